@@ -1,0 +1,1 @@
+"""Files in and out: recordings, event tables, settings and saved models."""

@@ -1,0 +1,1 @@
+"""Scorers: feature rows in, scores out, learning after each event."""
