@@ -1,0 +1,52 @@
+"""Floating selection of 8 of 84 features from 400 rows, beside mlxtend on one core."""
+
+import json
+import statistics
+import time
+from collections.abc import Callable
+
+import numpy as np
+from mlxtend.feature_selection import SequentialFeatureSelector
+from sklearn.neighbors import KNeighborsClassifier
+from threadpoolctl import threadpool_limits
+
+from atp.selection import floating_search
+
+ROWS, COLUMNS, CHOSEN, INFORMATIVE = 400, 84, 8, 12
+
+
+def _seconds(job: Callable[[], object]) -> float:
+    started = time.process_time()
+    job()
+    return time.process_time() - started
+
+
+def measure() -> dict[str, float]:
+    """Processor seconds for each, warm. ATP leaves one row out; mlxtend uses 5 folds."""
+    rng = np.random.default_rng(0)
+    labels = np.arange(ROWS) % 2
+    matrix = rng.standard_normal((ROWS, COLUMNS))
+    matrix[:, rng.choice(COLUMNS, INFORMATIVE, replace=False)] += 0.6 * labels[:, None]
+    matrix = (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
+
+    def ours() -> object:
+        return floating_search(matrix, labels, min_features=CHOSEN, max_features=CHOSEN)
+
+    def peer(size: int) -> object:
+        neighbour = KNeighborsClassifier(n_neighbors=1)
+        return SequentialFeatureSelector(neighbour, size, floating=True, cv=5).fit(matrix, labels)
+
+    with threadpool_limits(1):
+        ours()
+        peer(1)
+        atp_seconds = statistics.median(_seconds(ours) for _ in range(21))
+        mlxtend_seconds = _seconds(lambda: peer(CHOSEN))
+    return {
+        "atp_seconds": atp_seconds,
+        "mlxtend_seconds": mlxtend_seconds,
+        "ratio": mlxtend_seconds / atp_seconds,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))
