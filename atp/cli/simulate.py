@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def command(
+    out: Annotated[Path, typer.Option(help="The file to write, ending in .fif or .edf.")],
+    duration: Annotated[float, typer.Option(help="Length in seconds.")] = 1200.0,
+    sfreq: Annotated[float, typer.Option(help="Sampling rate in Hz.")] = 250.0,
+    seed: Annotated[int, typer.Option(help="Picks the driver and the glances.")] = 0,
+    precursor: Annotated[str, typer.Option(help="none, ramp, power, burst or mixed.")] = "mixed",
+    strength: Annotated[float, typer.Option(help="1 is strong, 0.25 is weak.")] = 1.0,
+    artefact: Annotated[
+        bool, typer.Option(help="An eye and head movement after each glance begins.")
+    ] = True,
+    mains: Annotated[float, typer.Option(help="Mains frequency in Hz; 0 for none.")] = 50.0,
+) -> None:
+    """Write a simulated drive, with glances at a map as events."""
+    from atp.evaluation.simulated_file import check_destination, write_simulated
+    from atp.evaluation.simulator import simulate_drive
+
+    settings: dict[str, Any] = {
+        "duration": duration,
+        "sfreq": sfreq,
+        "seed": seed,
+        "precursor": precursor,
+        "strength": strength,
+        "artefact": artefact,
+        "mains": mains,
+    }
+    check_destination(out)
+    recording = simulate_drive(**settings)
+    write_simulated(recording, out, settings)
+    print(
+        f"Wrote {out}: {len(recording.channels)} channels at {recording.sfreq:g} Hz, "
+        f"{recording.duration:g} s, {len(recording.events)} glances labelled 'map'."
+    )

@@ -1,0 +1,69 @@
+"""A seeded drive: 36 channels of EEG, glances at a map, and precursors of known size."""
+
+from numbers import Integral, Real
+
+import numpy as np
+
+from atp.errors import InputError, suggestion
+from atp.evaluation.simulated_background import simulate_background
+from atp.evaluation.simulated_glances import add_artefacts, draw_glances
+from atp.evaluation.simulated_precursors import PRECURSORS, add_precursors
+from atp.evaluation.simulated_scalp import CHANNELS
+from atp.limits import MAX_SFREQ
+from atp.recording import Recording
+
+# Below this rate, the beta band does not fit.
+_MIN_SFREQ = 64.0
+_MAX_STRENGTH = 10.0
+# The drive is built in memory, and this many samples of every channel take 2.1 GB.
+_MAX_SAMPLES = 7_200_000
+
+
+def simulate_drive(
+    duration: float = 1200.0,
+    *,
+    sfreq: float = 250.0,
+    seed: int = 0,
+    precursor: str = "mixed",
+    strength: float = 1.0,
+    artefact: bool = True,
+    mains: float = 50.0,
+) -> Recording:
+    """Simulate `duration` seconds of driving, with each glance as an event labelled "map".
+
+    `precursor` comes before the start and the end of each glance:
+
+    - "ramp": a negative slow potential that reaches 40 µV × `strength`.
+    - "power": alpha and beta rhythms that fall to 0.1 ** `strength` of their amplitude.
+    - "burst": broad beta activity that reaches 35 µV RMS × `strength` ** 2.
+    - "mixed": all three. "none": nothing in the EEG foretells an event.
+
+    A `strength` of 1 is strong and 0.25 is weak. `artefact` adds an eye and head movement just
+    after each glance begins. `mains` is in Hz, with 0 for none. The background and the glances
+    do not depend on `precursor`, `strength` or `artefact`.
+    """
+    _check_range("sampling rate", sfreq, _MIN_SFREQ, MAX_SFREQ, " Hz")
+    _check_range(f"duration at {sfreq:g} Hz", duration, 1.0, _MAX_SAMPLES / sfreq, " s")
+    _check_range("strength", strength, 0.0, _MAX_STRENGTH)
+    _check_range("mains frequency", mains, 0.0, MAX_SFREQ, " Hz")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+    if precursor not in PRECURSORS:
+        raise InputError(
+            f"There is no precursor {precursor!r}. {suggestion(str(precursor), PRECURSORS)}"
+        )
+
+    # A stream for each part, so that changing one part leaves the others as they were.
+    background_rng, glance_rng, precursor_rng, artefact_rng = np.random.default_rng(seed).spawn(4)
+    n_samples = round(duration * sfreq)
+    background = simulate_background(background_rng, n_samples, sfreq, mains)
+    glances = draw_glances(glance_rng, n_samples / sfreq)
+    add_precursors(background, precursor_rng, glances, precursor, strength)
+    if artefact:
+        add_artefacts(background.data, artefact_rng, sfreq, glances)
+    return Recording(background.data, sfreq, CHANNELS, glances, name="simulated")
+
+
+def _check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
+    if not (isinstance(value, Real) and low <= value <= high):
+        raise InputError(f"The {name} must be from {low:g} to {high:g}{unit}, not {value!r}.")
