@@ -1,0 +1,57 @@
+"""The flags that say how to read a recording, shared by every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+# Keyword of `read_recording`: its type, placeholder and help.
+_FLAGS: dict[str, tuple[type, str, str]] = {
+    "events": (str, "FILE", "Event table. Default: an _events.tsv beside it, or its own events."),
+    "sfreq": (float, "HZ", "Sampling rate, for a file that lacks it or has it wrong."),
+    "unit": (str, "V|mV|uV|nV", "Unit of the stored samples. Default: stated, checked by spread."),
+    "channels": (str, "A,B,...", "The EEG channels. Default: all that look like EEG."),
+    "exclude": (str, "A,B,...", "Channels to leave out."),
+    "state_column": (str, "NAME", "Column or channel that is not 0 during an episode."),
+    "xdf_stream": (str, "NAME", "The EEG stream of an XDF file that holds several."),
+    "event_unit": (str, "s|ms|samples", "Unit of the event table's times."),
+    "event_offset": (str, "TIME", "Seconds or [-]hh:mm:ss added to every event time."),
+    "event_columns": (str, "ROLE=NAME,...", "Event columns: onset, duration, end and label."),
+    "encoding": (str, "NAME", "Encoding of text files, such as cp1251. Default: detected."),
+    "decimal": (str, ".|,", "Decimal mark of text files. Default: detected."),
+}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `reading` parameter with the reading flags.
+
+    The command gets those that were given, as plain keyword arguments for `read_recording`.
+    """
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {name: arguments.pop(name, None) for name in _FLAGS}
+        reading = {name: value for name, value in given.items() if value is not None}
+        command(**arguments, reading=reading)
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        if name != "reading"
+    ]
+    for name, (kind, metavar, text) in _FLAGS.items():
+        option = typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
+        parameters.append(
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind | None, option],
+            )
+        )
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

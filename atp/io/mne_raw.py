@@ -1,0 +1,110 @@
+"""An MNE `Raw` as a source. Its samples stay where they are until they are asked for."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from atp.errors import InputError
+from atp.io.assemble import assemble, own_events
+from atp.io.options import MICROVOLTS_IN, ReadOptions, unit_named
+from atp.io.source import Signal, Source
+from atp.io.text import printable
+from atp.recording import Event, Recording
+
+_KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
+_VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")
+# What MNE, EEGLAB and BrainVision write where two takes were joined.
+_JOINS = ("bad boundary", "edge boundary", "boundary", "new segment/")
+_FILLER = "bad_acq_skip"
+
+
+def from_raw(raw: Any) -> Recording:
+    """The EEG channels and the events of an MNE `Raw`."""
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise InputError(f"Expected a continuous MNE Raw, not {type(raw).__name__}.")
+    file = raw.filenames[0] if raw.filenames else None
+    source = raw_source(raw, Path(file).name if file else "recording", "MNE")
+    source.prefiltered = header_band(raw)
+    recording = assemble(source, ReadOptions()).recording
+    recording.events = sorted(own_events(source, ReadOptions()))
+    return recording
+
+
+@contextmanager
+def guarded(name: str, format: str) -> Iterator[list[warnings.WarningMessage]]:
+    """Keep a library quiet, and turn whatever it raises on a damaged file into advice."""
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
+        warnings.simplefilter("always")
+        try:
+            yield caught
+        except InputError:
+            raise
+        except Exception as error:
+            cause = printable(" ".join(str(error).split())[:300]) or type(error).__name__
+            raise InputError(
+                f"Cannot read {name} as {format}: {cause.rstrip('.')}. Check that the file and "
+                "any companion files are whole, or export it again."
+            ) from None
+
+
+def raw_source(raw: Any, name: str, format: str, unit: str = "V") -> Source:
+    """`unit` is the one that the format stores, where the header names none for a channel."""
+    signals = _signals(raw, unit)
+    # MNE gives volts. Undoing that lets --unit mean the same for every format.
+    to_stored = np.array([1e6 / MICROVOLTS_IN[signal.unit or "V"] for signal in signals])
+
+    def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+        with guarded(name, format):
+            samples = np.asarray(raw.get_data(list(rows), start, stop), dtype=np.float64)
+            return samples * to_stored[list(rows), None]
+
+    source = Source(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
+    source.notes.append(f"The rate of {source.sfreq:g} Hz is from the header.")
+    add_annotations(source, raw.annotations, raw.first_time)
+    return source
+
+
+def add_annotations(source: Source, annotations: Any, first_time: float = 0.0) -> None:
+    for time, length, text in zip(
+        annotations.onset, annotations.duration, annotations.description, strict=True
+    ):
+        onset, duration = float(time - first_time), float(length) if 0 < length < np.inf else 0.0
+        if not np.isfinite(onset):
+            continue
+        first, label = round(onset * source.sfreq), str(text)
+        if label.lower() == _FILLER:
+            source.blanks.append((first, first + round(duration * source.sfreq)))
+        elif label.lower() not in _JOINS:
+            source.events.append(Event(onset, duration, label))
+        elif 0 < first < source.n_samples and (first, first + 1) not in source.blanks[-1:]:
+            source.blanks.append((first, first + 1))
+    if source.blanks:
+        source.warn(
+            f"The file marks {len(source.blanks)} breaks in recording. Samples there were "
+            "set to NaN, so that no window spans a break."
+        )
+
+
+def header_band(raw: Any, lowest_hardware_cutoff: float = np.inf) -> str | None:
+    """A sentence if the header's pass band is narrower than the rate allows."""
+    low, high = raw.info["highpass"] or 0.0, raw.info["lowpass"] or np.inf
+    # An amplifier's own anti-alias filter sits a little under half the rate.
+    if low > 0 or high < min(0.4 * raw.info["sfreq"], lowest_hardware_cutoff):
+        return f"The header says that the signal was filtered to {low:g}-{high:g} Hz."
+    return None
+
+
+def _signals(raw: Any, format_unit: str) -> list[Signal]:
+    stated = getattr(raw, "_orig_units", None) or {}
+    signals = []
+    for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+        unit = (unit_named(stated.get(name, "")) or format_unit) if kind in _VOLTAGES else None
+        if kind == "eeg" and name in raw.info["bads"]:
+            kind = "marked bad"
+        signals.append(Signal(name, _KINDS.get(kind, kind), unit))
+    return signals

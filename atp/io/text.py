@@ -1,0 +1,102 @@
+"""The one place where bytes become text, and where a file's text is made safe to show."""
+
+import codecs
+from pathlib import Path
+from typing import TextIO
+
+from atp import limits
+from atp.errors import InputError, notice
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFFED_BYTES = 2**20
+
+
+def existing_file(path: str | Path) -> Path:
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    if not path.exists():
+        raise InputError(f"There is no file {path}. Check the path.")
+    return path
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """A text file's content, without a byte-order mark and with every line ending as `\\n`."""
+    path = existing_file(path)
+    with path.open("rb") as file:
+        content = file.read(limits.MAX_TEXT_BYTES + 1)
+    if len(content) > limits.MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path.name} is over {limits.MAX_TEXT_BYTES // 2**20} MB, the limit for an event "
+            "table or settings file. Check that it is the file you meant."
+        )
+    encoding = _encoding_of(content, path.name, encoding, whole=True)
+    text = content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def open_text(path: Path, encoding: str | None = None) -> TextIO:
+    """Open a text file too long to hold. The encoding is judged on its beginning."""
+    with path.open("rb") as file:
+        beginning = file.read(_SNIFFED_BYTES)
+    encoding = _encoding_of(beginning, path.name, encoding, whole=False)
+    return path.open(encoding=encoding, errors="replace")
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a file cannot drive the terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def quoted(text: str, limit: int = 40) -> str:
+    """A value from a file, short and escaped, for a message."""
+    return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def listed(names: list[str], limit: int = 12) -> str:
+    """Names from a file, few and escaped, for a message."""
+    shown = ", ".join(printable(name[:40]) for name in names[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+
+
+def _encoding_of(content: bytes, name: str, chosen: str | None, whole: bool) -> str:
+    # A mark outranks the option, which may be meant for another file of the same command.
+    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    known = marked or chosen or _unmarked_utf16(content)
+    for encoding in [known] if known else ["utf-8", "cp1252"]:
+        try:
+            "".encode(encoding)
+            text = codecs.getincrementaldecoder(encoding)().decode(content, final=whole)
+        except LookupError:
+            raise InputError(
+                f"--encoding {encoding!r} is not a text encoding. Try utf-8, cp1252 or shift_jis."
+            ) from None
+        except UnicodeError:
+            continue
+        if "\0" in text.rstrip("\0"):
+            break
+        if not known and encoding != "utf-8":
+            notice(
+                f"{name} is not UTF-8, so it was read as Windows-1252. "
+                "If names or labels look wrong, give --encoding."
+            )
+        return encoding
+    raise InputError(
+        f"{name} is not text in {known or 'UTF-8, UTF-16 or Windows-1252'}. "
+        "Save it as UTF-8 text (CSV, for a spreadsheet), or name its encoding with --encoding."
+    )
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Digits and Latin letters in UTF-16 leave every other byte zero."""
+    even, odd = content[0:4096:2], content[1:4096:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 8:
+            return encoding
+    return None
