@@ -1,0 +1,127 @@
+"""First-level features of a stream: filter, cut into windows, average over each group."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from atp.features.bivariate import BIVARIATE, bivariate, pair_jobs
+from atp.features.filters import StreamFilter
+from atp.features.jit import kernel
+from atp.features.lanes import LANES
+from atp.features.pieces import piece_sums
+from atp.features.state import Stateful
+from atp.features.tiles import tile_count, to_tiles
+from atp.features.univariate import N_SLOTS, UNIVARIATE, univariate
+from atp.features.wavelet import wavelet_depth, wavelet_entropy
+from atp.features.windows import SampleWindows
+
+KINDS = (*UNIVARIATE, *BIVARIATE, "wavelet_entropy")
+_SLOTS = (*UNIVARIATE, "wavelet_entropy", *BIVARIATE)
+_NO_FILTER = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
+# Values filtered at once: enough to share most sums, few enough to stay in the cache.
+_SLAB_VALUES = 200_000
+
+
+def first_level_names(groups: Mapping[str, int], kinds: Iterable[str] = KINDS) -> list[str]:
+    """`group.kind` for groups of the given sizes. One channel has no pair features."""
+    return [
+        f"{group}.{kind}"
+        for kind in kinds
+        for group, size in groups.items()
+        if size > 1 or kind not in BIVARIATE
+    ]
+
+
+@kernel
+def _collect(values: np.ndarray, pairs: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    out = np.empty((len(values), len(columns)))
+    for w in range(len(values)):
+        for column in range(len(columns)):
+            slot, group = columns[column, 0], columns[column, 1]
+            first, stop = columns[column, 2], columns[column, 3]
+            if slot >= N_SLOTS:
+                out[w, column] = pairs[w, slot - N_SLOTS, group]
+            else:
+                summed = 0.0
+                for channel in range(first, stop):
+                    summed += values[w, slot, channel]
+                out[w, column] = summed / (stop - first)
+    return out
+
+
+class FirstLevel(Stateful):
+    """One row of features for each window of a stream.
+
+    `groups` gives each group's number of channels, in the order in which they arrive. `window`
+    and `step` are in samples, `sos` is the filter, and `names` limits the work to those features.
+    """
+
+    kept = ("filter", "windows")
+
+    def __init__(
+        self,
+        groups: Mapping[str, int],
+        window: int,
+        step: int,
+        sos: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if window < 3 or not 1 <= step <= window or min(groups.values(), default=0) < 1:
+            raise ValueError("Give a window of 3 samples or more, a step within it, and channels.")
+        known = first_level_names(groups)
+        self.names = known if names is None else list(names)
+        if unknown := set(self.names) - set(known):
+            raise ValueError(f"No such first-level feature: {', '.join(sorted(unknown))}.")
+        edges = [0, *accumulate(groups.values())]
+        columns = []
+        for name in self.names:
+            group, kind = name.rsplit(".", 1)
+            number = list(groups).index(group)
+            columns.append((_SLOTS.index(kind), number, edges[number], edges[number + 1]))
+        self._columns = np.array(columns, dtype=np.int64).reshape(-1, 4)
+        self._active = _tiles_of(self._columns)
+        self._wavelet_tiles = _tiles_of(self._columns[self._columns[:, 0] == N_SLOTS - 1])
+        paired = np.unique(self._columns[self._columns[:, 0] >= N_SLOTS, 1])
+        self._jobs, self._weights = pair_jobs((g, range(edges[g], edges[g + 1])) for g in paired)
+        self._n_channels, self._n_groups, self._depth = edges[-1], len(groups), wavelet_depth(window)
+        self.filter = StreamFilter(_NO_FILTER if sos is None else sos, edges[-1])
+        self.windows = SampleWindows(tile_count(edges[-1]), window, step)
+
+    def restart(self) -> None:
+        """Forget the past, as after a gap."""
+        self.filter.restart()
+        self.windows.restart()
+
+    def push(self, chunk: ArrayLike) -> np.ndarray:
+        """The rows, shaped (windows, names), that the next (channels, samples) complete."""
+        samples = np.asarray(chunk)
+        slab = max(4 * self.windows.window, _SLAB_VALUES // self._n_channels)
+        rows = [np.empty((0, len(self.names)))]
+        for start in range(0, samples.shape[-1], slab):
+            tiles = to_tiles(samples[..., start : start + slab], self._n_channels)
+            rows.append(self._push_tiles(tiles, 0, tiles.shape[1]))
+        return np.concatenate(rows)
+
+    def _push_tiles(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
+        windows, first = self.windows, not self.filter.started
+        at = windows.reserve(stop - start)
+        self.filter._run(tiles, start, stop, self._active, windows.tiles, at)
+        origin, ready = windows.take(stop - start, first)
+        if not ready:
+            return np.empty((0, len(self.names)))
+        tiles, window, step = windows.tiles, windows.window, windows.step
+        values = np.empty((ready, N_SLOTS, len(tiles) * LANES))
+        sums = piece_sums(tiles, origin, ready, window, step, self._active)
+        univariate(tiles, origin, window, step, self._active, sums, values)
+        wavelet_entropy(tiles, origin, window, step, self._depth, self._wavelet_tiles, values)
+        pairs = bivariate(
+            tiles, origin, window, step, self._jobs, self._weights, sums, values, self._n_groups
+        )
+        return _collect(values, pairs, self._columns)
+
+
+def _tiles_of(columns: np.ndarray) -> np.ndarray:
+    tiles = {channel // LANES for first, stop in columns[:, 2:] for channel in range(first, stop)}
+    return np.array(sorted(tiles), dtype=np.int64)

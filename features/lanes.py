@@ -1,0 +1,142 @@
+"""Four channels at a time: a SIMD vector type for numba kernels.
+
+numba vectorises only innermost loops, which would keep every running sum in memory. With this
+type a kernel walks along time with its sums in registers. LLVM lowers it for any processor.
+`load` and `store` treat a C-contiguous float64 array as a flat run of vectors, unchecked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _assemble(builder: Any, scalars: Any) -> Any:
+    vector = ir.Constant(_VECTOR, ir.Undefined)
+    for lane, scalar in enumerate(scalars):
+        vector = builder.insert_element(vector, scalar, _INDEX(lane))
+    return vector
+
+
+def _lanewise(arity: int, emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    """An operation on vectors, in which a plain number stands for four copies of itself."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = [
+            value
+            if kind == _lanes
+            else _assemble(builder, [context.cast(builder, value, kind, types.float64)] * LANES)
+            for value, kind in zip(values, signature.args, strict=True)
+        ]
+        return emit(builder, *vectors)
+
+    typers = {
+        1: lambda context, a: (result(a), generate),
+        2: lambda context, a, b: (result(a, b), generate),
+        4: lambda context, a, b, c, d: (result(a, b, c, d), generate),
+    }
+    return intrinsic(typers[arity])
+
+
+def _llvm_function(name: str) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, [value])
+
+    return _lanewise(1, emit)
+
+
+def _overload_operator(instruction: str, *symbols: Any) -> None:
+    apply = _lanewise(2, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
+    for symbol in symbols:
+        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None)
+
+
+_FUSED = ("contract",)
+_overload_operator("fadd", operator.add, operator.iadd)
+_overload_operator("fsub", operator.sub, operator.isub)
+_overload_operator("fmul", operator.mul, operator.imul)
+_overload_operator("fdiv", operator.truediv)
+
+
+def _select(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+
+
+def _sum(builder: Any, vector: Any) -> Any:
+    a, b, c, d = (builder.extract_element(vector, _INDEX(lane)) for lane in range(LANES))
+    return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+
+
+def _any_positive(builder: Any, vector: Any) -> Any:
+    bits = ir.IntType(LANES)
+    positive = builder.fcmp_ordered(">", vector, ir.Constant(_VECTOR, [0.0] * LANES))
+    return builder.icmp_unsigned("!=", builder.bitcast(positive, bits), bits(0))
+
+
+splat = _lanewise(1, lambda builder, value: value)
+absolute = _llvm_function("fabs")
+sqrt = _llvm_function("sqrt")
+log = _llvm_function("log")
+total = _lanewise(1, _sum, types.float64)
+any_positive = _lanewise(1, _any_positive, types.boolean)
+# if_greater(a, b, yes, no). All three give their last argument where a comparison meets NaN.
+if_greater = _lanewise(4, _select)
+maximum = _lanewise(2, lambda builder, a, b: _select(builder, a, b, a, b))
+minimum = _lanewise(2, lambda builder, a, b: _select(builder, b, a, a, b))
+
+
+@intrinsic
+def gather(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    signature = _lanes(*[types.float64] * LANES)
+    return signature, lambda context, builder, signature, values: _assemble(builder, values)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    first = builder.gep(data, [builder.mul(values[1], values[1].type(LANES))])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+def _is_flat(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+
+
+@intrinsic
+def load(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8, typ=_VECTOR)
+
+    return (_lanes(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _lanes), generate) if _is_flat(array) else None

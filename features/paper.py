@@ -1,0 +1,61 @@
+"""The paper's two levels in one stream: samples in, trend features out."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from atp.features.first_level import KINDS, FirstLevel, first_level_names
+from atp.features.state import Stateful
+from atp.features.trends import TRENDS, trend_rows
+from atp.features.windows import RowWindows
+
+
+def pool_kinds(pool: str, band: tuple[float, float]) -> tuple[str, ...]:
+    """The first-level kinds in a pool. Entropy between bands means little inside one rhythm."""
+    if pool == "full":
+        return KINDS
+    wide = band[1] > 4 * band[0]
+    return ("mean", "distance", "wavelet_entropy" if wide else "curve_length")
+
+
+def pool_names(groups: Mapping[str, int], kinds: Sequence[str]) -> list[str]:
+    return [f"{series}.{trend}" for series in first_level_names(groups, kinds) for trend in TRENDS]
+
+
+class TrendStream(Stateful):
+    """Computes the features in `names` (`group.kind.trend`), and only the series they need.
+
+    `window` and `step` are in samples; `length` and `trend_step` are in first-level rows.
+    """
+
+    kept = ("first_level", "recent")
+
+    def __init__(
+        self,
+        groups: Mapping[str, int],
+        names: Sequence[str],
+        sos: np.ndarray,
+        window: int,
+        step: int,
+        length: int,
+        trend_step: int,
+    ) -> None:
+        self.names = list(names)
+        self.lookback, self.stride = window + (length - 1) * step, trend_step * step
+        parts = [name.rsplit(".", 1) for name in names]
+        series = {name: i for i, name in enumerate(dict.fromkeys(name for name, _ in parts))}
+        self._columns = np.array([4 * series[name] + TRENDS.index(trend) for name, trend in parts])
+        self.first_level = FirstLevel(groups, window, step, sos, list(series))
+        self.recent = RowWindows(len(series), length, trend_step)
+
+    def restart(self) -> None:
+        self.first_level.restart()
+        self.recent.restart()
+
+    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return self.push_series(self.first_level._push_tiles(tiles, start, stop))
+
+    def push_series(self, first_level_rows: np.ndarray) -> np.ndarray:
+        rows, ready = self.recent.push(first_level_rows)
+        trends = trend_rows(rows, ready, self.recent.length, self.recent.step)
+        return trends.take(self._columns, axis=1)

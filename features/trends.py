@@ -1,0 +1,70 @@
+"""Second-level features: the shape of each first-level series over a longer window."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from atp.features.jit import inline, kernel
+from atp.features.windows import window_count
+
+TRENDS = ("rise", "fall", "falling_share", "range")
+# A segment is split until its largest vertical error is within this share of the window's range.
+_TOLERANCE = 0.1
+
+
+@inline
+def _worst_point(points: np.ndarray, left: int, right: int, tolerance: float) -> int:
+    """The point furthest from the segment, or -1 if all are within the tolerance."""
+    first = points[left]
+    slope = (points[right] - first) / (right - left)
+    worst, largest = -1, tolerance
+    for i in range(left + 1, right):
+        error = abs(points[np.uint64(i)] - first - slope * (i - left))
+        worst = i if error > largest else worst
+        largest = max(largest, error)
+    return worst
+
+
+@kernel
+def trend_rows(rows: np.ndarray, n_windows: int, length: int, step: int) -> np.ndarray:
+    """Shape (windows, 4 * series): the four trends of the first series, then of the next."""
+    out = np.empty((n_windows, 4 * rows.shape[1]))
+    points, pending = np.empty(length), np.empty(length, dtype=np.int64)
+    for series in range(rows.shape[1]):
+        for w in range(n_windows):
+            lowest = highest = rows[w * step, series]
+            for i in range(length):
+                points[i] = value = rows[w * step + i, series]
+                lowest, highest = min(lowest, value), max(highest, value)
+            tolerance = _TOLERANCE * (highest - lowest)
+            rise = fall = falling = 0.0
+            lowest = highest = points[0]
+            left, depth = 0, 1
+            pending[0] = length - 1
+            while depth:
+                right = pending[depth - 1]
+                split = _worst_point(points, left, right, tolerance) if right > left + 1 else -1
+                if split >= 0:
+                    pending[depth] = split
+                    depth += 1
+                    continue
+                change = points[right] - points[left]
+                rise, fall = rise + max(change, 0.0), fall + max(-change, 0.0)
+                falling += (right - left) * (change < 0)
+                lowest, highest = min(lowest, points[right]), max(highest, points[right])
+                left, depth = right, depth - 1
+            out[w, 4 * series], out[w, 4 * series + 1] = rise, fall
+            out[w, 4 * series + 2] = falling / (length - 1)
+            out[w, 4 * series + 3] = highest - lowest
+    return out
+
+
+def trend_features(rows: ArrayLike, length: int, step: int = 1) -> np.ndarray:
+    """Rise, fall, share of time falling and range, for windows of `length` rows.
+
+    `rows` is (times, series); the result is (windows, series, 4).
+    """
+    series = np.require(rows, np.float64, ["C", "W"])
+    if series.ndim != 2 or length < 2 or step < 1:
+        raise ValueError("Give (times, series) rows, a length of 2 or more and a positive step.")
+    ready = window_count(len(series), length, step)
+    return trend_rows(series, ready, length, step).reshape(ready, series.shape[1], 4)

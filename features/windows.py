@@ -1,0 +1,81 @@
+"""Sliding windows over a stream: what must be kept from one chunk to the next."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from atp.features.lanes import LANES
+from atp.features.state import State, Stateful, like, require
+from atp.features.tiles import empty_tiles
+
+# Samples kept ahead of a window, for the features that look at a sample's neighbours.
+LEAD = 2
+
+
+def window_count(length: int, window: int, step: int) -> int:
+    return max(0, (length - window) // step + 1)
+
+
+class SampleWindows(Stateful):
+    """Tiled samples from the next window's start (`origin`) to the newest (`filled`)."""
+
+    def __init__(self, n_tiles: int, window: int, step: int) -> None:
+        self.window, self.step = window, step
+        self.tiles = empty_tiles(n_tiles, 0)
+        self.origin = self.filled = 0
+
+    def restart(self) -> None:
+        self.origin = self.filled = 0
+
+    def reserve(self, count: int) -> int:
+        """Make room for `count` samples, and return where they go."""
+        if self.filled == 0:
+            self.origin = self.filled = LEAD
+        if self.filled + count > self.tiles.shape[1]:
+            kept = self.tiles[:, self.origin - LEAD : self.filled]
+            self.filled, self.origin = self.filled - self.origin + LEAD, LEAD
+            if self.filled + count > self.tiles.shape[1]:
+                self.tiles = empty_tiles(len(self.tiles), LEAD + 2 * self.window + count)
+            self.tiles[:, : kept.shape[1]] = kept
+        return self.filled
+
+    def take(self, count: int, first: bool) -> tuple[int, int]:
+        """Accept the samples just written: the first whole window's start, and how many."""
+        if first:
+            self.tiles[:, self.origin - LEAD : self.origin] = self.tiles[:, self.origin, None]
+        self.filled += count
+        origin = self.origin
+        ready = window_count(self.filled - origin, self.window, self.step)
+        self.origin += ready * self.step
+        return origin, ready
+
+    def state(self) -> State:
+        kept = self.tiles[:, max(0, self.origin - LEAD) : self.filled]
+        return {"samples": kept.transpose(1, 0, 2)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        kept = like(np.empty((0, len(self.tiles), LANES)), state["samples"], "samples")
+        require(len(kept) == 0 or LEAD <= len(kept) < LEAD + self.window, "samples")
+        self.tiles = np.ascontiguousarray(kept.transpose(1, 0, 2))
+        self.origin, self.filled = min(LEAD, len(kept)), len(kept)
+
+
+class RowWindows(Stateful):
+    """Windows of `length` rows, `step` rows apart, over a stream of feature rows."""
+
+    kept = ("rows",)
+
+    def __init__(self, width: int, length: int, step: int) -> None:
+        self.length, self.step = length, step
+        self.rows = np.empty((0, width))
+
+    def restart(self) -> None:
+        self.rows = self.rows[:0]
+
+    def push(self, rows: np.ndarray) -> tuple[np.ndarray, int]:
+        """The rows from the next window's start on, and the number of whole windows in them."""
+        rows = np.concatenate((self.rows, rows))
+        ready = window_count(len(rows), self.length, self.step)
+        self.rows = rows[ready * self.step :]
+        return rows, ready
