@@ -6,7 +6,7 @@ from atp.evaluation import simulated_scalp as scalp
 from atp.evaluation.simulated_signals import samples_between
 from atp.recording import Event
 
-# (shortest, mean) in seconds. Past the shortest, a span is exponential: a clock learns nothing.
+# (shortest, mean) in seconds. Past the shortest, a span is exponential, and so has no memory.
 _GAP = (3.0, 12.0)
 _GLANCE = (1.4, 3.0)
 
@@ -34,11 +34,11 @@ def draw_glances(rng: np.random.Generator, duration: float) -> list[Event]:
 def add_artefacts(
     data: np.ndarray, rng: np.random.Generator, sfreq: float, glances: list[Event]
 ) -> None:
-    """Add a turn of the eyes and head to the first 0.6 s of each glance, and never before it."""
+    """Add a turn of the eyes and head to the first 0.45 s of each glance, and never before it."""
     eyes = _EYE_UV * scalp.eyes(0.7)
     muscles = _MUSCLE_UV * (1 - scalp.POSITIONS[:, 2:]) / (1 - scalp.POSITIONS[:, 2].min())
     for glance in glances:
-        length, size = rng.uniform(0.4, 0.6), rng.lognormal(0, 0.25)
+        length, size = rng.uniform(0.3, 0.45), rng.lognormal(0, 0.25)
         part, times = samples_between(glance.onset, glance.onset + length, sfreq, data.shape[1])
         progress = np.clip((times - glance.onset) / length, 0, 1)
         artefact = np.outer(eyes, np.sin(np.pi * np.sqrt(progress)) ** 2)

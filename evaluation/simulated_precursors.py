@@ -16,7 +16,7 @@ PRECURSORS = {
 }
 
 # At strength 1.
-_RAMP_UV = 40.0
+_RAMP_UV = 80.0
 _RHYTHM_LEFT = 0.1
 _BURST_UV = 35.0
 
@@ -63,7 +63,7 @@ def add_precursors(
                 sources = -lost * background.rhythms[np.ix_(rhythms[target], active)]
             else:
                 patterns, noise = _burst(source_rng, sites[target], len(active), background.sfreq)
-                sources = _BURST_UV * strength**2 * sizes * plateau * noise
+                sources = _BURST_UV * strength**1.5 * sizes * plateau * noise
             for channel, weights in zip(background.data, patterns, strict=True):
                 channel[active] += weights @ sources
 

@@ -35,10 +35,10 @@ def band(centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:
 
 def wander(rng: np.random.Generator, n_samples: int, sfreq: float, seconds: float) -> np.ndarray:
     """A level of about unit spread that moves to a new random value every `seconds`."""
-    spacing = seconds * sfreq
-    knots = rng.standard_normal(int(n_samples / spacing) + 3)
-    at = (np.arange(len(knots)) - rng.uniform()) * spacing
-    return np.interp(np.arange(n_samples, dtype=float), at, knots).astype(np.float32)
+    spacing = round(seconds * sfreq)
+    knots = rng.standard_normal((n_samples // spacing + 3, 1), np.float32)
+    lines = knots[:-1] + np.diff(knots, axis=0) / spacing * np.arange(spacing, dtype=np.float32)
+    return lines.ravel()[rng.integers(spacing) :][:n_samples]
 
 
 def mix_into(data: np.ndarray, patterns: np.ndarray, sources: np.ndarray) -> None:

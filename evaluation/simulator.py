@@ -33,9 +33,9 @@ def simulate_drive(
 
     `precursor` comes before the start and the end of each glance:
 
-    - "ramp": a negative slow potential that reaches 40 µV × `strength`.
+    - "ramp": a negative slow potential that reaches 80 µV × `strength`.
     - "power": alpha and beta rhythms that fall to 0.1 ** `strength` of their amplitude.
-    - "burst": broad beta activity that reaches 35 µV RMS × `strength` ** 2.
+    - "burst": broad beta activity that reaches 35 µV RMS × `strength` ** 1.5.
     - "mixed": all three. "none": nothing in the EEG foretells an event.
 
     A `strength` of 1 is strong and 0.25 is weak. `artefact` adds an eye and head movement just
