@@ -6,6 +6,7 @@ from typing import Any
 import numba
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_LEAF_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -18,4 +19,4 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def leaf(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper that allocates nothing, without the cost of counting references."""
-    return numba.njit(_nrt=False, **_OPTIONS)(function)
+    return numba.njit(**_LEAF_OPTIONS)(function)
