@@ -15,6 +15,7 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "channels": (str, "A,B,...", "The EEG channels. Default: all that look like EEG."),
     "exclude": (str, "A,B,...", "Channels to leave out."),
     "state_column": (str, "NAME", "Column or channel that is not 0 during an episode."),
+    "trigger": (str, "NAME", "Column or channel whose codes are the events."),
     "xdf_stream": (str, "NAME", "The EEG stream of an XDF file that holds several."),
     "event_unit": (str, "s|ms|samples", "Unit of the event table's times."),
     "event_offset": (str, "TIME", "Seconds or [-]hh:mm:ss added to every event time."),

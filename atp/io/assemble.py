@@ -33,8 +33,8 @@ def assemble(source: Source, options: ReadOptions) -> Reading:
     _check_size(source)
     names = unique_names([signal.name for signal in source.signals])
     rows, reasons = pick_eeg(source.signals, source.name, options.channels, options.exclude)
-    for row in _state_rows(source, options):
-        reasons[row] = "state column"
+    states, triggers = _event_rows(source, options)
+    reasons |= dict.fromkeys(states, "state") | dict.fromkeys(triggers, "trigger")
     rows = [row for row in rows if row not in reasons]
     dropped = {names[row]: reason for row, reason in reasons.items()}
     _check_channels(source, len(rows), dropped)
@@ -59,18 +59,20 @@ def assemble(source: Source, options: ReadOptions) -> Reading:
 
 
 def own_events(source: Source, options: ReadOptions) -> list[Event]:
-    """The state column if one is named, or else the file's annotations and triggers."""
-    if options.state_column:
-        source.notes.append(f"Events are the episodes of {listed([options.state_column])}.")
-        return [e for row in _state_rows(source, options) for e in state_events(source, row)]
-    events = list(source.events)
+    """The events of the channels named, or else all that the file holds."""
+    states, triggers = _event_rows(source, options)
+    events = [] if states or triggers else list(source.events)
+    if not (states or triggers):
+        states = [row for row, signal in enumerate(source.signals) if signal.kind == "state"]
+        triggers = [row for row, signal in enumerate(source.signals) if is_trigger(signal)]
     # Files often carry one event twice: as an annotation, and on one or more trigger channels.
     seen = {(round(event.onset * source.sfreq), event.label) for event in events}
-    for row, signal in enumerate(source.signals):
-        found = trigger_events(source, row) if is_trigger(signal) else []
+    for row in [*triggers, *states]:
+        found = state_events(source, row) if row in states else trigger_events(source, row)
         fresh = {(round(event.onset * source.sfreq), event.label): event for event in found}
         if fresh.keys() - seen:
-            source.notes.append(f"Events were read from the codes in {listed([signal.name])}.")
+            what = "episodes in which it is not 0" if row in states else "codes"
+            source.notes.append(f"{listed([source.signals[row].name])} gave events: its {what}.")
         events += [event for key, event in fresh.items() if key not in seen]
         seen |= fresh.keys()
     return events
@@ -86,19 +88,26 @@ def unique_names(names: list[str]) -> list[str]:
     return unique
 
 
-def _state_rows(source: Source, options: ReadOptions) -> list[int]:
+def _event_rows(source: Source, options: ReadOptions) -> tuple[list[int], list[int]]:
     names = [signal.name for signal in source.signals]
-    return rows_named(options.state_column or (), names, source.name, "--state-column")
+    return (
+        rows_named(options.state_column, names, source.name, "--state-column"),
+        rows_named(options.trigger, names, source.name, "--trigger"),
+    )
 
 
 def _check_size(source: Source) -> None:
     if source.n_samples < 1:
         raise InputError(f"{source.name} holds no samples. Check that it was saved whole.")
-    if not limits.MIN_SFREQ <= source.sfreq <= limits.MAX_SFREQ:
+    if not 0 < source.sfreq <= limits.MAX_SFREQ:
         raise InputError(
-            f"{source.name} has {source.sfreq:.4g} samples a second, and usable EEG has "
-            f"{limits.MIN_SFREQ:g} to {limits.MAX_SFREQ:,g}. Export the raw signal at such a rate, "
-            "or give the true rate with --sfreq."
+            f"{source.name} has a rate of {source.sfreq:.6g} Hz, and the limit is "
+            f"{limits.MAX_SFREQ:,g} Hz. Resample it, or give the true rate with --sfreq."
+        )
+    if source.sfreq < limits.MIN_SFREQ:
+        source.warn(
+            f"A rate of {source.sfreq:g} Hz is too low to predict from: that needs "
+            f"{limits.MIN_SFREQ:g} Hz."
         )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from atp.errors import InputError
+from atp.features.groups import canonical_name
 from atp.io.source import Signal
 from atp.io.text import listed, quoted
 
@@ -62,17 +63,17 @@ def pick_eeg(
     else:
         reasons = _reasons_to_drop(signals)
         kept = list(range(len(names)))
-    for row in rows_named(excluded or (), names, file, "--exclude"):
+    for row in rows_named(excluded, names, file, "--exclude"):
         reasons[row] = "in --exclude"
     return [row for row in kept if row not in reasons], dict(sorted(reasons.items()))
 
 
-def rows_named(wanted: str | Sequence[str], names: list[str], file: str, flag: str) -> list[int]:
+def rows_named(
+    wanted: str | Sequence[str] | None, names: list[str], file: str, flag: str
+) -> list[int]:
     """Find channels by name, whatever their letter case, prefix or reference suffix."""
     if not wanted:
         return []
-    from atp.features.groups import canonical_name
-
     if isinstance(wanted, str):
         wanted = [wanted] if wanted in names else wanted.split(",")
     rows = []

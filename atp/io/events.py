@@ -1,32 +1,78 @@
-"""Event tables and alarm lists."""
+"""Event tables and alarm lists, read without a recording."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
-from atp.io.text import read_text
+from atp.errors import InputError
+from atp.io.cells import is_missing, number
+from atp.io.event_table import EventTable, open_table, table_events
+from atp.io.options import ReadOptions
+from atp.io.placing import offset_seconds, shifted
+from atp.io.rows import Row
+from atp.io.text import existing_file, listed, quoted, read_text
 from atp.recording import Event
 
-
-def _rows(path: str | Path) -> list[dict[str, str]]:
-    lines = read_text(path).splitlines()
-    return list(csv.DictReader(lines, delimiter="\t" if "\t" in lines[0] else ","))
+_TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "x", "wahr", "vrai"), True)
+_TRUTHS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "faux"), False)
 
 
 def read_events(path: str | Path, **options: Any) -> list[Event]:
-    """The events of a table, in order."""
-    return sorted(
-        Event(
-            float(row["onset"]),
-            float(row.get("duration", "0").replace("n/a", "0")),
-            row.get("label") or row.get("trial_type") or "event",
-        )
-        for row in _rows(path)
-    )
+    """The events of a table, in order. Takes the keywords of `read_recording`."""
+    chosen = ReadOptions.from_keywords(options)
+    return shifted(table_events(open_table(path, chosen), chosen.sfreq), offset_seconds(chosen))
 
 
 def read_times(
     path: str | Path, *, target: str | None = None, recording: str | None = None, **options: Any
 ) -> list[float]:
-    """Alarm times in seconds, in order."""
-    return sorted(float(row.get("time") or row["onset"]) for row in _rows(path))
+    """Alarm times in seconds, in order, from a table or a bare list. An empty file has none.
+
+    Where the table has such columns, only rows with a true `alarm` and the given `target` and
+    `recording` count.
+    """
+    chosen, path = ReadOptions.from_keywords(options), existing_file(path)
+    if path.stat().st_size < 16 and not read_text(path, chosen.encoding).strip():
+        return []
+    table = open_table(path, chosen)
+    rows = _rows_with(table, table.rows, "recording", recording)
+    rows = _rows_with(table, rows, "target", target)
+    alarm = _column(table, "alarm")
+    if alarm is not None and alarm != table.columns.roles["onset"]:
+        rows = [row for row in rows if _is_true(table, row, alarm)]
+    times = (table.seconds(row, "onset", chosen.sfreq) for row in rows)
+    offset = offset_seconds(chosen)
+    return sorted(time + offset for time in times if time is not None)
+
+
+def _column(table: EventTable, name: str) -> int | None:
+    names = [each.casefold() for each in table.columns.header]
+    return names.index(name) if name in names else None
+
+
+def _rows_with(table: EventTable, rows: list[Row], name: str, wanted: str | None) -> list[Row]:
+    column = _column(table, name)
+    if column is None or not rows:
+        return rows
+    values = sorted({row.cell(column) for row in rows})
+    if wanted is None:
+        if len(values) > 1:
+            table.warn(f"Rows of more than one {name} are mixed: {listed(values)}.")
+        return rows
+    kept = [row for row in rows if row.cell(column).casefold() == wanted.casefold()]
+    if not kept:
+        raise InputError(
+            f"{table.name} has no row for the {name} {wanted!r}. Choose from: {listed(values)}."
+        )
+    return kept
+
+
+def _is_true(table: EventTable, row: Row, column: int) -> bool:
+    cell = row.cell(column)
+    if cell.lower() in _TRUTHS or is_missing(cell):
+        return _TRUTHS.get(cell.lower(), False)
+    if (value := number(cell, table.decimal)) is None:
+        raise InputError(
+            f"{table.name}, line {row.line}: the alarm {quoted(cell)} is neither true nor false. "
+            "Write true and false, or 1 and 0."
+        )
+    return value != 0

@@ -1,19 +1,32 @@
 """Missing samples: where they are, and the regular grid on which they are NaN."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from atp import limits
+from atp.io.source import Gap, Source
 from atp.recording import SampleReader
 
+_SHORTENED_SECONDS = 10.0
 
-class Gap(NamedTuple):
-    """`missing` samples were lost just before the stored sample `before`."""
 
-    before: int
-    missing: int
+def bounded_gaps(source: Source, lost: np.ndarray) -> list[Gap]:
+    """Gaps from the count lost after each stored sample, cut short if a wild clock made them."""
+    after = np.flatnonzero(lost > 0)
+    claimed = lost[after]
+    too_long = claimed > limits.MAX_GAP_SECONDS * source.sfreq
+    missing = np.where(too_long, np.ceil(_SHORTENED_SECONDS * source.sfreq), claimed)
+    allowed = max(10 * source.n_samples, limits.MAX_MISSING_SAMPLES)
+    if missing.sum() > allowed:
+        missing = np.minimum(missing, allowed // len(missing))
+    if shortened := int(np.sum(missing < claimed)):
+        source.warn(
+            f"The clock jumps by up to {claimed.max() / source.sfreq:.4g} s. {shortened:,} such "
+            "gaps were shortened, and later samples and events moved up together."
+        )
+    return [Gap(int(at) + 1, int(count)) for at, count in zip(after, missing, strict=True)]
 
 
 def grid_positions(stored: ArrayLike, gaps: Sequence[Gap]) -> np.ndarray:

@@ -29,6 +29,7 @@ def from_raw(raw: Any) -> Recording:
         raise InputError(f"Expected a continuous MNE Raw, not {type(raw).__name__}.")
     file = raw.filenames[0] if raw.filenames else None
     source = raw_source(raw, Path(file).name if file else "recording", "MNE")
+    add_annotations(source, annotations_of(raw))
     source.prefiltered = header_band(raw)
     recording = assemble(source, ReadOptions()).recording
     recording.events = sorted(own_events(source, ReadOptions()))
@@ -36,12 +37,12 @@ def from_raw(raw: Any) -> Recording:
 
 
 @contextmanager
-def guarded(name: str, format: str) -> Iterator[list[warnings.WarningMessage]]:
+def guarded(name: str, format: str) -> Iterator[None]:
     """Keep a library quiet, and turn whatever it raises on a damaged file into advice."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(), mne.use_log_level("error"):
+        warnings.simplefilter("ignore")
         try:
-            yield caught
+            yield
         except InputError:
             raise
         except Exception as error:
@@ -52,11 +53,19 @@ def guarded(name: str, format: str) -> Iterator[list[warnings.WarningMessage]]:
             ) from None
 
 
-def raw_source(raw: Any, name: str, format: str, unit: str = "V") -> Source:
-    """`unit` is the one that the format stores, where the header names none for a channel."""
-    signals = _signals(raw, unit)
-    # MNE gives volts. Undoing that lets --unit mean the same for every format.
-    to_stored = np.array([1e6 / MICROVOLTS_IN[signal.unit or "V"] for signal in signals])
+def raw_source(
+    raw: Any, name: str, format: str, unit: str = "V", gains: Sequence[float] | None = None
+) -> Source:
+    """The signals of a `Raw`, without its annotations.
+
+    `unit` is the format's own, for channels whose header names none. `gains` are the factors by
+    which MNE turned stored numbers into volts, where they may not follow from the units.
+    """
+    signals = _signals(raw, unit if gains is None else None)
+    # Undoing MNE's scaling lets --unit mean the same for every format.
+    if gains is None:
+        gains = [MICROVOLTS_IN[signal.unit or "V"] / 1e6 for signal in signals]
+    to_stored = 1 / np.array(gains)
 
     def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
         with guarded(name, format):
@@ -64,16 +73,21 @@ def raw_source(raw: Any, name: str, format: str, unit: str = "V") -> Source:
             return samples * to_stored[list(rows), None]
 
     source = Source(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
-    source.notes.append(f"The rate of {source.sfreq:g} Hz is from the header.")
-    add_annotations(source, raw.annotations, raw.first_time)
+    if raw.info["meas_date"] is not None:
+        source.clock_start = raw.info["meas_date"].timestamp() + raw.first_time
     return source
 
 
-def add_annotations(source: Source, annotations: Any, first_time: float = 0.0) -> None:
-    for time, length, text in zip(
-        annotations.onset, annotations.duration, annotations.description, strict=True
-    ):
-        onset, duration = float(time - first_time), float(length) if 0 < length < np.inf else 0.0
+def annotations_of(raw: Any) -> list[tuple[float, float, str]]:
+    """Each annotation's onset from the first sample, duration and text."""
+    marks = raw.annotations
+    return list(zip(marks.onset - raw.first_time, marks.duration, marks.description, strict=True))
+
+
+def add_annotations(source: Source, annotations: list[tuple[float, float, str]]) -> None:
+    """Take annotations as events, but for those that mark a break in recording."""
+    for time, length, text in annotations:
+        onset, duration = float(time), float(length) if 0 < length < np.inf else 0.0
         if not np.isfinite(onset):
             continue
         first, label = round(onset * source.sfreq), str(text)
@@ -99,7 +113,7 @@ def header_band(raw: Any, lowest_hardware_cutoff: float = np.inf) -> str | None:
     return None
 
 
-def _signals(raw: Any, format_unit: str) -> list[Signal]:
+def _signals(raw: Any, format_unit: str | None) -> list[Signal]:
     stated = getattr(raw, "_orig_units", None) or {}
     signals = []
     for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):

@@ -20,6 +20,7 @@ class ReadOptions:
     channels: str | Sequence[str] | None = None
     exclude: str | Sequence[str] | None = None
     state_column: str | None = None
+    trigger: str | None = None
     xdf_stream: str | None = None
     event_unit: str | None = None
     event_offset: float | str | None = None

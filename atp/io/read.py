@@ -1,28 +1,123 @@
 """Read a recording and its events, whatever the format."""
 
+from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from atp.io.assemble import assemble, own_events
-from atp.io.events import read_events
+from atp.errors import InputError
+from atp.io import bids
+from atp.io.assemble import Reading, assemble, own_events
+from atp.io.cells import looks_like_time
+from atp.io.event_columns import header_score
+from atp.io.event_table import open_table
 from atp.io.options import ReadOptions
-from atp.io.text import existing_file
-from atp.recording import Recording
+from atp.io.parquet import parquet_names
+from atp.io.placing import offset_seconds, place_table, shifted, within
+from atp.io.rows import split_rows
+from atp.io.sample_columns import column_score
+from atp.io.source import Source
+from atp.io.text import existing_file, open_text
+from atp.recording import Event, Recording
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
+_PARQUET_SUFFIXES = (".parquet", ".pq")
+TABLE_SUFFIXES = _TEXT_SUFFIXES + _PARQUET_SUFFIXES
+# The module and function that read each suffix. Named, so that only the one needed is imported.
+READERS = {
+    **dict.fromkeys((".edf", ".bdf", ".gdf"), ("edf", "read_edf")),
+    **dict.fromkeys((".fif", ".fif.gz"), ("mne_files", "read_fif")),
+    **dict.fromkeys((".vhdr", ".vmrk", ".eeg"), ("mne_files", "read_brainvision")),
+    **dict.fromkeys((".set", ".fdt"), ("mne_files", "read_eeglab")),
+    ".cnt": ("mne_files", "read_cnt"),
+    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), ("xdf", "read_xdf")),
+    **dict.fromkeys(_PARQUET_SUFFIXES, ("parquet", "read_parquet")),
+    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_table", "read_sample_table")),
+}
 
 
 def read_recording(path: str | Path, events: str | Path | None = None, **options: Any) -> Recording:
-    """Read the EEG of a file in microvolts, with its events."""
-    import mne
+    """Read a file's EEG in microvolts, with its events.
 
-    from atp.io.mne_raw import guarded, header_band, raw_source
+    Events come from the table `events`, or else from an `_events.tsv` beside the file, or else
+    from the file itself. Each assumption made is in the recording's `notes`, and a keyword
+    overrides it: `sfreq`, `unit`, `channels`, `exclude`, `state_column`, `trigger`, `xdf_stream`,
+    `event_unit`, `event_offset`, `event_columns`, `encoding` or `decimal` (see docs/files.md).
+    """
+    return read_file(path, events, ReadOptions.from_keywords(options)).recording
 
-    chosen, path = ReadOptions.from_keywords(options), existing_file(path)
-    with guarded(path.name, "EEG"):
-        raw = mne.io.read_raw(path)
-    source = raw_source(raw, path.name, path.suffix[1:].upper())
-    source.prefiltered = header_band(raw)
-    recording = assemble(source, chosen).recording
-    beside = path.with_name(path.stem.removesuffix("_eeg").removesuffix("_raw") + "_events.tsv")
-    events = events or (beside if beside.exists() else None)
-    recording.events = sorted(read_events(events) if events else own_events(source, chosen))
-    return recording
+
+def read_file(path: str | Path, events: str | Path | None, options: ReadOptions) -> Reading:
+    path = existing_file(path)
+    if not (events or options.state_column or options.trigger):
+        events = bids.sidecar(path, "events")
+    table = open_table(events, options) if events else None
+    source = _open(path, options)
+    bids.apply_channel_types(source, path, options.encoding)
+    reading = assemble(source, options)
+    duration = reading.recording.duration
+    if table:
+        found = place_table(table, source, duration)
+    else:
+        found = shifted(own_events(source, options), offset_seconds(options))
+    if options.event_offset is not None:
+        source.notes.append(f"Events were shifted by {offset_seconds(options):g} s.")
+    reading.recording.events = within(found, source, duration)
+    return reading
+
+
+def suffix_of(path: Path) -> str:
+    suffixes = path.suffixes[-2:] if path.suffix.lower() == ".gz" else [path.suffix]
+    return "".join(suffixes).lower()
+
+
+def holds_samples(path: Path, options: ReadOptions | None = None) -> bool:
+    """Whether a table's beginning looks like samples, not like events or notes."""
+    options = options or ReadOptions()
+    try:
+        if suffix_of(path) in _PARQUET_SUFFIXES:
+            rows = [parquet_names(path)]
+        else:
+            with open_text(path, options.encoding, quietly=True) as file:
+                found = split_rows(file, path.name, lambda c: column_score(c) + header_score(c))[1]
+                rows = [row.cells for row in islice(found, 200)]
+    except InputError:
+        return False
+    names = [cells for cells in rows if not any(map(looks_like_time, cells[:40]))]
+    if any(
+        column_score(cells) > 1 and column_score(cells) >= header_score(cells) for cells in names
+    ):
+        return True
+    if not rows or any(map(header_score, names)):
+        return False
+    # With no telling header, samples are many rows of nothing but numbers, and do not only rise.
+    last = [cell for cell in rows[-1][:40] if cell]
+    is_numeric = sum(map(looks_like_time, last)) >= 0.9 * len(last)
+    return is_numeric and (len(last) > 3 or any(map(column_score, names)))
+
+
+def _open(path: Path, options: ReadOptions) -> Source:
+    if suffix_of(path) not in READERS:
+        raise InputError(
+            f"{path.name} is not in a format that ATP reads. Export it as EDF, BDF, GDF, FIF, "
+            "BrainVision (.vhdr), EEGLAB (.set), Neuroscan (.cnt), XDF, Parquet or CSV."
+        )
+    if path.stat().st_size == 0:
+        raise InputError(f"{path.name} is empty. Check that it was saved or copied whole.")
+    module, function = READERS[suffix_of(path)]
+    source: Source = getattr(import_module(f"atp.io.{module}"), function)(path, options)
+    if options.sfreq and options.sfreq != source.sfreq:
+        _override_rate(source, options.sfreq)
+    elif options.sfreq:
+        source.notes.insert(0, f"The rate is {source.sfreq:g} Hz, as --sfreq says.")
+    elif suffix_of(path) not in TABLE_SUFFIXES:
+        source.notes.insert(0, f"The rate of {source.sfreq:g} Hz is from the header.")
+    return source
+
+
+def _override_rate(source: Source, sfreq: float) -> None:
+    """The file's own events stay on their samples."""
+    source.warn(f"The header says {source.sfreq:g} Hz, but --sfreq {sfreq:g} was used.")
+    scale = source.sfreq / sfreq
+    source.events = [Event(e.onset * scale, e.duration * scale, e.label) for e in source.events]
+    source.sfreq, source.from_clock = sfreq, None

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from atp.errors import notice
-from atp.io.gaps import Gap
 from atp.recording import Event
 
 # Reads the given rows over stored samples [start, stop), as a float64 array the caller may change.
@@ -15,17 +15,26 @@ RowReader = Callable[[Sequence[int], int, int], np.ndarray]
 _PIECE_VALUES = 2_000_000
 
 
+class Gap(NamedTuple):
+    """`missing` samples were lost just before the stored sample `before`."""
+
+    before: int
+    missing: int
+
+
 @dataclass(frozen=True)
 class Signal:
     """One channel or column.
 
-    `kind` is "eeg" or "trigger", "" if the file does not say, or else what it holds instead.
+    `kind` is "eeg", "trigger" or "state", "" if the file does not say, or else what it holds.
     `unit` is the voltage unit that the file states for its stored numbers.
+    `words` are the texts that the codes 1, 2, 3... stand for, in a column of text.
     """
 
     name: str
     kind: str = ""
     unit: str | None = None
+    words: tuple[str, ...] = ()
 
 
 @dataclass
@@ -42,7 +51,9 @@ class Source:
     gaps: list[Gap] = field(default_factory=list)
     # Stored samples [start, stop) that the file marks as filler or as a join of two takes.
     blanks: list[tuple[int, int]] = field(default_factory=list)
-    # Turns times on the file's own clock (Unix time, say) into seconds on the grid.
+    doubled: int = 0
+    # The file's own clock (Unix time, say) at the first sample, and its times as grid seconds.
+    clock_start: float | None = None
     from_clock: Callable[[np.ndarray], np.ndarray] | None = None
     prefiltered: str | None = None
     notes: list[str] = field(default_factory=list)

@@ -41,11 +41,11 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def open_text(path: Path, encoding: str | None = None) -> TextIO:
+def open_text(path: Path, encoding: str | None = None, quietly: bool = False) -> TextIO:
     """Open a text file too long to hold. The encoding is judged on its beginning."""
     with path.open("rb") as file:
         beginning = file.read(_SNIFFED_BYTES)
-    encoding = _encoding_of(beginning, path.name, encoding, whole=False)
+    encoding = _encoding_of(beginning, path.name, encoding, whole=False, quietly=quietly)
     return path.open(encoding=encoding, errors="replace")
 
 
@@ -65,7 +65,9 @@ def listed(names: list[str], limit: int = 12) -> str:
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
 
 
-def _encoding_of(content: bytes, name: str, chosen: str | None, whole: bool) -> str:
+def _encoding_of(
+    content: bytes, name: str, chosen: str | None, whole: bool, quietly: bool = False
+) -> str:
     # A mark outranks the option, which may be meant for another file of the same command.
     marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     known = marked or chosen or _unmarked_utf16(content)
@@ -81,7 +83,7 @@ def _encoding_of(content: bytes, name: str, chosen: str | None, whole: bool) -> 
             continue
         if "\0" in text.rstrip("\0"):
             break
-        if not known and encoding != "utf-8":
+        if not (known or quietly) and encoding != "utf-8":
             notice(
                 f"{name} is not UTF-8, so it was read as Windows-1252. "
                 "If names or labels look wrong, give --encoding."

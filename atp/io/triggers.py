@@ -36,7 +36,7 @@ def trigger_events(source: Source, row: int) -> list[Event]:
     # A code already held at the first sample began before the recording did.
     began = (codes != resting) & ((starts > 0) | (stops - starts <= _PULSE_SECONDS * source.sfreq))
     return [
-        Event(float(onset), float(duration), f"{code:.12g}")
+        Event(float(onset), float(duration), _label(source, row, code))
         for onset, duration, code in zip(onsets[began], durations[began], codes[began], strict=True)
     ]
 
@@ -51,7 +51,7 @@ def state_events(source: Source, row: int) -> list[Event]:
         )
     starts, stops, codes = runs
     return [
-        Event(float(onset), float(duration), f"{code:.12g}")
+        Event(float(onset), float(duration), _label(source, row, code))
         for onset, duration, code in zip(*_in_seconds(source, starts, stops), codes, strict=True)
         if code != 0
     ]
@@ -76,15 +76,21 @@ def _runs(
     return first, np.append(first[1:], source.n_samples), np.concatenate(codes)
 
 
+def _label(source: Source, row: int, code: float) -> str:
+    words = source.signals[row].words
+    return words[int(code) - 1] if words and code else f"{code:.12g}"
+
+
 def _without_stuck_bits(codes: np.ndarray) -> np.ndarray:
     """Unwired trigger inputs read high throughout, which turns 202 into 65482."""
     if np.any(codes != codes.round()) or codes.min() <= 0xFF or codes.max() >= 2**31:
         return codes
     whole = codes.astype(np.int64)
     stuck = np.bitwise_and.reduce(whole) & ~0xFF
-    if stuck & _UPPER_BYTE != _UPPER_BYTE and np.any(whole & ~0xFF != stuck):
-        return codes
-    return (whole & ~stuck).astype(np.float64) if stuck in whole or stuck >= _UPPER_BYTE else codes
+    # Codes 300 and 301 share a high bit too, but are never that bit alone.
+    if stuck in whole or stuck & _UPPER_BYTE == _UPPER_BYTE:
+        return (whole & ~stuck).astype(np.float64)
+    return codes
 
 
 def _in_seconds(

@@ -1,0 +1,113 @@
+"""Numbers and times as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from atp.errors import InputError
+from atp.io.text import quoted
+
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+
+_MISSING = {"", "n/a", "na", "n.a.", "nan", "none", "null", "-", "--", "–", "#n/a", "?"}
+_TIME_UNITS = {
+    "s": "s sec secs second seconds ss.msec",
+    "ms": "ms msec msecs millis millisecond milliseconds",
+    "us": "us usec micros microseconds",
+    "ns": "ns nanoseconds",
+    "min": "min mins minutes",
+    "samples": "sample samples samp",
+}
+_UNIT_OF_WORD = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+_LONGEST_CELL = 64
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+(\{mark}\d*)?")
+    for mark, group in ((".", ","), (",", "."))
+}
+_CLOCK = re.compile(r"([+-]?)(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
+_DATE_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[ T]\d")
+_WITH_UNIT = re.compile(r"(.*[\d.]) ?([a-z]+)\.?", re.IGNORECASE)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def time_unit_named(word: str) -> str | None:
+    return _UNIT_OF_WORD.get(word.lower())
+
+
+def number(cell: str, decimal: str = ".") -> float | None:
+    """The finite number in a cell, or None if it holds anything else."""
+    text = _plain(cell)
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^\d+\-{decimal}]", "", text)
+    text = text.replace(decimal, ".")
+    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def time_value(cell: str, decimal: str = ".") -> tuple[float, str | None] | None:
+    """A time and the unit that its own spelling gives it, or None if the cell is not a time.
+
+    Clock times count from midnight and dates from 1970, both in seconds.
+    """
+    if (value := number(cell, decimal)) is not None:
+        return value, None
+    text = _plain(cell)
+    if clock := _CLOCK.fullmatch(text):
+        sign, hours, minutes, seconds, half = clock.groups()
+        if half and hours is None:
+            hours, minutes, seconds = minutes, seconds.replace(",", "."), "0"
+        hour = int(hours or 0) % 12 + 12 * (half.upper() == "PM") if half else int(hours or 0)
+        total = 3600 * hour + 60 * float(minutes) + float(seconds.replace(",", "."))
+        return -total if sign == "-" else total, "s"
+    if _DATE_TIME.match(text):
+        try:
+            moment = datetime.fromisoformat(text.replace("/", "-"))
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), "s"
+        except (ValueError, OverflowError):
+            return None
+    if (spelt := _WITH_UNIT.fullmatch(text)) and (unit := time_unit_named(spelt[2])):
+        value = number(spelt[1], decimal)
+        return None if value is None else (value, unit)
+    return None
+
+
+def looks_like_time(cell: str) -> bool:
+    return any(time_value(cell, decimal) is not None for decimal in ".,")
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], separator: str, file: str) -> str:
+    """The decimal mark of a table, from its numeric cells and their line numbers."""
+    doubtful, has_point = None, False
+    for line, cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
+        as_point, as_comma = time_value(cell, "."), time_value(cell, ",")
+        if "," in cell and as_point is None and as_comma is not None:
+            return ","
+        if "," in cell and as_point != as_comma and as_comma is not None:
+            doubtful = doubtful or (line, cell)
+        elif "." in cell and ":" not in cell and as_point is not None:
+            has_point = has_point or as_point == as_comma or as_comma is None
+    if doubtful is None or has_point:
+        return "."
+    # Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
+    if separator == ";":
+        return ","
+    raise InputError(
+        f"{file}, line {doubtful[0]}: the comma in {quoted(doubtful[1])} could mark decimals or "
+        "thousands. Give --decimal , for decimals, or --decimal . for thousands."
+    )
+
+
+def _plain(cell: str) -> str:
+    """Without a spreadsheet's text markers, and with typographic signs and spaces made plain."""
+    if len(cell) > _LONGEST_CELL:
+        return ""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("–", "-")
+    return cell.strip().lstrip("'=").strip('"')

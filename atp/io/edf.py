@@ -1,0 +1,144 @@
+"""EDF, BDF and GDF through MNE, with what MNE leaves open: mixed rates and EDF+D gaps."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from atp.io.channels import is_trigger, pick_eeg, rows_named
+from atp.io.gaps import bounded_gaps, grid_positions
+from atp.io.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
+from atp.io.options import ReadOptions
+from atp.io.source import Source
+from atp.io.text import listed
+from atp.io.timing import clock_to_grid
+
+_UNIT_OF_GAIN = {1e-6: "uV", 1e-3: "mV"}
+# Onset, duration and texts of one entry in an EDF+ annotation channel.
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_CONTINUITY_FIELD = slice(192, 197)
+_RECORD_COUNT_FIELD = slice(236, 244)
+# Lower low-pass settings than this are rarely an amplifier's own.
+_HARDWARE_LOWPASS = 100.0
+
+
+def read_edf(path: Path, options: ReadOptions) -> Source:
+    format = path.suffix[1:].upper()
+    with guarded(path.name, format):
+        raw = _open(path, [])
+        source = _source(raw, path, format)
+        source, raw = _at_eeg_rate(source, raw, path, options)
+        with path.open("rb") as file:
+            header = file.read(256)
+        if header[_CONTINUITY_FIELD] in (b"EDF+D", b"BDF+D"):
+            _open_gaps(source, raw._raw_extras[0], path)
+        else:
+            add_annotations(source, annotations_of(raw))
+    promised = header[_RECORD_COUNT_FIELD].strip()
+    if promised.isdigit() and int(promised) > raw._raw_extras[0]["n_records"]:
+        source.warn("The file is shorter than its header says. Its end may have been lost.")
+    source.prefiltered = header_band(raw, _HARDWARE_LOWPASS)
+    if format == "EDF":
+        _prefer_annotations(source, options)
+    return source
+
+
+def _open(path: Path, exclude: list[str]) -> Any:
+    if path.suffix.lower() == ".gdf":
+        return mne.io.read_raw_gdf(path, exclude=exclude)
+    read = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
+    try:
+        return read(path, exclude=exclude, exclude_after_unique=True)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+        return read(path, exclude=exclude, exclude_after_unique=True, encoding="latin1")
+
+
+def _source(raw: Any, path: Path, format: str) -> Source:
+    gains = [float(gain) for gain in raw._raw_extras[0]["units"]]
+    source = raw_source(raw, path.name, format, gains=gains)
+    source.signals = [
+        replace(signal, unit=signal.unit or _UNIT_OF_GAIN.get(gain))
+        for signal, gain in zip(source.signals, gains, strict=True)
+    ]
+    return source
+
+
+def _at_eeg_rate(source: Source, raw: Any, path: Path, options: ReadOptions) -> tuple[Source, Any]:
+    """MNE raises every channel to the fastest one's rate, with a filter that looks ahead."""
+    layout, names = raw._raw_extras[0], raw.ch_names
+    counts = layout["n_samps"][layout["sel"]]
+    eeg, _ = pick_eeg(source.signals, path.name, options.channels, options.exclude)
+    if not eeg:
+        return source, raw
+    fastest = counts[eeg].max()
+    needed = [row for row, signal in enumerate(source.signals) if is_trigger(signal)]
+    needed += rows_named(options.state_column, names, path.name, "--state-column")
+    needed += rows_named(options.trigger, names, path.name, "--trigger")
+    needed += rows_named(options.exclude, names, path.name, "--exclude")
+    faster = [names[row] for row in np.flatnonzero(counts > fastest) if row not in needed]
+    if faster:
+        raw = _open(path, faster)
+        source = _source(raw, path, source.format)
+        source.notes.append(f"Left out, being faster than the EEG: {listed(faster)}.")
+    common = max(count for name, count in zip(names, counts, strict=True) if name not in faster)
+    if slower := [names[row] for row in eeg if counts[row] < common]:
+        source.warn(
+            f"Stored at a lower rate, and resampled with a filter that looks ahead: "
+            f"{listed(slower)}. Leave them out with --exclude."
+        )
+    return source, raw
+
+
+def _open_gaps(source: Source, layout: dict[str, Any], path: Path) -> None:
+    """MNE joins the records of EDF+D end to end. Each record's first annotation has its time."""
+    edges = np.append(0, np.cumsum(layout["n_samps"])) * layout["dtype_byte"]
+    shape = (int(layout["n_records"]), int(edges[-1]))
+    starts, marks = [], []
+    with path.open("rb") as file:
+        for record in range(shape[0]):
+            entries = []
+            for channel in layout["tal_idx"]:
+                file.seek(layout["data_offset"] + record * shape[1] + edges[channel])
+                entries += _ANNOTATION.findall(file.read(edges[channel + 1] - edges[channel]))
+            if not entries:
+                raise ValueError(f"record {record + 1} has no start time")
+            starts.append(float(entries[0][0]))
+            marks += [
+                (float(onset), float(duration or 0), text.decode(errors="replace"))
+                for onset, duration, texts in entries
+                for text in filter(None, texts.split(b"\x14"))
+            ]
+    size, step = source.n_samples // len(starts), 1 / source.sfreq
+    lost = np.zeros(source.n_samples - 1)
+    lost[size - 1 :: size] = np.round(np.diff(starts) * source.sfreq) - size
+    source.gaps = bounded_gaps(source, lost)
+    firsts = np.arange(len(starts)) * size
+    times = np.add.outer(np.array(starts) - starts[0], [0, (size - 1) * step]).ravel()
+    grid = grid_positions(np.add.outer(firsts, [0, size - 1]).ravel(), source.gaps)
+    # Records of one sample would repeat each point.
+    grid, unique = np.unique(grid, return_index=True)
+    convert = clock_to_grid(times[unique], grid, step, source.sfreq)[1]
+    origin = source.clock_start = (source.clock_start or 0.0) + starts[0]
+    source.from_clock = lambda clock: convert(clock - origin)
+    onsets = convert(np.array([mark[0] for mark in marks]) - starts[0])
+    add_annotations(source, [(at, *mark[1:]) for at, mark in zip(onsets, marks, strict=True)])
+
+
+def _prefer_annotations(source: Source, options: ReadOptions) -> None:
+    """EDF+ keeps events as annotations. A status channel beside them is mostly a leftover."""
+    last = (source.n_samples - 1) / source.sfreq
+    if not any(0 < event.onset < last for event in source.events):
+        return
+    for row, signal in enumerate(source.signals):
+        if is_trigger(signal):
+            source.signals[row] = replace(signal, kind="trigger, not read")
+            if not options.trigger:
+                source.warn(
+                    f"Events are the annotations. For the codes in {listed([signal.name])}, "
+                    "name it with --trigger."
+                )

@@ -1,0 +1,101 @@
+"""FIF, BrainVision, EEGLAB and Neuroscan CNT, through MNE."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from atp.errors import InputError
+from atp.io.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
+from atp.io.options import ReadOptions
+from atp.io.source import Source
+
+_EEGLAB_FILTER = re.compile(r"\b(\w*(?:eegfilt|iirfilt|basicfilter|pop_fir|clean_rawdata)\w*)\(")
+# The history can share one MATLAB variable with the samples, and is not worth loading them for.
+_HISTORY_BYTES = 100 * 2**20
+_CNT_CHECKED_SAMPLES = 4000
+_CNT_LEAST_CORRELATION = 0.3
+_CNT_LARGEST_VOLTS = 0.05
+
+
+def read_fif(path: Path, options: ReadOptions) -> Source:
+    with guarded(path.name, "FIF"):
+        raw = mne.io.read_raw_fif(path)
+    source = _annotated(raw, path, "FIF", "V")
+    source.prefiltered = header_band(raw)
+    return source
+
+
+def read_brainvision(path: Path, options: ReadOptions) -> Source:
+    """Takes any of the three files. The header's filters are the amplifier's, so are causal."""
+    header = path if path.suffix.lower() == ".vhdr" else path.with_suffix(".vhdr")
+    with guarded(header.name, "BrainVision"):
+        raw = mne.io.read_raw_brainvision(header)
+    return _annotated(raw, header, "BrainVision", "uV")
+
+
+def read_eeglab(path: Path, options: ReadOptions) -> Source:
+    path = path if path.suffix.lower() == ".set" else path.with_suffix(".set")
+    with guarded(path.name, "EEGLAB"):
+        raw = mne.io.read_raw_eeglab(path)
+        used = _EEGLAB_FILTER.search(_eeglab_history(path))
+    source = _annotated(raw, path, "EEGLAB", "uV")
+    if used:
+        source.prefiltered = f"The EEGLAB history shows offline filtering with {used[1]}."
+    return source
+
+
+def read_cnt(path: Path, options: ReadOptions) -> Source:
+    """The header does not say how wide a sample is, and the wrong width raises no error."""
+    with path.open("rb") as file:
+        if file.read(4) in (b"RIFF", b"RF64"):
+            raise InputError(
+                f"{path.name} is ANT Neuro's CNT, not Neuroscan's. Export it as BrainVision or EDF."
+            )
+    tried, failure = [], None
+    for bits in (16, 32):
+        try:
+            with guarded(path.name, "Neuroscan CNT"):
+                raw = mne.io.read_raw_cnt(path, data_format=f"int{bits}")
+                tried.append((*_likeness_to_eeg(raw), bits, raw))
+        except InputError as error:
+            failure = error
+    if failure and not tried:
+        raise failure
+    _, correlation, bits, raw = max(tried, key=lambda each: each[:2])
+    source = _annotated(raw, path, "Neuroscan CNT", "uV")
+    finding = f"Samples were read as {bits}-bit: neighbours correlate at {correlation:.2f}."
+    if correlation < _CNT_LEAST_CORRELATION:
+        source.warn(f"{finding} That is low for EEG, so check the signal or export it as EDF.")
+    else:
+        source.notes.append(finding)
+    return source
+
+
+def _annotated(raw: Any, path: Path, format: str, unit: str) -> Source:
+    source = raw_source(raw, path.name, format, unit)
+    add_annotations(source, annotations_of(raw))
+    return source
+
+
+def _eeglab_history(path: Path) -> str:
+    from pymatreader import read_mat
+
+    if path.stat().st_size > _HISTORY_BYTES:
+        return ""
+    content = read_mat(path, variable_names=["EEG", "history"])
+    return str(content.get("EEG", content).get("history", ""))
+
+
+def _likeness_to_eeg(raw: Any) -> tuple[bool, float]:
+    """Whether the samples are of a possible size, and how well neighbours correlate."""
+    samples = raw.get_data(stop=min(raw.n_times, _CNT_CHECKED_SAMPLES))
+    samples = samples[np.ptp(samples, axis=1) > 0]
+    if not len(samples):
+        return False, 0.0
+    samples -= samples.mean(axis=1, keepdims=True)
+    correlations = np.sum(samples[:, 1:] * samples[:, :-1], axis=1) / np.sum(samples**2, axis=1)
+    size = np.median(samples.std(axis=1))
+    return bool(size < _CNT_LARGEST_VOLTS), float(np.median(correlations))

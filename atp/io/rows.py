@@ -1,0 +1,111 @@
+"""Lines of delimited text as rows of cells, whichever separator they use."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple, TextIO
+
+from atp import limits
+from atp.errors import InputError
+
+# In order of trust: a comma may be a decimal mark, and a space part of a name.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_NO_SEPARATOR = "\x1f"
+_SNIFFED_LINES = 200
+_INVISIBLE = str.maketrans("", "", "\0\x1a\ufeff\u200b\u200e\u200f")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(("#", "%", "//"))
+
+
+def split_rows(
+    file: TextIO, name: str, header_score: Callable[[list[str]], int], decimal: str | None = None
+) -> tuple[str, Iterator[Row]]:
+    """The separator, and the rows that are not empty, with their cells trimmed.
+
+    `header_score` counts the cells of a row that are column names the caller knows.
+    """
+    lines = _lines(file, name)
+    beginning = list(islice(lines, _SNIFFED_LINES))
+    if beginning and (declared := re.fullmatch(r'"?sep=([^\n"])"?\s*', beginning[0], re.I)):
+        separator, beginning[0] = declared[1], "\n"
+    else:
+        separator = _separator(beginning, header_score, decimal)
+    return separator, _rows(chain(beginning, lines), separator, name)
+
+
+def _lines(file: TextIO, name: str) -> Iterator[str]:
+    for number, line in enumerate(iter(lambda: file.readline(limits.MAX_LINE_CHARACTERS + 1), "")):
+        if len(line) > limits.MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{name}, line {number + 1}: over {limits.MAX_LINE_CHARACTERS:,} characters, the "
+                "limit for a line. A table needs one row for each sample or event."
+            )
+        is_plain = line.isascii() and "\0" not in line and "\x1a" not in line
+        yield line if is_plain else line.translate(_INVISIBLE)
+
+
+def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
+    ended = False
+
+    def feed() -> Iterator[str]:
+        nonlocal ended
+        for line in lines:
+            yield line.strip() + "\n" if separator == " " else line
+        ended = True
+
+    reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if ended:
+                raise csv.Error("a quotation mark is never closed")
+            if len(cells) > limits.MAX_TABLE_COLUMNS:
+                raise csv.Error(f"over {limits.MAX_TABLE_COLUMNS:,} columns, the limit")
+            if any(cells := list(map(str.strip, cells))):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {line}: {error}. Save it as a table with one row a sample or event."
+        ) from None
+
+
+def _separator(
+    lines: list[str], header_score: Callable[[list[str]], int], decimal: str | None
+) -> str:
+    lines = [line[:20_000].strip("\n ") for line in lines if line.strip() and line[0] not in "%"]
+    named, even = {}, {}
+    for separator in _SEPARATORS:
+        rows = [_split(line, separator) for line in lines]
+        named[separator] = max((header_score(row) for row in rows[:50] if row[1:]), default=0)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        even[separator] = max(widths.values(), default=0)
+    # The words of a title can look like names, so spaces count only where nothing else divides.
+    marks = [each for each in _SEPARATORS[:-1] if even[each]]
+    if any(named[each] for each in marks):
+        return max(marks, key=lambda each: (named[each], even[each] >= max(even.values()) / 2))
+    if any(header_score([line]) for line in lines[:50]) and even[" "] < len(lines) - 1:
+        return _NO_SEPARATOR
+    if named[" "] > 1 and even[" "] > len(lines) / 2:
+        return " "
+    marks = [each for each in marks if each != decimal and even[each] >= len(lines) / 3]
+    best = max((even[each] for each in marks), default=0)
+    fallback = " " if even[" "] > len(lines) / 2 else _NO_SEPARATOR
+    return next((each for each in marks if even[each] >= 0.7 * best), fallback)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]

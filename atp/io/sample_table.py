@@ -1,0 +1,175 @@
+"""Delimited text with one row a sample: plain tables and headsets' exports."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from atp.errors import InputError
+from atp.io import devices
+from atp.io.cells import decimal_mark, is_missing, looks_like_time, number, time_value
+from atp.io.options import ReadOptions
+from atp.io.rows import Row, split_rows
+from atp.io.sample_columns import RESTING_WORDS, SampleColumns, column_score
+from atp.io.source import Source
+from atp.io.text import open_text, quoted
+
+_SNIFFED_ROWS = 300
+_BLOCK_CELLS = 400_000
+_SNIFFED_COLUMNS = 40
+
+
+def read_sample_table(path: Path, options: ReadOptions) -> Source:
+    with open_text(path, options.encoding) as file:
+        separator, rows = split_rows(file, path.name, column_score, options.decimal)
+        beginning = list(islice(rows, _SNIFFED_ROWS))
+        first = _first_sample(beginning, path.name)
+        above, body = beginning[:first], beginning[first:]
+        preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
+        cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:_SNIFFED_COLUMNS])
+        decimal = options.decimal or decimal_mark(cells, separator, path.name)
+        header = _header(above, body[0])
+        if header:
+            names = [name or f"Unnamed {at + 1}" for at, name in enumerate(header.cells)]
+            names[0] = names[0].lstrip("#% ")
+            layout = devices.layout_name(preamble, names)
+        else:
+            names, layout = devices.unnamed_columns(preamble, body[:50], decimal)
+        columns = SampleColumns(names, path.name, options)
+        converter = _Converter(columns, decimal, header, body)
+        values = converter.convert(chain(body, rows))
+    rate = devices.stated_rate(preamble)
+    source = columns.source(layout, values, converter.words(), rate)
+    if rate and not options.sfreq:
+        source.notes.append(f"The rate of {rate:g} Hz is from the header.")
+    if not header and layout == "table":
+        source.warn("There is no header, so channels were numbered. Choose some with --channels.")
+    if converter.cut_short:
+        source.warn("The last row is incomplete, and was left out.")
+    if converter.empty:
+        source.warn(f"{converter.empty:,} EEG cells hold no value, and were left as NaN.")
+    return source
+
+
+def _first_sample(rows: list[Row], file: str) -> int:
+    """The first row of mostly numbers that is about as wide as the rest."""
+    numeric = [at for at, row in enumerate(rows) if not row.is_comment and _is_numeric(row)]
+    if not numeric:
+        raise InputError(
+            f"{file} has no rows of numbers. A table of EEG needs one row a sample and one "
+            "column a channel. If this is an event table, give it with --events."
+        )
+    usual = Counter(sum(map(bool, rows[at].cells)) for at in numeric).most_common(1)[0][0]
+    named = [at for at, row in enumerate(rows[:50]) if column_score(row.cells) > 1]
+    later = [at for at in numeric if not named or at > named[0]] or numeric
+    if named and later[0] > named[0]:
+        return later[0]
+    return next((at for at in later if sum(map(bool, rows[at].cells)) > usual * 0.7), later[0])
+
+
+def _is_numeric(row: Row) -> bool:
+    cells = [cell for cell in row.cells[:_SNIFFED_COLUMNS] if not is_missing(cell)]
+    return 2 * sum(map(looks_like_time, cells)) >= max(1, len(cells)) and not any(
+        cell.lower().startswith(("time", "sampl")) for cell in cells[:1]
+    )
+
+
+def _header(above: list[Row], sample: Row) -> Row | None:
+    """The row of names, which need not be the last: one of units may follow it."""
+    width = max(at + 1 for at, cell in enumerate(sample.cells) if cell)
+    wide = [
+        row
+        for row in above
+        if column_score(row.cells) > 1
+        or (len(row.cells) >= width and sum(map(bool, row.cells)) >= max(1, width - 1))
+    ]
+    return max(reversed(wide), key=lambda row: column_score(row.cells), default=None)
+
+
+class _Converter:
+    """Turns rows of text into columns of numbers, a block at a time."""
+
+    def __init__(
+        self, columns: SampleColumns, decimal: str, header: Row | None, beginning: list[Row]
+    ) -> None:
+        self.columns, self.decimal = columns, decimal
+        self.header = header.cells if header else None
+        self.codes: dict[int, dict[str, int]] = {column: {} for column in columns.coded}
+        # A column with no number near its top is text, and cannot be EEG.
+        self.strict = {
+            column
+            for column in columns.eeg
+            if any(number(row.cell(column), decimal) is not None for row in beginning)
+        }
+        self.empty, self.cut_short = 0, False
+
+    def convert(self, rows: Iterator[Row]) -> dict[int, np.ndarray]:
+        width = len(self.columns.signals)
+        parts: dict[int, list[np.ndarray]] = {column: [] for column in self.columns.needed}
+        rows = self._samples(rows, width)
+        while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
+            cells = list(zip_longest(*(row.cells for row in block), fillvalue=""))
+            for column, found in parts.items():
+                texts = cells[column] if column < len(cells) else [""] * len(block)
+                found.append(self._column(column, texts, block))
+        return {column: np.concatenate(parts.pop(column) or [[]]) for column in list(parts)}
+
+    def words(self) -> dict[int, Sequence[str]]:
+        return {column: list(codes) for column, codes in self.codes.items()}
+
+    def _samples(self, rows: Iterator[Row], width: int) -> Iterator[Row]:
+        """Rows that stop short of the EEG are lost samples, but for a last one cut off."""
+        least, held = max(self.strict, default=0) + 1, None
+        for row in rows:
+            if (row.is_comment and not row.cells[0].startswith("#N")) or row.cells == self.header:
+                continue
+            if len(row.cells) > width and any(row.cells[width:]):
+                raise InputError(
+                    f"{self.columns.file}, line {row.line}: {len(row.cells)} cells in a table of "
+                    f"{width} columns. Correct the row, or check the separator and --decimal."
+                )
+            if held:
+                yield held
+            held = row
+        self.cut_short = held is not None and len(held.cells) < least
+        if held and not self.cut_short:
+            yield held
+
+    def _column(self, column: int, texts: Sequence[str], block: list[Row]) -> np.ndarray:
+        if column in self.codes:
+            known = {text: self._code(column, text) for text in dict.fromkeys(texts)}
+            return np.array([known[text] for text in texts], dtype=np.float64)
+        try:
+            plain = texts if self.decimal == "." else [_with_point(text) for text in texts]
+            return np.array(plain, dtype=np.float64)
+        except ValueError:
+            return np.array([self._value(column, *each) for each in zip(texts, block, strict=True)])
+
+    def _code(self, column: int, text: str) -> int:
+        value = number(text, self.decimal)
+        if value == 0 or text.lower() in RESTING_WORDS:
+            return 0
+        codes = self.codes[column]
+        return codes.setdefault(text if value is None else f"{value:.12g}", len(codes) + 1)
+
+    def _value(self, column: int, text: str, row: Row) -> float:
+        if column == self.columns.time:
+            return (time_value(text, self.decimal) or (np.nan,))[0]
+        if (value := number(text, self.decimal)) is not None:
+            return value
+        if column in self.strict:
+            if not (is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")):
+                raise InputError(
+                    f"{self.columns.file}, line {row.line}: {quoted(text)} in column "
+                    f"{quoted(self.columns.signals[column].name)} is not a number. Correct or "
+                    "empty the cell, check --decimal, or leave the column out with --exclude."
+                )
+            self.empty += 1
+        return np.nan
+
+
+def _with_point(text: str) -> str:
+    """A point beside decimal commas may mark thousands, so is left to the careful reader."""
+    return "?" if "." in text else text.replace(",", ".")
