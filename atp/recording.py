@@ -77,6 +77,7 @@ class Recording:
         self.notes: list[str] = []
         # Why the header suggests an offline (probably non-causal) filter, if it does.
         self.prefiltered: str | None = None
+        self.simulated = False
         self._data: np.ndarray | None = None
 
     @classmethod
@@ -151,6 +152,7 @@ class Recording:
             self.name,
         )
         part.notes, part.prefiltered = list(self.notes), self.prefiltered
+        part.simulated = self.simulated
         return part
 
     def __repr__(self) -> str:

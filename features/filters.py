@@ -10,6 +10,8 @@ from atp.features.lanes import LANES, load, store
 from atp.features.state import Stateful
 from atp.features.tiles import empty_tiles, from_tiles, tile_count, to_tiles
 
+# A band is cut at this share of the sampling rate, a little under the Nyquist frequency.
+HIGHEST_SHARE = 0.45
 # One pass runs this many sections, so that their feedback delays overlap in the processor.
 _PASS = 4
 _UNITY_SECTION = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)

@@ -85,7 +85,11 @@ class FirstLevel(Stateful):
         self._wavelet_tiles = _tiles_of(self._columns[self._columns[:, 0] == N_SLOTS - 1])
         paired = np.unique(self._columns[self._columns[:, 0] >= N_SLOTS, 1])
         self._jobs, self._weights = pair_jobs((g, range(edges[g], edges[g + 1])) for g in paired)
-        self._n_channels, self._n_groups, self._depth = edges[-1], len(groups), wavelet_depth(window)
+        self._n_channels, self._n_groups, self._depth = (
+            edges[-1],
+            len(groups),
+            wavelet_depth(window),
+        )
         self.filter = StreamFilter(_NO_FILTER if sos is None else sos, edges[-1])
         self.windows = SampleWindows(tile_count(edges[-1]), window, step)
 

@@ -11,12 +11,15 @@ from numba.core import event
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and cache on disk wherever there is a writable folder."""
+def kernel(function: Callable[..., Any], signature: Any = None) -> Callable[..., Any]:
+    """Compile on first use, and cache on disk wherever there is a writable folder.
+
+    With a `signature`, compile at once, and only that version.
+    """
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(signature, cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(signature, **_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

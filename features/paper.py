@@ -22,6 +22,29 @@ def pool_names(groups: Mapping[str, int], kinds: Sequence[str]) -> list[str]:
     return [f"{series}.{trend}" for series in first_level_names(groups, kinds) for trend in TRENDS]
 
 
+class SeriesStream(Stateful):
+    """First-level features alone, for a stream that is already in tiles."""
+
+    kept = ("first_level",)
+
+    def __init__(
+        self,
+        groups: Mapping[str, int],
+        names: Sequence[str] | None,
+        sos: np.ndarray,
+        window: int,
+        step: int,
+    ) -> None:
+        self.first_level = FirstLevel(groups, window, step, sos, names)
+        self.names, self.lookback, self.stride = self.first_level.names, window, step
+
+    def restart(self) -> None:
+        self.first_level.restart()
+
+    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return self.first_level._push_tiles(tiles, start, stop)
+
+
 class TrendStream(Stateful):
     """Computes the features in `names` (`group.kind.trend`), and only the series they need.
 

@@ -1,0 +1,135 @@
+"""Block sensitivity and specificity: alarms judged by events predicted and time spent waiting."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from atp.features.jit import kernel
+from atp.spans import EPSILON, Span
+
+Interval = tuple[float, float]
+LEAD, WAITING, FALSE_ALARMS, WARNING = range(4)
+
+
+class Blocks(NamedTuple):
+    """Scored time. Each block is non-event time from `start`, then pre-event time to `stop`.
+
+    A block that leads to no event has `quiet_stop == stop`. `span` numbers its span.
+    """
+
+    start: np.ndarray
+    quiet_stop: np.ndarray
+    stop: np.ndarray
+    span: np.ndarray
+    horizon: float
+
+    @property
+    def has_event(self) -> np.ndarray:
+        return self.stop > self.quiet_stop
+
+    @property
+    def quiet(self) -> np.ndarray:
+        return self.quiet_stop - self.start
+
+    def tally(self, alarms: ArrayLike) -> np.ndarray:
+        """For each block: lead time (0 for a miss), false waiting, false alarms, warning time."""
+        times = np.sort(np.asarray(alarms, dtype=np.float64), axis=None)
+        return tally(times, self.start, self.quiet_stop, self.stop, self.horizon)
+
+
+@kernel
+def tally(
+    alarms: np.ndarray, start: np.ndarray, quiet_stop: np.ndarray, stop: np.ndarray, horizon: float
+) -> np.ndarray:
+    out, at = np.zeros((4, len(start))), 0
+    for block in range(len(start)):
+        while at < len(alarms) and alarms[at] < start[block] - EPSILON:
+            at += 1
+        waiting_until = -np.inf
+        while at < len(alarms) and alarms[at] < stop[block] - EPSILON:
+            alarm = alarms[at]
+            fresh = max(alarm, waiting_until)
+            if alarm < quiet_stop[block] - EPSILON:
+                out[WAITING, block] += max(0.0, min(alarm + horizon, quiet_stop[block]) - fresh)
+                out[FALSE_ALARMS, block] += alarm > waiting_until + EPSILON
+            else:
+                out[LEAD, block] = max(out[LEAD, block], stop[block] - alarm)
+            out[WARNING, block] += max(0.0, min(alarm + horizon, stop[block]) - fresh)
+            waiting_until, at = alarm + horizon, at + 1
+    return out
+
+
+def scored_blocks(
+    spans: Iterable[Span],
+    horizon: float,
+    min_span: float,
+    first: float = 0.0,
+    blind: Sequence[Interval] = (),
+    whole_spans: bool = False,
+) -> Blocks:
+    """The blocks from time `first` on.
+
+    Non-event time in `blind` (sorted, apart) is left out, since silence there would be free.
+    Events there stay in, as misses. `whole_spans` starts non-event time with the span.
+    """
+    blocks, blind_stops = [], np.array([stop for _, stop in blind])
+    for number, span in enumerate(spans):
+        start, quiet_stop = span.quiet(horizon, min_span)
+        if not span.counts(min_span) or quiet_stop < first - EPSILON:
+            continue
+        start = min(max(span.start if whole_spans else start, first), quiet_stop)
+        for at in range(blind_stops.searchsorted(start), len(blind)):
+            if blind[at][0] >= quiet_stop:
+                break
+            if blind[at][0] > start:
+                blocks.append((start, blind[at][0], blind[at][0], number))
+            start = min(blind[at][1], quiet_stop)
+        blocks.append((start, quiet_stop, span.stop if span.has_event else quiet_stop, number))
+    starts, quiet_stops, stops, numbers = np.array(blocks, dtype=float).reshape(-1, 4).T.copy()
+    return Blocks(starts, quiet_stops, stops, numbers.astype(np.int64), float(horizon))
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Figures in seconds or as shares. One that has nothing to be measured on is None."""
+
+    events: int
+    predicted: int
+    sensitivity: float | None
+    specificity: float | None
+    accuracy: float | None
+    lead_mean: float | None
+    lead_std: float | None
+    false_alarms_per_hour: float | None
+    time_in_warning: float | None
+    non_event_time: float
+    false_waiting: float
+
+    @classmethod
+    def of(cls, blocks: Blocks, alarms: ArrayLike) -> "Scores":
+        counted = blocks.tally(alarms)
+        leads = counted[LEAD][counted[LEAD] > 0]
+        events, quiet = int(blocks.has_event.sum()), float(blocks.quiet.sum())
+        waiting = min(float(counted[WAITING].sum()), quiet)
+        sensitivity, specificity = _share(len(leads), events), _share(quiet - waiting, quiet)
+        measured = sensitivity is not None and specificity is not None
+        return cls(
+            events=events,
+            predicted=len(leads),
+            sensitivity=sensitivity,
+            specificity=specificity,
+            accuracy=(sensitivity + specificity) / 2 if measured else None,  # type: ignore[operator]
+            lead_mean=float(leads.mean()) if len(leads) else None,
+            lead_std=float(leads.std(ddof=1)) if len(leads) > 1 else None,
+            false_alarms_per_hour=_share(3600 * counted[FALSE_ALARMS].sum(), quiet),
+            time_in_warning=_share(counted[WARNING].sum(), (blocks.stop - blocks.start).sum()),
+            non_event_time=quiet,
+            false_waiting=waiting,
+        )
+
+
+def _share(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole > EPSILON else None

@@ -1,0 +1,54 @@
+"""Turns good runs of samples into timed feature rows, starting afresh after every break."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from atp.features.state import State, Stateful
+from atp.guard import Run
+
+
+class Extractor(Protocol):
+    """Gives a row of `names` after `lookback` samples, and then after every `stride` more."""
+
+    names: list[str]
+    lookback: int
+    stride: int
+
+    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray: ...
+    def restart(self) -> None: ...
+    def state(self) -> State: ...
+    def restore(self, state: Mapping[str, Any]) -> None: ...
+
+
+class Feed(Stateful):
+    """Runs an extractor so that no window spans a break, and rows keep to one time grid."""
+
+    kept = ("extractor", "fed", "next_end")
+
+    def __init__(self, extractor: Extractor) -> None:
+        self.extractor = extractor
+        self.fed = 0
+        self.next_end = extractor.lookback
+
+    def first_end(self, position: int) -> int:
+        """Where the first row ends when the signal resumes at sample `position`."""
+        return position + -position % self.extractor.stride + self.extractor.lookback
+
+    def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that a run completes, after the count of samples at the end of each."""
+        start, stop, position = run
+        extractor = self.extractor
+        if position > self.fed:
+            extractor.restart()
+            self.next_end = self.first_end(position)
+            self.fed = self.next_end - extractor.lookback
+        start += self.fed - position
+        if start >= stop:
+            return np.empty(0, dtype=np.int64), np.empty((0, len(extractor.names)))
+        rows = extractor.push(tiles, start, stop)
+        first = self.next_end
+        self.fed += stop - start
+        self.next_end += len(rows) * extractor.stride
+        return np.arange(first, self.next_end, extractor.stride), rows

@@ -1,0 +1,60 @@
+"""What a saved predictor holds, and how one is rebuilt from it."""
+
+from pathlib import Path
+from typing import Any
+
+from atp import __version__
+from atp.features.state import like, require
+from atp.io.archive import read_archive, write_archive
+from atp.learner import Learner
+from atp.montage import Montage, check_limits
+from atp.options import Options
+from atp.session import Session
+from atp.training import Model
+
+_KIND = "predictor"
+
+
+def save_predictor(path: str | Path, model: Model, session: Session) -> None:
+    content = {
+        "written_by": __version__,
+        "settings": model.options.keywords(),
+        "sfreq": model.sfreq,
+        "channels": session.channels,
+        "groups": [[name, members] for name, members in model.montage.groups.items()],
+        "episodes_last": model.episodes_last,
+        "features": model.features,
+        "learners": {target: learner.state() for target, learner in model.learners.items()},
+        "session": session.state(),
+        "watches": {target: watch.state() for target, watch in session.watches.items()},
+    }
+    write_archive(path, _KIND, content)
+
+
+def load_predictor(path: str | Path) -> tuple[Model, Session]:
+    return read_archive(path, _KIND, _rebuild)
+
+
+def _rebuild(content: Any) -> tuple[Model, Session]:
+    options = Options.from_keywords(content["settings"])
+    sfreq = like(0.0, content["sfreq"], "sfreq")
+    channels = [like("", name, "channels") for name in content["channels"]]
+    check_limits(len(channels), sfreq)
+    montage = Montage(
+        {like("", name, "groups"): list(members) for name, members in content["groups"]}
+    )
+    require(0 < len(montage.channels) <= len(channels) and all(montage.sizes.values()), "groups")
+    model = Model(options, montage, sfreq, like(True, content["episodes_last"], "episodes"), {}, {})
+    for target, settings in options.targets.items():
+        names = model.features[target] = list(content["features"][target])
+        require(names and len(set(names)) == len(names), "features")
+        extractor = settings.extractor(montage, sfreq, names)
+        require(extractor.names == names, "features")
+        model.learners[target] = Learner(target, settings, names, extractor.stride / sfreq)
+        model.learners[target].restore(content["learners"][target])
+    session = Session(model, channels)
+    session.restore(content["session"])
+    for target, watch in session.watches.items():
+        watch.restore(content["watches"][target])
+        require(watch.feed.fed >= 0, "fed")
+    return model, session

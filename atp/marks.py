@@ -1,0 +1,94 @@
+"""Marks in time order, whenever they arrive, and the span that they say we are in."""
+
+from bisect import insort
+from collections.abc import Mapping
+from typing import Any
+
+from atp.errors import InputError
+from atp.features.state import State, like, require
+from atp.spans import EPSILON, TARGETS, Span
+
+
+class Marks:
+    """A mark waits until the samples reach it. `watching` is the kind of mark expected next.
+
+    Without `episodes_last`, a start is a single moment: a new span begins at once.
+    """
+
+    def __init__(self, episodes_last: bool, max_delay: float) -> None:
+        self._episodes_last, self._max_delay = episodes_last, max_delay
+        self.watching, self.since = "start", 0.0
+        self.waiting: list[tuple[float, str]] = []
+        # Marks since the last lesson, each with the span before it. An earlier mark undoes them.
+        self._undoable: list[tuple[float, str, str, float]] = []
+        self._settled: tuple[float, str] = (-1.0, "end")
+
+    def add(self, kind: str, time: float, now: float) -> None:
+        if kind == "end" and not self._episodes_last:
+            return
+        if time < now - self._max_delay - EPSILON:
+            raise InputError(
+                f"The {kind} mark at {time:g} s is {now - time:.3g} s late, and the limit is "
+                f"{self._max_delay:g} s. Send marks sooner, or raise max_mark_delay."
+            )
+        if time < self._settled[0] - EPSILON:
+            raise InputError(
+                f"The {kind} mark at {time:g} s came after the one at {self._settled[0]:g} s had "
+                "been learned from. Send marks in time order."
+            )
+        known = [self._settled, *self.waiting[-8:], *(mark[:2] for mark in self._undoable)]
+        if (time, kind) in known and not self._reopens(kind, time, known):
+            return
+        while self._undoable and self._undoable[-1][0] > time - EPSILON:
+            undone, undone_kind, self.watching, self.since = self._undoable.pop()
+            self.waiting.insert(0, (undone, undone_kind))
+        insort(self.waiting, (time, kind), key=lambda mark: mark[0])
+        self._undoable = [mark for mark in self._undoable if mark[0] >= now - self._max_delay - 1]
+
+    @staticmethod
+    def _reopens(kind: str, time: float, known: list[tuple[float, str]]) -> bool:
+        """Whether a mark seen before is no repeat, since the other kind came at that time too."""
+        return (time, TARGETS[kind == "start"]) in known
+
+    def pop(self) -> tuple[str, Span | None]:
+        """Apply the first waiting mark: its kind, and the span that it ends if it was expected."""
+        # Of two marks at one time, the expected one is first, whatever the rounding.
+        first = self.waiting[0]
+        swap = (
+            len(self.waiting) > 1
+            and first[1] != self.watching
+            and self.waiting[1][0] < first[0] + EPSILON
+        )
+        time, kind = self.waiting.pop(swap)
+        span = Span(self.since, time) if kind == self.watching else None
+        self._undoable.append((time, kind, self.watching, self.since))
+        self.watching = "end" if kind == "start" and self._episodes_last else "start"
+        self.since = time
+        return kind, span
+
+    def settle(self) -> None:
+        """The last mark has taught something, so nothing may come before it any more."""
+        self._settled, self._undoable = self._undoable[-1][:2], []
+
+    def state(self) -> State:
+        return {
+            "span": [[self.since, self.watching]],
+            "settled": [list(self._settled)],
+            "waiting": [list(mark) for mark in self.waiting],
+            "applied": [[time, kind] for time, kind, _, _ in self._undoable],
+            "spans_before": [[since, watching] for _, _, watching, since in self._undoable],
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        def marks(name: str) -> list[tuple[float, str]]:
+            require(all(kind in TARGETS and abs(time) < 1e12 for time, kind in state[name]), name)
+            return [(like(0.0, time, name), kind) for time, kind in state[name]]
+
+        ((self.since, self.watching),), (self._settled,) = marks("span"), marks("settled")
+        self.waiting = marks("waiting")
+        self._undoable = [
+            (time, kind, watching, since)
+            for (time, kind), (since, watching) in zip(
+                marks("applied"), marks("spans_before"), strict=True
+            )
+        ]

@@ -1,0 +1,76 @@
+"""Which channels a model uses, in which groups, and where they are in a stream."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from atp import limits
+from atp.errors import InputError
+from atp.features.groups import canonical_name, group_channels
+from atp.io.text import listed
+
+
+@dataclass(frozen=True)
+class Montage:
+    """Channel names by group. Kernels see the channels in this order."""
+
+    groups: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, channels: Sequence[str], groups: Mapping[str, Sequence[str]] | None) -> "Montage":
+        if groups is None:
+            indices = group_channels(channels)
+        else:
+            indices = {name: find_channels(members, channels) for name, members in groups.items()}
+        montage = cls({name: [channels[i] for i in at] for name, at in indices.items() if at})
+        used = montage.channels
+        if not used:
+            raise InputError("There are no EEG channels to use. Check --channels and groups.")
+        if twice := sorted({name for name in used if used.count(name) > 1}):
+            raise InputError(
+                f"{listed(twice)} would be used twice. Give each channel its own name, "
+                "and put it in one group."
+            )
+        return montage
+
+    @property
+    def channels(self) -> list[str]:
+        return [name for members in self.groups.values() for name in members]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {name: len(members) for name, members in self.groups.items()}
+
+    def without(self, dropped: Collection[str]) -> "Montage":
+        kept = {
+            name: [channel for channel in members if channel not in dropped]
+            for name, members in self.groups.items()
+        }
+        return Montage({name: members for name, members in kept.items() if members})
+
+
+def find_channels(wanted: Sequence[str], channels: Sequence[str]) -> list[int]:
+    """Where each wanted channel is: by its exact name, or else by any spelling of it."""
+    exact = {name: index for index, name in reversed(list(enumerate(channels)))}
+    spellings: dict[str, list[int]] = {}
+    for index, name in enumerate(channels):
+        spellings.setdefault(canonical_name(name), []).append(index)
+    found = [[exact[n]] if n in exact else spellings.get(canonical_name(n), []) for n in wanted]
+    if missing := [name for name, at in zip(wanted, found, strict=True) if len(at) != 1]:
+        raise InputError(
+            f"Channel(s) {listed(missing)} are missing or ambiguous among {listed(list(channels))}. "
+            "Rename them, or fit without them (--exclude)."
+        )
+    return [at[0] for at in found]
+
+
+def check_limits(n_channels: int, sfreq: float) -> None:
+    if n_channels > limits.MAX_CHANNELS:
+        raise InputError(
+            f"{n_channels} channels are over the limit of {limits.MAX_CHANNELS}. "
+            "Check that the data is (channels, samples), or choose some with --channels."
+        )
+    if not limits.MIN_SFREQ <= sfreq <= limits.MAX_SFREQ:
+        raise InputError(
+            f"A rate of {sfreq:g} Hz is outside the limits of {limits.MIN_SFREQ:g} to "
+            f"{limits.MAX_SFREQ:g} Hz. Check --sfreq, or resample."
+        )

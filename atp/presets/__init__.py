@@ -1,0 +1,6 @@
+"""The presets, by name."""
+
+from atp.presets.paper import PaperSettings
+from atp.settings import Settings
+
+PRESETS: dict[str, type[Settings]] = {"default": PaperSettings, "paper": PaperSettings}

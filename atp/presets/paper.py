@@ -1,0 +1,125 @@
+"""Preset `paper`: trend features, floating selection and the pattern table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from atp import settings
+from atp.errors import InputError
+from atp.features.filters import HIGHEST_SHARE, band_pass
+from atp.features.paper import SeriesStream, TrendStream, pool_kinds, pool_names
+from atp.lessons import Lesson
+from atp.montage import Montage
+from atp.scorers.table import PatternTable
+from atp.selection import floating_search
+from atp.settings import Settings, number, one_of, samples, seconds, setting
+
+# Selection compares every window with every other, so it sees an even sample of each class.
+_WINDOWS_A_CLASS = 300
+_BANDS = [(8.0, 13.0), (13.0, 30.0), (2.0, 50.0), (1.0, 100.0)]
+_TABLE_IV: dict[str, dict[str, list[Any]]] = {
+    "start": {
+        "band": _BANDS,
+        "trend_window": [1.0, 2.0, 3.0, 4.0, 5.0],
+        "trend_step": [0.1, 0.2, 0.3],
+        "horizon": settings.HORIZONS["start"],
+    },
+    "end": {
+        "band": _BANDS,
+        "trend_window": [0.5, 0.75, 1.0, 1.25],
+        "horizon": settings.HORIZONS["end"],
+    },
+}
+
+
+@dataclass(frozen=True)
+class PaperSettings(Settings):
+    even_grid = True
+    feature_settings = ("band", "window", "step", "pool", "trend_window", "trend_step")
+    grids = _TABLE_IV
+
+    band: tuple[float, float] = setting(settings.band, (2.0, 50.0), end=(13.0, 30.0))
+    window: float = setting(seconds, 1.0, end=0.25)
+    trend_window: float = setting(seconds, 2.0, end=1.0)
+    trend_step: float = setting(seconds, 0.1, end=0.025)
+    pool: str = setting(one_of("reduced", "full"), "reduced")
+    select: bool = setting(settings.flag, True)
+    max_features: int = setting(number(1, 18, whole=True), 10)
+    bins: int = setting(number(2, 10, whole=True), 8)
+
+    def check(self, target: str) -> None:
+        super().check(target)
+        for short, long in (("step", "window"), ("trend_step", "trend_window")):
+            if getattr(self, short) > getattr(self, long):
+                raise InputError(f"For {target}, {short} is longer than {long}. Shorten it.")
+
+    @property
+    def decision_step(self) -> float:
+        return self.step * self._steps_in(self.trend_step)
+
+    def _steps_in(self, length: float) -> int:
+        return max(1, round(length / self.step))
+
+    def _sizes(self, sfreq: float) -> tuple[int, int, int, int]:
+        """Window and step in samples, then the trend's window and step in first-level rows."""
+        window, step = max(3, samples(self.window, sfreq)), samples(self.step, sfreq)
+        length = max(2, round(self.trend_window * sfreq / step))
+        return window, step, length, min(length, self._steps_in(self.trend_step))
+
+    def _band(self, sfreq: float) -> tuple[float, float]:
+        low, high = self.band[0], min(self.band[1], HIGHEST_SHARE * sfreq)
+        if low >= high:
+            raise InputError(
+                f"The band {low:g}-{self.band[1]:g} Hz is above what {sfreq:g} Hz samples hold. "
+                f"Set a band under {high:g} Hz."
+            )
+        return low, high
+
+    def adjustments(self, sfreq: float) -> list[str]:
+        window, step, length, trend_step = self._sizes(sfreq)
+        counts = {"window": window, "step": step, "trend_window": length * step}
+        counts["trend_step"] = trend_step * step
+        said = settings.roundings(
+            {name: getattr(self, name) for name in counts},
+            {name: count / sfreq for name, count in counts.items()},
+        )
+        low, high = self._band(sfreq)
+        return said + [f"the band is cut to {low:g}-{high:g} Hz"] * (high < self.band[1])
+
+    def extractor(
+        self, montage: Montage, sfreq: float, names: Sequence[str] | None = None
+    ) -> TrendStream:
+        if names is None:
+            names = pool_names(montage.sizes, pool_kinds(self.pool, self.band))
+        sos = band_pass(*self._band(sfreq), sfreq)
+        return TrendStream(montage.sizes, names, sos, *self._sizes(sfreq))
+
+    def first_level(self, montage: Montage, sfreq: float) -> SeriesStream:
+        sos = band_pass(*self._band(sfreq), sfreq)
+        return SeriesStream(montage.sizes, None, sos, *self._sizes(sfreq)[:2])
+
+    def choose(self, lessons: Sequence[Lesson], lookback: float) -> list[int] | None:
+        if not self.select:
+            return None
+        pre = np.concatenate([lesson.pre for lesson in lessons])
+        classes = np.flatnonzero(pre), np.flatnonzero(~pre)
+        count = min(_WINDOWS_A_CLASS, *map(len, classes))
+        picked = np.sort([each[np.arange(count) * len(each) // count] for each in classes], None)
+        edges = np.cumsum([0, *(len(lesson.times) for lesson in lessons)])
+        parts = np.split(picked, np.searchsorted(picked, edges[1:-1]))
+        taken = list(zip(lessons, parts, edges, strict=False))
+        selection = floating_search(
+            np.concatenate([lesson.rows[part - edge] for lesson, part, edge in taken]),
+            pre[picked],
+            max_features=self.max_features,
+            times=np.concatenate([lesson.times[part - edge] for lesson, part, edge in taken]),
+            overlap=lookback,
+        )
+        return list(selection.columns)
+
+    def scorer(self, names: Sequence[str], stride: float) -> PatternTable:
+        return PatternTable(
+            len(names), self.bins, self.horizon, stride, self.memory, held_out=self.has_budget
+        )

@@ -1,0 +1,156 @@
+"""The paper's pattern table: how much more often a cluster comes before events than otherwise."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from atp.features.jit import inline, kernel
+from atp.features.state import Stateful, require
+from atp.lessons import Lesson
+
+# A cluster's key spells its bins in this base: exactly up to 18 features, and as a hash beyond.
+_BASE = 11
+_TOTAL, _PRE, _PERIODS = range(3)
+
+
+@inline
+def pattern_score(n_pre: int, n_total: int, n_periods: int, n_events: int, ratio: float) -> float:
+    """`ratio` is pre-event time over all other time; `n_periods` counts events it came before."""
+    return n_pre / n_total / ratio * n_periods / n_events if n_pre else 0.0
+
+
+@kernel
+def _cluster_keys(rows: np.ndarray, edges: np.ndarray, bins: int) -> np.ndarray:
+    keys = np.zeros(len(rows), dtype=np.int64)
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            share = (rows[row, column] - edges[0, column]) / edges[1, column]
+            keys[row] = keys[row] * _BASE + (int(min(share * bins, bins - 1)) if share > 0 else 0)
+    return keys
+
+
+@inline
+def _slot(stored: np.ndarray, counts: np.ndarray, key: int) -> int:
+    """Open addressing: where the key is, or the free slot where it would be."""
+    mask = len(stored) - 1
+    slot = (key * 0x2545F4914F6CDD1D >> 32) & mask
+    while counts[slot, _TOTAL] and stored[slot] != key:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@inline
+def _add(counts, last_seen, slots, pre, visit, change):  # type: ignore[no-untyped-def]
+    """Count one lesson's pre-event rows in (+1) or out (-1)."""
+    for row in range(len(slots)):
+        if pre[row]:
+            counts[slots[row], _PRE] += change
+            counts[slots[row], _PERIODS] += change * (last_seen[slots[row]] != visit)
+            last_seen[slots[row]] = visit
+
+
+@kernel
+def _tabulate(
+    keys: np.ndarray, pre: np.ndarray, sizes: np.ndarray, ratio: float, held_out: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The table, and each row's score by it: with `held_out`, by all but the row's own lesson."""
+    size = 16
+    while size < 2 * pre.sum():
+        size *= 2
+    # Only clusters seen before an event can score above 0, so only they are stored.
+    stored, counts = np.zeros(size, dtype=np.int64), np.zeros((size, 3), dtype=np.int32)
+    slots, last_seen = np.empty(len(keys), dtype=np.int64), np.full(size, -1)
+    for wanted in (True, False):
+        for row in range(len(keys)):
+            if pre[row] == wanted:
+                slot = slots[row] = _slot(stored, counts, keys[row])
+                if wanted or counts[slot, _TOTAL]:
+                    stored[slot] = keys[row]
+                    counts[slot, _TOTAL] += 1
+    stops, scores = np.cumsum(sizes), np.empty(len(keys))
+    for lesson, stop in enumerate(stops):
+        start = stop - sizes[lesson]
+        _add(counts, last_seen, slots[start:stop], pre[start:stop], lesson, 1)
+    for lesson, stop in enumerate(stops):
+        start, visit = stop - sizes[lesson], len(sizes) + 2 * lesson
+        own = slots[start:stop]
+        for change in (-1, 1):
+            if held_out:
+                _add(counts, last_seen, own, pre[start:stop], visit + (change > 0), change)
+                for slot in own:
+                    counts[slot, _TOTAL] += change
+            for row in range(start, stop if change < 0 else start):
+                total, n_pre, n_periods = counts[slots[row]]
+                scores[row] = pattern_score(n_pre, total, n_periods, len(sizes) - held_out, ratio)
+    return stored, counts, scores
+
+
+@kernel
+def _look_up(
+    keys: np.ndarray, stored: np.ndarray, counts: np.ndarray, n_events: int, ratio: float
+) -> np.ndarray:
+    scores = np.empty(len(keys))
+    for row, key in enumerate(keys):
+        total, n_pre, n_periods = counts[_slot(stored, counts, key)]
+        scores[row] = pattern_score(n_pre, total, n_periods, n_events, ratio)
+    return scores
+
+
+class PatternTable(Stateful):
+    """Counts clusters over the last `memory` events.
+
+    As in the paper, the threshold is chosen by scoring the past with the present table. That
+    understates false alarms, so under a budget (`held_out`) no window is scored by its own span.
+    """
+
+    kept = ("edges", "keys", "pre", "sizes")
+
+    def __init__(
+        self, width: int, bins: int, horizon: float, stride: float, memory: int, held_out: bool
+    ) -> None:
+        self._bins, self._horizon, self._stride = bins, horizon, stride
+        self._memory, self._held_out = memory, held_out
+        # Each feature's lowest value and its range, in training.
+        self.edges = np.ones((2, width))
+        self.keys = np.empty(0, dtype=np.int64)
+        self.pre = np.empty(0, dtype=bool)
+        self.sizes = np.empty(0, dtype=np.int64)
+
+    def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:
+        rows = np.concatenate([lesson.rows for lesson in lessons])
+        columns = np.ascontiguousarray(rows.T)
+        lowest, spread = columns.min(axis=1), np.ptp(columns, axis=1)
+        self.edges = np.array([lowest, np.where(spread > 0, spread, np.inf)])
+        self.keys = _cluster_keys(rows, self.edges, self._bins)
+        self.pre = np.concatenate([lesson.pre for lesson in lessons])
+        self.sizes = np.array([len(lesson.pre) for lesson in lessons])
+        return self._rebuild()
+
+    def learn(self, lesson: Lesson, scores: np.ndarray) -> np.ndarray:
+        self.sizes = np.append(self.sizes, len(lesson.pre))[-self._memory :]
+        keys, count = _cluster_keys(lesson.rows, self.edges, self._bins), self.sizes.sum()
+        self.keys = np.concatenate((self.keys, keys))[-count:]
+        self.pre = np.concatenate((self.pre, lesson.pre))[-count:]
+        return self._rebuild()
+
+    def _rebuild(self) -> np.ndarray:
+        pre_time = len(self.sizes) * self._horizon
+        self._ratio = pre_time / max(len(self.keys) * self._stride - pre_time, self._stride)
+        self._stored, self._counts, scores = _tabulate(
+            self.keys, self.pre, self.sizes, self._ratio, self._held_out
+        )
+        return scores
+
+    def score(self, rows: np.ndarray) -> np.ndarray:
+        keys = _cluster_keys(rows, self.edges, self._bins)
+        return _look_up(keys, self._stored, self._counts, len(self.sizes), self._ratio)
+
+    def reliance(self) -> np.ndarray:
+        return np.ones(self.edges.shape[1])
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(len(self.sizes) > 1 and 0 < self.sizes.min() <= self.sizes.max() < 2**31, "sizes")
+        require(self.sizes.sum() == len(self.keys) == len(self.pre), "keys")
+        self._rebuild()

@@ -1,0 +1,107 @@
+"""From events to episodes, and from episodes to the spans that each target watches."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from atp.errors import InputError, notice
+from atp.io.text import listed
+from atp.recording import Event
+
+TARGETS = ("start", "end")
+# Times closer than this differ only by rounding.
+EPSILON = 1e-7
+
+Episode = tuple[float, float]
+
+
+class Span(NamedTuple):
+    """A watched stretch. It stops at its event, unless the recording cut it off."""
+
+    start: float
+    stop: float
+    has_event: bool = True
+
+    def counts(self, min_span: float) -> bool:
+        return self.stop - self.start >= min_span - EPSILON
+
+    def quiet(self, horizon: float, min_span: float) -> tuple[float, float]:
+        """Non-event time. No event can count earlier, so silence there would be free."""
+        return self.start + max(0.0, min_span - horizon), self.stop - horizon
+
+
+def choose_label(events: Sequence[Event], label: str | None, source: str) -> str:
+    """The label to predict: the one given, else "map" if there is one, else all of them."""
+    counts = Counter(event.label for event in events)
+    if not counts:
+        raise InputError(f"{source} has no events. Give a table of them with --events.")
+    if label is not None or len(counts) == 1:
+        return next(iter(counts)) if label is None else label
+    maps = [name for name in counts if _folded(name) == "map"]
+    notice(
+        f"{source} has events labelled {_tally(counts)}; predicting "
+        f"{'only map' if maps else 'all of them as one kind'}. Choose with --label."
+    )
+    return maps[0] if maps else "*"
+
+
+def labelled(events: Iterable[Event], label: str) -> list[Event]:
+    """The events with that label, or any of several joined by commas; `*` matches all."""
+    events = list(events)
+    exact = [event for event in events if event.label == label]
+    wanted = {_folded(label), *map(_folded, label.split(","))}
+    if exact and "," in label:
+        return exact
+    return [event for event in events if "*" in wanted or _folded(event.label) in wanted]
+
+
+def episodes_of(events: Sequence[Event], label: str, source: str) -> list[Episode]:
+    """The (onset, end) of each episode in order, with those that overlap merged."""
+    chosen = sorted(labelled(events, label))
+    if not chosen:
+        raise InputError(
+            f"{source} has no events labelled {label!r}. It has: "
+            f"{_tally(Counter(event.label for event in events)) or 'none'}. Choose with --label."
+        )
+    return merged(chosen)
+
+
+def merged(events: Iterable[Event]) -> list[Episode]:
+    episodes: list[Episode] = []
+    for event in sorted(events):
+        onset, end = event.onset, event.onset + event.duration
+        if episodes and (onset < episodes[-1][1] - EPSILON or onset == episodes[-1][0]):
+            episodes[-1] = (episodes[-1][0], max(end, episodes[-1][1]))
+        elif end >= 0:
+            episodes.append((max(onset, episodes[-1][1] if episodes else 0.0), end))
+    return episodes
+
+
+def has_durations(episodes: Iterable[Episode]) -> bool:
+    return any(end > onset for onset, end in episodes)
+
+
+def marks_of(episodes: Iterable[Episode]) -> list[tuple[str, float]]:
+    return [mark for episode in episodes for mark in zip(TARGETS, episode, strict=True)]
+
+
+def spans_of(episodes: Sequence[Episode], target: str, duration: float) -> list[Span]:
+    """The spans that `target` watches in a recording of `duration` seconds."""
+    if target == "end":
+        bounds = list(episodes)
+    else:
+        starts = [0.0, *(end for _, end in episodes)]
+        bounds = list(zip(starts, [*(onset for onset, _ in episodes), float("inf")], strict=True))
+    return [
+        Span(start, min(stop, duration), stop <= duration + EPSILON)
+        for start, stop in bounds
+        if start < duration
+    ]
+
+
+def _folded(label: str) -> str:
+    return label.strip().casefold()
+
+
+def _tally(counts: Counter[str]) -> str:
+    return listed([f"{name} ({count})" for name, count in counts.most_common()])
