@@ -61,7 +61,9 @@ def simulate_drive(
     add_precursors(background, precursor_rng, glances, precursor, strength)
     if artefact:
         add_artefacts(background.data, artefact_rng, sfreq, glances)
-    return Recording(background.data, sfreq, CHANNELS, glances, name="simulated")
+    recording = Recording(background.data, sfreq, CHANNELS, glances, name="simulated")
+    recording.simulated = True
+    return recording
 
 
 def _check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:

@@ -1,0 +1,73 @@
+"""The `atp` command. Each command is a module with one `command` function and late imports."""
+
+import logging
+import sys
+from importlib import import_module
+
+import typer
+
+from atp import __version__
+from atp.errors import InputError
+
+COMMANDS = [
+    "demo",
+    "inspect",
+    "evaluate",
+    "fit",
+    "predict",
+    "score",
+    "features",
+    "simulate",
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"atp {__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    # Plain help: rich's formatter would double the start-up time.
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+    @app.callback()
+    def describe(
+        version: bool = typer.Option(
+            False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+        ),
+    ) -> None:
+        """Predict events from EEG just before they happen. Not a safety device."""
+
+    for name in COMMANDS:
+        app.command(name)(import_module(f"atp.cli.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    handler = logging.StreamHandler(_CurrentStderr())
+    handler.setFormatter(logging.Formatter("Note: %(message)s"))
+    logger = logging.getLogger("atp")
+    logger.addHandler(handler)
+    try:
+        build_app()(arguments, prog_name="atp")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(2) from None
+    finally:
+        logger.removeHandler(handler)
+
+
+class _CurrentStderr:
+    """Follows `sys.stderr`, which a progress bar swaps to keep notices above itself."""
+
+    def write(self, text: str) -> None:
+        sys.stderr.write(text)
+
+    def flush(self) -> None:
+        sys.stderr.flush()

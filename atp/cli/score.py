@@ -1,0 +1,50 @@
+"""`atp score`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from atp.cli.flags import JsonFlag, SeedFlag
+from atp.cli.reading import with_reading_options
+
+
+@with_reading_options
+def command(
+    alarms: Annotated[Path, typer.Argument(help="Alarm times in seconds: CSV, TSV or Parquet.")],
+    reading: dict[str, Any],
+    duration: Annotated[float | None, typer.Option(help="The recording's seconds.")] = None,
+    recording: Annotated[
+        Path | None, typer.Option(help="Take the duration, and the events, from this file.")
+    ] = None,
+    label: Annotated[str | None, typer.Option(help="The events to score against.")] = None,
+    target: Annotated[str, typer.Option(help="start or end.")] = "start",
+    horizon: Annotated[float | None, typer.Option(help="Default: 0.4 s; end 0.5.")] = None,
+    min_span: Annotated[float | None, typer.Option(help="Default: 5 s; end 2.")] = None,
+    test_start: Annotated[float, typer.Option(help="Score from this time on.")] = 0.0,
+    seed: SeedFlag = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score any system's alarm times against events."""
+    from atp.cli.display import print_json
+    from atp.cli.results import print_assessment
+    from atp.evaluation.scoring import read_truth, score_alarms
+    from atp.io.events import read_times
+
+    events, duration = read_truth(recording, duration, reading)
+    text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}
+    assessment = score_alarms(
+        read_times(alarms, target=target, recording=recording and recording.name, **text),
+        events,
+        duration,
+        target=target,
+        label=label,
+        horizon=horizon,
+        min_span=min_span,
+        test_start=test_start,
+        seed=seed,
+    )
+    if as_json:
+        print_json({"results": [{"target": target, **assessment.to_dict()}]})
+    else:
+        print_assessment(target, assessment)

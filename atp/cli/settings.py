@@ -1,0 +1,43 @@
+"""The flags that set up a predictor, shared by every command that fits one."""
+
+from collections.abc import Callable
+from typing import Any
+
+from atp.cli.flags import Flags, with_flags
+from atp.errors import InputError
+
+_FLAGS: Flags = {
+    "label": (str, "NAME,...", "The events to predict. Default: map if there is one, else all."),
+    "target": (str, "start|end|both", "Which moment of an episode to predict. Default: both."),
+    "preset": (str, "default|paper", "The method. Default: default."),
+    "horizon": (
+        float,
+        "SECONDS",
+        "How long before an event an alarm counts. Default: 0.4; end 0.5.",
+    ),
+    "min_span": (float, "SECONDS", "Shortest span whose event counts. Default: 5; end 2."),
+    "with_clock": (bool, "", "Also use the time since the last event."),
+    "max_false_alarms": (float, "N", "Hold false alarms to this many an hour."),
+    "max_warning": (float, "SHARE", "Hold the time in warning to this share, from 0 to 1."),
+    "refractory": (float, "SECONDS", "Silence after each alarm."),
+    "settings": (str, "FILE.toml", "Any settings, from a file. Flags override it."),
+}
+
+
+def with_settings_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `settings` parameter with the flags. It gets keywords for `Predictor`."""
+    return with_flags(command, "settings", _FLAGS, _keywords)
+
+
+def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    from atp.io.settings_file import read_settings
+    from atp.options import Options, overridden
+
+    path = given.pop("settings", None)
+    stored = read_settings(path) if path else {}
+    keywords = overridden(stored, given)
+    try:
+        Options.from_keywords(keywords)
+    except InputError as error:
+        raise InputError(f"With {path}: {error}" if path else str(error)) from None
+    return keywords

@@ -1,0 +1,34 @@
+"""Online learning over rows that are already computed: what `push` and `mark` would give."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from atp.decision import Decisions
+from atp.learner import Learner
+from atp.lessons import cut_lesson
+from atp.spans import EPSILON, Span
+
+
+def replay_rows(
+    learner: Learner,
+    spans: Iterable[Span],
+    times: np.ndarray,
+    rows: np.ndarray,
+    adapt_for: int | None = None,
+) -> list[Decisions]:
+    """Decide on each span, then learn from it. The threshold freezes after `adapt_for` events."""
+    decisions, taught = [], 0
+    for span in spans:
+        first, stop = times.searchsorted((span.start + EPSILON, span.stop + EPSILON), "right")
+        learner.begin_span()
+        if stop > first:
+            decisions.append(learner.decide(times[first:stop], rows[first:stop], span.start))
+        if lesson := cut_lesson(span, learner.settings, times, rows):
+            learner.learn(lesson, adapt=adapt_for is None or taught < adapt_for)
+            taught += 1
+    return decisions
+
+
+def alarm_times(decisions: Sequence[Decisions]) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(run.times[run.alarms] for run in decisions)])

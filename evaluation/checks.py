@@ -1,0 +1,119 @@
+"""The checks that every streaming model must pass: ours, and those built with plug-ins."""
+
+import math
+import tempfile
+from collections.abc import Callable, Collection, Iterable
+from itertools import pairwise
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from atp.errors import InputError, suggestion
+from atp.recording import Recording
+from atp.spans import EPSILON, marks_of, merged
+
+
+class _Trial:
+    def __init__(self, make: Callable[[], Any], recording: Recording, seed: int) -> None:
+        self.make, self.data, self.sfreq = make, recording.data, recording.sfreq
+        self.marks = marks_of(merged(recording.events))
+        self.rng = np.random.default_rng(seed)
+        self.expected = self.run(self.data)
+        _require(self.expected, "The model gave no output. Use a longer recording.")
+
+    def start(self, marks: Iterable[tuple[str, float]] | None = None) -> Any:
+        model = self.make()
+        for kind, time in (
+            (self.marks if marks is None else marks) if hasattr(model, "mark") else ()
+        ):
+            model.mark(kind, time)
+        return model
+
+    def run(self, data: np.ndarray) -> list[Any]:
+        return list(self.start().push(data))
+
+    def cut(self) -> int:
+        return int(self.rng.integers(self.data.shape[1] // 4, self.data.shape[1] * 3 // 4))
+
+
+def _chunks(trial: _Trial) -> None:
+    model, edges = trial.start(), [0]
+    while edges[-1] < trial.data.shape[1]:
+        longest = trial.rng.choice([3, trial.sfreq / 4, 4 * trial.sfreq])
+        edges.append(edges[-1] + int(trial.rng.uniform(0, longest)))
+    outputs = [each for a, b in pairwise(edges) for each in model.push(trial.data[:, a:b])]
+    _same(outputs, trial.expected, "The size of the chunks changed the output")
+
+
+def _causality(trial: _Trial) -> None:
+    for _ in range(3):
+        cut = trial.cut()
+        now, changed = cut / trial.sfreq + EPSILON, trial.data.copy()
+        changed[:, cut:] += trial.rng.normal(0, 30, changed[:, cut:].shape)
+        marks = [(kind, time + 0.37 * (time > now)) for kind, time in trial.marks]
+        before = [each for each in trial.start(marks).push(changed) if each.time <= now]
+        expected = [each for each in trial.expected if each.time <= now]
+        _same(before, expected, f"Samples or marks after {now:.3f} s changed earlier output")
+
+
+def _bad_signal(trial: _Trial) -> None:
+    second = round(trial.sfreq)
+    for fault in (np.nan, np.inf, 187_500.0):
+        start, damaged = trial.cut(), trial.data.copy()
+        damaged[:, start : start + 2 * second] = fault
+        outputs = trial.run(damaged)
+        # A flat signal takes a moment to show.
+        first, last = (start + second) / trial.sfreq, (start + 2 * second) / trial.sfreq
+        during = [each for each in outputs if first < each.time <= last]
+        _require(not during, f"Samples of {fault} gave output: {during[:1]}")
+        _require(outputs and outputs[-1].time > last, f"No recovery from samples of {fault}.")
+        for each in outputs:
+            values = each if isinstance(each, tuple) else vars(each).values()
+            numbers = [value for value in values if isinstance(value, Real)]
+            _require(all(map(math.isfinite, numbers)), f"After samples of {fault}: {each}")
+
+
+def _resume(trial: _Trial) -> None:
+    model, outputs = trial.start(), []
+    edges = sorted([0, 1, trial.cut(), trial.cut(), trial.cut(), trial.data.shape[1]])
+    with tempfile.TemporaryDirectory() as folder:
+        for start, stop in pairwise(edges):
+            model.save(Path(folder, "model.atp"))
+            model = type(model).load(Path(folder, "model.atp"))
+            outputs += model.push(trial.data[:, start:stop])
+    _same(outputs, trial.expected, "Saving and loading changed the output")
+
+
+_CHECKS = {"chunks": _chunks, "causality": _causality, "bad_signal": _bad_signal, "resume": _resume}
+
+
+def check_stream(
+    make: Callable[[], Any],
+    recording: Recording,
+    *,
+    checks: Collection[str] = tuple(_CHECKS),
+    seed: int = 0,
+) -> None:
+    """Raise AssertionError unless the models that `make` returns pass the checks.
+
+    `make` gives a new, fitted predictor or monitor each time. Its `push` returns outputs that have
+    a `time`. If it has `mark`, it is told the recording's events.
+    """
+    for name in set(checks) - set(_CHECKS):
+        raise InputError(f"There is no check {name!r}. {suggestion(name, _CHECKS)}")
+    trial = _Trial(make, recording, seed)
+    for name in checks:
+        _CHECKS[name](trial)
+
+
+def _same(outputs: list[Any], expected: list[Any], failure: str) -> None:
+    for got, wanted in zip(outputs, expected, strict=False):
+        _require(got == wanted, f"{failure}: {got} in place of {wanted}.")
+    _require(len(outputs) == len(expected), f"{failure}: {len(outputs)}, not {len(expected)}.")
+
+
+def _require(holds: object, failure: str) -> None:
+    if not holds:
+        raise AssertionError(failure)

@@ -1,0 +1,83 @@
+"""Run a predictor over a recording through the path that a live stream takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from atp.blocks import Interval
+from atp.decision import Decisions
+from atp.errors import notice
+from atp.predictor import Predictor
+from atp.recording import Recording
+from atp.spans import labelled, marks_of, merged
+from atp.training import Progress
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One target's decisions, as arrays."""
+
+    times: np.ndarray
+    scores: np.ndarray
+    thresholds: np.ndarray
+    alarms: np.ndarray
+
+    @classmethod
+    def of(cls, runs: Sequence[Decisions], offset: float = 0.0) -> "Trace":
+        def joined(parts: list[np.ndarray], kind: type = float) -> np.ndarray:
+            return np.concatenate([np.empty(0, dtype=kind), *parts])
+
+        return cls(
+            joined([run.times for run in runs]) + offset,
+            joined([run.scores for run in runs]),
+            joined([np.full(len(run.times), run.threshold) for run in runs]),
+            joined([run.alarms for run in runs], bool),
+        )
+
+
+def replay(
+    predictor: Predictor,
+    recording: Recording,
+    offset: float = 0.0,
+    progress: Progress | None = None,
+    label: str | None = None,
+) -> tuple[dict[str, Trace], dict[str, list[Interval]]]:
+    """A new session, with every mark on time.
+
+    Gives each target's decisions, and the stretches in which bad signal allowed it none. `offset`
+    is added to their times.
+    """
+    predictor.new_session(recording.channels, recording.sfreq)
+    session, sfreq = predictor._session, predictor.sfreq
+    losses: list[tuple[int, int]] = []
+    session.guard.on_loss = lambda start, stop: losses.append((start, stop))
+    session.guard.time_offset = offset
+    label = label or predictor.settings["label"]
+    episodes = merged(labelled(recording.events, label))
+    if not episodes:
+        notice(f"{recording.name} has no events labelled {label!r} here, so nothing is learned.")
+    # Marks wait in a queue, and have no effect until the samples reach them.
+    for kind, time in marks_of(episodes):
+        predictor.mark(kind, time)
+    runs: list[Decisions] = []
+    for chunk in recording.chunks():
+        runs += session.push(session.guard.checked(chunk))
+        if progress:
+            progress(chunk.shape[1] / sfreq)
+    session.guard.on_loss = None
+    traces, blind = {}, {}
+    for target, watch in session.watches.items():
+        traces[target] = Trace.of([run for run in runs if run.target == target], offset)
+        stretches = [(start, watch.feed.first_end(stop)) for start, stop in losses]
+        blind[target] = [(a / sfreq + offset, b / sfreq + offset) for a, b in _joined(stretches)]
+    return traces, blind
+
+
+def _joined(stretches: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+    joined: list[tuple[int, int]] = []
+    for start, stop in stretches:
+        if joined and start <= joined[-1][1]:
+            start = joined.pop()[0]
+        joined.append((start, stop))
+    return joined

@@ -1,0 +1,98 @@
+"""Decisions and features as Parquet files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from atp.errors import InputError
+from atp.evaluation.replay import Trace
+from atp.io.atomic import write_atomically
+from atp.montage import Montage, check_limits
+from atp.options import Options
+from atp.recording import Recording
+from atp.training import Progress, check_length, guard_for, stream_rows
+
+_DECISIONS = pa.schema(
+    [
+        ("recording", pa.string()),
+        ("target", pa.string()),
+        ("time", pa.float64()),
+        ("score", pa.float64()),
+        ("threshold", pa.float64()),
+        ("alarm", pa.bool_()),
+    ]
+)
+_ROWS_A_GROUP = 20_000
+
+
+def output_folder(path: Path) -> Path:
+    """Make the folder now, so that a long run does not end with nowhere to write."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}. Check --out.") from None
+    return path
+
+
+def write_table(path: Path, table: pa.Table) -> None:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def write_decisions(folder: Path, traces: Iterable[tuple[str, str, Trace]]) -> None:
+    """`decisions.parquet` from (recording, target, trace), in time order within each recording."""
+    parts: dict[str, list[pa.Table]] = {}
+    for recording, target, trace in traces:
+        texts = [pa.repeat(text, len(trace.times)) for text in (recording, target)]
+        numbers = [trace.times, trace.scores, trace.thresholds, trace.alarms]
+        parts.setdefault(recording, []).append(pa.table([*texts, *numbers], schema=_DECISIONS))
+    tables = [pa.concat_tables(each).sort_by("time") for each in parts.values()]
+    write_table(folder / "decisions.parquet", pa.concat_tables([_DECISIONS.empty_table(), *tables]))
+
+
+def write_features(
+    path: Path,
+    recording: Recording,
+    settings: dict[str, Any],
+    first_level: bool = False,
+    progress: Progress | None = None,
+) -> tuple[int, int]:
+    """One target's features, a row for each window's end `time`. Returns rows and features."""
+    check_limits(len(recording.channels), recording.sfreq)
+    options = Options.from_keywords(settings)
+    target, chosen = next(iter(options.targets.items()))
+    chosen.announce_adjustments(target, recording.sfreq)
+    montage = Montage.of(recording.channels, options.groups)
+    extractor = (chosen.first_level if first_level else chosen.extractor)(montage, recording.sfreq)
+    check_length(recording, extractor.lookback)
+    schema = pa.schema([(name, pa.float64()) for name in ("time", *extractor.names)])
+    guard, count = guard_for(montage, recording, options), 0
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with pq.ParquetWriter(partial, schema) as writer:
+            stretches = stream_rows(recording, guard, {target: extractor}, progress)
+            for rows in _gathered(np.column_stack(each[1:]) for each in stretches):
+                writer.write_table(pa.table(list(rows.T), schema=schema))
+                count += len(rows)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return count, len(extractor.names)
+
+
+def _gathered(stretches: Iterable[np.ndarray]) -> Iterable[np.ndarray]:
+    held: list[np.ndarray] = []
+    count = 0
+    for rows in stretches:
+        held.append(rows)
+        count += len(rows)
+        if count >= _ROWS_A_GROUP:
+            yield np.concatenate(held)
+            held, count = [], 0
+    if count:
+        yield np.concatenate(held)
