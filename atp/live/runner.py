@@ -1,0 +1,138 @@
+"""What the live loop runs: the adapter between streams and one predictor or monitor.
+
+The loop logs every call of `open`, `push`, `marker` and `lost`, and a replay makes the same calls.
+So outputs must depend on those calls alone, never on the wall clock. Times are session times:
+seconds from the session's first sample, shared by all inputs and markers.
+
+An output is a NamedTuple of numbers, texts, bools and None, with a `time`. It is logged under
+its class's name and handed to the user's actions as it is.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from atp.live.source import Source
+
+Output = Any
+
+
+class Input(NamedTuple):
+    """A stream that a runner takes. The user gives it as `--stream NAME=TEXT`.
+
+    An `eeg` input has its EEG channels picked, in microvolts, on a regular grid with gaps. Any
+    other comes as it was sent, with each sample's own time. `channels` are kept even if their
+    names do not look like EEG. `source` makes a source from TEXT; by default that names an LSL
+    stream. The loop starts without an input that is not `required`.
+    """
+
+    name: str = "eeg"
+    eeg: bool = True
+    required: bool = True
+    channels: Sequence[str] = ()
+    source: Callable[[str], Source] | None = None
+
+
+class Block(NamedTuple):
+    """(channels, samples) as float64, each sample's time, and the seconds lost just before.
+
+    Only an `eeg` input has gaps. If it begins after another input, its first block has one, so a
+    monitor that is given `push(samples, gap)` counts in session time.
+    """
+
+    samples: np.ndarray
+    times: np.ndarray
+    gap: float = 0.0
+
+
+class Cue(NamedTuple):
+    """Words for a person: printed, shown, and published on the advice stream.
+
+    A `warning` is shown in red. The sound action plays `tone` (Hz) for `seconds`.
+    """
+
+    text: str
+    warning: bool = False
+    tone: float | None = None
+    seconds: float = 0.2
+
+
+class Plot(NamedTuple):
+    """A dashboard chart of some `columns`. Times at which column `flag` is not 0 are marked."""
+
+    title: str
+    lines: Sequence[str]
+    flag: str | None = None
+
+
+class Status(NamedTuple):
+    """The dashboard's headline and figures. With `idle`, no rows are due (in a baseline, say)."""
+
+    headline: str
+    figures: Mapping[str, str] = {}
+    idle: bool = False
+    warning: bool = False
+
+
+class Runner:
+    """Subclass it, and add a line to `runners.RUNNERS`.
+
+    The defaults suit a monitor of one EEG stream: give `create`, `columns`, `plots` and `cue`.
+    """
+
+    inputs: Sequence[Input] = (Input(),)
+    # The numbers of each step, besides `time`. They are published on the decisions stream.
+    columns: Sequence[str] = ()
+    plots: Sequence[Plot] = ()
+    # Seconds of signal without a row, after which the dashboard warns that there are no decisions.
+    patience: float = 3.0
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    @classmethod
+    def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
+        """From a saved model, or from nothing if the user gave the runner's name.
+
+        `options` are JSON values, from `--set NAME=VALUE`. Refuse unknown ones with InputError.
+        """
+        raise NotImplementedError
+
+    def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
+        """Called once for an input, before its first block. InputError refuses the stream.
+
+        After a reconnection the rows are in this same order, with NaN for any that has gone.
+        """
+        self.model.new_session(channels, sfreq)
+
+    def push(self, name: str, block: Block) -> list[Output]:
+        return list(self.model.push(block.samples, block.gap))
+
+    def marker(self, time: float, text: str) -> list[Output]:
+        """A marker, often a little late; code 251 is "251". InputError is reported, not fatal."""
+        return []
+
+    def lost(self, name: str) -> list[Output]:
+        """An input has stopped. If it returns, its blocks simply resume."""
+        return []
+
+    def row(self, output: Output) -> Sequence[float] | None:
+        """The output's value for each of `columns`, or None if it is not a step's result."""
+        if not self.columns or not all(hasattr(output, name) for name in self.columns):
+            return None
+        values = (getattr(output, name) for name in self.columns)
+        return [np.nan if value is None else float(value) for value in values]
+
+    def cue(self, output: Output) -> Cue | None:
+        """What a person should be told of this output, if anything."""
+        return None
+
+    def status(self) -> Status:
+        """Called on the loop's thread a few times a second, perhaps before any `open`."""
+        return Status("Monitoring")
+
+    def save(self, path: Path) -> None:
+        """Keep what was learned. Called at the end of a session in which an input was opened."""
+        self.model.save(path)
