@@ -26,6 +26,7 @@ def floating_search(
     *,
     max_features: int = 10,
     min_features: int = 1,
+    min_gain: float = 0.0,
     times: ArrayLike | None = None,
     overlap: float = 0.0,
     groups: ArrayLike | None = None,
@@ -34,7 +35,8 @@ def floating_search(
 
     Each round adds the best column, then drops columns for as long as that beats every earlier
     set of the same size. Once it has `min_features`, the search stops at the first round that
-    improves nothing. Equal errors go to the smaller set, then to the lower columns.
+    improves nothing. Equal errors go to the smaller set, then to the lower columns. A column
+    counts as an improvement only if it lowers the error by more than `min_gain`.
 
     Columns are standardised, and constant ones are used only to make up `min_features`. Each
     class weighs the same in the error. A row's neighbours leave out the rows of its group and
@@ -58,7 +60,7 @@ def floating_search(
         float(overlap),
         np.arange(n_rows) if groups is None else checks.codes("groups", groups, n_rows),
     )
-    best = _search(criterion, min_features, min(max_features, len(usable)))
+    best = _search(criterion, min_features, min(max_features, len(usable)), min_gain)
     return Selection(tuple(int(usable[column]) for column in best.columns), best.error)
 
 
@@ -68,7 +70,9 @@ def _usable_columns(values: np.ndarray, at_least: int) -> np.ndarray:
     return np.flatnonzero(usable)
 
 
-def _search(criterion: Criterion, min_features: int, max_features: int) -> Selection:
+def _search(
+    criterion: Criterion, min_features: int, max_features: int, min_gain: float
+) -> Selection:
     records: dict[int, Selection] = {}
     error = np.inf
     while len(criterion.chosen) < max_features:
@@ -81,10 +85,12 @@ def _search(criterion: Criterion, min_features: int, max_features: int) -> Selec
             records[size + 1] = Selection(tuple(criterion.chosen), error)
         if _float_back(criterion, records):
             error = records[len(criterion.chosen)].error
-        elif size >= min_features and error > previous - _ROUNDING:
+        elif size >= min_features and error > previous - min_gain - _ROUNDING:
             break
     allowed = [records[size] for size in sorted(records) if size >= min_features]
-    return allowed[_lowest(np.array([record.error for record in allowed]))[0]]
+    return allowed[
+        _lowest(np.array([each.error + min_gain * len(each.columns) for each in allowed]))[0]
+    ]
 
 
 def _float_back(criterion: Criterion, records: dict[int, Selection]) -> bool:

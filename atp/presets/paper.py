@@ -42,7 +42,7 @@ class PaperSettings(Settings):
 
     band: tuple[float, float] = setting(settings.band, (2.0, 50.0), end=(13.0, 30.0))
     window: float = setting(seconds, 1.0, end=0.25)
-    trend_window: float = setting(seconds, 2.0, end=1.0)
+    trend_window: float = setting(seconds, 1.0, end=0.5)
     trend_step: float = setting(seconds, 0.1, end=0.025)
     pool: str = setting(one_of("reduced", "full"), "reduced")
     select: bool = setting(settings.flag, True)
@@ -114,6 +114,8 @@ class PaperSettings(Settings):
             np.concatenate([lesson.rows[part - edge] for lesson, part, edge in taken]),
             pre[picked],
             max_features=self.max_features,
+            # Each feature makes the table sparser, so it must gain more than one event's worth.
+            min_gain=1 / len(lessons),
             times=np.concatenate([lesson.times[part - edge] for lesson, part, edge in taken]),
             overlap=lookback,
         )
