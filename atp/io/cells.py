@@ -82,25 +82,32 @@ def looks_like_time(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[tuple[int, str]], separator: str, file: str) -> str:
     """The decimal mark of a table, from its numeric cells and their line numbers."""
-    doubtful, has_point = None, False
+    proven: set[str] = set()
+    doubtful: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
-        if "." not in cell and "," not in cell:
+        marks = [mark for mark in ".," if mark in cell]
+        if not marks or ":" in cell:
             continue
-        as_point, as_comma = time_value(cell, "."), time_value(cell, ",")
-        if "," in cell and as_point is None and as_comma is not None:
-            return ","
-        if "," in cell and as_point != as_comma and as_comma is not None:
-            doubtful = doubtful or (line, cell)
-        elif "." in cell and ":" not in cell and as_point is not None:
-            has_point = has_point or as_point == as_comma or as_comma is None
-    if doubtful is None or has_point:
-        return "."
+        values = {mark: time_value(cell, mark) for mark in ".,"}
+        fitting = [mark for mark, value in values.items() if value is not None]
+        if len(marks) == 2 and fitting:
+            return fitting[0]
+        if len(fitting) == 2 and values["."] != values[","]:
+            doubtful.setdefault(marks[0], (line, cell))
+        elif marks[0] in fitting:
+            proven.add(marks[0])
+    has_point = "." in proven or "." in doubtful
     # Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
-    if separator == ";":
-        return ","
+    if "," in proven or ("," in doubtful and separator == ";" and not has_point):
+        mark, other = ",", "."
+    else:
+        mark, other = ".", ","
+    if other not in doubtful:
+        return mark
+    line, cell = doubtful[other]
     raise InputError(
-        f"{file}, line {doubtful[0]}: the comma in {quoted(doubtful[1])} could mark decimals or "
-        "thousands. Give --decimal , for decimals, or --decimal . for thousands."
+        f"{file}, line {line}: the {other!r} in {quoted(cell)} could mark decimals or thousands. "
+        "Say which is the decimal mark: --decimal , or --decimal ."
     )
 
 

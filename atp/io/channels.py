@@ -26,7 +26,7 @@ _NOT_EEG = {
     "eye": r"EOG|^[LR]OC\b|^(EYE|GAZE|PUPIL|BLINK)|^[HV]EO|^(LO|IO|SO)[12]$",
     "muscle": r"EMG|^CHIN|^LEG",
     "heart": r"E[CK]G|^(PULSE|HEART|HR$|PPG|BVP|PLET|S[AP]O2)",
-    "body sensor": r"^(GSR|EDA|RESP|TEMP|ERG|AIRFLOW|SNORE|THOR|ABD)",
+    "body sensor": r"^(GSR|EDA|RESP|TEMP(?!OR)|ERG|AIRFLOW|SNORE|THOR|ABD)",
     "motion": r"^(ACC|GYR|MAG|MOT\b|IMU|QUAT)|^[AGM]?[XYZ]$",
     "auxiliary": r"AUX|^(EXG?[\s_-]?\d+$|POL\b|DC\d|NA\d|MISC|BIP\d|ANALOG|DIGITAL|PHOT|OTHER)"
     r"|^(NOT USED|UNNAMED|UNUSED|EMPTY)",

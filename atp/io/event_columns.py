@@ -59,6 +59,8 @@ def find_columns(rows: list[Row], chosen: str | None, file: str) -> tuple[Column
     if any(scores):
         at = scores.index(max(scores))
         columns, body = _from_header(rows[at].cells), rows[at + 1 :]
+        if body and _take_units(columns, body[0]):
+            body = body[1:]
     else:
         rows = [row for row in rows if not row.is_comment]
         timed = (at for at, row in enumerate(rows) if any(map(looks_like_time, row.cells)))
@@ -106,10 +108,21 @@ def _from_header(header: list[str]) -> Columns:
     return columns
 
 
+def _take_units(columns: Columns, row: Row) -> bool:
+    """Use a row of units below the header, if that is what the row is."""
+    cells = {role: row.cell(columns.roles.get(role)).strip("()[] ") for role in _TIME_ROLES}
+    if not (time_unit_named(cells["onset"]) or re.fullmatch(r"[hms:.f]+|unit\w*", cells["onset"])):
+        return False
+    for role, cell in cells.items():
+        columns.units[role] = columns.units.get(role) or time_unit_named(cell)
+    return True
+
+
 def _from_content(rows: list[Row]) -> Columns:
     """Tables without a header: ELAN and Audacity exports, and bare lists."""
     rows = rows[:_SEARCHED_ROWS]
-    times, texts = [], []
+    times: list[int] = []
+    texts: list[int] = []
     for index in range(min(32, max(len(row.cells) for row in rows))):
         cells = [row.cell(index) for row in rows if not is_missing(row.cell(index))]
         if cells:

@@ -1,6 +1,8 @@
 """The events in the rows of a table: BIDS, BORIS, ELAN or typed by hand."""
 
 import io
+import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -125,8 +127,19 @@ def table_events(table: EventTable, sfreq: float | None) -> list[Event]:
         table.warn(f"Rows without an onset were left out: line {listed(untimed)}.")
     if len(observations := {row.cell(roles.get("observation")) for row in table.rows}) > 1:
         table.warn(f"Events of several observations are mixed: {listed(sorted(observations))}.")
+    if twins := _near_twins({event.label for event in events}):
+        table.warn(f"These labels differ only in punctuation or form: {listed(twins)}.")
     table.notes.append(f"Events are from {table.name}, with times in {table.unit('onset') or 's'}.")
     return sorted(events)
+
+
+def _near_twins(labels: set[str]) -> list[str]:
+    """Labels that were probably meant as one. Letter case is ignored when labels are matched."""
+    spellings = defaultdict(set)
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", label).casefold().strip(".,;:!*_ ")
+        spellings[plain].add(label.casefold())
+    return sorted(label for found in spellings.values() if len(found) > 1 for label in found)
 
 
 def _event_rows(rows: list[Row], columns: Columns, file: str) -> list[Row]:

@@ -58,7 +58,8 @@ def _rows_with(table: EventTable, rows: list[Row], name: str, wanted: str | None
         if len(values) > 1:
             table.warn(f"Rows of more than one {name} are mixed: {listed(values)}.")
         return rows
-    kept = [row for row in rows if row.cell(column).casefold() == wanted.casefold()]
+    spellings = (wanted.casefold(), Path(wanted).stem.casefold())
+    kept = [row for row in rows if row.cell(column).casefold() in spellings]
     if not kept:
         raise InputError(
             f"{table.name} has no row for the {name} {wanted!r}. Choose from: {listed(values)}."

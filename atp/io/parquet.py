@@ -99,7 +99,7 @@ def _numbers(column: Any, is_coded: bool, is_time: bool) -> tuple[np.ndarray, li
         return ticks / {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[kind.unit], []
     numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
     if any(is_kind(kind) for is_kind in numeric):
-        return column.cast(pa.float64(), safe=False).to_numpy(), []
+        return np.require(column.cast(pa.float64(), safe=False).to_numpy(), requirements="W"), []
     texts = ["" if each is None else str(each) for each in column.to_pylist()]
     if is_coded:
         words = [text for text in dict.fromkeys(texts) if text.lower() not in RESTING_WORDS]

@@ -1,28 +1,22 @@
 """Read a recording and its events, whatever the format."""
 
 from importlib import import_module
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from atp.errors import InputError
 from atp.io import bids
 from atp.io.assemble import Reading, assemble, own_events
-from atp.io.cells import looks_like_time
-from atp.io.event_columns import header_score
 from atp.io.event_table import open_table
 from atp.io.options import ReadOptions
-from atp.io.parquet import parquet_names
 from atp.io.placing import offset_seconds, place_table, shifted, within
-from atp.io.rows import split_rows
-from atp.io.sample_columns import column_score
 from atp.io.source import Source
-from atp.io.text import existing_file, open_text
+from atp.io.text import existing_file
 from atp.recording import Event, Recording
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
-_PARQUET_SUFFIXES = (".parquet", ".pq")
-TABLE_SUFFIXES = _TEXT_SUFFIXES + _PARQUET_SUFFIXES
+PARQUET_SUFFIXES = (".parquet", ".pq")
+TABLE_SUFFIXES = _TEXT_SUFFIXES + PARQUET_SUFFIXES
 # The module and function that read each suffix. Named, so that only the one needed is imported.
 READERS = {
     **dict.fromkeys((".edf", ".bdf", ".gdf"), ("edf", "read_edf")),
@@ -31,7 +25,7 @@ READERS = {
     **dict.fromkeys((".set", ".fdt"), ("mne_files", "read_eeglab")),
     ".cnt": ("mne_files", "read_cnt"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), ("xdf", "read_xdf")),
-    **dict.fromkeys(_PARQUET_SUFFIXES, ("parquet", "read_parquet")),
+    **dict.fromkeys(PARQUET_SUFFIXES, ("parquet", "read_parquet")),
     **dict.fromkeys(_TEXT_SUFFIXES, ("sample_table", "read_sample_table")),
 }
 
@@ -69,31 +63,6 @@ def read_file(path: str | Path, events: str | Path | None, options: ReadOptions)
 def suffix_of(path: Path) -> str:
     suffixes = path.suffixes[-2:] if path.suffix.lower() == ".gz" else [path.suffix]
     return "".join(suffixes).lower()
-
-
-def holds_samples(path: Path, options: ReadOptions | None = None) -> bool:
-    """Whether a table's beginning looks like samples, not like events or notes."""
-    options = options or ReadOptions()
-    try:
-        if suffix_of(path) in _PARQUET_SUFFIXES:
-            rows = [parquet_names(path)]
-        else:
-            with open_text(path, options.encoding, quietly=True) as file:
-                found = split_rows(file, path.name, lambda c: column_score(c) + header_score(c))[1]
-                rows = [row.cells for row in islice(found, 200)]
-    except InputError:
-        return False
-    names = [cells for cells in rows if not any(map(looks_like_time, cells[:40]))]
-    if any(
-        column_score(cells) > 1 and column_score(cells) >= header_score(cells) for cells in names
-    ):
-        return True
-    if not rows or any(map(header_score, names)):
-        return False
-    # With no telling header, samples are many rows of nothing but numbers, and do not only rise.
-    last = [cell for cell in rows[-1][:40] if cell]
-    is_numeric = sum(map(looks_like_time, last)) >= 0.9 * len(last)
-    return is_numeric and (len(last) > 3 or any(map(column_score, names)))
 
 
 def _open(path: Path, options: ReadOptions) -> Source:

@@ -14,6 +14,7 @@ from atp.errors import InputError
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NO_SEPARATOR = "\x1f"
 _SNIFFED_LINES = 200
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _INVISIBLE = str.maketrans("", "", "\0\x1a\ufeff\u200b\u200e\u200f")
 
 
@@ -26,7 +27,8 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith(("#", "%", "//"))
+        first = self.cells[0]
+        return first.startswith(("#", "%", "//", "```")) and not _SHEET_ERROR.fullmatch(first)
 
 
 def split_rows(

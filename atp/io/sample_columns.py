@@ -68,6 +68,11 @@ class SampleColumns:
         switches = [at for at in self.strangers if _is_switch(columns[at])]
         if len(switches) == 1 and not self.coded:
             signals[switches[0]] = replace(signals[switches[0]], kind="state")
+        eeg = [columns[at] for at in self.eeg if signals[at].kind != "no numbers"]
+        if self.time is not None and self.coded and eeg:
+            kept = _fold_marker_rows(eeg, [columns[at] for at in self.coded])
+            if not kept.all():
+                columns = [column[kept] for column in columns]
         sfreq = self.options.sfreq or sfreq
         times, unit = None, None
         if self.time is not None:
@@ -75,6 +80,11 @@ class SampleColumns:
             times = columns[self.time] * SECONDS_IN[unit] if unit else None
         counter = None if self.counter is None else columns[self.counter]
         source = stamped_source(self.file, format, signals, columns, sfreq, times, counter)
+        invalid = np.zeros(len(columns[0]), dtype=bool)
+        for column in self.eeg:
+            invalid |= ~np.isfinite(columns[column]) & (signals[column].kind != "no numbers")
+        if invalid.any():
+            source.warn(f"{invalid.sum():,} rows lack a value in an EEG column, which stays NaN.")
         if unit and source.from_clock:
             source.notes.append(f"Timestamps are in {unit}.")
         return source
@@ -84,7 +94,7 @@ def column_score(cells: list[str]) -> int:
     """How many cells name a time, counter or electrode column."""
     return sum(
         bool(_TIME.fullmatch(name) or _COUNTER.fullmatch(name) or is_electrode(name))
-        for name in (cell[:80].lower() for cell in cells[:64])
+        for name in {cell[:80].lower() for cell in cells[:64]}
         if name[:1].isalpha() and not re.search(r"[,;\t|]", name)
     )
 
@@ -97,6 +107,18 @@ def _signal(name: str) -> Signal:
         return Signal(name, "trigger")
     stated = _UNIT_IN_NAME.fullmatch(name[-40:])
     return Signal(name, unit=unit_named(stated[1]) if stated else None)
+
+
+def _fold_marker_rows(eeg: list[np.ndarray], coded: list[np.ndarray]) -> np.ndarray:
+    """Which rows are samples. A marker on a row of its own moves to the next sample."""
+    is_marker = np.any([np.nan_to_num(codes) != 0 for codes in coded], axis=0)
+    is_marker &= np.all([np.isnan(values) for values in eeg], axis=0)
+    samples, markers = np.flatnonzero(~is_marker), np.flatnonzero(is_marker)
+    following = samples[np.minimum(np.searchsorted(samples, markers), len(samples) - 1)]
+    for codes in coded:
+        marked = np.nan_to_num(codes[markers]) != 0
+        codes[following[marked]] = codes[markers[marked]]
+    return ~is_marker
 
 
 def _is_switch(values: np.ndarray) -> bool:

@@ -48,8 +48,6 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
         source.warn("There is no header, so channels were numbered. Choose some with --channels.")
     if converter.cut_short:
         source.warn("The last row is incomplete, and was left out.")
-    if converter.empty:
-        source.warn(f"{converter.empty:,} EEG cells hold no value, and were left as NaN.")
     return source
 
 
@@ -61,12 +59,21 @@ def _first_sample(rows: list[Row], file: str) -> int:
             f"{file} has no rows of numbers. A table of EEG needs one row a sample and one "
             "column a channel. If this is an event table, give it with --events."
         )
+    if numeric[1:] and _numbers_columns(rows[numeric[0]]):
+        return numeric[1]
     usual = Counter(sum(map(bool, rows[at].cells)) for at in numeric).most_common(1)[0][0]
     named = [at for at, row in enumerate(rows[:50]) if column_score(row.cells) > 1]
     later = [at for at in numeric if not named or at > named[0]] or numeric
     if named and later[0] > named[0]:
         return later[0]
     return next((at for at in later if sum(map(bool, rows[at].cells)) > usual * 0.7), later[0])
+
+
+def _numbers_columns(row: Row) -> bool:
+    """Whether the row is a header of 0, 1, 2... or 1, 2, 3..., as unnamed arrays are given."""
+    cells = list(filter(None, row.cells))
+    runs = ([str(first + at) for at in range(len(cells))] for first in (0, 1))
+    return len(cells) > 2 and cells in runs
 
 
 def _is_numeric(row: Row) -> bool:
@@ -103,7 +110,7 @@ class _Converter:
             for column in columns.eeg
             if any(number(row.cell(column), decimal) is not None for row in beginning)
         }
-        self.empty, self.cut_short = 0, False
+        self.cut_short = False
 
     def convert(self, rows: Iterator[Row]) -> dict[int, np.ndarray]:
         width = len(self.columns.signals)
@@ -114,7 +121,9 @@ class _Converter:
             for column, found in parts.items():
                 texts = cells[column] if column < len(cells) else [""] * len(block)
                 found.append(self._column(column, texts, block))
-        return {column: np.concatenate(parts.pop(column) or [[]]) for column in list(parts)}
+        return {
+            column: np.concatenate(parts.pop(column) or [np.empty(0)]) for column in list(parts)
+        }
 
     def words(self) -> dict[int, Sequence[str]]:
         return {column: list(codes) for column, codes in self.codes.items()}
@@ -123,7 +132,7 @@ class _Converter:
         """Rows that stop short of the EEG are lost samples, but for a last one cut off."""
         least, held = max(self.strict, default=0) + 1, None
         for row in rows:
-            if (row.is_comment and not row.cells[0].startswith("#N")) or row.cells == self.header:
+            if row.is_comment or row.cells == self.header:
                 continue
             if len(row.cells) > width and any(row.cells[width:]):
                 raise InputError(
@@ -159,14 +168,13 @@ class _Converter:
             return (time_value(text, self.decimal) or (np.nan,))[0]
         if (value := number(text, self.decimal)) is not None:
             return value
-        if column in self.strict:
-            if not (is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")):
-                raise InputError(
-                    f"{self.columns.file}, line {row.line}: {quoted(text)} in column "
-                    f"{quoted(self.columns.signals[column].name)} is not a number. Correct or "
-                    "empty the cell, check --decimal, or leave the column out with --exclude."
-                )
-            self.empty += 1
+        is_void = is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")
+        if column in self.strict and not is_void:
+            raise InputError(
+                f"{self.columns.file}, line {row.line}: {quoted(text)} in column "
+                f"{quoted(self.columns.signals[column].name)} is not a number. Correct or "
+                "empty the cell, check --decimal, or leave the column out with --exclude."
+            )
         return np.nan
 
 

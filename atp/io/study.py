@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from atp.errors import InputError
-from atp.io.read import READERS, TABLE_SUFFIXES, holds_samples, suffix_of
+from atp.io.read import READERS, TABLE_SUFFIXES, suffix_of
+from atp.io.table_kind import holds_samples
 
 # Second files of a recording that is opened by its header.
 _COMPANIONS = (".eeg", ".vmrk", ".fdt")

@@ -12,7 +12,8 @@ from atp.io.event_table import open_table, table_events
 from atp.io.gaps import grid_positions
 from atp.io.options import ReadOptions
 from atp.io.placing import offset_seconds, shifted
-from atp.io.read import TABLE_SUFFIXES, holds_samples, read_file, suffix_of
+from atp.io.read import TABLE_SUFFIXES, read_file, suffix_of
+from atp.io.table_kind import holds_samples
 from atp.io.text import existing_file
 from atp.recording import Event
 
@@ -29,7 +30,8 @@ def summarise(
     """The summary of a recording, or of an event table given alone."""
     options, path = ReadOptions.from_keywords(keywords), existing_file(path)
     about_samples = events or options.channels or options.state_column or options.trigger
-    if suffix_of(path) in TABLE_SUFFIXES and not (about_samples or holds_samples(path, options)):
+    is_table = suffix_of(path) in TABLE_SUFFIXES
+    if is_table and not (about_samples or holds_samples(path, options.encoding)):
         table = open_table(path, options)
         found = shifted(table_events(table, options.sfreq), offset_seconds(options))
         return {"file": path.name, "kind": "events", **_events(found), "notes": table.notes}

@@ -1,6 +1,7 @@
 """The one place where bytes become text, and where a file's text is made safe to show."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 from typing import TextIO
 
@@ -37,8 +38,9 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
             "table or settings file. Check that it is the file you meant."
         )
     encoding = _encoding_of(content, path.name, encoding, whole=True)
-    text = content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+    # macOS stores an accent as a character of its own, which would split one label into two.
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").removesuffix("\x1a"))
 
 
 def open_text(path: Path, encoding: str | None = None, quietly: bool = False) -> TextIO:
@@ -71,6 +73,10 @@ def _encoding_of(
     # A mark outranks the option, which may be meant for another file of the same command.
     marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     known = marked or chosen or _unmarked_utf16(content)
+    if not known and _is_utf8_with_strays(content):
+        if not quietly:
+            notice(f"{name} has bytes that are not UTF-8. Each was read as \ufffd.")
+        return "utf-8"
     for encoding in [known] if known else ["utf-8", "cp1252"]:
         try:
             "".encode(encoding)
@@ -82,7 +88,10 @@ def _encoding_of(
         except UnicodeError:
             continue
         if "\0" in text.rstrip("\0"):
-            break
+            raise InputError(
+                f"{name} holds zero bytes, so it is damaged or is not text. Save it as UTF-8 "
+                "text (CSV, for a spreadsheet), or name its encoding with --encoding."
+            )
         if not (known or quietly) and encoding != "utf-8":
             notice(
                 f"{name} is not UTF-8, so it was read as Windows-1252. "
@@ -93,6 +102,14 @@ def _encoding_of(
         f"{name} is not text in {known or 'UTF-8, UTF-16 or Windows-1252'}. "
         "Save it as UTF-8 text (CSV, for a spreadsheet), or name its encoding with --encoding."
     )
+
+
+def _is_utf8_with_strays(content: bytes) -> bool:
+    """Other code pages seldom spell even one valid UTF-8 letter for each invalid byte."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(content)
+    strays = text.count("\ufffd")
+    letters = len(text) - len(text.encode("ascii", "ignore")) - strays
+    return 0 < 2 * strays <= letters and "\0" not in text
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

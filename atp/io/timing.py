@@ -18,8 +18,12 @@ _LEAST_JITTER_SECONDS = 0.05
 def is_steady(steps: np.ndarray) -> bool:
     """Whether each sample has its own good timestamp, so that one lost sample shows."""
     usual = np.median(steps)
+    pauses = steps[steps > 2 * usual]
+    # Stamps within a bunch can be even too, but then nearly all the time lies between bunches.
+    is_bunched = len(pauses) > 4 and len(pauses) * np.median(pauses) > 8 * len(steps) * usual
     return bool(
         usual > 0
+        and not is_bunched
         and np.quantile(np.abs(steps - usual), 0.9) < 0.45 * usual
         and np.mean(steps < 0.45 * usual) < 0.001
     )

@@ -1,5 +1,6 @@
 """XDF through pyxdf: one EEG stream, and every marker stream placed on it by timestamp."""
 
+import gzip
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,8 +25,9 @@ _KINDS = {"eeg": "eeg", "exg": "", "": "", "trg": "trigger", "stim": "trigger", 
 
 def read_xdf(path: Path, options: ReadOptions) -> Source:
     with guarded(path.name, "XDF"), _complaints() as complaints:
-        # Dejittering would hide gaps, and must never touch markers.
-        streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+        with path.open("rb") if path.suffix.lower() == ".xdf" else gzip.open(path) as file:
+            # Dejittering would hide gaps, and must never touch markers.
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
         streams = [stream for stream in streams if len(stream["time_stamps"])]
         eeg = _eeg_stream(streams, path.name, options.xdf_stream)
         sfreq = options.sfreq or _rate(eeg)

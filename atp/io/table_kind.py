@@ -1,0 +1,50 @@
+"""Whether a table holds samples or events, for a file that was not given as one or the other."""
+
+from itertools import islice, pairwise
+from pathlib import Path
+
+from atp.errors import InputError
+from atp.io.cells import looks_like_time, number
+from atp.io.event_columns import header_score
+from atp.io.parquet import parquet_names
+from atp.io.read import PARQUET_SUFFIXES, suffix_of
+from atp.io.rows import split_rows
+from atp.io.sample_columns import column_score
+from atp.io.text import open_text
+
+_SNIFFED_ROWS = 200
+_SNIFFED_COLUMNS = 40
+_WIDEST_EVENT_LIST = 3
+
+
+def holds_samples(path: Path, encoding: str | None = None) -> bool:
+    try:
+        rows = _beginning(path, encoding)
+    except InputError:
+        return False
+    names = [cells for cells in rows if not any(map(looks_like_time, cells))]
+    if any(cell.lower() == "onset" for cells in names for cell in cells):
+        return False
+    if any(column_score(cells) >= max(2, header_score(cells)) for cells in names):
+        return True
+    if not rows or any(header_score(cells) > 1 for cells in names):
+        return False
+    last = list(filter(None, rows[-1]))
+    if sum(map(looks_like_time, last)) < 0.9 * len(last):
+        return False
+    return len(last) > _WIDEST_EVENT_LIST or _begins_like_a_signal(rows)
+
+
+def _beginning(path: Path, encoding: str | None) -> list[list[str]]:
+    if suffix_of(path) in PARQUET_SUFFIXES:
+        return [parquet_names(path)]
+    with open_text(path, encoding, quietly=True) as file:
+        _, rows = split_rows(file, path.name, lambda row: column_score(row) + header_score(row))
+        return [row.cells[:_SNIFFED_COLUMNS] for row in islice(rows, _SNIFFED_ROWS)]
+
+
+def _begins_like_a_signal(rows: list[list[str]]) -> bool:
+    """A first column of onsets rises slowly. A channel rises and falls, and a clock ticks fast."""
+    values = [value for cells in rows if (value := number(cells[0].replace(",", "."))) is not None]
+    steps = [later - earlier for earlier, later in pairwise(values)]
+    return len(steps) > _SNIFFED_ROWS / 4 and sum(step < 0.05 for step in steps) > len(steps) / 4

@@ -1,0 +1,81 @@
+"""Damaged text is read or refused: no other exception, warning, hang or runaway size."""
+
+import json
+import os
+import random
+import re
+import time
+
+import pytest
+from eeg_files import eeg, write_table
+
+from atp import InputError, limits, read_recording
+from atp.io.events import read_events, read_times
+from atp.io.summary import summarise
+
+ROUNDS = int(os.environ.get("ATP_FUZZ_ROUNDS", "120"))
+ROWS = list(enumerate(eeg(2, 30).round(2).T))
+SAMPLES = [
+    "time,Fz,Cz,marker,class\n"
+    + "".join(f"{i / 250},{a},{b},{i // 28},{i // 20}\n" for i, (a, b) in ROWS),
+    "%OpenBCI\n%Number of channels = 2\n%Sample Rate = 250 Hz\n"
+    + "".join(f"{i}, {a}, {b}, 12:00:53.{i:03}, {1557936053329 + 4 * i}\n" for i, (a, b) in ROWS),
+    "".join(f"{i}\t" + f"{a}\t{b}\t" * 6 + f"{1.7e9 + i / 200}\t0\n" for i, (a, b) in ROWS),
+]
+EVENTS = [
+    'Drive 1\nonset;duration;label\n1,5;0,25;"a;b"\n2;n/a;map\n',
+    "Time\tSubject\tBehavior\tStatus\n0:01.5\ta\ts\tSTART\n0:02\ta\ts\tSTOP\n",
+    "gaze\t\t1500\t1750\t250\t\ngaze\t\t2000\t2400\t400\tmap\n",
+    "time,alarm,target\n2024-01-01 10:00:00,true,start\n3 ms,0,end\n",
+]
+PIECES = [*"\n\r\t,;\"' .-:#%|\0\x1b\ufeff²٣é", "", "0", "1e308", "-1e308", "1e-320", "nan", "inf"]
+PIECES += ["9" * 400, "1e12", "99:99", "onset", "time", "end", "sample", "sep=", "\n\n", "a" * 3000]
+
+
+def damaged(text, rng):
+    parts = re.split(r"([,;\t\n])", text)
+    for _ in range(rng.choice([1, 2, 4, 12])):
+        at, span = rng.randrange(len(parts) + 1), rng.choice([0, 1, 1, 1, 9, 999])
+        kept = parts[at : at + span]
+        parts[at : at + span] = rng.choice([[rng.choice(PIECES)]] * 3 + [kept * 2, kept[::-1]])
+    content = bytearray("".join(parts).encode(rng.choice(["utf-8"] * 8 + ["utf-16"])))
+    if content and rng.random() < 0.1:
+        content[rng.randrange(len(content))] = rng.randrange(256)
+    return bytes(content)
+
+
+def outcomes(path, text, readers):
+    found = set()
+    for seed in range(ROUNDS):
+        path.write_bytes(damaged(text, random.Random(seed)))
+        for read in readers:
+            started = time.process_time()
+            try:
+                read(path)
+                found.add("read")
+            except InputError as error:
+                assert path.name in str(error), seed
+                assert str(error).isprintable(), seed
+                found.add("refused")
+            assert time.process_time() - started < 5, seed
+    return found
+
+
+def inspect(path):
+    json.dumps(summarise(path), allow_nan=False)
+
+
+@pytest.mark.parametrize("text", SAMPLES, ids=["plain", "openbci", "brainflow"])
+def test_damaged_sample_tables(tmp_path, text):
+    def read(path):
+        assert read_recording(path, sfreq=250).data.shape[1] < 2 * limits.MAX_MISSING_SAMPLES
+
+    assert outcomes(tmp_path / "a.csv", text, [read, inspect]) == {"read", "refused"}
+
+
+@pytest.mark.parametrize("text", EVENTS, ids=["typed", "boris", "elan", "alarms"])
+def test_damaged_event_tables(tmp_path, text):
+    columns = {"time": [1.7e9 + at / 20 for at in range(60)], "Cz": eeg(1, 60)[0]}
+    drive = write_table(tmp_path / "drive.csv", columns)
+    readers = [read_events, read_times, inspect, lambda path: read_recording(drive, path)]
+    assert outcomes(tmp_path / "a.csv", text, readers) == {"read", "refused"}
