@@ -8,6 +8,7 @@ import numpy as np
 from atp.blocks import Interval
 from atp.decision import Decisions
 from atp.errors import notice
+from atp.feed import Feed
 from atp.predictor import Predictor
 from atp.recording import Recording
 from atp.spans import labelled, marks_of, merged
@@ -69,9 +70,16 @@ def replay(
     traces, blind = {}, {}
     for target, watch in session.watches.items():
         traces[target] = Trace.of([run for run in runs if run.target == target], offset)
-        stretches = [(start, watch.feed.first_end(stop)) for start, stop in losses]
-        blind[target] = [(a / sfreq + offset, b / sfreq + offset) for a, b in _joined(stretches)]
+        blind[target] = blind_stretches(losses, watch.feed, sfreq, offset)
     return traces, blind
+
+
+def blind_stretches(
+    losses: Sequence[tuple[int, int]], feed: Feed, sfreq: float, offset: float = 0.0
+) -> list[Interval]:
+    """The times at which a feed gives no rows, from the stretches of samples that were bad."""
+    stretches = [(start, feed.first_end(stop)) for start, stop in losses]
+    return [(a / sfreq + offset, b / sfreq + offset) for a, b in _joined(stretches)]
 
 
 def _joined(stretches: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -70,6 +70,11 @@ class TrendStream(Stateful):
         self._columns = np.array([4 * series[name] + TRENDS.index(trend) for name, trend in parts])
         self.first_level = FirstLevel(groups, window, step, sos, list(series))
         self.recent = RowWindows(len(series), length, trend_step)
+        self._first_level_setup = groups, list(series), sos, window, step
+
+    def series(self) -> SeriesStream:
+        """A new stream of the first-level rows that `push_series` takes."""
+        return SeriesStream(*self._first_level_setup)
 
     def restart(self) -> None:
         self.first_level.restart()
