@@ -24,3 +24,25 @@ def atp_cli(capsys):
         return (stopped.value.code, *capsys.readouterr())
 
     return run
+
+
+_LSL_LOOPBACK = """[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+[lab]
+KnownPeers = {127.0.0.1}
+[log]
+level = -3
+"""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def lsl_on_loopback(tmp_path_factory):
+    """LSL broadcasts unless told not to. It reads this once, and subprocesses inherit it."""
+    path = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    path.write_text(_LSL_LOOPBACK)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LSLAPICFG", str(path))
+        yield path
