@@ -1,0 +1,153 @@
+"""Band powers and spectra of a stream, by Welch's method."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from atp.features.filters import StreamFilter
+from atp.features.jit import kernel
+from atp.features.lanes import LANES, load, splat, store
+from atp.features.state import Stateful
+from atp.features.tiles import tile_count
+from atp.features.windows import SampleWindows
+
+Band = tuple[float, float]
+# Frequencies transformed in one pass: their eight sums stay in registers.
+_PASS = 4
+_MAX_BASIS_VALUES = 2**25
+# Keeps the logarithm of a silent band finite, in µV².
+_LEAST_POWER = 1e-20
+
+
+def decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(power, _LEAST_POWER))
+
+
+def bin_bands(low: int, high: int) -> dict[str, Band]:
+    """Bands of 1 Hz about each whole frequency. With `resolution=1` they are the spectrum."""
+    return {f"{hertz}Hz": (hertz - 0.5, hertz + 0.5) for hertz in range(low, high + 1)}
+
+
+@kernel
+def _band_powers(
+    tiles: np.ndarray, starts: np.ndarray, parts: np.ndarray, basis: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Shape (windows, bands, lanes). A direct transform: few frequencies are wanted, and unlike
+    a batched FFT's, its sums cannot depend on how many windows are ready."""
+    n_tiles, length, n_bands = len(tiles), basis.shape[1], len(weights)
+    out = np.empty((len(starts), n_bands, n_tiles * LANES))
+    centred, power = np.empty((length, LANES)), np.empty((len(basis) * _PASS, LANES))
+    for window in range(len(starts)):
+        for tile in range(n_tiles):
+            power[:] = 0.0
+            for part in parts:
+                first, summed = tile * tiles.shape[1] + starts[window] + part, splat(0.0)
+                for i in range(length):
+                    summed += load(tiles, first + i)
+                mean = summed / length
+                for i in range(length):
+                    store(centred, i, load(tiles, first + i) - mean)
+                for group in range(len(basis)):
+                    a = b = c = d = e = f = g = h = splat(0.0)
+                    waves = basis[group]
+                    for i in range(length):
+                        x = load(centred, i)
+                        a, b = a + x * waves[i, 0], b + x * waves[i, 1]
+                        c, d = c + x * waves[i, 2], d + x * waves[i, 3]
+                        e, f = e + x * waves[i, 4], f + x * waves[i, 5]
+                        g, h = g + x * waves[i, 6], h + x * waves[i, 7]
+                    squares = (a * a + b * b, c * c + d * d, e * e + f * f, g * g + h * h)
+                    for slot, square in enumerate(squares):
+                        store(
+                            power, group * _PASS + slot, load(power, group * _PASS + slot) + square
+                        )
+            for band in range(n_bands):
+                summed = splat(0.0)
+                for frequency in range(weights.shape[1]):
+                    if weights[band, frequency]:
+                        summed += weights[band, frequency] * load(power, frequency)
+                store(out, (window * n_bands + band) * n_tiles + tile, summed)
+    return out
+
+
+class BandPowers(Stateful):
+    """A row of powers in µV² for each window: every channel of one band, then of the next.
+
+    `window`, `step` and `part` are in samples. A window's density is the mean over its parts
+    (one, by default), which overlap by half, lose their mean and take a Hann taper. It is sampled
+    every `resolution` Hz (by default, as finely as a part resolves). Each sample stands for a cell
+    of that width, and a band takes its share of every cell. `sos` filters the signal first.
+    """
+
+    kept = ("filter", "windows")
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        sfreq: float,
+        bands: Mapping[str, Band],
+        window: int,
+        step: int,
+        *,
+        part: int | None = None,
+        resolution: float | None = None,
+        sos: ArrayLike | None = None,
+    ) -> None:
+        part = window if part is None else part
+        if not (channels and bands and 4 <= part <= window and 1 <= step <= window):
+            raise ValueError("Give channels, bands, and a window that holds its step and its part.")
+        if not all(0 < low < high <= sfreq / 2 for low, high in bands.values()):
+            raise ValueError(f"Bands must lie between 0 and {sfreq / 2:g} Hz.")
+        self.names = [f"{channel}.{band}" for band in bands for channel in channels]
+        self.lookback, self.stride, self._n_channels = window, step, len(channels)
+        # Parts are laid from the window's end, so that its newest samples always count.
+        self._parts = np.arange(window - part, -1, -(part - part // 2))[::-1].copy()
+        self._basis, widths = _transform(bands, sfreq, part, resolution or sfreq / part)
+        self._weights = widths / len(self._parts)
+        self._tiles = np.arange(tile_count(len(channels)))
+        self.filter = StreamFilter([1, 0, 0, 1, 0, 0] if sos is None else sos, len(channels))
+        self._filters = sos is not None
+        self.windows = SampleWindows(len(self._tiles), window, step)
+
+    def restart(self) -> None:
+        """Forget the past, as after a gap."""
+        self.filter.restart()
+        self.windows.restart()
+
+    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """The rows that samples [start, stop) of the tiles complete."""
+        windows, count = self.windows, stop - start
+        at = windows.reserve(count)
+        if self._filters:
+            self.filter._run(tiles, start, stop, self._tiles, windows.tiles, at)
+        else:
+            windows.tiles[:, at : at + count] = tiles[:, start:stop]
+        origin, ready = windows.take(count, first=False)
+        if not ready:
+            return np.empty((0, len(self.names)))
+        starts = origin + self.stride * np.arange(ready)
+        powers = _band_powers(windows.tiles, starts, self._parts, self._basis, self._weights)
+        return powers[:, :, : self._n_channels].reshape(ready, -1)
+
+
+def _transform(
+    bands: Mapping[str, Band], sfreq: float, part: int, resolution: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tapered waves that give the density, and the Hz that each band takes of each frequency."""
+    lows, highs = np.array(list(bands.values())).T[:, :, None]
+    centres = resolution * np.arange(math.ceil(highs.max() / resolution) + 1)
+    widths = np.minimum(highs, centres + resolution / 2) - np.maximum(
+        lows, centres - resolution / 2
+    )
+    widths[widths < 1e-9 * resolution] = 0.0
+    used = widths.any(axis=0)
+    if 2 * used.sum() * part > _MAX_BASIS_VALUES:
+        raise ValueError("Narrow the bands or shorten the window: that spectrum is too large.")
+    frequencies = np.pad(centres[used], (0, -used.sum() % _PASS)).reshape(-1, 1, _PASS)
+    samples = np.arange(part)[:, None]
+    taper = np.sin(np.pi * samples / part) ** 2
+    taper *= math.sqrt(2 / (sfreq * (taper**2).sum()))
+    waves = taper * np.exp(2j * np.pi * frequencies * samples / sfreq)
+    return waves.view(np.float64), np.ascontiguousarray(widths[:, used])
