@@ -96,7 +96,12 @@ class Guard(Stateful):
     kept = ("position", "trackers", "faults", "lost")
 
     def __init__(
-        self, channels: Sequence[str], picks: Sequence[int], sfreq: float, glitch: float = 1000.0
+        self,
+        channels: Sequence[str],
+        picks: Sequence[int],
+        sfreq: float,
+        glitch: float = 1000.0,
+        quiet: bool = False,
     ) -> None:
         self._channels, self._sfreq = list(channels), sfreq
         self._picks = np.array(picks, dtype=np.int64)[lane_channels(len(picks))]
@@ -104,7 +109,7 @@ class Guard(Stateful):
         self._rules = np.array([glitch, flat_run, 1 / (_USUAL_SECONDS * sfreq)])
         self._slab = max(256, min(_SLAB_VALUES // len(self._picks), round(10 * sfreq)))
         self._bad = np.zeros(self._slab, dtype=bool)
-        self._next_notice = 0.0
+        self._next_notice = math.inf if quiet else 0.0
         self.tiles = empty_tiles(tile_count(len(picks)), self._slab)
         # Called with each bad stretch, in samples of the stream.
         self.on_loss: Callable[[int, int], None] | None = None
@@ -152,7 +157,7 @@ class Guard(Stateful):
                 slab, self._picks, self._rules, self.trackers, self.tiles, self._bad, self.faults
             )
             self.position += count
-            if position < self._sfreq <= self.position:
+            if position < self._sfreq <= self.position and self._next_notice < math.inf:
                 self._check_unit()
             yield self._good_runs(count, position, before) if found else [(0, count, position)]
 

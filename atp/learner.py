@@ -31,7 +31,7 @@ class Learner(Stateful):
     ) -> None:
         self.target, self.settings = target, settings
         self.names = [*names, CLOCK] if settings.with_clock else list(names)
-        self.scorer = scorer or settings.scorer(self.names, stride)
+        self.scorer = scorer or settings.make_scorer(self.names, stride)
         self.threshold = Threshold(settings, stride)
         self.clock = Clock(settings.horizon, settings.memory) if settings.with_clock else None
         if self.clock:

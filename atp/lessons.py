@@ -9,6 +9,7 @@ from atp.features.state import State, like, require
 from atp.settings import Settings
 from atp.spans import EPSILON, Span
 
+MIN_EVENTS = 4
 # Of a longer span's non-event time, only the end is taught. This bounds memory and work.
 LONGEST_QUIET_SECONDS = 60.0
 

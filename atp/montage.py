@@ -1,7 +1,9 @@
 """Which channels a model uses, in which groups, and where they are in a stream."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from atp import limits
 from atp.errors import InputError
@@ -11,9 +13,13 @@ from atp.io.text import listed
 
 @dataclass(frozen=True)
 class Montage:
-    """Channel names by group. Kernels see the channels in this order."""
+    """Channel names by group. Kernels see the channels in this order.
+
+    `covariance` is that of their background signal, if the preset whitens them.
+    """
 
     groups: dict[str, list[str]]
+    covariance: np.ndarray | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, channels: Sequence[str], groups: Mapping[str, Sequence[str]] | None) -> "Montage":
@@ -57,8 +63,8 @@ def find_channels(wanted: Sequence[str], channels: Sequence[str]) -> list[int]:
     found = [[exact[n]] if n in exact else spellings.get(canonical_name(n), []) for n in wanted]
     if missing := [name for name, at in zip(wanted, found, strict=True) if len(at) != 1]:
         raise InputError(
-            f"Channel(s) {listed(missing)} are missing or ambiguous among {listed(list(channels))}. "
-            "Rename them, or fit without them (--exclude)."
+            f"Channel(s) {listed(missing)} are missing or ambiguous among "
+            f"{listed(list(channels))}. Rename them, or fit without them (--exclude)."
         )
     return [at[0] for at in found]
 

@@ -22,5 +22,36 @@ def find_plugin(kind: str, name: str, *, by_path: bool = True) -> Any:
             return getattr(import_module(module), attribute)
     except Exception as error:
         raise InputError(f"The {kind} plug-in {name!r} cannot be loaded: {error!r}") from error
-    remedy = suggestion(name, installed) if installed else "Install the package that provides it."
+    remedy = (
+        suggestion(name, installed) if installed else "Install its package, or give the object."
+    )
     raise InputError(f"No {kind} plug-in is named {name!r}. {remedy}")
+
+
+class Plugin(str):
+    """A feature's or scorer's name, which is all that is saved of it, carrying its `code`."""
+
+    code: Any
+
+
+def as_plugin(kind: str, given: Any) -> Plugin:
+    """From an object, or from the name of an installed plug-in."""
+    if isinstance(given, Plugin):
+        return given
+    if isinstance(given, str):
+        plugin, code = Plugin(given), find_plugin(kind, given, by_path=False)
+    else:
+        plugin, code = Plugin(getattr(given, "__name__", type(given).__name__)), given
+    if not callable(code):
+        raise InputError(f"A {kind} is a function, a class or a plug-in's name, not {given!r:.60}.")
+    plugin.code = code
+    return plugin
+
+
+def feature_plugins(name: str, value: Any) -> tuple[Plugin, ...]:
+    given = value if isinstance(value, list | tuple) else [value]
+    return tuple(as_plugin("feature", each) for each in given)
+
+
+def scorer_plugin(name: str, value: Any) -> Plugin:
+    return as_plugin("scorer", value)

@@ -1,7 +1,7 @@
 """The predictor: fit it on a recording, then push samples and mark events."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -106,11 +106,14 @@ class Predictor:
         save_predictor(path, self._model, self._session)
 
     @classmethod
-    def load(cls, path: str | Path) -> Self:
-        """A saved predictor, which carries on exactly where it stopped."""
+    def load(cls, path: str | Path, plugins: Iterable[Any] = ()) -> Self:
+        """A saved predictor, which carries on exactly where it stopped.
+
+        A file holds no code: give again any feature or scorer `plugins` that were given as objects.
+        """
         from atp.io.saved_predictor import load_predictor
 
-        model, session = load_predictor(path)
+        model, session = load_predictor(path, plugins)
         predictor = cls.__new__(cls)
         predictor._options, predictor._fitted = model.options, (model, session)
         warm_up(model)

@@ -4,11 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from atp.errors import InputError, notice, suggestion
 from atp.limits import MAX_WINDOW_SECONDS
+from atp.plugins import Plugin, feature_plugins, scorer_plugin
 
 if TYPE_CHECKING:
     from atp.feed import Extractor
@@ -72,6 +74,8 @@ class Settings(ABC):
 
     # Whether the threshold is searched on the paper's even grid, or on quantiles of the scores.
     even_grid: ClassVar[bool] = False
+    # Whether the montage must come with a covariance.
+    whitens: ClassVar[bool] = False
     # The settings on which `extractor` depends.
     feature_settings: ClassVar[tuple[str, ...]]
     # For each target, the values that tuning tries unless it is given others.
@@ -85,6 +89,8 @@ class Settings(ABC):
     refractory: float = setting(number(0, 3600, " s"), 0.0)
     with_clock: bool = setting(flag, False)
     memory: int = setting(number(10, 10_000, " events", whole=True), 200)
+    features: tuple[Plugin, ...] | None = setting(feature_plugins, None)
+    scorer: Plugin | None = setting(scorer_plugin, None)
 
     @classmethod
     def for_target(cls, target: str, given: Mapping[str, Any]) -> Self:
@@ -122,15 +128,35 @@ class Settings(ABC):
     def has_budget(self) -> bool:
         return self.max_false_alarms is not None or self.max_warning is not None
 
-    @abstractmethod
     def extractor(
         self, montage: "Montage", sfreq: float, names: Sequence[str] | None = None
     ) -> "Extractor":
         """A stream of the named features, or of all that the preset can choose from."""
+        own = partial(self.own_extractor, montage, sfreq)
+        if not self.features:
+            return own(names)
+        from atp.plugged_features import WithPlugins
+
+        return WithPlugins(own, self.features, montage.channels, sfreq, names)
+
+    @abstractmethod
+    def own_extractor(
+        self, montage: "Montage", sfreq: float, names: Sequence[str] | None
+    ) -> "Extractor":
+        """The same, without any plug-in."""
 
     @abstractmethod
     def adjustments(self, sfreq: float) -> list[str]:
         """What had to be cut or rounded to suit the sampling rate."""
+
+    def _roundings(self, counts: Mapping[str, int], sfreq: float) -> list[str]:
+        """Which settings changed on becoming these counts of samples."""
+        changed = [
+            f"{name} {count / sfreq:.4g} s"
+            for name, count in counts.items()
+            if not math.isclose(getattr(self, name), count / sfreq, rel_tol=1e-3)
+        ]
+        return [f"lengths round to whole samples ({', '.join(changed)})"] if changed else []
 
     def announce_adjustments(self, target: str, sfreq: float) -> None:
         if said := self.adjustments(sfreq):
@@ -144,9 +170,17 @@ class Settings(ABC):
         """The feature columns to keep, or None for all. Rows closer than `lookback` overlap."""
         return None
 
-    @abstractmethod
-    def scorer(self, names: Sequence[str], stride: float) -> "Scorer":
+    def make_scorer(self, names: Sequence[str], stride: float) -> "Scorer":
         """An untrained scorer for rows of these features, `stride` seconds apart."""
+        if self.scorer is None:
+            return self.own_scorer(names, stride)
+        from atp.scorers.plugged import PluggedScorer
+
+        return PluggedScorer(self.scorer, names)
+
+    @abstractmethod
+    def own_scorer(self, names: Sequence[str], stride: float) -> "Scorer":
+        """The same, without any plug-in."""
 
 
 def check_horizon(horizon: float, min_span: float, target: str) -> None:
@@ -159,12 +193,3 @@ def check_horizon(horizon: float, min_span: float, target: str) -> None:
 
 def samples(length: float, sfreq: float) -> int:
     return max(1, round(length * sfreq))
-
-
-def roundings(wanted: Mapping[str, float], actual: Mapping[str, float]) -> list[str]:
-    changed = [
-        f"{name} {actual[name]:.4g} s"
-        for name, length in wanted.items()
-        if not math.isclose(length, actual[name], rel_tol=1e-3)
-    ]
-    return [f"lengths round to whole samples ({', '.join(changed)})"] if changed else []

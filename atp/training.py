@@ -7,20 +7,20 @@ from typing import TypeVar
 
 import numpy as np
 
+from atp.calibration import calibrated
 from atp.decision import Decisions
 from atp.errors import InputError, notice
 from atp.feed import Extractor, Feed
 from atp.guard import Guard
 from atp.io.text import listed
 from atp.learner import Learner
-from atp.lessons import Lesson, cut_lesson, taught_period
+from atp.lessons import MIN_EVENTS, Lesson, cut_lesson, taught_period
 from atp.montage import Montage, check_limits, find_channels
 from atp.options import Options
 from atp.recording import Recording
 from atp.settings import Settings
 from atp.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
 
-MIN_EVENTS = 4
 # A channel that is bad for more of the training time than this is left out of the model.
 _MOST_FAULTY = 0.2
 
@@ -84,12 +84,12 @@ def with_working_channels(
     recording: Recording, options: Options, work: Callable[[Montage, Guard], Result]
 ) -> tuple[Montage, Result]:
     """Do `work`, which runs the guard over the recording; again if channels had to be dropped."""
-    montage = Montage.of(recording.channels, options.groups)
+    montage = calibrated(Montage.of(recording.channels, options.groups), recording, options)
     guard = guard_for(montage, recording, options)
     result = work(montage, guard)
     if faulty := guard.faulty_channels(_MOST_FAULTY):
         notice(f"{listed(faulty)}: bad for much of {recording.name}, so left out of the model.")
-        montage = montage.without(faulty)
+        montage = calibrated(montage.without(faulty), recording, options)
         result = work(montage, guard_for(montage, recording, options))
     return montage, result
 
@@ -140,7 +140,8 @@ def fit_learner(
         )
     if all(lesson.pre.all() for lesson in lessons):
         raise InputError(
-            f"The {target} spans hold no non-event time to learn from. Lower --min-span or --horizon."
+            f"The {target} spans hold no non-event time to learn from. "
+            "Lower --min-span or --horizon."
         )
     chosen = settings.choose(lessons, extractor.lookback / sfreq)
     columns = list(range(len(extractor.names))) if chosen is None else chosen

@@ -20,4 +20,7 @@ def warm_up(model: Model) -> None:
         for start in range(0, extractor.lookback, _SLAB):
             rows = extractor.push(tiles, 0, min(_SLAB, extractor.lookback - start))
         lesson = Lesson(Span(0.0, 1.0), np.array([0.999]), rows, np.array([True]))
-        deepcopy(learner).learn(lesson)
+        if learner.settings.scorer is None:
+            deepcopy(learner).learn(lesson)
+        else:
+            deepcopy(learner.threshold).adapt()

@@ -25,6 +25,15 @@ def band_pass(low: float, high: float, sfreq: float, order: int = 4) -> np.ndarr
     return butter(order, (low, high), btype="bandpass", fs=sfreq, output="sos")
 
 
+@lru_cache(maxsize=256)
+def cleaning_filter(sfreq: float) -> np.ndarray:
+    """Takes out drift under 0.1 Hz, in the first section, and then mains of either kind."""
+    from scipy.signal import butter, iirnotch
+
+    notches = [np.concatenate(iirnotch(hz, 8, sfreq)) for hz in (50, 60) if hz < 0.49 * sfreq]
+    return np.vstack([butter(1, 0.1, btype="highpass", fs=sfreq, output="sos"), *notches])
+
+
 @inline
 def section(sos: np.ndarray, k: int, x, z0, z1):  # type: ignore[no-untyped-def]
     """One sample through section `k` (transposed direct form II): its output and new state."""

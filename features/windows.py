@@ -50,6 +50,12 @@ class SampleWindows(Stateful):
         self.origin += ready * self.step
         return origin, ready
 
+    def add(self, tiles: np.ndarray, start: int, stop: int) -> tuple[int, int]:
+        """Copy samples in as they are, and `take` them."""
+        at = self.reserve(stop - start)
+        self.tiles[:, at : at + stop - start] = tiles[:, start:stop]
+        return self.take(stop - start, first=False)
+
     def state(self) -> State:
         kept = self.tiles[:, max(0, self.origin - LEAD) : self.filled]
         return {"samples": kept.transpose(1, 0, 2)}

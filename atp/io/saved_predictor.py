@@ -1,7 +1,11 @@
 """What a saved predictor holds, and how one is rebuilt from it."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from atp import __version__
 from atp.features.state import like, require
@@ -9,7 +13,9 @@ from atp.io.archive import read_archive, write_archive
 from atp.learner import Learner
 from atp.montage import Montage, check_limits
 from atp.options import Options
+from atp.plugins import Plugin, as_plugin
 from atp.session import Session
+from atp.spans import TARGETS
 from atp.training import Model
 
 _KIND = "predictor"
@@ -22,6 +28,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "sfreq": model.sfreq,
         "channels": session.channels,
         "groups": [[name, members] for name, members in model.montage.groups.items()],
+        "covariance": model.montage.covariance,
         "episodes_last": model.episodes_last,
         "features": model.features,
         "learners": {target: learner.state() for target, learner in model.learners.items()},
@@ -31,12 +38,22 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
     write_archive(path, _KIND, content)
 
 
-def load_predictor(path: str | Path) -> tuple[Model, Session]:
-    return read_archive(path, _KIND, _rebuild)
+def load_predictor(path: str | Path, plugins: Iterable[Any]) -> tuple[Model, Session]:
+    given = {str(plugin): plugin for plugin in (as_plugin("plug-in", each) for each in plugins)}
+    return read_archive(path, _KIND, lambda content: _rebuild(content, given))
 
 
-def _rebuild(content: Any) -> tuple[Model, Session]:
-    options = Options.from_keywords(content["settings"])
+def _options(keywords: Any, plugins: Mapping[str, Plugin]) -> Options:
+    for table in (keywords[target] for target in TARGETS if target in keywords):
+        if "features" in table:
+            table["features"] = [plugins.get(name, name) for name in table["features"]]
+        if "scorer" in table:
+            table["scorer"] = plugins.get(table["scorer"], table["scorer"])
+    return Options.from_keywords(keywords)
+
+
+def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Session]:
+    options = _options(content["settings"], plugins)
     sfreq = like(0.0, content["sfreq"], "sfreq")
     channels = [like("", name, "channels") for name in content["channels"]]
     check_limits(len(channels), sfreq)
@@ -44,6 +61,10 @@ def _rebuild(content: Any) -> tuple[Model, Session]:
         {like("", name, "groups"): list(members) for name, members in content["groups"]}
     )
     require(0 < len(montage.channels) <= len(channels) and all(montage.sizes.values()), "groups")
+    if content["covariance"] is not None:
+        covariance = like(np.eye(len(montage.channels)), content["covariance"], "covariance")
+        require((np.abs(covariance) <= 2 * len(covariance)).all(), "covariance")
+        montage = replace(montage, covariance=covariance)
     model = Model(options, montage, sfreq, like(True, content["episodes_last"], "episodes"), {}, {})
     for target, settings in options.targets.items():
         names = model.features[target] = list(content["features"][target])

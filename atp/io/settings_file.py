@@ -49,7 +49,7 @@ def _repaired(text: str) -> str:
 
 def _repaired_line(line: str) -> str:
     assignment = _ASSIGNMENT.fullmatch(line)
-    if assignment is None or "#" in line and re.search("[\"']", assignment[2]):
+    if assignment is None or ("#" in line and re.search("[\"']", assignment[2])):
         return line
     key, value = assignment[1], assignment[2].strip().removesuffix(";")
     # "1,000" could be a thousand, so it is left to fail.

@@ -37,7 +37,7 @@ _TABLE_IV: dict[str, dict[str, list[Any]]] = {
 @dataclass(frozen=True)
 class PaperSettings(Settings):
     even_grid = True
-    feature_settings = ("band", "window", "step", "pool", "trend_window", "trend_step")
+    feature_settings = ("features", "band", "window", "step", "pool", "trend_window", "trend_step")
     grids = _TABLE_IV
 
     band: tuple[float, float] = setting(settings.band, (2.0, 50.0), end=(13.0, 30.0))
@@ -81,15 +81,12 @@ class PaperSettings(Settings):
         window, step, length, trend_step = self._sizes(sfreq)
         counts = {"window": window, "step": step, "trend_window": length * step}
         counts["trend_step"] = trend_step * step
-        said = settings.roundings(
-            {name: getattr(self, name) for name in counts},
-            {name: count / sfreq for name, count in counts.items()},
-        )
+        said = self._roundings(counts, sfreq)
         low, high = self._band(sfreq)
         return said + [f"the band is cut to {low:g}-{high:g} Hz"] * (high < self.band[1])
 
-    def extractor(
-        self, montage: Montage, sfreq: float, names: Sequence[str] | None = None
+    def own_extractor(
+        self, montage: Montage, sfreq: float, names: Sequence[str] | None
     ) -> TrendStream:
         if names is None:
             names = pool_names(montage.sizes, pool_kinds(self.pool, self.band))
@@ -121,7 +118,7 @@ class PaperSettings(Settings):
         )
         return list(selection.columns)
 
-    def scorer(self, names: Sequence[str], stride: float) -> PatternTable:
+    def own_scorer(self, names: Sequence[str], stride: float) -> PatternTable:
         return PatternTable(
             len(names), self.bins, self.horizon, stride, self.memory, held_out=self.has_budget
         )

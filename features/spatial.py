@@ -1,0 +1,50 @@
+"""Spatial filters that need no labels: pooling a dense cap, and whitening."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, cleaning_filter
+
+_BROAD_BAND = (6.0, 40.0)
+_SETTLING_SHARE = 0.2
+# Directions far weaker than this share of the mean are noise, and are not blown up.
+_RIDGE = 0.03
+
+
+def background_covariance(
+    windows: Iterable[np.ndarray], n_channels: int, sfreq: float
+) -> np.ndarray:
+    """The broad-band covariance of (channels, samples) windows, each scaled to a trace of 1.
+
+    The scaling keeps a blink from outweighing the rest. With no window, it is the identity.
+    """
+    high = min(_BROAD_BAND[1], HIGHEST_SHARE * sfreq)
+    band = band_pass(min(_BROAD_BAND[0], high / 2), high, sfreq, order=2)
+    passing = StreamFilter(np.vstack([cleaning_filter(sfreq)[1:], band]), n_channels)
+    summed = np.zeros((n_channels, n_channels))
+    for window in windows:
+        passing.restart()
+        settled = passing.push(window)[:, round(_SETTLING_SHARE * window.shape[1]) :]
+        products = settled @ settled.T
+        summed += products / (np.trace(products) or 1.0)
+    return summed * (n_channels / np.trace(summed)) if summed.any() else np.eye(n_channels)
+
+
+def whitener(covariance: np.ndarray) -> np.ndarray:
+    """Removes what channels share, and keeps each output as close as can be to its channel."""
+    values, vectors = np.linalg.eigh(covariance)
+    values = np.maximum(values, 0.0)
+    return (vectors / np.sqrt(values + _RIDGE * (values.mean() or 1.0))) @ vectors.T
+
+
+def pooling(groups: Mapping[str, Sequence[str]], most: int) -> tuple[list[str], np.ndarray | None]:
+    """At most `most` sources, and the matrix that averages neighbours in the groups into them."""
+    channels = [name for members in groups.values() for name in members]
+    if len(channels) <= most:
+        return channels, None
+    pools = np.array_split(np.arange(len(channels)), most)
+    matrix = np.zeros((most, len(channels)))
+    for row, pool in zip(matrix, pools, strict=True):
+        row[pool] = 1 / len(pool)
+    return ["+".join(channels[index] for index in pool) for pool in pools], matrix
