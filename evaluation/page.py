@@ -25,6 +25,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE = "#1f6fb2", "#e08a00", "#12876a", "#c8402b", "
 INK, GREY = "#1d2733", "#8a94a0"
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "mne")
 _WIDTH_INCHES, _DPI = 10.0, 150
+# So few are drawn sooner than other processes could start.
+_FEW_CHARTS = 16
 _STYLE = {
     "text.parse_math": False,  # A label may hold dollar signs.
     "font.size": 9,
@@ -76,9 +78,9 @@ class Chart:
         with style.context(["default", _STYLE]), warnings.catch_warnings():
             # A name in a script that the font lacks still stands whole in the page's tables.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure = Figure(figsize=(_WIDTH_INCHES, self.height), layout="constrained")
-            self.draw(figure)
-            figure.savefig(picture, format="png", dpi=dpi, metadata={"Software": None})
+            canvas = Figure(figsize=(_WIDTH_INCHES, self.height), layout="constrained")
+            self.draw(canvas)
+            canvas.savefig(picture, format="png", dpi=dpi, metadata={"Software": None})
         return picture.getvalue()
 
 
@@ -91,6 +93,11 @@ class Section:
     folded: bool = False
 
 
+def figure(value: float | None, digits: int = 2) -> str:
+    """A number as a table shows it."""
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
 def write_page(
     path: str | Path,
     title: str,
@@ -99,15 +106,20 @@ def write_page(
     settings: Mapping[str, Any] | None = None,
     command: str | None = None,
     subtitle: str = "",
+    jobs: int | None = 1,
 ) -> None:
-    """`settings` are shown as TOML, under the `command` that makes the page again."""
+    """`settings` are shown as TOML, under the `command` that makes the page again.
+
+    Many charts are drawn in `jobs` processes, where None is one for each core.
+    """
     import jinja2
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["kind"] = lambda part: type(part).__name__
-    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    pictures = _pictures(sections, jobs)
+    environment.filters["base64"] = lambda chart: base64.b64encode(pictures[id(chart)]).decode()
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     given = {name: value for name, value in (settings or {}).items() if value is not None}
     page = environment.from_string(template).render(
@@ -120,6 +132,14 @@ def write_page(
         versions=_versions(),
     )
     write_atomically(path, page.encode(errors="replace"))
+
+
+def _pictures(sections: Sequence[Section], jobs: int | None) -> dict[int, bytes]:
+    from joblib import Parallel, delayed
+
+    charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
+    pool = Parallel((jobs or -1) if len(charts) > _FEW_CHARTS else 1, max_nbytes=None)
+    return dict(zip(map(id, charts), pool(delayed(each.png)() for each in charts), strict=True))
 
 
 def _versions() -> list[str]:

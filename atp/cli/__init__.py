@@ -13,6 +13,8 @@ COMMANDS = [
     "demo",
     "inspect",
     "evaluate",
+    "tune",
+    "ablate",
     "fit",
     "predict",
     "score",

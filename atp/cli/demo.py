@@ -1,27 +1,32 @@
 """`atp demo`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from atp.cli.flags import JsonFlag
+from atp.cli.studies import finish
 
 
 def command(
     preset: Annotated[str, typer.Option(help="default or paper.")] = "default",
     seed: Annotated[int, typer.Option(help="Picks the simulated driver.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="For the report. Default: atp-demo.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Simulate a drive, evaluate it, and show the result."""
-    from atp.cli.display import print_json, progress_bar
+    """Simulate a drive, evaluate it, and write a report."""
+    from atp.cli.display import progress_bar
     from atp.cli.results import print_results
-    from atp.evaluation import evaluate, simulate_drive
+    from atp.evaluation.demo import demo_folder, evaluate_demo
 
-    drive = simulate_drive(seed=seed, strength=0.5)
-    with progress_bar("Evaluating a simulated drive", drive.duration) as advance:
-        results = evaluate(drive, preset=preset, progress=advance)
-    if as_json:
-        print_json({"results": [result.to_dict() for result in results]})
-    else:
-        print_results(results)
+    def show() -> None:
+        print_results(done.results)
         print("This drive is simulated, with planted precursors. Real EEG scores lower.")
+
+    out = out or demo_folder()
+    with progress_bar("Evaluating a simulated drive", 1) as advance:
+        done = evaluate_demo(preset, seed, out, advance)
+    finish(done, out, as_json, show)

@@ -11,6 +11,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from atp.evaluation.page import figure as figure
 from atp.io.text import printable
 
 
@@ -48,7 +49,3 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         console.width = 200
     console.print(table)
     print()
-
-
-def figure(value: float | None, digits: int = 2) -> str:
-    return "-" if value is None else f"{value:.{digits}f}"

@@ -1,78 +1,47 @@
-"""Results as tables: one for each target, a row for each recording, and their means."""
+"""Results in the terminal: tables for each target, and verdicts in words."""
 
-from collections.abc import Callable, Sequence
-from statistics import fmean
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from atp.cli.display import figure, print_table
+from atp.cli.display import print_table
+from atp.evaluation.page import Table, figure
 from atp.evaluation.result import Assessment, Result
+from atp.evaluation.summary import by_target, milliseconds, name_of, result_tables, study_verdict
+from atp.evaluation.trials import Trials, choice_in_words, horizon_table
 from atp.io.text import printable
-from atp.spans import TARGETS
 
-# Heading, the value, and its decimal places.
-_Column = tuple[str, Callable[[Result], float | None], int]
-
-
-def _milliseconds(seconds: float | None) -> float | None:
-    return None if seconds is None else 1000 * seconds
+if TYPE_CHECKING:
+    from atp.evaluation.variants import Variant
 
 
-_ACCURACY: list[_Column] = [
-    ("Train\nsens.", lambda result: result.training.sensitivity, 2),
-    ("Train\nspec.", lambda result: result.training.specificity, 2),
-    ("Test\nevents", lambda result: result.events, 0),
-    ("Test\nsens.", lambda result: result.sensitivity, 2),
-    ("Test\nspec.", lambda result: result.specificity, 2),
-    ("Test\nacc.", lambda result: result.accuracy, 2),
-    ("95%\nlow", lambda result: (result.accuracy_interval or [None])[0], 2),
-    ("95%\nhigh", lambda result: (result.accuracy_interval or [None])[-1], 2),
-    ("Clock\nacc.", lambda result: result.clock_accuracy, 2),
-]
-_ALARMS: list[_Column] = [
-    ("Train\nlead ms", lambda result: _milliseconds(result.training.lead_mean), 0),
-    ("Test\nlead ms", lambda result: _milliseconds(result.lead_mean), 0),
-    ("Lead\nSD ms", lambda result: _milliseconds(result.lead_std), 0),
-    ("False\nalarms/h", lambda result: result.false_alarms_per_hour, 0),
-    ("Time in\nwarning", lambda result: result.time_in_warning, 2),
-    ("Whole-span\nspec.", lambda result: result.whole_span_specificity, 2),
-]
+def _print(table: Table) -> None:
+    print_table(table.title, table.header, [*table.rows, *([table.footer] if table.footer else [])])
 
 
 def print_results(results: Sequence[Result]) -> None:
-    for target in TARGETS:
-        if chosen := [result for result in results if result.target == target]:
-            _print_target(target, chosen)
+    for target, group in by_target(results).items():
+        for table in result_tables(group):
+            _print(table)
+        for result in group:
+            print(printable(f"{name_of(result.recording, result.simulated)}: {result.verdict}"))
+        if len(group) == 1:
+            print(f"Relies on: {printable(_features(group[0]))}\n")
+        else:
+            print(f"Overall, for {target}: {study_verdict(group)}\n")
 
 
-def _print_target(target: str, results: Sequence[Result]) -> None:
-    first = results[0]
-    title = f"{target}: preset {first.settings['preset']}"
-    if len({(result.horizon, result.min_span) for result in results}) == 1:
-        title += f", horizon {first.horizon:g} s, minimum span {first.min_span:g} s"
-    for heading, columns in ((title, _ACCURACY), ("", _ALARMS)):
-        rows = [
-            [_name(result), *(figure(value(result), digits) for _, value, digits in columns)]
-            for result in results
-        ]
-        if len(results) > 1:
-            rows.append(["Mean", *(_mean(results, column) for column in columns)])
-        print_table(heading, ["Recording", *(name for name, _, _ in columns)], rows)
-    for result in results:
-        print(f"{printable(_name(result))}: {result.verdict}")
-        if len(results) == 1:
-            print(f"Relies on: {printable(_features(result))}")
-    print()
+def print_tuning(results: Sequence[Result], trials: Trials) -> None:
+    for (recording, target), tried in trials.items():
+        _print(horizon_table(f"{target}: the best at each horizon, in {recording}", tried))
+        print(f"{printable(choice_in_words(tried))}\n")
+    print_results(results)
 
 
-def _name(result: Result) -> str:
-    unsaid = result.simulated and "simulated" not in result.recording
-    return result.recording + " (simulated)" * unsaid
+def print_ablations(variants: Sequence["Variant"]) -> None:
+    from atp.evaluation.variants import group_table, grouped
 
-
-def _mean(results: Sequence[Result], column: _Column) -> str:
-    heading, value, digits = column
-    values = [each for each in map(value, results) if each is not None]
-    # A mean of interval ends is not an interval.
-    return figure(fmean(values), digits) if values and "95%" not in heading else ""
+    for group in grouped(variants).values():
+        _print(group_table(group))
 
 
 def _features(result: Result) -> str:
@@ -90,8 +59,8 @@ def print_assessment(target: str, scores: Assessment) -> None:
         ("Accuracy", figure(scores.accuracy, 3)),
         ("Its 95% interval", interval),
         ("Whole-span specificity", figure(scores.whole_span_specificity, 3)),
-        ("Lead time, mean (ms)", figure(_milliseconds(scores.lead_mean), 0)),
-        ("Lead time, SD (ms)", figure(_milliseconds(scores.lead_std), 0)),
+        ("Lead time, mean (ms)", figure(milliseconds(scores.lead_mean), 0)),
+        ("Lead time, SD (ms)", figure(milliseconds(scores.lead_std), 0)),
         ("False alarms an hour", figure(scores.false_alarms_per_hour, 0)),
         ("Time in warning", figure(scores.time_in_warning, 3)),
     ]

@@ -1,0 +1,49 @@
+"""What the commands that run on many recordings share: their flags, and how they end."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from atp.cli.flags import Flags, with_flags
+from atp.cli.reading import with_reading_options
+from atp.cli.settings import with_settings_options
+
+Recordings = Annotated[list[Path], typer.Argument(help="EEG files, or folders of them (BIDS too).")]
+
+_FLAGS: Flags = {
+    "train_fraction": (float, "SHARE", "The share of each recording to fit on. Default: 0.5."),
+    "train": (Path, "FILE", "Fit on this session, and test on the whole of each recording."),
+    "train_events": (Path, "FILE", "The event table of --train."),
+    "out": (Path, "FOLDER", "Write report.html and the results here."),
+    "jobs": (int, "N", "Recordings to work on at once. Default: one for each core."),
+    "scheduler": (str, "ADDRESS", "Run on the Dask cluster with this scheduler."),
+}
+
+
+def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace `study` (keywords for `Plan`), `settings` and `reading` with their flags."""
+    return with_reading_options(with_settings_options(with_flags(command, "study", _FLAGS)))
+
+
+def finish(study: Any, out: Path | None, as_json: bool, show: Callable[[], None]) -> None:
+    """Print the results that there are. Any recording without one makes the exit code 2."""
+    from atp.cli.display import print_json
+    from atp.evaluation.report import REPORT
+    from atp.evaluation.sources import about
+    from atp.io.text import printable
+
+    if study.results:
+        if as_json:
+            print_json(study.to_dict())
+        else:
+            show()
+        if out:
+            said = f"Wrote {printable(str(out / REPORT))}, with the results beside it."
+            print(said, file=sys.stderr if as_json else sys.stdout, flush=True)
+    for failure in study.failures:
+        print(f"Error: {about(failure.recording, failure.error)}", file=sys.stderr)
+    if study.failures:
+        raise typer.Exit(2)

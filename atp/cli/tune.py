@@ -1,0 +1,39 @@
+"""`atp tune`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from atp.cli.flags import JsonFlag, SeedFlag
+from atp.cli.studies import Recordings, finish, with_study_options
+
+
+@with_study_options
+def command(
+    recordings: Recordings,
+    reading: dict[str, Any],
+    settings: dict[str, Any],
+    study: dict[str, Any],
+    grid: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Lists of values to try. Default: the preset's."),
+    ] = None,
+    seed: SeedFlag = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Choose settings on the first part, and score that choice on the rest.
+
+    What a flag or --settings sets is not searched. With --out, the choice is written as
+    settings.toml, and an interrupted search resumes when it is run again.
+    """
+    from atp.cli.display import progress_bar
+    from atp.cli.results import print_tuning
+    from atp.evaluation.grid import read_grid
+    from atp.evaluation.plan import Plan
+    from atp.evaluation.tuning import tune_plan
+
+    plan = Plan(recordings, reading, seed=seed, **study)
+    with progress_bar("Tuning", 1) as advance:
+        done = tune_plan(plan, settings, read_grid(grid, settings) if grid else None, advance)
+    finish(done, study.get("out"), as_json, lambda: print_tuning(done.results, done.trials))

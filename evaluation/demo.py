@@ -1,0 +1,21 @@
+"""The demonstration: a simulated drive with precursors of middling strength."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from atp.evaluation.plan import Plan, Shares
+from atp.evaluation.simulator import simulate_drive
+from atp.evaluation.study import Study, evaluate_plan
+
+
+def demo_folder() -> Path:
+    return Path("atp-demo" if os.access(".", os.W_OK) else tempfile.mkdtemp(prefix="atp-demo-"))
+
+
+def evaluate_demo(
+    preset: str = "default", seed: int = 0, out: Path | None = None, progress: Shares | None = None
+) -> Study:
+    drive = simulate_drive(seed=seed, strength=0.5)
+    drive.name = f"simulated drive {seed}"
+    return evaluate_plan(Plan([drive], out=out), {"preset": preset}, progress)

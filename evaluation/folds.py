@@ -1,0 +1,61 @@
+"""Forward-chained folds: fit on the spans so far, then predict the next ones online."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from atp.blocks import Scores, scored_blocks
+from atp.errors import InputError
+from atp.evaluation.batch import alarm_times, replay_rows
+from atp.evaluation.shared_rows import Rows
+from atp.lessons import cut_lesson
+from atp.settings import Settings
+from atp.spans import Span
+from atp.training import MIN_EVENTS, fit_learner, teachable
+
+FOLDS = 3
+# The share of events that only teach. One more than fitting needs, since the first span may be
+# shorter than a window.
+_FIRST_SHARE, _FEWEST_FIRST = 0.4, MIN_EVENTS + 1
+
+
+def fold_edges(spans: Sequence[Span], settings: Settings, target: str) -> list[int]:
+    """The number of the span at which each fold begins, and last the number of spans."""
+    teachable(spans, settings, target)
+    counted = [
+        i for i, span in enumerate(spans) if span.has_event and span.counts(settings.min_span)
+    ]
+    if len(counted) < _FEWEST_FIRST + FOLDS:
+        raise InputError(
+            f"Too few events to tune {target}: {len(counted)} count in the training data, and "
+            f"{_FEWEST_FIRST + FOLDS} are needed. Use a longer recording, a larger "
+            "--train-fraction or a shorter --min-span, or run `atp evaluate`."
+        )
+    first = max(_FEWEST_FIRST, math.ceil(_FIRST_SHARE * len(counted)))
+    return [int(fold[0]) for fold in np.array_split(counted[first:], FOLDS)] + [len(spans)]
+
+
+def validate(
+    target: str,
+    settings: Settings,
+    rows: Rows,
+    sfreq: float,
+    spans: Sequence[Span],
+    edges: Sequence[int],
+) -> Scores:
+    """The scores of all folds together. Each has its own selection and fit."""
+    decisions = []
+    for first, stop in pairwise(edges):
+        taught = teachable(spans[:first], settings, target)
+        cut = (cut_lesson(span, settings, rows.times, rows.values) for span in taught)
+        lessons = [lesson for lesson in cut if lesson]
+        columns, learner, _ = fit_learner(target, settings, rows.extractor, sfreq, lessons)
+        part = slice(*rows.times.searchsorted((spans[first].start - 1, spans[stop - 1].stop + 1)))
+        values = rows.values[part]
+        if columns != list(range(values.shape[1])):
+            values = values.take(columns, axis=1)
+        decisions += replay_rows(learner, spans[first:stop], rows.times[part], values)
+    blocks = scored_blocks(spans[edges[0] :], settings.horizon, settings.min_span, blind=rows.blind)
+    return Scores.of(blocks, alarm_times(decisions))

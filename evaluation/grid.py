@@ -1,0 +1,122 @@
+"""A grid of settings to try: checked, and spelt out as each target's candidates."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from atp.errors import InputError, notice, suggestion
+from atp.io.settings_file import read_settings
+from atp.io.text import listed
+from atp.limits import MAX_GRID_SETTINGS
+from atp.options import Options
+from atp.presets import PRESETS
+from atp.settings import Settings
+from atp.spans import TARGETS
+
+# For each setting, the values to try.
+Axes = dict[str, list[Any]]
+
+
+class Candidate(NamedTuple):
+    """One point of a grid: its settings, or else why its values do not go together."""
+
+    values: dict[str, Any]
+    settings: Settings | None
+    invalid: str | None = None
+
+
+def read_grid(path: Path, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    grid = read_settings(path)
+    try:
+        _checked(grid, Options.from_keywords(keywords).preset)
+    except InputError as error:
+        raise InputError(f"With {path}: {error}") from None
+    return grid
+
+
+def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> dict[str, Axes]:
+    """What is searched for each target: the grid or the preset's, less what `keywords` fix."""
+    options = Options.from_keywords(keywords)
+    kind = PRESETS[options.preset]
+    tables = kind.grids if grid is None else _checked(grid, options.preset)
+    axes = {}
+    for target in options.targets:
+        fixed, table = _fixed(keywords, target), tables.get(target, {})
+        axes[target] = {name: values for name, values in table.items() if name not in fixed}
+        if grid is not None and (both := sorted(table.keys() & fixed.keys())):
+            notice(f"For {target}, {listed(both)} is set outside the grid, so is not searched.")
+        if not axes[target]:
+            notice(f"For {target}, there is nothing to search, so its settings stay as they are.")
+        count = math.prod(map(len, axes[target].values()))
+        if count > MAX_GRID_SETTINGS:
+            raise InputError(
+                f"The grid for {target} has {count:,} settings, over the limit of "
+                f"{MAX_GRID_SETTINGS:,}. Give fewer values, or search in stages."
+            )
+    return axes
+
+
+def candidates(
+    keywords: Mapping[str, Any], preset: str, target: str, axes: Axes
+) -> list[Candidate]:
+    found, fixed = [], _fixed(keywords, target)
+    for point in itertools.product(*axes.values()):
+        values = dict(zip(axes, point, strict=True))
+        try:
+            found.append(Candidate(values, PRESETS[preset].for_target(target, fixed | values)))
+        except InputError as error:
+            found.append(Candidate(values, None, str(error)))
+    return found
+
+
+def _fixed(keywords: Mapping[str, Any], target: str) -> dict[str, Any]:
+    given = {**keywords, **(keywords.get(target) or {})}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _checked(grid: Mapping[str, Any], preset: str) -> dict[str, Axes]:
+    """Values apply to both targets, unless they stand in a `start` or `end` table."""
+    shared = dict(grid) if isinstance(grid, Mapping) else {}
+    tables = {target: shared.pop(target, {}) for target in TARGETS}
+    are_tables = all(isinstance(table, Mapping) for table in tables.values())
+    if not (are_tables and (shared or any(tables.values()))):
+        raise InputError(
+            "A grid gives settings their lists of values, as in horizon = [0.4, 0.8], "
+            "at its top or in a [start] or [end] table."
+        )
+    return {
+        target: {name: _values(preset, target, name, v) for name, v in {**shared, **table}.items()}
+        for target, table in tables.items()
+    }
+
+
+def _values(preset: str, target: str, name: str, given: Any) -> list[Any]:
+    kind = PRESETS[preset]
+    known = [each.name for each in fields(kind)]
+    if name == "min_span":
+        raise InputError(
+            "min_span decides which events count, so its values cannot be compared in a grid. "
+            "Set it with --min-span."
+        )
+    if name not in known:
+        owners = [other for other, each in PRESETS.items() if name in each.__dataclass_fields__]
+        remedy = f"Use --preset {owners[0]}." if owners else suggestion(str(name), known)
+        raise InputError(f"The grid's {name!r} is not a setting that {preset} can search. {remedy}")
+    if isinstance(given, np.ndarray | range):
+        given = np.asarray(given).tolist()
+    try:
+        # A lone value needs no list around it, even a band.
+        return [kind.value_of(name, target, given)]
+    except InputError:
+        values = given if isinstance(given, list | tuple) else [given]
+    if not values:
+        raise InputError(f"The grid gives {name} no values. Give some, or remove it.")
+    try:
+        return list(dict.fromkeys(kind.value_of(name, target, value) for value in values))
+    except InputError as error:
+        raise InputError(f"In the grid, {error}") from None

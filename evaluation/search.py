@@ -1,0 +1,92 @@
+"""The search over a grid. It is given the training part and sees nothing else."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from atp.errors import InputError, notice
+from atp.evaluation.folds import fold_edges, validate
+from atp.evaluation.grid import Axes, Candidate, candidates
+from atp.evaluation.journal import Journal, digest_of
+from atp.evaluation.shared_rows import SharedRows, Signal
+from atp.evaluation.trials import FIGURES, Trial
+from atp.options import Options
+from atp.recording import Recording
+from atp.spans import Span, spans_of
+from atp.training import settle_options
+
+
+def search(
+    training: Recording,
+    keywords: Mapping[str, Any],
+    axes: Mapping[str, Axes],
+    journals: Path | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, list[Trial]]:
+    """Each target's trials, in the grid's order. `progress` is told each further share done."""
+    options, episodes = settle_options(Options.from_keywords(keywords), training)
+    plans = {}
+    for target in options.targets:
+        points = candidates(keywords, options.preset, target, axes[target])
+        valid = [point.settings for point in points if point.settings]
+        if not valid:
+            raise _nothing_works(target, points[0].invalid)
+        spans = spans_of(episodes, target, training.duration)
+        plans[target] = points, spans, fold_edges(spans, valid[0], target), valid[0].min_span
+    signal, digest = Signal.screened(training, options), journals and digest_of(training)
+    total, trials = sum(len(plan[0]) for plan in plans.values()), {}
+    for target, (points, spans, edges, min_span) in plans.items():
+        context = [digest, signal.montage.groups, options.glitch, target, spans, edges]
+        shared = SharedRows(signal, [span for span in spans if span.counts(min_span)])
+        journal, done = Journal(journals, context), {}
+        for at, trial in _run(target, points, shared, training.sfreq, spans, edges, journal):
+            done[at] = trial
+            if progress:
+                progress(1 / total)
+        trials[target] = [done[at] for at in range(len(points))]
+        skipped = [trial.skipped for trial in trials[target] if trial.skipped]
+        if len(skipped) == len(points):
+            raise _nothing_works(target, skipped[0])
+        if skipped:
+            notice(
+                f"Skipped {len(skipped)} of {len(points)} settings for {target}. "
+                f"The first reason: {skipped[0]}"
+            )
+    return trials
+
+
+def _nothing_works(target: str, reason: str | None) -> InputError:
+    return InputError(f"No setting in the grid works for {target}. The first reason: {reason}")
+
+
+def _run(
+    target: str,
+    points: Sequence[Candidate],
+    shared: SharedRows,
+    sfreq: float,
+    spans: Sequence[Span],
+    edges: Sequence[int],
+    journal: Journal,
+) -> Iterator[tuple[int, Trial]]:
+    valid = {at: point.settings for at, point in enumerate(points) if point.settings}
+    known = {at: journal.get(settings) for at, settings in valid.items()}
+    if resumed := sum(map(bool, known.values())):
+        notice(f"Resuming {target}: {resumed} of {len(valid)} trials were already done.")
+    for at, point in enumerate(points):
+        if at not in valid:
+            yield (
+                at,
+                Trial(target, point.values, point.values.get("horizon"), skipped=point.invalid),
+            )
+    for at in sorted(valid, key=lambda at: shared.order(valid[at])):
+        settings, figures = valid[at], known[at]
+        if figures is None:
+            try:
+                scores = validate(target, settings, shared.of(settings), sfreq, spans, edges)
+                if scores.accuracy is None:
+                    raise InputError("The folds hold no events, or no non-event time, to score.")
+                figures = {name: getattr(scores, name) for name in FIGURES}
+                journal.add(settings, figures)
+            except InputError as error:
+                figures = {"skipped": str(error)}
+        yield at, Trial(target, points[at].values, settings.horizon, **figures)

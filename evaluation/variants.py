@@ -1,0 +1,135 @@
+"""An ablation's results, as tables and as a report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from atp.evaluation.page import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Chart,
+    Section,
+    Table,
+    Verdict,
+    figure,
+    write_page,
+)
+from atp.evaluation.plan import Plan
+from atp.evaluation.report import REPORT, cautions, common_settings, subtitle
+from atp.evaluation.sources import Failure
+from atp.evaluation.summary import mean_of, name_of
+from atp.spans import TARGETS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = {"sensitivity": GREEN, "specificity": ORANGE, "accuracy": BLUE}
+_TITLES = {"threshold": "Threshold frozen after", "features": "Features"}
+_CAPTIONS = {
+    "threshold": "The threshold stops adapting after this share of the test events. The scorer "
+    "goes on learning.",
+    "features": "All features, against those selected from the full and from the reduced pool.",
+}
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The test figures of one `variant` in the `ablation` "threshold" or "features"."""
+
+    recording: str
+    target: str
+    ablation: str
+    variant: str
+    features: int
+    events: int
+    sensitivity: float | None
+    specificity: float | None
+    accuracy: float | None
+    simulated: bool
+
+
+# Each variant's results over the recordings.
+Group = dict[str, list[Variant]]
+
+
+def grouped(variants: Sequence[Variant]) -> dict[tuple[str, str], Group]:
+    groups: dict[tuple[str, str], Group] = {}
+    for each in sorted(variants, key=lambda each: TARGETS.index(each.target)):
+        group = groups.setdefault((each.target, each.ablation), {})
+        group.setdefault(each.variant, []).append(each)
+    return groups
+
+
+def _mean(variants: Sequence[Variant], name: str) -> float | None:
+    return mean_of(getattr(each, name) for each in variants)
+
+
+def _subject(variants: Sequence[Variant]) -> str:
+    count = len({each.recording for each in variants})
+    name = variants[0].recording if count == 1 else f"mean of {count} recordings"
+    return name_of(name, any(each.simulated for each in variants))
+
+
+def group_table(group: Group) -> Table:
+    first = next(iter(group.values()))
+    rows = [
+        [name, figure(_mean(each, "features"), 0), *(figure(_mean(each, f)) for f in FIGURES)]
+        for name, each in group.items()
+    ]
+    header = [_TITLES[first[0].ablation], "Features\nused", "Test\nsens.", "Test\nspec."]
+    return Table(f"{first[0].target}: {_subject(first)}", [*header, "Test\nacc."], rows)
+
+
+def finding(target: str, ablation: str, group: Group) -> Verdict:
+    accuracy = {name: figure(_mean(each, "accuracy")) for name, each in group.items()}
+    events = sum(each.events for each in next(iter(group.values())))
+    said = ", ".join(f"{value} with {name}" for name, value in accuracy.items())
+    if ablation == "threshold":
+        said = f"{accuracy['100%']} with the threshold adapting, {accuracy['0%']} with it frozen"
+    return Verdict(f"{target}, {ablation}", f"Accuracy is {said} ({events} test events).")
+
+
+def _draw(group: Group, ablation: str, canvas: "Figure") -> None:
+    joined = ablation == "threshold"
+    places = [int(name[:-1]) for name in group] if joined else list(range(len(group)))
+    for axes, (name, colour) in zip(canvas.subplots(1, 3), FIGURES.items(), strict=True):
+        values = np.array([[getattr(v, name) for v in each] for each in group.values()], float)
+        means = np.array([_mean(each, name) for each in group.values()], float)
+        if not joined and values.shape[1] >= 5:
+            known = [each[~np.isnan(each)] for each in values]
+            axes.boxplot(known, positions=places, showfliers=False, medianprops={"color": colour})
+        axes.plot(places, values, "-" if joined else ".", color=GREY, alpha=0.45, linewidth=0.8)
+        axes.plot(places, means, "o-" if joined else "o", color=colour, markersize=7)
+        axes.set_xticks(places, [each.replace(" from ", " from\n") for each in group], size=8)
+        axes.set(title=name.capitalize(), ylim=(-0.03, 1.03), xmargin=0.05 if joined else 0.2)
+    axes.axhline(0.5, color=GREY, linestyle=":")
+
+
+def write_ablation_report(
+    folder: Path,
+    plan: Plan,
+    variants: Sequence[Variant],
+    failures: Sequence[Failure],
+    settings: Sequence[Mapping[str, Any]],
+) -> None:
+    groups, sections = grouped(variants), []
+    for (target, ablation), group in groups.items():
+        caption = _CAPTIONS[ablation] + " Grey is each recording." * (len(settings) > 1)
+        chart = Chart(partial(_draw, group, ablation), caption, 2.6)
+        sections.append(Section(f"The {ablation}, for {target}", [chart, group_table(group)]))
+    verdicts = [finding(*key, group) for key, group in groups.items()]
+    write_page(
+        folder / REPORT,
+        f"Ablations: {_subject(variants)}",
+        verdicts + cautions(failures, any(each.simulated for each in variants)),
+        sections,
+        common_settings(settings),
+        plan.command("ablate"),
+        subtitle(plan, settings),
+    )
