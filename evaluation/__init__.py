@@ -9,11 +9,13 @@ if TYPE_CHECKING:
     from atp.evaluation.protocol import evaluate
     from atp.evaluation.result import Result
     from atp.evaluation.scoring import score_alarms
+    from atp.evaluation.simulated_lanes import LaneDrive
     from atp.evaluation.simulator import simulate_drive
     from atp.evaluation.study import Study, evaluate_study
     from atp.evaluation.tuning import Tuning, tune
 
 __all__ = [
+    "LaneDrive",
     "Result",
     "Study",
     "Tuning",
@@ -28,6 +30,7 @@ __all__ = [
 
 # Names load on first use, so that a command pays only for what it runs.
 _HOMES = {
+    "LaneDrive": "simulated_lanes",
     "Result": "result",
     "Study": "study",
     "Tuning": "tuning",

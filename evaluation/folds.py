@@ -10,10 +10,10 @@ from atp.blocks import Scores, scored_blocks
 from atp.errors import InputError
 from atp.evaluation.batch import alarm_times, replay_rows
 from atp.evaluation.shared_rows import Rows
-from atp.lessons import cut_lesson
+from atp.lessons import MIN_EVENTS, cut_lesson
 from atp.settings import Settings
 from atp.spans import Span
-from atp.training import MIN_EVENTS, fit_learner, teachable
+from atp.training import fit_learner, teachable
 
 FOLDS = 3
 # The share of events that only teach. One more than fitting needs, since the first span may be
@@ -21,12 +21,14 @@ FOLDS = 3
 _FIRST_SHARE, _FEWEST_FIRST = 0.4, MIN_EVENTS + 1
 
 
+def _counts(span: Span, settings: Settings) -> bool:
+    return span.has_event and span.counts(settings.min_span)
+
+
 def fold_edges(spans: Sequence[Span], settings: Settings, target: str) -> list[int]:
     """The number of the span at which each fold begins, and last the number of spans."""
     teachable(spans, settings, target)
-    counted = [
-        i for i, span in enumerate(spans) if span.has_event and span.counts(settings.min_span)
-    ]
+    counted = [i for i, span in enumerate(spans) if _counts(span, settings)]
     if len(counted) < _FEWEST_FIRST + FOLDS:
         raise InputError(
             f"Too few events to tune {target}: {len(counted)} count in the training data, and "
@@ -47,15 +49,17 @@ def validate(
 ) -> Scores:
     """The scores of all folds together. Each has its own selection and fit."""
     decisions = []
+    cut = {span: cut_lesson(span, settings, rows.times, rows.values) for span in spans[: edges[-2]]}
     for first, stop in pairwise(edges):
         taught = teachable(spans[:first], settings, target)
-        cut = (cut_lesson(span, settings, rows.times, rows.values) for span in taught)
-        lessons = [lesson for lesson in cut if lesson]
+        lessons = [lesson for span in taught if (lesson := cut[span])]
         columns, learner, _ = fit_learner(target, settings, rows.extractor, sfreq, lessons)
         part = slice(*rows.times.searchsorted((spans[first].start - 1, spans[stop - 1].stop + 1)))
         values = rows.values[part]
         if columns != list(range(values.shape[1])):
             values = values.take(columns, axis=1)
-        decisions += replay_rows(learner, spans[first:stop], rows.times[part], values)
+        # No decision follows the fold's last event, so it need not be learned.
+        fold = [*spans[first : stop - 1], spans[stop - 1]._replace(has_event=False)]
+        decisions += replay_rows(learner, fold, rows.times[part], values)
     blocks = scored_blocks(spans[edges[0] :], settings.horizon, settings.min_span, blind=rows.blind)
     return Scores.of(blocks, alarm_times(decisions))

@@ -21,6 +21,11 @@ from atp.spans import TARGETS
 # For each setting, the values to try.
 Axes = dict[str, list[Any]]
 
+_NOT_SEARCHED = {
+    "min_span": "it decides which events count, so trials would not compare. Use --min-span",
+    **dict.fromkeys(("features", "scorer"), "give a plug-in as a setting, and tune once for each"),
+}
+
 
 class Candidate(NamedTuple):
     """One point of a grid: its settings, or else why its values do not go together."""
@@ -98,11 +103,8 @@ def _checked(grid: Mapping[str, Any], preset: str) -> dict[str, Axes]:
 def _values(preset: str, target: str, name: str, given: Any) -> list[Any]:
     kind = PRESETS[preset]
     known = [each.name for each in fields(kind)]
-    if name == "min_span":
-        raise InputError(
-            "min_span decides which events count, so its values cannot be compared in a grid. "
-            "Set it with --min-span."
-        )
+    if name in _NOT_SEARCHED:
+        raise InputError(f"{name} cannot be in a grid: {_NOT_SEARCHED[name]}.")
     if name not in known:
         owners = [other for other, each in PRESETS.items() if name in each.__dataclass_fields__]
         remedy = f"Use --preset {owners[0]}." if owners else suggestion(str(name), known)

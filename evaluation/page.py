@@ -61,6 +61,15 @@ class Table:
     rows: Sequence[Sequence[str]]
     footer: Sequence[str] = ()
 
+    @property
+    def wordy(self) -> list[bool]:
+        """Which columns hold words, and so line up on the left."""
+        columns = ([row[at] for row in self.rows if row[at:]] for at in range(len(self.header)))
+        return [
+            not at or all(str(cell)[:1].isalpha() for cell in cells)
+            for at, cells in enumerate(columns)
+        ]
+
 
 @dataclass(frozen=True)
 class Chart:

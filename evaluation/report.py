@@ -52,9 +52,10 @@ def write_report(
             parts.append(f"Only the first {_MOST_CHARTED} recordings have charts.")
         title = f"{result.recording}: {result.target}"
         sections.append(Section(title, [_verdict(result), *parts], folded=True))
+    subject = names[0] if lone else f"{len(names)} recordings"
     write_page(
         folder / REPORT,
-        f"{'Tuning' if trials else 'Evaluation'}: {names[0] if lone else f'{len(names)} recordings'}",
+        f"{'Tuning' if trials else 'Evaluation'}: {subject}",
         verdicts,
         sections,
         common_settings([result.settings for result in results]),
@@ -113,12 +114,15 @@ def _overview(groups: Mapping[str, Sequence[Result]]) -> list[Part]:
 def _parts(result: Result, trials: Sequence[Trial]) -> list[Part]:
     parts: list[Part] = []
     if len(result._detail.trace.times):
-        caption = "An event is predicted if the score is above the threshold within the horizon."
+        caption = (
+            "An event is predicted if an alarm falls in the horizon before it. Events after less "
+            f"than {result.min_span:g} s, and alarms early in a span, are not scored."
+        )
         parts.append(Chart(partial(charts.draw_timeline, result), caption, 4.2))
         if result.accuracy is not None:
             caption = (
-                "Chance is the same alarms shifted at random in time. The curves move the "
-                "threshold by fixed amounts in hindsight; only the dot was reached online."
+                "Chance is the same alarms, shifted at random. The curves move the threshold in "
+                "hindsight; only the dot was reached online."
             )
             parts.append(Chart(partial(charts.draw_evidence, result), caption, 2.8))
     return [*parts, _reliance(result), *(_search(trials) if trials else ())]
@@ -139,10 +143,10 @@ def _search(trials: Sequence[Trial]) -> list[Part]:
         "accuracy over the other settings, and orange marks the choice."
     )
     height = 2.7 * study_charts.surface_rows(trials)
-    grid = [[name, ", ".join(map(shown, values))] for name, values in searched(trials).items()]
+    grid = [f"{name} {', '.join(map(shown, values))}" for name, values in searched(trials).items()]
     return [
         Verdict("Tuning", choice_in_words(trials)),
         Chart(partial(study_charts.draw_surface, trials), caption, height),
         horizon_table("The best at each horizon", trials),
-        Table("The grid", ["Setting", "Values"], grid),
+        f"The grid: {'; '.join(grid) or 'empty'}.",
     ]

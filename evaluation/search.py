@@ -33,6 +33,8 @@ def search(
             raise _nothing_works(target, points[0].invalid)
         spans = spans_of(episodes, target, training.duration)
         plans[target] = points, spans, fold_edges(spans, valid[0], target), valid[0].min_span
+    if options.plugins:
+        journals = None  # Their code may have changed since a trial was stored.
     signal, digest = Signal.screened(training, options), journals and digest_of(training)
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
     for target, (points, spans, edges, min_span) in plans.items():

@@ -41,7 +41,7 @@ class Signal(NamedTuple):
         def find_losses(_: Montage, guard: Guard) -> list[tuple[int, int]]:
             losses: list[tuple[int, int]] = []
             guard.on_loss = lambda start, stop: losses.append((start, stop))
-            for _row in stream_rows(recording, guard, {}):
+            for _rows in stream_rows(recording, guard, {}):
                 pass
             return losses
 
@@ -67,7 +67,7 @@ class SharedRows:
 
     def __init__(self, signal: Signal, spans: Sequence[Span]) -> None:
         self._signal, self._sfreq = signal, signal.recording.sfreq
-        self._bounds = np.array([span[:2] for span in spans]).reshape(-1, 2) + [-EPSILON, EPSILON]
+        self._bounds = np.reshape([(s.start - EPSILON, s.stop + EPSILON) for s in spans], (-1, 2))
         self._kept: dict[str, tuple[Any, Any]] = {}
 
     def order(self, settings: Settings) -> list[str]:

@@ -27,7 +27,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Source:
-    """A recording under its name in the study. Paths are absolute, for workers started elsewhere."""
+    """A recording and its name in the study. Paths are absolute, for workers started elsewhere."""
 
     name: str
     origin: Path | Recording

@@ -31,9 +31,9 @@ Trials = dict[tuple[str, str], list[Trial]]
 
 
 def best(trials: Iterable[Trial]) -> Trial:
-    """The most accurate. Ties go to the longer horizon, then to the first in the grid."""
+    """The most accurate. Ties go to the longer horizon, then to the earlier warning."""
     scored = (trial for trial in trials if trial.accuracy is not None)
-    return max(scored, key=lambda trial: (trial.accuracy, trial.horizon))
+    return max(scored, key=lambda trial: (trial.accuracy, trial.horizon, trial.lead_mean or 0))
 
 
 def best_by_horizon(trials: Sequence[Trial]) -> list[Trial]:

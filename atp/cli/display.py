@@ -11,6 +11,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from atp.evaluation import page
 from atp.evaluation.page import figure as figure
 from atp.io.text import printable
 
@@ -40,9 +41,10 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         pad_edge=False,
         collapse_padding=True,
     )
-    for number, name in enumerate(header):
-        table.add_column(Text(name), justify="right" if number else "left", overflow="fold")
-    for row in rows:
+    content = page.Table(title, header, list(rows))
+    for name, wordy in zip(header, content.wordy, strict=True):
+        table.add_column(Text(name), justify="left" if wordy else "right", overflow="fold")
+    for row in content.rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()
     if not console.is_terminal:
