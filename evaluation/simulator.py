@@ -42,12 +42,7 @@ def simulate_drive(
     after each glance begins. `mains` is in Hz, with 0 for none. The background and the glances
     do not depend on `precursor`, `strength` or `artefact`.
     """
-    _check_range("sampling rate", sfreq, _MIN_SFREQ, MAX_SFREQ, " Hz")
-    _check_range(f"duration at {sfreq:g} Hz", duration, 1.0, _MAX_SAMPLES / sfreq, " s")
-    _check_range("strength", strength, 0.0, _MAX_STRENGTH)
-    _check_range("mains frequency", mains, 0.0, MAX_SFREQ, " Hz")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+    check_drive(duration, sfreq, seed, strength, mains)
     if precursor not in PRECURSORS:
         raise InputError(
             f"There is no precursor {precursor!r}. {suggestion(str(precursor), PRECURSORS)}"
@@ -64,6 +59,15 @@ def simulate_drive(
     recording = Recording(background.data, sfreq, CHANNELS, glances, name="simulated")
     recording.simulated = True
     return recording
+
+
+def check_drive(duration: float, sfreq: float, seed: int, strength: float, mains: float) -> None:
+    _check_range("sampling rate", sfreq, _MIN_SFREQ, MAX_SFREQ, " Hz")
+    _check_range(f"duration at {sfreq:g} Hz", duration, 1.0, _MAX_SAMPLES / sfreq, " s")
+    _check_range("strength", strength, 0.0, _MAX_STRENGTH)
+    _check_range("mains frequency", mains, 0.0, MAX_SFREQ, " Hz")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
 
 
 def _check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:

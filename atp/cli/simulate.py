@@ -6,19 +6,23 @@ import typer
 
 def command(
     out: Annotated[Path, typer.Option(help="The file to write, ending in .fif or .edf.")],
+    task: Annotated[str, typer.Option(help="glances at a map, or lanes to keep.")] = "glances",
     duration: Annotated[float, typer.Option(help="Length in seconds.")] = 1200.0,
     sfreq: Annotated[float, typer.Option(help="Sampling rate in Hz.")] = 250.0,
-    seed: Annotated[int, typer.Option(help="Picks the driver and the glances.")] = 0,
+    seed: Annotated[int, typer.Option(help="Picks the driver and the events.")] = 0,
     precursor: Annotated[str, typer.Option(help="none, ramp, power, burst or mixed.")] = "mixed",
     strength: Annotated[float, typer.Option(help="1 is strong, 0.25 is weak.")] = 1.0,
     artefact: Annotated[
         bool, typer.Option(help="An eye and head movement after each glance begins.")
     ] = True,
     mains: Annotated[float, typer.Option(help="Mains frequency in Hz; 0 for none.")] = 50.0,
+    unrelated: Annotated[
+        bool, typer.Option("--unrelated", help="For lanes: the EEG says nothing of behaviour.")
+    ] = False,
 ) -> None:
-    """Write a simulated drive, with glances at a map as events."""
+    """Write a simulated drive, with glances at a map or lane departures as events."""
     from atp.evaluation.simulated_file import check_destination, write_simulated
-    from atp.evaluation.simulator import simulate_drive
+    from atp.evaluation.simulated_tasks import simulate_task
 
     settings: dict[str, Any] = {
         "duration": duration,
@@ -28,11 +32,12 @@ def command(
         "strength": strength,
         "artefact": artefact,
         "mains": mains,
+        "unrelated": unrelated,
     }
     check_destination(out)
-    recording = simulate_drive(**settings)
-    write_simulated(recording, out, settings)
+    recording, used, events = simulate_task(task, settings)
+    write_simulated(recording, out, used)
     print(
         f"Wrote {out}: {len(recording.channels)} channels at {recording.sfreq:g} Hz, "
-        f"{recording.duration:g} s, {len(recording.events)} glances labelled 'map'."
+        f"{recording.duration:g} s, {events}."
     )

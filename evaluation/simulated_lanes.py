@@ -1,0 +1,106 @@
+"""A seeded lane-keeping drive whose driver grows drowsy, and can be woken by a warning."""
+
+import math
+
+import numpy as np
+
+from atp.errors import InputError
+from atp.evaluation import simulated_scalp as scalp
+from atp.evaluation.simulated_background import simulate_background
+from atp.evaluation.simulated_driver import Driver
+from atp.evaluation.simulated_signals import band, mix_into, shaped_noise
+from atp.evaluation.simulator import _check_range, check_drive
+from atp.recording import Event, Recording
+
+# Each ear lobe picks up a share of its neighbours, and noise of its own.
+_EARS = {"A1": ("T7", "TP7", "P7"), "A2": ("T8", "TP8", "P8")}
+_EAR_SHARE, _EAR_NOISE_UV = 0.8, 3.0
+# Rhythms that grow with drowsiness: the site, the peak in Hz, and µV RMS when fully drowsy.
+_RHYTHMS = (
+    *((site, 9.5, 22.0) for site in ("O1", "O2", "POz")),
+    *((site, 9.5, 14.0) for site in ("TP7", "TP8")),
+    *((site, 6.0, 8.0) for site in ("F7", "Fz", "F8")),
+)
+
+
+class LaneDrive:
+    """EEG on 38 channels with lane departures (codes 251 to 254), made as the drive goes on.
+
+    Alpha and theta grow with drowsiness, by `strength`. If `unrelated`, they follow another
+    driver's drowsiness, and so say nothing of the reaction times. Each warning wakes the driver
+    with probability `responsiveness`.
+    """
+
+    channels = (*scalp.CHANNELS, *_EARS)
+
+    def __init__(
+        self,
+        duration: float = 1200.0,
+        *,
+        sfreq: float = 250.0,
+        seed: int = 0,
+        strength: float = 1.0,
+        unrelated: bool = False,
+        responsiveness: float = 0.3,
+        mains: float = 50.0,
+    ) -> None:
+        check_drive(duration, sfreq, seed, strength, mains)
+        _check_range("responsiveness", responsiveness, 0.0, 1.0)
+        background_rng, rhythm_rng, own_rng, other_rng = np.random.default_rng(seed).spawn(4)
+        self.sfreq, self._position, n_samples = float(sfreq), 0, round(duration * sfreq)
+        self._data = _with_ears(simulate_background(background_rng, n_samples, sfreq, mains).data)
+        self._data[-len(_EARS) :] += rhythm_rng.normal(0, _EAR_NOISE_UV, (len(_EARS), n_samples))
+        # The same patterns for every seed: seeds are one driver's sessions.
+        sites = np.array([scalp.position(site) for site, _, _ in _RHYTHMS])
+        patterns = _with_ears(scalp.dipoles(np.random.default_rng(0), sites))
+        self._patterns = strength * patterns * [size for _, _, size in _RHYTHMS]
+        self._rhythms = np.vstack(
+            [shaped_noise(rhythm_rng, 1, n_samples, sfreq, band(hz, 1.0)) for _, hz, _ in _RHYTHMS]
+        )
+        self._driver = Driver(own_rng, duration, responsiveness)
+        self._brain = (
+            Driver(other_rng, duration, 0.0, unrelated=True) if unrelated else self._driver
+        )
+        self._events: list[Event] = []
+
+    @property
+    def time(self) -> float:
+        return self._position / self.sfreq
+
+    @property
+    def finished(self) -> bool:
+        return self._position == self._data.shape[1]
+
+    @property
+    def drowsiness(self) -> float:
+        """The driver's true state now: 0 is alert, and 1 is fully drowsy."""
+        return float(self._driver.drowsiness(np.array([self.time]))[0])
+
+    def advance(self, seconds: float) -> tuple[np.ndarray, list[Event]]:
+        """Drive on, and give the (channels, samples) and the events of that stretch."""
+        if not seconds * self.sfreq >= 0.5:
+            raise InputError(f"Advance by one sample or more, not by {seconds!r} s.")
+        stop = math.floor(min(self._position + seconds * self.sfreq + 0.5, self._data.shape[1]))
+        part = slice(self._position, stop)
+        level = self._brain.drowsiness(np.arange(self._position, stop) / self.sfreq)
+        mix_into(self._data[:, part], self._patterns, self._rhythms[:, part] * level)
+        self._position = stop
+        events = self._driver.events_before(self.time)
+        self._events += events
+        return self._data[:, part], events
+
+    def warn(self) -> None:
+        """Sound one warning now."""
+        self._driver.warn(self.time)
+
+    def recording(self) -> Recording:
+        """The whole drive. Any of it that remains is driven without warnings."""
+        self.advance(math.inf)
+        recording = Recording(self._data, self.sfreq, self.channels, self._events, name="simulated")
+        recording.simulated = True
+        return recording
+
+
+def _with_ears(rows: np.ndarray) -> np.ndarray:
+    near = [[scalp.CHANNELS.index(name) for name in names] for names in _EARS.values()]
+    return np.vstack([rows, *(_EAR_SHARE * rows[each].mean(axis=0) for each in near)])
