@@ -20,6 +20,13 @@ COMMANDS = [
     "score",
     "features",
     "simulate",
+    "pupil",
+    "live",
+    "play",
+    "streams",
+    "lapse",
+    "drowsiness",
+    "reaction",
 ]
 
 

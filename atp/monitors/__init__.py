@@ -4,12 +4,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    pass
+    from atp.monitors.drowsiness import DrowsinessMonitor
+    from atp.monitors.lapse import LapseMonitor
+    from atp.monitors.reaction import ReactionMonitor
+    from atp.monitors.trials import label_trials
 
-__all__: list[str] = []
+__all__ = [
+    "DrowsinessMonitor",
+    "LapseMonitor",
+    "ReactionMonitor",
+    "label_trials",
+]
 
 # Names load on first use, so that a command pays only for the monitor that it runs.
-_HOMES: dict[str, str] = {}
+_HOMES = {
+    "DrowsinessMonitor": "drowsiness",
+    "LapseMonitor": "lapse",
+    "ReactionMonitor": "reaction",
+    "label_trials": "trials",
+}
 
 
 def __getattr__(name: str) -> Any:

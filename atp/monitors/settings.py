@@ -1,10 +1,12 @@
 """A monitor's settings: a frozen dataclass whose fields are made by `atp.settings.setting`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 from atp.errors import InputError, suggestion
+from atp.io.text import listed
+from atp.montage import find_channels
 from atp.settings import number, setting
 
 
@@ -16,6 +18,22 @@ def channel_names(name: str, value: Any) -> tuple[str, ...]:
         if stripped:
             return stripped
     raise InputError(f"{name} must be channel names, such as O1,O2, not {value!r}.")
+
+
+def rows_of(wanted: Sequence[str], channels: Sequence[str], remedy: str) -> list[int]:
+    """Where each wanted channel is, by any spelling. An error names all that are missing."""
+    rows, missing = [], []
+    for name in wanted:
+        try:
+            rows += find_channels([name], channels)
+        except InputError:
+            missing.append(name)
+    if missing:
+        raise InputError(
+            f"Channel(s) {listed(missing)} are missing or ambiguous among "
+            f"{listed(list(channels), 40)}. {remedy}"
+        )
+    return rows
 
 
 @dataclass(frozen=True)

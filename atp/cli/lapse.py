@@ -1,0 +1,51 @@
+"""`atp lapse`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from atp.cli.flags import Flags, JsonFlag
+from atp.cli.monitoring import OutFlag, deliver, with_settings
+from atp.cli.reading import with_reading_options
+
+if TYPE_CHECKING:
+    from atp.monitors.report import Report
+
+_SETTINGS: Flags = {
+    "baseline": (float, "SECONDS", "The alert time at the start. Default: 60."),
+    "band": (str, "LOW,HIGH", "In Hz. Default: 8,12."),
+    "smoothing": (float, "SECONDS", "The average that must rise. Default: 10."),
+    "quick_smoothing": (float, "SECONDS", "The average that must fall. Default: 3."),
+    "rise": (float, "DB", "A lapse begins this far over the baseline. Default: 3."),
+    "drop": (float, "DB", "It ends this far under the level at its start. Default: 3."),
+    "effective_within": (float, "SECONDS", "An effective warning ends it by then. Default: 15."),
+    "withhold": (float, "SHARE", "The share of lapses that get no warning. Default: 0."),
+    "seed": (int, "INTEGER", "Picks the lapses that get no warning. Default: 0."),
+}
+
+
+@with_reading_options
+@with_settings(_SETTINGS)
+def command(
+    file: Annotated[Path, typer.Argument(help="An EEG recording that begins alert.")],
+    reading: dict[str, Any],
+    settings: dict[str, Any],
+    out: OutFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find lapses, as rises in occipital alpha.
+
+    --channels names others to average. To sound the warnings, use `atp live lapse`.
+    """
+    from atp.cli.display import progress_bar
+    from atp.io.read import read_recording
+    from atp.monitors.lapse_report import lapse_report
+
+    def make() -> "Report":
+        recording = read_recording(file, **reading)
+        named = {"channels": recording.channels} if "channels" in reading else {}
+        with progress_bar("Monitoring", recording.duration) as advance:
+            return lapse_report(recording, settings | named, advance)
+
+    deliver(make, out, as_json)

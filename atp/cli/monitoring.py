@@ -1,0 +1,64 @@
+"""What the commands of the lapse, drowsiness and reaction monitors share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from atp.cli.flags import Flags, with_flags
+
+if TYPE_CHECKING:
+    from atp.monitors.learned_report import Job
+    from atp.monitors.report import Report
+
+Sessions = Annotated[list[Path], typer.Argument(help="One driver's recordings.")]
+OutFlag = Annotated[Path | None, typer.Option(help="A folder for a report page and its tables.")]
+
+_JOB: Flags = {
+    "save": (Path, "FILE", "Also fit on all the recordings, and save the monitor."),
+    "model": (Path, "FILE", "Run this saved monitor over the recordings, and fit nothing."),
+    "train_fraction": (float, "SHARE", "Where a single recording is split. Default: 0.5."),
+}
+MIN_RT: Flags = {"min_rt": (float, "SECONDS", "Faster responses are left out. Default: 0.3.")}
+GLITCH: Flags = {"glitch": (float, "UV", "A larger jump is bad signal. Default: 1000.")}
+
+
+def with_settings(flags: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return lambda command: with_flags(command, "settings", flags | GLITCH)
+
+
+def with_job_options(command: Callable[..., None]) -> Callable[..., None]:
+    return with_flags(command, "job", _JOB)
+
+
+def run_job(job: "Job", paths: Sequence[Path], reading: Mapping[str, Any]) -> "Report":
+    from atp.cli.display import progress_bar
+    from atp.monitors.trial_report import read_sessions
+
+    recordings = read_sessions(paths, reading)
+    with progress_bar(job.view.title, sum(each.duration for each in recordings)) as advance:
+        return job.run(recordings, advance)
+
+
+def deliver(make: Callable[[], "Report"], out: Path | None, as_json: bool) -> None:
+    """The folder is made first, so that a long run does not end with nowhere to write."""
+    from atp.cli.display import print_json, print_table
+    from atp.io.text import printable
+
+    if out:
+        from atp.evaluation.tables import output_folder
+
+        output_folder(out)
+    report = make()
+    if out:
+        report.write(out)
+    if as_json:
+        print_json(report.document)
+        return
+    for table in report.tables:
+        print_table(table.title, table.header, table.rows)
+    for verdict in report.verdicts:
+        print(printable(f"{verdict.subject}: {verdict.text}"))
+    if out:
+        print(f"Wrote {out / 'report.html'}")

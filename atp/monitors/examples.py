@@ -1,0 +1,110 @@
+"""A session's trials, each with the features that a live monitor would have had at its drift."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from atp.errors import InputError, notice
+from atp.io.text import listed
+from atp.monitors.stream import Stream
+from atp.monitors.trials import GLOBAL_SECONDS, Trial, Trials, label_trials
+from atp.recording import Recording
+from atp.spans import EPSILON
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Examples:
+    """`rows` has one for each trial: NaN where no good window ended just before its drift."""
+
+    name: str
+    recording: Recording
+    labelled: Trials
+    rows: np.ndarray
+
+    def usable(self, labels: Collection[str]) -> tuple[list[Trial], np.ndarray]:
+        trials, seen = self.labelled.trials, np.isfinite(self.rows[:, 0])
+        at = [i for i, trial in enumerate(trials) if seen[i] and trial.label in labels]
+        return [trials[i] for i in at], self.rows[at]
+
+    def summary(self) -> dict[str, object]:
+        return {
+            "recording": self.name,
+            "simulated": self.recording.simulated,
+            **self.labelled.summary(),
+            "no_signal": int(np.isnan(self.rows[:, 0]).sum()),
+        }
+
+
+def examples_of(
+    recording: Recording,
+    min_rt: float,
+    stream: Stream,
+    features: Callable[[float, np.ndarray], np.ndarray],
+    width: int,
+    progress: Progress | None = None,
+) -> Examples:
+    labelled = label_trials(recording.events, min_rt, source=recording.name)
+    tell_left_out(recording.name, labelled, min_rt)
+    onsets = np.array([trial.onset for trial in labelled.trials]) + EPSILON
+    rows = np.full((len(onsets), width), np.nan)
+    for chunk in recording.chunks():
+        times, made = stream.push(chunk)
+        firsts, stops = onsets.searchsorted([times, times + stream.step])
+        for time, row, first, stop in zip(times.tolist(), made, firsts, stops, strict=True):
+            rows[first:stop] = features(time, row)
+        if progress:
+            progress(chunk.shape[1] / recording.sfreq)
+    if np.isnan(rows[:, 0]).mean() > 0.5 and (faulty := stream.guard.faulty_channels(0.25)):
+        raise InputError(
+            f"Most trials of {recording.name} have bad signal on {listed(faulty)}. "
+            "Leave those channels out with --exclude, or choose others."
+        )
+    return Examples(recording.name, recording, labelled, rows)
+
+
+def tell_left_out(name: str, labelled: Trials, min_rt: float) -> None:
+    counts = labelled.summary()
+    if counts["too_fast"]:
+        notice(
+            f"{name}: {counts['too_fast']} of {counts['trials']} responses came within "
+            f"{min_rt:g} s, too soon to be reactions, and are left out. Change that with --min-rt."
+        )
+
+
+def splits(
+    sessions: Sequence[Examples], train_fraction: float, min_rt: float, memory: float
+) -> Iterator[tuple[list[Examples], Examples]]:
+    """Test on each session after training on the others, or split a single one by time.
+
+    `memory` is how far back a row's features reach.
+    """
+    if len(sessions) > 1:
+        for test in sessions:
+            yield [each for each in sessions if each is not test], test
+        return
+    (whole,) = sessions
+    cut = train_fraction * whole.recording.duration
+    resume = cut + max(memory, GLOBAL_SECONDS)
+    labelled = label_trials(whole.recording.events, min_rt, until=cut, source=whole.name)
+
+    def part(name: str, start: float, stop: float) -> Examples:
+        trials = labelled.trials
+        at = [i for i, t in enumerate(trials) if start <= t.onset and t.onset + (t.rt or 0) <= stop]
+        chosen = replace(labelled, trials=[trials[i] for i in at])
+        return Examples(f"{whole.name} {name}", whole.recording, chosen, whole.rows[at])
+
+    yield [part(f"to {cut:.0f} s", 0, cut)], part(f"from {resume:.0f} s", resume, math.inf)
+
+
+def joined(
+    sessions: Sequence[Examples], labels: Collection[str]
+) -> tuple[list[Trial], np.ndarray, np.ndarray]:
+    """The usable trials of all sessions, their rows, and times that keep the sessions far apart."""
+    parts = [each.usable(labels) for each in sessions]
+    times = [1e9 * number + t.onset for number, part in enumerate(parts) for t in part[0]]
+    trials = [trial for part in parts for trial in part[0]]
+    return trials, np.vstack([rows for _, rows in parts]), np.array(times)

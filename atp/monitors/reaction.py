@@ -1,0 +1,143 @@
+"""The reaction monitor: support vector regression from the spectrum to the reaction time."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from atp.errors import InputError
+from atp.features.filters import HIGHEST_SHARE
+from atp.features.spectra import BandPowers, bin_bands, decibels
+from atp.features.state import State, like, require
+from atp.monitors.drowsiness_features import check_rate
+from atp.monitors.examples import Examples, joined
+from atp.monitors.fitting import fit_regression
+from atp.monitors.learned import LearnedMonitor, LearnedSettings, Smoother
+from atp.monitors.models import KERNELS
+from atp.monitors.recent import Baseline, Recent
+from atp.monitors.settings import channel_names, rows_of
+from atp.monitors.trials import Trial
+from atp.monitors.validation import ReactionResult
+from atp.settings import number, one_of, setting
+
+# Levels 2 to 8 begin at these multiples of the driver's alert reaction time.
+LEVEL_EDGES = (1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
+DROWSY_LEVEL = 6
+_BINS, _PASS_BAND, _RIPPLE_DB = bin_bands(1, 30), (0.5, 50.0), 0.5
+_PLAUSIBLE = ("alert", "drowsy", "between", "no_history")
+_LEAST_TRIALS = 10
+
+
+def _kernel(name: str, value: Any) -> str:
+    return str(one_of(*KERNELS)(name, "poly" if value == "polynomial" else value))
+
+
+@dataclass(frozen=True)
+class ReactionSettings(LearnedSettings):
+    kernel: str = setting(_kernel, "rbf")
+    channels: tuple[str, ...] | None = setting(channel_names, None)
+    baseline: float = setting(number(2, 3600, " s"), 600.0)
+    smoothing: float = setting(number(2, 600, " s"), 60.0)
+    max_rt: float = setting(number(0.1, 3600, " s"), 10.0)
+
+
+class Reaction(NamedTuple):
+    """The reaction time to expect now, in seconds. `level` runs from 1 (most vigilant) to 8."""
+
+    time: float
+    rt: float
+    level: int
+
+
+class _RelativeSpectrum(Smoother):
+    """The channels' mean log spectrum, smoothed, less the baseline as far as it has been taken."""
+
+    kept = ("baseline", "recent")
+
+    def __init__(self, settings: ReactionSettings, step: float) -> None:
+        self.baseline = Baseline(len(_BINS), settings.baseline, step)
+        self.recent = Recent(len(_BINS), round(settings.smoothing / step), settings.smoothing)
+
+    def push(self, time: float, row: np.ndarray) -> np.ndarray:
+        levels = decibels(row).reshape(len(_BINS), -1)
+        spectrum = levels.sum(axis=1) / levels.shape[1]
+        self.baseline.take(time, spectrum)
+        ages, spectra = self.recent.push(time, spectrum)
+        weights = self.recent.seconds - ages
+        return (weights[:, None] * spectra).sum(axis=0) / weights.sum() - self.baseline.mean
+
+
+class ReactionMonitor(LearnedMonitor[Reaction]):
+    """Once fitted on drives with lane departures, gives an estimate every 2 s."""
+
+    _kind = "reaction monitor"
+    _settings_type = ReactionSettings
+    _settings: ReactionSettings
+    # Of the training trials: the alert reaction time, and the range that estimates keep to.
+    _alert_rt = _fastest = _slowest = 0.0
+
+    def _choose(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
+        rows = rows_of(self._settings.channels or channels, channels, "Change --channels.")
+        return [channels[row] for row in rows], []
+
+    @property
+    def _width(self) -> int:
+        return len(_BINS)
+
+    def _extractor(self, used: Sequence[str], sfreq: float) -> BandPowers:
+        from scipy.signal import cheby1
+
+        check_rate(sfreq)
+        edges = _PASS_BAND[0], min(_PASS_BAND[1], HIGHEST_SHARE * sfreq)
+        sos = cheby1(4, _RIPPLE_DB, edges, "bandpass", fs=sfreq, output="sos")
+        window, part = round(2 * sfreq), round(sfreq / 2)
+        return BandPowers(used, sfreq, _BINS, window, window, part=part, resolution=1, sos=sos)
+
+    def _smoother(self, step: float) -> Smoother:
+        return _RelativeSpectrum(self._settings, step)
+
+    def _rts(self, trials: Sequence[Trial]) -> np.ndarray:
+        """A driver who sleeps for minutes gives one trial that would outweigh all the others."""
+        return np.minimum([trial.rt or 0.0 for trial in trials], self._settings.max_rt)
+
+    def _train(self, sessions: Sequence[Examples]) -> None:
+        trials, rows, times = joined(sessions, _PLAUSIBLE)
+        rts, name = self._rts(trials), " + ".join(each.name for each in sessions)
+        if len(trials) < _LEAST_TRIALS:
+            raise InputError(
+                f"{name} has {len(trials)} trials with a plausible response and good signal, and "
+                f"fitting needs {_LEAST_TRIALS}. Give a longer drive, or more of them."
+            )
+        if np.ptp(rts) < 1e-3:
+            raise InputError(
+                f"Every reaction time of {name} counts as {rts[0]:.3g} s, so there is nothing to "
+                "learn. Check the events' unit (--event-unit), and --max-rt."
+            )
+        self._model = fit_regression(self._settings.kernel, rows, rts, times, self._memory)
+        self._alert_rt = float(np.mean([each.labelled.alert_rt for each in sessions]))
+        self._fastest, self._slowest = float(rts.min()), float(rts.max())
+
+    def _output(self, time: float, features: np.ndarray) -> Reaction:
+        rt = min(max(self._fitted.score(features), self._fastest), self._slowest)
+        return Reaction(time, rt, 1 + bisect_right(LEVEL_EDGES, rt / max(self._alert_rt, 1e-3)))
+
+    def _assess(self, training: Sequence[Examples], test: Examples) -> ReactionResult:
+        trials, rows = test.usable(_PLAUSIBLE)
+        estimates = np.array([self._output(0.0, row).rt for row in rows])
+        taught = self._rts(joined(training, _PLAUSIBLE)[0])
+        kernel, rts = self._settings.kernel, self._rts(trials)
+        return ReactionResult.of(training, test, kernel, trials, rts, estimates, taught)
+
+    def _learned(self) -> State:
+        return super()._learned() | {
+            "rts": np.array([self._alert_rt, self._fastest, self._slowest])
+        }
+
+    def _restore_learned(self, learned: State) -> None:
+        super()._restore_learned(learned)
+        self._alert_rt, self._fastest, self._slowest = like(
+            np.ones(3), learned["rts"], "rts"
+        ).tolist()
+        require(0 <= self._alert_rt < 1e9 and 0 <= self._fastest <= self._slowest < 1e9, "rts")

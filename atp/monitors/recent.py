@@ -1,0 +1,56 @@
+"""The latest rows of a stream, for moving averages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from atp.features.state import Stateful, require
+from atp.spans import EPSILON
+
+
+class Recent(Stateful):
+    """The last `count` rows, oldest first. Rows `seconds` old or more do not count."""
+
+    kept = ("times", "rows")
+
+    def __init__(self, width: int, count: int, seconds: float) -> None:
+        self.seconds = seconds
+        self.times, self.rows = np.full(count, -np.inf), np.zeros((count, width))
+
+    def push(self, time: float, row: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """Add a row, and give the age of each row that counts, and those rows."""
+        self.times[:-1], self.rows[:-1] = self.times[1:], self.rows[1:]
+        self.times[-1], self.rows[-1] = time, row
+        first = min(self.times.searchsorted(time - self.seconds + EPSILON), len(self.times) - 1)
+        return time - self.times[first:], self.rows[first:]
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(np.isfinite(self.rows).all() and (self.times[1:] >= self.times[:-1]).all(), "rows")
+
+
+class Baseline(Stateful):
+    """The mean row of the first `seconds`. It goes on until it has half of the rows due in them."""
+
+    kept = ("total", "count")
+
+    def __init__(self, width: int, seconds: float, step: float) -> None:
+        self._seconds, self._least = seconds, seconds / step / 2
+        self.total, self.count = np.zeros(width), 0
+
+    def take(self, time: float, row: np.ndarray | float) -> bool:
+        """Add the row if the baseline is still being taken, and say whether it is."""
+        taking = time <= self._seconds + EPSILON or self.count < self._least
+        if taking:
+            self.total += row
+            self.count += 1
+        return taking
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.total / self.count
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(self.count >= 0 and np.isfinite(self.total).all(), "baseline")

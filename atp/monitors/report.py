@@ -1,0 +1,69 @@
+"""What a monitor's command found, ready for the terminal, JSON and a folder."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from atp.errors import InputError
+from atp.evaluation.page import Chart, Section, Table, Verdict, write_page
+from atp.io.atomic import write_atomically
+from atp.io.text import listed
+from atp.monitors.base import Monitor
+from atp.monitors.examples import Progress
+from atp.monitors.learned import naming
+from atp.recording import Recording
+
+
+@dataclass
+class Report:
+    """`document` is the JSON, and `files` holds the rows of each Parquet file by its stem."""
+
+    title: str
+    settings: Mapping[str, Any]
+    document: dict[str, Any] = field(default_factory=dict)
+    verdicts: list[Verdict] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    files: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    def add_rows(self, stem: str, recording: str, rows: Sequence[NamedTuple]) -> None:
+        self.files.setdefault(stem, []).extend(
+            {"recording": recording, **r._asdict()} for r in rows
+        )
+
+    def write(self, folder: Path) -> None:
+        import pyarrow as pa
+
+        from atp.evaluation.tables import write_table
+
+        for stem, rows in self.files.items():
+            write_table(folder / f"{stem}.parquet", pa.Table.from_pylist(rows))
+        document = json.dumps(self.document, indent=2, allow_nan=False)
+        write_atomically(folder / "results.json", document.encode())
+        sections = [Section("Results", [*self.charts, *self.tables])]
+        write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
+
+
+def shown(name: str, simulated: bool) -> str:
+    return name + " (simulated)" * (simulated and "simulated" not in name)
+
+
+def run_over(monitor: Monitor[Any], recording: Recording, progress: Progress) -> list[Any]:
+    """A new session over the recording, with a bar's progress."""
+    with naming(recording):
+        monitor.new_session(recording.channels, recording.sfreq)
+    outputs = []
+    for chunk in recording.chunks():
+        outputs += monitor.push(chunk)
+        progress(chunk.shape[1] / recording.sfreq)
+    return outputs
+
+
+def too_little_signal(monitor: Monitor[Any], recording: Recording, what: str) -> InputError:
+    faulty = monitor._parts()[0].guard.faulty_channels(0.25)
+    return InputError(
+        f"{recording.name} ({recording.duration:g} s) has too little good signal for {what}. "
+        + (f"Leave out {listed(faulty)} with --exclude." if faulty else "See `atp inspect`.")
+    )

@@ -1,0 +1,178 @@
+"""How a fitted monitor did on trials that it never saw, beside baselines that use no EEG."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from atp.errors import InputError, notice
+from atp.monitors.examples import Examples
+from atp.monitors.trials import Trial
+
+CLASSES = ("alert", "drowsy")
+_SIGNIFICANT = 0.05
+
+
+def shifted_p_value(truth: np.ndarray, estimates: np.ndarray) -> float:
+    """The share of circular shifts that match the truth as well. Shifts keep its slow course."""
+    truth, estimates = truth - truth.mean(), estimates - estimates.mean()
+    matches = np.fft.irfft(np.fft.rfft(truth) * np.fft.rfft(estimates).conj(), len(truth))
+    return float(np.mean(matches >= matches[0] - 1e-9 * (1 + abs(matches[0]))))
+
+
+@dataclass(frozen=True)
+class _Result:
+    train: list[str]
+    test: str
+    simulated: bool
+    trials: int
+    p_value: float | None
+    # A value for each test trial, by name.
+    by_trial: dict[str, list[Any]] = field(repr=False)
+
+    @staticmethod
+    def _common(training: Sequence[Examples], test: Examples, count: int) -> dict[str, Any]:
+        if count < 2:
+            raise InputError(
+                f"{test.name} has {count} usable trial(s) to test on. Give a longer drive, or a "
+                "second one."
+            )
+        names, simulated = [each.name for each in training], test.recording.simulated
+        return {"train": names, "test": test.name, "simulated": simulated, "trials": count}
+
+    def _doubt(self) -> str | None:
+        """Why the result does not show that the EEG helped, if it does not."""
+        raise NotImplementedError
+
+    def _chance(self) -> str | None:
+        if self.p_value is None or self.p_value >= _SIGNIFICANT:
+            return f"Not shown to be better than chance (p = {self.p_value:.2f})."
+        return None
+
+    @property
+    def beats_baselines(self) -> bool:
+        return self._doubt() is None
+
+    @property
+    def verdict(self) -> str:
+        return self._doubt() or f"Better than chance (p = {self.p_value:.3f}) and its baselines."
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "by_trial"}
+        return values | {"beats_baselines": self.beats_baselines, "verdict": self.verdict}
+
+
+@dataclass(frozen=True)
+class DrowsinessResult(_Result):
+    """`baseline_accuracy` always names the test's commoner class. `clock_auc` uses time driven."""
+
+    classifier: str
+    drowsy_trials: int
+    accuracy: float
+    baseline_accuracy: float
+    balanced_accuracy: float | None = None
+    auc: float | None = None
+    clock_auc: float | None = None
+    roc: dict[str, list[float]] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        training: Sequence[Examples],
+        test: Examples,
+        classifier: str,
+        trials: Sequence[Trial],
+        scores: np.ndarray,
+    ) -> Self:
+        from scipy.stats import rankdata
+        from sklearn.metrics import roc_auc_score, roc_curve
+
+        common = cls._common(training, test, len(trials))
+        drowsy = np.array([trial.label == "drowsy" for trial in trials])
+        onsets, right = [trial.onset for trial in trials], (scores > 0) == drowsy
+        both: dict[str, Any] = {"p_value": None}
+        if 0 < drowsy.sum() < len(drowsy):
+            false, true, _ = roc_curve(drowsy, scores)
+            both = {
+                "p_value": shifted_p_value(drowsy, rankdata(scores)),
+                "balanced_accuracy": float(right[drowsy].mean() + right[~drowsy].mean()) / 2,
+                "auc": float(roc_auc_score(drowsy, scores)),
+                "clock_auc": float(roc_auc_score(drowsy, onsets)),
+                "roc": {"false_positive_rate": false.tolist(), "true_positive_rate": true.tolist()},
+            }
+        else:
+            notice(f"{test.name} has only {trials[0].label} trials, so it gets no ROC or AUC.")
+        return cls(
+            **common,
+            **both,
+            by_trial={"onset": onsets, "drowsy": drowsy.tolist(), "score": scores.tolist()},
+            classifier=classifier,
+            drowsy_trials=int(drowsy.sum()),
+            accuracy=float(right.mean()),
+            baseline_accuracy=float(max(drowsy.mean(), 1 - drowsy.mean())),
+        )
+
+    def _doubt(self) -> str | None:
+        if self.auc is None or self.clock_auc is None:
+            return "The test has one class only, so it shows nothing."
+        if chance := self._chance():
+            return chance
+        if self.accuracy <= self.baseline_accuracy:
+            return "No more accurate than always naming the commoner class."
+        return "No better than the time driven." if self.auc <= self.clock_auc else None
+
+
+@dataclass(frozen=True)
+class ReactionResult(_Result):
+    """Errors are in seconds. `baseline_rmse` always gives the mean of the training trials.
+
+    `r_squared` is the square of `correlation`. `clock_correlation` is that of the time driven.
+    """
+
+    kernel: str
+    capped_trials: int
+    rmse: float
+    baseline_rmse: float
+    correlation: float
+    r_squared: float
+    clock_correlation: float
+
+    @classmethod
+    def of(
+        cls,
+        training: Sequence[Examples],
+        test: Examples,
+        kernel: str,
+        trials: Sequence[Trial],
+        rts: np.ndarray,
+        estimates: np.ndarray,
+        taught: np.ndarray,
+    ) -> Self:
+        common = cls._common(training, test, len(trials))
+        onsets, correlation = [trial.onset for trial in trials], _correlation(rts, estimates)
+        return cls(
+            **common,
+            p_value=shifted_p_value(rts, estimates),
+            by_trial={"onset": onsets, "rt": rts.tolist(), "estimate": estimates.tolist()},
+            kernel=kernel,
+            capped_trials=int((rts < [trial.rt for trial in trials]).sum()),
+            rmse=float(np.sqrt(np.mean((estimates - rts) ** 2))),
+            baseline_rmse=float(np.sqrt(np.mean((taught.mean() - rts) ** 2))),
+            correlation=correlation,
+            r_squared=correlation**2,
+            clock_correlation=_correlation(rts, np.array(onsets)),
+        )
+
+    def _doubt(self) -> str | None:
+        if chance := self._chance():
+            return chance
+        if self.rmse >= self.baseline_rmse:
+            return "No closer than always giving the mean."
+        is_clock = self.correlation <= self.clock_correlation
+        return "No better than the time driven." if is_clock else None
+
+
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    """Pearson's, or 0 if either does not vary."""
+    return float(np.corrcoef(a, b)[0, 1]) if min(np.ptp(a), np.ptp(b)) > 1e-9 else 0.0
