@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from atp.errors import InputError, suggestion
+from atp.plugins import Plugin
 from atp.presets import PRESETS
 from atp.settings import Settings, number, one_of
 from atp.spans import TARGETS
@@ -42,6 +43,11 @@ class Options:
             if target in (name, "both")
         }
         return cls(preset, targets, label, groups, glitch, delay)
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        given = [(*(each.features or ()), each.scorer) for each in self.targets.values()]
+        return [plugin for plugins in given for plugin in plugins if plugin]
 
     def keywords(self) -> dict[str, Any]:
         """Every setting spelt out, as plain data that `from_keywords` reads back."""

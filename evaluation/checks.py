@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from atp.errors import InputError, suggestion
+from atp.predictor import Predictor
 from atp.recording import Recording
 from atp.spans import EPSILON, marks_of, merged
 
@@ -78,10 +79,11 @@ def _bad_signal(trial: _Trial) -> None:
 def _resume(trial: _Trial) -> None:
     model, outputs = trial.start(), []
     edges = sorted([0, 1, trial.cut(), trial.cut(), trial.cut(), trial.data.shape[1]])
+    again = {"plugins": model._options.plugins} if isinstance(model, Predictor) else {}
     with tempfile.TemporaryDirectory() as folder:
         for start, stop in pairwise(edges):
             model.save(Path(folder, "model.atp"))
-            model = type(model).load(Path(folder, "model.atp"))
+            model = type(model).load(Path(folder, "model.atp"), **again)
             outputs += model.push(trial.data[:, start:stop])
     _same(outputs, trial.expected, "Saving and loading changed the output")
 

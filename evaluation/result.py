@@ -13,6 +13,9 @@ from atp.evaluation.replay import Trace
 class Assessment(Scores):
     """Block scores, with how sure they are. Intervals cover 95%."""
 
+    horizon: float
+    min_span: float
+    test_start: float
     whole_span_specificity: float | None
     accuracy_interval: tuple[float, float] | None
     p_value: float | None
@@ -38,9 +41,6 @@ class Result(Assessment):
 
     recording: str
     target: str
-    horizon: float
-    min_span: float
-    test_start: float
     clock_accuracy: float | None
     clock_interval: tuple[float, float] | None
     advantage_interval: tuple[float, float] | None

@@ -70,6 +70,9 @@ def assess(
         interval = chance.accuracy_interval(blocks, alarms, seed)
     assessment = Assessment(
         **vars(scores),
+        horizon=horizon,
+        min_span=min_span,
+        test_start=first,
         whole_span_specificity=Scores.of(whole, alarms).specificity,
         accuracy_interval=interval,
         p_value=p_value,

@@ -50,7 +50,7 @@ def mix(matrix: np.ndarray, tiles: np.ndarray, count: int, out: np.ndarray) -> N
 def step_summaries(
     plain: np.ndarray, white: np.ndarray, steps: int, size: int, sos: np.ndarray, memory: np.ndarray
 ) -> np.ndarray:
-    """For each step of `size` samples: the mean of `plain`, then of each band of `white` squared."""
+    """For each step of `size` samples: the mean of `plain`, then the band powers of `white`."""
     n_kinds, n_tiles = memory.shape[:2]
     out = np.empty((steps, n_kinds * n_tiles * LANES))
     for tile in range(n_tiles):

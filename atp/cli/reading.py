@@ -1,14 +1,10 @@
 """The flags that say how to read a recording, shared by every command that reads one."""
 
-import functools
-import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
 
-import typer
+from atp.cli.flags import Flags, with_flags
 
-# Keyword of `read_recording`: its type, placeholder and help.
-_FLAGS: dict[str, tuple[type, str, str]] = {
+_FLAGS: Flags = {
     "events": (str, "FILE", "Event table. Default: an _events.tsv beside it, or its own events."),
     "sfreq": (float, "HZ", "Sampling rate, for a file that lacks it or has it wrong."),
     "unit": (str, "V|mV|uV|nV", "Unit of the stored samples. Default: stated, checked by spread."),
@@ -30,29 +26,4 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
     The command gets those that were given, as plain keyword arguments for `read_recording`.
     """
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        given = {name: arguments.pop(name, None) for name in _FLAGS}
-        reading = {name: value for name, value in given.items() if value is not None}
-        command(**arguments, reading=reading)
-
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in own.items()
-        if name != "reading"
-    ]
-    for name, (kind, metavar, text) in _FLAGS.items():
-        option = typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
-        parameters.append(
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[kind | None, option],
-            )
-        )
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    return with_flags(command, "reading", _FLAGS)

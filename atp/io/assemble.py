@@ -55,6 +55,7 @@ def assemble(source: Source, options: ReadOptions) -> Reading:
         name=source.name,
     )
     recording.notes, recording.prefiltered = source.notes, source.prefiltered
+    recording.simulated = source.simulated
     return Reading(recording, source, dropped, units, read)
 
 

@@ -73,6 +73,8 @@ def raw_source(
             return samples * to_stored[list(rows), None]
 
     source = Source(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
+    subject = (raw.info["subject_info"] or {}).get("his_id")
+    source.simulated = str(raw.info["description"] or subject).lower().startswith("simulated")
     if raw.info["meas_date"] is not None:
         source.clock_start = raw.info["meas_date"].timestamp() + raw.first_time
     return source

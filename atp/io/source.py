@@ -56,6 +56,7 @@ class Source:
     clock_start: float | None = None
     from_clock: Callable[[np.ndarray], np.ndarray] | None = None
     prefiltered: str | None = None
+    simulated: bool = False
     notes: list[str] = field(default_factory=list)
 
     def warn(self, message: str) -> None:

@@ -14,7 +14,7 @@ _FOLDS = 4
 
 
 class PluggedScorer:
-    """`plugin(names)` makes an object with `learn(rows, pre)`, `score(rows)`, `state`, `restore`."""
+    """`plugin(names)` makes an object with `learn`, `score`, `state` and `restore`."""
 
     def __init__(self, plugin: Plugin, names: Sequence[str]) -> None:
         self._plugin, self._names = plugin, list(names)

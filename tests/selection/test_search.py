@@ -156,3 +156,11 @@ def test_a_row_without_neighbours_counts_as_wrong():
 def test_bad_input_names_its_cause(change, message):
     with pytest.raises(ValueError, match=message):
         floating_search(**{"matrix": np.eye(4), "labels": [0, 0, 1, 1], **change})
+
+
+def test_a_column_must_gain_more_than_min_gain():
+    rng, labels = np.random.default_rng(0), np.arange(400) % 2
+    matrix = rng.standard_normal((400, 2)) + np.outer(labels, [2.5, 1.8])
+    gain = twin_error(matrix, labels, [0]) - twin_error(matrix, labels, [0, 1])
+    assert floating_search(matrix, labels, min_gain=0.9 * gain).columns == (0, 1)
+    assert floating_search(matrix, labels, min_gain=1.1 * gain).columns == (0,)
