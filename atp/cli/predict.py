@@ -5,30 +5,47 @@ from typing import Annotated, Any
 
 import typer
 
+from atp.cli.live import SetFlag
 from atp.cli.reading import with_reading_options
 
 
 @with_reading_options
 def command(
-    model: Annotated[Path, typer.Argument(help="A saved predictor. It is not changed.")],
-    file: Annotated[Path, typer.Argument(help="An EEG recording.")],
-    out: Annotated[Path, typer.Option(help="The folder for decisions.parquet.")],
+    model: Annotated[str, typer.Argument(help="A saved model, or a monitor's name.")],
+    file: Annotated[Path, typer.Argument(help="An EEG recording, or a session of `atp live`.")],
+    out: Annotated[Path, typer.Option(help="The folder for decisions.parquet and advice.parquet.")],
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
+    options: SetFlag = None,
+    save: Annotated[Path | None, typer.Option(help="A file for the model as it ends.")] = None,
 ) -> None:
-    """Run a saved predictor over a recording. It learns from the events there, as it would live."""
+    """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.display import progress_bar
-    from atp.evaluation.replay import replay
-    from atp.evaluation.tables import output_folder, write_decisions
+    from atp.evaluation.tables import output_folder
+    from atp.io.archive import check_replaceable
     from atp.io.read import read_recording
-    from atp.predictor import Predictor
-    from atp.training import check_length
+    from atp.live.log_format import is_session
+    from atp.live.replay import replay_recording, replay_session
+    from atp.live.tables import alarm_counts, write_outputs
+    from atp.live.wiring import parse_options
 
-    predictor, recording = Predictor.load(model), read_recording(file, **reading)
-    check_length(recording, predictor._session.lookback)
-    with progress_bar("Predicting", recording.duration) as advance:
-        traces, _ = replay(predictor, recording, progress=advance, label=label)
-    write_decisions(output_folder(out), [(recording.name, *each) for each in traces.items()])
-    for target, trace in traces.items():
-        print(f"{target}: {len(trace.times)} decisions, {trace.alarms.sum()} alarms")
-    print(f"Wrote {out / 'decisions.parquet'}")
+    given = parse_options(options) | ({} if label is None else {"label": label})
+    if save:
+        check_replaceable(save)
+    # A reading flag, such as other --events, makes a session a recording like any other.
+    if is_session(file) and not reading:
+        replayed = replay_session(model, file, given)
+    else:
+        recording = read_recording(file, **reading)
+        with progress_bar("Predicting", recording.duration) as advance:
+            replayed = replay_recording(model, recording, given, advance)
+    written = write_outputs(output_folder(out), file.name, replayed)
+    for target, (decisions, alarms) in alarm_counts(replayed).items():
+        print(f"{target}: {decisions} decisions, {alarms} alarms")
+    if replayed.same is not None:
+        print(f"The replay {'matches' if replayed.same else 'differs from'} the live session.")
+    for name, rows in written.items():
+        print(f"Wrote {out / name} ({rows} rows)")
+    if save:
+        replayed.runner.save(save)
+        print(f"Wrote {save}")

@@ -66,6 +66,10 @@ def suffix_of(path: Path) -> str:
 
 
 def _open(path: Path, options: ReadOptions) -> Source:
+    if _is_session(path):
+        from atp.live.log_recording import read_session
+
+        return _with_rate(read_session(path, options), path, options)
     if suffix_of(path) not in READERS:
         raise InputError(
             f"{path.name} is not in a format that ATP reads. Export it as EDF, BDF, GDF, FIF, "
@@ -75,6 +79,17 @@ def _open(path: Path, options: ReadOptions) -> Source:
         raise InputError(f"{path.name} is empty. Check that it was saved or copied whole.")
     module, function = READERS[suffix_of(path)]
     source: Source = getattr(import_module(f"atp.io.{module}"), function)(path, options)
+    return _with_rate(source, path, options)
+
+
+def _is_session(path: Path) -> bool:
+    """A session log may have any name."""
+    from atp.live.log_format import is_session
+
+    return is_session(path)
+
+
+def _with_rate(source: Source, path: Path, options: ReadOptions) -> Source:
     if options.sfreq and options.sfreq != source.sfreq:
         _override_rate(source, options.sfreq)
     elif options.sfreq:

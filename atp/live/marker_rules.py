@@ -16,7 +16,8 @@ class MarkerRules:
     """Takes the options `label`, `start_marker` and `end_marker`."""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        self.label = str(options.get("label") or "*")
+        label = options.get("label")
+        self.label = ",".join(map(str, label)) if isinstance(label, list) else str(label or "*")
         self._named = {
             str(options[f"{kind}_marker"]): kind for kind in TARGETS if f"{kind}_marker" in options
         }

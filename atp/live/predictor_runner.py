@@ -43,12 +43,13 @@ class PredictorRunner(Runner):
         self.inputs = (Input(channels=model.channels),)
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())
         self._rules = MarkerRules({"label": model.settings["label"], **options})
+        self.label = self._rules.label
         horizon = {"horizon": targets["end"].horizon} if "end" in targets else {}
         self._advisor = make_advisor(options, **horizon)
         start = targets.get("start")
         if start and (why := ruled_out(start.horizon, self._advisor.reaction_time)):
             notice(why)
-        self._scores = RunningScores(targets)
+        self.scores = RunningScores(targets)
         self._marks_ahead: list[float] = []
         self._advised = 0.0
         self._hazard: bool | None = None
@@ -86,7 +87,7 @@ class PredictorRunner(Runner):
         for decision in self.model.push(samples, gap):
             outputs += self._advice_without_decisions(decision.time)
             outputs += [decision, self._advisor.advise(decision, leads[decision.target])]
-            self._scores.decide(decision)
+            self.scores.decide(decision)
             self._advised = decision.time
         if gap:
             # Advice about a stretch that was lost would come too late to be of use.
@@ -102,16 +103,17 @@ class PredictorRunner(Runner):
         return advice
 
     def marker(self, time: float, text: str) -> list[Output]:
-        lasting = self.model._model.episodes_last
+        # An episode that began before the first sample is under way at it.
+        time, lasting = max(time, 0.0), self.model._model.episodes_last
         for kind in self._rules.kinds(text):
             if kind in TARGETS:
                 self.model.mark(kind, time)
                 insort(self._marks_ahead, time)
-                self._scores.mark(kind, time, lasting)
+                self.scores.mark(kind, time, lasting)
             else:
                 self._hazard = kind == "hazard"
             if lasting or kind not in TARGETS:
-                self._advisor.mark(kind, max(time, 0.0))
+                self._advisor.mark(kind, time)
         return []
 
     def row(self, output: Output) -> Sequence[float] | None:
@@ -127,7 +129,7 @@ class PredictorRunner(Runner):
     def status(self) -> Status:
         watching = self.model._session.marks.watching
         hazard = {None: "unknown", True: "present", False: "none"}[self._hazard]
-        figures = {**self._scores.figures(), "Hazard": hazard}
+        figures = {**self.scores.figures(), "Hazard": hazard}
         if watching not in self.model._model.learners:
             return Status(f"Waiting for the {watching} mark", figures, idle=True)
         return Status(f"Watching for the {watching} of an episode", figures)

@@ -41,6 +41,8 @@ class RunningScores:
         self._marks: list[tuple[float, str, bool]] = []
         self._blind: list[Interval] = []
         self._watching, self._since, self._decided = "start", 0.0, 0.0
+        # Spans that ended before this, during calibration, are not counted.
+        self.begins = 0.0
         # Compiles the kernel now, rather than at the first live event.
         Scores.of(scored_blocks([Span(0.0, 1.0)], 0.5, 1.0), [])
 
@@ -75,7 +77,7 @@ class RunningScores:
             time, kind, episodes_last = self._marks.pop(0)
             if time < self._since:
                 continue
-            if kind == self._watching and kind in self._tallies:
+            if kind == self._watching and kind in self._tallies and time > self.begins:
                 self._tallies[kind].count(Span(self._since, time), self._blind)
             self._watching = "end" if kind == "start" and episodes_last else "start"
             self._since = time

@@ -1,0 +1,105 @@
+"""`atp live`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from atp.cli.flags import JsonFlag
+from atp.cli.settings import with_settings_options
+
+LanFlag = Annotated[bool, typer.Option("--lan", help="Use the network, not only this machine.")]
+SetFlag = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="An option, such as safe_glance=1.5."),
+]
+
+
+def _names(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+@with_settings_options
+def command(
+    settings: dict[str, Any],
+    model: Annotated[
+        str | None,
+        typer.Argument(help="A saved model, or a monitor's name. Default: calibrate a predictor."),
+    ] = None,
+    stream: Annotated[
+        list[str] | None,
+        _names("--stream", "[INPUT=]NAME", "An LSL stream. Default: the only one of type EEG."),
+    ] = None,
+    markers: Annotated[
+        list[str] | None, _names("--markers", "NAME", "An LSL stream of marks and hazard flags.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A new file for the session. Default: named by the time.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(help="A new file for what is learned. Default: beside --out.")
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(help="Stop after these seconds of signal. Default: at Ctrl-C.")
+    ] = None,
+    calibrate: Annotated[
+        float | None, typer.Option(help="With no model, the seconds to fit on. Default: 300.")
+    ] = None,
+    action: Annotated[
+        list[str] | None,
+        _names("--action", "NAME", "print, sound, lsl or a plug-in. Default: print and lsl."),
+    ] = None,
+    name: Annotated[str, typer.Option(help="Publish as NAME-decisions and NAME-advice.")] = "atp",
+    dashboard: Annotated[bool, typer.Option("--dashboard", help="Serve it on 127.0.0.1.")] = False,
+    port: Annotated[int, typer.Option(help="The dashboard's port. Default: any free one.")] = 0,
+    options: SetFlag = None,
+    wait: Annotated[float, typer.Option(help="The seconds to wait for a stream.")] = 20.0,
+    lan: LanFlag = False,
+    unit: Annotated[
+        str | None, _names("--unit", "V|mV|uV|nV", "Default: stated, checked by spread.")
+    ] = None,
+    channels: Annotated[
+        str | None, _names("--channels", "A,B,...", "Default: all that look like EEG.")
+    ] = None,
+    exclude: Annotated[str | None, _names("--exclude", "A,B,...", "Channels to leave out.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a predictor or a monitor on live streams, and log the session."""
+    import sys
+    import time
+    from contextlib import redirect_stdout
+    from dataclasses import asdict
+
+    from atp.cli.display import print_json
+    from atp.live.start import run
+    from atp.live.wiring import parse_options
+
+    calibration = {} if calibrate is None else {"calibrate": calibrate}
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+        summary = run(
+            model,
+            stream,
+            markers,
+            actions=action or ["print", "lsl"],
+            out=out or time.strftime("session-%Y%m%d-%H%M%S.atplog"),
+            save=save,
+            duration=duration,
+            options={**settings, **calibration, **parse_options(options)},
+            dashboard=dashboard,
+            port=port,
+            name=name,
+            lan=lan,
+            wait=wait,
+            unit=unit,
+            channels=channels,
+            exclude=exclude,
+        )
+    if as_json:
+        print_json(asdict(summary))
+        return
+    print(
+        f"{summary.seconds:.1f} s of signal: {summary.decisions} decisions, {summary.advice} "
+        f"pieces of advice, {summary.lost_samples} samples lost."
+    )
+    for path in filter(None, (summary.session, summary.saved)):
+        print(f"Wrote {path}")

@@ -1,0 +1,19 @@
+"""`atp streams`."""
+
+from atp.cli.flags import JsonFlag
+from atp.cli.live import LanFlag
+
+
+def command(lan: LanFlag = False, as_json: JsonFlag = False) -> None:
+    """List the Lab Streaming Layer streams that can be found."""
+    from atp.cli.display import print_json, print_table
+    from atp.live.lsl import list_streams, scope
+
+    streams = list_streams(lan)
+    if as_json:
+        print_json({"streams": streams})
+    elif streams:
+        rows = [[f"{v:g}" if isinstance(v, float) else str(v) for v in s.values()] for s in streams]
+        print_table("Streams", ["Name", "Type", "Channels", "Hz", "Host"], rows)
+    else:
+        print(f"No streams were found. {scope()}")

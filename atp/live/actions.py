@@ -1,0 +1,149 @@
+"""Actions: what is done with each output. Each has a thread, so that none can hold up the loop."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Sequence
+from threading import Event, Thread
+from typing import Any, NamedTuple, TextIO
+
+from atp.decision import Decision
+from atp.errors import InputError, notice
+from atp.io.text import printable
+from atp.live import lsl
+from atp.live.runner import Cue, Output, Runner
+from atp.live.source import now
+from atp.plugins import find_plugin
+
+Action = str | Callable[[Output], object]
+
+_MOST_WAITING = 10_000
+_STALE_SECONDS = 1.0
+_CLOSING_SECONDS = 2.0
+
+
+class Message(NamedTuple):
+    """An output, its row and cue, its time on our clock, and when it was first knowable."""
+
+    output: Output
+    row: Sequence[float] | None
+    cue: Cue | None
+    clock: float
+    born: float
+
+    @property
+    def is_stale(self) -> bool:
+        """A warning about a moment long past would only mislead."""
+        return now() - self.born > _STALE_SECONDS
+
+
+class Worker(Thread):
+    """Runs one action. If it falls far behind, its oldest messages are dropped."""
+
+    def __init__(self, label: str, handle: Callable[[Message], object]) -> None:
+        super().__init__(name=f"atp-action-{label}", daemon=True)
+        self.label, self._act = label, handle
+        self.failures = self.dropped = 0
+        self._waiting: deque[Message] = deque(maxlen=_MOST_WAITING)
+        self._wake, self._closing = Event(), False
+
+    def give(self, message: Message) -> None:
+        if len(self._waiting) == self._waiting.maxlen:
+            self.dropped += 1
+            if self.dropped == 1:
+                notice(f"The action {self.label} cannot keep up, so it misses the oldest outputs.")
+        self._waiting.append(message)
+        self._wake.set()
+
+    def run(self) -> None:
+        while self._waiting or not self._closing:
+            self._wake.wait()
+            self._wake.clear()
+            while self._waiting:
+                try:
+                    self._act(self._waiting.popleft())
+                except BaseException as error:
+                    self.failures += 1
+                    if self.failures == 1:
+                        notice(f"The action {self.label} failed: {error!r:.300}. ATP goes on.")
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self.join(_CLOSING_SECONDS)
+        self.dropped += len(self._waiting)
+        self._waiting.clear()
+        if not self.is_alive():
+            getattr(self._act, "close", list)()
+
+    @property
+    def problem(self) -> str | None:
+        if not (self.failures or self.dropped):
+            return None
+        return (
+            f"The action {self.label} failed on {self.failures} outputs and missed {self.dropped}."
+        )
+
+
+class Printer:
+    """Prints each cue, and the first of each run of alarms."""
+
+    def __init__(self, file: TextIO | None = None) -> None:
+        self._file, self._alarmed = file, False
+
+    def __call__(self, message: Message) -> None:
+        output, text = message.output, message.cue.text if message.cue else ""
+        if isinstance(output, Decision):
+            text = f"Alarm: {output.target}" if output.alarm and not self._alarmed else ""
+            self._alarmed = output.alarm
+        if text:
+            line = f"{output.time:9.1f} s  {printable(text)}{' (late)' * message.is_stale}"
+            print(line, file=self._file or sys.stdout, flush=True)
+
+
+class Publisher:
+    """Publishes rows as NAME-decisions, and cues as NAME-advice."""
+
+    def __init__(self, name: str, runner: Runner) -> None:
+        columns = ["time", *runner.columns]
+        self._decisions = lsl.make_outlet(f"{name}-decisions", "Decisions", columns, "double64")
+        self._advice = lsl.make_outlet(f"{name}-advice", "Markers", ["kind", "text"], "string")
+
+    def __call__(self, message: Message) -> None:
+        output, stamp = message.output, message.clock - lsl.clock_offset()
+        if message.row is not None:
+            self._decisions.push_sample([output.time, *message.row], stamp)
+        if message.cue and not message.is_stale:
+            self._advice.push_sample([kind_of(output), message.cue.text], stamp)
+
+    def close(self) -> None:
+        lsl.linger(self._decisions, self._advice)
+        del self._decisions, self._advice
+
+
+def kind_of(output: Output) -> str:
+    return str(getattr(output, "kind", type(output).__name__.lower()))
+
+
+def make_worker(action: Action | Printer, runner: Runner, name: str) -> Worker:
+    if action == "print" or isinstance(action, Printer):
+        return Worker("print", action if isinstance(action, Printer) else Printer())
+    if action == "lsl":
+        return Worker("lsl", Publisher(name, runner))
+    if action == "sound":
+        from atp.live.sound import Speaker
+
+        return Worker("sound", Speaker())
+    try:
+        found: Any = find_plugin("action", action) if isinstance(action, str) else action
+    except InputError as error:
+        raise InputError(f"{error} The built-in actions are print, sound and lsl.") from None
+    label = (
+        action if isinstance(action, str) else getattr(action, "__name__", type(action).__name__)
+    )
+    try:
+        callback = found() if isinstance(found, type) else found
+    except Exception as error:
+        raise InputError(f"The action {label} cannot be made: {error!r}") from error
+    if not callable(callback):
+        raise InputError(f"The action {label} must be a function that takes one output.")
+    return Worker(label, lambda message: callback(message.output))

@@ -1,0 +1,170 @@
+"""Fits a predictor on a session's first minutes, while the stream runs on.
+
+The fit runs on a thread. When it is done, the predictor is given every call made since it began.
+So the outputs are the same however long it took, and a replay gives them too.
+"""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
+from pathlib import Path
+from threading import Thread
+from typing import Any, Self
+
+import numpy as np
+
+from atp.errors import InputError, notice
+from atp.live.calls import Marker, Push, apply
+from atp.live.marker_rules import MarkerRules
+from atp.live.markers import HAZARD, events_of, parse_marker
+from atp.live.predictor_runner import SESSION_OPTIONS, PredictorRunner, make_advisor
+from atp.live.runner import Block, Cue, Output, Runner, Status
+from atp.predictor import Predictor
+from atp.recording import Recording
+from atp.settings import number
+from atp.spans import TARGETS, choose_label
+
+_USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
+
+
+class CalibratingRunner(Runner):
+    columns, plots = PredictorRunner.columns, PredictorRunner.plots
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        settings = dict(options)
+        seconds = settings.pop("calibrate", _USUAL_SECONDS)
+        self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
+        self._options = {name: settings.pop(name) for name in SESSION_OPTIONS if name in settings}
+        self._settings = settings
+        # Bad settings are refused now, not minutes into the session.
+        Predictor(**settings, label=self._options.get("label"))
+        make_advisor(self._options)
+        self._calls: list[Push | Marker] = []
+        self._time, self._failure = 0.0, ""
+        self._fit: Future[tuple[PredictorRunner, list[Push | Marker]]] | None = None
+        self._fitted_calls = 0
+        self._runner: PredictorRunner | None = None
+
+    @classmethod
+    def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
+        return cls(options)
+
+    def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
+        self._name, self._channels, self._sfreq = name, list(channels), sfreq
+
+    def push(self, name: str, block: Block) -> list[Output]:
+        self._time = float(block.times[-1])
+        return self._take(Push(name, block))
+
+    def marker(self, time: float, text: str) -> list[Output]:
+        return self._take(Marker(time, text))
+
+    def finish(self) -> list[Output]:
+        return self._advance(wait=True)
+
+    def _take(self, call: Push | Marker) -> list[Output]:
+        if self._runner:
+            return apply(self._runner, call)
+        if self._cut <= _LONGEST_SECONDS:
+            self._calls.append(call)
+        return self._advance(wait=False)
+
+    def _advance(self, wait: bool) -> list[Output]:
+        while not self._runner and self._time >= self._cut <= _LONGEST_SECONDS:
+            self._fit = self._fit or self._begin_fit()
+            if not (wait or self._fit.done()):
+                break
+            fit, self._fit = self._fit, None
+            try:
+                self._runner, carried = fit.result()
+            except InputError as error:
+                self._failed(str(error))
+                continue
+            notice(f"Calibrated on the first {self._cut:g} s. Predicting from here on.")
+            self.patience = self._runner.patience
+            calls, self._calls = [*carried, *self._calls[self._fitted_calls :]], []
+            return [output for call in calls for output in apply(self._runner, call)]
+        return []
+
+    def _failed(self, why: str) -> None:
+        self._cut, self._failure = self._cut + _RETRY_SECONDS, why
+        if self._cut > _LONGEST_SECONDS:
+            self._calls = []
+            notice(f"Calibration has failed, and the session is only logged. {why}")
+        else:
+            notice(f"Calibration goes on until {self._cut:g} s. {why}")
+
+    def _begin_fit(self) -> "Future[tuple[PredictorRunner, list[Push | Marker]]]":
+        self._fitted_calls = 1 + next(
+            index
+            for index, call in enumerate(self._calls)
+            if isinstance(call, Push) and call.block.times[-1] >= self._cut
+        )
+        calls, fit = self._calls[: self._fitted_calls], Future[Any]()
+
+        def work() -> None:
+            try:
+                fit.set_result(self._fitted(calls))
+            except BaseException as error:
+                fit.set_exception(error)
+
+        Thread(target=work, name="atp-calibrate", daemon=True).start()
+        return fit
+
+    def _fitted(self, calls: list[Push | Marker]) -> tuple[PredictorRunner, list[Push | Marker]]:
+        """The runner, and the calls that bring it to the cut."""
+        blocks = [call.block for call in calls if isinstance(call, Push)]
+        markers = [call for call in calls if isinstance(call, Marker)]
+        count = int(np.ceil(self._cut * self._sfreq))
+        data = np.full((len(self._channels), count), np.nan)
+        for samples, times, _ in blocks:
+            first = round(times[0] * self._sfreq)
+            data[:, first : first + len(times)] = samples[:, : max(0, count - first)]
+        recording, label = self._recording(data, markers)
+        runner = PredictorRunner(
+            Predictor(**self._settings, label=label).fit(recording), self._options
+        )
+        runner.open(self._name, self._channels, self._sfreq)
+        runner.scores.begins = recording.duration
+        # The state at the cut is in the last marks and hazard flag before it, and any sent early.
+        rules, latest = MarkerRules({**self._options, "label": label}), {}
+        for marker in sorted(each for each in markers if each.time < recording.duration):
+            for kind in rules.kinds(marker.text):
+                latest[kind in TARGETS] = marker
+        early = [each for each in markers if each.time >= recording.duration]
+        samples, times, _ = blocks[-1]
+        used = max(0, count - round(times[0] * self._sfreq))
+        rest = Block(samples[:, used:], times[used:], float(max(times[0], recording.duration)))
+        return runner, [*sorted(latest.values()), *early, Push(self._name, rest)]
+
+    def _recording(self, data: np.ndarray, markers: list[Marker]) -> tuple[Recording, str]:
+        given, duration = self._options.get("label"), data.shape[1] / self._sfreq
+        label = None if given is None else Predictor(label=given).settings["label"]
+        unnamed = "map" if label in (None, "*") else str(label).split(",")[0]
+        named = {str(self._options.get(f"{kind}_marker")): kind for kind in TARGETS}
+        texts = [(max(time, 0.0), named.get(text, text)) for time, text in markers]
+        texts = [each for each in texts if parse_marker(each[1])[0].casefold() != HAZARD]
+        events = [each for each in events_of(texts, duration, unnamed) if each.onset < duration]
+        if not events:
+            raise InputError("No marks have come. Check --markers.")
+        recording = Recording(data, self._sfreq, self._channels, events, name="the session")
+        return recording, choose_label(events, label, recording.name)
+
+    def row(self, output: Output) -> Sequence[float] | None:
+        return self._runner.row(output) if self._runner else None
+
+    def cue(self, output: Output) -> Cue | None:
+        return self._runner.cue(output) if self._runner else None
+
+    def status(self) -> Status:
+        if self._runner:
+            return self._runner.status()
+        if self._cut > _LONGEST_SECONDS:
+            return Status(f"Calibration failed. {self._failure}", idle=True, warning=True)
+        stage = "fitting" if self._fit else f"{max(0.0, self._cut - self._time):.0f} s to go"
+        figures = {"Extended because": self._failure} if self._failure else {}
+        return Status(f"Calibrating, {stage}: no predictions yet", figures, idle=True)
+
+    def save(self, path: Path) -> None:
+        if self._runner is None:
+            raise InputError("Calibration had not finished. `atp fit` can use the session's log.")
+        self._runner.save(path)

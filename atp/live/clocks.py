@@ -1,0 +1,117 @@
+"""Brings timestamps from any clock onto ours."""
+
+import time
+
+import numpy as np
+
+from atp.errors import notice
+from atp.live.source import now
+
+_UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
+# A stream whose first samples seem further than this from now is on another clock.
+_NEAR_SECONDS = 10.0
+# Markers may be early or late. Once they have been found on a clock, they may stray further.
+_MARKER_NEAR_SECONDS, _MARKER_FAR_SECONDS = 60.0, 3600.0
+
+
+def _unix_offset() -> float:
+    return now() - time.time()
+
+
+class SampleClock:
+    """One stream's clock: ours is `scale` times its own, plus `offset`."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self.scale, self.offset = 1.0, 0.0
+        # The newest sample's time on our clock, and when it arrived.
+        self.newest: tuple[float, float] | None = None
+        self._is_fresh, self._jumps = True, 0
+
+    def reconnected(self) -> None:
+        self._is_fresh = True
+
+    def align(self, stamps: np.ndarray, arrived: float, step: float) -> np.ndarray:
+        """`step` is the nominal time between samples, or 0."""
+        is_known = np.abs(stamps) < 1e20
+        if not is_known.all():
+            guessed = (arrived - step * np.arange(len(stamps))[::-1] - self.offset) / self.scale
+            stamps = np.where(is_known, stamps, guessed)
+        if self._is_fresh:
+            self.scale = _scale(stamps, step)
+        if self.newest is None:
+            self._judge(stamps * self.scale, arrived)
+        times = stamps * self.scale + self.offset
+        last, heard = self.newest or (times[0], arrived)
+        steps = np.diff(times, prepend=last)
+        # A real pause ends in the past. A clock that was reset lands anywhere.
+        jumped = (steps < -_NEAR_SECONDS) | (steps > _NEAR_SECONDS + arrived - heard) & (
+            times > arrived + _NEAR_SECONDS
+        )
+        jumped[0] |= self._is_fresh and steps[0] < 0
+        if jumped.any():
+            self._report(float(steps[jumped][0]))
+            passed = np.full(len(times), 2 * step)
+            passed[0] = max(2 * step, arrived - heard - step * (len(times) - 1))
+            times = last + np.cumsum(np.where(jumped, passed, steps))
+            self.offset = times[-1] - stamps[-1] * self.scale
+        self.newest, self._is_fresh = (float(times[-1]), arrived), False
+        return times
+
+    def _judge(self, stamps: np.ndarray, arrived: float) -> None:
+        if not stamps[0] - _NEAR_SECONDS < arrived < stamps[-1] + _NEAR_SECONDS:
+            self.offset = arrived - stamps[-1]
+            notice(
+                f"The stream {self._label} is on another clock (in {_UNITS[self.scale]}, "
+                f"{-self.offset:+.6g} s from ours). It was aligned by when its samples arrive."
+            )
+
+    def _report(self, jump: float) -> None:
+        self._jumps += 1
+        if self._jumps <= 3:
+            notice(f"The clock of {self._label} jumped by {jump:+.6g} s, and was aligned again.")
+
+
+def _scale(stamps: np.ndarray, step: float) -> float:
+    """The seconds in one unit of the stamps: from Unix time, or else from their spacing."""
+    spacing = float(np.median(np.diff(stamps))) if len(stamps) > 2 else 0.0
+    for scale in _UNITS:
+        if abs(stamps[-1] * scale - time.time()) < 86400 or 0.5 * step < spacing * scale < 2 * step:
+            return scale
+    return 1.0
+
+
+class MarkerClock:
+    """Judges each marker by itself: markers are never smoothed."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._found: str | None = None
+        self._told: set[str] = set()
+
+    def align(self, stamp: float, arrived: float, samples: SampleClock) -> float:
+        last, heard = samples.newest or (arrived, arrived)
+        # A recording that is played fast runs ahead of our clock, and its markers with it.
+        present = last + arrived - heard
+        readings = {"ours": stamp, "signal": stamp * samples.scale + samples.offset}
+        for scale, unit in _UNITS.items():
+            readings[f"Unix time in {unit}"] = stamp * scale + _unix_offset()
+        low, high = min(arrived, present) - _MARKER_NEAR_SECONDS, present + _MARKER_NEAR_SECONDS
+        near = [name for name, at in readings.items() if low < at < high]
+        if self._found and abs(readings[self._found] - present) < _MARKER_FAR_SECONDS:
+            return readings[self._found]
+        if not near:
+            self._tell(f"{stamp - present:+.6g} s from the signal's", "placed as they arrive")
+            return present
+        self._found = min(near, key=lambda name: abs(readings[name] - present))
+        if self._found.startswith("Unix"):
+            self._tell(self._found, "converted")
+        return readings[self._found]
+
+    def _tell(self, clock: str, remedy: str) -> None:
+        if remedy not in self._told:
+            self._told.add(remedy)
+            notice(
+                f"The markers of {self._label} are on another clock ({clock}), so they are "
+                f"{remedy}. For exact times, stamp them with LSL's local_clock."
+            )

@@ -1,0 +1,143 @@
+"""What the dashboard shows. The loop adds to it cheaply, and the server's thread does the rest."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from atp.live.actions import Message
+from atp.live.calls import Call, Marker, Open, Push
+from atp.live.dashboard.quality import TRACE_SECONDS, describe_stream, plain
+from atp.live.loop import BEHIND_SECONDS
+from atp.live.runner import Block, Runner, Status
+from atp.live.source import now
+
+if TYPE_CHECKING:
+    from atp.live.loop import Loop
+
+_REFRESH_SECONDS, _STALLED_SECONDS = 0.1, 2.0
+_CHART_SECONDS, _CUE_SECONDS = 30.0, 2.0
+_SIGNAL_STATES = {
+    "waiting": "No signal yet from {}",
+    "lost": "Signal lost: {}",
+    "ended": "Signal ended: {}",
+}
+
+
+class Board:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._opened: dict[str, Open] = {}
+        self._blocks: dict[str, deque[Block]] = {}
+        self._rows: deque[list[float]] = deque(maxlen=10_000)
+        self._markers: deque[Marker] = deque(maxlen=200)
+        self._cues: deque[tuple[float, str, bool]] = deque(maxlen=8)
+        self._row_due_from, self._refreshed = 0.0, now()
+        self._summary: dict[str, Any] = {"state": "blind", "headline": "Starting", "time": 0.0}
+
+    def add_call(self, call: Call) -> None:
+        if isinstance(call, Open):
+            self._blocks[call.name], self._opened[call.name] = deque(), call
+        elif isinstance(call, Marker):
+            self._markers.append(call)
+        elif isinstance(call, Push):
+            blocks = self._blocks[call.name]
+            blocks.append(call.block)
+            while blocks[0].times[-1] < call.block.times[-1] - TRACE_SECONDS:
+                blocks.popleft()
+
+    def add_message(self, message: Message) -> None:
+        time = float(message.output.time)
+        if message.row is not None:
+            self._rows.append([time, *message.row])
+            self._row_due_from = time
+            while self._rows[0][0] < time - _CHART_SECONDS:
+                self._rows.popleft()
+        if message.cue:
+            self._cues.append((time, message.cue.text, bool(message.cue.warning)))
+
+    def refresh(self, loop: "Loop") -> None:
+        """Called on the loop's thread, which alone may touch the runner."""
+        if now() - self._refreshed < _REFRESH_SECONDS:
+            return
+        inputs, status = loop.inputs, self._runner.status()
+        time = inputs.time
+        if status.idle:
+            self._row_due_from = time
+        state, headline = self._headline(loop, status, time)
+        has_signal = any(each.state == "live" for each in inputs.intakes)
+        lost = sum(each.grid.lost for each in inputs.intakes if each.grid)
+        figures = {**status.figures, "Lag": f"{1000 * loop.lag:.0f} ms" if has_signal else "–"}
+        self._summary = {
+            "state": state,
+            "headline": headline,
+            "time": time,
+            "problems": _problems(loop),
+            "figures": [*figures.items(), ("Samples lost", f"{lost:,}")],
+            "live": [each.input.name for each in inputs.intakes if each.state == "live"],
+        }
+        self._refreshed = now()
+
+    def _headline(self, loop: "Loop", status: Status, time: float) -> tuple[str, str]:
+        """Blind outranks everything: without decisions, the lack of a warning means nothing."""
+        intakes = loop.inputs.intakes
+        has_signal = any(each.state == "live" for each in intakes)
+        for each in intakes:
+            if each.state in _SIGNAL_STATES and (each.input.required or not has_signal):
+                return "blind", _SIGNAL_STATES[each.state].format(each.label)
+        if loop.lag > BEHIND_SECONDS:
+            return "blind", f"{loop.lag:.1f} s behind the signal"
+        if self._runner.columns and time - self._row_due_from > self._runner.patience:
+            return "blind", f"No decisions for {time - self._row_due_from:.0f} s"
+        said, text, is_warning = self._cues[-1] if self._cues else (-np.inf, "", False)
+        is_recent = time - said < _CUE_SECONDS
+        if is_recent and is_warning:
+            return "warning", text
+        if status.warning or status.idle:
+            return "warning" if status.warning else "idle", status.headline
+        return "watching", text if is_recent else status.headline
+
+    def snapshot(self) -> dict[str, Any]:
+        """Called on the server's thread. Each `copy` is atomic, so the loop never waits."""
+        summary, streams = dict(self._summary), []
+        if now() - self._refreshed > _STALLED_SECONDS:
+            summary |= {"state": "blind", "headline": "ATP has stalled", "live": []}
+        for name, opened in self._opened.copy().items():
+            if blocks := list(self._blocks[name].copy()):
+                is_live = name in summary.get("live", ())
+                streams.append({"name": name, "live": is_live, **describe_stream(opened, blocks)})
+        names = ["time", *self._runner.columns]
+        rows = np.array(self._rows.copy(), dtype=float).reshape(-1, len(names))
+        return {
+            "problems": [],
+            "figures": [],
+            **summary,
+            "streams": streams,
+            "plots": [plot._asdict() for plot in self._runner.plots],
+            "columns": dict(zip(names, plain(rows.T.astype(np.float32)), strict=True)),
+            "patience": self._runner.patience,
+            "markers": [
+                m for m in self._markers.copy() if m.time > summary["time"] - _CHART_SECONDS
+            ],
+            "cues": list(self._cues.copy())[::-1],
+        }
+
+
+def _problems(loop: "Loop") -> list[str]:
+    inputs = loop.inputs
+    problems = [
+        *(each.fault for each in inputs.intakes),
+        *(
+            _SIGNAL_STATES[each.state].format(each.label) + "."
+            for each in inputs.intakes
+            if each.state in _SIGNAL_STATES and not each.input.required
+        ),
+        *(
+            f"No markers from {each.label}: nothing is learned, and hazards are unknown."
+            for each in inputs.markers
+            if each.state != "live"
+        ),
+        *(worker.problem for worker in loop.workers),
+        loop.log and loop.log.problem,
+    ]
+    return [problem for problem in problems if isinstance(problem, str) and problem]

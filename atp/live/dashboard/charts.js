@@ -1,0 +1,81 @@
+// Draws traces and plots. The right edge is always now, so a lost stream leaves a growing blank.
+
+const COLOURS = ["#1d4f7c", "#d97706", "#0f766e", "#7c3aed"];
+const FAINT = "#5d6875", RED = "#b3151b";
+const LEFT = 64, TOP = 20, BOTTOM = 18;
+const TRACE_SECONDS = 5, PLOT_SECONDS = 30;
+
+function frame(canvas, now, seconds) {
+  const width = canvas.clientWidth, height = canvas.clientHeight;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = "12px system-ui, sans-serif";
+  const x = (time) => width - 2 - ((now - time) / seconds) * (width - 2 - LEFT);
+  const tick = seconds > 10 ? 5 : 1, floor = height - BOTTOM;
+  for (let time = Math.max(0, Math.ceil((now - seconds) / tick) * tick); time <= now; time += tick) {
+    pen.fillStyle = "#e5e8ec";
+    pen.fillRect(x(time), TOP, 1, floor - TOP);
+    label(pen, `${time} s`, x(time) - 8, height - 3);
+  }
+  return { pen, x, floor };
+}
+
+function label(pen, text, x, y, colour = FAINT, width = undefined) {
+  pen.fillStyle = colour;
+  pen.fillText(text, x, y, width);
+}
+
+// The line breaks where a value is missing, or after more than `pause` seconds without one.
+function line({ pen, x }, times, values, y, colour, pause) {
+  pen.beginPath();
+  let last = -Infinity;
+  times.forEach((time, i) => {
+    if (values[i] === null || x(time) < LEFT) return void (last = -Infinity);
+    pen[time - last > pause ? "moveTo" : "lineTo"](x(time), y(values[i]));
+    last = time;
+  });
+  pen.strokeStyle = colour;
+  pen.stroke();
+}
+
+export function drawTraces(canvas, stream, now) {
+  canvas.style.height = `${TOP + BOTTOM + 34 * stream.traces.length}px`;
+  const chart = frame(canvas, now, TRACE_SECONDS);
+  const room = (chart.floor - TOP) / stream.traces.length;
+  stream.traces.forEach(({ channel, heights }, row) => {
+    const middle = TOP + (row + 0.5) * room;
+    const y = (height) => middle - (height / 100) * room * (stream.eeg ? 1 : 0.45);
+    label(chart.pen, channel, 0, middle + 4, FAINT, LEFT - 4);
+    line(chart, stream.times, heights, y, COLOURS[0], stream.eeg ? 0.1 : 1);
+  });
+}
+
+export function drawPlot(canvas, plot, { time: now, columns, markers, patience }) {
+  const chart = frame(canvas, now, PLOT_SECONDS), { pen, x, floor } = chart;
+  const known = plot.lines.flatMap((name) => columns[name]).filter((value) => value !== null);
+  const low = Math.min(...known), high = Math.max(...known);
+  const y = (value) => floor - 4 - ((value - low) / (high - low || 1)) * (floor - TOP - 32);
+  for (const value of known.length ? [low, (low + high) / 2, high] : []) {
+    label(pen, `${Number(value.toPrecision(3))}`, 0, y(value) + 4);
+  }
+  pen.fillStyle = "#f6c6c8";
+  columns[plot.flag]?.forEach((flag, i) => {
+    const at = x(columns.time[i]);
+    if (flag && at > LEFT) pen.fillRect(at - 1.5, TOP, 3, floor - TOP);
+  });
+  markers.forEach(([time, text]) => {
+    if (x(time) < LEFT) return;
+    label(pen, text, x(time) + 3, TOP + (/end$/.test(text) ? 23 : 10), "#1b2430");
+    pen.fillRect(x(time), TOP, 1, floor - TOP);
+  });
+  pen.lineWidth = 1.5;
+  const keys = plot.lines.map((name, i) => [`— ${name}`, COLOURS[i % COLOURS.length]]);
+  plot.lines.forEach((name, i) => line(chart, columns.time, columns[name], y, keys[i][1], patience));
+  let left = LEFT;
+  for (const [text, colour] of plot.flag ? [...keys, [`▌${plot.flag}`, RED]] : keys) {
+    label(pen, text, left, 12, colour);
+    left += pen.measureText(text).width + 16;
+  }
+}

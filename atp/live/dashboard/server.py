@@ -1,0 +1,89 @@
+"""Serves the page and its state on 127.0.0.1. No route changes anything."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Thread
+from typing import Any
+
+from atp.errors import InputError
+from atp.live.dashboard.board import Board
+from atp.live.runner import Runner
+from atp.settings import number
+
+try:
+    import uvicorn
+    from starlette.applications import Starlette
+    from starlette.requests import Request
+    from starlette.responses import JSONResponse, PlainTextResponse, Response
+    from starlette.routing import Route
+except ImportError as error:
+    raise InputError(
+        f"The dashboard needs {error.name}. Run: pip install 'atp-eeg[live]'"
+    ) from None
+
+_FILES = {
+    "/": ("index.html", "text/html"),
+    "/page.css": ("page.css", "text/css"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/charts.js": ("charts.js", "text/javascript"),
+}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _is_ours(request: Request) -> bool:
+    """The Host check stops a foreign name that is made to resolve to this machine."""
+    host = request.headers.get("host", "")
+    is_link = request.url.path == "/" and request.headers.get("sec-fetch-mode") == "navigate"
+    return (
+        host.rsplit(":", 1)[0] in ("127.0.0.1", "localhost")
+        and request.headers.get("origin") in (None, f"http://{host}")
+        and (is_link or request.headers.get("sec-fetch-site") in (None, "none", "same-origin"))
+    )
+
+
+def make_app(board: Board) -> Starlette:
+    def route(path: str, file: str | None = None, kind: str | None = None) -> Route:
+        content = Path(__file__).with_name(file).read_bytes() if file else None
+
+        async def answer(request: Request) -> Response:
+            if not _is_ours(request):
+                return PlainTextResponse("Open the address that ATP printed.", 403, _HEADERS)
+            if content is None:
+                return JSONResponse(board.snapshot(), headers=_HEADERS)
+            return Response(content, headers=_HEADERS, media_type=kind)
+
+        return Route(path, answer)
+
+    app = Starlette(routes=[route("/state"), *(route(at, *file) for at, file in _FILES.items())])
+    app.router.redirect_slashes = False
+    return app
+
+
+@contextmanager
+def serve(runner: Runner, port: int) -> Iterator[tuple[Board, str]]:
+    """Gives the board to fill, and the page's address."""
+    board, port = Board(runner), number(0, 65535, whole=True)("--port", port)
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise InputError(f"Cannot use port {port}: {error.strerror}. Change --port.") from None
+    settings: dict[str, Any] = {"lifespan": "off", "ws": "none", "timeout_graceful_shutdown": 1}
+    config = uvicorn.Config(make_app(board), log_config=None, log_level="error", **settings)
+    config.load()
+    server = uvicorn.Server(config)
+    thread = Thread(target=server.run, args=([listener],), name="atp-dashboard", daemon=True)
+    with listener:
+        address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        thread.start()
+        try:
+            yield board, address
+        finally:
+            server.should_exit = True
+            thread.join(5.0)

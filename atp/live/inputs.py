@@ -1,0 +1,183 @@
+"""All of a session's streams: what their readers report, as calls in the order to make them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby
+from queue import Empty, Queue
+
+import numpy as np
+
+from atp.errors import InputError, notice
+from atp.live.calls import Call, Marker, Open
+from atp.live.clocks import MarkerClock
+from atp.live.intake import Intake
+from atp.live.reader import News, Packet, Reader, Stopped
+from atp.live.source import Layout, now
+from atp.live.timeline import Timeline
+
+_CLOSING_SECONDS = 5.0
+# A stream that has not come by now is mentioned, while the search goes on.
+_MENTION_SECONDS = 4.0
+
+
+class MarkerIntake:
+    def __init__(self, reader: Reader) -> None:
+        self.reader, self.label, self.state = reader, reader.label, "waiting"
+        self.clock = MarkerClock(self.label)
+        self.packets: list[Packet] = []
+
+    def hear(self, news: News) -> None:
+        if isinstance(news, Packet):
+            self.packets.append(news)
+        elif isinstance(news, Layout):
+            if self.state == "lost":
+                notice(f"The markers of {self.label} are back.")
+            self.state = "live"
+        elif isinstance(news.cause, InputError) and self.state == "waiting":
+            raise news.cause
+        elif isinstance(news.cause, EOFError):
+            self.state = "ended"
+        elif self.state == "live":
+            self.state = "lost"
+            notice(f"The markers of {self.label} are lost. Nothing is learned until they return.")
+
+
+class Inputs:
+    """`wait` is the seconds that a required input may take to send its first samples."""
+
+    def __init__(self, intakes: Sequence[Intake], markers: Sequence[Reader], wait: float) -> None:
+        self.intakes, self.markers = list(intakes), [MarkerIntake(each) for each in markers]
+        self.timeline, self._wait = Timeline(), wait
+        # When the oldest packet of the last batch arrived.
+        self.oldest_arrival = self._begun = now()
+        self._queue: Queue[tuple[Reader, News]] = Queue()
+        self._every: list[Intake | MarkerIntake] = [*self.intakes, *self.markers]
+        self._owners = {each.reader: each for each in self._every}
+        self._mentioned: set[Reader] = set()
+        next((each for each in intakes if each.input.eeg), intakes[0]).leads = True
+
+    def start(self) -> None:
+        self._begun = now()
+        for reader in self._owners:
+            reader.begin(self._queue)
+
+    def stop(self) -> None:
+        deadline = now() + _CLOSING_SECONDS
+        for reader in self._owners:
+            reader.stopping.set()
+        for reader in self._owners:
+            if reader.is_alive():
+                reader.join(max(0.0, deadline - now()))
+
+    def calls(self, timeout: float, open_input: Callable[[Open], None]) -> list[Call]:
+        """Everything that is waiting. Markers come first, so that a backlog makes none late."""
+        calls: list[Call] = []
+        for intake, news in self._news(timeout):
+            if isinstance(news, Packet):
+                calls += intake.take(news, self.timeline)
+            elif isinstance(news, Layout):
+                calls += intake.flush(self.timeline)
+                self._connect(intake, news, open_input)
+            elif isinstance(news.cause, InputError) and intake.opened is None:
+                self._refuse(intake, str(news.cause))
+            else:
+                calls += self._stop(intake, news)
+        for intake in self.intakes:
+            if intake.state == "live" and intake.is_silent and self._queue.empty():
+                calls += intake.stop(self.timeline)
+        return [*self._placed_markers(), *calls]
+
+    def last_calls(self) -> list[Call]:
+        return [call for intake in self.intakes for call in intake.flush(self.timeline)]
+
+    def _news(self, timeout: float) -> Iterator[tuple[Intake, News]]:
+        """Packets that follow one another are joined, since one large push is the quickest."""
+        batch = []
+        with suppress(Empty):
+            batch.append(self._queue.get(timeout=timeout))
+            batch += [self._queue.get_nowait() for _ in range(self._queue.qsize())]
+        signal = []
+        for reader, news in batch:
+            if isinstance(owner := self._owners[reader], MarkerIntake):
+                owner.hear(news)
+            else:
+                signal.append((owner, news))
+        arrivals = (news.arrived for _, news in signal if isinstance(news, Packet))
+        self.oldest_arrival = next(arrivals, now())
+        for (intake, kind), group in groupby(signal, lambda each: (each[0], type(each[1]))):
+            alike = [news for _, news in group]
+            if kind is Packet and len(alike) > 1:
+                values, stamps, arrived = zip(*alike, strict=True)
+                alike = [Packet(np.hstack(values), np.hstack(stamps), arrived[-1])]
+            yield from ((intake, news) for news in alike)
+
+    def _connect(self, intake: Intake, layout: Layout, open_input: Callable[[Open], None]) -> None:
+        is_first = intake.opened is None
+        if intake.state == "refused":
+            return
+        try:
+            opened = intake.connect(layout)
+            if is_first:
+                open_input(opened)
+        except InputError as error:
+            why = f"The stream {intake.label} cannot be used. {error}"
+            self._refuse(intake, why) if is_first else intake.set_fault(why)
+
+    def _refuse(self, intake: Intake, why: str) -> None:
+        intake.state = "refused"
+        intake.reader.stopping.set()
+        if intake.input.required or all(each.state == "refused" for each in self.intakes):
+            raise InputError(why)
+        intake.set_fault(f"{why} The session goes on without it.")
+
+    def _stop(self, intake: Intake, news: Stopped) -> list[Call]:
+        has_ended = isinstance(news.cause, EOFError)
+        if not has_ended and type(news.cause).__name__ != "LostError":
+            intake.set_fault(f"The stream {intake.label} failed: {news.cause!r:.300}.")
+        return intake.stop(self.timeline, for_good=has_ended)
+
+    def _placed_markers(self) -> list[Marker]:
+        heard = [each for each in self.intakes if each.clock.newest]
+        if not heard:
+            return []
+        leading, placed = max(heard, key=lambda each: each.leads).clock, []
+        for stream in self.markers:
+            for texts, stamps, arrived in stream.packets:
+                for text, stamp in zip(texts, stamps.tolist(), strict=True):
+                    if text:
+                        time = self.timeline.to_session(stream.clock.align(stamp, arrived, leading))
+                        placed.append(Marker(round(float(time), 8), text))
+            stream.packets = []
+        return sorted(placed, key=lambda marker: marker.time)
+
+    def check_arrivals(self, closing: bool = False) -> None:
+        """Mention the streams that have not come, and give up on those that are needed."""
+        waited = now() - self._begun
+        for each in self._every:
+            if each.state != "waiting":
+                continue
+            is_needed = isinstance(each, Intake) and (
+                each.input.required or not self.timeline.has_begun
+            )
+            if is_needed and waited > self._wait and not closing:
+                raise InputError(f"{each.reader.why_absent()} To wait longer, give --wait.")
+            is_due = self.timeline.has_begun if closing else waited > _MENTION_SECONDS
+            if is_due and each.reader not in self._mentioned:
+                self._mentioned.add(each.reader)
+                notice(each.reader.why_absent() + " Still trying." * (not closing))
+
+    @property
+    def time(self) -> float:
+        """The session time now. It runs on by our clock while no samples come."""
+        times = [
+            each.time + (now() - each.reader.heard) * (each.state != "live")
+            for each in self.intakes
+            if each.clock.newest
+        ]
+        live = [each.time for each in self.intakes if each.state == "live"]
+        return max(live or times, default=0.0)
+
+    @property
+    def have_ended(self) -> bool:
+        states = {each.state for each in self.intakes if each.input.required or each.clock.newest}
+        return (states or {each.state for each in self.intakes}) <= {"ended", "refused"}

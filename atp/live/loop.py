@@ -1,0 +1,131 @@
+"""The loop: it makes each call on the runner, logs it, and hands on what comes out."""
+
+from collections.abc import Sequence
+from threading import Event
+from typing import TYPE_CHECKING, NamedTuple
+
+from atp.errors import notice
+from atp.live.actions import Message, Worker
+from atp.live.calls import Call, Lost, Open, Push, apply, finish
+from atp.live.inputs import Inputs
+from atp.live.log_writer import LogWriter
+from atp.live.runner import Block, Cue, Output, Runner
+from atp.live.source import now
+
+if TYPE_CHECKING:
+    from atp.live.dashboard.board import Board
+
+_IDLE_SECONDS = 0.05
+BEHIND_SECONDS = 1.0
+_SECONDS_BETWEEN_NOTICES = 30.0
+
+
+class StreamChange(NamedTuple):
+    """Given to actions, so that silence is not taken for safety: `signal_lost` or `signal_back`."""
+
+    time: float
+    kind: str
+    text: str
+    warning: bool
+
+
+class Loop:
+    def __init__(
+        self,
+        runner: Runner,
+        inputs: Inputs,
+        workers: Sequence[Worker],
+        log: LogWriter | None,
+        duration: float,
+    ) -> None:
+        self.runner, self.inputs, self.workers, self.log = runner, inputs, workers, log
+        self.board: Board | None = None
+        self.steps = self.cues = 0
+        # The age of the newest sample when it had been dealt with, and the most that it has been.
+        self.lag = self.worst_lag = 0.0
+        self._duration, self._next_notice = duration, 0.0
+        self._labels = {each.input.name: each.label for each in inputs.intakes}
+        self._lost: set[str] = set()
+
+    def run(self, stop: Event) -> None:
+        inputs = self.inputs
+        inputs.start()
+        try:
+            while not (stop.is_set() or inputs.have_ended or inputs.time >= self._duration):
+                self._make(inputs.calls(_IDLE_SECONDS, self._open))
+                inputs.check_arrivals()
+                if self.board:
+                    self.board.refresh(self)
+        finally:
+            inputs.stop()
+        # What came in while the readers stopped was not late through any fault.
+        self._next_notice, worst_lag = float("inf"), self.worst_lag
+        self._make([*inputs.calls(0.0, self._open), *inputs.last_calls()])
+        self._hand_on(finish(self.runner))
+        self.worst_lag = worst_lag
+        inputs.check_arrivals(closing=True)
+
+    def _open(self, call: Open) -> None:
+        apply(self.runner, call)
+        self._record(call)
+
+    def _make(self, calls: list[Call]) -> None:
+        for call in calls:
+            if isinstance(call, Push):
+                if call.block.times[-1] >= self._duration:
+                    samples, times, gap = call.block
+                    count = times.searchsorted(self._duration)
+                    if not count:
+                        continue
+                    call = Push(call.name, Block(samples[:, :count].copy(), times[:count], gap))
+                if call.name in self._lost:
+                    self._announce(call.name, lost=False)
+            # Logged first, so that a call which breaks a runner can be replayed.
+            self._record(call)
+            self._hand_on(apply(self.runner, call))
+            if isinstance(call, Lost):
+                self._announce(call.name, lost=True)
+        if pushes := [call for call in calls if isinstance(call, Push)]:
+            self._measure_lag(float(pushes[-1].block.times[-1]))
+
+    def _record(self, call: Call) -> None:
+        if self.log:
+            self.log.add_call(call, self.inputs.time)
+        if self.board:
+            self.board.add_call(call)
+
+    def _hand_on(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            row, cue = self.runner.row(output), self.runner.cue(output)
+            self.steps, self.cues = self.steps + (row is not None), self.cues + (cue is not None)
+            clock = self.inputs.timeline.to_clock(output.time)
+            # The second measure suits a recording that is played slowly, or a clock that drifts.
+            born = max(clock, self.inputs.oldest_arrival - (self.inputs.time - output.time))
+            self._send(Message(output, row, cue, clock, born))
+        if self.log:
+            self.log.add_outputs(outputs)
+
+    def _send(self, message: Message) -> None:
+        for worker in self.workers:
+            worker.give(message)
+        if self.board:
+            self.board.add_message(message)
+
+    def _announce(self, name: str, lost: bool) -> None:
+        (self._lost.add if lost else self._lost.discard)(name)
+        if any(each.input.name == name and each.state == "ended" for each in self.inputs.intakes):
+            text = f"The stream {self._labels[name]} has ended"
+        else:
+            text = f"The stream {self._labels[name]} is {'lost' if lost else 'back'}"
+            notice(f"{text} at {self.inputs.time:.1f} s.")
+        change = StreamChange(self.inputs.time, f"signal_{'lost' if lost else 'back'}", text, lost)
+        self._send(
+            Message(change, None, Cue(text, lost, 330.0 if lost else None, 0.6), now(), now())
+        )
+
+    def _measure_lag(self, newest: float) -> None:
+        self.lag = now() - min(self.inputs.timeline.to_clock(newest), self.inputs.oldest_arrival)
+        self.worst_lag = max(self.worst_lag, self.lag)
+        if self.lag > BEHIND_SECONDS and now() >= self._next_notice:
+            self._next_notice = now() + _SECONDS_BETWEEN_NOTICES
+            notice(f"Decisions are {self.lag:.1f} s behind the signal, at {newest:.1f} s.")

@@ -1,0 +1,98 @@
+"""Runs a runner offline: over a session log, call for call, or over any recording."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from atp.errors import InputError, notice
+from atp.live.calls import Call, Marker, Open, Push, apply, finish
+from atp.live.grid import grid_block
+from atp.live.log_format import output_record
+from atp.live.log_reader import SessionLog
+from atp.live.markers import HAZARD, markers_of
+from atp.live.predictor_runner import PredictorRunner
+from atp.live.runner import Output, Runner
+from atp.live.runners import fingerprint, make_runner, runner_class
+from atp.recording import Recording
+from atp.spans import EPSILON, labelled, marks_of, merged
+from atp.training import check_length
+
+
+class Replayed(NamedTuple):
+    """`same` is whether the outputs are those that the session logged. None for a recording."""
+
+    runner: Runner
+    outputs: list[Output]
+    same: bool | None = None
+
+
+def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replayed:
+    """The session's own options apply, unless `options` overrides them."""
+    log = SessionLog(path)
+    if log.header.get("runner") == runner_class(model).__name__:
+        options = {**log.header["options"], **options}
+    runner, logged, outputs = make_runner(model, options), [], []
+    if log.header.get("model_sha256") not in (None, fingerprint(model)):
+        notice(f"{path.name} was run with another model, so the decisions may differ from its own.")
+    names, has_samples = {each.name for each in runner.inputs}, False
+    for entry in log.entries():
+        if isinstance(entry, dict):
+            logged.append(entry)
+        elif isinstance(entry, Marker) or entry.name in names:
+            has_samples |= isinstance(entry, Push)
+            outputs += apply(runner, entry)
+    if not has_samples:
+        raise InputError(f"{path.name} holds no samples of {', '.join(sorted(names))}.")
+    outputs += finish(runner)
+    # A log that was cut short may lack the outputs of its last call.
+    compared = outputs if log.is_whole else outputs[: len(logged)]
+    return Replayed(runner, outputs, list(map(output_record, compared)) == logged)
+
+
+def replay_recording(
+    model: Any,
+    recording: Recording,
+    options: Mapping[str, Any],
+    progress: Callable[[float], object] = float,
+) -> Replayed:
+    """As if the recording were played, with every marker on time."""
+    runner = make_runner(model, options)
+    name = next((each.name for each in runner.inputs if each.eeg), None)
+    if name is None or any(each.required and each.name != name for each in runner.inputs):
+        raise InputError(f"{model} needs more than EEG. Give it a session, or use its own command.")
+    markers = markers_of(recording.events)
+    if isinstance(runner, PredictorRunner) and not options.keys() & {"start_marker", "end_marker"}:
+        check_length(recording, runner.model._session.lookback)
+        markers = _marks(recording, runner.label)
+    outputs = []
+    for call in _calls(name, recording, markers):
+        outputs += apply(runner, call)
+        if isinstance(call, Push):
+            progress(len(call.block.times) / recording.sfreq)
+    return Replayed(runner, outputs + finish(runner))
+
+
+def _marks(recording: Recording, label: str) -> list[tuple[float, str]]:
+    """Episodes as evaluation takes them, merged across labels, and the hazard flags."""
+    hazards = labelled(recording.events, HAZARD)
+    flags = set(hazards)
+    episodes = merged(labelled((each for each in recording.events if each not in flags), label))
+    if not episodes:
+        notice(f"{recording.name} has no events labelled {label!r} here, so nothing is learned.")
+    marks = [(time, kind) for kind, time in marks_of(episodes)]
+    return sorted(marks + markers_of(hazards), key=lambda marker: marker[0])
+
+
+def _calls(name: str, recording: Recording, markers: Iterable[tuple[float, str]]) -> Iterator[Call]:
+    sfreq, sent = recording.sfreq, 0
+    waiting = [(math.floor((t + EPSILON) * sfreq), Marker(t, text)) for t, text in markers][::-1]
+    yield Open(name, recording.channels, sfreq, True)
+    for chunk in recording.chunks():
+        while chunk.shape[1]:
+            while waiting and waiting[-1][0] <= sent:
+                yield waiting.pop()[1]
+            count = min(chunk.shape[1], waiting[-1][0] - sent) if waiting else chunk.shape[1]
+            yield Push(name, grid_block(chunk[:, :count], sent, 0, sfreq))
+            chunk, sent = chunk[:, count:], sent + count
+    yield from (marker for position, marker in waiting[::-1] if position <= sent)

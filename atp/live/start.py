@@ -1,0 +1,171 @@
+"""Sets up a live session, runs it, and keeps what it made."""
+
+import gc
+import math
+import os
+import signal
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from threading import Event, current_thread, main_thread
+from typing import Any
+
+from atp import __version__
+from atp.errors import InputError, notice
+from atp.io.options import ReadOptions
+from atp.live.actions import Action, make_worker
+from atp.live.inputs import Inputs
+from atp.live.log_writer import LogWriter
+from atp.live.loop import Loop
+from atp.live.runner import Runner
+from atp.live.runners import fingerprint, make_runner
+from atp.live.wiring import Stream, Streams, as_list, make_intakes, make_reader
+from atp.settings import number
+
+
+@dataclass
+class Summary:
+    """`seconds` of session gave `decisions` steps and `advice` cues. A path may be None."""
+
+    seconds: float
+    decisions: int
+    advice: int
+    lost_samples: int
+    worst_lag: float
+    session: str | None = None
+    saved: str | None = None
+    problems: list[str] = field(default_factory=list)
+
+
+def run(
+    model: Any = None,
+    stream: Streams = None,
+    markers: Stream | Sequence[Stream] | None = None,
+    *,
+    actions: Action | Sequence[Action] = (),
+    out: str | Path | None = None,
+    save: str | Path | None = None,
+    duration: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    dashboard: bool = False,
+    port: int = 0,
+    name: str = "atp",
+    lan: bool = False,
+    wait: float = 20.0,
+    unit: str | None = None,
+    channels: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    stop: Event | None = None,
+) -> Summary:
+    """Run live until `duration` seconds of signal, the streams' end, Ctrl-C, or `stop` is set.
+
+    `model` is a Predictor, a saved model's path, a monitor's name, or None to calibrate first.
+    The keywords are the flags of `atp live`; `options` is its `--set`. Nothing is written without
+    `out` or `save`.
+    """
+    options, stop = dict(options or {}), stop or Event()
+    limit = math.inf if duration is None else number(0.001, 1e9, " s")("--duration", duration)
+    runner = make_runner(model, options)
+    log_path, save_path = _destinations(out, save)
+    reading = ReadOptions(unit=unit, channels=channels, exclude=exclude)
+    inputs = Inputs(
+        make_intakes(runner.inputs, stream, reading, lan),
+        [make_reader(each, lan) for each in as_list(markers)],
+        number(0, math.inf, " s")("--wait", wait),
+    )
+    if "lsl" in as_list(actions):
+        from atp.live.lsl import load
+
+        load(lan)
+    workers = [make_worker(each, runner, name) for each in as_list(actions)]
+    loop, saved, problems = Loop(runner, inputs, workers, None, limit), None, []
+    with _stopped_by_signals(stop), ExitStack() as closing:
+        if dashboard:
+            from atp.live.dashboard.server import serve
+
+            loop.board, address = closing.enter_context(serve(runner, port))
+            print(f"Dashboard: {address}", file=sys.stderr, flush=True)
+        for worker in workers:
+            worker.start()
+            closing.callback(worker.close)
+        if log_path:
+            log = loop.log = LogWriter(log_path, _header(model, runner, options))
+            closing.push(lambda failure, *_: log.close(is_whole=failure is None))
+        # A full collection over all that has been imported would hold up a decision for 0.1 s.
+        gc.freeze()
+        closing.callback(gc.unfreeze)
+        loop.run(stop)
+        if save_path and inputs.timeline.has_begun:
+            try:
+                runner.save(save_path)
+                saved = str(save_path) if save_path.exists() else None
+            except (InputError, OSError) as error:
+                problems.append(f"What was learned is not saved. {error}")
+    problems += [worker.problem for worker in workers if worker.problem]
+    for problem in problems:
+        notice(problem)
+    return Summary(
+        min(limit, max(each.time for each in inputs.intakes)),
+        loop.steps,
+        loop.cues,
+        sum(each.grid.lost for each in inputs.intakes if each.grid),
+        loop.worst_lag,
+        str(log_path) if loop.log and loop.log.has_samples else None,
+        saved,
+        problems + ([loop.log.problem] if loop.log and loop.log.problem else []),
+    )
+
+
+def _destinations(out: str | Path | None, save: str | Path | None) -> tuple[Path | None, ...]:
+    """Checked now, so that a long session does not end with nowhere to go."""
+    log_path = Path(out) if out else None
+    if log_path and log_path.is_dir():
+        raise InputError(f"{log_path} is a folder. Give --out a new file, such as drive1.atplog.")
+    save_path = Path(save) if save else None
+    if log_path and not save_path:
+        save_path = log_path.with_name(f"{log_path.name.removesuffix('.atplog')}.learned.atp")
+    for flag, path in (("--out", log_path), ("--save", save_path)):
+        if path and os.path.lexists(path):
+            raise InputError(
+                f"{path} exists, and a session never overwrites anything. Choose another {flag}."
+            )
+        if path and not path.parent.is_dir():
+            raise InputError(f"There is no folder {path.parent}. Make it, or change {flag}.")
+    if log_path and save_path and log_path.resolve() == save_path.resolve():
+        raise InputError("--out and --save name the same file. Change one of them.")
+    return log_path, save_path
+
+
+def _header(model: Any, runner: Runner, options: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "written_by": __version__,
+        "begun": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "runner": type(runner).__name__,
+        "model": Path(model).name if isinstance(model, str | Path) else None,
+        "model_sha256": fingerprint(model),
+        "options": options,
+    }
+
+
+@contextmanager
+def _stopped_by_signals(stop: Event) -> Iterator[None]:
+    """Ctrl-C, `kill` and a closed terminal end the session in good order. Ctrl-C twice does not."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP") if current_thread() is main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # Under nohup, a closed terminal must stay ignored.
+    numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+
+    def handle(received: int, _: Any) -> None:
+        if stop.is_set() and received == signal.SIGINT:
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = {each: signal.signal(each, handle) for each in numbers}
+    try:
+        yield
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)

@@ -1,0 +1,9 @@
+import pytest
+from drives import fitted
+
+
+@pytest.fixture(scope="session")
+def model_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "driver.atp"
+    fitted("default").save(path)
+    return path
