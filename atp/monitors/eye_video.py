@@ -1,0 +1,114 @@
+"""Runs a whole video through the pupil tracker: a row a frame, blinks, PERCLOS and an overlay."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from atp.errors import notice
+from atp.monitors.eye import Blink, EyeClosure
+from atp.monitors.opencv import cv2
+from atp.monitors.pupil import STATES, Pupil, frame_measurer
+from atp.monitors.video import Video, VideoWriter
+
+COLUMNS = ("frame", "time", *Pupil._fields, "perclos")
+_COLOURS = {"open": (0, 220, 0), "partial": (0, 190, 255), "closed": (60, 60, 255)}
+
+
+@dataclass
+class EyeVideo:
+    """`rows` has `COLUMNS`. Times count from the first frame, which is at `origin` on its clock."""
+
+    name: str
+    origin: float = 0.0
+    complete: bool = True
+    rows: list[tuple[Any, ...]] = field(default_factory=list)
+    blinks: list[Blink] = field(default_factory=list)
+    closure: EyeClosure = field(default_factory=EyeClosure)
+
+    def column(self, name: str) -> np.ndarray:
+        at = COLUMNS.index(name)
+        return np.array([row[at] for row in self.rows])
+
+    def summary(self) -> dict[str, Any]:
+        states, seen = Counter(self.column("state").tolist()), self.closure.seen
+        return {
+            "video": self.name,
+            "frames": len(self.rows),
+            "duration": seen,
+            "complete": self.complete,
+            "states": {state: states[state] for state in STATES},
+            "perclos": self.closure.closed / seen if seen else None,
+            "blinks": [blink._asdict() for blink in self.blinks],
+        }
+
+
+def track_video(
+    video: Video,
+    stamps: np.ndarray | None = None,
+    tracker: Any = None,
+    overlay: Path | None = None,
+    advance: Callable[[float], None] = lambda frames: None,
+) -> EyeVideo:
+    """`stamps` replace the video's own times. An interruption keeps the frames so far."""
+    measure, result = frame_measurer(tracker), EyeVideo(video.path.name)
+    writer = VideoWriter(overlay, video.fps) if overlay else None
+    step = 1 / video.fps if stamps is None else float(np.median(np.diff(stamps)))
+    try:
+        for number, time, frame in video:
+            if stamps is not None:
+                last = min(number, len(stamps) - 1)
+                time = float(stamps[last]) + (number - last) * step
+            if not result.rows:
+                result.origin = time
+            time, pupil = time - result.origin, measure(frame)
+            if blink := result.closure.push(time, pupil.visible):
+                result.blinks.append(blink)
+            result.rows.append((number, time, *pupil, result.closure.perclos))
+            if writer:
+                writer.write(_drawn(frame, number, pupil))
+            advance(1)
+    except KeyboardInterrupt:
+        if not result.rows:
+            raise
+        video.complete = False
+        notice(f"Stopped after {len(result.rows):,} frames, which were kept.")
+    finally:
+        if writer:
+            writer.close()
+    if blink := result.closure.finish(step):
+        result.blinks.append(blink)
+    result.complete = video.complete
+    _report_doubts(result, stamps)
+    return result
+
+
+def _report_doubts(result: EyeVideo, stamps: np.ndarray | None) -> None:
+    frames = result.rows[-1][0] + 1
+    if stamps is not None and (len(stamps) < frames or (len(stamps) > frames and result.complete)):
+        notice(
+            f"{result.name} has {frames:,} frames, but there are {len(stamps):,} timestamps. They "
+            "were matched from the first, and any frames left over were spaced evenly."
+        )
+    if result.closure.closed > 0.8 * result.closure.seen:
+        notice(
+            f"Most frames of {result.name} show no pupil, and count as closed. If the eye is open, "
+            "look at `atp pupil --overlay`: it needs a close view of one eye with a dark pupil."
+        )
+
+
+def _drawn(frame: np.ndarray, number: int, pupil: Pupil) -> np.ndarray:
+    scale, colour = frame.shape[1] / 320, _COLOURS[pupil.state]
+    thickness = max(1, round(scale))
+    if np.isfinite(pupil[1:6]).all():
+        ellipse = (pupil.x, pupil.y), (pupil.major, pupil.minor), pupil.angle
+        cv2.ellipse(frame, ellipse, colour, thickness, cv2.LINE_AA)
+    corner, size = (round(6 * scale), frame.shape[0] - round(8 * scale)), max(0.35, 0.5 * scale)
+    font = cv2.FONT_HERSHEY_SIMPLEX
+    cv2.putText(
+        frame, f"{number} {pupil.state}", corner, font, size, colour, thickness, cv2.LINE_AA
+    )
+    return frame

@@ -1,0 +1,17 @@
+"""OpenCV, or an error that names the extra which brings it."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+from atp.errors import InputError
+
+# The decoders' own complaints would bury ours, which name the file and the remedy.
+os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+try:
+    cv2: Any = import_module("cv2")
+except ImportError as error:
+    raise InputError(
+        f"Eye video needs OpenCV ({error}). Install it with: pip install 'atp-eeg[eye]'"
+    ) from None
