@@ -1,0 +1,160 @@
+import json
+import re
+from http.client import HTTPConnection
+from threading import Event, Thread
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from browser import BROWSER, DRIVER, chromium
+from drives import fitted, later_part
+from rigs import Rig, until
+
+import atp
+from atp.live.dashboard.quality import judge
+from atp.live.predictor_runner import PredictorRunner
+
+pytest.importorskip("starlette")
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+class Marked(PredictorRunner):
+    def status(self):
+        status = super().status()
+        return status._replace(figures={**status.figures, "Note": MARKUP})
+
+
+@pytest.fixture
+def served():
+    from atp.live.dashboard.server import serve
+
+    with serve(PredictorRunner(fitted("default"), {}), 0) as (board, address):
+        yield board, urlsplit(address)
+
+
+def ask(address, headers=(), method="GET", path="/state"):
+    connection = HTTPConnection(address.hostname, address.port, timeout=60)
+    try:
+        connection.request(method, path, headers=dict(headers))
+        answer = connection.getresponse()
+        return answer.status, answer.read().decode(), answer.headers
+    finally:
+        connection.close()
+
+
+def test_only_its_own_page_may_read_it_and_nothing_drives_it(served):
+    _, address = served
+    assert address.hostname == "127.0.0.1"
+    status, body, headers = ask(address, {"Origin": f"http://{address.netloc}"})
+    assert (status, json.loads(body)["state"]) == (200, "blind")
+    assert "Access-Control-Allow-Origin" not in headers
+    assert "frame-ancestors 'none'" in headers["Content-Security-Policy"]
+    for foreign in [
+        {"Host": f"other.example:{address.port}"},
+        {"Host": "127.0.0.1.other.example"},
+        {"Origin": "http://other.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ]:
+        assert [ask(address, foreign, path=path)[0] for path in ("/", "/state")] == [403, 403]
+    assert ask(address, method="POST")[0] == 405
+    assert ask(address, path="/server.py")[0] == 404
+    for path in ("/", "/page.js", "/charts.js", "/page.css"):
+        assert "://" not in ask(address, path=path)[1]
+
+
+def test_a_stalled_loop_is_not_shown_as_well(served):
+    board, address = served
+    board._summary["state"] = "watching"
+    until(lambda: "stalled" in ask(address)[1])
+    assert json.loads(ask(address)[1])["state"] == "blind"
+
+
+def test_a_port_in_use_is_named(served):
+    with pytest.raises(atp.InputError, match="--port"):
+        Rig(later_part()).run(fitted("default"), dashboard=True, port=served[1].port)
+
+
+def test_signal_quality():
+    samples = np.random.default_rng(0).normal(0, 20, (5, 250)) + 300_000
+    samples[1, 7], samples[2], samples[3, 100] = np.nan, 5, 0
+    samples[4] += 400 * np.sin(np.arange(250) / 5)
+    assert judge(samples, True) == ["good", "missing", "flat", "jumping", "noisy"]
+
+
+@pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs chromium and chromedriver")
+def test_the_page_in_a_browser(capsys):
+    pytest.importorskip("selenium")
+    rig, stop, phase = Rig(later_part()), Event(), ["well"]
+
+    def script():
+        yield from rig.packets(0, 60)
+        rng, sent = np.random.default_rng(0), 60 * 128
+        while not stop.wait(0.05):
+            samples = rng.normal(0, 10, (9, 16))
+            samples[2] *= phase[0] != "flat"
+            if phase[0] == "lost":
+                yield None
+            else:
+                yield samples, rig.origin + (sent + np.arange(16)) / 128
+                sent += 16
+
+    def text(selector):
+        return page.execute_script(f"return document.querySelector('{selector}').innerText")
+
+    def shows(state, words):
+        find = "return document.body.dataset.state + ' ' + document.querySelector('h1').innerText"
+        return until(lambda: re.match(f"{state} .*{words}", page.execute_script(find)))
+
+    rig.unsent = type(rig.unsent)(mark for mark in rig.unsent if mark[0] < 59)
+    rig.unsent.append((59.5, "map end"))
+    keywords = {"dashboard": True, "stop": stop}
+    session = Thread(
+        target=rig.run, args=(Marked(fitted("default"), {}), script()), kwargs=keywords
+    )
+    with chromium() as page:
+        session.start()
+        try:
+            page.get(until(lambda: re.search(r"http://\S+", capsys.readouterr().err))[0])
+            shows("watching", "Watching for the start")
+            until(
+                lambda: re.search(r"Sensitivity, start\s+\d\.\d\d \(\d of \d\)", text("#figures"))
+            )
+            assert re.search(r"Lag\s+\d+ ms", text("#figures"))
+            assert MARKUP in text("#figures")
+            assert text("#quality").split() == later_part().channels
+            assert "Glance too long" in text("#cues")
+            assert "Not monitoring" not in text("header")
+            inked = page.execute_script(
+                "return [...document.querySelectorAll('canvas')].map(c => c.getContext('2d')"
+                ".getImageData(0, 0, c.width, c.height).data.filter((v, i, all) =>"
+                "i % 4 == 2 && Math.abs(v - 0x7c) < 4 && Math.abs(all[i - 2] - 0x1d) < 4).length)"
+            )
+            assert len(inked) == 2
+            assert min(inked) > 500
+            phase[0] = "flat"
+            shows("blind", "No decisions")
+            until(lambda: "C3: flat" in text("#quality"))
+            phase[0] = "lost"
+            shows("blind", "Signal lost")
+            assert "Not monitoring" in text("header")
+            phase[0] = "well"
+            shows("watching", "Watching")
+            assert page.get_log("browser") == []
+        finally:
+            stop.set()
+            session.join()
+        shows("blind", "Not connected")
+
+
+def test_the_demo_runs_without_hardware_or_files(tmp_path, monkeypatch, capsys):
+    from atp.live.demo import run_demo
+
+    monkeypatch.chdir(tmp_path)
+    assert run_demo(duration=70, speed=50).decisions > 500
+    said, notes = capsys.readouterr()
+    assert "Alarm: start" in said
+    assert "simulated" in notes
+    assert "http://127.0.0.1:" in notes
+    assert not list(tmp_path.iterdir())

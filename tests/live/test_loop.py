@@ -1,0 +1,187 @@
+"""The whole loop on scripted streams, against the predictor pushed by hand."""
+
+import time
+from threading import Event
+
+import numpy as np
+import pytest
+from drives import PRESETS, by_hand, fitted, later_part, small_drive
+from rigs import PATIENCE, Rig, Scripted, until
+
+import atp
+from atp.live import Layout, run
+from atp.live.predictor_runner import PredictorRunner
+from atp.live.replay import replay_session
+from atp.live.source import now
+
+
+def offline(recording, lost=None, preset="default"):
+    data = recording.data.copy()
+    if lost:
+        data[:, round(lost[0] * 128) : round(lost[1] * 128)] = np.nan
+    return by_hand(fitted(preset), atp.Recording(data, 128, recording.channels, recording.events))
+
+
+@pytest.fixture
+def rig():
+    return Rig(later_part())
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_live_decides_and_learns_as_offline(rig, preset, tmp_path):
+    summary = rig.run(fitted(preset), out=tmp_path / "s.atplog")
+    assert rig.decisions == by_hand(by_itself := fitted(preset), rig.recording)
+    assert any(each.alarm for each in rig.decisions)
+    assert (summary.decisions, summary.lost_samples) == (len(rig.decisions), 0)
+    learned, more = atp.Predictor.load(tmp_path / "s.learned.atp"), small_drive(1).data[:, :2000]
+    decisions = learned.new_session().push(more)
+    assert decisions == by_itself.new_session().push(more) != fitted(preset).push(more)
+    assert replay_session(fitted(preset), tmp_path / "s.atplog", {}).same
+
+
+def test_a_stream_that_falls_silent_and_returns(rig, tmp_path):
+    def script():
+        yield from rig.packets(0, 40)
+        while "signal_lost" not in rig.kinds:
+            yield None
+        yield from rig.packets(45)
+
+    assert rig.run(fitted("default"), script(), out=tmp_path / "s").lost_samples == 5 * 128
+    assert [kind for kind in rig.kinds if "signal" in kind][:2] == ["signal_lost", "signal_back"]
+    assert rig.decisions == offline(rig.recording, (40, 45))
+    assert replay_session(fitted("default"), tmp_path / "s", {}).same
+
+
+def test_a_stream_that_returns_reordered_renamed_and_in_volts(rig):
+    def script():
+        yield from rig.packets(0, 40)
+        names = [f"EEG {name.upper()}-Ref" for name in rig.recording.channels[::-1]]
+        yield Layout(["Counter", *names], 128)
+        for samples, stamps in rig.packets(42, rows=slice(None, None, -1)):
+            yield np.vstack([stamps, samples * 1e-6]), stamps
+
+    rig.run(fitted("default"), script())
+    expected = offline(rig.recording, (40, 42))
+    assert [each.time for each in rig.decisions] == [each.time for each in expected]
+    assert [each.score for each in rig.decisions] == pytest.approx([e.score for e in expected])
+
+
+@pytest.mark.parametrize(
+    ("rows", "sfreq", "words"), [(slice(1, None), 128, "lacks Fp1"), (slice(None), 256, "256 Hz")]
+)
+def test_no_decisions_come_from_a_stream_that_returns_unusable(rig, rows, sfreq, words, caplog):
+    def script():
+        yield from rig.packets(0, 40)
+        yield Layout(rig.recording.channels[rows], sfreq)
+        yield from rig.packets(40, 45, rows)
+        yield rig.layout
+        yield from rig.packets(45)
+
+    rig.run(fitted("default"), script())
+    assert words in caplog.text
+    assert rig.decisions == offline(rig.recording, (40, 45))
+
+
+def test_dropped_samples(rig, caplog):
+    def script():
+        yield from rig.packets(0, 30)
+        yield from rig.packets(30 + 3 / 128)
+
+    assert rig.run(fitted("default"), script()).lost_samples == 3
+    assert rig.decisions == offline(rig.recording, (30, 30 + 3 / 128))
+    assert "3 lost" in caplog.text
+
+
+def test_late_markers_teach_the_same(rig, tmp_path):
+    late, on_time = fitted("default"), fitted("default")
+    rig.run(late, rig.packets(late=2.0), out=tmp_path / "s")
+    assert rig.decisions != by_hand(on_time, rig.recording)
+    more = small_drive(1).data[:, :2000]
+    assert not rig.unsent
+    assert late.new_session().push(more) == on_time.new_session().push(more)
+    assert replay_session(fitted("default"), tmp_path / "s", {}).same
+
+
+def test_a_marker_that_is_too_late_is_reported(rig, caplog):
+    def script():
+        rig.unsent.clear()
+        yield from rig.packets(0, 45)
+        until(lambda: rig.decisions and rig.decisions[-1].time > 44)
+        rig.markers.send("map start", rig.origin + 5)
+        yield from rig.packets(45, 50)
+
+    rig.run(fitted("default"), script())
+    assert "'map start' was not used" in caplog.text
+    assert rig.decisions[-1].time > 49
+
+
+def test_markers_in_unix_milliseconds(rig, tmp_path, caplog):
+    script = rig.packets(marker_clock=lambda ours: (ours + time.time() - now()) * 1000)
+    rig.run(fitted("default"), script, out=tmp_path / "s")
+    onsets = [event.onset for event in atp.read_recording(tmp_path / "s").events]
+    assert onsets == pytest.approx([event.onset for event in rig.recording.events], abs=0.1)
+    assert "Unix time in ms" in caplog.text
+
+
+def test_hazard_flags_change_the_advice(rig):
+    rig.unsent.appendleft((0.0, "hazard on"))
+    rig.run(fitted("default"))
+    assert set(rig.kinds) == {"look_back", "signal_lost"}
+
+
+def test_a_loop_that_falls_behind_says_so_and_catches_up_at_once(rig, caplog):
+    sent, sizes = Event(), []
+
+    class Stalling(PredictorRunner):
+        def push(self, name, block):
+            sizes.append(len(block.times))
+            if len(sizes) == 1:
+                stalled = now()
+                until(lambda: sent.is_set() and now() > stalled + 1.1)
+            return super().push(name, block)
+
+    def script():
+        yield from rig.packets(0, 1)
+        until(lambda: sizes)
+        yield from rig.packets(1)
+        sent.set()
+
+    assert rig.run(Stalling(fitted("default"), {}), script()).worst_lag > 1
+    assert len(sizes) == 2
+    assert "behind the signal" in caplog.text
+    assert rig.decisions == offline(rig.recording)
+
+
+def test_stuck_and_failing_actions_delay_nothing(rig, caplog):
+    release = Event()
+    actions = [lambda output: release.wait(PATIENCE), lambda output: 1 / 0]
+    summary = rig.run(fitted("default"), actions=actions)
+    release.set()
+    assert rig.decisions == offline(rig.recording)
+    assert f"missed {len(rig.outputs) - 1}" in summary.problems[0]
+    assert f"failed on {len(rig.outputs)}" in summary.problems[1]
+    assert caplog.text.count("ZeroDivisionError") == 1
+
+
+def test_duration_counts_signal_and_runs_on_without_it(rig):
+    assert rig.run(fitted("default"), duration=20).seconds == 20
+    assert rig.decisions == [each for each in offline(rig.recording) if each.time <= 20]
+    dying = Rig(later_part())
+    source = Scripted(dying.layout, [*dying.packets(0, 1), *[None] * 100_000])
+    assert run(fitted("default"), source, duration=2.5).seconds < 1
+
+
+@pytest.mark.parametrize(
+    ("layout", "words"),
+    [
+        (Layout(["C3", "C4"], 128), "missing"),
+        (Layout(later_part().channels, 250), "fitted at 128 Hz"),
+        (Layout(later_part().channels, 0), "no sampling rate"),
+        (None, "not found"),
+    ],
+)
+def test_a_wrong_stream_is_refused_and_leaves_no_file(layout, words, tmp_path):
+    source, wait = Scripted(layout, [None] * 1000), PATIENCE if layout else 0.1
+    with pytest.raises(atp.InputError, match=words):
+        run(fitted("default"), source, out=tmp_path / "s", wait=wait)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,168 @@
+import errno
+import json
+import random
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from drives import fitted, later_part
+from rigs import Rig, until
+
+import atp
+from atp.live.calls import Lost, Marker, Open, Push
+from atp.live.log_format import encode
+from atp.live.log_reader import SessionLog
+from atp.live.log_writer import LogWriter
+from atp.live.replay import replay_session
+
+VERSION_1 = Path(__file__).with_name("version1.atplog")
+
+
+def records(content):
+    """A reader written from the docs alone."""
+    rest = content.split(b"\n", 2)[2]
+    while rest:
+        line, rest = rest.split(b"\n", 1)
+        fields = json.loads(line[9:])
+        payload, rest = rest[: fields.get("bytes", 0)], rest[fields.get("bytes", 0) :]
+        assert int(line[:8], 16) == zlib.crc32(line[9:] + b"\n" + payload)
+        yield fields, payload
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory, model_file):
+    rig, path = Rig(later_part().crop(0, 30)), tmp_path_factory.mktemp("log") / "s"
+
+    def script():
+        for second in range(3, 31, 3):
+            yield from rig.packets(second - 3, second)
+            until(lambda t=second: rig.decisions and rig.decisions[-1].time > t - 0.5)
+
+    rig.run(model_file, script(), out=path)
+    return path
+
+
+def test_it_opens_as_the_recording_that_was_sent(session):
+    sent, read = later_part().crop(0, 30), atp.read_recording(session)
+    assert (read.channels, read.sfreq) == (sent.channels, sent.sfreq)
+    assert np.array_equal(np.hstack(list(read.chunks(333))), sent.data)
+    assert [e.onset for e in read.events] == pytest.approx([e.onset for e in sent.events])
+    kinds = {fields.get("name", fields["record"]) for fields, _ in records(session.read_bytes())}
+    assert kinds >= {"header", "eeg", "marker", "Decision", "Advice", "end"}
+
+
+def test_version_1_stays_readable():
+    recording = atp.read_recording(VERSION_1)
+    expected = np.arange(200.0).reshape(2, 100)
+    expected[:, 60:] += 0.1
+    expected[:, 50:60] = np.nan
+    assert np.array_equal(recording.data, expected, equal_nan=True)
+    assert (recording.channels, recording.sfreq) == (["O1", "O2"], 100)
+    assert recording.events == [atp.Event(0.25, 0.5, "map")]
+    entries = list(SessionLog(VERSION_1).entries())
+    assert [type(each) for each in entries] == [
+        *(Open, Open, Push, Marker, Push, dict, Lost, Push, Marker)
+    ]
+    assert entries[4].block.times.tolist() == [0.1, 0.4]
+
+
+def test_a_newer_version_is_named(tmp_path):
+    (tmp_path / "s").write_bytes(VERSION_1.read_bytes().replace(b"\n1\n", b"\n2\n", 1))
+    with pytest.raises(atp.InputError, match="version 2.*Upgrade"):
+        atp.read_recording(tmp_path / "s")
+
+
+def test_a_cut_or_damaged_log_gives_a_true_beginning_or_a_clear_error(session, tmp_path, caplog):
+    whole, rng, read = session.read_bytes(), random.Random(0), 0
+    for trial in range(200):
+        at = rng.randrange(len(whole) if trial % 4 else 600)
+        damage = [b"", bytes([whole[at] ^ 1 << rng.randrange(8)]) + whole[at + 1 :], bytes(4096)]
+        (tmp_path / "s").write_bytes(whole[:at] + damage[trial % 3])
+        caplog.clear()
+        with suppress(atp.InputError):
+            data = atp.read_recording(tmp_path / "s").data
+            assert np.array_equal(data, later_part().data[:, : data.shape[1]])
+            assert "was read up to there" in caplog.text
+            read += 1
+    assert read > 100
+
+
+def test_wrong_values_under_a_right_checksum_never_crash(session, model_file, tmp_path):
+    wrong = [None, -1, 0, 2**70, 1e308, float("nan"), "", "x", [], [[]], {}, {"label": 7}, True]
+    original, rng = list(records(session.read_bytes())), random.Random(0)
+    kinds = {fields["record"]: (fields, payload) for fields, payload in original[::-1]}
+    original = [kinds[kind] for kind in ("header", "open", "samples", "marker", "output", "lost")]
+    outcomes = set()
+    for index, (fields, payload) in enumerate(original):
+        for name, value in ((name, value) for name in fields for value in wrong):
+            changed = [encode(*each) for each in original]
+            changed[index] = encode({**fields, name: value}) + payload
+            body = changed[index][9:]
+            changed[index] = b"%08x %s" % (zlib.crc32(body), body)
+            (tmp_path / "s").write_bytes(b"ATP session\n1\n" + b"".join(changed))
+            try:
+                next(atp.read_recording(tmp_path / "s").chunks())
+                if rng.random() < 0.2:
+                    replay_session(fitted("default"), tmp_path / "s", {})
+                outcomes.add("read")
+            except atp.InputError:
+                outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
+
+
+def test_predict_says_whether_the_replay_matches(atp_cli, session, model_file, tmp_path):
+    flags = ["--out", tmp_path, "--save", tmp_path / "again.atp"]
+    assert "replay matches" in atp_cli("predict", model_file, session, *flags)[1]
+    _, said, notes = atp_cli("predict", tmp_path / "again.atp", session, "--out", tmp_path)
+    assert "replay differs" in said
+    assert "another model" in notes
+
+
+@pytest.mark.parametrize("flag", ["--out", "--save"])
+def test_nothing_is_overwritten(atp_cli, session, model_file, flag, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for precious in (session, model_file):
+        before = precious.read_bytes()
+        code, _, error = atp_cli("live", model_file, "--stream", "amp", flag, precious)
+        assert (code, precious.read_bytes()) == (2, before)
+        assert "never overwrites" in error
+
+
+def test_the_log_catches_up_when_a_full_disk_has_room_again(tmp_path, monkeypatch, caplog):
+    class Full:
+        room = 5000
+
+        def __init__(self, file):
+            self.file, self.fileno = file, file.fileno
+
+        def write(self, content):
+            if not Full.room:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            written = self.file.write(content[: Full.room])
+            Full.room -= written
+            return written
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *_):
+            self.file.close()
+
+    def onto_a_full_disk(path, header):
+        log = LogWriter(path, header)
+        log._file = Full(log._file)
+        return log
+
+    def script():
+        yield from rig.packets(0, 10)
+        until(lambda: "No space left" in caplog.text)
+        yield from rig.packets(10, 20)
+        until(lambda: rig.decisions and rig.decisions[-1].time > 19)
+        Full.room = 10**9
+
+    monkeypatch.setattr("atp.live.start.LogWriter", onto_a_full_disk)
+    rig = Rig(later_part())
+    assert not rig.run(fitted("default"), script(), out=tmp_path / "s").problems
+    assert np.array_equal(atp.read_recording(tmp_path / "s").data, later_part().data[:, :2560])

@@ -1,0 +1,126 @@
+"""Gaps and clocks, from timestamps as real amplifiers give them."""
+
+import time
+
+import numpy as np
+import pytest
+
+from atp.live.clocks import MarkerClock, SampleClock
+from atp.live.grid import Grid
+from atp.live.source import now
+from atp.live.timeline import Timeline
+
+RATE = 250
+
+
+def gridded(numbers, stamps, size=10):
+    """Each sample's value is its true place. Returns the grid, the values and their places."""
+    grid, blocks = Grid(RATE), []
+    for first in range(0, len(numbers), size):
+        part = slice(first, first + size)
+        blocks += grid.add(numbers[None, part].astype(float), stamps[part])
+    blocks += grid.flush()
+    places = np.concatenate([block.times for block in blocks]) * RATE
+    return grid, np.concatenate([block.samples[0] for block in blocks]), places.round()
+
+
+def stamped(kind, count=15_000, seed=0):
+    numbers, rng = np.arange(count), np.random.default_rng(seed)
+    delay = np.repeat(rng.uniform(0, 0.03, count // 10), 10)
+    return numbers, 100 + {
+        "exact": numbers / RATE,
+        "slow crystal": numbers / RATE * 1.01,
+        "by chunk": numbers / RATE + delay,
+        "bunched": (numbers // 10 * 10) / RATE + delay + numbers % 10 * 13e-6,
+        "too fast": numbers / RATE - numbers // 10 * 0.039,
+    }[kind]
+
+
+@pytest.mark.parametrize("size", [1, 10, 5000])
+@pytest.mark.parametrize("kind", ["exact", "slow crystal", "by chunk", "bunched", "too fast"])
+def test_jitter_and_drift_are_not_gaps(kind, size):
+    numbers, stamps = stamped(kind, 5000 if size == 1 else 15_000)
+    _, values, places = gridded(numbers, stamps, size)
+    assert np.array_equal(values, numbers)
+    assert np.array_equal(places, numbers)
+
+
+@pytest.mark.parametrize("size", [1, 7, 5000])
+def test_every_lost_sample_is_found_if_stamps_are_exact(size):
+    numbers, stamps = stamped("exact", 5000)
+    kept = np.delete(numbers, [3, 700, 703, 704, *range(2000, 2600), 4998])
+    grid, values, places = gridded(kept, stamps[kept], size)
+    assert np.array_equal(values, kept)
+    assert np.array_equal(places, kept)
+    assert (grid.gaps, grid.lost) == (5, 605)
+
+
+@pytest.mark.parametrize("size", [10, 5000])
+@pytest.mark.parametrize("kind", ["by chunk", "bunched"])
+def test_a_gap_is_found_through_jitter(kind, size):
+    numbers, stamps = stamped(kind)
+    kept = np.delete(numbers, range(7000, 7100))
+    grid, values, places = gridded(kept, stamps[kept], size)
+    assert grid.gaps == 1
+    assert np.abs(places - values).max() <= 5
+
+
+def test_a_sender_that_stalls_and_catches_up_has_lost_nothing():
+    numbers, stamps = stamped("by chunk")
+    stamps[5000:5200] = stamps[5199] - np.tile(np.arange(10)[::-1], 20) / RATE
+    assert gridded(numbers, stamps)[0].gaps == 0
+
+
+def test_doubled_and_reordered_samples_are_put_right():
+    numbers, stamps = stamped("exact", 1000)
+    sent = np.array([*range(200), 198, 199, *range(200, 507), 508, 507, *range(509, 1000)])
+    grid, values, places = gridded(sent, stamps[sent])
+    assert np.array_equal(values, numbers)
+    assert np.array_equal(places, numbers)
+    assert (grid.doubled, grid.reordered, grid.gaps) == (2, 2, 0)
+
+
+def test_markers_follow_the_samples_when_the_rate_is_not_nominal():
+    timeline = Timeline()
+    for tenth in range(36_000):
+        timeline.tie(50 + tenth / 10 / 1.001, tenth / 10)
+    assert timeline.to_session(50 + 3590 / 1.001) == pytest.approx(3590, abs=1e-6)
+    assert timeline.to_clock(3590) == pytest.approx(50 + 3590 / 1.001, abs=1e-6)
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(-5000, 1), (time.time(), 1), (time.time(), 1000)])
+def test_samples_on_another_clock_are_aligned(origin, unit, caplog):
+    stamps = (origin + np.arange(10) / RATE) * unit
+    times = SampleClock("amp").align(stamps, 77.0, 1 / RATE)
+    assert times == pytest.approx(77 + np.arange(-9, 1) / RATE, abs=1e-5)
+    assert "another clock" in caplog.text
+
+
+@pytest.mark.parametrize("jump", [-3600, 3600])
+def test_a_clock_jump_is_a_short_gap(jump, caplog):
+    clock, stamps = SampleClock("amp"), 100 + np.arange(30) / RATE
+    stamps[15:] += jump
+    parts = [clock.align(stamps[i : i + 10], 100 + (i + 9) / RATE, 1 / RATE) for i in (0, 10, 20)]
+    assert np.diff(np.concatenate(parts)) * RATE == pytest.approx([1] * 14 + [2] + [1] * 14)
+    assert "jumped" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("clock", "late", "words"),
+    [
+        (now, 3, None),
+        (time.time, 3, "Unix time in s"),
+        (lambda: time.time() * 1000 - 2997, 3, "Unix time in ms"),
+        (lambda: -1e5, 0, "placed as they arrive"),
+        (lambda: np.nan, 0, "placed as they arrive"),
+    ],
+)
+def test_markers_on_any_clock(clock, late, words, caplog):
+    arrived, samples = now(), SampleClock("amp")
+    samples.align(np.array([arrived]), arrived, 1 / RATE)
+    stamp = clock() - 3
+    slack = now() - arrived + 0.05
+    assert MarkerClock("m").align(stamp, arrived, samples) == pytest.approx(
+        arrived - late, abs=slack
+    )
+    assert words in caplog.text if words else not caplog.text
