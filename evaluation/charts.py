@@ -69,7 +69,7 @@ def draw_evidence(result: Result, figure: "FigureBase") -> None:
 
 def _chance(axes: "Axes", result: Result) -> None:
     chance = result._detail.chance
-    axes.hist(chance, np.linspace(0, 1, 51), color=GREY, alpha=0.7, label="Shifted alarms")
+    axes.hist(chance, 50, (0, 1), color=GREY, alpha=0.7, label="Shifted alarms")
     for accuracy, colour, style in (
         (result.accuracy, BLUE, "-"),
         (result.clock_accuracy, PURPLE, "--"),
@@ -114,8 +114,9 @@ def _leads(axes: "Axes", result: Result) -> None:
     trace = result._detail.trace
     leads = 1000 * result._detail.blocks.tally(trace.times[trace.alarms])[LEAD]
     horizon = 1000 * result.horizon
-    edges = np.linspace(0, horizon, 9)
-    axes.hist(np.minimum(leads[leads > 0], horizon), edges, color=GREEN, edgecolor="white")
+    axes.hist(
+        np.minimum(leads[leads > 0], horizon), 8, (0, horizon), color=GREEN, edgecolor="white"
+    )
     axes.set(title="Lead time", xlabel="Before the event (ms)", ylabel="Events", xlim=(0, horizon))
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set_ylim(0, max(1, axes.get_ylim()[1]))

@@ -1,4 +1,4 @@
-"""The demonstration: a simulated drive with precursors of middling strength."""
+"""The demonstration: a simulated drive with fairly weak precursors."""
 
 import os
 import tempfile
@@ -16,6 +16,6 @@ def demo_folder() -> Path:
 def evaluate_demo(
     preset: str = "default", seed: int = 0, out: Path | None = None, progress: Shares | None = None
 ) -> Study:
-    drive = simulate_drive(seed=seed, strength=0.5)
+    drive = simulate_drive(seed=seed, strength=0.3)
     drive.name = f"simulated drive {seed}"
     return evaluate_plan(Plan([drive], out=out), {"preset": preset}, progress)

@@ -1,6 +1,7 @@
 """Feature rows of one recording for many settings, with the work that they share done once."""
 
 import tempfile
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -41,8 +42,8 @@ class Signal(NamedTuple):
         def find_losses(_: Montage, guard: Guard) -> list[tuple[int, int]]:
             losses: list[tuple[int, int]] = []
             guard.on_loss = lambda start, stop: losses.append((start, stop))
-            for _rows in stream_rows(recording, guard, {}):
-                pass
+            no_features: dict[str, Extractor] = {}
+            deque(stream_rows(recording, guard, no_features), maxlen=0)
             return losses
 
         return cls(recording, options, *with_working_channels(recording, options, find_losses))
@@ -107,7 +108,7 @@ class SharedRows:
         return ends / self._sfreq, values
 
     def _trends(self, settings: PaperSettings) -> Stretch:
-        trends = settings.extractor(self._signal.montage, self._sfreq)
+        trends = settings.own_extractor(self._signal.montage, self._sfreq, None)
         key = self.order(settings)[: -len(_TREND_SETTINGS)], trends.stride
         ends, series = self._stage("series", key, self._series, trends)
         return self._stored(trends, self._trends_in_spans(trends, ends, series))

@@ -89,9 +89,11 @@ def group_table(group: Group) -> Table:
 def finding(target: str, ablation: str, group: Group) -> Verdict:
     accuracy = {name: figure(_mean(each, "accuracy")) for name, each in group.items()}
     events = sum(each.events for each in next(iter(group.values())))
-    said = ", ".join(f"{value} with {name}" for name, value in accuracy.items())
     if ablation == "threshold":
         said = f"{accuracy['100%']} with the threshold adapting, {accuracy['0%']} with it frozen"
+    else:
+        said = "{} with all, {} selecting from the full pool, {} from the reduced one"
+        said = said.format(*accuracy.values())
     return Verdict(f"{target}, {ablation}", f"Accuracy is {said} ({events} test events).")
 
 
@@ -106,7 +108,8 @@ def _draw(group: Group, ablation: str, canvas: "Figure") -> None:
             axes.boxplot(known, positions=places, showfliers=False, medianprops={"color": colour})
         axes.plot(places, values, "-" if joined else ".", color=GREY, alpha=0.45, linewidth=0.8)
         axes.plot(places, means, "o-" if joined else "o", color=colour, markersize=7)
-        axes.set_xticks(places, [each.replace(" from ", " from\n") for each in group], size=8)
+        axes.set_xticks(places, [n.rstrip("%").replace(" from ", " from\n") for n in group])
+        axes.set_xlabel("Frozen after this % of events" * joined)
         axes.set(title=name.capitalize(), ylim=(-0.03, 1.03), xmargin=0.05 if joined else 0.2)
     axes.axhline(0.5, color=GREY, linestyle=":")
 

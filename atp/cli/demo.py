@@ -7,6 +7,7 @@ import typer
 
 from atp.cli.flags import JsonFlag
 from atp.cli.studies import finish
+from atp.errors import InputError
 
 
 def command(
@@ -15,9 +16,25 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="For the report. Default: atp-demo.")
     ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Play the drive in real time, with the dashboard.")
+    ] = False,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="With --live, stop after this long.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Simulate a drive, evaluate it, and write a report."""
+    """Simulate a drive, evaluate it, and write a report; or play it live."""
+    if live and (out or as_json):
+        raise InputError("The live demo writes no results. Leave out --out and --json.")
+    if duration is not None and not live:
+        raise InputError("--duration is for the live demo. Add --live.")
+    if live:
+        from atp.live.demo import run_demo
+
+        run_demo(preset, seed, duration)
+        return
+
     from atp.cli.display import progress_bar
     from atp.cli.results import print_results
     from atp.evaluation.demo import demo_folder, evaluate_demo
