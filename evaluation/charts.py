@@ -69,7 +69,7 @@ def draw_evidence(result: Result, figure: "FigureBase") -> None:
 
 def _chance(axes: "Axes", result: Result) -> None:
     chance = result._detail.chance
-    axes.hist(chance, 50, (0, 1), color=GREY, alpha=0.7, label="Shifted alarms")
+    axes.hist(chance, 50, range=(0, 1), color=GREY, alpha=0.7, label="Shifted alarms")
     for accuracy, colour, style in (
         (result.accuracy, BLUE, "-"),
         (result.clock_accuracy, PURPLE, "--"),
@@ -115,7 +115,7 @@ def _leads(axes: "Axes", result: Result) -> None:
     leads = 1000 * result._detail.blocks.tally(trace.times[trace.alarms])[LEAD]
     horizon = 1000 * result.horizon
     axes.hist(
-        np.minimum(leads[leads > 0], horizon), 8, (0, horizon), color=GREEN, edgecolor="white"
+        np.minimum(leads[leads > 0], horizon), 8, range=(0, horizon), color=GREEN, edgecolor="white"
     )
     axes.set(title="Lead time", xlabel="Before the event (ms)", ylabel="Events", xlim=(0, horizon))
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -1,0 +1,36 @@
+"""Draws docs/images/report.png: two of the charts in the report that `atp demo` writes.
+
+Run it as `python -m bench.readme_picture`.
+"""
+
+import io
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from atp.evaluation import charts
+from atp.evaluation.demo import evaluate_demo
+from atp.evaluation.page import Chart
+
+PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "report.png"
+
+
+def main() -> None:
+    result = evaluate_demo().results[0]
+
+    def draw(canvas: Figure) -> None:
+        title = "Simulated drive with planted precursors: predicting the start of each glance"
+        canvas.suptitle(f"{title}\n{result.verdict}", size=11, x=0.005, ha="left")
+        timeline, evidence = canvas.subfigures(2, height_ratios=(3, 2))
+        charts.draw_timeline(result, timeline)
+        charts.draw_evidence(result, evidence)
+
+    picture = Image.open(io.BytesIO(Chart(draw, "", 7.0).png(dpi=130))).convert("RGB")
+    PICTURE.parent.mkdir(exist_ok=True)
+    picture.quantize(256, dither=Image.Dither.NONE).save(PICTURE, optimize=True)
+    print(f"Wrote {PICTURE} ({PICTURE.stat().st_size // 1000} kB)")
+
+
+if __name__ == "__main__":
+    main()

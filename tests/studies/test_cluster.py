@@ -1,0 +1,84 @@
+"""A real Dask scheduler and two worker processes, all on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from study_files import write_drive
+
+import atp
+from atp.evaluation import evaluate_study, workers
+
+distributed = pytest.importorskip("distributed")
+
+# Dask keeps a few HTTP routes even without a dashboard, so their address is given too.
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+PATIENCE = 180
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(kind, *flags):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *LOOPBACK, *flags]
+        processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+
+    processes, shared = [], ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    try:
+        start("scheduler", "--port", "0", *shared)
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny", *shared)
+        wait_for((tmp_path / "scheduler.json").exists)
+        with distributed.Client(scheduler_file=shared[1], set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=PATIENCE)
+            yield client
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_results_of_one_process_even_if_a_worker_is_killed(cluster, tmp_path):
+    files = [write_drive(tmp_path / f"{seed}_raw.fif", seed) for seed in range(6)]
+    files.append(tmp_path / "absent.edf")
+    address, pids = cluster.scheduler.address, cluster.run(os.getpid)
+    expected = evaluate_study(files, jobs=1)
+    assert (len(expected.results), len(expected.failures), len(pids)) == (12, 1, 2)
+    assert evaluate_study(files, scheduler=address) == expected
+
+    def busy_worker():
+        return next((worker for worker, tasks in cluster.processing().items() if tasks), None)
+
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(evaluate_study, files, scheduler=address)
+        os.kill(pids[wait_for(busy_worker)], signal.SIGKILL)
+        assert not running.done()
+        assert running.result(PATIENCE) == expected
+    assert len(cluster.nthreads()) == 1
+
+
+def test_a_scheduler_that_is_not_there_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        with pytest.raises(atp.InputError, match="Cannot reach a Dask scheduler"):
+            evaluate_study(tmp_path / "a.edf", scheduler=address)
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(atp.InputError, match=r"pip install 'atp-eeg\[cluster\]'"):
+        evaluate_study(tmp_path / "a.edf", scheduler="tcp://127.0.0.1:1")
