@@ -22,7 +22,7 @@ from atp.features.lanes import (
     store,
 )
 from atp.features.state import Stateful, require
-from atp.features.tiles import empty_tiles, lane_channels, tile_count
+from atp.features.tiles import ANY_SAMPLES, empty_tiles, lane_channels, tile_count
 from atp.io.text import listed
 
 FAULTS = ("missing or not finite", "flat or railed", "jumping")
@@ -75,11 +75,10 @@ def _screen(
     return found
 
 
-# One compiled version takes chunks of any layout, so none can cause a compile while live.
 _screen_kernel = kernel(
     _screen,
     types.boolean(
-        types.Array(types.float64, 2, "A", readonly=True),
+        ANY_SAMPLES,
         types.int64[::1],
         types.float64[::1],
         types.float64[:, ::1],

@@ -8,6 +8,7 @@ from atp.features import pieces
 from atp.features.jit import inline, kernel
 from atp.features.lanes import LANES, absolute, if_greater, load, maximum, splat, sqrt, store, total
 from atp.features.pieces import N_SUMS, piece_bounds, piece_counts
+from atp.features.tiles import aligned
 from atp.features.univariate import MEAN, N_SLOTS, VARIANCE
 
 BIVARIATE = ("distance", "t_statistic", "correlation")
@@ -27,19 +28,45 @@ def pair_jobs(groups: Iterable[tuple[int, range]]) -> tuple[np.ndarray, np.ndarr
 
 
 @inline
-def _products(tiles, own, own_mean, other, other_mean, length):  # type: ignore[no-untyped-def]
-    """The sum of products of deviations. Two running sums hide the addition's delay."""
-    flat = tiles.reshape(-1)
-    even = odd = splat(0.0)
-    for i in range(0, length - 1, 2):
-        at = np.uint64(own + i * LANES)
-        even += (splat(flat[at]) - own_mean) * (load(tiles, other + i) - other_mean)
-        at += np.uint64(LANES)
-        odd += (splat(flat[at]) - own_mean) * (load(tiles, other + i + 1) - other_mean)
-    if length % 2:
-        last = length - 1
-        even += (flat[own + last * LANES] - own_mean) * (load(tiles, other + last) - other_mean)
-    return even + odd
+def _product(centred, own, other, i):  # type: ignore[no-untyped-def]
+    return centred[np.uint64(own + i * LANES)] * load(centred, other + i)
+
+
+@inline
+def _products(centred, own, other, length):  # type: ignore[no-untyped-def]
+    """One lane's products with a tile, summed. Four running sums hide the addition's delay."""
+    a = b = c = d = splat(0.0)
+    for i in range(0, length - 3, 4):
+        a, b = a + _product(centred, own, other, i), b + _product(centred, own, other, i + 1)
+        c, d = c + _product(centred, own, other, i + 2), d + _product(centred, own, other, i + 3)
+    for i in range(length - length % 4, length):
+        a += _product(centred, own, other, i)
+    return (a + b) + (c + d)
+
+
+@kernel
+def _piece_products(
+    tiles: np.ndarray, origin: int, window: int, step: int, jobs: np.ndarray, sums: np.ndarray
+) -> np.ndarray:
+    """For each job and piece, the sum of products of deviations from the piece's means."""
+    n_pieces = sums.shape[1]
+    products = np.empty((len(jobs), n_pieces, LANES))
+    centred = aligned(len(tiles) * step)
+    for piece in range(n_pieces):
+        start, length = piece_bounds(window, step, piece)
+        # Jobs come in the order of their channels, so each tile is centred once, when needed.
+        done = 0
+        for job in range(len(jobs)):
+            own_tile, lane, tile = jobs[job, 1] // LANES, jobs[job, 1] % LANES, jobs[job, 2]
+            for new in range(max(done, own_tile), tile + 1):
+                mean = load(sums, (new * n_pieces + piece) * N_SUMS + pieces.MEAN)
+                read = new * tiles.shape[1] + origin + start
+                for i in range(length):
+                    store(centred, new * step + i, load(tiles, read + i) - mean)
+            done = max(done, tile + 1)
+            summed = _products(centred, own_tile * step * LANES + lane, tile * step, length)
+            store(products, job * n_pieces + piece, summed)
+    return products
 
 
 @kernel
@@ -58,17 +85,10 @@ def bivariate(
     out = np.zeros((len(values), 3, n_groups))
     per_step, per_window, n_pieces = piece_counts(window, step, len(values))
     lengths = np.array([float(piece_bounds(window, step, k)[1]) for k in range(per_window)])
-    products = np.empty((n_pieces, LANES))
+    products = _piece_products(tiles, origin, window, step, jobs, sums)
     for job in range(len(jobs)):
         group, channel, tile = jobs[job, 0], jobs[job, 1], jobs[job, 2]
         own_tile, lane, weight = channel // LANES, channel % LANES, load(weights, job)
-        for piece in range(n_pieces):
-            start, length = piece_bounds(window, step, piece)
-            own = (own_tile * tiles.shape[1] + origin + start) * LANES + lane
-            other = tile * tiles.shape[1] + origin + start
-            own_mean = sums[own_tile, piece, pieces.MEAN, lane]
-            other_mean = load(sums, (tile * n_pieces + piece) * N_SUMS + pieces.MEAN)
-            store(products, piece, _products(tiles, own, own_mean, other, other_mean, length))
         for w in range(len(values)):
             mean, variance = values[w, MEAN, channel], values[w, VARIANCE, channel]
             means = load(values, (w * N_SLOTS + MEAN) * len(tiles) + tile)
@@ -78,7 +98,7 @@ def bivariate(
                 piece = w * per_step + k
                 moved = lengths[k] * (sums[own_tile, piece, pieces.MEAN, lane] - mean)
                 others = load(sums, (tile * n_pieces + piece) * N_SUMS + pieces.MEAN)
-                covariance += load(products, piece) + moved * (others - means)
+                covariance += load(products, job * n_pieces + piece) + moved * (others - means)
             covariance = covariance / window
             both, apart = variance + variances, absolute(mean - means)
             # Rounding leaves a trace of spread between channels that differ only by a constant.

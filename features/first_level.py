@@ -14,7 +14,7 @@ from atp.features.pieces import piece_sums
 from atp.features.state import Stateful
 from atp.features.tiles import tile_count, to_tiles
 from atp.features.univariate import N_SLOTS, UNIVARIATE, univariate
-from atp.features.wavelet import wavelet_depth, wavelet_entropy
+from atp.features.wavelet import wavelet_entropy, wavelet_plan
 from atp.features.windows import SampleWindows
 
 KINDS = (*UNIVARIATE, *BIVARIATE, "wavelet_entropy")
@@ -85,11 +85,8 @@ class FirstLevel(Stateful):
         self._wavelet_tiles = _tiles_of(self._columns[self._columns[:, 0] == N_SLOTS - 1])
         paired = np.unique(self._columns[self._columns[:, 0] >= N_SLOTS, 1])
         self._jobs, self._weights = pair_jobs((g, range(edges[g], edges[g + 1])) for g in paired)
-        self._n_channels, self._n_groups, self._depth = (
-            edges[-1],
-            len(groups),
-            wavelet_depth(window),
-        )
+        self._n_channels, self._n_groups = edges[-1], len(groups)
+        self._plan = wavelet_plan(window, step)
         self.filter = StreamFilter(_NO_FILTER if sos is None else sos, edges[-1])
         self.windows = SampleWindows(tile_count(edges[-1]), window, step)
 
@@ -102,10 +99,11 @@ class FirstLevel(Stateful):
         """The rows, shaped (windows, names), that the next (channels, samples) complete."""
         samples = np.asarray(chunk)
         slab = max(4 * self.windows.window, _SLAB_VALUES // self._n_channels)
-        rows = [np.empty((0, len(self.names)))]
+        rows, tiles = [np.empty((0, len(self.names)))], None
         for start in range(0, samples.shape[-1], slab):
-            tiles = to_tiles(samples[..., start : start + slab], self._n_channels)
-            rows.append(self._push_tiles(tiles, 0, tiles.shape[1]))
+            part = samples[..., start : start + slab]
+            tiles = to_tiles(part, self._n_channels, tiles)
+            rows.append(self._push_tiles(tiles, 0, part.shape[1]))
         return np.concatenate(rows)
 
     def _push_tiles(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
@@ -119,7 +117,7 @@ class FirstLevel(Stateful):
         values = np.empty((ready, N_SLOTS, len(tiles) * LANES))
         sums = piece_sums(tiles, origin, ready, window, step, self._active)
         univariate(tiles, origin, window, step, self._active, sums, values)
-        wavelet_entropy(tiles, origin, window, step, self._depth, self._wavelet_tiles, values)
+        wavelet_entropy(tiles, origin, window, step, *self._plan, self._wavelet_tiles, values)
         pairs = bivariate(
             tiles, origin, window, step, self._jobs, self._weights, sums, values, self._n_groups
         )

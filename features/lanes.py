@@ -5,6 +5,7 @@ type a kernel walks along time with its sums in registers. LLVM lowers it for an
 `load` and `store` treat a C-contiguous float64 array as a flat run of vectors, unchecked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 class _LanesType(types.Type):
@@ -97,10 +99,31 @@ def _any_positive(builder: Any, vector: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(positive, bits), bits(0))
 
 
+def _log(builder: Any, vector: Any) -> Any:
+    """For positive, normal numbers. libm would be called once a lane, at four times the cost."""
+    whole = ir.VectorType(ir.IntType(64), LANES)
+
+    def constant(value: float, kind: Any = _VECTOR) -> Any:
+        return ir.Constant(kind, [value] * LANES)
+
+    # x = m 2^e with m within a factor of √2 of 1, and ln m = 2 atanh((m - 1) / (m + 1)).
+    bits = builder.bitcast(vector, whole)
+    e = builder.ashr(builder.sub(bits, constant(_ROOT_HALF_BITS, whole)), constant(52, whole))
+    m = builder.bitcast(builder.sub(bits, builder.shl(e, constant(52, whole))), _VECTOR)
+    s = builder.fdiv(builder.fsub(m, constant(1.0)), builder.fadd(m, constant(1.0)))
+    square, series = builder.fmul(s, s), constant(2 / 19)
+    for odd in range(17, 0, -2):
+        series = builder.fadd(
+            builder.fmul(series, square, flags=_FUSED), constant(2 / odd), flags=_FUSED
+        )
+    octaves = builder.sitofp(builder.trunc(e, ir.VectorType(_INDEX, LANES)), _VECTOR)
+    return builder.fadd(builder.fmul(octaves, constant(math.log(2))), builder.fmul(s, series))
+
+
 splat = _lanewise(1, lambda builder, value: value)
 absolute = _llvm_function("fabs")
 sqrt = _llvm_function("sqrt")
-log = _llvm_function("log")
+log = _lanewise(1, _log)
 total = _lanewise(1, _sum, types.float64)
 any_positive = _lanewise(1, _any_positive, types.boolean)
 # if_greater(a, b, yes, no). All three give their last argument where a comparison meets NaN.

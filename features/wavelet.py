@@ -1,54 +1,91 @@
 """Wavelet entropy: db4, periodized, as deep as the window allows.
 
 The transform keeps energy, so a level's detail energy is what its approximation lost. Only the
-low-pass half needs computing.
+low-pass half needs computing. Away from its edges, a window's approximation is an earlier
+window's, moved along. So windows whose grids line up at a level write on one tape, each further
+along it, and compute only their edges and their newest part.
 """
+
+import math
+from functools import lru_cache
 
 import numpy as np
 import pywt
 
 from atp.features.jit import inline, kernel
-from atp.features.lanes import LANES, if_greater, load, log, splat, store
+from atp.features.lanes import if_greater, load, log, splat, store
+from atp.features.tiles import aligned
 from atp.features.univariate import ENTROPY, N_SLOTS, POWER
 
 _TAPS = tuple(pywt.Wavelet("db4").dec_lo[::-1])
+# Coefficient k is made from the inputs 2k - 3 to 2k + 4, so two at each end wrap around.
+_EDGES = 4
 
 
-def wavelet_depth(window: int) -> int:
-    return int(pywt.dwt_max_level(window, len(_TAPS)))
+@lru_cache(maxsize=64)
+def wavelet_plan(window: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each level, and the inputs of each of its four wrapped coefficients.
+
+    A row is: coefficients; the range of them that no edge has touched; tapes; how far along its
+    tape a window is from the one before it there (0 if they share nothing); and log2 of tapes.
+    """
+    levels, wrapped, length, first, stop = [], [], window, 0, window
+    for level in range(1, pywt.dwt_max_level(window, len(_TAPS)) + 1):
+        count, first, stop = (length + 1) // 2, (first + 4) // 2, (stop - 3) // 2
+        tapes = 2**level // math.gcd(2**level, step)
+        shift = tapes * step // 2**level
+        shared = (first, stop, tapes, shift) if shift < stop - first else (2, 2, 1, 0)
+        levels.append((count, *shared, shared[2].bit_length() - 1))
+        # An odd length is made even by repeating its last value.
+        inputs = 2 * np.array([0, 1, count - 2, count - 1])[:, None] + np.arange(-3, 5)
+        wrapped.append(np.minimum(inputs % (2 * count), length - 1))
+        length = count
+    return (
+        np.array(levels, dtype=np.int64).reshape(-1, 6),
+        np.array(wrapped, dtype=np.int64).reshape(-1, _EDGES, len(_TAPS)),
+    )
 
 
 @inline
-def _wrapped(source, start, length, k):  # type: ignore[no-untyped-def]
-    """Coefficient `k` near an edge. An odd length is made even by repeating its last sample."""
-    period = length + length % 2
-    value = splat(0.0)
-    for tap in range(len(_TAPS)):
-        i = 2 * k - 3 + tap
-        i = i + period if i < 0 else i - period if i >= period else i
-        value += _TAPS[tap] * load(source, start + min(i, length - 1))
-    return value
-
-
-@inline
-def _halve(source, start, length, out, at):  # type: ignore[no-untyped-def]
-    """Write the next approximation, and return its energy."""
-    count, inside = (length + 1) // 2, (length - 3) // 2
-    energy = splat(0.0)
-    for k in range(2, inside):
+def _convolve(source, start, first, stop, out, at):  # type: ignore[no-untyped-def]
+    for k in range(first, stop):
         i = start + 2 * k - 3
         even = _TAPS[0] * load(source, i) + _TAPS[2] * load(source, i + 2)
         odd = _TAPS[1] * load(source, i + 1) + _TAPS[3] * load(source, i + 3)
         even = even + _TAPS[4] * load(source, i + 4) + _TAPS[6] * load(source, i + 6)
-        value = even + (odd + _TAPS[5] * load(source, i + 5) + _TAPS[7] * load(source, i + 7))
-        store(out, at + k, value)
-        energy += value * value
-    for edge in range(2 + count - inside):
-        k = edge if edge < 2 else inside + edge - 2
-        value = _wrapped(source, start, length, k)
-        store(out, at + k, value)
-        energy += value * value
-    return energy
+        odd = odd + _TAPS[5] * load(source, i + 5) + _TAPS[7] * load(source, i + 7)
+        store(out, at + k, even + odd)
+
+
+@inline
+def _halve(source, start, count, first, known, wrapped, level, out, at):  # type: ignore[no-untyped-def]
+    """Write the next approximation, but for coefficients `first` to `known`, which are there."""
+    _convolve(source, start, 2, first, out, at)
+    _convolve(source, start, known, count - 2, out, at)
+    for edge in range(_EDGES):
+        value = splat(0.0)
+        for tap in range(8):
+            value += _TAPS[tap] * load(source, start + wrapped[level, edge, tap])
+        store(out, at + (edge if edge < 2 else count - _EDGES + edge), value)
+
+
+@inline
+def _square(values, i):  # type: ignore[no-untyped-def]
+    return load(values, i) * load(values, i)
+
+
+@inline
+def _energy(values, start, count):  # type: ignore[no-untyped-def]
+    """Eight running sums hide the addition's delay."""
+    a = b = c = d = e = f = g = h = splat(0.0)
+    for i in range(start, start + count - 7, 8):
+        a, b = a + _square(values, i), b + _square(values, i + 1)
+        c, d = c + _square(values, i + 2), d + _square(values, i + 3)
+        e, f = e + _square(values, i + 4), f + _square(values, i + 5)
+        g, h = g + _square(values, i + 6), h + _square(values, i + 7)
+    for i in range(start + count - count % 8, start + count):
+        a += _square(values, i)
+    return (a + b) + (c + d) + ((e + f) + (g + h))
 
 
 @kernel
@@ -57,28 +94,43 @@ def wavelet_entropy(
     origin: int,
     window: int,
     step: int,
-    depth: int,
+    plan: np.ndarray,
+    wrapped: np.ndarray,
     active: np.ndarray,
     values: np.ndarray,
 ) -> None:
     """Fill the entropy slot of `values`, whose power slot is already filled."""
-    levels, energies = np.empty((1, window + depth, LANES)), np.empty((depth + 1, LANES))
+    depth, n_windows, size = len(plan), len(values), 0
+    tape_lengths, level_starts = np.empty((2, depth), dtype=np.int64)
+    for level in range(depth):
+        tape_lengths[level] = plan[level, 0] + n_windows // plan[level, 3] * plan[level, 4]
+        level_starts[level] = size
+        size += min(plan[level, 3], n_windows) * tape_lengths[level]
+    tape, energies = aligned(size), aligned(depth + 1)
     for tile in active:
-        for w in range(len(values)):
-            start, length, at = tile * tiles.shape[1] + origin + w * step, window, 0
+        for w in range(n_windows):
+            start, length = tile * tiles.shape[1] + origin + w * step, window
             energy = whole = window * load(values, (w * N_SLOTS + POWER) * len(tiles) + tile)
             for level in range(depth):
-                source = levels if level else tiles
+                count, first, stop = plan[level, 0], plan[level, 1], plan[level, 2]
+                tapes, shift = plan[level, 3], plan[level, 4]
+                at = level_starts[level] + (w & (tapes - 1)) * tape_lengths[level]
+                at += (w >> plan[level, 5]) * shift
+                known = stop - shift if w >= tapes else first
+                if level:
+                    last = load(tape, start + length - 1)
+                    _halve(tape, start, count, first, known, wrapped, level, tape, at)
+                else:
+                    last = load(tiles, start + length - 1)
+                    _halve(tiles, start, count, first, known, wrapped, level, tape, at)
                 if length % 2:
-                    repeated = load(source, start + length - 1)
-                    energy, whole = energy + repeated * repeated, whole + repeated * repeated
-                remaining = _halve(source, start, length, levels, at)
+                    energy, whole = energy + last * last, whole + last * last
+                remaining = _energy(tape, at, count)
                 store(energies, level, energy - remaining)
-                energy, start, length = remaining, at, (length + 1) // 2
-                at += length
+                energy, start, length = remaining, at, count
             store(energies, depth, energy)
-            entropy = splat(0.0)
+            entropy, scale = splat(0.0), 1.0 / whole
             for level in range(depth + 1):
-                share = load(energies, level) / whole
+                share = load(energies, level) * scale
                 entropy -= if_greater(share, 0.0, share * log(share), 0.0)
             store(values, (w * N_SLOTS + ENTROPY) * len(tiles) + tile, entropy)

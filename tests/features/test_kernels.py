@@ -54,7 +54,9 @@ def test_offset_leaves_filtered_features_alone():
     np.testing.assert_allclose(rows(500_000.0), rows(0.0), rtol=1e-7, atol=1e-9)
 
 
-@pytest.mark.parametrize(("window", "step"), [(250, 25), (62, 6), (1000, 100)])
+@pytest.mark.parametrize(
+    ("window", "step"), [(250, 25), (62, 6), (1000, 100), (513, 1), (499, 48), (64, 64)]
+)
 def test_chunks_and_choice_of_features_change_no_bit(window, step):
     data, sos = noise(3000), band_pass(2, 50, 250)
     whole = FirstLevel(SIZES, window, step, sos)
