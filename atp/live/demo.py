@@ -36,7 +36,7 @@ class _Amplifier:
         self.markers += markers
         self._sent += len(stamps)
         is_unplugged = _UNPLUGGED[0] < self._sent / self._drive.sfreq < _UNPLUGGED[1]
-        return ([], []) if is_unplugged else (samples, stamps)
+        return (samples[:, :0], stamps[:0]) if is_unplugged else (samples, stamps)
 
     def close(self) -> None:
         pass

@@ -36,7 +36,7 @@ def read_session(path: Path, options: ReadOptions) -> Source:
     edges, n_channels = np.array(starts), len(eeg.channels)
 
     def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
-        first, last = edges.searchsorted(start, "right") - 1, edges.searchsorted(stop)
+        first, last = int(edges.searchsorted(start, "right")) - 1, int(edges.searchsorted(stop))
         parts = [np.empty((len(rows), 0))]
         with path.open("rb") as file, np.errstate(invalid="ignore"):
             for index in range(first, min(last, len(places))):

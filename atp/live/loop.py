@@ -15,13 +15,18 @@ from atp.live.source import now
 if TYPE_CHECKING:
     from atp.live.dashboard.board import Board
 
-_IDLE_SECONDS = 0.05
+_IDLE_SECONDS, _REVIEW_SECONDS = 0.05, 0.1
+# Actions hear of a lack of decisions only once it outlasts the refill of a window after a glitch.
+_GRACE_SECONDS = 3.0
 BEHIND_SECONDS = 1.0
 _SECONDS_BETWEEN_NOTICES = 30.0
 
 
 class StreamChange(NamedTuple):
-    """Given to actions, so that silence is not taken for safety: `signal_lost` or `signal_back`."""
+    """Given to actions, so that silence is not taken for safety.
+
+    `kind` is signal_lost, signal_back, decisions_stopped or decisions_back.
+    """
 
     time: float
     kind: str
@@ -46,6 +51,9 @@ class Loop:
         self._duration, self._next_notice = duration, 0.0
         self._labels = {each.input.name: each.label for each in inputs.intakes}
         self._lost: set[str] = set()
+        # The seconds for which a row has been due.
+        self.undecided = self._row_due_from = self._reviewed = 0.0
+        self._told_undecided = False
 
     def run(self, stop: Event) -> None:
         inputs = self.inputs
@@ -54,8 +62,8 @@ class Loop:
             while not (stop.is_set() or inputs.have_ended or inputs.time >= self._duration):
                 self._make(inputs.calls(_IDLE_SECONDS, self._open))
                 inputs.check_arrivals()
-                if self.board:
-                    self.board.refresh(self)
+                if now() - self._reviewed > _REVIEW_SECONDS:
+                    self._review()
         finally:
             inputs.stop()
         # What came in while the readers stopped was not late through any fault.
@@ -98,6 +106,11 @@ class Loop:
         for output in outputs:
             row, cue = self.runner.row(output), self.runner.cue(output)
             self.steps, self.cues = self.steps + (row is not None), self.cues + (cue is not None)
+            if row is not None:
+                self._row_due_from = output.time
+                if self._told_undecided:
+                    self._told_undecided = False
+                    self._tell("decisions_back", "Decisions have resumed", False)
             clock = self.inputs.timeline.to_clock(output.time)
             # The second measure suits a recording that is played slowly, or a clock that drifts.
             born = max(clock, self.inputs.oldest_arrival - (self.inputs.time - output.time))
@@ -118,10 +131,28 @@ class Loop:
         else:
             text = f"The stream {self._labels[name]} is {'lost' if lost else 'back'}"
             notice(f"{text} at {self.inputs.time:.1f} s.")
-        change = StreamChange(self.inputs.time, f"signal_{'lost' if lost else 'back'}", text, lost)
+        self._row_due_from = self.inputs.time
+        self._tell("signal_lost" if lost else "signal_back", text, lost)
+
+    def _tell(self, kind: str, text: str, warning: bool) -> None:
+        change = StreamChange(self.inputs.time, kind, text, warning)
         self._send(
-            Message(change, None, Cue(text, lost, 330.0 if lost else None, 0.6), now(), now())
+            Message(change, None, Cue(text, warning, 330.0 if warning else None, 0.6), now(), now())
         )
+
+    def _review(self) -> None:
+        """Samples may come and yet give no decisions: a lead is off, or a channel has gone."""
+        self._reviewed, status, time = now(), self.runner.status(), self.inputs.time
+        if status.idle or not self.runner.columns:
+            self._row_due_from = time
+        self.undecided = time - self._row_due_from
+        has_signal = any(each.state == "live" for each in self.inputs.intakes)
+        is_long = self.undecided > self.runner.patience + _GRACE_SECONDS
+        if has_signal and is_long and not self._told_undecided:
+            self._told_undecided = True
+            self._tell("decisions_stopped", "No decisions: check the signal", True)
+        if self.board:
+            self.board.refresh(self, status)
 
     def _measure_lag(self, newest: float) -> None:
         self.lag = now() - min(self.inputs.timeline.to_clock(newest), self.inputs.oldest_arrival)

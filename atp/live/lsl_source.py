@@ -91,7 +91,8 @@ class LslSource:
 
 
 def _layout(info: Any) -> Layout:
-    count, described = info.channel_count(), []
+    count = info.channel_count()
+    described: list[list[str]] = []
     node = info.desc().child("channels").child("channel")
     while not node.empty() and len(described) <= count:
         described.append([node.child_value(field) for field in ("label", "name", "unit", "type")])

@@ -17,6 +17,7 @@ RUNNERS = {
     **dict.fromkeys(("lapse", "lapse monitor"), "atp.monitors.runners:LapseRunner"),
     **dict.fromkeys(("drowsiness", "drowsiness monitor"), "atp.monitors.runners:DrowsinessRunner"),
     **dict.fromkeys(("reaction", "reaction monitor"), "atp.monitors.runners:ReactionRunner"),
+    "microsleep": "atp.monitors.microsleep_runner:MicrosleepRunner",
 }
 
 

@@ -82,6 +82,20 @@ def test_no_decisions_come_from_a_stream_that_returns_unusable(rig, rows, sfreq,
     assert rig.decisions == offline(rig.recording, (40, 45))
 
 
+def test_actions_are_told_when_bad_signal_stops_the_decisions(rig):
+    def script():
+        yield from rig.packets(0, 10)
+        yield from ((0 * samples, stamps) for samples, stamps in rig.packets(10, 15))
+        until(lambda: "decisions_stopped" in rig.kinds)
+        yield from rig.packets(15, 20)
+
+    rig.run(fitted("default"), script())
+    assert [kind for kind in rig.kinds if "decisions" in kind] == [
+        "decisions_stopped",
+        "decisions_back",
+    ]
+
+
 def test_dropped_samples(rig, caplog):
     def script():
         yield from rig.packets(0, 30)

@@ -15,7 +15,7 @@ from atp.live.source import now
 if TYPE_CHECKING:
     from atp.live.loop import Loop
 
-_REFRESH_SECONDS, _STALLED_SECONDS = 0.1, 2.0
+_STALLED_SECONDS = 2.0
 _CHART_SECONDS, _CUE_SECONDS = 30.0, 2.0
 _SIGNAL_STATES = {
     "waiting": "No signal yet from {}",
@@ -32,7 +32,7 @@ class Board:
         self._rows: deque[list[float]] = deque(maxlen=10_000)
         self._markers: deque[Marker] = deque(maxlen=200)
         self._cues: deque[tuple[float, str, bool]] = deque(maxlen=8)
-        self._row_due_from, self._refreshed = 0.0, now()
+        self._refreshed = now()
         self._summary: dict[str, Any] = {"state": "blind", "headline": "Starting", "time": 0.0}
 
     def add_call(self, call: Call) -> None:
@@ -50,20 +50,14 @@ class Board:
         time = float(message.output.time)
         if message.row is not None:
             self._rows.append([time, *message.row])
-            self._row_due_from = time
             while self._rows[0][0] < time - _CHART_SECONDS:
                 self._rows.popleft()
         if message.cue:
             self._cues.append((time, message.cue.text, bool(message.cue.warning)))
 
-    def refresh(self, loop: "Loop") -> None:
+    def refresh(self, loop: "Loop", status: Status) -> None:
         """Called on the loop's thread, which alone may touch the runner."""
-        if now() - self._refreshed < _REFRESH_SECONDS:
-            return
-        inputs, status = loop.inputs, self._runner.status()
-        time = inputs.time
-        if status.idle:
-            self._row_due_from = time
+        inputs, time = loop.inputs, loop.inputs.time
         state, headline = self._headline(loop, status, time)
         has_signal = any(each.state == "live" for each in inputs.intakes)
         lost = sum(each.grid.lost for each in inputs.intakes if each.grid)
@@ -87,8 +81,8 @@ class Board:
                 return "blind", _SIGNAL_STATES[each.state].format(each.label)
         if loop.lag > BEHIND_SECONDS:
             return "blind", f"{loop.lag:.1f} s behind the signal"
-        if self._runner.columns and time - self._row_due_from > self._runner.patience:
-            return "blind", f"No decisions for {time - self._row_due_from:.0f} s"
+        if loop.undecided > self._runner.patience:
+            return "blind", f"No decisions for {loop.undecided:.0f} s"
         said, text, is_warning = self._cues[-1] if self._cues else (-np.inf, "", False)
         is_recent = time - said < _CUE_SECONDS
         if is_recent and is_warning:

@@ -51,7 +51,7 @@ def judge(samples: np.ndarray, eeg: bool) -> list[str]:
         "jumping": (steps > _JUMP_MICROVOLTS).any(axis=1),
         "noisy": samples.std(axis=1) > _NOISY_MICROVOLTS,
     }
-    return list(np.select(list(faults.values()), list(faults), "good").tolist())
+    return [str(word) for word in np.select(list(faults.values()), list(faults), "good")]
 
 
 def plain(values: Any) -> list[Any]:
