@@ -20,13 +20,14 @@ COMMANDS = [
     "score",
     "features",
     "simulate",
-    "pupil",
     "live",
     "play",
     "streams",
     "lapse",
     "drowsiness",
     "reaction",
+    "microsleep",
+    "pupil",
 ]
 
 

@@ -39,14 +39,13 @@ def command(
     """Find the pupil in each frame of an eye video, with PERCLOS and blinks."""
     from atp.cli.display import print_json
     from atp.io.options import ReadOptions
-    from atp.monitors.csv_files import check_outputs, write_csv
-    from atp.monitors.eye_video import COLUMNS
+    from atp.monitors.csv_files import check_outputs
 
     check_outputs([out, overlay], [video, timestamps])
     options = ReadOptions(encoding=encoding, decimal=decimal)
     result = tracked(video, timestamps, options, tracker, overlay)
     if out:
-        write_csv(out, COLUMNS, result.rows)
+        result.write(out)
     if as_json:
         return print_json(result.summary())
     print_eye(result.summary())

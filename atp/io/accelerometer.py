@@ -40,13 +40,26 @@ class Acceleration(NamedTuple):
     values: np.ndarray
 
 
-def pick_axes(names: Sequence[str], wanted: Sequence[str] | None, source: str) -> list[int]:
+def axis_names(given: object) -> list[str] | None:
+    """From `X,Y,Z` or a list of three."""
+    if given is None:
+        return None
+    parts = given.split(",") if isinstance(given, str) else given
+    names = [str(each).strip() for each in parts] if isinstance(parts, list | tuple) else []
+    if len(names) != 3 or len(set(filter(None, names))) != 3:
+        raise InputError(f"The head's columns must be three, such as 9,10,11, not {given!r}.")
+    return names
+
+
+def pick_axes(
+    names: Sequence[str], wanted: Sequence[str] | None, source: str, flag: str = "--head-columns"
+) -> list[int]:
     """The x, y and z columns: by their names, or as `wanted` gives them by name or number."""
     if wanted:
         is_numbered = all(each.isdecimal() and int(each) < len(names) for each in wanted)
         if is_numbered and not set(wanted) <= set(names):
             return [int(each) for each in wanted]
-        return rows_named(wanted, list(names), source, "--head-columns")
+        return [rows_named([each], list(names), source, flag)[0] for each in wanted]
     if axes := _named_axes(names):
         return axes
     rest = [
@@ -58,7 +71,7 @@ def pick_axes(names: Sequence[str], wanted: Sequence[str] | None, source: str) -
         return rest
     raise InputError(
         f"{source} has no three accelerometer columns among {listed(list(names), 40)}. "
-        "Give x, y and z by name, or by number from 0, with --head-columns."
+        f"Give x, y and z by name, or by number from 0, with {flag}."
     )
 
 
@@ -137,7 +150,11 @@ def _from_recording(path: Path, wanted: Sequence[str] | None, options: ReadOptio
         names = parquet_names(path)
         channels = [names[axis] for axis in pick_axes(names, wanted, path.name)]
     chosen = ReadOptions(sfreq=options.sfreq, channels=channels, xdf_stream=options.xdf_stream)
-    source = _open(path, chosen)
+    try:
+        source = _open(path, chosen)
+    except InputError as error:
+        message = str(error).replace("--xdf-stream", "--head-stream")
+        raise InputError(message.replace("--sfreq", "--head-sfreq")) from None
     return _from_source(source, pick_axes([s.name for s in source.signals], wanted, path.name))
 
 

@@ -94,7 +94,7 @@ def time_column(names: Sequence[str]) -> int | None:
 
 
 def in_seconds(stamps: np.ndarray, name: str, file: str, usual_rate: float) -> np.ndarray:
-    """Timestamps that never go back. With no unit in `name`, the one nearest `usual_rate` is used."""
+    """Timestamps that never go back. If `name` has no unit, `usual_rate` settles it."""
     known = np.flatnonzero(np.abs(stamps) < 1e30)
     steps = np.diff(stamps[known])
     if not (steps > 0).any():

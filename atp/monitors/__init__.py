@@ -5,13 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from atp.monitors.drowsiness import DrowsinessMonitor
+    from atp.monitors.head import HeadTracker
     from atp.monitors.lapse import LapseMonitor
+    from atp.monitors.microsleep import MicrosleepMonitor
+    from atp.monitors.pupil import Pupil, PupilTracker
     from atp.monitors.reaction import ReactionMonitor
     from atp.monitors.trials import label_trials
 
 __all__ = [
     "DrowsinessMonitor",
+    "HeadTracker",
     "LapseMonitor",
+    "MicrosleepMonitor",
+    "Pupil",
+    "PupilTracker",
     "ReactionMonitor",
     "label_trials",
 ]
@@ -19,7 +26,11 @@ __all__ = [
 # Names load on first use, so that a command pays only for the monitor that it runs.
 _HOMES = {
     "DrowsinessMonitor": "drowsiness",
+    "HeadTracker": "head",
     "LapseMonitor": "lapse",
+    "MicrosleepMonitor": "microsleep",
+    "Pupil": "pupil",
+    "PupilTracker": "pupil",
     "ReactionMonitor": "reaction",
     "label_trials": "trials",
 }

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from atp.errors import notice
+from atp.monitors.csv_files import write_csv
 from atp.monitors.eye import Blink, EyeClosure
 from atp.monitors.opencv import cv2
 from atp.monitors.pupil import STATES, Pupil, frame_measurer
@@ -32,6 +33,9 @@ class EyeVideo:
     def column(self, name: str) -> np.ndarray:
         at = COLUMNS.index(name)
         return np.array([row[at] for row in self.rows])
+
+    def write(self, path: Path) -> None:
+        write_csv(path, COLUMNS, self.rows)
 
     def summary(self) -> dict[str, Any]:
         states, seen = Counter(self.column("state").tolist()), self.closure.seen

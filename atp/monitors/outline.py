@@ -10,7 +10,7 @@ from atp.monitors.opencv import cv2
 
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
-# Outside is sampled this far beyond the outline: pixels, to clear the blur, and a share of its size.
+# Outside is sampled this far beyond the outline: pixels, to clear the blur, and a share of it.
 _MARGIN, _MARGIN_SHARE = 2.0, 0.15
 # Any ellipse is as wide this far below its top as above its bottom. A lid spoils that.
 _CAP = 0.15

@@ -102,7 +102,7 @@ class PupilMemory:
             self._usual = _Look(*(old + rate * (new - old) for old, new in pairs))
 
     def complete(self, part: Outline) -> tuple[tuple[float, ...], float]:
-        """The last whole ellipse, laid against the edge that the lid leaves; and the share shown."""
+        """The last whole ellipse, laid against the uncovered edge; and the share shown."""
         left, top, width, height = part.box
         shape = self._whole.ellipse[2:] if self._whole else (width, width, 0.0)
         whole = max(height, self._whole.box[3] if self._whole else width)

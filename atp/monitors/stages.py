@@ -21,7 +21,7 @@ def stage(kind: str) -> Check:
     return check
 
 
-def guarded(plugin: Plugin, call: Callable[..., Any], convert: Callable[[Any], Any]) -> Any:
+def guarded(plugin: str, call: Callable[..., Any], convert: Callable[[Any], Any]) -> Any:
     """`call`, with its result converted, and any failure made an error that names the plug-in."""
 
     def run(*arguments: Any) -> Any:

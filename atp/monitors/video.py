@@ -19,7 +19,7 @@ _TEXT_CODECS = (b"ansi", b"bint", b"xbin")
 
 
 class Video:
-    """Iterating gives (number, seconds, frame) once. Afterwards `complete` says if all were read."""
+    """Iterating gives (number, seconds, frame) once. Then `complete` says if all were read."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = existing_file(path)

@@ -1,0 +1,172 @@
+"""Fuses eye closure, a falling head and a rise in EEG power, window by window."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from numpy.typing import ArrayLike
+
+from atp.errors import InputError, notice, suggestion
+from atp.monitors.eeg_track import EegTrack
+from atp.monitors.head import NOD_DEGREES, nod_degrees
+from atp.monitors.settings import MonitorSettings
+from atp.monitors.stages import guarded, stage
+from atp.monitors.tracks import STEP, WINDOW, EyeTrack, HeadTrack, Track, Values, checked_samples
+from atp.plugins import Plugin
+from atp.settings import number, setting
+
+# Each signal's feature. The setting of the same name is its threshold.
+FEATURES = {"eye": "closure", "head": "pitch_drop", "eeg": "eeg_rise"}
+# What a verdict is worth, by the signals that it rests on.
+TRUST = {
+    "eye+head+eeg": "All three signals are in use.",
+    "eye+head": "Without EEG, a waking nod with the eyes shut counts as a microsleep.",
+    "eye+eeg": "Without the head, resting with the eyes shut counts as a microsleep.",
+    "head+eeg": "Without the eye, any nod that disturbs the EEG counts as a microsleep.",
+    "eye": "With only the eye, any long closure or downward look counts as a microsleep.",
+    "head": "With only the head, there is no verdict: a nod alone is not a microsleep.",
+    "eeg": "With only EEG, there is no verdict: a rise in power alone is not a microsleep.",
+}
+_SECONDS_BETWEEN_NOTICES = 60.0
+
+
+@dataclass(frozen=True)
+class MicrosleepSettings(MonitorSettings):
+    closure: float = setting(number(-1e9, 1e9), 0.4)
+    pitch_drop: float = setting(nod_degrees, NOD_DEGREES)
+    eeg_rise: float = setting(number(-1e9, 1e9, " dB"), 3.0)
+    eye_feature: Plugin | None = setting(stage("feature"), None)
+    head_feature: Plugin | None = setting(stage("feature"), None)
+    eeg_feature: Plugin | None = setting(stage("feature"), None)
+    classifier: Plugin | None = setting(stage("classifier"), None)
+
+
+class MicrosleepStep(NamedTuple):
+    """The 2 s up to `time`. A value is None if its signal is missing; `signals` names the rest.
+
+    `microsleep` is None if they are too few to judge by. `episode` numbers the microsleep under
+    way, which lasts for as long as the eye stays shut, and is otherwise 0.
+    """
+
+    time: float
+    microsleep: bool | None
+    episode: int
+    signals: str
+    closure: float | None = None
+    pitch_drop: float | None = None
+    eeg_rise: float | None = None
+    perclos: float | None = None
+    pitch: float | None = None
+    roll: float | None = None
+    theta: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    power: float | None = None
+
+
+class MicrosleepMonitor:
+    """Open each signal that there is, then push them in any order, with times on one clock.
+
+    A step comes out once every open signal has passed it. `close` stops the wait for one.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self._settings = chosen = MicrosleepSettings.from_keywords(settings)
+        self._classify = _plugged(chosen.classifier, _verdict) or self._all_over_thresholds
+        self._tracks: dict[str, Any] = {}
+        self._done = self._episode_time = -math.inf
+        self._episodes, self._signals = 0, "+".join(FEATURES)
+        self._told: dict[str, float] = {}
+
+    def open(
+        self, signal: str, channels: Sequence[str] = (), sfreq: float = 0.0, start: float = 0.0
+    ) -> Self:
+        """Wait for `eye`, `head` or `eeg`. The EEG needs the rest: `start` is its first time."""
+        chosen = self._settings
+        if signal not in FEATURES:
+            raise InputError(f"There is no signal {signal!r}. {suggestion(str(signal), FEATURES)}")
+        if signal == "eye":
+            track: Track = EyeTrack(_plugged(chosen.eye_feature, _finite))
+        elif signal == "head":
+            track = HeadTrack(_plugged(chosen.head_feature, _finite))
+        else:
+            sfreq = number(0, 1e9, " Hz")("sfreq", sfreq)
+            start = number(-1e12, 1e12, " s")("start", start)
+            track = EegTrack(list(channels), sfreq, start, chosen.glitch, chosen.eeg_feature)
+        self._tracks[signal] = track
+        return self
+
+    def push_eye(self, times: ArrayLike, visible: ArrayLike) -> list[MicrosleepStep]:
+        """Each frame's time and `Pupil.visible`."""
+        self._track("eye").push(*checked_samples(times, visible, 1, "visible"))
+        return self._steps()
+
+    def push_head(self, times: ArrayLike, pose: ArrayLike) -> list[MicrosleepStep]:
+        """Each reading's time, and the pitch and roll that `HeadTracker.push` gave."""
+        self._track("head").push(*checked_samples(times, pose, 2, "The pose"))
+        return self._steps()
+
+    def push_eeg(self, chunk: ArrayLike, gap: float = 0.0) -> list[MicrosleepStep]:
+        """(channels, samples) in microvolts, and the seconds lost just before them."""
+        self._track("eeg").push(chunk, gap)
+        return self._steps()
+
+    def close(self, signal: str) -> list[MicrosleepStep]:
+        """Go on without a signal that has ended or is lost. Its next push brings it back."""
+        self._track(signal).close()
+        return self._steps()
+
+    def _track(self, signal: str) -> Any:
+        if signal not in self._tracks:
+            raise InputError(f"The signal {signal!r} is not open. Call open({signal!r}) first.")
+        return self._tracks[signal]
+
+    def _steps(self) -> list[MicrosleepStep]:
+        tracks = {name: self._tracks[name] for name in FEATURES if name in self._tracks}
+        due = min((each.due for each in tracks.values() if each.is_awaited), default=math.inf)
+        steps = []
+        for step in sorted({step for each in tracks.values() for step in each.ready if step < due}):
+            found = {name: t.ready.pop(step) for name, t in tracks.items() if step in t.ready}
+            if step > self._done:
+                self._done = step
+                values = {key: value for each in found.values() for key, value in each.items()}
+                steps.append(self._judge(step * STEP, "+".join(found), values))
+        return steps
+
+    def _judge(self, time: float, signals: str, values: Values) -> MicrosleepStep:
+        self._announce(time, signals)
+        verdict = self._classify(dict(values))
+        is_open = time - self._episode_time < WINDOW
+        if verdict or (is_open and values.get("closure", -math.inf) >= self._settings.closure):
+            self._episodes, self._episode_time = self._episodes + (not is_open), time
+        episode = self._episodes if self._episode_time == time else 0
+        return MicrosleepStep(time, verdict, episode, signals, **values)
+
+    def _all_over_thresholds(self, values: Values) -> bool | None:
+        present = [name for name in FEATURES.values() if name in values]
+        if len(present) < 2 and "closure" not in present:
+            return None
+        return all(values[name] >= getattr(self._settings, name) for name in present)
+
+    def _announce(self, time: float, signals: str) -> None:
+        if signals != self._signals and time >= self._told.get(signals, -math.inf):
+            self._told[signals] = time + _SECONDS_BETWEEN_NOTICES
+            missing = " or ".join(name for name in FEATURES if name not in signals)
+            lack = f"there is no usable {missing} signal" if missing else "nothing is missing"
+            notice(f"From {time:.1f} s {lack.replace('eeg', 'EEG')}. {TRUST[signals]}")
+        self._signals = signals
+
+
+def _plugged(plugin: Plugin | None, convert: Any) -> Any:
+    return guarded(plugin, plugin.code, convert) if plugin else None
+
+
+def _verdict(given: Any) -> bool | None:
+    return None if given is None else bool(given)
+
+
+def _finite(given: Any) -> float:
+    if not math.isfinite(given):
+        raise ValueError(f"a feature must be a finite number, not {given!r}")
+    return float(given)
