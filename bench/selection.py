@@ -1,9 +1,6 @@
 """Floating selection of 8 of 84 features from 400 rows, beside mlxtend on one core."""
 
-import json
 import statistics
-import time
-from collections.abc import Callable
 
 import numpy as np
 from mlxtend.feature_selection import SequentialFeatureSelector
@@ -11,14 +8,9 @@ from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
 
 from atp.selection import floating_search
+from bench.timing import seconds
 
 ROWS, COLUMNS, CHOSEN, INFORMATIVE = 400, 84, 8, 12
-
-
-def _seconds(job: Callable[[], object]) -> float:
-    started = time.process_time()
-    job()
-    return time.process_time() - started
 
 
 def measure() -> dict[str, float]:
@@ -39,14 +31,10 @@ def measure() -> dict[str, float]:
     with threadpool_limits(1):
         ours()
         peer(1)
-        atp_seconds = statistics.median(_seconds(ours) for _ in range(21))
-        mlxtend_seconds = _seconds(lambda: peer(CHOSEN))
+        atp_seconds = statistics.median(seconds(ours) for _ in range(21))
+        mlxtend_seconds = seconds(lambda: peer(CHOSEN))
     return {
         "atp_seconds": atp_seconds,
         "mlxtend_seconds": mlxtend_seconds,
         "ratio": mlxtend_seconds / atp_seconds,
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
