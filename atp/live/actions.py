@@ -1,10 +1,9 @@
 """Actions: what is done with each output. Each has a thread, so that none can hold up the loop."""
 
-import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from threading import Event, Thread
-from typing import Any, NamedTuple, TextIO
+from typing import Any, NamedTuple
 
 from atp.decision import Decision
 from atp.errors import InputError, notice
@@ -18,6 +17,8 @@ Action = str | Callable[[Output], object]
 
 _MOST_WAITING = 10_000
 _STALE_SECONDS = 1.0
+# Alarms this close together are one run.
+_RUN_SECONDS = 0.5
 _CLOSING_SECONDS = 2.0
 
 
@@ -87,17 +88,19 @@ class Worker(Thread):
 class Printer:
     """Prints each cue, and the first of each run of alarms."""
 
-    def __init__(self, file: TextIO | None = None) -> None:
-        self._file, self._alarmed = file, False
+    def __init__(self) -> None:
+        self._alarmed: tuple[str, float] = ("", 0.0)
 
     def __call__(self, message: Message) -> None:
         output, text = message.output, message.cue.text if message.cue else ""
         if isinstance(output, Decision):
-            text = f"Alarm: {output.target}" if output.alarm and not self._alarmed else ""
-            self._alarmed = output.alarm
+            target, time = self._alarmed
+            if output.alarm and (target != output.target or output.time > time + _RUN_SECONDS):
+                text = f"Alarm: {output.target}"
+            self._alarmed = (output.target, output.time) if output.alarm else self._alarmed
         if text:
             line = f"{output.time:9.1f} s  {printable(text)}{' (late)' * message.is_stale}"
-            print(line, file=self._file or sys.stdout, flush=True)
+            print(line, flush=True)
 
 
 class Publisher:
@@ -124,9 +127,9 @@ def kind_of(output: Output) -> str:
     return str(getattr(output, "kind", type(output).__name__.lower()))
 
 
-def make_worker(action: Action | Printer, runner: Runner, name: str) -> Worker:
-    if action == "print" or isinstance(action, Printer):
-        return Worker("print", action if isinstance(action, Printer) else Printer())
+def make_worker(action: Action, runner: Runner, name: str) -> Worker:
+    if action == "print":
+        return Worker("print", Printer())
     if action == "lsl":
         return Worker("lsl", Publisher(name, runner))
     if action == "sound":

@@ -161,7 +161,8 @@ class Inputs:
             )
             if is_needed and waited > self._wait and not closing:
                 raise InputError(f"{each.reader.why_absent()} To wait longer, give --wait.")
-            is_due = self.timeline.has_begun if closing else waited > _MENTION_SECONDS
+            patience = _MENTION_SECONDS * (2 if each.reader.has_connected else 1)
+            is_due = self.timeline.has_begun if closing else waited > patience
             if is_due and each.reader not in self._mentioned:
                 self._mentioned.add(each.reader)
                 notice(each.reader.why_absent() + " Still trying." * (not closing))

@@ -1,7 +1,6 @@
 """Loads Lab Streaming Layer with discovery kept on this machine, and finds and makes streams."""
 
 import os
-import re
 import time
 from collections.abc import Sequence
 from functools import cache
@@ -17,7 +16,7 @@ _THIS_MACHINE = (
     "[lab]\nKnownPeers = {127.0.0.1}\n"
 )
 _CONFIG_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-_CONFIG_LINE = re.compile(r"|;.*|\[.*\]|[^=]+=.+")
+_SCOPES = ("machine", "link", "site", "organization", "global")
 # liblsl asks the known peers only after half a second, so a shorter search misses streams.
 SEARCH_SECONDS = 1.0
 _LINGER_SECONDS = 1.0
@@ -32,14 +31,33 @@ def own_config() -> Path | None:
         raise InputError(f"LSLAPICFG names {named}, which is not a file. Correct it, or unset it.")
     paths = [named] if named else map(os.path.expanduser, _CONFIG_FILES)
     path = next((Path(each) for each in paths if os.path.isfile(each)), None)
-    for number, line in enumerate(path.read_bytes().split(b"\n") if path else [], 1):
-        if not _CONFIG_LINE.fullmatch(line.decode("latin-1").strip()):
-            raise InputError(
-                f"Line {number} of {path} is not a [section] or a NAME = VALUE, so LSL would "
-                "ignore the file and search the whole network. Begin comments with ';', and save "
-                "it as plain text without a byte-order mark."
-            )
+    if path:
+        _check_config(path)
     return path
+
+
+def _check_config(path: Path) -> None:
+    section, seen = "", set()
+    for number, line in enumerate(path.read_bytes().decode("latin-1").split("\n"), 1):
+        name, equals, value = (part.strip() for part in line.partition("="))
+        if line.startswith(";") or not line.strip():
+            continue
+        if line.startswith("[") and "]" in line:
+            section = line.partition("]")[0]
+            continue
+        if not (name and equals and value) or line.startswith(("[", "\xef\xbb\xbf")):
+            remedy = "Write [section], NAME = VALUE or '; comment', with no byte-order mark"
+        elif (section, name) in seen:
+            remedy = "Give each setting once"
+        elif name == "ResolveScope" and value not in _SCOPES:
+            remedy = f"Choose from: {', '.join(_SCOPES)}"
+        else:
+            seen.add((section, name))
+            continue
+        raise InputError(
+            f"Line {number} of {path} would make LSL ignore the file, and search the whole "
+            f"network. {remedy}."
+        )
 
 
 def discovery(lan: bool) -> tuple[str | None, str]:

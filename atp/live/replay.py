@@ -30,10 +30,11 @@ class Replayed(NamedTuple):
 def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replayed:
     """The session's own options apply, unless `options` overrides them."""
     log = SessionLog(path)
-    if log.header.get("runner") == runner_class(model).__name__:
+    is_same_kind = log.header.get("runner") == runner_class(model).__name__
+    if is_same_kind:
         options = {**log.header["options"], **options}
     runner, logged, outputs = make_runner(model, options), [], []
-    if log.header.get("model_sha256") not in (None, fingerprint(model)):
+    if not is_same_kind or log.header.get("model_sha256") not in (None, fingerprint(model)):
         notice(f"{path.name} was run with another model, so the decisions may differ from its own.")
     names, has_samples = {each.name for each in runner.inputs}, False
     for entry in log.entries():

@@ -166,11 +166,15 @@ def test_streams_are_listed_and_a_missing_one_is_explained(atp_cli, model_file, 
 def test_where_discovery_looks(lsl_on_loopback, tmp_path, monkeypatch):
     """Only the choice is checked: no search is made under any other settings."""
     assert lsl.discovery(lan=True)[0] is None
-    (bad := tmp_path / "bad.cfg").write_text("# a comment\n[lab]\n")
-    for path, words in [(bad, "Line 1"), (tmp_path / "absent.cfg", "not a file")]:
-        monkeypatch.setenv("LSLAPICFG", str(path))
-        with pytest.raises(atp.InputError, match=words):
+    monkeypatch.setenv("LSLAPICFG", str(path := tmp_path / "own.cfg"))
+    with pytest.raises(atp.InputError, match="not a file"):
+        lsl.discovery(lan=False)
+    for text in ["# note", " ; note", "a =", "a = 1\na = 2", "ResolveScope = Machine", "\ufeff[a]"]:
+        path.write_text(text, encoding="utf-8")
+        with pytest.raises(atp.InputError, match="ignore the file"):
             lsl.discovery(lan=False)
+    path.write_bytes(b"; note\r\n[a]\r\nb = 1\r\n\r\n[c]\r\nb = 1")
+    assert str(path) in lsl.discovery(lan=False)[1]
     monkeypatch.delenv("LSLAPICFG")
     monkeypatch.setattr(lsl, "_CONFIG_FILES", ())
     settings, where = lsl.discovery(lan=False)
