@@ -51,6 +51,8 @@ class Plan:
                 raise InputError(f"Give a path or an atp.Recording, not {type(each).__name__}.")
         if self.train_events and (self.train is None or isinstance(self.train, Recording)):
             raise InputError("--train-events belongs to a training file. Give it with --train.")
+        if self.scheduler is not None and not str(self.scheduler).strip():
+            raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
         if self.jobs and self.scheduler:
             raise InputError("--jobs is for this machine and --scheduler for a cluster. Give one.")
 

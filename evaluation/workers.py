@@ -115,8 +115,9 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outco
             try:
                 outcome = future.result()
             except Exception as error:  # The cluster's own faults: the task's are in its outcome.
+                cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(".")
                 outcome = Outcome(
-                    error=f"The cluster could not run it ({type(error).__name__}: {error}). "
-                    "Check that the workers are up, have enough memory and have this ATP version."
+                    error=f"The cluster could not run it ({cause}). Check that the scheduler and "
+                    "workers are up, and have enough memory and this ATP version."
                 )
             yield numbers[future], outcome

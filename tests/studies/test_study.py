@@ -89,6 +89,7 @@ def test_files_of_one_name_are_told_apart(tmp_path):
     [
         (["--jobs", 0], "jobs must be a whole number"),
         (["--jobs", 2, "--scheduler", "tcp://127.0.0.1:1"], "Give one"),
+        (["--scheduler", ""], "--scheduler is empty"),
         (["--train-fraction", 1], "train_fraction must be"),
         (["--train-events", "events.csv"], "with --train"),
         (["--train", "{file}"], "tested on what it was fitted on"),
