@@ -107,5 +107,3 @@ class Cleaner(Stateful):
         super().restore(state)
         require(len(self.mixing) == len(self.thresholds) in (0, len(self.repair)), "mixing")
         require(len(self.held) < self._second, "held")
-        for name in self.kept:
-            require((np.abs(getattr(self, name)) < 1e30).all(), name)

@@ -1,4 +1,4 @@
-"""The EEG's part in the microsleep monitor: band powers, and the total's rise over its usual level."""
+"""The microsleep monitor's EEG: band powers, and the rise of their total over its usual level."""
 
 import math
 from collections import deque

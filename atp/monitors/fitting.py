@@ -37,7 +37,9 @@ def fit_regression(
     def fit(rows: np.ndarray, rts: np.ndarray, cost: float) -> Model:
         from sklearn.svm import SVR
 
-        centre, scale, points = _standardised(rows)
+        # One scale for every bin: all are in dB, and a bin that barely moves should count little.
+        centre, size = rows.mean(axis=0), max(np.sqrt(rows.var(axis=0).mean()), SMALLEST_SCALE)
+        scale, points = np.full(len(centre), size), (rows - centre) / size
         mean, spread = float(rts.mean()), max(float(rts.std()), SMALLEST_SCALE)
         gamma, offset = 1 / rows.shape[1], float(kernel == "poly")
         svr = SVR(kernel=kernel, degree=POLY_DEGREE, gamma=gamma, coef0=offset, C=cost)

@@ -35,6 +35,7 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
         "channels": stream.used,
         "baseline_power": float(states.baseline.mean[0]),
         "time_monitored": len(watched) * stream.step,
+        "bad_signal": stream.guard.lost / recording.sfreq,
         "time_in_lapse": share,
         "behaviour": None,
         "settings": monitor.settings,
@@ -43,6 +44,8 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
         f"{len(lapses)} lapse(s), covering {share:.0%} of the {len(watched) * stream.step:.0f} s "
         f"monitored on {listed(stream.used)}."
     )
+    if blind := stream.guard.lost / recording.sfreq:
+        found += f" {blind:.1f} s of the signal was bad."
     unheard = " No tone is played over a file: warnings are those that were due." * bool(lapses)
     report.verdicts.append(Verdict(name, found + unheard, "warning" if lapses else "plain"))
     header = ["Start s", "End s", "Power dB", "Warnings", "Ended in time"]

@@ -85,7 +85,7 @@ class Session:
             steps += monitor.close("eeg")
         if not steps:
             raise InputError(
-                f"No signal has {WINDOW:g} s that can be used, so nothing was judged. The eye needs "
+                f"No signal has {WINDOW:g} s that can be used, so none was judged. The eye needs "
                 "a visible pupil, and the eye and the head need 4 samples a second."
             )
 

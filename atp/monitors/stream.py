@@ -58,6 +58,14 @@ class Stream(Stateful):
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
         require(0 <= self.feed.fed < self.feed.next_end, "fed")
+        require(_is_bounded(self.feed.state()), "samples")
+
+
+def _is_bounded(state: Any) -> bool:
+    """One NaN in a filter's memory would spoil every later row."""
+    if isinstance(state, Mapping):
+        return all(map(_is_bounded, state.values()))
+    return not isinstance(state, np.ndarray) or bool((np.abs(state) < 1e30).all())
 
 
 def warm_up(extractor: Extractor, n_channels: int) -> None:

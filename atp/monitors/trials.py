@@ -113,6 +113,7 @@ def label_trials(
 def _label(local: float, lasting: float | None) -> str:
     if lasting is None:
         return "no_history"
-    if max(local, lasting) < _ALERT_UNDER:
+    # Times are whole samples, so a ratio can be exactly on a limit, which it does not pass.
+    if max(local, lasting) < _ALERT_UNDER - EPSILON:
         return "alert"
-    return "drowsy" if min(local, lasting) > _DROWSY_OVER else "between"
+    return "drowsy" if min(local, lasting) > _DROWSY_OVER + EPSILON else "between"

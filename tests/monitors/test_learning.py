@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from lane_drives import FEW, drive, like
+
+from atp import Event, InputError
+from atp.monitors import DrowsinessMonitor, ReactionMonitor, label_trials
+
+
+@pytest.mark.parametrize("montage", ["all", "non-hair-bearing"])
+@pytest.mark.parametrize("classifier", ["svm", "lda", "knn"])
+def test_drowsiness_beats_its_baselines_across_sessions(montage, classifier):
+    monitor = DrowsinessMonitor(montage=montage, classifier=classifier)
+    results = monitor.validate([drive(1), drive(2)])
+    assert [(r.train, r.test) for r in results] == [(["drive2"], "drive1"), (["drive1"], "drive2")]
+    assert np.mean([r.accuracy - r.baseline_accuracy for r in results]) > 0.1
+    for result in results:
+        assert result.auc > max(0.9, result.clock_auc) and result.p_value < 0.05
+        false, true = result.roc.values()
+        assert np.trapezoid(true, false) == pytest.approx(result.auc)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear", "polynomial", "sigmoid"])
+def test_reaction_beats_the_mean_across_sessions(kernel):
+    results = ReactionMonitor(kernel=kernel).validate([drive(1), drive(2)])
+    assert np.mean([r.rmse / r.baseline_rmse for r in results]) < 0.9
+    assert all(r.correlation > max(0.5, r.clock_correlation) for r in results)
+    mean = np.mean([trial.rt for trial in label_trials(drive(2).events).trials])
+    errors = np.array(results[0].by_trial["rt"]) - mean
+    assert results[0].baseline_rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
+
+
+def test_both_fall_to_chance_when_the_eeg_is_unrelated():
+    pairs = [[drive(seed + n, sfreq=64, unrelated=True) for n in (0, 1)] for seed in range(0, 10, 2)]
+    drowsiness = [r for pair in pairs for r in DrowsinessMonitor(montage="nhb").validate(pair)]
+    reaction = [r for pair in pairs for r in ReactionMonitor().validate(pair)]
+    assert abs(np.mean([r.auc for r in drowsiness]) - 0.5) < 0.15
+    assert abs(np.mean([r.balanced_accuracy for r in drowsiness]) - 0.5) < 0.1
+    assert np.mean([r.rmse / r.baseline_rmse for r in reaction]) > 0.98
+    assert sum(r.beats_baselines for r in drowsiness + reaction) <= 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "column", "field"),
+    [(DrowsinessMonitor, "score", "score"), (ReactionMonitor, "estimate", "rt")],
+)
+def test_validation_scores_what_the_stream_gave_before_each_drift(kind, column, field):
+    trials = kind().validate([drive(1), drive(2)])[1].by_trial
+    outputs = kind().fit(drive(1)).run(drive(2))
+    latest = [[each for each in outputs if each.time <= onset][-1] for onset in trials["onset"]]
+    assert trials[column] == [getattr(each, field) for each in latest]
+
+
+@pytest.mark.parametrize("kind", [DrowsinessMonitor, ReactionMonitor])
+def test_a_split_by_time_learns_nothing_from_the_later_part(kind):
+    whole = drive(1)
+    hurried = [
+        Event(e.onset - 0.2, 0, e.label) if e.label == "253" and e.onset > 1400 else e
+        for e in whole.events
+    ]
+    data = whole.data.copy()
+    data[:, 1400 * 100 :] *= 3
+    (plain,), (changed,) = map(kind().validate, (whole, like(whole, data=data, events=hurried)))
+    assert plain.train == ["drive1 to 750 s"] and min(plain.by_trial["onset"]) >= 750 + 90
+    count = sum(onset < 1390 for onset in plain.by_trial["onset"])
+    assert count > 10
+    assert all(changed.by_trial[k][:count] == v[:count] for k, v in plain.by_trial.items())
+
+
+def test_levels_are_multiples_of_the_alert_reaction_time_every_two_seconds():
+    outputs = ReactionMonitor().fit(drive(1)).run(drive(2))
+    alert_rt = label_trials(drive(1).events).alert_rt
+    assert [each.time for each in outputs] == list(range(2, 1501, 2))
+    ratios = np.array([each.rt for each in outputs]) / alert_rt
+    expected = 1 + np.digitize(ratios, [1.25, 1.5, 1.75, 2, 2.5, 3, 4])
+    assert [each.level for each in outputs] == expected.tolist() and len(set(expected)) == 8
+
+
+def test_a_sleep_of_minutes_counts_as_the_longest_reaction_time():
+    whole = drive(2)
+    last = max(e.onset for e in whole.events if e.label in ("251", "252") and e.onset < 1200)
+    events = [e for e in whole.events if e.onset <= last] + [Event(1490, 0, "253")]
+    result = ReactionMonitor().validate([drive(1), like(whole, events=events)])[1]
+    assert (result.capped_trials, max(result.by_trial["rt"])) == (1, 10)
+
+
+def test_a_fitted_monitor_takes_other_orders_spellings_and_rates():
+    monitor, part = DrowsinessMonitor(montage="nhb").fit(drive(1)), drive(2).crop(0, 60)
+    renamed = like(part, [f"EEG {name.upper()}-Ref" for name in FEW[::-1]], part.data[::-1])
+    assert monitor.run(renamed) == monitor.run(part)
+    faster = drive(2, 600, 500)
+    drowsy = [each.drowsy for each in monitor.run(faster)]
+    assert np.mean(drowsy[60:140]) < 0.2 and np.mean(drowsy[240:275]) > 0.8
+
+
+def test_a_session_with_one_class_is_explained(caplog):
+    alert = like(drive(3).crop(0, 350), name="alert")
+    with pytest.raises(InputError, match=r"alert has \d+ alert and 0 drowsy.*both classes"):
+        DrowsinessMonitor().validate([drive(1), alert])
+    result = DrowsinessMonitor().validate([drive(1), drive(2), alert])[2]
+    assert result.auc is None and "one class" in result.verdict and "only alert" in caplog.text
+
+
+def test_missing_and_dead_channels_are_named():
+    earless = like(drive(1), FEW[:4])
+    with pytest.raises(InputError, match=r"drive1: Channel\(s\) A1, A2 are missing.*--montage"):
+        DrowsinessMonitor(montage="nhb").fit(earless)
+    data = drive(1).data.copy()
+    data[FEW.index("O2")] = 0
+    with pytest.raises(InputError, match=r"bad signal on O2.*--exclude"):
+        ReactionMonitor().fit(like(drive(1), data=data))
+
+
+def test_a_failed_fit_leaves_the_monitor_as_it_was():
+    monitor, part = DrowsinessMonitor().fit(drive(1)), drive(2).crop(0, 30)
+    before = monitor.run(part)
+    with pytest.raises(InputError, match="both classes"):
+        monitor.fit(like(drive(2), FEW[:4]).crop(0, 200))
+    assert monitor.run(part) == before
+
+
+def test_use_before_fitting_is_explained():
+    with pytest.raises(InputError, match="not fitted yet"):
+        ReactionMonitor().push(np.zeros((8, 1)))
+    with pytest.raises(InputError, match=r"atp\.Recording"):
+        ReactionMonitor().fit("drive.edf")

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
+
+from atp.monitors import fitting
+from atp.monitors.models import KERNELS
+from atp.monitors.validation import shifted_p_value
+
+_rng = np.random.default_rng(0)
+ROWS, NEW = _rng.normal(5, [1, 2, 3, 4], (2, 120, 4))
+RTS = np.exp(0.3 * ROWS[:, 0] - 1.5 + _rng.normal(0, 0.2, 120))
+DROWSY, TIMES = RTS > 1.2, 10.0 * np.arange(120)
+
+
+@pytest.mark.parametrize(
+    ("name", "peer"),
+    [
+        ("lda", LinearDiscriminantAnalysis("lsqr", "auto", priors=[0.5, 0.5])),
+        ("knn", KNeighborsClassifier(5)),
+        ("svm", SVC(kernel="linear", C=0.5, class_weight="balanced")),
+    ],
+)
+def test_stored_classifiers_score_as_scikit_learn_does(name, peer, monkeypatch):
+    monkeypatch.setattr(fitting, "_SVM_COSTS", (0.5,))
+    model = fitting.fit_classifier(name, ROWS, DROWSY, TIMES, 90)
+    peer = make_pipeline(StandardScaler(), peer).fit(ROWS, DROWSY)
+    scores = np.array([model.score(row) for row in NEW])
+    expected = 2 * peer.predict_proba(NEW)[:, 1] - 1 if name == "knn" else peer.decision_function(NEW)
+    assert np.allclose(scores, expected) and np.array_equal(scores > 0, peer.predict(NEW))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_stored_regressions_predict_as_scikit_learn_does(kernel, monkeypatch):
+    monkeypatch.setattr(fitting, "_SVR_COSTS", (0.5,))
+    model = fitting.fit_regression(kernel, ROWS, RTS, TIMES, 60)
+    centre, size = ROWS.mean(axis=0), np.sqrt(ROWS.var(axis=0).mean())
+    peer = SVR(kernel=kernel, C=0.5, gamma="auto", coef0=float(kernel == "poly"))
+    peer.fit((ROWS - centre) / size, (RTS - RTS.mean()) / RTS.std())
+    expected = RTS.mean() + RTS.std() * peer.predict((NEW - centre) / size)
+    assert np.allclose([model.score(row) for row in NEW], expected)
+
+
+@pytest.mark.parametrize("costs", [(1e-6, 1.0), (1.0, 1e-6)])
+def test_the_grid_search_finds_the_cost_that_generalises(costs, monkeypatch):
+    monkeypatch.setattr(fitting, "_SVR_COSTS", costs)
+    model = fitting.fit_regression("rbf", ROWS, RTS, TIMES, 60)
+    assert np.corrcoef([model.score(row) for row in NEW], NEW[:, 0])[0, 1] > 0.5
+    assert np.std([model.score(row) for row in NEW]) > 0.1
+
+
+def test_folds_are_blocks_with_a_gap_on_each_side():
+    folds = list(fitting.contiguous_folds(TIMES, 90))
+    assert np.concatenate([test for _, test in folds]).tolist() == list(range(120))
+    assert [np.abs(TIMES[a, None] - TIMES[b]).min() for a, b in folds] == [100] * 5
+
+
+def test_the_p_value_is_the_share_of_shifts_that_do_as_well():
+    matches = [np.corrcoef(RTS, np.roll(NEW[:, 0], shift))[0, 1] for shift in range(120)]
+    assert shifted_p_value(RTS, NEW[:, 0]) == np.mean(np.array(matches) >= matches[0])
+    assert shifted_p_value(RTS, np.ones(120)) == 1
