@@ -35,7 +35,10 @@ def false_lapses() -> Figures:
     drives = [LaneDrive(900, sfreq=SFREQ, seed=seed, strength=0).recording() for seed in range(10)]
     for name, settings in AVERAGES.items():
         states = [step.state for drive in drives for step in LapseMonitor(**settings).run(drive)]
-        yield f"alert_{name}_in_lapse", 1 / (1 + states.count("monitoring") / states.count("assessing"))
+        yield (
+            f"alert_{name}_in_lapse",
+            1 / (1 + states.count("monitoring") / states.count("assessing")),
+        )
 
 
 def closed_loop() -> Figures:

@@ -116,7 +116,9 @@ class Monitor(ABC, Generic[Output]):
     def _rebuild(cls, content: Any) -> Self:
         monitor = cls(**content["settings"])
         monitor._restore_learned(content["learned"])
-        channels = [like("", name, "channels") for name in like([], content["channels"], "channels")]
+        channels = [
+            like("", name, "channels") for name in like([], content["channels"], "channels")
+        ]
         stream, tracker = monitor.new_session(
             channels, like(0.0, content["sfreq"], "sfreq")
         )._parts()

@@ -102,7 +102,9 @@ class LearnedMonitor(Monitor[Output]):
         self, recordings: Recording | Sequence[Recording], progress: Progress | None = None
     ) -> list[Examples]:
         """Choose the channels by the first drive, and take every drive's trials."""
-        drives: list[Any] = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+        drives: list[Any] = (
+            list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+        )
         if not drives or not all(isinstance(each, Recording) for each in drives):
             raise InputError("Give an atp.Recording or a list of them. See atp.read_recording.")
         sessions: list[Examples] = []

@@ -32,7 +32,10 @@ def test_lapse_prints_lapses_and_ends_an_open_one_with_the_recording(atp_cli, tm
     file = written(alpha((40, 0), (20, 8), (20, 0), (10, 8)), tmp_path / "a.edf")
     code, out, err = atp_cli("lapse", file, "--baseline", 30, "--json")
     lapses = json.loads(out)["lapses"]
-    assert (code, err) == (0, "") and [(x["start"], x["end"]) for x in lapses] == [(44, 63), (84, 90)]
+    assert (code, err) == (0, "") and [(x["start"], x["end"]) for x in lapses] == [
+        (44, 63),
+        (84, 90),
+    ]
 
 
 def test_lapse_judges_by_behaviour_and_writes_a_page(atp_cli, tmp_path):
@@ -58,12 +61,18 @@ def test_lapse_leaves_out_a_dead_channel_unless_it_was_asked_for(atp_cli, tmp_pa
     assert code == 0 and json.loads(out)["channels"] == ["O1"] and "O2 gave bad signal" in err
     code, _, err = atp_cli("lapse", file, "--channels", "O2,Fz")
     assert code == 2 and "Leave out O2" in err
-    assert json.loads(atp_cli("lapse", file, "--channels", "O1,Fz", "--json")[1])["channels"][1] == "Fz"
+    assert (
+        json.loads(atp_cli("lapse", file, "--channels", "O1,Fz", "--json")[1])["channels"][1]
+        == "Fz"
+    )
 
 
 @pytest.mark.parametrize(
     ("command", "flag", "count", "kind"),
-    [("drowsiness", "--classifier", 3, DrowsinessMonitor), ("reaction", "--kernel", 4, ReactionMonitor)],
+    [
+        ("drowsiness", "--classifier", 3, DrowsinessMonitor),
+        ("reaction", "--kernel", 4, ReactionMonitor),
+    ],
 )
 def test_compare_then_save_then_run(atp_cli, files, tmp_path, command, flag, count, kind):
     code, out, _ = atp_cli(command, *files, flag, "all", "--json", "--out", tmp_path)
@@ -75,7 +84,9 @@ def test_compare_then_save_then_run(atp_cli, files, tmp_path, command, flag, cou
 
     code, out, _ = atp_cli(command, files[0], "--save", tmp_path / "m.atp")
     assert code == 0 and "1.edf from" in out
-    code, out, _ = atp_cli(command, files[1], "--model", tmp_path / "m.atp", "--json", "--out", tmp_path)
+    code, out, _ = atp_cli(
+        command, files[1], "--model", tmp_path / "m.atp", "--json", "--out", tmp_path
+    )
     expected = kind().fit(read_recording(files[0])).run(read_recording(files[1]))
     assert json.loads(out)["recordings"][0]["estimates"] == [each._asdict() for each in expected]
 
@@ -127,7 +138,9 @@ def write_like_cao(path, seed, code_type):
 
 
 def test_eeglab_files_laid_out_like_cao_2019_give_the_papers_montages(atp_cli, tmp_path):
-    sessions = [write_like_cao(tmp_path / f"s{n}.set", n, kind) for n, kind in ((1, float), (2, str))]
+    sessions = [
+        write_like_cao(tmp_path / f"s{n}.set", n, kind) for n, kind in ((1, float), (2, str))
+    ]
     document = json.loads(atp_cli("drowsiness", *sessions, "--montage", "nhb", "--json")[1])
     assert document["channels"] == ["F7", "F8", "A1", "A2", "FP1", "FP2"]
     assert [each["auc"] > 0.8 for each in document["results"]] == [True, True]

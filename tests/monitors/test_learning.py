@@ -30,7 +30,9 @@ def test_reaction_beats_the_mean_across_sessions(kernel):
 
 
 def test_both_fall_to_chance_when_the_eeg_is_unrelated():
-    pairs = [[drive(seed + n, sfreq=64, unrelated=True) for n in (0, 1)] for seed in range(0, 10, 2)]
+    pairs = [
+        [drive(seed + n, sfreq=64, unrelated=True) for n in (0, 1)] for seed in range(0, 10, 2)
+    ]
     drowsiness = [r for pair in pairs for r in DrowsinessMonitor(montage="nhb").validate(pair)]
     reaction = [r for pair in pairs for r in ReactionMonitor().validate(pair)]
     assert abs(np.mean([r.auc for r in drowsiness]) - 0.5) < 0.15

@@ -35,7 +35,9 @@ def test_lapse_runs_live_as_offline_and_sounds_its_tone(atp_cli, tmp_path):
     judged = filter(None, (Behaviour(recording.events).after(x.start) for x in offline.lapses))
     expected = [(each.lapse_start, each.verdict) for each in judged]
     assert [(x.lapse_start, x.verdict) for x in of_kind(rig, "NextTrial")] == expected != []
-    assert "replay matches" in atp_cli("predict", "lapse", tmp_path / "session", "--out", tmp_path)[1]
+    assert (
+        "replay matches" in atp_cli("predict", "lapse", tmp_path / "session", "--out", tmp_path)[1]
+    )
     assert LapseMonitor.load(tmp_path / "session.learned.atp").lapses == offline.lapses
 
 
@@ -85,9 +87,13 @@ def test_play_and_live_over_lsl(atp_cli, tmp_path):
     write_simulated(alpha((20, 0), (8, 8), (22, 0)), file, {})
     flags = ["--set", "baseline=10", "--action", "print", "--duration", 45, "--wait", PATIENCE]
     with atp_process("play", file, "--name", amp, "--speed", 15, "--wait"):
-        code, out, said = atp_cli("live", "lapse", "--stream", amp, "--out", session, "--json", *flags)
+        code, out, said = atp_cli(
+            "live", "lapse", "--stream", amp, "--out", session, "--json", *flags
+        )
     assert (code, json.loads(out)["decisions"]) == (0, 45)
     assert "Lapse: wake up" in said and "the warning was effective" in said
     assert "replay matches" in atp_cli("predict", "lapse", session, "--out", tmp_path)[1]
-    live, offline = (LapseMonitor(baseline=10).run(read_recording(each)) for each in (session, file))
+    live, offline = (
+        LapseMonitor(baseline=10).run(read_recording(each)) for each in (session, file)
+    )
     assert live[:45] == offline[:45]

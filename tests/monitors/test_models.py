@@ -29,7 +29,9 @@ def test_stored_classifiers_score_as_scikit_learn_does(name, peer, monkeypatch):
     model = fitting.fit_classifier(name, ROWS, DROWSY, TIMES, 90)
     peer = make_pipeline(StandardScaler(), peer).fit(ROWS, DROWSY)
     scores = np.array([model.score(row) for row in NEW])
-    expected = 2 * peer.predict_proba(NEW)[:, 1] - 1 if name == "knn" else peer.decision_function(NEW)
+    expected = (
+        2 * peer.predict_proba(NEW)[:, 1] - 1 if name == "knn" else peer.decision_function(NEW)
+    )
     assert np.allclose(scores, expected) and np.array_equal(scores > 0, peer.predict(NEW))
 
 

@@ -19,7 +19,9 @@ def with_bursts(recording):
     data, rng = recording.data.copy(), np.random.default_rng(0)
     for second in range(63, round(recording.duration), 4):
         part = slice(round(second * recording.sfreq), round((second + 1) * recording.sfreq))
-        data[:, part] += np.outer(rng.normal(size=len(data)), rng.normal(0, 60, part.stop - part.start))
+        data[:, part] += np.outer(
+            rng.normal(size=len(data)), rng.normal(0, 60, part.stop - part.start)
+        )
     return type(recording)(data, recording.sfreq, recording.channels)
 
 
