@@ -1,6 +1,7 @@
 """One target's model: a scorer and its threshold, deciding on rows and learning from lessons."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,7 +20,13 @@ _NEVER = -1e18
 class Learner(Stateful):
     """What it learns depends on the lessons alone, never on when their marks arrived."""
 
-    kept = ("scorer", "threshold", "last_alarm", "lead_sum", "true_alarms")
+    kept: ClassVar[tuple[str, ...]] = (
+        "scorer",
+        "threshold",
+        "last_alarm",
+        "lead_sum",
+        "true_alarms",
+    )
 
     def __init__(
         self,

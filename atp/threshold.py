@@ -83,7 +83,7 @@ class Threshold(Stateful):
         hits, waiting, false_alarms, warning = sweep(
             self.until, self.scores, self.sizes, levels, settings.horizon, settings.refractory
         )
-        quiet = max(1, np.count_nonzero(self.until > settings.horizon + EPSILON)) * self._stride
+        quiet = max(1, int((self.until > settings.horizon + EPSILON).sum())) * self._stride
         if not settings.has_budget:
             self.level = float(levels[np.argmax(hits / len(self.sizes) - waiting / quiet)])
             return

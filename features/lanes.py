@@ -15,6 +15,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+# An intrinsic is called without its first parameter, which type checkers cannot see.
+_intrinsic: Callable[[Any], Any] = intrinsic
+
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
@@ -132,7 +135,7 @@ maximum = _lanewise(2, lambda builder, a, b: _select(builder, a, b, a, b))
 minimum = _lanewise(2, lambda builder, a, b: _select(builder, b, a, a, b))
 
 
-@intrinsic
+@_intrinsic
 def gather(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     signature = _lanes(*[types.float64] * LANES)
     return signature, lambda context, builder, signature, values: _assemble(builder, values)
@@ -148,7 +151,7 @@ def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
 
 
-@intrinsic
+@_intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8, typ=_VECTOR)
@@ -156,7 +159,7 @@ def load(context: Any, array: Any, index: Any) -> Any:
     return (_lanes(array, types.intp), generate) if _is_flat(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)

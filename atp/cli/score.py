@@ -34,7 +34,7 @@ def command(
     events, duration = read_truth(recording, duration, reading)
     text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}
     assessment = score_alarms(
-        read_times(alarms, target=target, recording=recording and recording.name, **text),
+        read_times(alarms, target=target, recording=recording.name if recording else None, **text),
         events,
         duration,
         target=target,

@@ -30,8 +30,15 @@ class Replayed(NamedTuple):
 def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replayed:
     """The session's own options apply, unless `options` overrides them."""
     log = SessionLog(path)
-    is_same_kind = log.header.get("runner") == runner_class(model).__name__
+    kind = runner_class(model)
+    is_same_kind = log.header.get("runner") == kind.__name__
     if is_same_kind:
+        for name in set(kind.plugin_options) - options.keys():
+            if ":" in str(named := log.header["options"].get(name)):
+                raise InputError(
+                    f"{path.name} was run with code of its own, which a session cannot call by "
+                    f"itself. If you trust it, give it again: --set {name}={named!r:.100}"
+                )
         options = {**log.header["options"], **options}
     runner, logged, outputs = make_runner(model, options), [], []
     if not is_same_kind or log.header.get("model_sha256") not in (None, fingerprint(model)):

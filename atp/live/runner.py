@@ -88,6 +88,8 @@ class Runner:
     plots: Sequence[Plot] = ()
     # Seconds of signal without a row, after which the dashboard warns that there are no decisions.
     patience: float = 3.0
+    # Options that name a plug-in. A session log is data, so it cannot name a module through them.
+    plugin_options: Sequence[str] = ()
 
     def __init__(self, model: Any) -> None:
         self.model = model

@@ -28,6 +28,7 @@ class MicrosleepRunner(Runner):
         Plot("EEG power over its usual level, in dB", ("eeg_rise",), "episode"),
     )
     patience = WINDOW + STEP + _LONGEST_WAIT
+    plugin_options = ("eye_feature", "head_feature", "eeg_feature", "classifier")
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         settings = dict(options)

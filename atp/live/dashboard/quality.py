@@ -57,4 +57,6 @@ def judge(samples: np.ndarray, eeg: bool) -> list[str]:
 def plain(values: Any) -> list[Any]:
     """As JSON can hold them: None for what is not finite."""
     values = np.asarray(values, dtype=float)
-    return list(np.where(np.isfinite(values), values.astype(object), None).tolist())
+    cells = values.astype(object)
+    cells[~np.isfinite(values)] = None
+    return list(cells.tolist())
