@@ -19,6 +19,9 @@ NAMES = [
     "monitors",
     "pupil",
     "precursors",
+    "real_eeg",
+    "monitor_accuracy",
+    "eye_accuracy",
 ]
 
 

@@ -33,7 +33,7 @@ STEP_SECONDS, FITTED_SECONDS, PATIENCE = 0.1, 600, 120
 def _live(model: Path, name: str) -> Iterator[str]:
     """Gives the dashboard's address."""
     command = [sys.executable, "-m", "atp", "live", str(model), "--dashboard", "--name", name]
-    command += ["--stream", name, "--markers", f"{name}-markers", "--wait", str(PATIENCE)]
+    command += ["--stream", name, "--markers", f"{name}-markers", "--timeout", str(PATIENCE)]
     command += ["--out", str(model.with_name("session"))]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         try:

@@ -1,4 +1,4 @@
-"""The figures of docs/monitors.md. Run `python -m bench.monitor_accuracy` with ATP_DATA set."""
+"""The figures of docs/monitors.md. Those of real EEG need ATP_DATA."""
 
 import os
 from collections.abc import Iterator
@@ -86,8 +86,3 @@ def measure() -> dict[str, float]:
     real = [alpha(Path(os.environ["ATP_DATA"], "alpha"))] if "ATP_DATA" in os.environ else []
     parts = [*real, false_lapses(), closed_loop(), learned(False), learned(True)]
     return {name: float(value) for part in parts for name, value in part}
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name:48} {value:.4g}")

@@ -33,7 +33,7 @@ def canonical_name(name: str) -> str:
     return _OLD_NAMES.get(bare, bare)
 
 
-def _group_of(name: str) -> str | None:
+def group_of(name: str) -> str | None:
     # A bipolar pair counts where its first electrode is.
     site = _SITE.fullmatch(canonical_name(canonical_name(name).split("-")[0]))
     if site is None:
@@ -51,7 +51,7 @@ def _group_of(name: str) -> str | None:
 
 def group_channels(names: Sequence[str]) -> dict[str, list[int]]:
     """Channel indices by group. Unknown names are spread over the groups in their order."""
-    found = [_group_of(name) for name in names]
+    found = [group_of(name) for name in names]
     # Numbered caps (A1 to H32) hit a few 10-10 names by accident.
     if len(names) > 16 and found.count(None) > len(names) / 2:
         found = [None] * len(names)

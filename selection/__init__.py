@@ -1,19 +1,6 @@
 """Choose the columns of a matrix that best tell its rows' classes apart."""
 
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from atp.selection.search import Selection, floating_search
-
-if TYPE_CHECKING:
-    from atp.selection.selector import FloatingSelector
-
-__all__ = ["FloatingSelector", "Selection", "floating_search"]
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, since scikit-learn takes a second to import.
-    if name == "FloatingSelector":
-        from atp.selection.selector import FloatingSelector
-
-        return FloatingSelector
-    raise AttributeError(f"module 'atp.selection' has no attribute {name!r}")
+# The names in __init__.pyi load on first use, so a fit does not wait for scikit-learn.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

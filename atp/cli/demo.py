@@ -14,7 +14,7 @@ def command(
     preset: Annotated[str, typer.Option(help="default or paper.")] = "default",
     seed: Annotated[int, typer.Option(help="Picks the simulated driver.")] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="For the report. Default: atp-demo.")
+        Path | None, typer.Option(metavar="DIR", help="For the report. Default: atp-demo.")
     ] = None,
     live: Annotated[
         bool, typer.Option("--live", help="Play the drive in real time, with the dashboard.")

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.reading import with_reading_options
-from atp.cli.settings import with_settings_options
+from atp.cli.settings import with_feature_options
 
 
 @with_reading_options
-@with_settings_options
+@with_feature_options
 def command(
     file: Annotated[Path, typer.Argument(help="An EEG recording.")],
     out: Annotated[Path, typer.Option(help="The Parquet file to write.")],

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from atp.cli.flags import JsonFlag
 from atp.cli.reading import with_reading_options
 
 _SHOWN = 40
@@ -15,7 +16,7 @@ _SHOWN = 40
 def command(
     file: Annotated[Path, typer.Argument(help="A recording, an event table or a folder.")],
     reading: dict[str, Any],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show what was read from a file, and each assumption made."""
     from atp.io.study import find_recordings

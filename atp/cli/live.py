@@ -53,7 +53,7 @@ def command(
     dashboard: Annotated[bool, typer.Option("--dashboard", help="Serve it on 127.0.0.1.")] = False,
     port: Annotated[int, typer.Option(help="The dashboard's port. Default: any free one.")] = 0,
     options: SetFlag = None,
-    wait: Annotated[float, typer.Option(help="The seconds to wait for a stream.")] = 20.0,
+    timeout: Annotated[float, typer.Option(help="The seconds to wait for a stream.")] = 20.0,
     lan: LanFlag = False,
     unit: Annotated[
         str | None, _names("--unit", "V|mV|uV|nV", "Default: stated, checked by spread.")
@@ -89,7 +89,7 @@ def command(
             port=port,
             name=name,
             lan=lan,
-            wait=wait,
+            timeout=timeout,
             unit=unit,
             channels=channels,
             exclude=exclude,

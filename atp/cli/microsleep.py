@@ -49,7 +49,7 @@ def command(
         str, _option("FORWARD,UP", "The sensor's axes that point forward and up, such as -y,x.")
     ] = "x,z",
     head_columns: Annotated[
-        str | None, _option("X,Y,Z", "The axes, by name or by number from 0. Default: detected.")
+        str | None, _option("X,Y,Z", "The axes, by name or by number from 1. Default: detected.")
     ] = None,
     head_sfreq: Annotated[
         float | None, _option("HZ", "The accelerometer's rate, for a file without times.")

@@ -29,6 +29,12 @@ def with_settings_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags(command, "settings", _FLAGS, _keywords)
 
 
+def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, with only the flags that bear on features."""
+    flags = {name: _FLAGS[name] for name in ("target", "preset", "settings")}
+    return with_flags(command, "settings", flags, _keywords)
+
+
 def _keywords(given: dict[str, Any]) -> dict[str, Any]:
     from atp.io.settings_file import read_settings
     from atp.options import Options, overridden

@@ -17,7 +17,7 @@ _FLAGS: Flags = {
     "train_fraction": (float, "SHARE", "The share of each recording to fit on. Default: 0.5."),
     "train": (Path, "FILE", "Fit on this session, and test on the whole of each recording."),
     "train_events": (Path, "FILE", "The event table of --train."),
-    "out": (Path, "FOLDER", "Write report.html and the results here."),
+    "out": (Path, "DIR", "Write report.html and the results here."),
     "jobs": (int, "N", "Recordings to work on at once. Default: one for each core."),
     "scheduler": (str, "ADDRESS", "Run on the Dask cluster with this scheduler."),
 }

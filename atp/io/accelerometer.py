@@ -56,9 +56,9 @@ def pick_axes(
 ) -> list[int]:
     """The x, y and z columns: by their names, or as `wanted` gives them by name or number."""
     if wanted:
-        is_numbered = all(each.isdecimal() and int(each) < len(names) for each in wanted)
+        is_numbered = all(each.isdecimal() and 0 < int(each) <= len(names) for each in wanted)
         if is_numbered and not set(wanted) <= set(names):
-            return [int(each) for each in wanted]
+            return [int(each) - 1 for each in wanted]
         return [rows_named([each], list(names), source, flag)[0] for each in wanted]
     if axes := _named_axes(names):
         return axes
@@ -71,7 +71,7 @@ def pick_axes(
         return rest
     raise InputError(
         f"{source} has no three accelerometer columns among {listed(list(names), 40)}. "
-        f"Give x, y and z by name, or by number from 0, with {flag}."
+        f"Give x, y and z by name, or by number from 1, with {flag}."
     )
 
 

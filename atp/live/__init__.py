@@ -6,26 +6,7 @@
 `runner.py` says what the loop runs, `runners.py` lists them, and `source.py` says what it reads.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from atp.advice import Advice, Advisor
-    from atp.live.source import Layout, Source
-    from atp.live.start import run
-
-__all__ = ["Advice", "Advisor", "Layout", "Source", "run"]
-
-_HOMES = {
-    "Advice": "atp.advice",
-    "Advisor": "atp.advice",
-    "Layout": "atp.live.source",
-    "Source": "atp.live.source",
-    "run": "atp.live.start",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
-    raise AttributeError(f"module 'atp.live' has no attribute {name!r}")
+# The names in __init__.pyi load on first use, so reading a session log does not load the loop.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

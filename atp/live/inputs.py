@@ -160,7 +160,7 @@ class Inputs:
                 each.input.required or not self.timeline.has_begun
             )
             if is_needed and waited > self._wait and not closing:
-                raise InputError(f"{each.reader.why_absent()} To wait longer, give --wait.")
+                raise InputError(f"{each.reader.why_absent()} To wait longer, give --timeout.")
             patience = _MENTION_SECONDS * (2 if each.reader.has_connected else 1)
             is_due = self.timeline.has_begun if closing else waited > patience
             if is_due and each.reader not in self._mentioned:

@@ -54,7 +54,7 @@ def run(
     port: int = 0,
     name: str = "atp",
     lan: bool = False,
-    wait: float = 20.0,
+    timeout: float = 20.0,
     unit: str | None = None,
     channels: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
@@ -74,7 +74,7 @@ def run(
     inputs = Inputs(
         make_intakes(runner.inputs, stream, reading, lan),
         [make_reader(each, lan) for each in as_list(markers)],
-        number(0, math.inf, " s")("--wait", wait),
+        number(0, math.inf, " s")("--timeout", timeout),
     )
     if "lsl" in as_list(actions):
         from atp.live.lsl import load

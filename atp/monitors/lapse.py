@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from atp.errors import InputError, notice
-from atp.features.groups import _group_of
+from atp.features.groups import group_of
 from atp.features.spectra import BandPowers
 from atp.io.text import listed
 from atp.monitors.base import Monitor
@@ -56,7 +56,7 @@ class LapseMonitor(Monitor[LapseStep]):
     def _pick(self, channels: Sequence[str]) -> list[int]:
         if self._settings.channels:
             return rows_of(self._settings.channels, channels, "Change the monitor's channels.")
-        groups = [_group_of(name) for name in channels]
+        groups = [group_of(name) for name in channels]
         nearest = next((group for group in ("occipital", "parietal") if group in groups), None)
         rows = [row for row, group in enumerate(groups) if nearest in (None, group)]
         if nearest != "occipital":

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from atp.errors import InputError, notice
 from atp.evaluation.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
+from atp.evaluation.summary import name_of
 from atp.io.text import listed
 from atp.monitors.behaviour import Behaviour
 from atp.monitors.examples import Progress
 from atp.monitors.lapse import LapseMonitor
 from atp.monitors.lapse_states import Lapse, LapseStep
-from atp.monitors.report import Report, run_over, shown, too_little_signal
+from atp.monitors.report import Report, run_over, too_little_signal
 from atp.recording import Recording
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _ANSWERS = {True: "yes", False: "no", None: "-"}
 
 def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Progress) -> Report:
     monitor, steps = _run(recording, settings, progress)
-    lapses, name = monitor.lapses, shown(recording.name, recording.simulated)
+    lapses, name = monitor.lapses, name_of(recording.name, recording.simulated)
     watched = [step for step in steps if step.state != "baseline"]
     share = sum(step.state == "assessing" for step in watched) / len(watched)
     stream, states = monitor._parts()

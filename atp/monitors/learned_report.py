@@ -8,11 +8,12 @@ from typing import Any
 
 from atp.errors import InputError, notice
 from atp.evaluation.page import Chart, Table, Verdict, figure
+from atp.evaluation.summary import name_of
 from atp.io.archive import check_replaceable
 from atp.monitors.examples import Progress
 from atp.monitors.learned import LearnedMonitor
 from atp.monitors.learned_views import View, draw_estimates
-from atp.monitors.report import Report, run_over, shown, too_little_signal
+from atp.monitors.report import Report, run_over, too_little_signal
 from atp.monitors.trial_report import add_trials, labels_report
 from atp.recording import Recording
 
@@ -80,7 +81,7 @@ class Job:
         view, rows = self.view, []
         report.document["results"] = [result.to_dict() for result in results]
         for result in results:
-            name, variant = shown(result.test, result.simulated), getattr(result, view.variant)
+            name, variant = name_of(result.test, result.simulated), getattr(result, view.variant)
             tone: Any = "good" if result.beats_baselines else "warning"
             report.verdicts.append(Verdict(f"{name}, {variant}", result.verdict, tone))
             cells = [figure(getattr(result, key), digits) for _, key, digits in view.columns]
@@ -101,7 +102,7 @@ class Job:
         for recording in recordings:
             if not (outputs := run_over(monitor, recording, progress)):
                 raise too_little_signal(monitor, recording, "an estimate")
-            name = shown(recording.name, recording.simulated)
+            name = name_of(recording.name, recording.simulated)
             report.verdicts.append(Verdict(name, self.view.summary(outputs)))
             report.charts.append(Chart(partial(draw_estimates, outputs), name, 2.6))
             report.add_rows("estimates", recording.name, outputs)

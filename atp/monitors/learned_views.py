@@ -7,11 +7,11 @@ from statistics import fmean, median
 from typing import TYPE_CHECKING, Any
 
 from atp.evaluation.page import BLUE, GREY, INK, RED, Chart
+from atp.evaluation.summary import name_of
 from atp.monitors.drowsiness import CLASSIFIERS, Drowsiness, DrowsinessMonitor
 from atp.monitors.learned import LearnedMonitor
 from atp.monitors.models import KERNELS
 from atp.monitors.reaction import DROWSY_LEVEL, Reaction, ReactionMonitor
-from atp.monitors.report import shown
 from atp.monitors.validation import DrowsinessResult, ReactionResult
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def _by_session(draw: Callable[[Any, "Figure"], None], caption: str) -> Callable
     def charts(results: Sequence[Any]) -> list[Chart]:
         sessions: dict[str, list[Any]] = {}
         for result in results:
-            sessions.setdefault(shown(result.test, result.simulated), []).append(result)
+            sessions.setdefault(name_of(result.test, result.simulated), []).append(result)
         return [Chart(partial(draw, each), f"{name}. {caption}") for name, each in sessions.items()]
 
     return charts

@@ -46,10 +46,6 @@ class Report:
         write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
 
 
-def shown(name: str, simulated: bool) -> str:
-    return name + " (simulated)" * (simulated and "simulated" not in name)
-
-
 def run_over(monitor: Monitor[Any], recording: Recording, progress: Progress) -> list[Any]:
     """A new session over the recording, with a bar's progress."""
     with naming(recording):

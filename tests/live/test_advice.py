@@ -3,7 +3,7 @@ import pytest
 from drives import by_hand, fitted, later_part
 
 import atp
-from atp.live import Advisor
+from atp import Advisor
 from atp.live.markers import events_of, markers_of, parse_marker
 from atp.live.replay import replay_recording
 

@@ -123,7 +123,7 @@ def test_the_page_in_a_browser(capsys):
             )
             assert re.search(r"Lag\s+\d+ ms", text("#figures"))
             assert MARKUP in text("#figures")
-            assert text("#quality").split() == later_part().channels
+            until(lambda: text("#quality").split() == later_part().channels)
             assert "Glance too long" in text("#cues")
             assert "Not monitoring" not in text("header")
             inked = page.execute_script(

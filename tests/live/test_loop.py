@@ -197,5 +197,5 @@ def test_duration_counts_signal_and_runs_on_without_it(rig):
 def test_a_wrong_stream_is_refused_and_leaves_no_file(layout, words, tmp_path):
     source, wait = Scripted(layout, [None] * 1000), PATIENCE if layout else 0.1
     with pytest.raises(atp.InputError, match=words):
-        run(fitted("default"), source, out=tmp_path / "s", wait=wait)
+        run(fitted("default"), source, out=tmp_path / "s", timeout=wait)
     assert not list(tmp_path.iterdir())

@@ -40,7 +40,9 @@ def test_play_live_and_replay(atp_cli, tmp_path):
     atp_cli("fit", drive, "--out", model)
     before, rows, advice = model.read_bytes(), [], []
     flags = ["--stream", amp, "--markers", f"{amp}-markers", "--duration", 60, "--out", session]
-    with atp_process("live", model, *flags, "--name", name, "--wait", PATIENCE, "--json") as live:
+    with atp_process(
+        "live", model, *flags, "--name", name, "--timeout", PATIENCE, "--json"
+    ) as live:
         decisions, advised = inlet(f"{name}-decisions"), inlet(f"{name}-advice")
         with atp_process("play", drive, "--name", amp, "--speed", 15, "--wait"):
             while live.poll() is None:
@@ -72,7 +74,7 @@ def test_however_it_ends_the_session_opens(ending, model_file, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
     # The limit is set once the kernels are loaded, whose cache files it would cut short.
     prelude = f"import atp; atp.Predictor.load({str(model_file)!r}); {limit}"
-    flags = ["--stream", amp, "--name", name, "--out", session, "--wait", PATIENCE]
+    flags = ["--stream", amp, "--name", name, "--out", session, "--timeout", PATIENCE]
     outlet = amplifier(amp)
     with atp_process(
         "live", model_file, *flags, prelude=prelude if ending == "full disk" else ""
@@ -155,7 +157,7 @@ def test_streams_are_listed_and_a_missing_one_is_explained(atp_cli, model_file, 
     listed = until(lambda: [s for s in lsl.list_streams(seconds=1) if s["name"] == name])
     assert (listed[0]["channels"], listed[0]["sfreq"]) == (9, 128)
     assert until(lambda: name in atp_cli("streams")[1])
-    flags = ["--stream", "absent", "--wait", 0.1, "--out", tmp_path / "s"]
+    flags = ["--stream", "absent", "--timeout", 0.1, "--out", tmp_path / "s"]
     code, _, error = atp_cli("live", model_file, *flags)
     assert code == 2
     assert "No LSL stream named 'absent'" in error

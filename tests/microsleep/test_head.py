@@ -79,6 +79,7 @@ def test_chunks_and_empty_readings_change_nothing():
         ("Zeit;X;Y;Z", "{t};{x};{y};{z}", ["--head-sfreq", 50]),
         ("", "{t},{x},{y},{z}", []),
         ("t,a,b,c,d", "{t},1,{y},{x},{z}", ["--head-columns", "c,b,d"]),
+        ("t,a,b,c,d", "{t},1,{y},{x},{z}", ["--head-columns", "4,3,5"]),
     ],
 )
 def test_tables_give_the_same_nod(header, row, flags, atp_cli, tmp_path):

@@ -76,7 +76,12 @@ def test_a_camera_and_two_lsl_streams_raise_the_alarm_and_replay(atp_cli, tmp_pa
     sender.start()
     try:
         run(
-            "microsleep", names | {"eye": "0"}, actions=[act], out=session, stop=done, wait=PATIENCE
+            "microsleep",
+            names | {"eye": "0"},
+            actions=[act],
+            out=session,
+            stop=done,
+            timeout=PATIENCE,
         )
     finally:
         done.set()
@@ -103,7 +108,7 @@ def test_a_video_file_can_stand_in_for_the_camera(atp_cli, tmp_path):
 def test_a_camera_that_is_not_there_is_named(atp_cli, tmp_path, monkeypatch):
     monkeypatch.setattr(FakeCamera, "isOpened", lambda self: False)
     monkeypatch.setattr(cv2, "VideoCapture", FakeCamera)
-    flags = ["--stream", "eye=3", "--wait", 0.3, "--action", "print", "--out", tmp_path / "s"]
+    flags = ["--stream", "eye=3", "--timeout", 0.3, "--action", "print", "--out", tmp_path / "s"]
     code, _, error = atp_cli("live", "microsleep", *flags)
     assert code == 2 and "Camera 3 cannot be opened" in error
 

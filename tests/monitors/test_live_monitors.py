@@ -15,6 +15,7 @@ from atp.live.runners import make_runner
 from atp.live.source import now
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor, label_trials
 from atp.monitors.behaviour import Behaviour
+from atp.monitors.lapse_states import LapseStep
 
 
 def of_kind(rig, name):
@@ -65,9 +66,10 @@ def test_the_live_loop_closes_on_a_simulated_driver():
     driver, steps, origin = LaneDrive(320, sfreq=64, seed=1), [], now()
 
     def act(step):
-        if step.warning:
-            driver.warn()
-        steps.append(step)
+        if isinstance(step, LapseStep):
+            if step.warning:
+                driver.warn()
+            steps.append(step)
 
     def seconds():
         while not driver.finished:
@@ -85,7 +87,7 @@ def test_play_and_live_over_lsl(atp_cli, tmp_path):
     pytest.importorskip("pylsl")
     amp, file, session = unique("amp"), tmp_path / "a.edf", tmp_path / "session"
     write_simulated(alpha((20, 0), (8, 8), (22, 0)), file, {})
-    flags = ["--set", "baseline=10", "--action", "print", "--duration", 45, "--wait", PATIENCE]
+    flags = ["--set", "baseline=10", "--action", "print", "--duration", 45, "--timeout", PATIENCE]
     with atp_process("play", file, "--name", amp, "--speed", 15, "--wait"):
         code, out, said = atp_cli(
             "live", "lapse", "--stream", amp, "--out", session, "--json", *flags

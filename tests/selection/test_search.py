@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from atp.selection import Selection, floating_search
+from atp.selection.search import Selection, floating_search
 
 
 def twin_error(matrix, labels, columns, barred=None):

@@ -1,0 +1,2 @@
+from .source import Layout as Layout
+from .start import run as run
