@@ -15,7 +15,7 @@ from atp.monitors.video import Video
 # The labels are of the picture turned upside down, and 0 means that no pupil was found.
 SIDE = 192
 # No threshold was chosen on these.
-SEEDS = range(100, 120)
+SEEDS = range(200, 230)
 
 
 def against_labels(video: Path) -> dict[str, float]:

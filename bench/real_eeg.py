@@ -37,13 +37,16 @@ def described(result: Result) -> str:
 
 def random_events(real: atp.Recording, preset: str) -> str:
     results = []
-    for seed in range(100):
+    for seed in range(1000):
         onsets = np.cumsum(3 + np.random.default_rng(seed).exponential(6, 200))
         events = [atp.Event(onset) for onset in onsets[onsets < real.duration]]
         recording = atp.Recording(real.data, real.sfreq, real.channels, events)
         results += evaluate(recording, preset=preset, target="start", seed=seed)
-    significant = sum((result.p_value or 1) < 0.05 for result in results)
-    return f"{np.mean([each.accuracy for each in results]):.3f}; {significant} of 100 have p < 0.05"
+    return "; ".join(
+        f"{np.mean([each.accuracy for each in results[:count]]):.3f}, and p < 0.05 in "
+        f"{sum((each.p_value or 1) < 0.05 for each in results[:count])} of {count}"
+        for count in (100, 1000)
+    )
 
 
 def measure() -> dict[str, str]:

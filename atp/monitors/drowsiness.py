@@ -13,6 +13,7 @@ from atp.monitors.examples import Examples, joined
 from atp.monitors.fitting import fit_classifier
 from atp.monitors.learned import LearnedMonitor, LearnedSettings
 from atp.monitors.settings import channel_names, rows_of
+from atp.monitors.trials import LABELS
 from atp.monitors.validation import CLASSES, DrowsinessResult
 from atp.settings import flag, number, one_of, setting
 
@@ -109,6 +110,6 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
         return Drowsiness(time, score, score > 0)
 
     def _assess(self, training: Sequence[Examples], test: Examples) -> DrowsinessResult:
-        trials, rows = test.usable(CLASSES)
+        trials, rows = test.usable(LABELS)
         scores = np.array([self._fitted.score(row) for row in rows])
         return DrowsinessResult.of(training, test, self._settings.classifier, trials, scores)

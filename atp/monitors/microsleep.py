@@ -77,6 +77,7 @@ class MicrosleepMonitor:
         self._tracks: dict[str, Any] = {}
         self._done = self._episode_time = -math.inf
         self._episodes, self._signals = 0, "+".join(FEATURES)
+        self._fell_with_eye_shut = False
         self._told: dict[str, float] = {}
 
     def open(
@@ -144,10 +145,15 @@ class MicrosleepMonitor:
         return MicrosleepStep(time, verdict, episode, signals, **values)
 
     def _all_over_thresholds(self, values: Values) -> bool | None:
-        present = [name for name in FEATURES.values() if name in values]
-        if len(present) < 2 and "closure" not in present:
-            return None
-        return all(values[name] >= getattr(self._settings, name) for name in present)
+        over = {
+            n: values[n] >= getattr(self._settings, n) for n in FEATURES.values() if n in values
+        }
+        # The head may be down before the EEG changes, so a fall counts until the eye opens.
+        has_fallen = self._fell_with_eye_shut or over.get("pitch_drop", False)
+        self._fell_with_eye_shut = has_fallen and over.get("closure", False)
+        if self._fell_with_eye_shut:
+            over["pitch_drop"] = True
+        return all(over.values()) if len(over) > 1 or "closure" in over else None
 
     def _announce(self, time: float, signals: str) -> None:
         if signals != self._signals and time >= self._told.get(signals, -math.inf):

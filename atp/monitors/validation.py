@@ -7,18 +7,27 @@ from typing import Any, Self
 import numpy as np
 
 from atp.errors import InputError, notice
+from atp.evaluation.verdict import SIGNIFICANCE
 from atp.monitors.examples import Examples
 from atp.monitors.trials import Trial
 
 CLASSES = ("alert", "drowsy")
-_SIGNIFICANT = 0.05
+_SHIFTS = 1000
 
 
-def shifted_p_value(truth: np.ndarray, estimates: np.ndarray) -> float:
-    """The share of circular shifts that match the truth as well. Shifts keep its slow course."""
-    truth, estimates = truth - truth.mean(), estimates - estimates.mean()
-    matches = np.fft.irfft(np.fft.rfft(truth) * np.fft.rfft(estimates).conj(), len(truth))
-    return float(np.mean(matches >= matches[0] - 1e-9 * (1 + abs(matches[0]))))
+def shifted_p_value(truth: np.ndarray, onsets: np.ndarray, estimates: np.ndarray) -> float:
+    """The share of circular shifts in time under which the estimates match the truth as well.
+
+    Trials whose truth is NaN still lend their estimates. Without them, the estimates would jump
+    just where the truth does, and the unshifted match would be extreme too often.
+    """
+    known, times = np.isfinite(truth), onsets - onsets[0]
+    period = times[-1] * len(times) / (len(times) - 1)
+    shifts = np.linspace(0, period, _SHIFTS, endpoint=False)[:, None]
+    shifted = estimates[times.searchsorted((times[known] + shifts) % period, "right") - 1]
+    shifted = shifted - shifted.mean(axis=1, keepdims=True)
+    matches = shifted @ truth[known] / np.maximum(np.linalg.norm(shifted, axis=1), 1e-9)
+    return float(np.mean(matches >= matches[0] - 1e-6))
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class _Result:
         raise NotImplementedError
 
     def _chance(self) -> str | None:
-        if self.p_value is None or self.p_value >= _SIGNIFICANT:
+        if self.p_value is None or self.p_value >= SIGNIFICANCE:
             return f"Not shown to be better than chance (p = {self.p_value:.2f})."
         return None
 
@@ -85,9 +94,13 @@ class DrowsinessResult(_Result):
         trials: Sequence[Trial],
         scores: np.ndarray,
     ) -> Self:
+        """Takes trials of every label. Only the alert and the drowsy ones are scored."""
         from scipy.stats import rankdata
         from sklearn.metrics import roc_auc_score, roc_curve
 
+        truth = np.array([CLASSES.index(t.label) if t.label in CLASSES else np.nan for t in trials])
+        course = np.array([trial.onset for trial in trials]), rankdata(scores)
+        trials, scores = [t for t in trials if t.label in CLASSES], scores[np.isfinite(truth)]
         common = cls._common(training, test, len(trials))
         drowsy = np.array([trial.label == "drowsy" for trial in trials])
         onsets, right = [trial.onset for trial in trials], (scores > 0) == drowsy
@@ -95,7 +108,7 @@ class DrowsinessResult(_Result):
         if 0 < drowsy.sum() < len(drowsy):
             false, true, _ = roc_curve(drowsy, scores)
             both = {
-                "p_value": shifted_p_value(drowsy, rankdata(scores)),
+                "p_value": shifted_p_value(truth, *course),
                 "balanced_accuracy": float(right[drowsy].mean() + right[~drowsy].mean()) / 2,
                 "auc": float(roc_auc_score(drowsy, scores)),
                 "clock_auc": float(roc_auc_score(drowsy, onsets)),
@@ -153,7 +166,7 @@ class ReactionResult(_Result):
         onsets, correlation = [trial.onset for trial in trials], _correlation(rts, estimates)
         return cls(
             **common,
-            p_value=shifted_p_value(rts, estimates),
+            p_value=shifted_p_value(rts, np.array(onsets), estimates),
             by_trial={"onset": onsets, "rt": rts.tolist(), "estimate": estimates.tolist()},
             kernel=kernel,
             capped_trials=int((rts < [trial.rt for trial in trials]).sum()),

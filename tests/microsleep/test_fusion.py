@@ -54,7 +54,8 @@ def labels_found(steps, eeg):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
+# In the last, a head has stopped falling before the EEG rises.
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 114])
 def test_every_microsleep_is_found_and_no_blink_nod_or_alpha_burst(seed):
     eeg, eye, head = signals(seed)
     assert {"long blink", "nod", "alpha burst"} < {event.label for event in eeg.events}

@@ -6,7 +6,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
-from atp.monitors import fitting
+from atp.evaluation.simulated_driver import Driver
+from atp.monitors import fitting, label_trials
 from atp.monitors.models import KERNELS
 from atp.monitors.validation import shifted_p_value
 
@@ -61,6 +62,21 @@ def test_folds_are_blocks_with_a_gap_on_each_side():
 
 
 def test_the_p_value_is_the_share_of_shifts_that_do_as_well():
-    matches = [np.corrcoef(RTS, np.roll(NEW[:, 0], shift))[0, 1] for shift in range(120)]
-    assert shifted_p_value(RTS, NEW[:, 0]) == np.mean(np.array(matches) >= matches[0])
-    assert shifted_p_value(RTS, np.ones(120)) == 1
+    rts, times, estimates = RTS[:100], TIMES[:100], NEW[:100, 0]
+    matches = [np.corrcoef(rts, np.roll(estimates, shift))[0, 1] for shift in range(100)]
+    expected = np.mean(np.array(matches) >= matches[0])
+    assert 0.05 < shifted_p_value(rts, times, estimates) == expected < 0.95
+    assert shifted_p_value(rts, times, np.ones(100)) == 1
+
+
+def test_unrelated_estimates_are_significant_one_time_in_twenty():
+    p_values = []
+    for seed in range(500):
+        rng = np.random.default_rng(seed)
+        own, other = (Driver(each, 2400, 0, unrelated=True) for each in rng.spawn(2))
+        trials = label_trials(own.events_before(2400)).trials
+        onsets = np.array([trial.onset for trial in trials])
+        truth = np.array([{"alert": 0, "drowsy": 1}.get(trial.label, np.nan) for trial in trials])
+        estimates = other.drowsiness(onsets) + rng.normal(0, 0.1, len(onsets))
+        p_values.append(shifted_p_value(truth, onsets, estimates))
+    assert 0.025 < np.mean(np.array(p_values) < 0.05) < 0.07
