@@ -44,11 +44,9 @@ class Blocks(NamedTuple):
 def tally(
     alarms: np.ndarray, start: np.ndarray, quiet_stop: np.ndarray, stop: np.ndarray, horizon: float
 ) -> np.ndarray:
-    out, at = np.zeros((4, len(start))), 0
+    out = np.zeros((4, len(start)))
     for block in range(len(start)):
-        while at < len(alarms) and alarms[at] < start[block] - EPSILON:
-            at += 1
-        waiting_until = -np.inf
+        at, waiting_until = np.searchsorted(alarms, start[block] - EPSILON), -np.inf
         while at < len(alarms) and alarms[at] < stop[block] - EPSILON:
             alarm = alarms[at]
             fresh = max(alarm, waiting_until)

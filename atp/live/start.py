@@ -13,6 +13,8 @@ from pathlib import Path
 from threading import Event, current_thread, main_thread
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from atp import __version__
 from atp.errors import InputError, notice
 from atp.io.options import ReadOptions
@@ -24,6 +26,8 @@ from atp.live.runner import Runner
 from atp.live.runners import fingerprint, make_runner
 from atp.live.wiring import Stream, Streams, as_list, make_intakes, make_reader
 from atp.settings import number
+
+_SWITCH_SECONDS = 0.0005
 
 
 @dataclass
@@ -97,6 +101,11 @@ def run(
         # A full collection over all that has been imported would hold up a decision for 0.1 s.
         gc.freeze()
         closing.callback(gc.unfreeze)
+        # Another thread that holds the interpreter, such as the dashboard's, must give way soon.
+        closing.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        # BLAS threads gain nothing at this size, and spin on a core that the streams need.
+        closing.enter_context(threadpool_limits(1))
         loop.run(stop)
         if save_path and inputs.timeline.has_begun:
             try:
