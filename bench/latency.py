@@ -3,7 +3,6 @@
 `atp live` runs in its own process, logging and learning, with its dashboard open in Chromium.
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -43,8 +42,10 @@ def _live(model: Path, name: str) -> Iterator[str]:
             process.terminate()
 
 
-def _delays(drive: atp.Recording, eeg: Any, markers: Any, decisions: Any) -> np.ndarray:
+def _delays(drive: atp.Recording, eeg: Any, markers: Any, decisions: Any) -> tuple[np.ndarray, ...]:
+    """Each decision's delay, and how late the machine woke the sender for each chunk."""
     sent: list[float] = []
+    woken: list[float] = []
     received: list[tuple[float, float]] = []
     done = Event()
 
@@ -57,13 +58,15 @@ def _delays(drive: atp.Recording, eeg: Any, markers: Any, decisions: Any) -> np.
     receiver.start()
     offset = lsl.clock_offset()
     for samples, stamps, due in paced(drive, 1.0):
+        woken.append(now() - stamps[-1])
         for stamp, text in due:
             markers.push_sample([text], stamp - offset)
         sent += [now()] * len(stamps)
         eeg.push_chunk(samples.T, (stamps - offset).tolist())
     done.set()
     receiver.join()
-    return np.array([at - sent[round(time * drive.sfreq) - 1] for time, at in received])
+    delays = [at - sent[round(time * drive.sfreq) - 1] for time, at in received]
+    return np.array(delays), np.array(woken)
 
 
 def measure(seconds: float = 120.0) -> dict[str, float]:
@@ -81,7 +84,7 @@ def measure(seconds: float = 120.0) -> dict[str, float]:
             decisions.open_stream(PATIENCE)
             if not (eeg.wait_for_consumers(PATIENCE) and markers.wait_for_consumers(PATIENCE)):
                 raise RuntimeError("atp live did not connect")
-            delays = _delays(drive.crop(FITTED_SECONDS), eeg, markers, decisions)
+            delays, woken = _delays(drive.crop(FITTED_SECONDS), eeg, markers, decisions)
             if page.execute_script("return document.querySelectorAll('canvas').length") != 2:
                 raise RuntimeError("the dashboard was not drawing")
     median, high = np.percentile(delays, [50, 99]).tolist()
@@ -91,8 +94,5 @@ def measure(seconds: float = 120.0) -> dict[str, float]:
         "p99_ms": 1000 * high,
         "max_ms": 1000 * float(delays.max()),
         "p99_share_of_step": high / STEP_SECONDS,
+        "one_wake_up_p99_ms": 1000 * float(np.percentile(woken, 99)),
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(*map(float, sys.argv[1:])), indent=2))

@@ -34,7 +34,7 @@ def measure() -> dict[str, float]:
         axes.axhline(0.5, color="grey", linestyle=":")
         axes.set(title=f"{title} (simulated)", xlabel="Precursor strength")
     figure.axes[0].set(ylabel="Accuracy for start")
-    figure.axes[0].legend(frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     folder = Path(__file__).parents[1] / "docs" / "images"
     folder.mkdir(exist_ok=True)
     figure.savefig(folder / "precursors.png", dpi=100)

@@ -1,6 +1,5 @@
 """The cost of finding the pupil in a 320 x 240 frame, beside a 60 fps frame's time, on one core."""
 
-import json
 import os
 import statistics
 import time
@@ -43,7 +42,3 @@ def measure() -> dict[str, float]:
         "slowest_frame_ms": float(np.median(costs, axis=0).max()),
         "share_of_frame": mean * FPS / 1000,
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 _FLAGS = [
     "--headless=new",
-    "--no-sandbox",
+    *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
     "--disable-gpu",
     "--disable-dev-shm-usage",
     "--disable-background-networking",

@@ -108,7 +108,7 @@ class Board:
             **summary,
             "streams": streams,
             "plots": [plot._asdict() for plot in self._runner.plots],
-            "columns": dict(zip(names, plain(rows.T.astype(np.float32)), strict=True)),
+            "columns": dict(zip(names, plain(rows.T), strict=True)),
             "patience": self._runner.patience,
             "markers": [
                 m for m in self._markers.copy() if m.time > summary["time"] - _CHART_SECONDS

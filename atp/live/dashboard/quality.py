@@ -33,7 +33,7 @@ def describe_stream(opened: Open, blocks: Sequence[Block]) -> dict[str, Any]:
         "eeg": opened.eeg,
         "times": times[first::stride].round(3).tolist(),
         "traces": [
-            {"channel": opened.channels[row], "heights": plain(line.round())}
+            {"channel": opened.channels[row], "heights": plain(line, whole=True)}
             for row, line in zip(rows, heights, strict=True)
         ],
         "quality": [list(each) for each in zip(opened.channels, words, strict=True)],
@@ -54,9 +54,13 @@ def judge(samples: np.ndarray, eeg: bool) -> list[str]:
     return [str(word) for word in np.select(list(faults.values()), list(faults), "good")]
 
 
-def plain(values: Any) -> list[Any]:
-    """As JSON can hold them: None for what is not finite."""
-    values = np.asarray(values, dtype=float)
-    cells = values.astype(object)
-    cells[~np.isfinite(values)] = None
+def plain(values: np.ndarray, whole: bool = False) -> list[Any]:
+    """As JSON can hold them: None for what is not finite.
+
+    Few digits are quick to encode, and the loop cannot run while they are encoded.
+    """
+    known = np.isfinite(values)
+    finite = np.where(known, values, 0.0)
+    cells = (finite.round().astype(int) if whole else finite.round(4)).astype(object)
+    cells[~known] = None
     return list(cells.tolist())
