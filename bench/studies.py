@@ -10,7 +10,7 @@ from pathlib import Path
 from atp.evaluation import evaluate_study, simulate_drive
 from atp.evaluation.simulated_file import write_simulated
 
-RECORDINGS, DURATION, SFREQ, REPEATS = 12, 1200, 1000, 2
+RECORDINGS, DURATION, SFREQ, REPEATS = 12, 1200, 1000, 4
 
 
 def _seconds(job: Callable[[], object]) -> float:

@@ -12,6 +12,7 @@ from atp.evaluation.shared_rows import SharedRows, Signal
 from atp.evaluation.trials import FIGURES, Trial
 from atp.options import Options
 from atp.recording import Recording
+from atp.settings import Settings
 from atp.spans import Span, spans_of
 from atp.training import settle_options
 
@@ -32,14 +33,14 @@ def search(
         if not valid:
             raise _nothing_works(target, points[0].invalid)
         spans = spans_of(episodes, target, training.duration)
-        plans[target] = points, spans, fold_edges(spans, valid[0], target), valid[0].min_span
+        plans[target] = points, spans, fold_edges(spans, valid[0], target), _needed(spans, valid)
     if options.plugins:
         journals = None  # Their code may have changed since a trial was stored.
     signal, digest = Signal.screened(training, options), journals and digest_of(training)
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
-    for target, (points, spans, edges, min_span) in plans.items():
+    for target, (points, spans, edges, needed) in plans.items():
         context = [digest, signal.montage.groups, options.glitch, target, spans, edges]
-        shared = SharedRows(signal, [span for span in spans if span.counts(min_span)])
+        shared = SharedRows(signal, needed)
         journal, done = Journal(journals, context), {}
         for at, trial in _run(target, points, shared, training.sfreq, spans, edges, journal):
             done[at] = trial
@@ -55,6 +56,14 @@ def search(
                 f"The first reason: {skipped[0]}"
             )
     return trials
+
+
+def _needed(spans: Sequence[Span], trials: Sequence[Settings]) -> list[Span]:
+    """The time that some trial scores. An earlier alarm matters only if it silences later ones."""
+    min_span = trials[0].min_span
+    reach = max(min_span if each.refractory else each.horizon for each in trials)
+    counted = (span for span in spans if span.counts(min_span))
+    return [span._replace(start=span.quiet(reach, min_span)[0]) for span in counted]
 
 
 def _nothing_works(target: str, reason: str | None) -> InputError:

@@ -70,7 +70,10 @@ def raw_source(
     def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
         with guarded(name, format):
             samples = np.asarray(raw.get_data(list(rows), start, stop), dtype=np.float64)
-            return samples * to_stored[list(rows), None]
+            # What was read from disk is ours to change, and a copy would cost as much as the read.
+            return np.multiply(
+                samples, to_stored[list(rows), None], None if raw.preload else samples
+            )
 
     source = Source(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
     subject = (raw.info["subject_info"] or {}).get("his_id")
