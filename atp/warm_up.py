@@ -15,6 +15,8 @@ _SLAB = 4096
 
 def warm_up(model: Model) -> None:
     tiles = empty_tiles(tile_count(len(model.montage.channels)), _SLAB)
+    # A plug-in may well divide by a window's spread, so it must not be flat.
+    tiles[:] = np.random.default_rng(0).normal(0, 10, tiles.shape)
     for target, learner in model.learners.items():
         extractor = learner.settings.extractor(model.montage, model.sfreq, model.features[target])
         for start in range(0, extractor.lookback, _SLAB):

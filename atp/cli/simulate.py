@@ -12,9 +12,9 @@ def command(
     seed: Annotated[int, typer.Option(help="Picks the driver and the events.")] = 0,
     precursor: Annotated[str, typer.Option(help="none, ramp, power, burst or mixed.")] = "mixed",
     strength: Annotated[float, typer.Option(help="1 is strong, 0.25 is weak.")] = 1.0,
-    artefact: Annotated[
-        bool, typer.Option(help="An eye and head movement after each glance begins.")
-    ] = True,
+    no_artefact: Annotated[
+        bool, typer.Option("--no-artefact", help="Leave out the movement as each glance begins.")
+    ] = False,
     mains: Annotated[float, typer.Option(help="Mains frequency in Hz; 0 for none.")] = 50.0,
     unrelated: Annotated[
         bool, typer.Option("--unrelated", help="For lanes: the EEG says nothing of behaviour.")
@@ -30,7 +30,7 @@ def command(
         "seed": seed,
         "precursor": precursor,
         "strength": strength,
-        "artefact": artefact,
+        "artefact": not no_artefact,
         "mains": mains,
         "unrelated": unrelated,
     }

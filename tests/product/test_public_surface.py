@@ -29,7 +29,7 @@ def members(kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("atp.")]
     names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
     is_stateful = any(base.__name__ == "Stateful" for base in ours)
-    hidden = INTERNAL if is_stateful else {"of"}
+    hidden = INTERNAL if is_stateful else {"of", "set_fit_request"}
     return sorted(name for name in names - hidden if name.isidentifier() and name[0] != "_")
 
 
