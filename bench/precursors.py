@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from atp.evaluation import evaluate, simulate_drive
-from bench import prototype
+from bench import plain_linear
 
 KINDS = {"ramp": "Slow ramp", "power": "Drop in band power"}
 STRENGTHS = [0, 0.1, 0.25, 0.5, 1]
@@ -19,7 +19,7 @@ SEEDS = range(100, 108)
 def accuracies(kind: str, strength: float, seed: int) -> list[float]:
     drive = simulate_drive(1200, sfreq=130, seed=seed, precursor=kind, strength=strength)
     default, paper = (evaluate(drive, preset=p, target="start")[0] for p in ("default", "paper"))
-    return [default.accuracy, prototype.accuracy(drive), paper.accuracy]
+    return [default.accuracy, plain_linear.accuracy(drive), paper.accuracy]
 
 
 def measure() -> dict[str, float]:

@@ -12,8 +12,8 @@ from atp.evaluation.simulated_file import write_simulated
 from atp.evaluation.simulated_signals import band, shaped_noise, wander
 from atp.evaluation.simulator import simulate_drive
 from atp.evaluation.tables import output_folder
-from atp.monitors.csv_files import write_csv
-from atp.monitors.video import VideoWriter
+from atp.io.csv_files import write_csv
+from atp.io.video import VideoWriter
 from atp.recording import Event, Recording
 
 FPS, HEAD_SFREQ, EEG_SFREQ = 30.0, 50.0, 250.0

@@ -69,9 +69,9 @@ def command(
     from atp.errors import InputError
     from atp.evaluation.tables import output_folder
     from atp.io.accelerometer import axis_names, read_accelerometer
+    from atp.io.csv_files import check_outputs
     from atp.io.options import ReadOptions
     from atp.io.read import read_file
-    from atp.monitors.csv_files import check_outputs
     from atp.monitors.head import NOD_DEGREES, HeadTracker
     from atp.monitors.microsleep import MicrosleepMonitor
     from atp.monitors.microsleep_files import Session
@@ -120,7 +120,7 @@ def _write(session: "Session", summary: dict[str, Any], *paths: Path) -> None:
     import json
 
     from atp.io.atomic import write_atomically
-    from atp.monitors.csv_files import write_csv
+    from atp.io.csv_files import write_csv
 
     windows, pupil, pose, results = paths
     write_csv(windows, session.steps[0]._fields, session.steps)

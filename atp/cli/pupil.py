@@ -38,8 +38,8 @@ def command(
 ) -> None:
     """Find the pupil in each frame of an eye video, with PERCLOS and blinks."""
     from atp.cli.display import print_json
+    from atp.io.csv_files import check_outputs
     from atp.io.options import ReadOptions
-    from atp.monitors.csv_files import check_outputs
 
     check_outputs([out, overlay], [video, timestamps])
     options = ReadOptions(encoding=encoding, decimal=decimal)
@@ -62,8 +62,8 @@ def tracked(
 ) -> "EyeVideo":
     from atp.cli.display import progress_bar
     from atp.io.frame_times import read_frame_times
+    from atp.io.video import Video
     from atp.monitors.eye_video import track_video
-    from atp.monitors.video import Video
 
     video = Video(path)
     stamps = read_frame_times(timestamps, options, video.fps) if timestamps else None

@@ -15,6 +15,8 @@ from atp.predictor import Predictor
 from atp.recording import Event, Recording
 
 _FITTED_SECONDS, _PLAYED_SECONDS = 600.0, 600.0
+# Time enough to open the dashboard before the first glance.
+_LEAD_IN = 12.0
 _HAZARD_EVERY, _HAZARD_SECONDS = 60.0, 20.0
 # The amplifier is unplugged for this stretch, to show what that looks like.
 _UNPLUGGED = (75.0, 80.0)
@@ -69,8 +71,9 @@ def run_demo(
     # A start horizon over the reaction time lets advice come ahead of a glance.
     predictor = Predictor(preset, label="map", start={"horizon": 1.0})
     predictor.fit(drive.crop(0, _FITTED_SECONDS))
-    rest = drive.crop(_FITTED_SECONDS)
-    onsets = np.arange(_HAZARD_EVERY / 2, _PLAYED_SECONDS, _HAZARD_EVERY).tolist()
+    first_glance = next(e.onset for e in drive.events if e.onset > _FITTED_SECONDS + _LEAD_IN)
+    rest = drive.crop(first_glance - _LEAD_IN)
+    onsets = np.arange(_HAZARD_EVERY / 2, rest.duration, _HAZARD_EVERY).tolist()
     rest.events += [Event(onset, _HAZARD_SECONDS, HAZARD) for onset in onsets]
     print(
         f"Playing the rest of it. At {_UNPLUGGED[0]:g} s the signal is cut for a moment, on "

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from atp.errors import notice
-from atp.monitors.csv_files import write_csv
+from atp.io.csv_files import write_csv
+from atp.io.opencv import cv2
+from atp.io.video import Video, VideoWriter
 from atp.monitors.eye import Blink, EyeClosure
-from atp.monitors.opencv import cv2
 from atp.monitors.pupil import STATES, Pupil, frame_measurer
-from atp.monitors.video import Video, VideoWriter
 
 COLUMNS = ("frame", "time", *Pupil._fields, "perclos")
 _COLOURS = {"open": (0, 220, 0), "partial": (0, 190, 255), "closed": (60, 60, 255)}

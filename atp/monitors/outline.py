@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from atp.io.opencv import cv2
 from atp.monitors.dark_regions import Region
-from atp.monitors.opencv import cv2
 
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.errors import InputError
+from atp.io.opencv import cv2
 from atp.monitors.dark_regions import Region, dark_regions
-from atp.monitors.opencv import cv2
 from atp.monitors.outline import Outline, trace
 from atp.monitors.pupil_memory import PupilMemory
 from atp.monitors.stages import guarded, stage

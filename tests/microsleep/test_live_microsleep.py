@@ -11,10 +11,10 @@ import pytest
 from rigs import PATIENCE, Scripted, unique, until
 
 from atp.evaluation.simulated_eye import draw_eye
+from atp.io.opencv import cv2
+from atp.io.video import VideoWriter
 from atp.live import Layout, lsl, run
 from atp.live.source import now
-from atp.monitors.opencv import cv2
-from atp.monitors.video import VideoWriter
 
 ASLEEP = (5.0, 7.5)
 

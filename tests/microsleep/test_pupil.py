@@ -9,10 +9,10 @@ import pytest
 
 from atp import InputError
 from atp.evaluation.simulated_eye import draw_eye
+from atp.io.opencv import cv2
+from atp.io.video import Video, VideoWriter
 from atp.monitors import PupilTracker
 from atp.monitors.eye import EyeClosure
-from atp.monitors.opencv import cv2
-from atp.monitors.video import Video, VideoWriter
 
 OPENINGS = [1.0] * 20 + [0.0] * 10 + [1.0] * 20
 
