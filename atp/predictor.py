@@ -13,7 +13,7 @@ from atp.decision import Decision, Decisions
 from atp.errors import InputError
 from atp.montage import check_limits
 from atp.options import Options
-from atp.recording import Recording
+from atp.recording import Recording, check_recording
 from atp.session import Session
 from atp.settings import one_of
 from atp.spans import EPSILON, TARGETS, Span
@@ -48,11 +48,7 @@ class Predictor:
     def _fit(
         self, recording: Recording, progress: Progress | None = None
     ) -> dict[str, list[tuple[Span, Decisions]]]:
-        if not isinstance(recording, Recording):
-            raise InputError(
-                f"fit takes an atp.Recording, not {type(recording).__name__}. "
-                "Use atp.read_recording, atp.Recording or atp.Recording.from_mne."
-            )
+        check_recording(recording, "fit")
         model, hindsight = train(recording, self._options, progress)
         self._fitted = model, Session(model, recording.channels)
         return hindsight

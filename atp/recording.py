@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -160,3 +161,20 @@ class Recording:
             f"<Recording {self.name}: {len(self.channels)} channels, {self.sfreq:g} Hz, "
             f"{self.duration:g} s, {len(self.events)} events>"
         )
+
+
+def check_recording(given: object, taker: str) -> None:
+    if not isinstance(given, Recording):
+        raise InputError(
+            f"{taker} takes an atp.Recording, not {type(given).__name__}. "
+            "Use atp.read_recording, atp.Recording or atp.Recording.from_mne."
+        )
+
+
+@contextmanager
+def naming(recording: Recording) -> Iterator[None]:
+    """Say which recording an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{recording.name}: {error}") from None

@@ -28,7 +28,7 @@ def number(low: float, high: float, unit: str = "", whole: bool = False) -> Chec
         if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:  # type: ignore[operator]
             raise InputError(
                 f"{name} must be a {'whole ' * whole}number from {low:g} to {high:g}{unit}, "
-                f"not {value!r}."
+                f"not {value!r}." + " Write it without quotes." * isinstance(value, str)
             )
         return int(value) if whole else float(value)  # type: ignore[call-overload]
 

@@ -54,7 +54,7 @@ def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> di
         fixed, table = _fixed(keywords, target), tables.get(target, {})
         axes[target] = {name: values for name, values in table.items() if name not in fixed}
         if grid is not None and (both := sorted(table.keys() & fixed.keys())):
-            notice(f"For {target}, {listed(both)} is set outside the grid, so is not searched.")
+            notice(f"For {target}, what is set outside the grid is not searched: {listed(both)}.")
         if not axes[target]:
             notice(f"For {target}, there is nothing to search, so its settings stay as they are.")
         count = math.prod(map(len, axes[target].values()))

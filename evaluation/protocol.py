@@ -16,7 +16,7 @@ from atp.evaluation.result import Detail, Result
 from atp.evaluation.scoring import assess, check_seed
 from atp.evaluation.verdict import against_clock
 from atp.predictor import Predictor
-from atp.recording import Recording
+from atp.recording import Recording, check_recording
 from atp.settings import Settings, number
 from atp.spans import EPSILON, Span, choose_label, episodes_of, spans_of
 from atp.training import Progress
@@ -47,6 +47,8 @@ def evaluate(
     With `train`, the predictor is fitted on that recording and tested on the whole of this one.
     `seed` fixes the surrogates and intervals; `progress` is told of each stretch done, in seconds.
     """
+    check_recording(recording, "evaluate")
+    check_recording(recording if train is None else train, "train")
     seed = check_seed("seed", seed)
     predictor = Predictor(**settings)
     first, test = split(recording, train_fraction) if train is None else (train, recording)

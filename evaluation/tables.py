@@ -1,6 +1,6 @@
 """Decisions and features as Parquet files."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from atp.errors import InputError
+from atp.errors import InputError, notice
 from atp.evaluation.replay import Trace
 from atp.io.atomic import write_atomically
+from atp.io.text import listed
 from atp.montage import Montage, check_limits
 from atp.options import Options
 from atp.recording import Recording
@@ -27,6 +28,7 @@ _DECISIONS = pa.schema(
     ]
 )
 _ROWS_A_GROUP = 20_000
+_OUTPUTS = ("*.parquet", "results.json", "report.html")
 
 
 def output_folder(path: Path) -> Path:
@@ -36,6 +38,13 @@ def output_folder(path: Path) -> Path:
     except OSError as error:
         raise InputError(f"Cannot make the folder {path}: {error.strerror}. Check --out.") from None
     return path
+
+
+def tell_leftovers(folder: Path, written: Collection[str]) -> None:
+    """Another command's files would pass for part of this one's result."""
+    found = (each.name for pattern in _OUTPUTS for each in folder.glob(pattern))
+    if older := sorted(set(found) - set(written)):
+        notice(f"{folder} also holds {listed(older)}, which this run did not write.")
 
 
 def write_table(path: Path, table: pa.Table) -> None:

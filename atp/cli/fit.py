@@ -25,7 +25,7 @@ def command(
     from atp.io.read import read_recording
     from atp.predictor import Predictor
 
-    check_replaceable(out)
+    check_replaceable(out, "--out", "predictor")
     recording, predictor = read_recording(file, **reading), Predictor(**settings)
     if train_fraction != 1:
         recording = split(recording, train_fraction)[0]

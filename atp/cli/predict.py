@@ -17,12 +17,12 @@ def command(
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
     options: SetFlag = None,
-    save: Annotated[Path | None, typer.Option(help="A file for the model as it ends.")] = None,
+    save: Annotated[Path | None, typer.Option(help="A new file for the final model.")] = None,
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.display import progress_bar
-    from atp.evaluation.tables import output_folder
-    from atp.io.archive import check_replaceable
+    from atp.evaluation.tables import output_folder, tell_leftovers
+    from atp.io.archive import check_new
     from atp.io.read import read_recording
     from atp.live.log_format import is_session
     from atp.live.replay import replay_recording, replay_session
@@ -31,7 +31,7 @@ def command(
 
     given = parse_options(options) | ({} if label is None else {"label": label})
     if save:
-        check_replaceable(save)
+        check_new(save, "--save")
     # A reading flag, such as other --events, makes a session a recording like any other.
     if is_session(file) and not reading:
         replayed = replay_session(model, file, given)
@@ -40,6 +40,7 @@ def command(
         with progress_bar("Predicting", recording.duration) as advance:
             replayed = replay_recording(model, recording, given, advance)
     written = write_outputs(output_folder(out), file.name, replayed)
+    tell_leftovers(out, written)
     for target, (decisions, alarms) in alarm_counts(replayed).items():
         print(f"{target}: {decisions} decisions, {alarms} alarms")
     if replayed.same is not None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from atp.cli.flags import JsonFlag
+from atp.errors import InputError
 
 if TYPE_CHECKING:
     from atp.io.options import ReadOptions
@@ -41,6 +42,8 @@ def command(
     from atp.io.csv_files import check_outputs
     from atp.io.options import ReadOptions
 
+    if out and out.suffix.lower() in (".parquet", ".pq", ".xlsx"):
+        raise InputError(f"Cannot write {out}: the table is CSV. End the name in .csv.")
     check_outputs([out, overlay], [video, timestamps])
     options = ReadOptions(encoding=encoding, decimal=decimal)
     result = tracked(video, timestamps, options, tracker, overlay)

@@ -8,6 +8,7 @@ bytes of each array that the JSON describes.
 import hashlib
 import json
 import math
+import os
 import re
 import zlib
 from collections.abc import Callable
@@ -129,9 +130,18 @@ def _content(body: bytes) -> Any:
     return json.loads(body[:end], object_hook=array_or_dict)
 
 
-def check_replaceable(path: Path) -> None:
-    """Refuse, before the work is done, to save a model over a recording or into no folder."""
+def check_replaceable(path: Path, flag: str, kind: str) -> None:
+    """Refuse, before the work is done, to save over anything but a model of this kind."""
     if not path.parent.is_dir():
-        raise InputError(f"There is no folder {path.parent}. Make it, or change --out.")
-    if path.exists() and path.stat().st_size and path.suffix != ".atp" and not archive_kind(path):
-        raise InputError(f"{path} exists and is not a saved model. Choose another --out.")
+        raise InputError(f"There is no folder {path.parent}. Make it, or change {flag}.")
+    if path.exists() and path.stat().st_size:
+        found = archive_kind(path)
+        if found != kind and (found or path.suffix != ".atp"):
+            raise InputError(f"{path} exists and is not a saved {kind}. Choose another {flag}.")
+
+
+def check_new(path: Path, flag: str) -> None:
+    """Refuse, before the work is done, to write over anything at all."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists, and is never overwritten. Choose another {flag}.")
+    check_replaceable(path, flag, "")

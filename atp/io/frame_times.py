@@ -14,7 +14,7 @@ def read_frame_times(path: str | Path, options: ReadOptions, fps: float) -> np.n
     """Seconds on the file's own clock, a row a frame. `fps` settles a unit that is not stated."""
     path = existing_file(path)
     if path.suffix.lower() == ".npy":
-        return in_seconds(_array(path), "the array", path.name, fps)
+        return _times(_array(path), "the array", path.name, fps)
 
     def pick(names: list[str]) -> list[int]:
         if (column := time_column(names)) is not None:
@@ -28,7 +28,16 @@ def read_frame_times(path: str | Path, options: ReadOptions, fps: float) -> np.n
 
     table = read_number_table(path, options, pick)
     ((column, stamps),) = table.columns.items()
-    return in_seconds(stamps, table.names[column], path.name, fps)
+    return _times(stamps, table.names[column], path.name, fps)
+
+
+def _times(stamps: np.ndarray, column: str, file: str, fps: float) -> np.ndarray:
+    if len(stamps) > 2 and (np.diff(stamps) == 1).all() and 2 < fps < 500:
+        raise InputError(
+            f"{file} counts up by 1, so it holds frame numbers, not times. Give a column named "
+            "`time`, or leave out --timestamps."
+        )
+    return in_seconds(stamps, column, file, fps)
 
 
 def _array(path: Path) -> np.ndarray:

@@ -28,7 +28,7 @@ class LogWriter:
             self._file = path.open("xb", buffering=0)
         except OSError as error:
             raise InputError(
-                f"{path} exists, and a session never overwrites anything. Choose another --out."
+                f"{path} exists, and is never overwritten. Choose another --out."
                 if os.path.lexists(path)
                 else f"Cannot write {path}: {error.strerror}. Check --out."
             ) from None

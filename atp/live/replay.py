@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from atp.errors import InputError, notice
+from atp.io.text import listed
 from atp.live.calls import Call, Marker, Open, Push, apply, finish
 from atp.live.grid import grid_block
 from atp.live.log_format import output_record
@@ -14,7 +15,7 @@ from atp.live.markers import HAZARD, markers_of
 from atp.live.predictor_runner import PredictorRunner
 from atp.live.runner import Output, Runner
 from atp.live.runners import fingerprint, make_runner, runner_class
-from atp.recording import Recording
+from atp.recording import Recording, naming
 from atp.spans import EPSILON, labelled, marks_of, merged
 from atp.training import check_length
 
@@ -75,7 +76,8 @@ def replay_recording(
         markers = _marks(recording, runner.label)
     outputs = []
     for call in _calls(name, recording, markers):
-        outputs += apply(runner, call)
+        with naming(recording):
+            outputs += apply(runner, call)
         if isinstance(call, Push):
             progress(len(call.block.times) / recording.sfreq)
     return Replayed(runner, outputs + finish(runner))
@@ -87,7 +89,11 @@ def _marks(recording: Recording, label: str) -> list[tuple[float, str]]:
     flags = set(hazards)
     episodes = merged(labelled((each for each in recording.events if each not in flags), label))
     if not episodes:
-        notice(f"{recording.name} has no events labelled {label!r} here, so nothing is learned.")
+        present = listed(sorted({each.label for each in recording.events})) or "none"
+        notice(
+            f"{recording.name} has no events labelled {label!r}, so nothing is learned. "
+            f"It has: {present}."
+        )
     marks = [(time, kind) for kind, time in marks_of(episodes)]
     return sorted(marks + markers_of(hazards), key=lambda marker: marker[0])
 

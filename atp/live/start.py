@@ -2,7 +2,6 @@
 
 import gc
 import math
-import os
 import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from atp import __version__
 from atp.errors import InputError, notice
+from atp.io.archive import check_new
 from atp.io.options import ReadOptions
 from atp.live.actions import Action, make_worker
 from atp.live.inputs import Inputs
@@ -137,12 +137,8 @@ def _destinations(out: str | Path | None, save: str | Path | None) -> tuple[Path
     if log_path and not save_path:
         save_path = log_path.with_name(f"{log_path.name.removesuffix('.atplog')}.learned.atp")
     for flag, path in (("--out", log_path), ("--save", save_path)):
-        if path and os.path.lexists(path):
-            raise InputError(
-                f"{path} exists, and a session never overwrites anything. Choose another {flag}."
-            )
-        if path and not path.parent.is_dir():
-            raise InputError(f"There is no folder {path.parent}. Make it, or change {flag}.")
+        if path:
+            check_new(path, flag)
     if log_path and save_path and log_path.resolve() == save_path.resolve():
         raise InputError("--out and --save name the same file. Change one of them.")
     return log_path, save_path

@@ -16,7 +16,7 @@ from atp.io.archive import read_archive, write_archive
 from atp.monitors.settings import MonitorSettings
 from atp.monitors.stream import Stream, warm_up
 from atp.montage import check_limits
-from atp.recording import Recording
+from atp.recording import Recording, check_recording
 from atp.settings import number
 
 Output = TypeVar("Output")
@@ -90,6 +90,7 @@ class Monitor(ABC, Generic[Output]):
 
     def run(self, recording: Recording) -> list[Output]:
         """Start a new session, and push the whole recording through it."""
+        check_recording(recording, "run")
         self.new_session(recording.channels, recording.sfreq)
         return [output for chunk in recording.chunks() for output in self.push(chunk)]
 

@@ -25,27 +25,27 @@ class NextTrial(NamedTuple):
 
 
 class Behaviour:
-    """The first five minutes set the alert reaction time, so only later trials are judged."""
+    """The first five minutes set the usual reaction time, so only later trials are judged."""
 
     def __init__(self, events: Iterable[Event]) -> None:
         self.trials = plausible_times(events, MIN_RT)
         early = [rt for onset, rt in self.trials if onset < ALERT_SECONDS]
-        self.alert_rt = fmean(early) if early else None
+        self.early_rt = fmean(early) if early else None
 
     def lapses(self) -> list[tuple[float, float]]:
         """The onset and reaction time of each trial that was a lapse by behaviour."""
-        if self.alert_rt is None:
+        if self.early_rt is None:
             return []
-        limit = _LAPSE_OVER * self.alert_rt
+        limit = _LAPSE_OVER * self.early_rt
         return [(onset, rt) for onset, rt in self.trials if onset >= ALERT_SECONDS and rt > limit]
 
     def after(self, start: float) -> NextTrial | None:
         at = bisect_left(self.trials, (start,))
-        if self.alert_rt is None or at == len(self.trials) or self.trials[at][0] < ALERT_SECONDS:
+        if self.early_rt is None or at == len(self.trials) or self.trials[at][0] < ALERT_SECONDS:
             return None
         onset, rt = self.trials[at]
-        if rt < _RECOVERED_UNDER * self.alert_rt:
+        if rt < _RECOVERED_UNDER * self.early_rt:
             verdict = "effective"
         else:
-            verdict = "ineffective" if rt > _LAPSE_OVER * self.alert_rt else "unclear"
+            verdict = "ineffective" if rt > _LAPSE_OVER * self.early_rt else "unclear"
         return NextTrial(onset + rt, start, rt, verdict)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -82,6 +83,12 @@ def splits(
 
     `memory` is how far back a row's features reach.
     """
+    for one, other in combinations(sessions, 2):
+        if one.labelled.trials == other.labelled.trials:
+            raise InputError(
+                f"{one.name} and {other.name} have the same trials, so one drive would be tested "
+                "on itself. Give each drive once."
+            )
     if len(sessions) > 1:
         for test in sessions:
             yield [each for each in sessions if each is not test], test

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from atp.errors import InputError, notice
 from atp.evaluation.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
 from atp.evaluation.summary import name_of
@@ -13,7 +15,7 @@ from atp.monitors.behaviour import Behaviour
 from atp.monitors.examples import Progress
 from atp.monitors.lapse import LapseMonitor
 from atp.monitors.lapse_states import Lapse, LapseStep
-from atp.monitors.report import Report, run_over, too_little_signal
+from atp.monitors.report import Report, bad_signal, run_over, too_little_signal
 from atp.recording import Recording
 
 if TYPE_CHECKING:
@@ -27,32 +29,32 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
     lapses, name = monitor.lapses, name_of(recording.name, recording.simulated)
     watched = [step for step in steps if step.state != "baseline"]
     share = sum(step.state == "assessing" for step in watched) / len(watched)
-    stream, states = monitor._parts()
+    (stream, states), (lost, loss) = monitor._parts(), bad_signal(monitor)
+    times = np.array([step.time for step in watched])
+    unseen = [_unseen(lapse, times, stream.step) for lapse in lapses]
     report = Report("Lapses", monitor.settings)
     report.document = {
-        "lapses": [lapse._asdict() for lapse in lapses],
+        "lapses": [x._asdict() | {"unseen": gap} for x, gap in zip(lapses, unseen, strict=True)],
         "recording": recording.name,
         "simulated": recording.simulated,
         "channels": stream.used,
         "baseline_power": float(states.baseline.mean[0]),
         "time_monitored": len(watched) * stream.step,
-        "bad_signal": stream.guard.lost / recording.sfreq,
+        "bad_signal": lost,
         "time_in_lapse": share,
         "behaviour": None,
         "settings": monitor.settings,
     }
     found = (
         f"{len(lapses)} lapse(s), covering {share:.0%} of the {len(watched) * stream.step:.0f} s "
-        f"monitored on {listed(stream.used)}."
+        f"monitored on {listed(stream.used)}.{loss}"
     )
-    if blind := stream.guard.lost / recording.sfreq:
-        found += f" {blind:.1f} s of the signal was bad."
     unheard = " No tone is played over a file: warnings are those that were due." * bool(lapses)
-    report.verdicts.append(Verdict(name, found + unheard, "warning" if lapses else "plain"))
-    header = ["Start s", "End s", "Power dB", "Warnings", "Ended in time"]
-    rows = [_row(lapse) for lapse in lapses]
+    report.verdicts.append(Verdict(name, found + unheard, "warning" if lapses or lost else "plain"))
+    header = ["Start s", "End s", "Unseen s", "Power dB", "Warnings", "Ended in time"]
+    rows = list(map(_row, lapses, unseen))
     if (behaviour := Behaviour(recording.events)).trials:
-        header += _add_behaviour(report, behaviour, lapses, rows)
+        header += _add_behaviour(report, behaviour, lapses, times, rows)
     if lapses:
         report.tables.append(Table("Lapses", header, rows))
     caption = "Band power. Lapses are shaded: red if warned, grey if the warning was withheld."
@@ -83,10 +85,17 @@ def _run(
     raise too_little_signal(monitor, recording, "a baseline")
 
 
-def _row(lapse: Lapse) -> list[str]:
+def _unseen(lapse: Lapse, times: np.ndarray, step: float) -> float:
+    """The seconds of a lapse in which bad signal allowed no step."""
+    seen = times[(times >= lapse.start) & (times < lapse.end)]
+    return float(np.maximum(np.diff(seen, append=lapse.end) - step, 0).sum().round(3))
+
+
+def _row(lapse: Lapse, unseen: float) -> list[str]:
     return [
         figure(lapse.start, 0),
         figure(lapse.end, 0) + " (open)" * lapse.open,
+        figure(unseen, 0),
         figure(lapse.power, 1),
         "withheld" if lapse.withheld else str(lapse.warnings),
         _ANSWERS[lapse.recovered],
@@ -94,10 +103,14 @@ def _row(lapse: Lapse) -> list[str]:
 
 
 def _add_behaviour(
-    report: Report, behaviour: Behaviour, lapses: Sequence[Lapse], rows: list[list[str]]
+    report: Report,
+    behaviour: Behaviour,
+    lapses: Sequence[Lapse],
+    times: np.ndarray,
+    rows: list[list[str]],
 ) -> list[str]:
     """Add each lapse's next trial to its entry and its row. Gives the new columns' headings."""
-    if behaviour.alert_rt is None:
+    if behaviour.early_rt is None:
         notice("No lane departure was answered in the first 5 minutes, so none is judged.")
         return []
     counts: dict[str, Counter[str]] = {"warned": Counter(), "withheld": Counter()}
@@ -107,19 +120,23 @@ def _add_behaviour(
         row += [figure(trial.rt), trial.verdict] if trial else ["-", "-"]
         if trial:
             counts["withheld" if lapse.withheld else "warned"][trial.verdict] += 1
-    slow = [onset for onset, _ in behaviour.lapses()]
+    onsets = [onset for onset, _ in behaviour.lapses()]
+    slow = [onset for onset in onsets if np.abs(times - onset).min() <= 1]
     caught = sum(any(each.start <= onset <= each.end for each in lapses) for onset in slow)
     verdicts = ("effective", "unclear", "ineffective")
     report.document["behaviour"] = {
-        "alert_rt": behaviour.alert_rt,
+        "early_rt": behaviour.early_rt,
         "slow_trials": len(slow),
         "slow_trials_in_a_lapse": caught,
+        "slow_trials_not_monitored": len(onsets) - len(slow),
         **{group: {each: count[each] for each in verdicts} for group, count in counts.items()},
     }
     text = (
-        f"The alert reaction time is {behaviour.alert_rt:.2f} s. {len(slow)} later trial(s) took "
-        f"over 3 times that, and {caught} of them began in a lapse."
+        f"The first 5 minutes' mean reaction time is {behaviour.early_rt:.2f} s. {len(slow)} later "
+        f"trial(s) took over 3 times that, and {caught} of them began in a lapse."
     )
+    if unwatched := len(onsets) - len(slow):
+        text += f" Another {unwatched} came while nothing was monitored."
     report.verdicts.append(Verdict("Behaviour", text))
     return ["Next RT s", "By behaviour"]
 

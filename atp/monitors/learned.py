@@ -1,8 +1,7 @@
 """What the drowsiness and reaction monitors share: fitting on trials, and validation."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Self
 
@@ -16,7 +15,7 @@ from atp.monitors.models import Model
 from atp.monitors.settings import MonitorSettings, rows_of
 from atp.monitors.stream import Stream
 from atp.monitors.trials import MIN_RT
-from atp.recording import Recording
+from atp.recording import Recording, naming
 from atp.settings import number, setting
 
 
@@ -166,12 +165,3 @@ class LearnedMonitor(Monitor[Output]):
         self._n_reference = like(0, learned["reference"], "reference")
         require(0 <= self._n_reference < len(self._used) <= 2048, "reference")
         self._model = Model.restored(learned["model"], self._width)
-
-
-@contextmanager
-def naming(recording: Recording) -> Iterator[None]:
-    """Say which recording an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{recording.name}: {error}") from None

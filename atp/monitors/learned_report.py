@@ -13,7 +13,7 @@ from atp.io.archive import check_replaceable
 from atp.monitors.examples import Progress
 from atp.monitors.learned import LearnedMonitor
 from atp.monitors.learned_views import View, draw_estimates
-from atp.monitors.report import Report, run_over, too_little_signal
+from atp.monitors.report import Report, bad_signal, run_over, too_little_signal
 from atp.monitors.trial_report import add_trials, labels_report
 from atp.recording import Recording
 
@@ -34,7 +34,7 @@ class Job:
             flags = ", ".join("--" + name.replace("_", "-") for name in given)
             raise InputError(f"{flags} cannot be given with --model, whose settings are fixed.")
         if self.save:
-            check_replaceable(self.save)
+            check_replaceable(self.save, "--save", self.view.monitor._kind)
         self.monitors()
 
     def monitors(self) -> list[LearnedMonitor[Any]]:
@@ -103,12 +103,14 @@ class Job:
             if not (outputs := run_over(monitor, recording, progress)):
                 raise too_little_signal(monitor, recording, "an estimate")
             name = name_of(recording.name, recording.simulated)
-            report.verdicts.append(Verdict(name, self.view.summary(outputs)))
+            lost, loss = bad_signal(monitor)
+            tone: Any = "warning" if lost else "plain"
+            report.verdicts.append(Verdict(name, self.view.summary(outputs) + loss, tone))
             report.charts.append(Chart(partial(draw_estimates, outputs), name, 2.6))
             report.add_rows("estimates", recording.name, outputs)
             entry = {"recording": recording.name, "simulated": recording.simulated}
             report.document["recordings"].append(
-                entry | {"estimates": [o._asdict() for o in outputs]}
+                entry | {"bad_signal": lost, "estimates": [o._asdict() for o in outputs]}
             )
         report.document["settings"] = monitor.settings
         return report

@@ -41,6 +41,10 @@ class MicrosleepSettings(MonitorSettings):
     eeg_feature: Plugin | None = setting(stage("feature"), None)
     classifier: Plugin | None = setting(stage("classifier"), None)
 
+    def __post_init__(self) -> None:
+        if self.eye_feature is None:
+            number(0, 1)("closure", self.closure)
+
 
 class MicrosleepStep(NamedTuple):
     """The 2 s up to `time`. A value is None if its signal is missing; `signals` names the rest.
@@ -159,7 +163,8 @@ class MicrosleepMonitor:
         if signals != self._signals and time >= self._told.get(signals, -math.inf):
             self._told[signals] = time + _SECONDS_BETWEEN_NOTICES
             missing = " or ".join(name for name in FEATURES if name not in signals)
-            lack = f"there is no usable {missing} signal" if missing else "nothing is missing"
+            usable = "usable " * (len(self._tracks) > len(signals.split("+")))
+            lack = f"there is no {usable}{missing} signal" if missing else "nothing is missing"
             notice(f"From {time:.1f} s {lack.replace('eeg', 'EEG')}. {TRUST[signals]}")
         self._signals = signals
 

@@ -113,7 +113,7 @@ class Session:
             ],
             "simulated": bool(self.eeg and self.eeg.recording.simulated),
         }
-        events = self.eeg.recording.events if self.eeg else []
+        events = self.eeg.recording.events if self.eeg and document["judged"] else []
         if known := [event for event in events if event.label.casefold() == "microsleep"]:
             spans = [(event.onset, event.onset + event.duration) for event in known]
             hits = np.array([[_overlap(s, (e["start"], e["end"])) for e in found] for s in spans])

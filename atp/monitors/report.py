@@ -12,8 +12,8 @@ from atp.io.atomic import write_atomically
 from atp.io.text import listed
 from atp.monitors.base import Monitor
 from atp.monitors.examples import Progress
-from atp.monitors.learned import naming
-from atp.recording import Recording
+from atp.monitors.learned import LearnedMonitor
+from atp.recording import Recording, naming
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Report:
     def write(self, folder: Path) -> None:
         import pyarrow as pa
 
-        from atp.evaluation.tables import write_table
+        from atp.evaluation.tables import tell_leftovers, write_table
 
         for stem, rows in self.files.items():
             write_table(folder / f"{stem}.parquet", pa.Table.from_pylist(rows))
@@ -44,6 +44,9 @@ class Report:
         write_atomically(folder / "results.json", document.encode())
         sections = [Section("Results", [*self.charts, *self.tables])]
         write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
+        tell_leftovers(
+            folder, ["results.json", "report.html", *(f"{s}.parquet" for s in self.files)]
+        )
 
 
 def run_over(monitor: Monitor[Any], recording: Recording, progress: Progress) -> list[Any]:
@@ -58,8 +61,21 @@ def run_over(monitor: Monitor[Any], recording: Recording, progress: Progress) ->
 
 
 def too_little_signal(monitor: Monitor[Any], recording: Recording, what: str) -> InputError:
-    faulty = monitor._parts()[0].guard.faulty_channels(0.25)
     return InputError(
         f"{recording.name} ({recording.duration:g} s) has too little good signal for {what}. "
-        + (f"Leave out {listed(faulty)} with --exclude." if faulty else "See `atp inspect`.")
+        + _remedy(monitor)
     )
+
+
+def bad_signal(monitor: Monitor[Any]) -> tuple[float, str]:
+    """The seconds of bad signal so far, and a sentence to add to a verdict if there were any."""
+    lost = monitor._parts()[0].guard.lost / monitor.sfreq
+    words = f" {lost:.1f} s of {monitor.time:.0f} s was bad signal, and not monitored. "
+    return lost, (words + _remedy(monitor) if lost else "")
+
+
+def _remedy(monitor: Monitor[Any]) -> str:
+    if not (faulty := monitor._parts()[0].guard.faulty_channels(0.25)):
+        return "See `atp inspect`."
+    how = "Fit again without" if isinstance(monitor, LearnedMonitor) else "Leave out"
+    return f"{how} {listed(faulty)}, with --exclude."

@@ -76,7 +76,7 @@ def test_fit_and_predict_equal_the_python_route(atp_cli, drive, tmp_path):
 
 def test_fit_never_writes_over_a_recording(atp_cli, drive):
     code, _, error = atp_cli("fit", drive, "--out", drive)
-    assert (code, "not a saved model" in error) == (2, True)
+    assert (code, "not a saved predictor" in error) == (2, True)
 
 
 @pytest.mark.parametrize(

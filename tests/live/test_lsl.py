@@ -110,7 +110,7 @@ def replayed_alike(model, session):
 
 def test_an_outlet_that_dies_and_returns_with_other_channels(tmp_path):
     amp, rig, stop = unique("amp"), Rig(later_part()), Event()
-    keywords = {"actions": rig, "stop": stop, "out": tmp_path / "s", "wait": PATIENCE}
+    keywords = {"actions": rig, "stop": stop, "out": tmp_path / "s", "timeout": PATIENCE}
     session = Thread(target=run, args=(fitted("default"), amp), kwargs=keywords)
     session.start()
     try:

@@ -127,7 +127,7 @@ def test_nothing_is_overwritten(atp_cli, session, model_file, flag, tmp_path, mo
         before = precious.read_bytes()
         code, _, error = atp_cli("live", model_file, "--stream", "amp", flag, precious)
         assert (code, precious.read_bytes()) == (2, before)
-        assert "never overwrites" in error
+        assert "never overwritten" in error
 
 
 def test_the_log_catches_up_when_a_full_disk_has_room_again(tmp_path, monkeypatch, caplog):

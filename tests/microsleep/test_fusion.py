@@ -75,7 +75,7 @@ def test_a_missing_signal_is_announced_and_the_others_are_used(absent, extra, ca
     given = dict(zip(("eeg", "eye", "head"), signals(0), strict=True))
     steps = fuse(**given | dict.fromkeys(absent))
     assert labels_found(steps, given["eeg"]) == [*extra, *["microsleep"] * 3]
-    assert all(f"{name}" in caplog.text.lower().partition("no usable")[2] for name in absent)
+    assert all(f"{name}" in caplog.text.lower().partition("there is no")[2] for name in absent)
 
 
 def test_the_head_or_eeg_alone_gives_no_verdict():
@@ -163,6 +163,7 @@ def test_mistakes_exit_2_and_overwrite_nothing(files, atp_cli, tmp_path):
         (["--simulate", files[0].parent], "Give an empty folder"),
         (["--head", pose, "--out", tmp_path], "already uses it"),
         (["--head", pose, "--mount", "up"], "two axes"),
+        (["--head", pose, "--closure", 40], "from 0 to 1"),
     ):
         code, _, error = atp_cli("microsleep", *flags)
         assert code == 2 and words in error

@@ -102,7 +102,7 @@ def test_a_video_file_can_stand_in_for_the_camera(atp_cli, tmp_path):
     flags = ["--stream", f"eye={video}", "--action", "print", "--out", tmp_path / "s", "--json"]
     code, out, said = atp_cli("live", "microsleep", *flags)
     assert code == 0 and json.loads(out)["decisions"] >= 3
-    assert "Microsleep (eye): wake up" in said and "no usable head or EEG" in said
+    assert "Microsleep (eye): wake up" in said and "no head or EEG" in said
 
 
 def test_a_camera_that_is_not_there_is_named(atp_cli, tmp_path, monkeypatch):

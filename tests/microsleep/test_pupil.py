@@ -113,6 +113,12 @@ def test_timestamps_replace_the_videos_own(text, atp_cli, tmp_path):
     assert json.loads(said)["perclos"] == pytest.approx(0.5, abs=1e-3)
 
 
+def test_frame_numbers_are_not_timestamps(atp_cli, tmp_path):
+    (stamps := tmp_path / "frames.csv").write_text("\n".join(["frame", *map(str, range(50))]))
+    code, _, error = atp_cli("pupil", write_video(tmp_path / "e.avi"), "--timestamps", stamps)
+    assert code == 2 and "frame numbers" in error
+
+
 def test_a_cut_off_video_keeps_the_frames_read(atp_cli, tmp_path):
     video, out = write_video(tmp_path / "e.avi"), tmp_path / "p.csv"
     atp_cli("pupil", video, "--out", out)

@@ -47,7 +47,7 @@ def test_lapse_judges_by_behaviour_and_writes_a_page(atp_cli, tmp_path):
     assert pq.read_table(tmp_path / "out" / "steps.parquet").num_rows == 1500
     document = json.loads((tmp_path / "out" / "results.json").read_text())
     behaviour = document["behaviour"]
-    assert behaviour["alert_rt"] == pytest.approx(0.65, abs=0.06)
+    assert behaviour["early_rt"] == pytest.approx(0.65, abs=0.06)
     assert behaviour["slow_trials_in_a_lapse"] > 0.8 * behaviour["slow_trials"] > 10
     judged = sum(lapse["behaviour"] is not None for lapse in document["lapses"])
     assert sum([*behaviour["warned"].values(), *behaviour["withheld"].values()]) == judged > 1
@@ -110,7 +110,7 @@ def test_mistakes_exit_2_with_a_remedy(atp_cli, files, tmp_path):
         (["reaction", one, "--kernel", "rbg"], "Did you mean 'rbf'"),
         (["reaction", one, "--max-rt", 0.1], "nothing to learn"),
         (["reaction", one, "--kernel", "all", "--save", tmp_path / "m.atp"], "Choose its --kernel"),
-        (["reaction", one, "--save", two], "is not a saved model"),
+        (["reaction", one, "--save", two], "is not a saved reaction monitor"),
         (["drowsiness", bare, "--montage", "nhb"], "A1, A2, Fp1, Fp2 are missing"),
         (["drowsiness", one, "--model", two], "is not a saved ATP drowsiness monitor"),
         (["drowsiness", one, "--model", two, "--asr"], "--asr cannot be given with --model"),
@@ -146,3 +146,40 @@ def test_eeglab_files_laid_out_like_cao_2019_give_the_papers_montages(atp_cli, t
     assert [each["auc"] > 0.8 for each in document["results"]] == [True, True]
     assert atp_cli("drowsiness", *sessions, "--save", tmp_path / "all.atp")[0] == 0
     assert len(DrowsinessMonitor.load(tmp_path / "all.atp")._fitted.centre) == 180
+
+
+def test_lost_signal_is_part_of_every_result(atp_cli, tmp_path):
+    data, model = drive(2).data.copy(), tmp_path / "r.atp"
+    ReactionMonitor().fit(drive(1)).save(model)
+    data[drive(2).channels.index("O2"), round(100 * drive(2).sfreq) :] = np.nan
+    dead, lost = (
+        written(like(drive(2), data=data), tmp_path / "dead_raw.fif"),
+        drive(2).duration - 100,
+    )
+    (entry,) = json.loads(atp_cli("reaction", dead, "--model", model, "--json")[1])["recordings"]
+    assert entry["bad_signal"] == lost
+    assert "Fit again without O2" in atp_cli("reaction", dead, "--model", model)[1]
+    assert "Leave out O2" in atp_cli("lapse", dead)[1]
+    behaviour = json.loads(atp_cli("lapse", dead, "--json")[1])["behaviour"]
+    assert behaviour["slow_trials"] == 0 < behaviour["slow_trials_not_monitored"]
+
+
+def test_a_lapse_says_how_much_of_it_was_unseen(atp_cli, tmp_path):
+    recording = alpha((30, 0), (60, 8), (20, 0))
+    recording.data[:, 40 * 128 : 80 * 128] = np.nan
+    file = written(recording, tmp_path / "gap_raw.fif")
+    (lapse,) = json.loads(atp_cli("lapse", file, "--baseline", 20, "--json")[1])["lapses"]
+    assert (lapse["start"], lapse["end"], lapse["unseen"]) == (34, 93, 40)
+
+
+def test_copies_other_models_and_other_results_are_noticed(atp_cli, files, tmp_path):
+    (copy := tmp_path / "copy.edf").write_bytes(files[0].read_bytes())
+    assert "tested on itself" in atp_cli("reaction", files[0], copy)[2]
+    ReactionMonitor().fit(drive(1)).save(model := tmp_path / "r.atp")
+    before = model.read_bytes()
+    for command in (["drowsiness", copy], ["predict", model, copy, "--out", tmp_path]):
+        code, _, error = atp_cli(*command, "--save", model)
+        assert code == 2 and "another --save" in error and model.read_bytes() == before
+    assert "also holds" not in atp_cli("lapse", copy, "--out", tmp_path)[2]
+    notes = atp_cli("predict", model, copy, "--out", tmp_path)[2]
+    assert "also holds report.html, results.json, steps.parquet" in notes

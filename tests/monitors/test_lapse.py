@@ -97,7 +97,7 @@ def test_behaviour_judges_by_the_next_trial_after_the_first_five_minutes():
     rts = {50: 0.9, 150: 1.1, 250: 0.02, 310: 1.9, 320: 2.5, 330: 3.1}
     events = [Event(t, 0, "251") for t in rts] + [Event(t + rt, 0, "253") for t, rt in rts.items()]
     behaviour = Behaviour(events)
-    assert behaviour.alert_rt == pytest.approx(1)
+    assert behaviour.early_rt == pytest.approx(1)
     verdicts = [behaviour.after(start).verdict for start in (305, 311, 330)]
     assert verdicts == ["effective", "unclear", "ineffective"]
     assert behaviour.after(100) is behaviour.after(331) is None

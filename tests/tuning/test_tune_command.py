@@ -42,7 +42,7 @@ def test_each_recording_of_a_study_gets_its_own_choice(atp_cli, folder):
     write_drive(folder / "b_raw.fif", seed=1, duration=600)
     code, out, err = atp_cli(*TUNE, "b_raw.fif", "--target", "start", "--horizon", 0.4, "--jobs", 1)
     assert code == 0 and out.count("the best of 2 ") == 2
-    assert "horizon is set outside the grid" in err
+    assert "outside the grid is not searched: horizon" in err
     names = sorted(path.name for path in (folder / "out/settings").iterdir())
     assert names == ["a_raw.fif.toml", "b_raw.fif.toml"]
 
