@@ -7,10 +7,12 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from atp.evaluation import evaluate_study, simulate_drive
 from atp.evaluation.simulated_file import write_simulated
 
-RECORDINGS, DURATION, SFREQ, REPEATS = 12, 1200, 1000, 4
+RECORDINGS, DURATION, SFREQ, REPEATS = 12, 1200, 1000, 5
 
 
 def _seconds(job: Callable[[], object]) -> float:
@@ -20,9 +22,10 @@ def _seconds(job: Callable[[], object]) -> float:
 
 
 def measure() -> dict[str, float]:
-    """Wall seconds from EDF files to results: the least of some warm runs, then a whole command.
+    """Wall seconds from EDF files to results: pairs of warm runs, then a whole command.
 
-    The command also pays for starting Python in each process.
+    A shared machine's speed drifts, so each run is compared with the one beside it. The command
+    also pays for starting Python in each process.
     """
     with tempfile.TemporaryDirectory() as folder:
         # Copies of one drive cost as much as different drives, and are quicker to make.
@@ -41,12 +44,14 @@ def measure() -> dict[str, float]:
         for jobs in (1, 2):
             if failures := evaluate_study([first, Path(folder, "1.edf")], jobs=jobs).failures:
                 raise RuntimeError(failures[0].error)
-        one, two = map(min, zip(*[(warm(1), warm(2)) for _ in range(REPEATS)], strict=True))
+        one, two = np.transpose([(warm(1), warm(2)) for _ in range(REPEATS)])
         command_one, command_two = command(1), command(2)
     return {
-        "one_core_seconds": one,
-        "two_core_seconds": two,
-        "ratio": one / two,
+        "one_core_seconds": np.median(one),
+        "two_core_seconds": np.median(two),
+        "ratio": np.median(one / two),
+        "lowest_ratio": min(one / two),
+        "highest_ratio": max(one / two),
         "command_one_core_seconds": command_one,
         "command_two_core_seconds": command_two,
         "command_ratio": command_one / command_two,
