@@ -13,7 +13,7 @@ def chance_accuracies(blocks: Blocks, alarms: np.ndarray, seed: int) -> np.ndarr
     """Accuracies of the same alarms, shifted at random around the scored time joined end to end.
 
     A shift keeps their rate and their bunching, and breaks only their link with the events. Each
-    block has its own: under one shift for all, 7% of null results had p < 0.05.
+    block has its own: under one shift for all, 6 to 7% of null results had p < 0.05.
     """
     lengths = blocks.stop - blocks.start
     stops = np.cumsum(lengths)
