@@ -50,6 +50,7 @@ def measure() -> dict[str, float]:
         "one_core_seconds": np.median(one),
         "two_core_seconds": np.median(two),
         "ratio": np.median(one / two),
+        "ratio_of_fastest_runs": min(one) / min(two),
         "lowest_ratio": min(one / two),
         "highest_ratio": max(one / two),
         "command_one_core_seconds": command_one,
