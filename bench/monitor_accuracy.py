@@ -12,7 +12,7 @@ from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor, label
 
 Figures = Iterator[tuple[str, float]]
 AVERAGES = {"default": {}, "one_5_s_average": {"smoothing": 5, "quick_smoothing": 5}}
-PAIRS, NULL_PAIRS, SECONDS, SFREQ = 5, 20, 2400, 100
+PAIRS, NULL_PAIRS, SECONDS, SFREQ = 5, 100, 2400, 100
 
 
 def alpha(folder: Path) -> Figures:

@@ -128,7 +128,8 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         estimates = np.array([self._output(0.0, row).rt for row in rows])
         taught = self._rts(joined(training, _PLAUSIBLE)[0])
         kernel, rts = self._settings.kernel, self._rts(trials)
-        return ReactionResult.of(training, test, kernel, trials, rts, estimates, taught)
+        baseline = self._settings.baseline
+        return ReactionResult.of(training, test, kernel, trials, rts, estimates, taught, baseline)
 
     def _learned(self) -> State:
         return super()._learned() | {

@@ -161,12 +161,24 @@ class ReactionResult(_Result):
         rts: np.ndarray,
         estimates: np.ndarray,
         taught: np.ndarray,
+        baseline: float,
     ) -> Self:
         common = cls._common(training, test, len(trials))
         onsets, correlation = [trial.onset for trial in trials], _correlation(rts, estimates)
+        # An unfinished baseline keeps the features near zero, whatever the EEG. That marks the
+        # alert start of a drive as a clock would, and would pass for better than chance.
+        later = np.array(onsets) >= baseline
+        if later.sum() > 1:
+            p_value = shifted_p_value(rts[later], np.array(onsets)[later], estimates[later])
+        else:
+            p_value = 1.0
+            notice(
+                f"{test.name} has too few trials after its {baseline:g} s baseline to test against "
+                "chance. Give a longer drive, or shorten --baseline."
+            )
         return cls(
             **common,
-            p_value=shifted_p_value(rts, np.array(onsets), estimates),
+            p_value=p_value,
             by_trial={"onset": onsets, "rt": rts.tolist(), "estimate": estimates.tolist()},
             kernel=kernel,
             capped_trials=int((rts < [trial.rt for trial in trials]).sum()),

@@ -4,6 +4,7 @@ from lane_drives import FEW, drive, like
 
 from atp import Event, InputError
 from atp.monitors import DrowsinessMonitor, ReactionMonitor, label_trials
+from atp.monitors.validation import shifted_p_value
 
 
 @pytest.mark.parametrize("montage", ["all", "non-hair-bearing"])
@@ -39,6 +40,21 @@ def test_both_fall_to_chance_when_the_eeg_is_unrelated():
     assert abs(np.mean([r.balanced_accuracy for r in drowsiness]) - 0.5) < 0.1
     assert np.mean([r.rmse / r.baseline_rmse for r in reaction]) > 0.98
     assert sum(r.beats_baselines for r in drowsiness + reaction) <= 2
+
+
+def test_trials_during_the_baseline_do_not_count_against_chance():
+    pair = [drive(seed, sfreq=64, unrelated=True) for seed in (0, 1)]
+    for result in ReactionMonitor(baseline=400).validate(pair):
+        onsets, rts, estimates = map(np.array, result.by_trial.values())
+        later = onsets >= 400
+        assert result.p_value == shifted_p_value(rts[later], onsets[later], estimates[later])
+        assert result.p_value != shifted_p_value(rts, onsets, estimates)
+
+
+def test_a_drive_that_ends_within_its_baseline_is_not_shown_to_beat_chance(caplog):
+    results = ReactionMonitor(baseline=3600).validate([drive(1), drive(2)])
+    assert [(r.p_value, r.beats_baselines) for r in results] == [(1, False)] * 2
+    assert "shorten --baseline" in caplog.text
 
 
 @pytest.mark.parametrize(
