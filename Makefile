@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint types tree bench
 
 demo: $(VENV)/.base
 	$(BIN)/atp demo
@@ -11,9 +11,22 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest
 
-lint: $(VENV)/.dev
+quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n auto --dist loadfile -m "not slow"
+
+lint: $(VENV)/.dev tree
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
+
+types: $(VENV)/.dev tree
+	cd build/tree && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
+		--cache-dir ../../.mypy_cache -p atp
+
+# The source as it is installed, which is how import-linter and mypy must see it.
+tree:
+	@rm -rf build/tree && mkdir -p build/tree && cp -pR atp build/tree
+	@cp -pR evaluation features selection build/tree/atp
 
 # These two variables can hold OpenBLAS, and so the peers, below their best.
 bench: $(VENV)/.bench

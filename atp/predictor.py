@@ -9,16 +9,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.decision import Decision, Decisions
-from atp.errors import InputError
-from atp.montage import check_limits
-from atp.options import Options
-from atp.recording import Recording, check_recording
-from atp.session import Session
-from atp.settings import one_of
-from atp.spans import EPSILON, TARGETS, Span
-from atp.training import Model, Progress, train
-from atp.warm_up import warm_up
+from atp.core.decision import Decision
+from atp.core.errors import InputError
+from atp.core.montage import check_limits
+from atp.core.recording import Recording
+from atp.core.spans import EPSILON, TARGETS
+from atp.engine.fitting.warm_up import warm_up
+from atp.engine.options import Options
+from atp.engine.parts import Parts
+from atp.engine.session import Session
+from atp.saving.predictor_file import load_predictor, save_predictor
+from atp.settings.checks import one_of
 
 
 class Predictor:
@@ -36,22 +37,13 @@ class Predictor:
         **settings: Any,
     ) -> None:
         keywords = {"preset": preset, "target": target, "label": label, **settings}
-        self._options = Options.from_keywords(keywords)
-        self._fitted: tuple[Model, Session] | None = None
+        self._parts = Parts(Options.from_keywords(keywords))
 
     def fit(self, recording: Recording) -> Self:
         """Learn from a recording and its events, afresh. A new stream then starts at time 0."""
-        self._fit(recording)
-        warm_up(self._model)
+        self._parts.fit(recording)
+        warm_up(self._parts.model)
         return self
-
-    def _fit(
-        self, recording: Recording, progress: Progress | None = None
-    ) -> dict[str, list[tuple[Span, Decisions]]]:
-        check_recording(recording, "fit")
-        model, hindsight = train(recording, self._options, progress)
-        self._fitted = model, Session(model, recording.channels)
-        return hindsight
 
     def new_session(
         self, channels: Sequence[str] | None = None, sfreq: float | None = None
@@ -61,7 +53,7 @@ class Predictor:
         `channels` names the rows of the coming chunks. They may be in another order, spelt
         otherwise, or include extra ones. `sfreq`, if given, is checked against the model's.
         """
-        model = self._model
+        model = self._parts.model
         if sfreq is not None and not math.isclose(sfreq, model.sfreq, rel_tol=1e-4):
             raise InputError(
                 f"The predictor was fitted at {model.sfreq:g} Hz, but the signal is at "
@@ -69,7 +61,7 @@ class Predictor:
             )
         names = self.channels if channels is None else [str(name) for name in channels]
         check_limits(len(names), model.sfreq)
-        self._fitted = model, Session(model, names)
+        self._parts.fitted = model, Session(model, names)
         for learner in model.learners.values():
             learner.begin_span()
         return self
@@ -79,7 +71,7 @@ class Predictor:
 
         `gap` is the seconds of signal lost just before this chunk.
         """
-        session = self._session
+        session = self._parts.session
         runs = session.push(session.guard.checked(chunk, gap), gap)
         return [decision for run in runs for decision in run.each()]
 
@@ -88,7 +80,7 @@ class Predictor:
 
         A mark may be early, or up to `max_mark_delay` (30 s) late; it teaches the same.
         """
-        session, kind = self._session, one_of(*TARGETS)("A mark's kind", kind)
+        session, kind = self._parts.session, one_of(*TARGETS)("A mark's kind", kind)
         if not (isinstance(time, Real) and -EPSILON <= float(time) < 1e9):
             raise InputError(
                 f"A mark's time is in seconds from the stream's first sample, not {time!r}."
@@ -97,9 +89,7 @@ class Predictor:
 
     def save(self, path: str | Path) -> None:
         """Write the predictor and its place in the stream. The file is replaced atomically."""
-        from atp.io.saved_predictor import save_predictor
-
-        save_predictor(path, self._model, self._session)
+        save_predictor(path, self._parts.model, self._parts.session)
 
     @classmethod
     def load(cls, path: str | Path, plugins: Iterable[Any] = ()) -> Self:
@@ -107,57 +97,47 @@ class Predictor:
 
         A file holds no code: give again any feature or scorer `plugins` that were given as objects.
         """
-        from atp.io.saved_predictor import load_predictor
-
         model, session = load_predictor(path, plugins)
         predictor = cls.__new__(cls)
-        predictor._options, predictor._fitted = model.options, (model, session)
+        predictor._parts = Parts(model.options, (model, session))
         warm_up(model)
         return predictor
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every setting in force, as keywords that make the same predictor."""
-        return (self._model.options if self._fitted else self._options).keywords()
+        return self._parts.options.keywords()
 
     @property
     def channels(self) -> list[str]:
         """The rows that `push` expects."""
-        return list(self._session.channels)
+        return list(self._parts.session.channels)
 
     @property
     def sfreq(self) -> float:
-        return self._model.sfreq
+        return self._parts.model.sfreq
 
     @property
     def time(self) -> float:
         """The seconds of stream so far, gaps included."""
-        return self._session.time
+        return self._parts.session.time
 
     def expected_lead(self, target: str) -> float | None:
         """The mean lead time of past true alarms, or None if there has been none."""
-        learner = self._model.learners.get(target)
+        learner = self._parts.model.learners.get(target)
         return learner.expected_lead if learner else None
 
     def reliance(self) -> dict[str, dict[str, float]]:
         """For each target, the features in use and their shares of the model, largest first."""
         shares = {}
-        for target, learner in self._model.learners.items():
+        for target, learner in self._parts.model.learners.items():
             weights = learner.scorer.reliance()
             total = weights.sum() or 1.0
             order = np.argsort(-weights, kind="stable")
             shares[target] = {learner.names[i]: float(weights[i] / total) for i in order}
         return shares
 
-    @property
-    def _model(self) -> Model:
-        return self._parts()[0]
 
-    @property
-    def _session(self) -> Session:
-        return self._parts()[1]
-
-    def _parts(self) -> tuple[Model, Session]:
-        if self._fitted is None:
-            raise InputError("The predictor is not fitted yet. Call fit or Predictor.load first.")
-        return self._fitted
+def parts_of(predictor: Predictor) -> Parts:
+    """The way in for evaluation, the live loop and the commands. It is not a public name."""
+    return predictor._parts

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.io.video import Video
-from atp.monitors.eye_video import track_video
+from atp.io.sensors.video import Video
+from atp.monitors.microsleep.eye.video import track_video
 
 # The labels are of the picture turned upside down, and 0 means that no pupil was found.
 SIDE = 192

@@ -6,9 +6,9 @@ from mne_features import univariate
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal, special
 
+from atp.core.montage import Montage
 from atp.features import FirstLevel
-from atp.features.first_level import first_level_names
-from atp.montage import Montage
+from atp.features.paper.first_level import first_level_names
 from bench.timing import best_of
 from bench.workload import SFREQ, SOS, STEP, WINDOW, drive
 

@@ -18,12 +18,12 @@ import numpy as np
 
 import atp
 from atp.evaluation import simulate_drive
-from atp.live import lsl
-from atp.live.playback import paced
-from atp.live.source import now
+from atp.live.sources import lsl
+from atp.live.sources.base import now
+from atp.live.sources.playback import paced
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from browser import chromium
+from helpers.browser import chromium
 
 STEP_SECONDS, FITTED_SECONDS, PATIENCE = 0.1, 600, 120
 

@@ -10,12 +10,12 @@ from scipy import signal
 from sklearn.covariance import ledoit_wolf
 
 import atp
-from atp.blocks import Scores, scored_blocks
-from atp.evaluation.batch import alarm_times, replay_rows
-from atp.learner import Learner
-from atp.lessons import cut_lesson
-from atp.options import Options
-from atp.spans import merged, spans_of
+from atp.core.blocks import Scores, scored_blocks
+from atp.core.spans import merged, spans_of
+from atp.engine.learning.learner import Learner
+from atp.engine.lessons import cut_lesson
+from atp.engine.options import Options
+from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
 
 _BANDS = [(4, 8), (8, 13), (13, 30), (30, 45)]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from atp.evaluation.simulated_eye import draw_eye
-from atp.io.video import Video
-from atp.monitors.pupil import frame_measurer
+from atp.evaluation.simulation.eye import draw_eye
+from atp.io.sensors.video import Video
+from atp.monitors.microsleep.eye.pupil import frame_measurer
 
 SIZE, FPS, FRAMES, REPEATS = (320, 240), 60, 300, 5
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from PIL import Image
 
-from atp.evaluation import charts
 from atp.evaluation.demo import evaluate_demo
-from atp.evaluation.page import Chart
+from atp.evaluation.reports import charts
+from atp.evaluation.reports.page import Chart
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "report.png"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from atp.evaluation import evaluate_study, simulate_drive
-from atp.evaluation.simulated_file import write_simulated
+from atp.evaluation.simulation.export import write_simulated
 
 RECORDINGS, DURATION, SFREQ, REPEATS = 12, 1200, 1000, 5
 

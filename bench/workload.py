@@ -7,8 +7,8 @@ import numpy as np
 from scipy import signal
 
 import atp
+from atp.core.spans import marks_of, merged
 from atp.evaluation import simulate_drive
-from atp.spans import marks_of, merged
 
 SFREQ, WINDOW, STEP = 1000, 1000, 100
 SOS = signal.butter(4, (2, 50), "bandpass", fs=SFREQ, output="sos")

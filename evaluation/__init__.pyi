@@ -1,9 +1,9 @@
-from .ablation import ablate as ablate
-from .checks import check_stream as check_stream
+from .ablation.run import ablate as ablate
 from .protocol import evaluate as evaluate
 from .result import Result as Result
 from .scoring import score_alarms as score_alarms
-from .simulated_lanes import LaneDrive as LaneDrive
-from .simulator import simulate_drive as simulate_drive
-from .study import evaluate_study as evaluate_study
-from .tuning import tune as tune
+from .simulation.drive import simulate_drive as simulate_drive
+from .simulation.lanes import LaneDrive as LaneDrive
+from .stream_checks import check_stream as check_stream
+from .studies.study import evaluate_study as evaluate_study
+from .tuning.run import tune as tune

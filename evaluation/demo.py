@@ -4,9 +4,9 @@ import os
 import tempfile
 from pathlib import Path
 
-from atp.evaluation.plan import Plan, Shares
-from atp.evaluation.simulator import simulate_drive
-from atp.evaluation.study import Study, evaluate_plan
+from atp.evaluation.simulation.drive import simulate_drive
+from atp.evaluation.studies.plan import Plan, Shares
+from atp.evaluation.studies.study import Study, evaluate_plan
 
 
 def demo_folder() -> Path:

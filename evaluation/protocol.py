@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from atp.blocks import Blocks, Interval, Scores, scored_blocks
-from atp.decision import Decisions
-from atp.errors import InputError, notice
-from atp.evaluation import chance
-from atp.evaluation.baseline import clock_alarms
-from atp.evaluation.batch import alarm_times
-from atp.evaluation.replay import Trace, replay
+from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
+from atp.core.decision import Decisions, Trace
+from atp.core.errors import InputError, notice
+from atp.core.recording import Progress, Recording, check_recording
+from atp.core.spans import EPSILON, Span, choose_label, episodes_of, spans_of
+from atp.engine.presets.base import Preset
+from atp.evaluation.replay.stored_rows import alarm_times
+from atp.evaluation.replay.streamed import replay
 from atp.evaluation.result import Detail, Result
 from atp.evaluation.scoring import assess, check_seed
-from atp.evaluation.verdict import against_clock
-from atp.predictor import Predictor
-from atp.recording import Recording, check_recording
-from atp.settings import Settings, number
-from atp.spans import EPSILON, Span, choose_label, episodes_of, spans_of
-from atp.training import Progress
+from atp.evaluation.statistics import chance
+from atp.evaluation.statistics.baseline import clock_alarms
+from atp.evaluation.statistics.verdict import against_clock
+from atp.predictor import Predictor, parts_of
+from atp.settings.checks import number
 
 Taught = Sequence[tuple[Span, Decisions]]
 
@@ -57,7 +57,7 @@ def evaluate(
     label = choose_label(source.events, predictor.settings.get("label"), source.name)
     episodes = episodes_of(recording.events, label, recording.name)
     predictor = Predictor(**{**settings, "label": label})
-    hindsight = predictor._fit(first, progress)
+    hindsight = parts_of(predictor).fit(first, progress)
     test_start = first.duration if train is None else 0.0
     traces, blind = replay(predictor, test, test_start, progress)
     warnings = _warnings(recording, train)
@@ -102,12 +102,12 @@ def _result(
     seed: int,
     warnings: list[str],
 ) -> Result:
-    settings = predictor._model.options.targets[target]
+    settings = parts_of(predictor).model.options.targets[target]
     horizon, min_span, alarms = settings.horizon, settings.min_span, trace.times[trace.alarms]
     assessment, blocks, surrogates = assess(
         alarms, spans, horizon, min_span, test_start, blind, seed
     )
-    stride = predictor._session.watches[target].feed.extractor.stride / predictor.sfreq
+    stride = parts_of(predictor).session.watches[target].feed.extractor.stride / predictor.sfreq
     clock = clock_alarms(settings, stride, taught, spans, trace.times)
     clock_accuracy = Scores.of(blocks, clock).accuracy
     verdict, clock_interval, advantage = assessment.verdict, None, None
@@ -149,7 +149,7 @@ def _lost_events(blocks: Blocks, times: np.ndarray, blind: Sequence[Interval]) -
     return int(np.count_nonzero(undecided & touched))
 
 
-def _training_scores(settings: Settings, taught: Taught, stride: float) -> Scores:
+def _training_scores(settings: Preset, taught: Taught, stride: float) -> Scores:
     """Scored on the time that was taught, which leaves out bad signal and long spans' starts."""
     untaught: list[Interval] = []
     for span, run in taught:

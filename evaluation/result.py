@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from atp.blocks import Blocks, Scores
-from atp.evaluation.replay import Trace
+from atp.core.blocks import Blocks, Scores
+from atp.core.decision import Trace
 
 
 @dataclass(frozen=True)
@@ -58,3 +58,8 @@ class Result(Assessment):
         values = {name: value for name, value in vars(self).items() if name != "_detail"}
         first = {name: values[name] for name in ("recording", "target", "horizon", "min_span")}
         return first | values | {"training": asdict(self.training)}
+
+
+def detail_of(result: Result) -> Detail:
+    """For ATP's own reports: it is no part of what a result promises."""
+    return result._detail

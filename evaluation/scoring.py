@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.blocks import Blocks, Interval, Scores, scored_blocks
-from atp.errors import InputError
-from atp.evaluation import chance
+from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
+from atp.core.errors import InputError
+from atp.core.recording import Event
+from atp.core.spans import TARGETS, Span, choose_label, episodes_of, spans_of
 from atp.evaluation.result import Assessment
-from atp.evaluation.verdict import against_chance
-from atp.io.events import read_events
+from atp.evaluation.statistics import chance
+from atp.evaluation.statistics.verdict import against_chance
+from atp.io.events.lists import read_events
 from atp.io.read import read_recording
-from atp.recording import Event
-from atp.settings import Settings, check_horizon, number, one_of
-from atp.spans import TARGETS, Span, choose_label, episodes_of, spans_of
+from atp.settings.checks import number, one_of
+from atp.settings.target import Settings, check_horizon
 
 check_seed = number(0, 2**32, whole=True)
 

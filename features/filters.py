@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.jit import inline, kernel
-from atp.features.lanes import LANES, load, store
-from atp.features.state import Stateful
-from atp.features.tiles import empty_tiles, from_tiles, tile_count, to_tiles
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.lanes import LANES, load, store
+from atp.features.streaming.state import Stateful
+from atp.features.streaming.tiles import empty_tiles, from_tiles, tile_count, to_tiles
 
 # A band is cut at this share of the sampling rate, a little under the Nyquist frequency.
 HIGHEST_SHARE = 0.45
@@ -111,21 +111,28 @@ class StreamFilter(Stateful):
         """Filter the next (channels, samples)."""
         tiles = to_tiles(chunk, self._n_channels)
         out = empty_tiles(len(tiles), tiles.shape[1])
-        self._run(tiles, 0, tiles.shape[1], self._all_tiles, out, 0)
+        filter_tiles(self, tiles, 0, tiles.shape[1], self._all_tiles, out, 0)
         return from_tiles(out, self._n_channels)
 
-    def _run(
-        self, tiles: np.ndarray, start: int, stop: int, active: np.ndarray, out: np.ndarray, at: int
-    ) -> None:
-        """Filter samples [start, stop) of the `active` tiles into `out`, from sample `at` on."""
-        count = stop - start
-        if count and not self.started:
-            self.started = True
-            self.level = tiles[:, start].copy()
-            self.memory[:] = 0.0
-        level = self.level
-        for number, sos in enumerate(self._passes):
-            _filter_pass(tiles, start, count, level, sos, self.memory[number], active, out, at)
-            tiles, start, level = out, at, self._no_level
-        if self._level_gain:
-            out[:, at : at + count] += self._level_gain * self.level[:, None]
+
+def filter_tiles(
+    stream: StreamFilter,
+    tiles: np.ndarray,
+    start: int,
+    stop: int,
+    active: np.ndarray,
+    out: np.ndarray,
+    at: int,
+) -> None:
+    """Filter samples [start, stop) of the `active` tiles into `out`, from sample `at` on."""
+    count = stop - start
+    if count and not stream.started:
+        stream.started = True
+        stream.level = tiles[:, start].copy()
+        stream.memory[:] = 0.0
+    level = stream.level
+    for number, sos in enumerate(stream._passes):
+        _filter_pass(tiles, start, count, level, sos, stream.memory[number], active, out, at)
+        tiles, start, level = out, at, stream._no_level
+    if stream._level_gain:
+        out[:, at : at + count] += stream._level_gain * stream.level[:, None]

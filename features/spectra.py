@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.filters import StreamFilter
-from atp.features.jit import kernel
-from atp.features.lanes import LANES, load, splat, store
-from atp.features.state import Stateful
-from atp.features.tiles import tile_count
-from atp.features.windows import SampleWindows
+from atp.features.filters import StreamFilter, filter_tiles
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.lanes import LANES, load, splat, store
+from atp.features.streaming.state import Stateful
+from atp.features.streaming.tiles import tile_count
+from atp.features.streaming.windows import SampleWindows
 
 Band = tuple[float, float]
 # Frequencies transformed in one pass: their eight sums stay in registers.
@@ -121,7 +121,7 @@ class BandPowers(Stateful):
         windows, count = self.windows, stop - start
         at = windows.reserve(count)
         if self._filters:
-            self.filter._run(tiles, start, stop, self._tiles, windows.tiles, at)
+            filter_tiles(self.filter, tiles, start, stop, self._tiles, windows.tiles, at)
         else:
             windows.tiles[:, at : at + count] = tiles[:, start:stop]
         origin, ready = windows.take(count, first=False)

@@ -7,27 +7,27 @@ from importlib import import_module
 import typer
 
 from atp import __version__
-from atp.errors import InputError
+from atp.core.errors import InputError
 
 COMMANDS = [
     "demo",
-    "inspect",
-    "evaluate",
-    "tune",
-    "ablate",
-    "fit",
-    "predict",
-    "score",
-    "features",
-    "simulate",
-    "live",
-    "play",
-    "streams",
-    "lapse",
-    "drowsiness",
-    "reaction",
-    "microsleep",
-    "pupil",
+    "offline.inspect",
+    "offline.evaluate",
+    "offline.tune",
+    "offline.ablate",
+    "offline.fit",
+    "streaming.predict",
+    "offline.score",
+    "offline.features",
+    "offline.simulate",
+    "streaming.live",
+    "streaming.play",
+    "streaming.streams",
+    "monitors.lapse",
+    "monitors.drowsiness",
+    "monitors.reaction",
+    "monitors.microsleep",
+    "monitors.pupil",
 ]
 
 
@@ -54,8 +54,8 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Predict events from EEG just before they happen. Not a safety device."""
 
-    for name in COMMANDS:
-        app.command(name)(import_module(f"atp.cli.{name}").command)
+    for module in COMMANDS:
+        app.command(module.rpartition(".")[2])(import_module(f"atp.cli.{module}").command)
     return app
 
 

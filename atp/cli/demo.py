@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from atp.cli.flags import JsonFlag
-from atp.cli.studies import finish
-from atp.errors import InputError
+from atp.cli.shared.flags import JsonFlag
+from atp.cli.shared.studies import finish
+from atp.core.errors import InputError
 
 
 def command(
@@ -30,13 +30,14 @@ def command(
     if duration is not None and not live:
         raise InputError("--duration is for the live demo. Add --live.")
     if live:
-        from atp.live.demo import run_demo
+        from atp.evaluation.simulation.drive import simulate_drive
+        from atp.live.demo import DRIVE_SECONDS, run_demo
 
-        run_demo(preset, seed, duration)
+        run_demo(simulate_drive(DRIVE_SECONDS, seed=seed), preset, duration)
         return
 
-    from atp.cli.display import progress_bar
-    from atp.cli.results import print_results
+    from atp.cli.shared.display import progress_bar
+    from atp.cli.shared.results import print_results
     from atp.evaluation.demo import demo_folder, evaluate_demo
 
     def show() -> None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.jit import kernel
-from atp.spans import EPSILON, Span
+from atp.core.spans import EPSILON, Span
+from atp.features.streaming.jit import kernel
 
 Interval = tuple[float, float]
 LEAD, WAITING, FALSE_ALARMS, WARNING = range(4)

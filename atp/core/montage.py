@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.core.quoting import listed
 from atp.features.groups import canonical_name, group_channels
-from atp.io.text import listed
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,11 @@ class Montage:
         return Montage({name: members for name, members in kept.items() if members})
 
 
-def find_channels(wanted: Sequence[str], channels: Sequence[str]) -> list[int]:
+def find_channels(
+    wanted: Sequence[str],
+    channels: Sequence[str],
+    remedy: str = "Rename them, or fit without them (--exclude).",
+) -> list[int]:
     """Where each wanted channel is: by its exact name, or else by any spelling of it."""
     exact = {name: index for index, name in reversed(list(enumerate(channels)))}
     spellings: dict[str, list[int]] = {}
@@ -64,7 +68,7 @@ def find_channels(wanted: Sequence[str], channels: Sequence[str]) -> list[int]:
     if missing := [name for name, at in zip(wanted, found, strict=True) if len(at) != 1]:
         raise InputError(
             f"Channel(s) {listed(missing)} are missing or ambiguous among "
-            f"{listed(list(channels))}. Rename them, or fit without them (--exclude)."
+            f"{listed(list(channels), 40)}. {remedy}"
         )
     return [at[0] for at in found]
 

@@ -4,7 +4,11 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
 
-from atp.errors import InputError, suggestion
+from atp.core.errors import InputError, suggestion
+
+
+def plugin_names(kind: str) -> set[str]:
+    return entry_points(group=f"atp.{kind}s").names
 
 
 def find_plugin(kind: str, name: str, *, by_path: bool = True) -> Any:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError
+from atp.core.errors import InputError
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
+# Called with each further stretch of the recording that has been dealt with, in seconds.
+Progress = Callable[[float], None]
 
 _CHUNK_VALUES = 2_000_000
 
@@ -82,25 +84,9 @@ class Recording:
         self._data: np.ndarray | None = None
 
     @classmethod
-    def _from_reader(
-        cls,
-        read: SampleReader,
-        n_samples: int,
-        sfreq: float,
-        channels: Sequence[str],
-        events: Iterable[Event] = (),
-        name: str = "recording",
-    ) -> "Recording":
-        """A recording whose samples stay on disk until they are asked for."""
-        recording = cls.__new__(cls)
-        recording._describe(n_samples, sfreq, channels, events, name)
-        recording._read = read
-        return recording
-
-    @classmethod
     def from_mne(cls, raw: Any) -> "Recording":
         """Take the EEG channels and the events of an MNE `Raw`."""
-        from atp.io.mne_raw import from_raw
+        from atp.io.formats.mne_raw import from_raw
 
         return from_raw(raw)
 
@@ -144,7 +130,7 @@ class Recording:
                 events.append(Event(event.onset - start, event.duration, event.label))
             elif event.onset < start < event.onset + event.duration:
                 events.append(Event(0.0, event.onset + event.duration - start, event.label))
-        part = Recording._from_reader(
+        part = lazy_recording(
             lambda begin, end: self._samples(first + begin, first + end),
             last - first,
             self.sfreq,
@@ -161,6 +147,21 @@ class Recording:
             f"<Recording {self.name}: {len(self.channels)} channels, {self.sfreq:g} Hz, "
             f"{self.duration:g} s, {len(self.events)} events>"
         )
+
+
+def lazy_recording(
+    read: SampleReader,
+    n_samples: int,
+    sfreq: float,
+    channels: Sequence[str],
+    events: Iterable[Event] = (),
+    name: str = "recording",
+) -> Recording:
+    """A recording whose samples stay on disk until they are asked for."""
+    recording = Recording.__new__(Recording)
+    recording._describe(n_samples, sfreq, channels, events, name)
+    recording._read = read
+    return recording
 
 
 def check_recording(given: object, taker: str) -> None:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from atp.errors import InputError, notice
-from atp.io.text import listed
-from atp.recording import Event
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Event
 
 TARGETS = ("start", "end")
 # Times closer than this differ only by rounding.

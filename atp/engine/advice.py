@@ -3,9 +3,9 @@
 from bisect import insort
 from typing import NamedTuple
 
-from atp.decision import Decision
-from atp.settings import number, one_of
-from atp.spans import EPSILON
+from atp.core.decision import Decision
+from atp.core.spans import EPSILON
+from atp.settings.checks import number, one_of
 
 REACTION_TIME, SAFE_GLANCE = 0.514, 2.0
 # For each kind of advice: its words, and whether it is a warning.

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.features.state import State, like, require
-from atp.settings import Settings
-from atp.spans import EPSILON, Span
+from atp.core.spans import EPSILON, Span
+from atp.features.streaming.state import State, like, require
+from atp.settings.target import Settings
 
 MIN_EVENTS = 4
 # Of a longer span's non-event time, only the end is taught. This bounds memory and work.

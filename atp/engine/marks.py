@@ -4,9 +4,9 @@ from bisect import insort
 from collections.abc import Mapping
 from typing import Any
 
-from atp.errors import InputError
-from atp.features.state import State, like, require
-from atp.spans import EPSILON, TARGETS, Span
+from atp.core.errors import InputError
+from atp.core.spans import EPSILON, TARGETS, Span
+from atp.features.streaming.state import State, like, require
 
 
 class Marks:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from atp.errors import InputError, suggestion
-from atp.plugins import Plugin
-from atp.presets import PRESETS
-from atp.settings import Settings, number, one_of
-from atp.spans import TARGETS
+from atp.core.errors import InputError, suggestion
+from atp.core.plugins import Plugin
+from atp.core.spans import TARGETS
+from atp.engine.presets import PRESETS
+from atp.engine.presets.base import Preset
+from atp.settings.checks import number, one_of
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Options:
     """`targets` holds each target's settings; the rest concerns the whole predictor."""
 
     preset: str
-    targets: dict[str, Settings]
+    targets: dict[str, Preset]
     label: str | None
     groups: dict[str, list[str]] | None
     glitch: float

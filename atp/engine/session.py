@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from atp.decision import Decisions
-from atp.errors import notice
-from atp.features.state import Stateful
-from atp.feed import Feed
-from atp.guard import Guard
-from atp.lessons import LONGEST_QUIET_SECONDS, RowBuffer, cut_lesson
-from atp.marks import Marks
-from atp.montage import find_channels
-from atp.spans import EPSILON
-from atp.training import Model
+from atp.core.decision import Decisions
+from atp.core.errors import notice
+from atp.core.montage import find_channels
+from atp.core.spans import EPSILON
+from atp.engine.learning.model import Model
+from atp.engine.lessons import LONGEST_QUIET_SECONDS, RowBuffer, cut_lesson
+from atp.engine.marks import Marks
+from atp.engine.signal.feed import Feed, rows_by_slab
+from atp.engine.signal.guard import Guard
+from atp.features.streaming.state import Stateful
 
 
 class _Watch(Stateful):
@@ -42,6 +42,7 @@ class Session(Stateful):
         self.guard = Guard(channels, picks, model.sfreq, model.options.glitch)
         self.marks = Marks(model.episodes_last, model.options.max_mark_delay)
         self.watches = {target: _Watch(model, target) for target in model.learners}
+        self._feeds = {target: watch.feed for target, watch in self.watches.items()}
         # The time up to which decisions have been given.
         self.decided = 0.0
         self._told_unpaired = False
@@ -60,12 +61,9 @@ class Session(Stateful):
         if gap:
             self.guard.skip(gap)
             self._catch_up(decisions)
-        for runs in self.guard.slabs(chunk):
-            for watch in self.watches.values():
-                for run in runs:
-                    ends, rows = watch.feed.push(self.guard.tiles, run)
-                    if len(ends):
-                        watch.buffer.extend(ends / self._sfreq, rows)
+        for made in rows_by_slab(self.guard, self._feeds, chunk):
+            for target, ends, rows in made:
+                self.watches[target].buffer.extend(ends / self._sfreq, rows)
             self._catch_up(decisions)
         return decisions
 

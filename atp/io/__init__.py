@@ -1,1 +1,1 @@
-"""Files in and out: recordings, event tables, settings and saved models."""
+"""Files in and out. `read.py` is the way in."""

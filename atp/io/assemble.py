@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError
-from atp.io.channels import STRANGER, is_trigger, pick_eeg, rows_named
-from atp.io.gaps import with_gaps
-from atp.io.options import MICROVOLTS_IN, ReadOptions
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.core.quoting import listed
+from atp.core.recording import Event, Recording, SampleReader, lazy_recording
+from atp.io.events.triggers import state_events, trigger_events
+from atp.io.read_options import MICROVOLTS_IN, ReadOptions
+from atp.io.signals.channels import STRANGER, is_trigger, pick_eeg, rows_named
+from atp.io.signals.gaps import with_gaps
+from atp.io.signals.units import choose_units
 from atp.io.source import Source
-from atp.io.text import listed
-from atp.io.triggers import state_events, trigger_events
-from atp.io.units import choose_units
-from atp.recording import Event, Recording, SampleReader
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def assemble(source: Source, options: ReadOptions) -> Reading:
             f"{missing:,} samples ({missing / source.sfreq:.3g} s) are missing in "
             f"{len(source.gaps):,} gap{'s' if len(source.gaps) > 1 else ''}, and were left as NaN."
         )
-    recording = Recording._from_reader(
+    recording = lazy_recording(
         with_gaps(read, len(rows), source.n_samples, source.gaps),
         source.n_samples + missing,
         source.sfreq,

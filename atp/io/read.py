@@ -4,15 +4,17 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.io import bids
+from atp.core.errors import InputError
+from atp.core.paths import existing_file
+from atp.core.recording import Event, Recording
 from atp.io.assemble import Reading, assemble, own_events
-from atp.io.event_table import open_table
-from atp.io.options import ReadOptions
-from atp.io.placing import offset_seconds, place_table, shifted, within
+from atp.io.events.placing import offset_seconds, place_table, shifted, within
+from atp.io.events.table import open_table
+from atp.io.formats import bids
+from atp.io.read_options import ReadOptions
+from atp.io.session_log.format import is_session
+from atp.io.session_log.recording import read_session
 from atp.io.source import Source
-from atp.io.text import existing_file
-from atp.recording import Event, Recording
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 PARQUET_SUFFIXES = (".parquet", ".pq")
@@ -25,8 +27,8 @@ READERS = {
     **dict.fromkeys((".set", ".fdt"), ("mne_files", "read_eeglab")),
     ".cnt": ("mne_files", "read_cnt"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), ("xdf", "read_xdf")),
-    **dict.fromkeys(PARQUET_SUFFIXES, ("parquet", "read_parquet")),
-    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_table", "read_sample_table")),
+    **dict.fromkeys(PARQUET_SUFFIXES, ("sample_tables.parquet", "read_parquet")),
+    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_tables.delimited", "read_sample_table")),
 }
 
 
@@ -46,7 +48,7 @@ def read_file(path: str | Path, events: str | Path | None, options: ReadOptions)
     if not (events or options.state_column or options.trigger):
         events = bids.sidecar(path, "events")
     table = open_table(events, options) if events else None
-    source = _open(path, options)
+    source = open_source(path, options)
     bids.apply_channel_types(source, path, options.encoding)
     reading = assemble(source, options)
     duration = reading.recording.duration
@@ -65,10 +67,9 @@ def suffix_of(path: Path) -> str:
     return "".join(suffixes).lower()
 
 
-def _open(path: Path, options: ReadOptions) -> Source:
-    if _is_session(path):
-        from atp.live.log_recording import read_session
-
+def open_source(path: Path, options: ReadOptions) -> Source:
+    # A session log may have any name.
+    if is_session(path):
         return _with_rate(read_session(path, options), path, options)
     if suffix_of(path) not in READERS:
         raise InputError(
@@ -78,15 +79,8 @@ def _open(path: Path, options: ReadOptions) -> Source:
     if path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Check that it was saved or copied whole.")
     module, function = READERS[suffix_of(path)]
-    source: Source = getattr(import_module(f"atp.io.{module}"), function)(path, options)
+    source: Source = getattr(import_module(f"atp.io.formats.{module}"), function)(path, options)
     return _with_rate(source, path, options)
-
-
-def _is_session(path: Path) -> bool:
-    """A session log may have any name."""
-    from atp.live.log_format import is_session
-
-    return is_session(path)
 
 
 def _with_rate(source: Source, path: Path, options: ReadOptions) -> Source:

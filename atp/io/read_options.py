@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from atp.errors import InputError, suggestion
+from atp.core.errors import InputError, suggestion
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 TIME_UNITS = ("s", "ms", "samples")

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.io.text import quoted, read_text
+from atp.core.errors import InputError
+from atp.core.quoting import quoted
+from atp.io.tables.text import read_text
 
 _MAX_CHARACTERS = 1_000_000
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z][\w-]*)\s*[=:]\s*([^#]*)(#.*)?")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atp.errors import notice
-from atp.recording import Event
+from atp.core.errors import notice
+from atp.core.recording import Event
 
 # Reads the given rows over stored samples [start, stop), as a float64 array the caller may change.
 RowReader = Callable[[Sequence[int], int, int], np.ndarray]

@@ -1,2 +1,2 @@
-from .source import Layout as Layout
+from .sources.base import Layout as Layout
 from .start import run as run

@@ -7,14 +7,14 @@ from time import sleep
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.live.markers import HAZARD
-from atp.live.playback import Stamped, paced
-from atp.live.source import Layout
+from atp.core.recording import Event, Recording
+from atp.io.events.markers import HAZARD
+from atp.live.sources.base import Layout
+from atp.live.sources.playback import Stamped, paced
 from atp.live.start import Summary, run
 from atp.predictor import Predictor
-from atp.recording import Event, Recording
 
-_FITTED_SECONDS, _PLAYED_SECONDS = 600.0, 600.0
+DRIVE_SECONDS, _FITTED_SECONDS = 1200.0, 600.0
 # Time enough to open the dashboard before the first glance.
 _LEAD_IN = 12.0
 _HAZARD_EVERY, _HAZARD_SECONDS = 60.0, 20.0
@@ -61,13 +61,10 @@ class _Markers:
 
 
 def run_demo(
-    preset: str = "default", seed: int = 0, duration: float | None = None, speed: float = 1.0
+    drive: Recording, preset: str = "default", duration: float | None = None, speed: float = 1.0
 ) -> Summary:
     """Fit on the first half of a simulated drive, and run the rest live. No file is written."""
-    from atp.evaluation.simulator import simulate_drive
-
     print("Fitting on a simulated drive. Real EEG is harder to predict.", file=sys.stderr)
-    drive = simulate_drive(_FITTED_SECONDS + _PLAYED_SECONDS, seed=seed)
     # A start horizon over the reaction time lets advice come ahead of a glance.
     predictor = Predictor(preset, label="map", start={"horizon": 1.0})
     predictor.fit(drive.crop(0, _FITTED_SECONDS))

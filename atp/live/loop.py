@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from threading import Event
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
-from atp.errors import notice
-from atp.live.actions import Message, Worker
-from atp.live.calls import Call, Lost, Open, Push, apply, finish
-from atp.live.inputs import Inputs
-from atp.live.log_writer import LogWriter
-from atp.live.runner import Block, Cue, Output, Runner
-from atp.live.source import now
-
-if TYPE_CHECKING:
-    from atp.live.dashboard.board import Board
+from atp.core.errors import notice
+from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
+from atp.live.actions.message import Message
+from atp.live.actions.workers import Worker
+from atp.live.inputs.streams import Inputs
+from atp.live.log.writer import LogWriter
+from atp.live.runners.base import Cue, Runner, Status, apply, finish
+from atp.live.sources.base import now
 
 _IDLE_SECONDS, _REVIEW_SECONDS = 0.05, 0.1
 # Actions hear of a lack of decisions only once it outlasts the refill of a window after a glitch.
@@ -34,6 +32,14 @@ class StreamChange(NamedTuple):
     warning: bool
 
 
+class Display(Protocol):
+    """Shows a session as it runs. Every method is called on the loop's thread."""
+
+    def add_call(self, call: Call) -> None: ...
+    def add_message(self, message: Message) -> None: ...
+    def refresh(self, loop: "Loop", status: Status) -> None: ...
+
+
 class Loop:
     def __init__(
         self,
@@ -44,7 +50,7 @@ class Loop:
         duration: float,
     ) -> None:
         self.runner, self.inputs, self.workers, self.log = runner, inputs, workers, log
-        self.board: Board | None = None
+        self.board: Display | None = None
         self.steps = self.cues = 0
         # The age of the newest sample when it had been dealt with, and the most that it has been.
         self.lag = self.worst_lag = 0.0

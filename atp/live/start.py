@@ -15,17 +15,17 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from atp import __version__
-from atp.errors import InputError, notice
-from atp.io.archive import check_new
-from atp.io.options import ReadOptions
-from atp.live.actions import Action, make_worker
-from atp.live.inputs import Inputs
-from atp.live.log_writer import LogWriter
+from atp.core.errors import InputError, notice
+from atp.io.read_options import ReadOptions
+from atp.live.actions.workers import Action, make_worker
+from atp.live.inputs.streams import Inputs
+from atp.live.inputs.wiring import Stream, Streams, as_list, make_intakes, make_reader
+from atp.live.log.writer import LogWriter
 from atp.live.loop import Loop
-from atp.live.runner import Runner
-from atp.live.runners import fingerprint, make_runner
-from atp.live.wiring import Stream, Streams, as_list, make_intakes, make_reader
-from atp.settings import number
+from atp.live.runners.base import Runner
+from atp.live.runners.registry import fingerprint, make_runner
+from atp.saving.archive import check_new
+from atp.settings.checks import number
 
 _SWITCH_SECONDS = 0.0005
 
@@ -81,7 +81,7 @@ def run(
         number(0, math.inf, " s")("--timeout", timeout),
     )
     if "lsl" in as_list(actions):
-        from atp.live.lsl import load
+        from atp.live.sources.lsl import load
 
         load(lan)
     workers = [make_worker(each, runner, name) for each in as_list(actions)]

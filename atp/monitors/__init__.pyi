@@ -1,8 +1,8 @@
-from .drowsiness import DrowsinessMonitor as DrowsinessMonitor
-from .head import HeadTracker as HeadTracker
-from .lapse import LapseMonitor as LapseMonitor
-from .microsleep import MicrosleepMonitor as MicrosleepMonitor
-from .pupil import Pupil as Pupil
-from .pupil import PupilTracker as PupilTracker
-from .reaction import ReactionMonitor as ReactionMonitor
-from .trials import label_trials as label_trials
+from .drowsiness.monitor import DrowsinessMonitor as DrowsinessMonitor
+from .lanes.departures import label_trials as label_trials
+from .lapse.monitor import LapseMonitor as LapseMonitor
+from .microsleep.eye.pupil import Pupil as Pupil
+from .microsleep.eye.pupil import PupilTracker as PupilTracker
+from .microsleep.head import HeadTracker as HeadTracker
+from .microsleep.monitor import MicrosleepMonitor as MicrosleepMonitor
+from .reaction.monitor import ReactionMonitor as ReactionMonitor

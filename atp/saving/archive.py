@@ -17,10 +17,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError
-from atp.io.atomic import write_atomically
-from atp.io.text import existing_file
+from atp import __version__
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.core.paths import existing_file
+from atp.saving.atomic import write_atomically
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(rb"(ATP ([a-z ]{1,40})\n([0-9]{1,9})\n)([0-9a-f]{64})\n")
@@ -40,7 +41,7 @@ def write_archive(path: str | Path, kind: str, content: dict[str, Any]) -> None:
         arrays.append(array.astype(_TYPES[array.dtype.name], copy=False).tobytes())
         return {"$array": array.dtype.name, "shape": array.shape}
 
-    text = json.dumps(content, default=describe).encode()
+    text = json.dumps({"written_by": __version__, **content}, default=describe).encode()
     body = b"".join((text, b"\n", *arrays))
     if len(body) > limits.MAX_UNPACKED_BYTES or len(text) > _MAX_JSON_BYTES:
         raise InputError(

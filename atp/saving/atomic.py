@@ -5,7 +5,7 @@ import secrets
 import shutil
 from pathlib import Path
 
-from atp.errors import InputError
+from atp.core.errors import InputError
 
 
 def write_atomically(path: str | Path, content: bytes) -> None:

@@ -7,23 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from atp import __version__
-from atp.features.state import like, require
-from atp.io.archive import read_archive, write_archive
-from atp.learner import Learner
-from atp.montage import Montage, check_limits
-from atp.options import Options
-from atp.plugins import Plugin, as_plugin
-from atp.session import Session
-from atp.spans import TARGETS
-from atp.training import Model
+from atp.core.montage import Montage, check_limits
+from atp.core.plugins import Plugin, as_plugin
+from atp.core.spans import TARGETS
+from atp.engine.learning.learner import Learner
+from atp.engine.learning.model import Model
+from atp.engine.options import Options
+from atp.engine.session import Session
+from atp.features.streaming.state import like, require
+from atp.saving.archive import read_archive, write_archive
 
 _KIND = "predictor"
 
 
 def save_predictor(path: str | Path, model: Model, session: Session) -> None:
     content = {
-        "written_by": __version__,
         "settings": model.options.keywords(),
         "sfreq": model.sfreq,
         "channels": session.channels,

@@ -7,21 +7,21 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from atp.blocks import Scores
-from atp.errors import InputError, notice
-from atp.evaluation.batch import alarm_times, replay_rows
-from atp.evaluation.notices import collected_notices, each_notice_once
-from atp.evaluation.plan import Plan, Shares, run_plan
+from atp.core.blocks import Scores
+from atp.core.errors import InputError, notice
+from atp.core.recording import Recording
+from atp.core.spans import labelled, merged, spans_of
+from atp.engine.fitting.training import train as train_model
+from atp.engine.options import Options, overridden
+from atp.evaluation.ablation.variants import FIGURES, Variant, write_ablation_report
 from atp.evaluation.protocol import evaluate, split
-from atp.evaluation.result import Result
-from atp.evaluation.shared_rows import SharedRows, Signal
-from atp.evaluation.sources import Failure
-from atp.evaluation.study import write_json
-from atp.evaluation.variants import FIGURES, Variant, write_ablation_report
-from atp.options import Options, overridden
-from atp.recording import Recording
-from atp.spans import labelled, merged, spans_of
-from atp.training import train as train_model
+from atp.evaluation.replay.shared_rows import SharedRows, Signal
+from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
+from atp.evaluation.result import Result, detail_of
+from atp.evaluation.studies.notices import collected_notices, each_notice_once
+from atp.evaluation.studies.plan import Plan, Shares, run_plan
+from atp.evaluation.studies.sources import Failure
+from atp.io.output_folder import write_json
 
 _FROZEN_AFTER = (0, 10, 30, 50, 70, 90, 100)
 _FEATURES = {
@@ -110,7 +110,7 @@ def _frozen(results: Sequence[Result], training: Recording, test: Recording) -> 
         for percent in _FROZEN_AFTER:
             adapt_for = round(events * percent / 100)
             alarms = alarm_times(replay_rows(deepcopy(learner), spans, times, rows, adapt_for))
-            scores = Scores.of(result._detail.blocks, alarms + result.test_start)
+            scores = Scores.of(detail_of(result).blocks, alarms + result.test_start)
             yield _variant(result, "threshold", f"{percent}%", scores)
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.evaluation.page import (
+from atp.core.spans import TARGETS
+from atp.evaluation.reports.page import (
     BLUE,
     GREEN,
     GREY,
@@ -20,11 +21,10 @@ from atp.evaluation.page import (
     figure,
     write_page,
 )
-from atp.evaluation.plan import Plan
-from atp.evaluation.report import REPORT, cautions, common_settings, subtitle
-from atp.evaluation.sources import Failure
-from atp.evaluation.summary import mean_of, name_of
-from atp.spans import TARGETS
+from atp.evaluation.reports.summary import mean_of, name_of
+from atp.evaluation.studies.plan import Plan
+from atp.evaluation.studies.report import REPORT, cautions, common_settings, subtitle
+from atp.evaluation.studies.sources import Failure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.blocks import Interval
-from atp.evaluation.replay import blind_stretches
-from atp.features.paper import TrendStream
-from atp.feed import Extractor, Feed
-from atp.guard import Guard
-from atp.montage import Montage
-from atp.options import Options
-from atp.presets.paper import PaperSettings
-from atp.recording import Recording
-from atp.settings import Settings
-from atp.spans import EPSILON, Span
-from atp.training import check_length, guard_for, stream_rows, with_working_channels
+from atp.core.blocks import Interval
+from atp.core.montage import Montage
+from atp.core.recording import Recording
+from atp.core.spans import EPSILON, Span
+from atp.engine.fitting.training import check_length, guard_for, stream_rows, with_working_channels
+from atp.engine.options import Options
+from atp.engine.presets.base import Preset
+from atp.engine.presets.paper import PaperSettings
+from atp.engine.signal.feed import Extractor, Feed, rows_by_slab
+from atp.engine.signal.guard import Guard
+from atp.evaluation.replay.streamed import blind_stretches
+from atp.features.paper.streams import TrendStream
 
 # A larger table of rows goes to a temporary file, so that a long recording does not fill memory.
 _MOST_BYTES_IN_MEMORY = 128 * 2**20
@@ -71,12 +71,12 @@ class SharedRows:
         self._bounds = np.reshape([(s.start - EPSILON, s.stop + EPSILON) for s in spans], (-1, 2))
         self._kept: dict[str, tuple[Any, Any]] = {}
 
-    def order(self, settings: Settings) -> list[str]:
+    def order(self, settings: Preset) -> list[str]:
         names = [name for name in settings.feature_settings if name not in _TREND_SETTINGS]
         names += _TREND_SETTINGS[:: -1 if self._signal.losses else 1]
         return [repr(getattr(settings, name, None)) for name in names]
 
-    def of(self, settings: Settings) -> Rows:
+    def of(self, settings: Preset) -> Rows:
         return self._stage("rows", self.order(settings), self._rows, settings)
 
     def _stage(self, name: str, key: Any, make: Any, *arguments: Any) -> Any:
@@ -85,7 +85,7 @@ class SharedRows:
             self._kept[name] = key, make(*arguments)
         return self._kept[name][1]
 
-    def _rows(self, settings: Settings) -> Rows:
+    def _rows(self, settings: Preset) -> Rows:
         extractor = settings.extractor(self._signal.montage, self._sfreq)
         check_length(self._signal.recording, extractor.lookback)
         if isinstance(settings, PaperSettings) and isinstance(extractor, TrendStream):
@@ -101,7 +101,7 @@ class SharedRows:
         blind = blind_stretches(self._signal.losses, Feed(extractor), self._sfreq)
         return Rows(extractor, ends / self._sfreq, values, blind)
 
-    def of_named(self, settings: Settings, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    def of_named(self, settings: Preset, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """The times and rows of a fitted model's own features."""
         extractor = settings.extractor(self._signal.montage, self._sfreq, names)
         ends, values = self._stored(extractor, self._wanted(self._stream(Feed(extractor))))
@@ -138,8 +138,8 @@ class SharedRows:
         recording, options, montage, _ = self._signal
         guard = guard_for(montage, recording, options)
         for chunk in recording.chunks():
-            for runs in guard.slabs(guard.checked(chunk)):
-                yield from (feed.push(guard.tiles, run) for run in runs)
+            for made in rows_by_slab(guard, {None: feed}, guard.checked(chunk)):
+                yield from (each[1:] for each in made)
 
     def _wanted(self, stretches: Iterable[Stretch]) -> Iterator[Stretch]:
         starts, stops = self._bounds.T.copy()

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from atp.decision import Decisions
-from atp.learner import Learner
-from atp.lessons import cut_lesson
-from atp.spans import EPSILON, Span
+from atp.core.decision import Decisions
+from atp.core.spans import EPSILON, Span
+from atp.engine.learning.learner import Learner
+from atp.engine.lessons import cut_lesson
 
 
 def replay_rows(

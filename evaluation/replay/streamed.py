@@ -1,40 +1,14 @@
 """Run a predictor over a recording through the path that a live stream takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
-
-from atp.blocks import Interval
-from atp.decision import Decisions
-from atp.errors import notice
-from atp.feed import Feed
-from atp.predictor import Predictor
-from atp.recording import Recording
-from atp.spans import labelled, marks_of, merged
-from atp.training import Progress
-
-
-@dataclass(frozen=True)
-class Trace:
-    """One target's decisions, as arrays."""
-
-    times: np.ndarray
-    scores: np.ndarray
-    thresholds: np.ndarray
-    alarms: np.ndarray
-
-    @classmethod
-    def of(cls, runs: Sequence[Decisions], offset: float = 0.0) -> "Trace":
-        def joined(parts: list[np.ndarray], kind: type = float) -> np.ndarray:
-            return np.concatenate([np.empty(0, dtype=kind), *parts])
-
-        return cls(
-            joined([run.times for run in runs]) + offset,
-            joined([run.scores for run in runs]),
-            joined([np.full(len(run.times), run.threshold) for run in runs]),
-            joined([run.alarms for run in runs], bool),
-        )
+from atp.core.blocks import Interval
+from atp.core.decision import Decisions, Trace
+from atp.core.errors import notice
+from atp.core.recording import Progress, Recording
+from atp.core.spans import labelled, marks_of, merged
+from atp.engine.signal.feed import Feed
+from atp.predictor import Predictor, parts_of
 
 
 def replay(
@@ -50,7 +24,7 @@ def replay(
     is added to their times.
     """
     predictor.new_session(recording.channels, recording.sfreq)
-    session, sfreq = predictor._session, predictor.sfreq
+    session, sfreq = parts_of(predictor).session, predictor.sfreq
     losses: list[tuple[int, int]] = []
     session.guard.on_loss = lambda start, stop: losses.append((start, stop))
     session.guard.time_offset = offset

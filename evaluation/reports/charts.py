@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from atp.blocks import LEAD, Scores
-from atp.evaluation.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
-from atp.evaluation.result import Result
+from atp.core.blocks import LEAD, Scores
+from atp.evaluation.reports.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
+from atp.evaluation.result import Result, detail_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _BARS = 12
 def draw_timeline(result: Result, figure: "FigureBase") -> None:
     """The whole test part, and its first events close up."""
     whole, close = figure.subplots(2)
-    trace, blocks = result._detail.trace, result._detail.blocks
+    trace, blocks = detail_of(result).trace, detail_of(result).blocks
     events = blocks.stop[blocks.has_event]
     first, last = result.test_start, max(trace.times[-1], *blocks.stop[-1:], result.test_start + 1)
     _decisions(whole, result, first, last, 0.5)
@@ -36,7 +36,7 @@ def draw_timeline(result: Result, figure: "FigureBase") -> None:
 
 
 def _decisions(axes: "Axes", result: Result, first: float, last: float, width: float) -> None:
-    trace, blocks = result._detail.trace, result._detail.blocks
+    trace, blocks = detail_of(result).trace, detail_of(result).blocks
     part = slice(*trace.times.searchsorted((first, last)))
     times, scores = trace.times[part], trace.scores[part]
     steps = np.diff(times)
@@ -68,7 +68,7 @@ def draw_evidence(result: Result, figure: "FigureBase") -> None:
 
 
 def _chance(axes: "Axes", result: Result) -> None:
-    chance = result._detail.chance
+    chance = detail_of(result).chance
     axes.hist(chance, 50, range=(0, 1), color=GREY, alpha=0.7, label="Shifted alarms")
     for accuracy, colour, style in (
         (result.accuracy, BLUE, "-"),
@@ -85,10 +85,12 @@ def _chance(axes: "Axes", result: Result) -> None:
 
 def moved_thresholds(result: Result) -> list[Scores]:
     """The scores with the threshold moved by fixed amounts, from no alarms to many."""
-    trace = result._detail.trace
+    trace = detail_of(result).trace
     margins = trace.scores - trace.thresholds
     shifts = np.unique([0, *np.quantile(margins, [1, *(1 - np.geomspace(1e-4, 1, 80))])])
-    return [Scores.of(result._detail.blocks, trace.times[margins > each]) for each in shifts[::-1]]
+    return [
+        Scores.of(detail_of(result).blocks, trace.times[margins > each]) for each in shifts[::-1]
+    ]
 
 
 def _trade(alarms: "Axes", waiting: "Axes", result: Result) -> None:
@@ -98,7 +100,7 @@ def _trade(alarms: "Axes", waiting: "Axes", result: Result) -> None:
         return np.array([rate, 1 - specificity, sensitivity])
 
     curve = points(*moved_thresholds(result))
-    clock = Scores.of(result._detail.blocks, result._detail.clock_alarms)
+    clock = Scores.of(detail_of(result).blocks, detail_of(result).clock_alarms)
     # Past its peak the rate falls only because alarms run into each other.
     for axes, row, part in ((alarms, 0, curve[:, : curve[0].argmax() + 1]), (waiting, 1, curve)):
         axes.plot(part[row], part[2], color=BLUE, alpha=0.55, label="Threshold moved")
@@ -111,8 +113,8 @@ def _trade(alarms: "Axes", waiting: "Axes", result: Result) -> None:
 
 
 def _leads(axes: "Axes", result: Result) -> None:
-    trace = result._detail.trace
-    leads = 1000 * result._detail.blocks.tally(trace.times[trace.alarms])[LEAD]
+    trace = detail_of(result).trace
+    leads = 1000 * detail_of(result).blocks.tally(trace.times[trace.alarms])[LEAD]
     horizon = 1000 * result.horizon
     axes.hist(
         np.minimum(leads[leads > 0], horizon), 8, range=(0, horizon), color=GREEN, edgecolor="white"

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from atp import __version__
-from atp.io.atomic import write_atomically
 from atp.io.settings_file import settings_toml
+from atp.saving.atomic import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -154,3 +154,6 @@ def _pictures(sections: Sequence[Section], jobs: int | None) -> dict[int, bytes]
 def _versions() -> list[str]:
     libraries = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
     return [f"ATP {__version__}", f"Python {platform.python_version()}", *libraries]
+
+
+Part = str | Table | Chart | Verdict

@@ -1,6 +1,6 @@
 """Decisions and features as Parquet files."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from atp.errors import InputError, notice
-from atp.evaluation.replay import Trace
-from atp.io.atomic import write_atomically
-from atp.io.text import listed
-from atp.montage import Montage, check_limits
-from atp.options import Options
-from atp.recording import Recording
-from atp.training import Progress, check_length, guard_for, stream_rows
+from atp.core.decision import Trace
+from atp.core.montage import Montage, check_limits
+from atp.core.recording import Progress, Recording
+from atp.engine.fitting.training import check_length, guard_for, stream_rows
+from atp.engine.options import Options
+from atp.io.output_folder import write_table
 
 _DECISIONS = pa.schema(
     [
@@ -28,29 +26,6 @@ _DECISIONS = pa.schema(
     ]
 )
 _ROWS_A_GROUP = 20_000
-_OUTPUTS = ("*.parquet", "results.json", "report.html")
-
-
-def output_folder(path: Path) -> Path:
-    """Make the folder now, so that a long run does not end with nowhere to write."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {path}: {error.strerror}. Check --out.") from None
-    return path
-
-
-def tell_leftovers(folder: Path, written: Collection[str]) -> None:
-    """Another command's files would pass for part of this one's result."""
-    found = (each.name for pattern in _OUTPUTS for each in folder.glob(pattern))
-    if older := sorted(set(found) - set(written)):
-        notice(f"{folder} also holds {listed(older)}, which this run did not write.")
-
-
-def write_table(path: Path, table: pa.Table) -> None:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink)
-    write_atomically(path, sink.getvalue().to_pybytes())
 
 
 def write_decisions(folder: Path, traces: Iterable[tuple[str, str, Trace]]) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 
-from atp.evaluation.page import Table, figure
+from atp.core.spans import TARGETS
+from atp.evaluation.reports.page import Table, figure
 from atp.evaluation.result import Result
-from atp.evaluation.verdict import FEWEST_EVENTS, SIGNIFICANCE
-from atp.spans import TARGETS
+from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE
 
 # Heading, the value, and its decimal places.
 _Column = tuple[str, Callable[[Result], float | None], int]

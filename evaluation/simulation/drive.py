@@ -4,13 +4,13 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from atp.errors import InputError, suggestion
-from atp.evaluation.simulated_background import simulate_background
-from atp.evaluation.simulated_glances import add_artefacts, draw_glances
-from atp.evaluation.simulated_precursors import PRECURSORS, add_precursors
-from atp.evaluation.simulated_scalp import CHANNELS
-from atp.limits import MAX_SFREQ
-from atp.recording import Recording
+from atp.core.errors import InputError, suggestion
+from atp.core.limits import MAX_SFREQ
+from atp.core.recording import Recording
+from atp.evaluation.simulation.eeg.background import simulate_background
+from atp.evaluation.simulation.eeg.precursors import PRECURSORS, add_precursors
+from atp.evaluation.simulation.eeg.scalp import CHANNELS
+from atp.evaluation.simulation.glances import add_artefacts, draw_glances
 
 # Below this rate, the beta band does not fit.
 _MIN_SFREQ = 64.0
@@ -62,14 +62,14 @@ def simulate_drive(
 
 
 def check_drive(duration: float, sfreq: float, seed: int, strength: float, mains: float) -> None:
-    _check_range("sampling rate", sfreq, _MIN_SFREQ, MAX_SFREQ, " Hz")
-    _check_range(f"duration at {sfreq:g} Hz", duration, 1.0, _MAX_SAMPLES / sfreq, " s")
-    _check_range("strength", strength, 0.0, _MAX_STRENGTH)
-    _check_range("mains frequency", mains, 0.0, MAX_SFREQ, " Hz")
+    check_range("sampling rate", sfreq, _MIN_SFREQ, MAX_SFREQ, " Hz")
+    check_range(f"duration at {sfreq:g} Hz", duration, 1.0, _MAX_SAMPLES / sfreq, " s")
+    check_range("strength", strength, 0.0, _MAX_STRENGTH)
+    check_range("mains frequency", mains, 0.0, MAX_SFREQ, " Hz")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
 
 
-def _check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
+def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
     if not (isinstance(value, Real) and low <= value <= high):
         raise InputError(f"The {name} must be from {low:g} to {high:g}{unit}, not {value!r}.")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from atp.recording import Event
+from atp.core.recording import Event
 
 # A spell's shortest length and its mean excess. Regular spells would keep two drivers in step.
 _ALERT_SPELL, _DROWSY_SPELL, _DEPTH = (60.0, 120.0), (130.0, 60.0), (0.85, 1.0)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from atp import __version__
-from atp.errors import InputError
-from atp.recording import Recording
+from atp.core.errors import InputError
+from atp.core.recording import Recording
 
 
 def check_destination(path: Path) -> None:

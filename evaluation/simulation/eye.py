@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atp.io.opencv import cv2
+from atp.io.sensors.opencv import cv2
 
 _SKIN, _WHITE, _IRIS, _PUPIL, _LASHES = 175, 205, 105, 30, 70
 # Shapes are placed to a sixteenth of a pixel.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from atp.evaluation import simulated_scalp as scalp
-from atp.evaluation.simulated_signals import samples_between
-from atp.recording import Event
+from atp.core.recording import Event
+from atp.evaluation.simulation.eeg import scalp
+from atp.evaluation.simulation.eeg.waveforms import samples_between
 
 # (shortest, mean) in seconds. Past the shortest, a span is exponential, and so has no memory.
 _GAP = (3.0, 12.0)

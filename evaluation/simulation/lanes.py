@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.evaluation import simulated_scalp as scalp
-from atp.evaluation.simulated_background import simulate_background
-from atp.evaluation.simulated_driver import Driver
-from atp.evaluation.simulated_signals import band, mix_into, shaped_noise
-from atp.evaluation.simulator import _check_range, check_drive
-from atp.recording import Event, Recording
+from atp.core.errors import InputError
+from atp.core.recording import Event, Recording
+from atp.evaluation.simulation.drive import check_drive, check_range
+from atp.evaluation.simulation.driver import Driver
+from atp.evaluation.simulation.eeg import scalp
+from atp.evaluation.simulation.eeg.background import simulate_background
+from atp.evaluation.simulation.eeg.waveforms import band, mix_into, shaped_noise
 
 # Each ear lobe picks up a share of its neighbours, and noise of its own.
 _EARS = {"A1": ("T7", "TP7", "P7"), "A2": ("T8", "TP8", "P8")}
@@ -45,7 +45,7 @@ class LaneDrive:
         mains: float = 50.0,
     ) -> None:
         check_drive(duration, sfreq, seed, strength, mains)
-        _check_range("responsiveness", responsiveness, 0.0, 1.0)
+        check_range("responsiveness", responsiveness, 0.0, 1.0)
         background_rng, rhythm_rng, own_rng, other_rng = np.random.default_rng(seed).spawn(4)
         self.sfreq, self._position, n_samples = float(sfreq), 0, round(duration * sfreq)
         self._data = _with_ears(simulate_background(background_rng, n_samples, sfreq, mains).data)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.evaluation.simulated_eye import draw_eye
-from atp.evaluation.simulated_file import write_simulated
-from atp.evaluation.simulated_signals import band, shaped_noise, wander
-from atp.evaluation.simulator import simulate_drive
-from atp.evaluation.tables import output_folder
-from atp.io.csv_files import write_csv
-from atp.io.video import VideoWriter
-from atp.recording import Event, Recording
+from atp.core.errors import InputError
+from atp.core.recording import Event, Recording
+from atp.evaluation.simulation.drive import simulate_drive
+from atp.evaluation.simulation.eeg.waveforms import band, shaped_noise, wander
+from atp.evaluation.simulation.export import write_simulated
+from atp.evaluation.simulation.eye import draw_eye
+from atp.io.output_folder import output_folder
+from atp.io.sensors.video import VideoWriter
+from atp.io.tables.csv_output import write_csv
 
 FPS, HEAD_SFREQ, EEG_SFREQ = 30.0, 50.0, 250.0
 FILES = ("eye.mp4", "head.csv", "eeg.fif")

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from atp.errors import InputError
-from atp.evaluation.simulated_lanes import LaneDrive
-from atp.evaluation.simulator import simulate_drive
-from atp.recording import Recording
-from atp.settings import one_of
+from atp.core.errors import InputError
+from atp.core.recording import Recording
+from atp.evaluation.simulation.drive import simulate_drive
+from atp.evaluation.simulation.lanes import LaneDrive
+from atp.settings.checks import one_of
 
 # The settings that a task has no use for, at their defaults.
 _UNUSED: dict[str, dict[str, Any]] = {

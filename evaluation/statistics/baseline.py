@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from atp.decision import Decisions
-from atp.evaluation.batch import alarm_times, replay_rows
-from atp.learner import Learner
-from atp.lessons import cut_lesson
-from atp.scorers.clock import LastColumn
-from atp.settings import Settings
-from atp.spans import Span
+from atp.core.decision import Decisions
+from atp.core.spans import Span
+from atp.engine.learning.learner import Learner
+from atp.engine.lessons import cut_lesson
+from atp.engine.presets.base import Preset
+from atp.engine.scorers.clock import LastColumn
+from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
 
 
 def clock_alarms(
-    settings: Settings,
+    settings: Preset,
     stride: float,
     taught: Sequence[tuple[Span, Decisions]],
     spans: Sequence[Span],

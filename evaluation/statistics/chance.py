@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from atp.blocks import LEAD, WAITING, Blocks, tally
-from atp.spans import EPSILON
+from atp.core.blocks import LEAD, WAITING, Blocks, tally
+from atp.core.spans import EPSILON
 
 SURROGATES = 999
 _RESAMPLES = 2000

@@ -8,15 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from atp.errors import InputError, notice
-from atp.evaluation.notices import collected_notices
+from atp.core.errors import InputError, notice
+from atp.core.recording import Recording
 from atp.evaluation.scoring import check_seed
-from atp.evaluation.sources import Failure, Given, Source, about, find_sources
-from atp.evaluation.tables import output_folder
-from atp.evaluation.workers import Outcome, on_cluster, on_cores, one_thread
-from atp.io.options import ReadOptions
-from atp.recording import Recording
-from atp.settings import number
+from atp.evaluation.studies.notices import collected_notices
+from atp.evaluation.studies.sources import Failure, Given, Source, about, find_sources
+from atp.evaluation.studies.workers import Outcome, on_cluster, on_cores, one_thread
+from atp.io.output_folder import output_folder
+from atp.io.read_options import ReadOptions
+from atp.settings.checks import number
 
 Value = TypeVar("Value")
 # Called with each further share of the whole work that is done.

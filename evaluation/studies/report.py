@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from atp.evaluation import charts, study_charts, summary
-from atp.evaluation.page import Chart, Section, Table, Verdict, write_page
-from atp.evaluation.plan import Plan
-from atp.evaluation.result import Result
-from atp.evaluation.sources import Failure
-from atp.evaluation.trials import Trial, Trials, choice_in_words, horizon_table, searched, shown
+from atp.evaluation.reports import charts, summary
+from atp.evaluation.reports.page import Chart, Part, Section, Table, Verdict, write_page
+from atp.evaluation.result import Result, detail_of
+from atp.evaluation.studies.charts import draw_recordings, recordings_height
+from atp.evaluation.studies.plan import Plan
+from atp.evaluation.studies.sources import Failure
 
 REPORT = "report.html"
 # Each recording's charts add about half a megabyte to the page.
@@ -21,7 +21,6 @@ _TERMS = (
     "random alarms get 0.5. The clock uses only the time since the last event. Training figures "
     "are in hindsight; test figures come from predicting online."
 )
-Part = str | Table | Chart | Verdict
 
 
 def write_report(
@@ -29,8 +28,9 @@ def write_report(
     plan: Plan,
     results: Sequence[Result],
     failures: Sequence[Failure],
-    trials: Trials | None = None,
+    searches: Mapping[tuple[str, str], Sequence[Part]] | None = None,
 ) -> None:
+    """`searches` tells how each recording's and target's settings were chosen, if they were."""
     names = list(dict.fromkeys(summary.name_of(each.recording, each.simulated) for each in results))
     groups, lone = summary.by_target(results), len(names) == 1
     verdicts = [
@@ -43,7 +43,7 @@ def write_report(
     sections = [Section("Results", [*_overview(groups), _TERMS])]
     charted = list(dict.fromkeys(result.recording for result in results))[:_MOST_CHARTED]
     for result in results:
-        parts = _parts(result, trials[result.recording, result.target] if trials else [])
+        parts = [*_parts(result), *(searches[result.recording, result.target] if searches else ())]
         if lone:
             sections.append(Section(f"Predicting the {result.target}", parts))
             continue
@@ -55,11 +55,11 @@ def write_report(
     subject = names[0] if lone else f"{len(names)} recordings"
     write_page(
         folder / REPORT,
-        f"{'Tuning' if trials else 'Evaluation'}: {subject}",
+        f"{'Tuning' if searches else 'Evaluation'}: {subject}",
         verdicts,
         sections,
         common_settings([result.settings for result in results]),
-        plan.command("tune" if trials and not lone else "evaluate"),
+        plan.command("tune" if searches and not lone else "evaluate"),
         subtitle(plan, [result.settings for result in results]),
         plan.jobs,
     )
@@ -105,15 +105,15 @@ def _overview(groups: Mapping[str, Sequence[Result]]) -> list[Part]:
     for target, group in groups.items():
         parts += summary.result_tables(group)
         if len(group) > 1:
-            draw = partial(study_charts.draw_recordings, group)
-            height = study_charts.recordings_height(len(group))
+            draw = partial(draw_recordings, group)
+            height = recordings_height(len(group))
             parts.append(Chart(draw, f"Test accuracy for {target}, by recording.", height))
     return parts
 
 
-def _parts(result: Result, trials: Sequence[Trial]) -> list[Part]:
+def _parts(result: Result) -> list[Part]:
     parts: list[Part] = []
-    if len(result._detail.trace.times):
+    if len(detail_of(result).trace.times):
         caption = (
             "An event is predicted if an alarm falls in the horizon before it. Events after less "
             f"than {result.min_span:g} s, and alarms early in a span, are not scored."
@@ -125,7 +125,7 @@ def _parts(result: Result, trials: Sequence[Trial]) -> list[Part]:
                 "hindsight; only the dot was reached online."
             )
             parts.append(Chart(partial(charts.draw_evidence, result), caption, 2.8))
-    return [*parts, _reliance(result), *(_search(trials) if trials else ())]
+    return [*parts, _reliance(result)]
 
 
 def _reliance(result: Result) -> Table | Chart:
@@ -135,18 +135,3 @@ def _reliance(result: Result) -> Table | Chart:
         return Chart(partial(charts.draw_reliance, result), caption, 2.8)
     rows = [[*name.rsplit(".", 2), "", ""][:3] for name in result.features]
     return Table(title, ["Channel group", "First-level feature", "Trend"], rows)
-
-
-def _search(trials: Sequence[Trial]) -> list[Part]:
-    caption = (
-        "The tuning surface, within the training part. A grey dot is a trial, a cell is the best "
-        "accuracy over the other settings, and orange marks the choice."
-    )
-    height = 2.7 * study_charts.surface_rows(trials)
-    grid = [f"{name} {', '.join(map(shown, values))}" for name, values in searched(trials).items()]
-    return [
-        Verdict("Tuning", choice_in_words(trials)),
-        Chart(partial(study_charts.draw_surface, trials), caption, height),
-        horizon_table("The best at each horizon", trials),
-        f"The grid: {'; '.join(grid) or 'empty'}.",
-    ]

@@ -8,11 +8,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.core.quoting import printable
+from atp.core.recording import Recording
+from atp.io.inspection.folders import find_recordings
 from atp.io.read import read_recording
-from atp.io.study import find_recordings
-from atp.io.text import printable
-from atp.recording import Recording
 
 Given = str | os.PathLike[str] | Recording
 

@@ -1,6 +1,5 @@
 """Studies: the evaluation of many recordings in one call."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
@@ -8,15 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from atp.evaluation.plan import Plan, Shares, run_plan
+from atp.core.recording import Recording
+from atp.engine.options import Options
 from atp.evaluation.protocol import evaluate
-from atp.evaluation.report import write_report
-from atp.evaluation.result import Result
-from atp.evaluation.sources import Failure, Given
-from atp.evaluation.tables import write_decisions
-from atp.io.atomic import write_atomically
-from atp.options import Options
-from atp.recording import Recording
+from atp.evaluation.reports.parquet_files import write_decisions
+from atp.evaluation.result import Result, detail_of
+from atp.evaluation.studies.plan import Plan, Shares, run_plan
+from atp.evaluation.studies.report import write_report
+from atp.evaluation.studies.sources import Failure, Given
+from atp.io.output_folder import write_json
 
 
 @dataclass(frozen=True)
@@ -81,10 +80,5 @@ def _evaluate(
 
 def write_figures(folder: Path, study: Study) -> None:
     write_json(folder, study.to_dict())
-    traces = [(each.recording, each.target, each._detail.trace) for each in study.results]
+    traces = [(each.recording, each.target, detail_of(each).trace) for each in study.results]
     write_decisions(folder, traces)
-
-
-def write_json(folder: Path, document: Mapping[str, Any]) -> None:
-    text = json.dumps(document, indent=2, allow_nan=False) + "\n"
-    write_atomically(folder / "results.json", text.encode())

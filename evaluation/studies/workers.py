@@ -10,8 +10,8 @@ import joblib
 import scipy.linalg  # noqa: F401  (A thread limit reaches only the libraries that are loaded.)
 from threadpoolctl import threadpool_limits
 
-from atp.errors import InputError, notice
-from atp.evaluation.notices import collected_notices
+from atp.core.errors import InputError, notice
+from atp.evaluation.studies.notices import collected_notices
 
 _CONNECT_SECONDS = 5
 _DIED = "The process working on it died. It may have run out of memory: try fewer --jobs."

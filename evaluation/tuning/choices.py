@@ -7,10 +7,10 @@ from typing import Any
 import pyarrow as pa
 
 from atp.evaluation.result import Result
-from atp.evaluation.tables import output_folder, write_table
-from atp.evaluation.trials import FIGURES, Trials, best
-from atp.io.atomic import write_atomically
+from atp.evaluation.tuning.trials import FIGURES, Trials, best
+from atp.io.output_folder import output_folder, write_table
 from atp.io.settings_file import settings_toml
+from atp.saving.atomic import write_atomically
 
 
 def write_choices(folder: Path, results: Sequence[Result], trials: Trials, several: bool) -> None:

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from atp.blocks import Scores, scored_blocks
-from atp.errors import InputError
-from atp.evaluation.batch import alarm_times, replay_rows
-from atp.evaluation.shared_rows import Rows
-from atp.lessons import MIN_EVENTS, cut_lesson
-from atp.settings import Settings
-from atp.spans import Span
-from atp.training import fit_learner, teachable
+from atp.core.blocks import Scores, scored_blocks
+from atp.core.errors import InputError
+from atp.core.spans import Span
+from atp.engine.fitting.training import fit_learner, teachable
+from atp.engine.lessons import MIN_EVENTS, cut_lesson
+from atp.engine.presets.base import Preset
+from atp.evaluation.replay.shared_rows import Rows
+from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
 
 FOLDS = 3
 # The share of events that only teach. One more than fitting needs, since the first span may be
@@ -21,11 +21,11 @@ FOLDS = 3
 _FIRST_SHARE, _FEWEST_FIRST = 0.4, MIN_EVENTS + 1
 
 
-def _counts(span: Span, settings: Settings) -> bool:
+def _counts(span: Span, settings: Preset) -> bool:
     return span.has_event and span.counts(settings.min_span)
 
 
-def fold_edges(spans: Sequence[Span], settings: Settings, target: str) -> list[int]:
+def fold_edges(spans: Sequence[Span], settings: Preset, target: str) -> list[int]:
     """The number of the span at which each fold begins, and last the number of spans."""
     teachable(spans, settings, target)
     counted = [i for i, span in enumerate(spans) if _counts(span, settings)]
@@ -41,7 +41,7 @@ def fold_edges(spans: Sequence[Span], settings: Settings, target: str) -> list[i
 
 def validate(
     target: str,
-    settings: Settings,
+    settings: Preset,
     rows: Rows,
     sfreq: float,
     spans: Sequence[Span],

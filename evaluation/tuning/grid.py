@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError, notice, suggestion
+from atp.core.errors import InputError, notice, suggestion
+from atp.core.limits import MAX_GRID_SETTINGS
+from atp.core.quoting import listed
+from atp.core.spans import TARGETS
+from atp.engine.options import Options
+from atp.engine.presets import PRESETS
+from atp.engine.presets.base import Preset
 from atp.io.settings_file import read_settings
-from atp.io.text import listed
-from atp.limits import MAX_GRID_SETTINGS
-from atp.options import Options
-from atp.presets import PRESETS
-from atp.settings import Settings
-from atp.spans import TARGETS
 
 # For each setting, the values to try.
 Axes = dict[str, list[Any]]
@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
     """One point of a grid: its settings, or else why its values do not go together."""
 
     values: dict[str, Any]
-    settings: Settings | None
+    settings: Preset | None
     invalid: str | None = None
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from atp import __version__
-from atp.evaluation.trials import FIGURES
-from atp.recording import Recording
-from atp.settings import Settings
+from atp.core.recording import Recording
+from atp.engine.presets.base import Preset
+from atp.evaluation.tuning.trials import FIGURES
 
 
 def digest_of(recording: Recording) -> str:
@@ -44,15 +44,15 @@ class Journal:
             except (ValueError, TypeError, KeyError):
                 continue  # A kill can cut a line short. That trial runs again.
 
-    def get(self, settings: Settings) -> dict[str, Any] | None:
+    def get(self, settings: Preset) -> dict[str, Any] | None:
         return self._known.get(_key(settings)) if self._known else None
 
-    def add(self, settings: Settings, figures: dict[str, Any]) -> None:
+    def add(self, settings: Preset, figures: dict[str, Any]) -> None:
         if self._path:
             with self._path.open("a", encoding="utf-8") as file:
                 # The line break comes first, to close a line that was cut short.
                 file.write("\n" + json.dumps([_key(settings), figures]))
 
 
-def _key(settings: Settings) -> str:
+def _key(settings: Preset) -> str:
     return hashlib.sha256(repr((type(settings).__name__, asdict(settings))).encode()).hexdigest()

@@ -1,40 +1,44 @@
-"""Charts that compare: recordings with each other, and the settings of a search."""
+"""What a search adds to a report: its choice, and the surface that it was chosen on."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.evaluation.page import BLUE, GREY, INK, ORANGE, PURPLE
-from atp.evaluation.result import Result
-from atp.evaluation.trials import Trial, best, best_by_horizon, searched, shown
+from atp.evaluation.reports.page import BLUE, GREY, INK, ORANGE, Chart, Part, Verdict
+from atp.evaluation.tuning.trials import (
+    Trial,
+    best,
+    best_by_horizon,
+    choice_in_words,
+    horizon_table,
+    searched,
+    shown,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PANELS_A_ROW = 4
-# More names or values than this would overlap along an axis.
-_MOST_NAMES, _MOST_VALUES = 60, 8
+# More values than this would overlap along an axis.
+_MOST_VALUES = 8
 
 
-def draw_recordings(results: Sequence[Result], figure: "Figure") -> None:
-    axes, places = figure.subplots(), np.arange(len(results))
-    lows, highs = np.array([each.accuracy_interval or (None, None) for each in results], float).T
-    accuracy = np.array([(each.accuracy, each.clock_accuracy) for each in results], float)
-    axes.axvline(0.5, color=GREY, linestyle=":", label="Chance")
-    axes.hlines(places, lows, highs, color=BLUE, alpha=0.35, linewidth=4, label="95% interval")
-    axes.plot(accuracy[:, 1], places, "D", color=PURPLE, label="Clock alone")
-    axes.plot(accuracy[:, 0], places, "o", color=BLUE, label="Predictor")
-    if len(results) <= _MOST_NAMES:
-        axes.set_yticks(places, [each.recording[-48:] for each in results])
-    axes.set(xlabel="Test accuracy", ylim=(len(results) - 0.5, -0.5))
-    axes.set_xlim(min(0.3, axes.get_xlim()[0]), 1.01)
-    figure.legend(loc="outside upper right", ncols=4)
-
-
-def recordings_height(count: int) -> float:
-    return 1.1 + 0.22 * min(count, _MOST_NAMES)
+def search_parts(trials: Sequence[Trial]) -> list[Part]:
+    caption = (
+        "The tuning surface, within the training part. A grey dot is a trial, a cell is the best "
+        "accuracy over the other settings, and orange marks the choice."
+    )
+    height = 2.7 * surface_rows(trials)
+    grid = [f"{name} {', '.join(map(shown, values))}" for name, values in searched(trials).items()]
+    return [
+        Verdict("Tuning", choice_in_words(trials)),
+        Chart(partial(draw_surface, trials), caption, height),
+        horizon_table("The best at each horizon", trials),
+        f"The grid: {'; '.join(grid) or 'empty'}.",
+    ]
 
 
 def surface_rows(trials: Sequence[Trial]) -> int:

@@ -7,20 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.evaluation.choices import write_choices
-from atp.evaluation.grid import Axes, grid_axes
-from atp.evaluation.notices import each_notice_once
-from atp.evaluation.plan import Plan, Shares, run_plan
+from atp.core.errors import InputError
+from atp.core.recording import Recording
+from atp.core.spans import choose_label, episodes_of
+from atp.engine.options import Options
 from atp.evaluation.protocol import evaluate, split
-from atp.evaluation.report import write_report
 from atp.evaluation.result import Result
-from atp.evaluation.search import search
-from atp.evaluation.study import Study, write_figures
-from atp.evaluation.trials import Trial, Trials, best, best_by_horizon
-from atp.options import Options
-from atp.recording import Recording
-from atp.spans import choose_label, episodes_of
+from atp.evaluation.studies.notices import each_notice_once
+from atp.evaluation.studies.plan import Plan, Shares, run_plan
+from atp.evaluation.studies.report import write_report
+from atp.evaluation.studies.study import Study, write_figures
+from atp.evaluation.tuning.choices import write_choices
+from atp.evaluation.tuning.grid import Axes, grid_axes
+from atp.evaluation.tuning.report import search_parts
+from atp.evaluation.tuning.search import search
+from atp.evaluation.tuning.trials import Trial, Trials, best, best_by_horizon
 
 _JOURNALS = "resume"
 
@@ -92,7 +93,8 @@ def tune_plan(
     if plan.folder and results:
         write_choices(plan.folder, results, trials, several=len(tunings) + len(failures) > 1)
         write_figures(plan.folder, study)
-        write_report(plan.folder, plan, results, failures, trials)
+        searches = {key: search_parts(each) for key, each in trials.items()}
+        write_report(plan.folder, plan, results, failures, searches)
     return study
 
 

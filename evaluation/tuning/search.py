@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError, notice
-from atp.evaluation.folds import fold_edges, validate
-from atp.evaluation.grid import Axes, Candidate, candidates
-from atp.evaluation.journal import Journal, digest_of
-from atp.evaluation.shared_rows import SharedRows, Signal
-from atp.evaluation.trials import FIGURES, Trial
-from atp.options import Options
-from atp.recording import Recording
-from atp.settings import Settings
-from atp.spans import Span, spans_of
-from atp.training import settle_options
+from atp.core.errors import InputError, notice
+from atp.core.recording import Recording
+from atp.core.spans import Span, spans_of
+from atp.engine.fitting.training import settle_options
+from atp.engine.options import Options
+from atp.engine.presets.base import Preset
+from atp.evaluation.replay.shared_rows import SharedRows, Signal
+from atp.evaluation.tuning.folds import fold_edges, validate
+from atp.evaluation.tuning.grid import Axes, Candidate, candidates
+from atp.evaluation.tuning.journal import Journal, digest_of
+from atp.evaluation.tuning.trials import FIGURES, Trial
 
 
 def search(
@@ -58,7 +58,7 @@ def search(
     return trials
 
 
-def _needed(spans: Sequence[Span], trials: Sequence[Settings]) -> list[Span]:
+def _needed(spans: Sequence[Span], trials: Sequence[Preset]) -> list[Span]:
     """The time that some trial scores. An earlier alarm matters only if it silences later ones."""
     min_span = trials[0].min_span
     reach = max(min_span if each.refractory else each.horizon for each in trials)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from atp.evaluation.page import Table, figure
-from atp.evaluation.summary import milliseconds
+from atp.evaluation.reports.page import Table, figure
+from atp.evaluation.reports.summary import milliseconds
 
 FIGURES = ("events", "sensitivity", "specificity", "accuracy", "lead_mean", "false_alarms_per_hour")
 

@@ -4,12 +4,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from atp.features import pieces
-from atp.features.jit import inline, kernel
-from atp.features.lanes import LANES, absolute, if_greater, load, maximum, splat, sqrt, store, total
-from atp.features.pieces import N_SUMS, piece_bounds, piece_counts
-from atp.features.tiles import aligned
-from atp.features.univariate import MEAN, N_SLOTS, VARIANCE
+from atp.features.paper import pieces
+from atp.features.paper.pieces import N_SUMS, piece_bounds, piece_counts
+from atp.features.paper.univariate import MEAN, N_SLOTS, VARIANCE
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.lanes import (
+    LANES,
+    absolute,
+    if_greater,
+    load,
+    maximum,
+    splat,
+    sqrt,
+    store,
+    total,
+)
+from atp.features.streaming.tiles import aligned
 
 BIVARIATE = ("distance", "t_statistic", "correlation")
 

@@ -6,16 +6,16 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.bivariate import BIVARIATE, bivariate, pair_jobs
-from atp.features.filters import StreamFilter
-from atp.features.jit import kernel
-from atp.features.lanes import LANES
-from atp.features.pieces import piece_sums
-from atp.features.state import Stateful
-from atp.features.tiles import tile_count, to_tiles
-from atp.features.univariate import N_SLOTS, UNIVARIATE, univariate
-from atp.features.wavelet import wavelet_entropy, wavelet_plan
-from atp.features.windows import SampleWindows
+from atp.features.filters import StreamFilter, filter_tiles
+from atp.features.paper.bivariate import BIVARIATE, bivariate, pair_jobs
+from atp.features.paper.pieces import piece_sums
+from atp.features.paper.univariate import N_SLOTS, UNIVARIATE, univariate
+from atp.features.paper.wavelet import wavelet_entropy, wavelet_plan
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.lanes import LANES
+from atp.features.streaming.state import Stateful
+from atp.features.streaming.tiles import tile_count, to_tiles
+from atp.features.streaming.windows import SampleWindows
 
 KINDS = (*UNIVARIATE, *BIVARIATE, "wavelet_entropy")
 _SLOTS = (*UNIVARIATE, "wavelet_entropy", *BIVARIATE)
@@ -109,7 +109,7 @@ class FirstLevel(Stateful):
     def _push_tiles(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
         windows, first = self.windows, not self.filter.started
         at = windows.reserve(stop - start)
-        self.filter._run(tiles, start, stop, self._active, windows.tiles, at)
+        filter_tiles(self.filter, tiles, start, stop, self._active, windows.tiles, at)
         origin, ready = windows.take(stop - start, first)
         if not ready:
             return np.empty((0, len(self.names)))

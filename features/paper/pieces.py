@@ -6,8 +6,17 @@ is summed once, about its own mean, so that an offset costs no precision.
 
 import numpy as np
 
-from atp.features.jit import inline, kernel
-from atp.features.lanes import LANES, absolute, if_greater, load, maximum, minimum, splat, store
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.lanes import (
+    LANES,
+    absolute,
+    if_greater,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+)
 
 MEAN, SQUARES, CUBES, FOURTHS, LOWEST, HIGHEST, CURVE, PEAKS, ENERGY = range(9)
 N_SUMS = 9

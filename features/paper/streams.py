@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from atp.features.first_level import KINDS, FirstLevel, first_level_names
-from atp.features.state import Stateful
-from atp.features.trends import TRENDS, trend_rows
-from atp.features.windows import RowWindows
+from atp.features.paper.first_level import KINDS, FirstLevel, first_level_names
+from atp.features.paper.trends import TRENDS, trend_rows
+from atp.features.streaming.state import Stateful
+from atp.features.streaming.windows import RowWindows
 
 
 def pool_kinds(pool: str, band: tuple[float, float]) -> tuple[str, ...]:

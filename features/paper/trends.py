@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.jit import inline, kernel
-from atp.features.windows import window_count
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.windows import window_count
 
 TRENDS = ("rise", "fall", "falling_share", "range")
 # A segment is split until its largest vertical error is within this share of the window's range.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from atp.features import pieces
-from atp.features.jit import kernel
-from atp.features.lanes import if_greater, load, maximum, minimum, splat, sqrt, store
-from atp.features.pieces import N_SUMS, neighbour_terms, piece_bounds, piece_counts
+from atp.features.paper import pieces
+from atp.features.paper.pieces import N_SUMS, neighbour_terms, piece_bounds, piece_counts
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.lanes import if_greater, load, maximum, minimum, splat, sqrt, store
 
 UNIVARIATE = (
     "mean",

@@ -12,10 +12,10 @@ from functools import lru_cache
 import numpy as np
 import pywt
 
-from atp.features.jit import inline, kernel
-from atp.features.lanes import if_greater, load, log, splat, store
-from atp.features.tiles import aligned
-from atp.features.univariate import ENTROPY, N_SLOTS, POWER
+from atp.features.paper.univariate import ENTROPY, N_SLOTS, POWER
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.lanes import if_greater, load, log, splat, store
+from atp.features.streaming.tiles import aligned
 
 _TAPS = tuple(pywt.Wavelet("db4").dec_lo[::-1])
 # Coefficient k is made from the inputs 2k - 3 to 2k + 4, so two at each end wrap around.

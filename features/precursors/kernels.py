@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from atp.features.filters import section
-from atp.features.jit import kernel
-from atp.features.lanes import LANES, load, splat, store
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.lanes import LANES, load, splat, store
 
 _LEAST_POWER = 1e-30
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from atp.features.filters import StreamFilter, band_pass, cleaning_filter
-from atp.features.lanes import LANES
-from atp.features.precursor_kernels import average_down, box_features, mix, step_summaries
-from atp.features.state import Stateful
-from atp.features.tiles import empty_tiles, tile_count
-from atp.features.windows import RowWindows, SampleWindows
+from atp.features.filters import StreamFilter, band_pass, cleaning_filter, filter_tiles
+from atp.features.precursors.kernels import average_down, box_features, mix, step_summaries
+from atp.features.streaming.lanes import LANES
+from atp.features.streaming.state import Stateful
+from atp.features.streaming.tiles import empty_tiles, tile_count
+from atp.features.streaming.windows import RowWindows, SampleWindows
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 # In twentieths of the slow window: the mean of the newest `a`, less that from `b` to `c` back.
@@ -101,7 +101,7 @@ class PrecursorStream(Stateful):
             mix(self._pooling, plain, count, mixed)
             plain, mixed = mixed, plain
         plain = plain[: len(self._tiles)]
-        self.cleaner._run(plain, 0, count, self._tiles, plain, 0)
+        filter_tiles(self.cleaner, plain, 0, count, self._tiles, plain, 0)
         mix(self._whitener, plain, count, mixed)
         return step_summaries(plain, mixed, steps, size, self._sos, self.memory)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from atp.features.lanes import LANES
-from atp.features.state import State, Stateful, like, require
-from atp.features.tiles import empty_tiles
+from atp.features.streaming.lanes import LANES
+from atp.features.streaming.state import State, Stateful, like, require
+from atp.features.streaming.tiles import empty_tiles
 
 # Samples kept ahead of a window, for the features that look at a sample's neighbours.
 LEAD = 2

@@ -5,10 +5,10 @@ import sys
 
 import pyarrow.parquet as pq
 import pytest
-from drives import by_hand
 
 import atp
 from atp.cli import COMMANDS, main
+from helpers.drives import by_hand
 
 
 @pytest.fixture(scope="module")

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from drives import PRESETS, small_drive
 
 import atp
 from atp.evaluation import evaluate, simulate_drive
+from helpers.drives import PRESETS, small_drive
 
 
 def accuracies(preset, seeds=(100, 101, 102), **simulated):

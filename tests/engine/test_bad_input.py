@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from drives import PRESETS, by_hand, first_part, fitted, later_part, small_drive
 
 import atp
 from atp.evaluation import evaluate
+from helpers.drives import PRESETS, by_hand, first_part, fitted, later_part, small_drive
 
 
 @pytest.mark.parametrize(

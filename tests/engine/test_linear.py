@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from atp.lessons import Lesson
-from atp.scorers.linear import LinearBlend
-from atp.spans import Span
+from atp.core.spans import Span
+from atp.engine.lessons import Lesson
+from atp.engine.scorers.linear import LinearBlend
 
 PRE = np.arange(44) >= 40
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drives import PRESETS, first_part, later_part, small_drive
 
 import atp
 from atp.evaluation import check_stream, evaluate
+from helpers.drives import PRESETS, first_part, later_part, small_drive
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin"
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import atp
-from atp.blocks import Scores, scored_blocks
+from atp.core.blocks import Scores, scored_blocks
+from atp.core.spans import Span, merged, spans_of
+from atp.engine.learning.threshold import Threshold
+from atp.engine.lessons import Lesson, cut_lesson
+from atp.engine.presets import PRESETS
+from atp.engine.scorers.table import PatternTable
 from atp.evaluation import score_alarms
-from atp.lessons import Lesson, cut_lesson
-from atp.presets import PRESETS
-from atp.scorers.table import PatternTable
-from atp.spans import Span, merged, spans_of
-from atp.threshold import Threshold
 
 EVENTS = [atp.Event(10, 2), atp.Event(14, 1), atp.Event(24, 3)]
 ALARMS = [2, 6.0, 6.2, 9.8, 13.5, 20, 29.9]

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from atp.features.precursors import BANDS, PrecursorStream
-from atp.features.spatial import background_covariance, pooling, whitener
-from atp.features.tiles import to_tiles
+from atp.features.precursors.spatial import background_covariance, pooling, whitener
+from atp.features.precursors.stream import BANDS, PrecursorStream
+from atp.features.streaming.tiles import to_tiles
 
 
 def twin(data, pools, white, sfreq, step, factor):

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from atp.decision import Decision
+from atp.core.decision import Decision
+from atp.io.events.markers import markers_of
 from atp.live import Layout
-from atp.live.markers import markers_of
-from atp.live.source import now
+from atp.live.sources.base import now
 
 PATIENCE = 120
 
@@ -120,7 +120,7 @@ def atp_process(*arguments, prelude="pass", **keywords):
 
 
 def inlet(name):
-    from atp.live import lsl
+    from atp.live.sources import lsl
 
     pylsl = lsl.load()
     found = pylsl.resolve_byprop("name", name, 1, PATIENCE)

@@ -1,7 +1,8 @@
 """Small drives on disk, for the tests of studies, tuning and reports."""
 
 import mne
-from drives import small_drive
+
+from helpers.drives import small_drive
 
 
 def write_drive(path, seed=0, label="map", **options):

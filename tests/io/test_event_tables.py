@@ -1,10 +1,10 @@
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from eeg_files import eeg, write_edf
 
 from atp import Event, InputError, read_recording
-from atp.io.events import read_events, read_times
+from atp.io.events.lists import read_events, read_times
+from helpers.eeg_files import eeg, write_edf
 
 EVENTS = [Event(1.5, 0.25, "café"), Event(62.0, 2.0, "map")]
 CLEAN = "onset,duration,label\n1.5,0.25,café\n62,2,map\n"

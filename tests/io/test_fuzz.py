@@ -4,12 +4,13 @@ import json
 import random
 
 import pytest
-from eeg_files import eeg, write_table
-from fuzzing import ROUNDS, damaged
 
-from atp import InputError, limits, read_recording
-from atp.io.events import read_events, read_times
-from atp.io.summary import summarise
+from atp import InputError, read_recording
+from atp.core import limits
+from atp.io.events.lists import read_events, read_times
+from atp.io.inspection.summary import summarise
+from helpers.eeg_files import eeg, write_table
+from helpers.fuzzing import ROUNDS, damaged
 
 ROWS = list(enumerate(eeg(2, 30).round(2).T))
 SAMPLES = [

@@ -4,10 +4,10 @@ import sys
 
 import numpy as np
 import pytest
-from eeg_files import NAMES, eeg, named, write_edf, write_table
 
 from atp import InputError, read_recording
-from atp.io.study import find_recordings
+from atp.io.inspection.folders import find_recordings
+from helpers.eeg_files import NAMES, eeg, named, write_edf, write_table
 
 
 def test_json_gives_what_was_read_and_what_is_wrong_with_it(tmp_path, atp_cli):

@@ -3,7 +3,10 @@ import tracemalloc
 import mne
 import numpy as np
 import pytest
-from eeg_files import (
+
+from atp import Event, InputError, Recording, read_recording
+from atp.io.read import READERS
+from helpers.eeg_files import (
     NAMES,
     eeg,
     make_raw,
@@ -15,9 +18,6 @@ from eeg_files import (
     write_gdf,
     write_records,
 )
-
-from atp import Event, InputError, Recording, read_recording
-from atp.io.read import READERS
 
 PARTS = ("eeg", "vmrk", "fdt")
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from atp import InputError, read_recording
-from atp.io.summary import summarise
+from atp.io.inspection.summary import summarise
 
 FOLDERS = "bdf bids boris brainflow brainvision cnt edf eeglab elan emotiv fif muselsl openbci xdf"
 

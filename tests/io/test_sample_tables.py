@@ -2,9 +2,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from eeg_files import NAMES, eeg, named, write_table
 
-from atp import Event, InputError, limits, read_recording
+from atp import Event, InputError, read_recording
+from atp.core import limits
+from helpers.eeg_files import NAMES, eeg, named, write_table
 
 DATA = eeg(8, 500).round(3)
 INDEX = np.arange(500)

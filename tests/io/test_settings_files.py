@@ -1,10 +1,10 @@
 import random
 
 import pytest
-from fuzzing import ROUNDS, damaged
 
 import atp
 from atp.io.settings_file import read_settings, settings_toml
+from helpers.fuzzing import ROUNDS, damaged
 
 CLEAN = 'preset = "paper"\nhorizon = 0.6\nwith_clock = true\n\n[end]\nband = [8, 13]\n'
 EXPECTED = {"preset": "paper", "horizon": 0.6, "with_clock": True, "end": {"band": [8, 13]}}

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from eeg_files import eeg, named, write_table, write_xdf
 
 from atp import InputError, read_recording
+from helpers.eeg_files import eeg, named, write_table, write_xdf
 
 UNIX = 1_700_000_000.0
 

@@ -1,5 +1,6 @@
 import pytest
-from drives import fitted
+
+from helpers.drives import fitted
 
 
 @pytest.fixture(scope="session")

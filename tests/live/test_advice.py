@@ -1,11 +1,12 @@
 import pyarrow.parquet as pq
 import pytest
-from drives import by_hand, fitted, later_part
 
 import atp
 from atp import Advisor
-from atp.live.markers import events_of, markers_of, parse_marker
-from atp.live.replay import replay_recording
+from atp.io.events.markers import events_of, markers_of, parse_marker
+from atp.live.log.replay import replay_recording
+from atp.predictor import parts_of
+from helpers.drives import by_hand, fitted, later_part
 
 
 def advice(time, alarm=None, lead=None, marks=(), **settings):
@@ -94,9 +95,9 @@ def test_predict_gives_the_engines_decisions_and_advice(atp_cli, model_file, tmp
 
 
 def test_running_scores_follow_the_worked_example():
-    from atp.live.running_scores import RunningScores
+    from atp.live.runners.running_scores import RunningScores
 
-    scores = RunningScores(atp.Predictor(target="start", horizon=0.4)._options.targets)
+    scores = RunningScores(parts_of(atp.Predictor(target="start", horizon=0.4)).options.targets)
     for onset, duration in [(10, 2), (14, 1), (24, 3)]:
         scores.mark("start", onset, True)
         scores.mark("end", onset + duration, True)

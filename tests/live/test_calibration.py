@@ -2,13 +2,13 @@ from threading import Event
 
 import numpy as np
 import pytest
-from drives import by_hand, fitted, small_drive
-from rigs import PATIENCE, Rig, until
 
 import atp
 from atp.live import run
-from atp.live.calibration import CalibratingRunner
-from atp.live.replay import replay_session
+from atp.live.log.replay import replay_session
+from atp.live.runners.calibrating import CalibratingRunner
+from helpers.drives import by_hand, fitted, small_drive
+from helpers.rigs import PATIENCE, Rig, until
 
 
 def test_it_fits_without_stalling_and_then_predicts_as_offline(tmp_path):

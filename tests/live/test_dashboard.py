@@ -6,13 +6,15 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from browser import BROWSER, DRIVER, chromium
-from drives import fitted, later_part
-from rigs import Rig, until
 
 import atp
+from atp.evaluation import simulate_drive
 from atp.live.dashboard.quality import judge
-from atp.live.predictor_runner import PredictorRunner
+from atp.live.demo import DRIVE_SECONDS, run_demo
+from atp.live.runners.predicting import PredictorRunner
+from helpers.browser import BROWSER, DRIVER, chromium
+from helpers.drives import fitted, later_part
+from helpers.rigs import Rig, until
 
 pytest.importorskip("starlette")
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -149,10 +151,9 @@ def test_the_page_in_a_browser(capsys):
 
 
 def test_the_demo_runs_without_hardware_or_files(tmp_path, monkeypatch, capsys):
-    from atp.live.demo import run_demo
 
     monkeypatch.chdir(tmp_path)
-    assert run_demo(duration=70, speed=50).decisions > 500
+    assert run_demo(simulate_drive(DRIVE_SECONDS), duration=70, speed=50).decisions > 500
     said, notes = capsys.readouterr()
     assert "Alarm: start" in said
     assert "simulated" in notes

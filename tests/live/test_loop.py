@@ -5,14 +5,14 @@ from threading import Event
 
 import numpy as np
 import pytest
-from drives import PRESETS, by_hand, fitted, later_part, small_drive
-from rigs import PATIENCE, Rig, Scripted, until
 
 import atp
 from atp.live import Layout, run
-from atp.live.predictor_runner import PredictorRunner
-from atp.live.replay import replay_session
-from atp.live.source import now
+from atp.live.log.replay import replay_session
+from atp.live.runners.predicting import PredictorRunner
+from atp.live.sources.base import now
+from helpers.drives import PRESETS, by_hand, fitted, later_part, small_drive
+from helpers.rigs import PATIENCE, Rig, Scripted, until
 
 
 def offline(recording, lost=None, preset="default"):

@@ -8,13 +8,14 @@ from threading import Event, Thread
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from drives import fitted, later_part
-from rigs import PATIENCE, Rig, atp_process, inlet, unique, until
 
 import atp
-from atp.live import lsl, run
-from atp.live.lsl_source import LslSource
-from atp.live.source import now
+from atp.live import run
+from atp.live.sources import lsl
+from atp.live.sources.base import now
+from atp.live.sources.lsl_source import LslSource
+from helpers.drives import fitted, later_part
+from helpers.rigs import PATIENCE, Rig, atp_process, inlet, unique, until
 
 pylsl = pytest.importorskip("pylsl")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -103,7 +104,7 @@ def test_however_it_ends_the_session_opens(ending, model_file, tmp_path):
 
 
 def replayed_alike(model, session):
-    from atp.live.replay import replay_session
+    from atp.live.log.replay import replay_session
 
     return replay_session(model, session, {}).same
 

@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from rigs import Scripted, until
 
 import atp
 from atp.live import Layout, run
-from atp.live.actions import Message
-from atp.live.runner import Cue, Input, Runner
-from atp.live.runners import RUNNERS
-from atp.live.sound import Speaker
-from atp.live.source import now
-from atp.live.wiring import parse_options
+from atp.live.actions.message import Message
+from atp.live.actions.sound import Speaker
+from atp.live.inputs.wiring import parse_options
+from atp.live.runners.base import Cue, Input, Runner
+from atp.live.sources.base import now
+from helpers.rigs import Scripted, until
 
 
 class Mean(NamedTuple):
@@ -97,9 +96,8 @@ def installed(tmp_path, monkeypatch):
     (info := tmp_path / "lab_plugin-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: lab-plugin\nVersion: 1\n")
     points = "[atp.sources]\nsteady = lab_plugin:steady\n[atp.actions]\nkeep = lab_plugin:remember"
-    (info / "entry_points.txt").write_text(points)
+    (info / "entry_points.txt").write_text(f"{points}\n[atp.runners]\nmeans = {__name__}:Means")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setitem(RUNNERS, "means", f"{__name__}:Means")
     monkeypatch.chdir(tmp_path)
     yield
     sys.modules.pop("lab_plugin", None)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drives import fitted, later_part
-from rigs import Rig, until
 
 import atp
-from atp.live.calls import Lost, Marker, Open, Push
-from atp.live.log_format import encode
-from atp.live.log_reader import SessionLog
-from atp.live.log_writer import LogWriter
-from atp.live.replay import replay_session
+from atp.io.session_log.calls import Lost, Marker, Open, Push
+from atp.io.session_log.format import encode
+from atp.io.session_log.reader import SessionLog
+from atp.live.log.replay import replay_session
+from atp.live.log.writer import LogWriter
+from helpers.drives import fitted, later_part
+from helpers.rigs import Rig, until
 
 VERSION_1 = Path(__file__).with_name("version1.atplog")
 

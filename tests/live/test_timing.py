@@ -5,10 +5,10 @@ import time
 import numpy as np
 import pytest
 
-from atp.live.clocks import MarkerClock, SampleClock
-from atp.live.grid import Grid
-from atp.live.source import now
-from atp.live.timeline import Timeline
+from atp.live.sources.base import now
+from atp.live.timing.clocks import MarkerClock, SampleClock
+from atp.live.timing.sample_grid import Grid
+from atp.live.timing.timeline import Timeline
 
 RATE = 250
 

@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from lane_drives import alpha, drive, like
 from scipy.io import savemat
 
 from atp import read_recording
 from atp.evaluation import LaneDrive
-from atp.evaluation.simulated_file import write_simulated
+from atp.evaluation.simulation.export import write_simulated
 from atp.monitors import DrowsinessMonitor, ReactionMonitor
+from helpers.lane_drives import alpha, drive, like
 
 CAO_CHANNELS = (
     "FP1 FP2 F7 F3 FZ F4 F8 FT7 FC3 FCZ FC4 FT8 T3 C3 CZ C4 T4 TP7 CP3 CPZ CP4 TP8 "

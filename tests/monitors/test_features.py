@@ -2,13 +2,13 @@ import sys
 
 import numpy as np
 import pytest
-from lane_drives import drive, like
 from scipy import signal
 
 from atp import InputError, Recording
 from atp.evaluation import LaneDrive
 from atp.monitors import DrowsinessMonitor, ReactionMonitor
-from atp.monitors.cleaning import Cleaner
+from atp.monitors.drowsiness.cleaning import Cleaner
+from helpers.lane_drives import drive, like
 
 
 def features(monitor, recording):

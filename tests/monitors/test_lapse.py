@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from lane_drives import alpha
 
 from atp import Event, InputError, Recording, read_recording
 from atp.evaluation import LaneDrive
 from atp.monitors import LapseMonitor
-from atp.monitors.behaviour import Behaviour
+from atp.monitors.lanes.behaviour import Behaviour
+from helpers.lane_drives import alpha
 
 
 def lapses_in(recording, **settings):

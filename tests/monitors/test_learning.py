@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from lane_drives import FEW, drive, like
 
 from atp import Event, InputError
 from atp.monitors import DrowsinessMonitor, ReactionMonitor, label_trials
-from atp.monitors.validation import shifted_p_value
+from atp.monitors.learned.validation import shifted_p_value
+from helpers.lane_drives import FEW, drive, like
 
 
 @pytest.mark.parametrize("montage", ["all", "non-hair-bearing"])

@@ -4,18 +4,18 @@ import json
 
 import pyarrow.parquet as pq
 import pytest
-from lane_drives import alpha, drive
-from rigs import PATIENCE, Rig, Scripted, atp_process, unique, until
 
 from atp import read_recording
 from atp.evaluation import LaneDrive
-from atp.evaluation.simulated_file import write_simulated
+from atp.evaluation.simulation.export import write_simulated
 from atp.live import Layout, run
-from atp.live.runners import make_runner
-from atp.live.source import now
+from atp.live.runners.registry import make_runner
+from atp.live.sources.base import now
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor, label_trials
-from atp.monitors.behaviour import Behaviour
-from atp.monitors.lapse_states import LapseStep
+from atp.monitors.lanes.behaviour import Behaviour
+from atp.monitors.lapse.states import LapseStep
+from helpers.lane_drives import alpha, drive
+from helpers.rigs import PATIENCE, Rig, Scripted, atp_process, unique, until
 
 
 def of_kind(rig, name):

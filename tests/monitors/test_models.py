@@ -6,10 +6,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
-from atp.evaluation.simulated_driver import Driver
-from atp.monitors import fitting, label_trials
-from atp.monitors.models import KERNELS
-from atp.monitors.validation import shifted_p_value
+from atp.evaluation.simulation.driver import Driver
+from atp.monitors import label_trials
+from atp.monitors.learned import fitting
+from atp.monitors.learned.models import KERNELS
+from atp.monitors.learned.validation import shifted_p_value
 
 _rng = np.random.default_rng(0)
 ROWS, NEW = _rng.normal(5, [1, 2, 3, 4], (2, 120, 4))

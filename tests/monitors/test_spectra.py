@@ -6,7 +6,7 @@ from scipy import signal
 
 from atp.features.filters import band_pass
 from atp.features.spectra import BandPowers, bin_bands
-from atp.features.tiles import to_tiles
+from atp.features.streaming.tiles import to_tiles
 
 NAMES = list("abcde")
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from lane_drives import FEW, drive
 
 from atp import InputError
 from atp.evaluation import check_stream
-from atp.io.archive import read_archive, write_archive
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor
+from atp.saving.archive import read_archive, write_archive
+from helpers.lane_drives import FEW, drive
 
 KINDS = {"lapse": LapseMonitor, "drowsiness": DrowsinessMonitor, "reaction": ReactionMonitor}
 SAVED = Path(__file__).parent / "saved"

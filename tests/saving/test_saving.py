@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drives import PRESETS, by_hand, fitted, later_part, marks
-from fuzzing import ROUNDS
 
 import atp
-from atp import limits
+from atp.core import limits
+from helpers.drives import PRESETS, by_hand, fitted, later_part, marks
+from helpers.fuzzing import ROUNDS
 
 
 def packed(body, version=1):

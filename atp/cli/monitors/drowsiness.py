@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli import monitoring
-from atp.cli.flags import Flags, JsonFlag
-from atp.cli.reading import with_reading_options
+from atp.cli.shared import monitoring
+from atp.cli.shared.flags import Flags, JsonFlag
+from atp.cli.shared.reading import with_reading_options
 
 _SETTINGS: Flags = {
     "montage": (str, "NAME|A,B,...", "all (default), non-hair-bearing (nhb), or channels."),
@@ -36,8 +36,8 @@ def command(
 
     Each recording is tested after fitting on the others. A single one is split by time.
     """
-    from atp.monitors.learned_report import Job
-    from atp.monitors.learned_views import DROWSINESS
+    from atp.monitors.drowsiness.view import DROWSINESS
+    from atp.monitors.learned.report import Job
 
     work = Job(DROWSINESS, settings, **job)
     if labels:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from atp.cli.flags import Flags, JsonFlag
-from atp.cli.monitoring import OutFlag, deliver, with_settings
-from atp.cli.reading import with_reading_options
+from atp.cli.shared.flags import Flags, JsonFlag
+from atp.cli.shared.monitoring import OutFlag, deliver, with_settings
+from atp.cli.shared.reading import with_reading_options
 
 if TYPE_CHECKING:
-    from atp.monitors.report import Report
+    from atp.monitors.shared.report import Report
 
 _SETTINGS: Flags = {
     "baseline": (float, "SECONDS", "The alert time at the start. Default: 60."),
@@ -38,9 +38,9 @@ def command(
 
     --channels names others to average. To sound the warnings, use `atp live lapse`.
     """
-    from atp.cli.display import progress_bar
+    from atp.cli.shared.display import progress_bar
     from atp.io.read import read_recording
-    from atp.monitors.lapse_report import lapse_report
+    from atp.monitors.lapse.report import lapse_report
 
     def make() -> "Report":
         recording = read_recording(file, **reading)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from atp.cli.flags import Flags, JsonFlag
-from atp.cli.monitoring import with_settings
-from atp.cli.pupil import TimestampsFlag, TrackerFlag, print_eye, tracked
-from atp.cli.reading import with_reading_options
+from atp.cli.monitors.pupil import TimestampsFlag, TrackerFlag, print_eye, tracked
+from atp.cli.shared.flags import Flags, JsonFlag
+from atp.cli.shared.monitoring import with_settings
+from atp.cli.shared.reading import with_reading_options
 
 if TYPE_CHECKING:
-    from atp.monitors.microsleep_files import Session
+    from atp.monitors.microsleep.files import Session
 
 _SETTINGS: Flags = {
     "closure": (float, "SHARE", "The share of a window with the eye shut. Default: 0.4."),
@@ -65,17 +65,17 @@ def command(
     With only --head, it gives pitch, roll and nods. The reading flags concern the EEG. To sound an
     alarm, use `atp live microsleep`.
     """
-    from atp.cli.display import print_json, progress_bar
-    from atp.errors import InputError
-    from atp.evaluation.tables import output_folder
-    from atp.io.accelerometer import axis_names, read_accelerometer
-    from atp.io.csv_files import check_outputs
-    from atp.io.options import ReadOptions
+    from atp.cli.shared.display import print_json, progress_bar
+    from atp.core.errors import InputError
+    from atp.io.output_folder import output_folder
     from atp.io.read import read_file
-    from atp.monitors.head import NOD_DEGREES, HeadTracker
-    from atp.monitors.microsleep import MicrosleepMonitor
-    from atp.monitors.microsleep_files import Session
-    from atp.settings import number
+    from atp.io.read_options import ReadOptions
+    from atp.io.sensors.accelerometer import axis_names, read_accelerometer
+    from atp.io.tables.csv_output import check_outputs
+    from atp.monitors.microsleep.files import Session
+    from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker
+    from atp.monitors.microsleep.monitor import MicrosleepMonitor
+    from atp.settings.checks import number
 
     if bool(simulate) == bool(video or head or eeg):
         raise InputError("Give any of --video, --head and --eeg, or else --simulate DIR to try it.")
@@ -90,7 +90,7 @@ def command(
     )
     events, options = reading.pop("events", None), ReadOptions.from_keywords(reading)
     if simulate:
-        from atp.evaluation.simulated_microsleeps import simulate_microsleeps
+        from atp.evaluation.simulation.microsleeps import simulate_microsleeps
 
         video, head, eeg = simulate_microsleeps(seed).write(simulate)
     if out:
@@ -119,8 +119,8 @@ def command(
 def _write(session: "Session", summary: dict[str, Any], *paths: Path) -> None:
     import json
 
-    from atp.io.atomic import write_atomically
-    from atp.io.csv_files import write_csv
+    from atp.io.tables.csv_output import write_csv
+    from atp.saving.atomic import write_atomically
 
     windows, pupil, pose, results = paths
     write_csv(windows, session.steps[0]._fields, session.steps)
@@ -132,7 +132,8 @@ def _write(session: "Session", summary: dict[str, Any], *paths: Path) -> None:
 
 
 def _print(summary: dict[str, Any]) -> None:
-    from atp.cli.display import figure, print_table
+    from atp.cli.shared.display import print_table
+    from atp.evaluation.reports.page import figure
 
     for title, rows in (("Nods", summary["nods"]), ("Microsleeps", summary["microsleeps"])):
         if rows:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from atp.cli.flags import JsonFlag
-from atp.errors import InputError
+from atp.cli.shared.flags import JsonFlag
+from atp.core.errors import InputError
 
 if TYPE_CHECKING:
-    from atp.io.options import ReadOptions
-    from atp.monitors.eye_video import EyeVideo
+    from atp.io.read_options import ReadOptions
+    from atp.monitors.microsleep.eye.video import EyeVideo
 
 TimestampsFlag = Annotated[
     Path | None,
@@ -38,9 +38,9 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the pupil in each frame of an eye video, with PERCLOS and blinks."""
-    from atp.cli.display import print_json
-    from atp.io.csv_files import check_outputs
-    from atp.io.options import ReadOptions
+    from atp.cli.shared.display import print_json
+    from atp.io.read_options import ReadOptions
+    from atp.io.tables.csv_output import check_outputs
 
     if out and out.suffix.lower() in (".parquet", ".pq", ".xlsx"):
         raise InputError(f"Cannot write {out}: the table is CSV. End the name in .csv.")
@@ -63,10 +63,10 @@ def tracked(
     tracker: Any,
     overlay: Path | None = None,
 ) -> "EyeVideo":
-    from atp.cli.display import progress_bar
-    from atp.io.frame_times import read_frame_times
-    from atp.io.video import Video
-    from atp.monitors.eye_video import track_video
+    from atp.cli.shared.display import progress_bar
+    from atp.io.sensors.frame_times import read_frame_times
+    from atp.io.sensors.video import Video
+    from atp.monitors.microsleep.eye.video import track_video
 
     video = Video(path)
     stamps = read_frame_times(timestamps, options, video.fps) if timestamps else None
@@ -77,8 +77,8 @@ def tracked(
 def print_eye(summary: dict[str, Any]) -> None:
     from statistics import median
 
-    from atp.cli.display import figure
-    from atp.io.text import printable
+    from atp.core.quoting import printable
+    from atp.evaluation.reports.page import figure
 
     states = ", ".join(f"{count:,} {state}" for state, count in summary["states"].items())
     name, durations = printable(summary["video"]), [b["duration"] for b in summary["blinks"]]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from atp.cli import monitoring
-from atp.cli.flags import Flags, JsonFlag
-from atp.cli.reading import with_reading_options
+from atp.cli.shared import monitoring
+from atp.cli.shared.flags import Flags, JsonFlag
+from atp.cli.shared.reading import with_reading_options
 
 _SETTINGS: Flags = {
     "kernel": (str, "NAME", "rbf (default), linear, poly, sigmoid, or all to compare them."),
@@ -29,8 +29,8 @@ def command(
 
     Each recording is tested after fitting on the others. A single one is split by time.
     """
-    from atp.monitors.learned_report import Job
-    from atp.monitors.learned_views import REACTION
+    from atp.monitors.learned.report import Job
+    from atp.monitors.reaction.view import REACTION
 
     work = Job(REACTION, settings, **job)
     monitoring.deliver(lambda: monitoring.run_job(work, recordings, reading), out, as_json)

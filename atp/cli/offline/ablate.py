@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from atp.cli.flags import JsonFlag
-from atp.cli.studies import Recordings, finish, with_study_options
+from atp.cli.shared.flags import JsonFlag
+from atp.cli.shared.studies import Recordings, finish, with_study_options
 
 
 @with_study_options
@@ -18,10 +18,10 @@ def command(
 
     Here the preset is paper, unless another is given.
     """
-    from atp.cli.display import progress_bar
-    from atp.cli.results import print_ablations
-    from atp.evaluation.ablation import ablate_plan
-    from atp.evaluation.plan import Plan
+    from atp.cli.shared.display import progress_bar
+    from atp.cli.shared.results import print_ablations
+    from atp.evaluation.ablation.run import ablate_plan
+    from atp.evaluation.studies.plan import Plan
 
     with progress_bar("Ablating", 1) as advance:
         done = ablate_plan(Plan(recordings, reading, **study), settings, advance)

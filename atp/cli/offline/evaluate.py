@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from atp.cli.flags import JsonFlag, SeedFlag
-from atp.cli.studies import Recordings, finish, with_study_options
+from atp.cli.shared.flags import JsonFlag, SeedFlag
+from atp.cli.shared.studies import Recordings, finish, with_study_options
 
 
 @with_study_options
@@ -16,10 +16,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit on the first part, predict the rest online, and score it."""
-    from atp.cli.display import progress_bar
-    from atp.cli.results import print_results
-    from atp.evaluation.plan import Plan
-    from atp.evaluation.study import evaluate_plan
+    from atp.cli.shared.display import progress_bar
+    from atp.cli.shared.results import print_results
+    from atp.evaluation.studies.plan import Plan
+    from atp.evaluation.studies.study import evaluate_plan
 
     with progress_bar("Evaluating", 1) as advance:
         done = evaluate_plan(Plan(recordings, reading, seed=seed, **study), settings, advance)

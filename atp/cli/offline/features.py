@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.reading import with_reading_options
-from atp.cli.settings import with_feature_options
+from atp.cli.shared.reading import with_reading_options
+from atp.cli.shared.settings import with_feature_options
 
 
 @with_reading_options
@@ -21,8 +21,8 @@ def command(
     ] = False,
 ) -> None:
     """Write a preset's features to Parquet: those of start, unless --target is end."""
-    from atp.cli.display import progress_bar
-    from atp.evaluation.tables import write_features
+    from atp.cli.shared.display import progress_bar
+    from atp.evaluation.reports.parquet_files import write_features
     from atp.io.read import read_recording
 
     recording = read_recording(file, **reading)

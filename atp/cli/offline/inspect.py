@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.flags import JsonFlag
-from atp.cli.reading import with_reading_options
+from atp.cli.shared.flags import JsonFlag
+from atp.cli.shared.reading import with_reading_options
 
 _SHOWN = 40
 
@@ -19,8 +19,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what was read from a file, and each assumption made."""
-    from atp.io.study import find_recordings
-    from atp.io.summary import summarise
+    from atp.io.inspection.folders import find_recordings
+    from atp.io.inspection.summary import summarise
 
     summaries = [summarise(path, **reading) for path in find_recordings([file])]
     if as_json:
@@ -36,7 +36,7 @@ def _show(summary: dict[str, Any]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from atp.io.text import printable
+    from atp.core.quoting import printable
 
     table = Table(show_header=False, box=None, pad_edge=False)
     table.add_column(style="bold", no_wrap=True)

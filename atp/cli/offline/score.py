@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.flags import JsonFlag, SeedFlag
-from atp.cli.reading import with_reading_options
+from atp.cli.shared.flags import JsonFlag, SeedFlag
+from atp.cli.shared.reading import with_reading_options
 
 
 @with_reading_options
@@ -26,10 +26,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Score any system's alarm times against events."""
-    from atp.cli.display import print_json
-    from atp.cli.results import print_assessment
+    from atp.cli.shared.display import print_json
+    from atp.cli.shared.results import print_assessment
     from atp.evaluation.scoring import read_truth, score_alarms
-    from atp.io.events import read_times
+    from atp.io.events.lists import read_times
 
     events, duration = read_truth(recording, duration, reading)
     text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}

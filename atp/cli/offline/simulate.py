@@ -21,8 +21,8 @@ def command(
     ] = False,
 ) -> None:
     """Write a simulated drive, with glances at a map or lane departures as events."""
-    from atp.evaluation.simulated_file import check_destination, write_simulated
-    from atp.evaluation.simulated_tasks import simulate_task
+    from atp.evaluation.simulation.export import check_destination, write_simulated
+    from atp.evaluation.simulation.tasks import simulate_task
 
     settings: dict[str, Any] = {
         "duration": duration,

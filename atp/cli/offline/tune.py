@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.flags import JsonFlag, SeedFlag
-from atp.cli.studies import Recordings, finish, with_study_options
+from atp.cli.shared.flags import JsonFlag, SeedFlag
+from atp.cli.shared.studies import Recordings, finish, with_study_options
 
 
 @with_study_options
@@ -27,11 +27,11 @@ def command(
     What a flag or --settings sets is not searched. With --out, the choice is written as
     settings.toml, and an interrupted search resumes when it is run again.
     """
-    from atp.cli.display import progress_bar
-    from atp.cli.results import print_tuning
-    from atp.evaluation.grid import read_grid
-    from atp.evaluation.plan import Plan
-    from atp.evaluation.tuning import tune_plan
+    from atp.cli.shared.display import progress_bar
+    from atp.cli.shared.results import print_tuning
+    from atp.evaluation.studies.plan import Plan
+    from atp.evaluation.tuning.grid import read_grid
+    from atp.evaluation.tuning.run import tune_plan
 
     plan = Plan(recordings, reading, seed=seed, **study)
     with progress_bar("Tuning", 1) as advance:

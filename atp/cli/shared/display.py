@@ -11,9 +11,8 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from atp.evaluation import page
-from atp.evaluation.page import figure as figure
-from atp.io.text import printable
+from atp.core.quoting import printable
+from atp.evaluation.reports import page
 
 
 @contextmanager

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from atp.cli.flags import Flags, with_flags
+from atp.cli.shared.flags import Flags, with_flags
 
 if TYPE_CHECKING:
-    from atp.monitors.learned_report import Job
-    from atp.monitors.report import Report
+    from atp.monitors.learned.report import Job
+    from atp.monitors.shared.report import Report
 
 Sessions = Annotated[list[Path], typer.Argument(help="One driver's recordings.")]
 OutFlag = Annotated[Path | None, typer.Option(help="A folder for a report page and its tables.")]
@@ -33,8 +33,8 @@ def with_job_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def run_job(job: "Job", paths: Sequence[Path], reading: Mapping[str, Any]) -> "Report":
-    from atp.cli.display import progress_bar
-    from atp.monitors.trial_report import read_sessions
+    from atp.cli.shared.display import progress_bar
+    from atp.monitors.lanes.report import read_sessions
 
     recordings = read_sessions(paths, reading)
     with progress_bar(job.view.title, sum(each.duration for each in recordings)) as advance:
@@ -43,11 +43,11 @@ def run_job(job: "Job", paths: Sequence[Path], reading: Mapping[str, Any]) -> "R
 
 def deliver(make: Callable[[], "Report"], out: Path | None, as_json: bool) -> None:
     """The folder is made first, so that a long run does not end with nowhere to write."""
-    from atp.cli.display import print_json, print_table
-    from atp.io.text import printable
+    from atp.cli.shared.display import print_json, print_table
+    from atp.core.quoting import printable
 
     if out:
-        from atp.evaluation.tables import output_folder
+        from atp.io.output_folder import output_folder
 
         output_folder(out)
     report = make()

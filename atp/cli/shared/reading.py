@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from atp.cli.flags import Flags, with_flags
+from atp.cli.shared.flags import Flags, with_flags
 
 _FLAGS: Flags = {
     "events": (str, "FILE", "Event table. Default: an _events.tsv beside it, or its own events."),

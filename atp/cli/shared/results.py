@@ -3,15 +3,21 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from atp.cli.display import print_table
-from atp.evaluation.page import Table, figure
+from atp.cli.shared.display import print_table
+from atp.core.quoting import printable
+from atp.evaluation.reports.page import Table, figure
+from atp.evaluation.reports.summary import (
+    by_target,
+    milliseconds,
+    name_of,
+    result_tables,
+    study_verdict,
+)
 from atp.evaluation.result import Assessment, Result
-from atp.evaluation.summary import by_target, milliseconds, name_of, result_tables, study_verdict
-from atp.evaluation.trials import Trials, choice_in_words, horizon_table
-from atp.io.text import printable
+from atp.evaluation.tuning.trials import Trials, choice_in_words, horizon_table
 
 if TYPE_CHECKING:
-    from atp.evaluation.variants import Variant
+    from atp.evaluation.ablation.variants import Variant
 
 
 def _print(table: Table) -> None:
@@ -38,7 +44,7 @@ def print_tuning(results: Sequence[Result], trials: Trials) -> None:
 
 
 def print_ablations(variants: Sequence["Variant"]) -> None:
-    from atp.evaluation.variants import group_table, grouped
+    from atp.evaluation.ablation.variants import group_table, grouped
 
     for group in grouped(variants).values():
         _print(group_table(group))

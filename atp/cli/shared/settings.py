@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from atp.cli.flags import Flags, with_flags
-from atp.errors import InputError
+from atp.cli.shared.flags import Flags, with_flags
+from atp.core.errors import InputError
 
 _FLAGS: Flags = {
     "label": (str, "NAME,...", "The events to predict. Default: map if there is one, else all."),
@@ -36,8 +36,8 @@ def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    from atp.engine.options import Options, overridden
     from atp.io.settings_file import read_settings
-    from atp.options import Options, overridden
 
     path = given.pop("settings", None)
     stored = read_settings(path) if path else {}

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.flags import Flags, with_flags
-from atp.cli.reading import with_reading_options
-from atp.cli.settings import with_settings_options
+from atp.cli.shared.flags import Flags, with_flags
+from atp.cli.shared.reading import with_reading_options
+from atp.cli.shared.settings import with_settings_options
 
 Recordings = Annotated[list[Path], typer.Argument(help="EEG files, or folders of them (BIDS too).")]
 
@@ -30,10 +30,10 @@ def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def finish(study: Any, out: Path | None, as_json: bool, show: Callable[[], None]) -> None:
     """Print the results that there are. Any recording without one makes the exit code 2."""
-    from atp.cli.display import print_json
-    from atp.evaluation.report import REPORT
-    from atp.evaluation.sources import about
-    from atp.io.text import printable
+    from atp.cli.shared.display import print_json
+    from atp.core.quoting import printable
+    from atp.evaluation.studies.report import REPORT
+    from atp.evaluation.studies.sources import about
 
     if study.results:
         if as_json:

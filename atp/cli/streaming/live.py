@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.flags import JsonFlag
-from atp.cli.settings import with_settings_options
+from atp.cli.shared.flags import JsonFlag
+from atp.cli.shared.settings import with_settings_options
 
 LanFlag = Annotated[bool, typer.Option("--lan", help="Use the network, not only this machine.")]
 SetFlag = Annotated[
@@ -70,9 +70,9 @@ def command(
     from contextlib import redirect_stdout
     from dataclasses import asdict
 
-    from atp.cli.display import print_json
+    from atp.cli.shared.display import print_json
+    from atp.live.inputs.wiring import parse_options
     from atp.live.start import run
-    from atp.live.wiring import parse_options
 
     calibration = {} if calibrate is None else {"calibrate": calibrate}
     with redirect_stdout(sys.stderr if as_json else sys.stdout):

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.live import LanFlag
-from atp.cli.reading import with_reading_options
+from atp.cli.shared.reading import with_reading_options
+from atp.cli.streaming.live import LanFlag
 
 
 @with_reading_options
@@ -22,7 +22,7 @@ def command(
     from contextlib import suppress
 
     from atp.io.read import read_recording
-    from atp.live.playback import play
+    from atp.live.sources.playback import play
 
     recording = read_recording(file, **reading)
     playing = (

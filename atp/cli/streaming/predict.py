@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from atp.cli.live import SetFlag
-from atp.cli.reading import with_reading_options
+from atp.cli.shared.reading import with_reading_options
+from atp.cli.streaming.live import SetFlag
 
 
 @with_reading_options
@@ -20,14 +20,14 @@ def command(
     save: Annotated[Path | None, typer.Option(help="A new file for the final model.")] = None,
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
-    from atp.cli.display import progress_bar
-    from atp.evaluation.tables import output_folder, tell_leftovers
-    from atp.io.archive import check_new
+    from atp.cli.shared.display import progress_bar
+    from atp.io.output_folder import output_folder, tell_leftovers
     from atp.io.read import read_recording
-    from atp.live.log_format import is_session
-    from atp.live.replay import replay_recording, replay_session
-    from atp.live.tables import alarm_counts, write_outputs
-    from atp.live.wiring import parse_options
+    from atp.io.session_log.format import is_session
+    from atp.live.inputs.wiring import parse_options
+    from atp.live.log.parquet_output import alarm_counts, write_outputs
+    from atp.live.log.replay import replay_recording, replay_session
+    from atp.saving.archive import check_new
 
     given = parse_options(options) | ({} if label is None else {"label": label})
     if save:

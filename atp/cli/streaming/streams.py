@@ -1,13 +1,13 @@
 """`atp streams`."""
 
-from atp.cli.flags import JsonFlag
-from atp.cli.live import LanFlag
+from atp.cli.shared.flags import JsonFlag
+from atp.cli.streaming.live import LanFlag
 
 
 def command(lan: LanFlag = False, as_json: JsonFlag = False) -> None:
     """List the Lab Streaming Layer streams that can be found."""
-    from atp.cli.display import print_json, print_table
-    from atp.live.lsl import list_streams, scope
+    from atp.cli.shared.display import print_json, print_table
+    from atp.live.sources.lsl import list_streams, scope
 
     streams = list_streams(lan)
     if as_json:

@@ -2,44 +2,31 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from atp.calibration import calibrated
-from atp.decision import Decisions
-from atp.errors import InputError, notice
-from atp.feed import Extractor, Feed
-from atp.guard import Guard
-from atp.io.text import listed
-from atp.learner import Learner
-from atp.lessons import MIN_EVENTS, Lesson, cut_lesson, taught_period
-from atp.montage import Montage, check_limits, find_channels
-from atp.options import Options
-from atp.recording import Recording
-from atp.settings import Settings
-from atp.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
+from atp.core.decision import Decisions
+from atp.core.errors import InputError, notice
+from atp.core.montage import Montage, check_limits, find_channels
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording
+from atp.core.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
+from atp.engine.fitting.whitening import calibrated
+from atp.engine.learning.learner import Learner
+from atp.engine.learning.model import Model
+from atp.engine.lessons import MIN_EVENTS, Lesson, cut_lesson, taught_period
+from atp.engine.options import Options
+from atp.engine.presets.base import Preset
+from atp.engine.signal.feed import Extractor, Feed, rows_by_slab
+from atp.engine.signal.guard import Guard
 
 # A channel that is bad for more of the training time than this is left out of the model.
 _MOST_FAULTY = 0.2
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
-# Called with each further stretch of the recording that has been dealt with, in seconds.
-Progress = Callable[[float], None]
-
-
-@dataclass
-class Model:
-    """All that carries over from one session to the next."""
-
-    options: Options
-    montage: Montage
-    sfreq: float
-    episodes_last: bool
-    features: dict[str, list[str]]
-    learners: dict[str, Learner]
 
 
 def settle_options(options: Options, recording: Recording) -> tuple[Options, list[Episode]]:
@@ -66,11 +53,8 @@ def stream_rows(
     """Each extractor's rows over a recording, a stretch at a time, after their times."""
     feeds = {key: Feed(extractor) for key, extractor in extractors.items()}
     for chunk in recording.chunks():
-        for runs in guard.slabs(guard.checked(chunk)):
-            for run in runs:
-                for key, feed in feeds.items():
-                    ends, rows = feed.push(guard.tiles, run)
-                    yield key, ends / recording.sfreq, rows
+        for made in rows_by_slab(guard, feeds, guard.checked(chunk)):
+            yield from ((key, ends / recording.sfreq, rows) for key, ends, rows in made)
         if progress:
             progress(chunk.shape[1] / recording.sfreq)
 
@@ -130,7 +114,7 @@ def train(
 
 
 def fit_learner(
-    target: str, settings: Settings, extractor: Extractor, sfreq: float, lessons: Sequence[Lesson]
+    target: str, settings: Preset, extractor: Extractor, sfreq: float, lessons: Sequence[Lesson]
 ) -> tuple[list[int], Learner, list[Decisions]]:
     """Choose among the extractor's columns, and fit a learner on those."""
     if len(lessons) < MIN_EVENTS:
@@ -158,7 +142,7 @@ def check_length(recording: Recording, lookback: int) -> None:
         )
 
 
-def teachable(spans: Sequence[Span], settings: Settings, target: str) -> list[Span]:
+def teachable(spans: Sequence[Span], settings: Preset, target: str) -> list[Span]:
     """The last `memory` spans that count, or an error that says how to get enough."""
     ended = [span for span in spans if span.has_event]
     counted = [span for span in ended if span.counts(settings.min_span)]
@@ -182,7 +166,7 @@ def teachable(spans: Sequence[Span], settings: Settings, target: str) -> list[Sp
 class _Collector:
     """Keeps only the rows that some span will teach."""
 
-    def __init__(self, spans: Sequence[Span], settings: Settings) -> None:
+    def __init__(self, spans: Sequence[Span], settings: Preset) -> None:
         self._spans, self._settings = spans, settings
         self._edges = np.ravel([taught_period(span, settings) for span in spans])
         self._parts: list[tuple[np.ndarray, np.ndarray]] = []

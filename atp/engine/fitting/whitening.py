@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from atp.features.spatial import background_covariance
-from atp.guard import Guard
-from atp.lessons import MIN_EVENTS
-from atp.montage import Montage, find_channels
-from atp.options import Options
-from atp.presets import PRESETS
-from atp.recording import Recording
-from atp.spans import labelled, merged
+from atp.core.montage import Montage, find_channels
+from atp.core.recording import Recording
+from atp.core.spans import labelled, merged
+from atp.engine.lessons import MIN_EVENTS
+from atp.engine.options import Options
+from atp.engine.presets import PRESETS
+from atp.engine.signal.guard import Guard
+from atp.features.precursors.spatial import background_covariance
 
 _LONGEST_SECONDS = 60.0
 _MOST_VALUES = 20_000_000

@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from atp.decision import Decisions
-from atp.features.state import Stateful
-from atp.lessons import Lesson
-from atp.scorers import Scorer
-from atp.scorers.clock import CLOCK, Clock
-from atp.settings import Settings
-from atp.spans import EPSILON
-from atp.threshold import Threshold
+from atp.core.decision import Decisions
+from atp.core.spans import EPSILON
+from atp.engine.learning.threshold import Threshold
+from atp.engine.lessons import Lesson
+from atp.engine.presets.base import Preset
+from atp.engine.scorers import Scorer
+from atp.engine.scorers.clock import CLOCK, Clock
+from atp.features.streaming.state import Stateful
 
 _NEVER = -1e18
 
@@ -31,7 +31,7 @@ class Learner(Stateful):
     def __init__(
         self,
         target: str,
-        settings: Settings,
+        settings: Preset,
         names: Sequence[str],
         stride: float,
         scorer: Scorer | None = None,

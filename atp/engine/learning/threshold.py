@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from atp.features.jit import kernel
-from atp.features.state import Stateful, require
-from atp.lessons import Lesson
-from atp.settings import Settings
-from atp.spans import EPSILON
+from atp.core.spans import EPSILON
+from atp.engine.lessons import Lesson
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.state import Stateful, require
+from atp.settings.target import Settings
 
 _EVEN_STEPS = np.arange(1, 31) / 30
 _QUANTILES = 48

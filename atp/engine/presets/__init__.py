@@ -1,7 +1,7 @@
 """The presets, by name."""
 
-from atp.presets.default import DefaultSettings
-from atp.presets.paper import PaperSettings
-from atp.settings import Settings
+from atp.engine.presets.base import Preset
+from atp.engine.presets.default import DefaultSettings
+from atp.engine.presets.paper import PaperSettings
 
-PRESETS: dict[str, type[Settings]] = {"default": DefaultSettings, "paper": PaperSettings}
+PRESETS: dict[str, type[Preset]] = {"default": DefaultSettings, "paper": PaperSettings}

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from atp import settings
+from atp.core.montage import Montage
+from atp.engine.presets.base import Preset
+from atp.engine.scorers.linear import LinearBlend
 from atp.features.filters import HIGHEST_SHARE
-from atp.features.precursors import BANDS, SHIFTS, PrecursorStream
-from atp.features.spatial import pooling, whitener
-from atp.montage import Montage
-from atp.scorers.linear import LinearBlend
-from atp.settings import Settings, number, samples, seconds, setting
+from atp.features.precursors.spatial import pooling, whitener
+from atp.features.precursors.stream import BANDS, SHIFTS, PrecursorStream
+from atp.settings.checks import number, seconds, setting
+from atp.settings.target import HORIZONS, samples
 
 # More channels are pooled down to this many, so that cost grows only linearly with them.
 _MOST_SOURCES = 64
@@ -22,19 +23,19 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
         "window": [0.3, 0.5, 0.8],
         "slow_window": [1.0, 2.0, 4.0],
         "shrinkage": _SHRINKAGES,
-        "horizon": settings.HORIZONS["start"],
+        "horizon": HORIZONS["start"],
     },
     "end": {
         "window": [0.15, 0.3, 0.5],
         "slow_window": [0.5, 1.0, 2.0],
         "shrinkage": _SHRINKAGES,
-        "horizon": settings.HORIZONS["end"],
+        "horizon": HORIZONS["end"],
     },
 }
 
 
 @dataclass(frozen=True)
-class DefaultSettings(Settings):
+class DefaultSettings(Preset):
     whitens = True
     feature_settings = ("features", "window", "slow_window", "step")
     grids = _GRIDS

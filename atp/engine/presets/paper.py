@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from atp import settings
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.core.montage import Montage
+from atp.engine.lessons import Lesson
+from atp.engine.presets.base import Preset
+from atp.engine.scorers.table import PatternTable
 from atp.features.filters import HIGHEST_SHARE, band_pass
-from atp.features.paper import SeriesStream, TrendStream, pool_kinds, pool_names
-from atp.lessons import Lesson
-from atp.montage import Montage
-from atp.scorers.table import PatternTable
+from atp.features.paper.streams import SeriesStream, TrendStream, pool_kinds, pool_names
 from atp.selection import floating_search
-from atp.settings import Settings, number, one_of, samples, seconds, setting
+from atp.settings import checks
+from atp.settings.checks import flag, number, one_of, seconds, setting
+from atp.settings.target import HORIZONS, samples
 
 # Selection compares every window with every other, so it sees an even sample of each class.
 _WINDOWS_A_CLASS = 300
@@ -24,28 +26,28 @@ _TABLE_IV: dict[str, dict[str, list[Any]]] = {
         "band": _BANDS,
         "trend_window": [1.0, 2.0, 3.0, 4.0, 5.0],
         "trend_step": [0.1, 0.2, 0.3],
-        "horizon": settings.HORIZONS["start"],
+        "horizon": HORIZONS["start"],
     },
     "end": {
         "band": _BANDS,
         "trend_window": [0.5, 0.75, 1.0, 1.25],
-        "horizon": settings.HORIZONS["end"],
+        "horizon": HORIZONS["end"],
     },
 }
 
 
 @dataclass(frozen=True)
-class PaperSettings(Settings):
+class PaperSettings(Preset):
     even_grid = True
     feature_settings = ("features", "band", "window", "step", "pool", "trend_window", "trend_step")
     grids = _TABLE_IV
 
-    band: tuple[float, float] = setting(settings.band, (2.0, 50.0), end=(13.0, 30.0))
+    band: tuple[float, float] = setting(checks.band, (2.0, 50.0), end=(13.0, 30.0))
     window: float = setting(seconds, 1.0, end=0.25)
     trend_window: float = setting(seconds, 1.0, end=0.5)
     trend_step: float = setting(seconds, 0.1, end=0.025)
     pool: str = setting(one_of("reduced", "full"), "reduced")
-    select: bool = setting(settings.flag, True)
+    select: bool = setting(flag, True)
     max_features: int = setting(number(1, 18, whole=True), 10)
     bins: int = setting(number(2, 10, whole=True), 8)
 

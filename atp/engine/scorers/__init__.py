@@ -5,8 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from atp.features.state import State
-from atp.lessons import Lesson
+from atp.engine.lessons import Lesson
+from atp.features.streaming.state import State
 
 
 class Scorer(Protocol):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from atp.features.state import Stateful, require
-from atp.lessons import Lesson
+from atp.engine.lessons import Lesson
+from atp.features.streaming.state import Stateful, require
 
 CLOCK = "clock.hazard"
 _NARROWEST = 0.003

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from atp.features.jit import kernel
-from atp.features.state import Stateful, require
-from atp.lessons import Lesson
+from atp.engine.lessons import Lesson
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.state import Stateful, require
 
 _CLIP = 4.0
 _QUARTILES_TO_SD = 1.349

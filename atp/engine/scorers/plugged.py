@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.features.state import State
-from atp.lessons import Lesson
-from atp.plugins import Plugin
+from atp.core.errors import InputError
+from atp.core.plugins import Plugin
+from atp.engine.lessons import Lesson
+from atp.features.streaming.state import State
 
 _FOLDS = 4
 

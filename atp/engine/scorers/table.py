@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from atp.features.jit import inline, kernel
-from atp.features.state import Stateful, require
-from atp.lessons import Lesson
+from atp.engine.lessons import Lesson
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.state import Stateful, require
 
 # A cluster's key spells its bins in this base: exactly up to 18 features, and as a hash beyond.
 _BASE = 11

@@ -1,12 +1,18 @@
 """Turns good runs of samples into timed feature rows, starting afresh after every break."""
 
-from collections.abc import Mapping
-from typing import Any, Protocol
+from collections.abc import Iterator, Mapping
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from atp.features.state import State, Stateful
-from atp.guard import Run
+from atp.engine.signal.guard import Guard, Run
+from atp.features.streaming.state import State, Stateful
+from atp.features.streaming.tiles import empty_tiles, tile_count
+
+# Enough for a first row at common rates, and little enough to be quick at any.
+_WARMING_SLAB = 4096
+
+Key = TypeVar("Key")
 
 
 class Extractor(Protocol):
@@ -52,3 +58,22 @@ class Feed(Stateful):
         self.fed += stop - start
         self.next_end += len(rows) * extractor.stride
         return np.arange(first, self.next_end, extractor.stride), rows
+
+
+def rows_by_slab(
+    guard: Guard, feeds: Mapping[Key, Feed], chunk: np.ndarray
+) -> Iterator[list[tuple[Key, np.ndarray, np.ndarray]]]:
+    """Screen a checked chunk a slab at a time, and give each feed's row ends and rows."""
+    for runs in guard.slabs(chunk):
+        made = [(key, *feed.push(guard.tiles, run)) for run in runs for key, feed in feeds.items()]
+        yield [each for each in made if len(each[1])]
+
+
+def first_row(extractor: Extractor, n_channels: int) -> np.ndarray:
+    """Run a spare extractor on noise, so that no kernel compiles on a live chunk."""
+    tiles = empty_tiles(tile_count(n_channels), _WARMING_SLAB)
+    # A plug-in may well divide by a window's spread, so it must not be flat.
+    tiles[:] = np.random.default_rng(0).normal(0, 10, tiles.shape)
+    for start in range(0, extractor.lookback, _WARMING_SLAB):
+        rows = extractor.push(tiles, 0, min(_WARMING_SLAB, extractor.lookback - start))
+    return rows

@@ -8,9 +8,10 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError, notice
-from atp.features.jit import kernel
-from atp.features.lanes import (
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.lanes import (
     LANES,
     absolute,
     any_positive,
@@ -21,9 +22,8 @@ from atp.features.lanes import (
     minimum,
     store,
 )
-from atp.features.state import Stateful, require
-from atp.features.tiles import ANY_SAMPLES, empty_tiles, lane_channels, tile_count
-from atp.io.text import listed
+from atp.features.streaming.state import Stateful, require
+from atp.features.streaming.tiles import ANY_SAMPLES, empty_tiles, lane_channels, tile_count
 
 FAULTS = ("missing or not finite", "flat or railed", "jumping")
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 16

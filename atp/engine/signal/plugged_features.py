@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.features.state import Stateful, require
-from atp.features.tiles import from_tiles, tile_count
-from atp.features.windows import SampleWindows
-from atp.feed import Extractor
-from atp.plugins import Plugin
-from atp.settings import samples, seconds
+from atp.core.errors import InputError
+from atp.core.plugins import Plugin
+from atp.engine.signal.feed import Extractor
+from atp.features.streaming.state import Stateful, require
+from atp.features.streaming.tiles import from_tiles, tile_count
+from atp.features.streaming.windows import SampleWindows
+from atp.settings.checks import seconds
+from atp.settings.target import samples
 
 
 class _Feature:

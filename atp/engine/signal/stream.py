@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.state import Stateful, require
-from atp.features.tiles import empty_tiles, tile_count
-from atp.feed import Extractor, Feed
-from atp.guard import Guard
+from atp.engine.signal.feed import Extractor, Feed, rows_by_slab
+from atp.engine.signal.guard import Guard
+from atp.features.streaming.state import Stateful, require
 
 
 class Stream(Stateful):
@@ -44,12 +43,8 @@ class Stream(Stateful):
         samples = self.guard.checked(chunk, gap)
         if gap:
             self.guard.skip(gap)
-        made = [
-            ready
-            for runs in self.guard.slabs(samples)
-            for run in runs
-            if len((ready := self.feed.push(self.guard.tiles, run))[0])
-        ]
+        slabs = rows_by_slab(self.guard, {None: self.feed}, samples)
+        made = [each[1:] for slab in slabs for each in slab]
         if not made:
             return self._no_rows
         ends, rows = zip(*made, strict=True)
@@ -66,9 +61,3 @@ def _is_bounded(state: Any) -> bool:
     if isinstance(state, Mapping):
         return all(map(_is_bounded, state.values()))
     return not isinstance(state, np.ndarray) or bool((np.abs(state) < 1e30).all())
-
-
-def warm_up(extractor: Extractor, n_channels: int) -> None:
-    """Run a spare extractor to its first row, so that no kernel compiles on a live chunk."""
-    tiles = empty_tiles(tile_count(n_channels), extractor.lookback)
-    extractor.push(tiles, 0, extractor.lookback)

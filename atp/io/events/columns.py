@@ -4,10 +4,10 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 
-from atp.errors import InputError
-from atp.io.cells import is_missing, looks_like_time, time_unit_named, time_value
-from atp.io.rows import Row
-from atp.io.text import listed, quoted
+from atp.core.errors import InputError
+from atp.core.quoting import listed, quoted
+from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
+from atp.io.tables.rows import Row
 
 # For each role, the names it goes by, best first.
 _NAMES = {

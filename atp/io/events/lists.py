@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.io.cells import is_missing, number
-from atp.io.event_table import EventTable, open_table, table_events
-from atp.io.options import ReadOptions
-from atp.io.placing import offset_seconds, shifted
-from atp.io.rows import Row
-from atp.io.text import existing_file, listed, quoted, read_text
-from atp.recording import Event
+from atp.core.errors import InputError
+from atp.core.paths import existing_file
+from atp.core.quoting import listed, quoted
+from atp.core.recording import Event
+from atp.io.events.placing import offset_seconds, shifted
+from atp.io.events.table import EventTable, open_table, table_events
+from atp.io.read_options import ReadOptions
+from atp.io.tables.cells import is_missing, number
+from atp.io.tables.rows import Row
+from atp.io.tables.text import read_text
 
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "x", "wahr", "vrai"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "faux"), False)

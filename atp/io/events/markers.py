@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from atp.recording import Event
-from atp.spans import merged
+from atp.core.recording import Event
+from atp.core.spans import merged
 
 HAZARD = "hazard"
 _EDGES = {

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.io.cells import SECONDS_IN, time_value
-from atp.io.event_table import EventTable, table_events
-from atp.io.gaps import grid_positions
-from atp.io.options import ReadOptions
+from atp.core.errors import InputError
+from atp.core.recording import Event
+from atp.io.events.table import EventTable, table_events
+from atp.io.read_options import ReadOptions
+from atp.io.signals.gaps import grid_positions
 from atp.io.source import Source
-from atp.recording import Event
+from atp.io.tables.cells import SECONDS_IN, time_value
 
 _DAY = 86_400.0
 _UNIX_TIME_FROM = 1e8

@@ -6,15 +6,17 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from atp import limits
-from atp.errors import InputError, notice
-from atp.io.cells import SECONDS_IN, decimal_mark, is_missing, looks_like_time, time_value
-from atp.io.event_columns import Columns, find_columns, header_score
-from atp.io.options import ReadOptions
-from atp.io.parquet import parquet_rows
-from atp.io.rows import Row, split_rows
-from atp.io.text import existing_file, listed, quoted, read_text
-from atp.recording import Event
+from atp.core import limits
+from atp.core.errors import InputError, notice
+from atp.core.paths import existing_file
+from atp.core.quoting import listed, quoted
+from atp.core.recording import Event
+from atp.io.events.columns import Columns, find_columns, header_score
+from atp.io.read_options import ReadOptions
+from atp.io.tables.cells import SECONDS_IN, decimal_mark, is_missing, looks_like_time, time_value
+from atp.io.tables.parquet import parquet_rows
+from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.text import read_text
 
 _STARTS, _STOPS = {"start", "begin", "on", "onset"}, {"stop", "end", "off", "offset"}
 _SUMMARIES = ("total", "sum", "mean", "average")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError
-from atp.io.gaps import grid_positions
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.core.quoting import printable
+from atp.core.recording import Event
+from atp.io.signals.gaps import grid_positions
 from atp.io.source import Source
-from atp.io.text import printable
-from atp.recording import Event
 
 # A code held no longer than this marks a moment, not an episode.
 _PULSE_SECONDS = 0.1

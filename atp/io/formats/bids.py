@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from atp.io.rows import split_rows
 from atp.io.source import Source
-from atp.io.text import open_text
+from atp.io.tables.rows import split_rows
+from atp.io.tables.text import open_text
 
 _KINDS = {"eeg": "eeg", "trig": "trigger"}
 

@@ -8,13 +8,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from atp.io.channels import is_trigger, pick_eeg, rows_named
-from atp.io.gaps import bounded_gaps, grid_positions
-from atp.io.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
-from atp.io.options import ReadOptions
+from atp.core.quoting import listed
+from atp.io.formats.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
+from atp.io.read_options import ReadOptions
+from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
+from atp.io.signals.gaps import bounded_gaps, grid_positions
+from atp.io.signals.timing import clock_to_grid
 from atp.io.source import Source
-from atp.io.text import listed
-from atp.io.timing import clock_to_grid
 
 _UNIT_OF_GAIN = {1e-6: "uV", 1e-3: "mV"}
 # Onset, duration and texts of one entry in an EDF+ annotation channel.

@@ -7,9 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from atp.errors import InputError
-from atp.io.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
-from atp.io.options import ReadOptions
+from atp.core.errors import InputError
+from atp.io.formats.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
+from atp.io.read_options import ReadOptions
 from atp.io.source import Source
 
 _EEGLAB_FILTER = re.compile(r"\b(\w*(?:eegfilt|iirfilt|basicfilter|pop_fir|clean_rawdata)\w*)\(")

@@ -9,12 +9,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.core.quoting import printable
+from atp.core.recording import Event, Recording
 from atp.io.assemble import assemble, own_events
-from atp.io.options import MICROVOLTS_IN, ReadOptions, unit_named
+from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
 from atp.io.source import Signal, Source
-from atp.io.text import printable
-from atp.recording import Event, Recording
 
 _KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
 _VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")

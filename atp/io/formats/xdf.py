@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from atp.errors import InputError
-from atp.io.mne_raw import guarded
-from atp.io.options import ReadOptions, unit_named
+from atp.core.errors import InputError
+from atp.core.quoting import listed, quoted
+from atp.core.recording import Event
+from atp.io.formats.mne_raw import guarded
+from atp.io.read_options import ReadOptions, unit_named
+from atp.io.signals.stamped import stamped_source
 from atp.io.source import Signal, Source
-from atp.io.stamped import stamped_source
-from atp.io.text import listed, quoted
-from atp.recording import Event
 
 Stream = dict[str, Any]
 

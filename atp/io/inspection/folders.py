@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.io.inspection.table_kind import holds_samples
 from atp.io.read import READERS, TABLE_SUFFIXES, suffix_of
-from atp.io.table_kind import holds_samples
 
 # Second files of a recording that is opened by its header.
 _COMPANIONS = (".eeg", ".vmrk", ".fdt")

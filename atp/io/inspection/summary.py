@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from atp.core.paths import existing_file
+from atp.core.recording import Event
 from atp.features.groups import group_channels
 from atp.io.assemble import Reading
-from atp.io.event_table import open_table, table_events
-from atp.io.gaps import grid_positions
-from atp.io.options import ReadOptions
-from atp.io.placing import offset_seconds, shifted
+from atp.io.events.placing import offset_seconds, shifted
+from atp.io.events.table import open_table, table_events
+from atp.io.inspection.table_kind import holds_samples
 from atp.io.read import TABLE_SUFFIXES, read_file, suffix_of
-from atp.io.table_kind import holds_samples
-from atp.io.text import existing_file
-from atp.recording import Event
+from atp.io.read_options import ReadOptions
+from atp.io.signals.gaps import grid_positions
 
 _LISTED_GAPS = 100
 _LISTED_EVENTS = 10

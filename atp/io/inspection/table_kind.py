@@ -3,14 +3,14 @@
 from itertools import islice, pairwise
 from pathlib import Path
 
-from atp.errors import InputError
-from atp.io.cells import looks_like_time, number
-from atp.io.event_columns import header_score
-from atp.io.parquet import parquet_names
+from atp.core.errors import InputError
+from atp.io.events.columns import header_score
+from atp.io.formats.sample_tables.columns import column_score
 from atp.io.read import PARQUET_SUFFIXES, suffix_of
-from atp.io.rows import split_rows
-from atp.io.sample_columns import column_score
-from atp.io.text import open_text
+from atp.io.tables.cells import looks_like_time, number
+from atp.io.tables.parquet import parquet_names
+from atp.io.tables.rows import split_rows
+from atp.io.tables.text import open_text
 
 _SNIFFED_ROWS = 200
 _SNIFFED_COLUMNS = 40

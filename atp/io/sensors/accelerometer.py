@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.io import timing
-from atp.io.channels import rows_named
-from atp.io.gaps import grid_positions
-from atp.io.number_table import in_seconds, read_number_table, time_column
-from atp.io.options import ReadOptions
-from atp.io.parquet import parquet_names
-from atp.io.read import PARQUET_SUFFIXES, READERS, TABLE_SUFFIXES, _open, suffix_of
-from atp.io.sample_columns import column_score
+from atp.core.errors import InputError, notice
+from atp.core.paths import existing_file
+from atp.core.quoting import listed
+from atp.io.formats.sample_tables.columns import column_score
+from atp.io.read import PARQUET_SUFFIXES, READERS, TABLE_SUFFIXES, open_source, suffix_of
+from atp.io.read_options import ReadOptions
+from atp.io.sensors.number_table import in_seconds, read_number_table, time_column
+from atp.io.signals import timing
+from atp.io.signals.channels import rows_named
+from atp.io.signals.gaps import grid_positions
+from atp.io.signals.stamped import stamped_source
 from atp.io.source import Source
-from atp.io.stamped import stamped_source
-from atp.io.text import existing_file, listed
+from atp.io.tables.parquet import parquet_names
 
 # In order of trust. Each is matched against a name's lower-case letters and digits, less its unit.
 _AXIS_NAMES = (
@@ -133,7 +134,7 @@ def _from_text(path: Path, wanted: Sequence[str] | None, options: ReadOptions) -
         stamps = in_seconds(
             table.columns[clock], table.names[clock], path.name, rate or _USUAL_RATE
         )
-        rows, timely = np.arange(len(stamps)), timing._timely(stamps)
+        rows, timely = np.arange(len(stamps)), timing.timely_stamps(stamps)
         return Acceleration(np.interp(rows, rows[timely], stamps[timely]), values)
     if not rate:
         raise InputError(
@@ -151,7 +152,7 @@ def _from_recording(path: Path, wanted: Sequence[str] | None, options: ReadOptio
         channels = [names[axis] for axis in pick_axes(names, wanted, path.name)]
     chosen = ReadOptions(sfreq=options.sfreq, channels=channels, xdf_stream=options.xdf_stream)
     try:
-        source = _open(path, chosen)
+        source = open_source(path, chosen)
     except InputError as error:
         message = str(error).replace("--xdf-stream", "--head-stream")
         raise InputError(message.replace("--sfreq", "--head-sfreq")) from None

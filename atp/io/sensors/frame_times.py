@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.io.number_table import in_seconds, read_number_table, time_column
-from atp.io.options import ReadOptions
-from atp.io.text import existing_file, listed
+from atp.core.errors import InputError
+from atp.core.paths import existing_file
+from atp.core.quoting import listed
+from atp.io.read_options import ReadOptions
+from atp.io.sensors.number_table import in_seconds, read_number_table, time_column
 
 
 def read_frame_times(path: str | Path, options: ReadOptions, fps: float) -> np.ndarray:

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.io import devices
-from atp.io.cells import SECONDS_IN, decimal_mark, is_missing, time_unit_named, time_value
-from atp.io.options import ReadOptions
-from atp.io.rows import Row, split_rows
-from atp.io.sample_columns import column_score
-from atp.io.sample_table import _first_sample, _header, _is_numeric
-from atp.io.text import open_text, quoted
+from atp.core.errors import InputError, notice
+from atp.core.quoting import quoted
+from atp.io.formats.sample_tables import devices
+from atp.io.formats.sample_tables.columns import column_score
+from atp.io.formats.sample_tables.delimited import first_sample, header_above, is_numeric
+from atp.io.read_options import ReadOptions
+from atp.io.tables.cells import SECONDS_IN, decimal_mark, is_missing, time_unit_named, time_value
+from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.text import open_text
 
 _SNIFFED_ROWS = 300
 _TIME = re.compile(
@@ -42,16 +43,16 @@ def read_number_table(
     with open_text(path, options.encoding) as file:
         separator, rows = split_rows(file, path.name, header_score, options.decimal)
         beginning = list(islice(rows, _SNIFFED_ROWS))
-        if not any(_is_numeric(row) and not row.is_comment for row in beginning):
+        if not any(is_numeric(row) and not row.is_comment for row in beginning):
             raise InputError(
                 f"{path.name} has no rows of numbers. Check that it is the right file."
             )
-        first = _first_sample(beginning, path.name)
+        first = first_sample(beginning, path.name)
         above, body = beginning[:first], beginning[first:]
         preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
         cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:100])
         decimal = options.decimal or decimal_mark(cells, separator, path.name)
-        header = _header(above, body[0])
+        header = header_above(above, body[0])
         if header:
             names = [header.cells[0].lstrip("#% "), *header.cells[1:]]
         else:

@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from typing import Any
 
-from atp.errors import InputError
+from atp.core.errors import InputError
 
 # The decoders' own complaints would bury ours, which name the file and the remedy.
 os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.io.opencv import cv2
-from atp.io.text import existing_file
+from atp.core.errors import InputError, notice
+from atp.core.paths import existing_file
+from atp.io.sensors.opencv import cv2
 
 _USUAL_FPS = 30.0
 # A decoder can recover after damage, so the end is this many failures in a row.

@@ -1,10 +1,22 @@
 """The calls that the loop makes on a runner. A session log is a list of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from atp.errors import InputError, notice
-from atp.io.text import quoted
-from atp.live.runner import Block, Output, Runner
+import numpy as np
+
+Output = Any
+
+
+class Block(NamedTuple):
+    """(channels, samples) as float64, each sample's time, and the seconds lost just before.
+
+    Only an `eeg` input has gaps. If it begins after another input, its first block has one, so a
+    monitor that is given `push(samples, gap)` counts in session time.
+    """
+
+    samples: np.ndarray
+    times: np.ndarray
+    gap: float = 0.0
 
 
 class Open(NamedTuple):
@@ -31,21 +43,7 @@ class Lost(NamedTuple):
 Call = Open | Push | Marker | Lost
 
 
-def apply(runner: Runner, call: Call) -> list[Output]:
-    if isinstance(call, Push):
-        return runner.push(*call)
-    if isinstance(call, Lost):
-        return runner.lost(*call)
-    if isinstance(call, Open):
-        runner.open(call.name, call.channels, call.sfreq)
-        return []
-    try:
-        return runner.marker(*call)
-    except InputError as error:
-        notice(f"Marker {quoted(call.text)} was not used. {error}")
-        return []
-
-
-def finish(runner: Runner) -> list[Output]:
-    """What a runner still owes after its last call, if it works on a thread of its own."""
-    return list(getattr(runner, "finish", list)())
+def grid_block(samples: np.ndarray, position: int, missing: int, sfreq: float) -> Block:
+    """Live and replayed blocks are both made here, so that they are alike to the last bit."""
+    times = (position + np.arange(samples.shape[1])) / sfreq
+    return Block(np.ascontiguousarray(samples, dtype=np.float64), times, missing / sfreq)

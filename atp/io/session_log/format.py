@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from atp.live.runner import Output
+from atp.io.session_log.calls import Output
 
 MAGIC, VERSION = b"ATP session\n", 1
 SAMPLE_TYPES = {"float32": "<f4", "float64": "<f8"}

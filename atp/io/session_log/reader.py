@@ -9,12 +9,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError, notice
-from atp.live.calls import Call, Lost, Marker, Open, Push
-from atp.live.grid import grid_block
-from atp.live.log_format import MAGIC, SAMPLE_TYPES, VERSION
-from atp.live.runner import Block
+from atp.core import limits
+from atp.core.errors import InputError, notice
+from atp.io.session_log.calls import Block, Call, Lost, Marker, Open, Push, grid_block
+from atp.io.session_log.format import MAGIC, SAMPLE_TYPES, VERSION
 
 _LONGEST_SECONDS = 30 * 86400
 _MALFORMED = (ValueError, LookupError, TypeError, ArithmeticError, RecursionError)

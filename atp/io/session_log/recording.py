@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.io.options import ReadOptions
+from atp.core.errors import InputError
+from atp.core.spans import TARGETS
+from atp.io.events.markers import events_of
+from atp.io.read_options import ReadOptions
+from atp.io.session_log.calls import Marker, Open, Push
+from atp.io.session_log.format import SAMPLE_TYPES
+from atp.io.session_log.reader import SessionLog
 from atp.io.source import Gap, Signal, Source
-from atp.live.calls import Marker, Open, Push
-from atp.live.log_format import SAMPLE_TYPES
-from atp.live.log_reader import SessionLog
-from atp.live.markers import events_of
-from atp.spans import TARGETS
 
 
 def read_session(path: Path, options: ReadOptions) -> Source:

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.core.quoting import listed, quoted
 from atp.features.groups import canonical_name
 from atp.io.source import Signal
-from atp.io.text import listed, quoted
 
 STRANGER = "not an electrode's name"
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp import limits
+from atp.core import limits
+from atp.core.recording import SampleReader
 from atp.io.source import Gap, Source
-from atp.recording import SampleReader
 
 _SHORTENED_SECONDS = 10.0
 

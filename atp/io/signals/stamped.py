@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError
-from atp.io import timing
-from atp.io.gaps import bounded_gaps, grid_positions
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.io.signals import timing
+from atp.io.signals.gaps import bounded_gaps, grid_positions
 from atp.io.source import Signal, Source
 
 _REORDERED_SAMPLES = 16

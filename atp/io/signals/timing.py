@@ -47,7 +47,7 @@ def sample_step(times: np.ndarray, positions: np.ndarray) -> float:
     if is_steady(steps):
         usual = np.median(steps)
         return float(steps[np.abs(steps - usual) <= 0.55 * usual].mean())
-    timely = _timely(times)
+    timely = timely_stamps(times)
     times, positions = times[timely], positions[timely]
     lag = max(1, min(len(times) // 4, 2000 * len(times) // len(timely)))
     return float(np.median((times[lag:] - times[:-lag]) / (positions[lag:] - positions[:-lag])))
@@ -92,7 +92,7 @@ def clock_to_grid(
     return float(times[0]), convert
 
 
-def _timely(times: np.ndarray) -> np.ndarray:
+def timely_stamps(times: np.ndarray) -> np.ndarray:
     """Of samples stamped in bunches on arrival, only the last of each bunch is on time."""
     steps = np.diff(times)
     if np.median(steps) < 0.25 * np.minimum(steps, 1).mean():
@@ -106,7 +106,7 @@ def _straightened(
     times: np.ndarray, positions: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The two ends of a line fitted to each stretch between gaps."""
-    timely = _timely(times)
+    timely = timely_stamps(times)
     edges = [0, *(np.flatnonzero(np.diff(positions) > 1) + 1), len(times)]
     fitted, ends = [], []
     for start, stop in pairwise(edges):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atp.io.options import MICROVOLTS_IN, unit_named
+from atp.io.read_options import MICROVOLTS_IN, unit_named
 from atp.io.source import Source
 
 _JUDGED_SECONDS = 30

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.io.atomic import write_atomically
+from atp.core.errors import InputError
+from atp.saving.atomic import write_atomically
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple, TextIO
 
-from atp import limits
-from atp.errors import InputError
+from atp.core import limits
+from atp.core.errors import InputError
 
 # In order of trust: a comma may be a decimal mark, and a space part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")

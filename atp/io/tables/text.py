@@ -1,12 +1,13 @@
-"""The one place where bytes become text, and where a file's text is made safe to show."""
+"""The one place where bytes become text."""
 
 import codecs
 import unicodedata
 from pathlib import Path
 from typing import TextIO
 
-from atp import limits
-from atp.errors import InputError, notice
+from atp.core import limits
+from atp.core.errors import InputError, notice
+from atp.core.paths import existing_file
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,15 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 2**20
-
-
-def existing_file(path: str | Path) -> Path:
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file in it.")
-    if not path.exists():
-        raise InputError(f"There is no file {path}. Check the path.")
-    return path
 
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
@@ -49,22 +41,6 @@ def open_text(path: Path, encoding: str | None = None, quietly: bool = False) ->
         beginning = file.read(_SNIFFED_BYTES)
     encoding = _encoding_of(beginning, path.name, encoding, whole=False, quietly=quietly)
     return path.open(encoding=encoding, errors="replace")
-
-
-def printable(text: str) -> str:
-    """The text with control characters spelt out, so that a file cannot drive the terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
-def quoted(text: str, limit: int = 40) -> str:
-    """A value from a file, short and escaped, for a message."""
-    return repr(text if len(text) <= limit else text[:limit] + "...")
-
-
-def listed(names: list[str], limit: int = 12) -> str:
-    """Names from a file, few and escaped, for a message."""
-    shown = ", ".join(printable(name[:40]) for name in names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
 
 
 def _encoding_of(

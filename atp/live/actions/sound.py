@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.errors import notice
-from atp.live.actions import Message
+from atp.core.errors import notice
+from atp.live.actions.message import Message
 
 _RATE, _FADE_SECONDS = 44_100, 0.005
 _PLAYERS = ("afplay", "paplay", "pw-play", "aplay")

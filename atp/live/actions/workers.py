@@ -1,40 +1,25 @@
 """Actions: what is done with each output. Each has a thread, so that none can hold up the loop."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from threading import Event, Thread
-from typing import Any, NamedTuple
+from typing import Any
 
-from atp.decision import Decision
-from atp.errors import InputError, notice
-from atp.io.text import printable
-from atp.live import lsl
-from atp.live.runner import Cue, Output, Runner
-from atp.live.source import now
-from atp.plugins import find_plugin
+from atp.core.decision import Decision
+from atp.core.errors import InputError, notice
+from atp.core.plugins import find_plugin
+from atp.core.quoting import printable
+from atp.io.session_log.calls import Output
+from atp.live.actions.message import Message
+from atp.live.runners.base import Runner
+from atp.live.sources import lsl
 
 Action = str | Callable[[Output], object]
 
 _MOST_WAITING = 10_000
-_STALE_SECONDS = 1.0
 # Alarms this close together are one run.
 _RUN_SECONDS = 0.5
 _CLOSING_SECONDS = 2.0
-
-
-class Message(NamedTuple):
-    """An output, its row and cue, its time on our clock, and when it was first knowable."""
-
-    output: Output
-    row: Sequence[float] | None
-    cue: Cue | None
-    clock: float
-    born: float
-
-    @property
-    def is_stale(self) -> bool:
-        """A warning about a moment long past would only mislead."""
-        return now() - self.born > _STALE_SECONDS
 
 
 class Worker(Thread):
@@ -133,7 +118,7 @@ def make_worker(action: Action, runner: Runner, name: str) -> Worker:
     if action == "lsl":
         return Worker("lsl", Publisher(name, runner))
     if action == "sound":
-        from atp.live.sound import Speaker
+        from atp.live.actions.sound import Speaker
 
         return Worker("sound", Speaker())
     try:

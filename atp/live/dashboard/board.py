@@ -1,19 +1,16 @@
 """What the dashboard shows. The loop adds to it cheaply, and the server's thread does the rest."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from atp.live.actions import Message
-from atp.live.calls import Call, Marker, Open, Push
+from atp.io.session_log.calls import Block, Call, Marker, Open, Push
+from atp.live.actions.message import Message
 from atp.live.dashboard.quality import TRACE_SECONDS, describe_stream, plain
-from atp.live.loop import BEHIND_SECONDS
-from atp.live.runner import Block, Runner, Status
-from atp.live.source import now
-
-if TYPE_CHECKING:
-    from atp.live.loop import Loop
+from atp.live.loop import BEHIND_SECONDS, Loop
+from atp.live.runners.base import Runner, Status
+from atp.live.sources.base import now
 
 _STALLED_SECONDS = 2.0
 _CHART_SECONDS, _CUE_SECONDS = 30.0, 2.0
@@ -55,7 +52,7 @@ class Board:
         if message.cue:
             self._cues.append((time, message.cue.text, bool(message.cue.warning)))
 
-    def refresh(self, loop: "Loop", status: Status) -> None:
+    def refresh(self, loop: Loop, status: Status) -> None:
         """Called on the loop's thread, which alone may touch the runner."""
         inputs, time = loop.inputs, loop.inputs.time
         state, headline = self._headline(loop, status, time)
@@ -72,7 +69,7 @@ class Board:
         }
         self._refreshed = now()
 
-    def _headline(self, loop: "Loop", status: Status, time: float) -> tuple[str, str]:
+    def _headline(self, loop: Loop, status: Status, time: float) -> tuple[str, str]:
         """Blind outranks everything: without decisions, the lack of a warning means nothing."""
         intakes = loop.inputs.intakes
         has_signal = any(each.state == "live" for each in intakes)
@@ -117,7 +114,7 @@ class Board:
         }
 
 
-def _problems(loop: "Loop") -> list[str]:
+def _problems(loop: Loop) -> list[str]:
     inputs = loop.inputs
     problems = [
         *(each.fault for each in inputs.intakes),

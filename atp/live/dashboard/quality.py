@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.live.calls import Open
-from atp.live.runner import Block
+from atp.io.session_log.calls import Block, Open
 
 TRACE_SECONDS, _JUDGED_SECONDS = 5.0, 1.0
 _POINTS, _MOST_TRACES = 250, 8

@@ -7,10 +7,10 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
-from atp.errors import InputError
+from atp.core.errors import InputError
 from atp.live.dashboard.board import Board
-from atp.live.runner import Runner
-from atp.settings import number
+from atp.live.runners.base import Runner
+from atp.settings.checks import number
 
 try:
     import uvicorn

@@ -5,16 +5,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.core.montage import check_limits, find_channels
+from atp.core.quoting import listed
 from atp.io.assemble import unique_names
-from atp.io.channels import pick_eeg
-from atp.io.options import MICROVOLTS_IN, ReadOptions, unit_named
+from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
+from atp.io.signals.channels import pick_eeg
+from atp.io.signals.units import choose_units, spread
 from atp.io.source import Signal, Source
-from atp.io.text import listed
-from atp.io.units import choose_units, spread
-from atp.live.runner import Input
-from atp.live.source import Layout
-from atp.montage import check_limits, find_channels
+from atp.live.runners.base import Input
+from atp.live.sources.base import Layout
 
 _KINDS = {"exg": "", "trg": "trigger", "stim": "trigger", "marker": "trigger"}
 # The unit is judged on this much signal, which is less than any first decision needs.

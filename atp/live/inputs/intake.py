@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.io.options import ReadOptions
-from atp.io.text import listed
-from atp.live.calls import Call, Lost, Open, Push
-from atp.live.clocks import SampleClock
-from atp.live.grid import Grid
-from atp.live.reader import Packet, Reader
-from atp.live.rows import JUDGED_SECONDS, Rows, first_channels
-from atp.live.runner import Block, Input
-from atp.live.source import Layout, now
-from atp.live.timeline import Timeline
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.io.read_options import ReadOptions
+from atp.io.session_log.calls import Block, Call, Lost, Open, Push
+from atp.live.inputs.channel_choice import JUDGED_SECONDS, Rows, first_channels
+from atp.live.runners.base import Input
+from atp.live.sources.base import Layout, now
+from atp.live.sources.reader import Packet, Reader
+from atp.live.timing.clocks import SampleClock
+from atp.live.timing.sample_grid import Grid
+from atp.live.timing.timeline import Timeline
 
 # A stream is lost after this much more silence than its packets usually have between them.
 _SILENCE_SECONDS = 1.0

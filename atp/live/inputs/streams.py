@@ -7,13 +7,13 @@ from queue import Empty, Queue
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.live.calls import Call, Marker, Open
-from atp.live.clocks import MarkerClock
-from atp.live.intake import Intake
-from atp.live.reader import News, Packet, Reader, Stopped
-from atp.live.source import Layout, now
-from atp.live.timeline import Timeline
+from atp.core.errors import InputError, notice
+from atp.io.session_log.calls import Call, Marker, Open
+from atp.live.inputs.intake import Intake
+from atp.live.sources.base import Layout, now
+from atp.live.sources.reader import News, Packet, Reader, Stopped
+from atp.live.timing.clocks import MarkerClock
+from atp.live.timing.timeline import Timeline
 
 _CLOSING_SECONDS = 5.0
 # A stream that has not come by now is mentioned, while the search goes on.

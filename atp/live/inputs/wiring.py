@@ -4,16 +4,16 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from atp.errors import InputError, suggestion
-from atp.io.options import ReadOptions
-from atp.io.text import quoted
-from atp.live import lsl
-from atp.live.intake import Intake
-from atp.live.lsl_source import LslSource
-from atp.live.reader import Reader
-from atp.live.runner import Input
-from atp.live.source import Source
-from atp.plugins import find_plugin
+from atp.core.errors import InputError, suggestion
+from atp.core.plugins import find_plugin
+from atp.core.quoting import quoted
+from atp.io.read_options import ReadOptions
+from atp.live.inputs.intake import Intake
+from atp.live.runners.base import Input
+from atp.live.sources import lsl
+from atp.live.sources.base import Source
+from atp.live.sources.lsl_source import LslSource
+from atp.live.sources.reader import Reader
 
 Stream = str | Source
 Streams = Stream | Sequence[Stream] | Mapping[str, Stream] | None

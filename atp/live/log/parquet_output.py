@@ -7,11 +7,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from atp.advice import Advice
-from atp.decision import Decision
-from atp.io.atomic import write_atomically
-from atp.live.actions import kind_of
-from atp.live.replay import Replayed
+from atp.core.decision import Decision
+from atp.engine.advice import Advice
+from atp.live.actions.workers import kind_of
+from atp.live.log.replay import Replayed
+from atp.saving.atomic import write_atomically
 
 _TEXT, _NUMBER, _FLAG = pa.string(), pa.float64(), pa.bool_()
 _TYPES = {

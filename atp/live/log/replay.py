@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from atp.errors import InputError, notice
-from atp.io.text import listed
-from atp.live.calls import Call, Marker, Open, Push, apply, finish
-from atp.live.grid import grid_block
-from atp.live.log_format import output_record
-from atp.live.log_reader import SessionLog
-from atp.live.markers import HAZARD, markers_of
-from atp.live.predictor_runner import PredictorRunner
-from atp.live.runner import Output, Runner
-from atp.live.runners import fingerprint, make_runner, runner_class
-from atp.recording import Recording, naming
-from atp.spans import EPSILON, labelled, marks_of, merged
-from atp.training import check_length
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Recording, naming
+from atp.core.spans import EPSILON, labelled, marks_of, merged
+from atp.engine.fitting.training import check_length
+from atp.io.events.markers import HAZARD, markers_of
+from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
+from atp.io.session_log.format import output_record
+from atp.io.session_log.reader import SessionLog
+from atp.live.runners.base import Runner, apply, finish
+from atp.live.runners.predicting import PredictorRunner
+from atp.live.runners.registry import fingerprint, make_runner, runner_class
+from atp.predictor import parts_of
 
 
 class Replayed(NamedTuple):
@@ -72,7 +72,7 @@ def replay_recording(
         raise InputError(f"{model} needs more than EEG. Give it a session, or use its own command.")
     markers = markers_of(recording.events)
     if isinstance(runner, PredictorRunner) and not options.keys() & {"start_marker", "end_marker"}:
-        check_length(recording, runner.model._session.lookback)
+        check_length(recording, parts_of(runner.model).session.lookback)
         markers = _marks(recording, runner.label)
     outputs = []
     for call in _calls(name, recording, markers):

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.live.calls import Call, Marker, Open, Push
-from atp.live.log_format import MAGIC, SAMPLE_TYPES, VERSION, encode, output_record
-from atp.live.runner import Output
+from atp.core.errors import InputError, notice
+from atp.io.session_log.calls import Call, Marker, Open, Output, Push
+from atp.io.session_log.format import MAGIC, SAMPLE_TYPES, VERSION, encode, output_record
 
 _WRITE_SECONDS, _SYNC_SECONDS = 0.1, 1.0
 # While the disk is full, this much waits in memory for room.

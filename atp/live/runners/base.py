@@ -14,9 +14,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from atp.live.source import Source
-
-Output = Any
+from atp.core.errors import InputError, notice
+from atp.core.quoting import quoted
+from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
+from atp.live.sources.base import Source
 
 
 class Input(NamedTuple):
@@ -33,18 +34,6 @@ class Input(NamedTuple):
     required: bool = True
     channels: Sequence[str] = ()
     source: Callable[[str], Source] | None = None
-
-
-class Block(NamedTuple):
-    """(channels, samples) as float64, each sample's time, and the seconds lost just before.
-
-    Only an `eeg` input has gaps. If it begins after another input, its first block has one, so a
-    monitor that is given `push(samples, gap)` counts in session time.
-    """
-
-    samples: np.ndarray
-    times: np.ndarray
-    gap: float = 0.0
 
 
 class Cue(NamedTuple):
@@ -77,7 +66,7 @@ class Status(NamedTuple):
 
 
 class Runner:
-    """Subclass it, and add a line to `runners.RUNNERS`.
+    """Subclass it, and name it under `atp.runners` in pyproject.toml.
 
     The defaults suit a monitor of one EEG stream: give `create`, `columns`, `plots` and `cue`.
     """
@@ -138,3 +127,23 @@ class Runner:
     def save(self, path: Path) -> None:
         """Keep what was learned. Called at the end of a session in which an input was opened."""
         self.model.save(path)
+
+
+def apply(runner: Runner, call: Call) -> list[Output]:
+    if isinstance(call, Push):
+        return runner.push(*call)
+    if isinstance(call, Lost):
+        return runner.lost(*call)
+    if isinstance(call, Open):
+        runner.open(call.name, call.channels, call.sfreq)
+        return []
+    try:
+        return runner.marker(*call)
+    except InputError as error:
+        notice(f"Marker {quoted(call.text)} was not used. {error}")
+        return []
+
+
+def finish(runner: Runner) -> list[Output]:
+    """What a runner still owes after its last call, if it works on a thread of its own."""
+    return list(getattr(runner, "finish", list)())

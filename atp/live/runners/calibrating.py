@@ -12,16 +12,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.live.calls import Marker, Push, apply
-from atp.live.marker_rules import MarkerRules
-from atp.live.markers import HAZARD, events_of, parse_marker
-from atp.live.predictor_runner import SESSION_OPTIONS, PredictorRunner, make_advisor
-from atp.live.runner import Block, Cue, Output, Runner, Status
+from atp.core.errors import InputError, notice
+from atp.core.recording import Recording
+from atp.core.spans import TARGETS, choose_label
+from atp.io.events.markers import HAZARD, events_of, parse_marker
+from atp.io.session_log.calls import Block, Marker, Output, Push
+from atp.live.runners.base import Cue, Runner, Status, apply
+from atp.live.runners.marker_rules import MarkerRules
+from atp.live.runners.predicting import SESSION_OPTIONS, PredictorRunner, make_advisor
 from atp.predictor import Predictor
-from atp.recording import Recording
-from atp.settings import number
-from atp.spans import TARGETS, choose_label
+from atp.settings.checks import number
 
 _USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
 

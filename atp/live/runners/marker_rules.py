@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from atp.errors import notice
-from atp.io.text import quoted
-from atp.live.markers import HAZARD, parse_marker
-from atp.recording import Event
-from atp.spans import TARGETS, labelled
+from atp.core.errors import notice
+from atp.core.quoting import quoted
+from atp.core.recording import Event
+from atp.core.spans import TARGETS, labelled
+from atp.io.events.markers import HAZARD, parse_marker
 
 _MOST_NOTICES = 5
 

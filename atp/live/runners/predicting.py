@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from atp.advice import Advice, Advisor, ruled_out
-from atp.decision import Decision
-from atp.errors import InputError, notice
-from atp.live.marker_rules import MarkerRules
-from atp.live.runner import Block, Cue, Input, Output, Plot, Runner, Status
-from atp.live.running_scores import RunningScores
-from atp.predictor import Predictor
-from atp.spans import EPSILON, TARGETS
+from atp.core.decision import Decision
+from atp.core.errors import InputError, notice
+from atp.core.spans import EPSILON, TARGETS
+from atp.engine.advice import Advice, Advisor, ruled_out
+from atp.io.session_log.calls import Block, Output
+from atp.live.runners.base import Cue, Input, Plot, Runner, Status
+from atp.live.runners.marker_rules import MarkerRules
+from atp.live.runners.running_scores import RunningScores
+from atp.predictor import Predictor, parts_of
 
 _ADVICE_OPTIONS = ("reaction_time", "safe_glance")
 # The options that concern the session, not the model.
@@ -39,7 +40,7 @@ class PredictorRunner(Runner):
                 f"{', '.join(unknown)} cannot be set for a fitted predictor. Fit again to change "
                 f"its settings. A session can set: {', '.join(SESSION_OPTIONS)}."
             )
-        targets = model._model.options.targets
+        targets = parts_of(model).model.options.targets
         self.inputs = (Input(channels=model.channels),)
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())
         self._rules = MarkerRules({"label": model.settings["label"], **options})
@@ -104,7 +105,7 @@ class PredictorRunner(Runner):
 
     def marker(self, time: float, text: str) -> list[Output]:
         # An episode that began before the first sample is under way at it.
-        time, lasting = max(time, 0.0), self.model._model.episodes_last
+        time, lasting = max(time, 0.0), parts_of(self.model).model.episodes_last
         for kind in self._rules.kinds(text):
             if kind in TARGETS:
                 self.model.mark(kind, time)
@@ -127,9 +128,9 @@ class PredictorRunner(Runner):
         return None
 
     def status(self) -> Status:
-        watching = self.model._session.marks.watching
+        watching = parts_of(self.model).session.marks.watching
         hazard = {None: "unknown", True: "present", False: "none"}[self._hazard]
         figures = {**self.scores.figures(), "Hazard": hazard}
-        if watching not in self.model._model.learners:
+        if watching not in parts_of(self.model).model.learners:
             return Status(f"Waiting for the {watching} mark", figures, idle=True)
         return Status(f"Watching for the {watching} of an episode", figures)

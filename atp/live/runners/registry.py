@@ -1,35 +1,31 @@
-"""The table of what can run live."""
+"""Finds the runner for a model. The monitors offer theirs as `atp.runners` entry points."""
 
 import hashlib
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.io.archive import archive_kind
-from atp.live.runner import Runner
+from atp.core.errors import InputError
+from atp.core.plugins import find_plugin, plugin_names
+from atp.live.runners.base import Runner
+from atp.live.runners.calibrating import CalibratingRunner
+from atp.live.runners.predicting import PredictorRunner
+from atp.predictor import Predictor
+from atp.saving.archive import archive_kind
 
-# A saved model's kind, or a name that `atp live` takes in place of a file: its `module:class`.
-RUNNERS = {
-    "calibrate": "atp.live.calibration:CalibratingRunner",
-    "predictor": "atp.live.predictor_runner:PredictorRunner",
-    **dict.fromkeys(("lapse", "lapse monitor"), "atp.monitors.runners:LapseRunner"),
-    **dict.fromkeys(("drowsiness", "drowsiness monitor"), "atp.monitors.runners:DrowsinessRunner"),
-    **dict.fromkeys(("reaction", "reaction monitor"), "atp.monitors.runners:ReactionRunner"),
-    "microsleep": "atp.monitors.microsleep_runner:MicrosleepRunner",
-}
+_OWN: dict[str, type[Runner]] = {"calibrate": CalibratingRunner, "predictor": PredictorRunner}
 
 
 def _located(model: str | Path) -> tuple[type[Runner], Path | None]:
-    if str(model) in RUNNERS and not Path(model).is_file():
+    """`model` is a saved model's path, or a name that `atp live` takes in place of one."""
+    names = {*_OWN, *plugin_names("runner")}
+    if str(model).removesuffix(" monitor") in names and not Path(model).is_file():
         kind, path = str(model), None
     else:
         kind, path = archive_kind(model) or "predictor", Path(model)
-    if kind not in RUNNERS:
+    if (name := kind.removesuffix(" monitor")) not in names:
         raise InputError(f"{model} holds a {kind}, which this ATP cannot run. Upgrade atp-eeg.")
-    module, _, name = RUNNERS[kind].partition(":")
-    return getattr(import_module(module), name), path
+    return _OWN.get(name) or find_plugin("runner", name, by_path=False), path
 
 
 def runner_class(model: Any) -> type[Runner]:
@@ -39,9 +35,7 @@ def runner_class(model: Any) -> type[Runner]:
 
 
 def make_runner(model: Any, options: Mapping[str, Any]) -> Runner:
-    """The runner for a saved model's path, a name in the table or a Predictor. None calibrates."""
-    from atp.live.predictor_runner import PredictorRunner
-    from atp.predictor import Predictor
+    """The runner for a saved model's path, a runner's name or a Predictor. None calibrates."""
 
     if isinstance(model, Runner):
         return model

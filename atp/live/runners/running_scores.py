@@ -4,10 +4,10 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from atp.blocks import Interval, Scores, scored_blocks
-from atp.decision import Decision
-from atp.settings import Settings
-from atp.spans import Span
+from atp.core.blocks import Interval, Scores, scored_blocks
+from atp.core.decision import Decision
+from atp.core.spans import Span
+from atp.settings.target import Settings
 
 # A span is counted once decisions are this far past it, so that a late mark can still fall before.
 _SETTLING_SECONDS = 1.0

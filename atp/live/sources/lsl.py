@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError, notice
-from atp.live.source import now
+from atp.core.errors import InputError, notice
+from atp.live.sources.base import now
 
 _QUIET = "[log]\nlevel = -3\n"
 _THIS_MACHINE = (

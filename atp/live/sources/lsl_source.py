@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError, notice
-from atp.io.text import listed, quoted
-from atp.live import lsl
-from atp.live.markers import marker_text
-from atp.live.source import Layout
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed, quoted
+from atp.io.events.markers import marker_text
+from atp.live.sources import lsl
+from atp.live.sources.base import Layout
 
 _TIMEOUT, _WAIT, _MOST_SAMPLES = 3.0, 0.1, 2048
 # The clock correction moves this little at each read, since a step would look like lost samples.

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from atp.live import lsl
-from atp.live.markers import markers_of
-from atp.live.source import now
-from atp.recording import Recording
-from atp.settings import number
+from atp.core.recording import Recording
+from atp.io.events.markers import markers_of
+from atp.live.sources import lsl
+from atp.live.sources.base import now
+from atp.settings.checks import number
 
 _CHUNK_SECONDS, _CHUNKS_A_READ = 0.02, 100
 

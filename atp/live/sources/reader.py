@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.live.markers import marker_text
-from atp.live.source import Layout, Source, now
+from atp.core.errors import InputError
+from atp.io.events.markers import marker_text
+from atp.live.sources.base import Layout, Source, now
 
 _RETRY_SECONDS = 0.2
 # A connection that is silent for this long is made afresh, in case the sender was restarted.

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from atp.errors import notice
-from atp.live.source import now
+from atp.core.errors import notice
+from atp.live.sources.base import now
 
 _UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
 # A stream whose first samples seem further than this from now is on another clock.

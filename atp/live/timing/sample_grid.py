@@ -8,7 +8,7 @@ due until a window has filled.
 
 import numpy as np
 
-from atp.live.runner import Block
+from atp.io.session_log.calls import Block, grid_block
 
 _HOLD_SECONDS, _HISTORY_SECONDS = 0.3, 3.0
 _LEAST_JITTER_SECONDS = 0.05
@@ -106,9 +106,3 @@ class Grid:
         block = grid_block(samples, self.position, self._missing, self.sfreq)
         self.position, self._missing = self.position + samples.shape[1], 0
         return block
-
-
-def grid_block(samples: np.ndarray, position: int, missing: int, sfreq: float) -> Block:
-    """Live and replayed blocks are both made here, so that they are alike to the last bit."""
-    times = (position + np.arange(samples.shape[1])) / sfreq
-    return Block(np.ascontiguousarray(samples, dtype=np.float64), times, missing / sfreq)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.features.state import Stateful, require
+from atp.core.errors import InputError, notice
+from atp.features.streaming.state import Stateful, require
 
 _CALIBRATION_SECONDS, _BLOCKS_A_SECOND = 60, 10
 # Blocks over which the covariance is taken: 0.5 s, the window that calibration measures.

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass
+from atp.core.errors import InputError
+from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, filter_tiles
 from atp.features.spectra import BandPowers, decibels
-from atp.features.state import State, Stateful, require
-from atp.features.tiles import empty_tiles, from_tiles, tile_count, to_tiles
-from atp.monitors.cleaning import Cleaner
-from atp.monitors.learned import Smoother
-from atp.monitors.recent import Recent
+from atp.features.streaming.state import State, Stateful, require
+from atp.features.streaming.tiles import empty_tiles, from_tiles, tile_count, to_tiles
+from atp.monitors.drowsiness.cleaning import Cleaner
+from atp.monitors.learned.monitor import Smoother
+from atp.monitors.shared.recent import Recent
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
 LEAST_SFREQ = 64.0
@@ -62,7 +62,7 @@ class MontagePowers(Stateful):
 
     def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
         filtered = empty_tiles(self._tiles, stop - start)
-        self.filter._run(tiles, start, stop, np.arange(self._tiles), filtered, 0)
+        filter_tiles(self.filter, tiles, start, stop, np.arange(self._tiles), filtered, 0)
         thinned = filtered[:, self._factor - 1 - self.phase :: self._factor]
         self.phase = (self.phase + stop - start) % self._factor
         samples = from_tiles(thinned, self._n_channels)

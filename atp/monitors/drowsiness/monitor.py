@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError, notice
+from atp.core.errors import InputError, notice
+from atp.core.montage import find_channels
 from atp.features.groups import canonical_name
-from atp.monitors.drowsiness_features import BANDS, MontagePowers, RawAndSmoothed
-from atp.monitors.examples import Examples, joined
-from atp.monitors.fitting import fit_classifier
-from atp.monitors.learned import LearnedMonitor, LearnedSettings
-from atp.monitors.settings import channel_names, rows_of
-from atp.monitors.trials import LABELS
-from atp.monitors.validation import CLASSES, DrowsinessResult
-from atp.settings import flag, number, one_of, setting
+from atp.monitors.drowsiness.features import BANDS, MontagePowers, RawAndSmoothed
+from atp.monitors.lanes.departures import LABELS
+from atp.monitors.lanes.examples import Examples, joined
+from atp.monitors.learned.fitting import fit_classifier
+from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings
+from atp.monitors.learned.validation import CLASSES, DrowsinessResult
+from atp.settings.checks import channel_names, flag, number, one_of, setting
 
 CLASSIFIERS = ("svm", "lda", "knn")
 _FOREHEAD, _NON_HAIR_BEARING = ("Fp1", "Fp2"), ("F7", "F8", "A1", "A2")
@@ -66,7 +66,7 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
         montage, reference = self._settings.montage, self._reference_among(channels)
         if isinstance(montage, str):
             montage = tuple(channels) if montage == "all" else _NON_HAIR_BEARING
-        names = [channels[row] for row in rows_of([*montage, *reference], channels, _REMEDY)]
+        names = [channels[row] for row in find_channels([*montage, *reference], channels, _REMEDY)]
         signals, reference = names[: len(montage)], names[len(montage) :]
         if not (signals := [name for name in dict.fromkeys(signals) if name not in reference]):
             raise InputError("The montage has only reference channels. Give --reference none.")

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from statistics import fmean
 from typing import NamedTuple
 
-from atp.monitors.trials import MIN_RT, plausible_times
-from atp.recording import Event
+from atp.core.recording import Event
+from atp.monitors.lanes.departures import MIN_RT, plausible_times
 
 ALERT_SECONDS = 300.0
 _RECOVERED_UNDER, _LAPSE_OVER = 2.0, 3.0

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.io.text import listed
-from atp.recording import Event
-from atp.spans import EPSILON
+from atp.core.errors import InputError
+from atp.core.quoting import listed
+from atp.core.recording import Event
+from atp.core.spans import EPSILON
 
 DRIFT, RESPONSE = "drift", "response"
 LABELS = ("alert", "drowsy", "between", "no_history", "too_fast", "no_response")

@@ -7,14 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.io.text import listed
-from atp.monitors.stream import Stream
-from atp.monitors.trials import GLOBAL_SECONDS, Trial, Trials, label_trials
-from atp.recording import Recording
-from atp.spans import EPSILON
-
-Progress = Callable[[float], None]
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording
+from atp.core.spans import EPSILON
+from atp.engine.signal.stream import Stream
+from atp.monitors.lanes.departures import GLOBAL_SECONDS, Trial, Trials, label_trials
 
 
 @dataclass(frozen=True)

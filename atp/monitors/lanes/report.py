@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError
-from atp.evaluation.page import Table, figure
-from atp.io.events import read_events
+from atp.core.errors import InputError
+from atp.core.recording import Event, Recording
+from atp.evaluation.reports.page import Table, figure
+from atp.io.events.lists import read_events
 from atp.io.read import TABLE_SUFFIXES, read_recording, suffix_of
-from atp.monitors.examples import Examples, tell_left_out
-from atp.monitors.report import Report
-from atp.monitors.trials import LABELS, label_trials
-from atp.recording import Event, Recording
+from atp.monitors.lanes.departures import LABELS, label_trials
+from atp.monitors.lanes.examples import Examples, tell_left_out
+from atp.monitors.shared.report import Report
 
 
 def read_sessions(paths: Sequence[Path], reading: Mapping[str, Any]) -> list[Recording]:

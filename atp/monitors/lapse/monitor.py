@@ -1,43 +1,16 @@
 """The closed-loop lapse monitor: it warns when alpha rises, and until alpha falls again."""
 
-import re
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
 
-from atp.errors import InputError, notice
+from atp.core.errors import InputError, notice
+from atp.core.montage import find_channels
+from atp.core.quoting import listed
+from atp.engine.signal.stream import Stream
 from atp.features.groups import group_of
 from atp.features.spectra import BandPowers
-from atp.io.text import listed
-from atp.monitors.base import Monitor
-from atp.monitors.lapse_states import Lapse, LapseStates, LapseStep
-from atp.monitors.settings import MonitorSettings, channel_names, rows_of
-from atp.monitors.stream import Stream
-from atp.settings import band, number, setting
-
-TONE_HZ = 1750.0
-
-
-def _band(name: str, value: Any) -> tuple[float, float]:
-    """Two numbers, or a text such as 8,12 or 8-12."""
-    with suppress(TypeError, ValueError):
-        value = [float(edge) for edge in re.split("[-,]", value)]
-    return band(name, value)
-
-
-@dataclass(frozen=True)
-class LapseSettings(MonitorSettings):
-    baseline: float = setting(number(2, 3600, " s"), 60.0)
-    band: tuple[float, float] = setting(_band, (8.0, 12.0))
-    channels: tuple[str, ...] | None = setting(channel_names, None)
-    smoothing: float = setting(number(1, 600, " s"), 10.0)
-    quick_smoothing: float = setting(number(1, 600, " s"), 3.0)
-    rise: float = setting(number(0.1, 60, " dB"), 3.0)
-    drop: float = setting(number(0.1, 60, " dB"), 3.0)
-    effective_within: float = setting(number(1, 3600, " s"), 15.0)
-    withhold: float = setting(number(0, 1), 0.0)
-    seed: int = setting(number(0, 2**32 - 1, whole=True), 0)
+from atp.monitors.lapse.settings import LapseSettings
+from atp.monitors.lapse.states import Lapse, LapseStates, LapseStep
+from atp.monitors.shared.monitor import Monitor
 
 
 class LapseMonitor(Monitor[LapseStep]):
@@ -55,7 +28,9 @@ class LapseMonitor(Monitor[LapseStep]):
 
     def _pick(self, channels: Sequence[str]) -> list[int]:
         if self._settings.channels:
-            return rows_of(self._settings.channels, channels, "Change the monitor's channels.")
+            return find_channels(
+                self._settings.channels, channels, "Change the monitor's channels."
+            )
         groups = [group_of(name) for name in channels]
         nearest = next((group for group in ("occipital", "parietal") if group in groups), None)
         rows = [row for row, group in enumerate(groups) if nearest in (None, group)]

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.evaluation.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
-from atp.evaluation.summary import name_of
-from atp.io.text import listed
-from atp.monitors.behaviour import Behaviour
-from atp.monitors.examples import Progress
-from atp.monitors.lapse import LapseMonitor
-from atp.monitors.lapse_states import Lapse, LapseStep
-from atp.monitors.report import Report, bad_signal, run_over, too_little_signal
-from atp.recording import Recording
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording
+from atp.evaluation.reports.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
+from atp.evaluation.reports.summary import name_of
+from atp.monitors.lanes.behaviour import Behaviour
+from atp.monitors.lapse.monitor import LapseMonitor
+from atp.monitors.lapse.states import Lapse, LapseStep
+from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

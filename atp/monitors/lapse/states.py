@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from atp.core.spans import EPSILON
 from atp.features.spectra import decibels
-from atp.features.state import require
-from atp.monitors.base import Tracker
-from atp.monitors.recent import Baseline, Recent
-from atp.spans import EPSILON
-
-if TYPE_CHECKING:
-    from atp.monitors.lapse import LapseSettings
+from atp.features.streaming.state import require
+from atp.monitors.lapse.settings import LapseSettings
+from atp.monitors.shared.monitor import Tracker
+from atp.monitors.shared.recent import Baseline, Recent
 
 # The moving average reaches back over bad signal, up to this many times its usual length.
 _REACH = 3
@@ -55,7 +53,7 @@ class Lapse(NamedTuple):
 class LapseStates(Tracker[LapseStep]):
     kept = ("baseline", "recent", "log")
 
-    def __init__(self, settings: "LapseSettings", step: float) -> None:
+    def __init__(self, settings: LapseSettings, step: float) -> None:
         self._settings, self._count = settings, max(1, round(settings.smoothing / step))
         self._quick_count = max(1, round(settings.quick_smoothing / step))
         self.baseline = Baseline(1, settings.baseline, step)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.monitors.models import POLY_DEGREE, SMALLEST_SCALE, Model
+from atp.monitors.learned.models import POLY_DEGREE, SMALLEST_SCALE, Model
 
 _FOLDS = 5
 _SVM_COSTS = (0.01, 0.001, 0.1, 1.0, 10.0)

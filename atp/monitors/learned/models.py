@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from atp.features.state import State, like, require
+from atp.features.streaming.state import State, like, require
 
 KERNELS = ("rbf", "linear", "poly", "sigmoid")
 NEIGHBOURS, POLY_DEGREE = 5, 3

@@ -7,16 +7,17 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.features.state import State, Stateful, like, require
-from atp.monitors.base import Monitor, Output, Tracker
-from atp.monitors.examples import Examples, Progress, examples_of, splits
-from atp.monitors.models import Model
-from atp.monitors.settings import MonitorSettings, rows_of
-from atp.monitors.stream import Stream
-from atp.monitors.trials import MIN_RT
-from atp.recording import Recording, naming
-from atp.settings import number, setting
+from atp.core.errors import InputError
+from atp.core.montage import find_channels
+from atp.core.recording import Progress, Recording, naming
+from atp.engine.signal.stream import Stream
+from atp.features.streaming.state import State, Stateful, like, require
+from atp.monitors.lanes.departures import MIN_RT
+from atp.monitors.lanes.examples import Examples, examples_of, splits
+from atp.monitors.learned.models import Model
+from atp.monitors.shared.monitor import Monitor, Output, Tracker
+from atp.monitors.shared.settings import MonitorSettings
+from atp.settings.checks import number, setting
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class _Estimating(Tracker[Output], Generic[Output]):
 
 
 class LearnedMonitor(Monitor[Output]):
+    _how_to_drop = "Fit again without"
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         # The channels that the model reads, in the extractor's order. The last `_n_reference` of
@@ -141,7 +144,7 @@ class LearnedMonitor(Monitor[Output]):
         return self._model
 
     def _pick(self, channels: Sequence[str]) -> list[int]:
-        return rows_of(self._used, channels, "Rename them, or fit without them (--exclude).")
+        return find_channels(self._used, channels)
 
     def new_session(
         self, channels: Sequence[str] | None = None, sfreq: float | None = None

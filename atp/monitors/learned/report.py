@@ -6,16 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from atp.errors import InputError, notice
-from atp.evaluation.page import Chart, Table, Verdict, figure
-from atp.evaluation.summary import name_of
-from atp.io.archive import check_replaceable
-from atp.monitors.examples import Progress
-from atp.monitors.learned import LearnedMonitor
-from atp.monitors.learned_views import View, draw_estimates
-from atp.monitors.report import Report, bad_signal, run_over, too_little_signal
-from atp.monitors.trial_report import add_trials, labels_report
-from atp.recording import Recording
+from atp.core.errors import InputError, notice
+from atp.core.recording import Progress, Recording
+from atp.evaluation.reports.page import Chart, Table, Verdict, figure
+from atp.evaluation.reports.summary import name_of
+from atp.monitors.lanes.report import add_trials, labels_report
+from atp.monitors.learned.monitor import LearnedMonitor
+from atp.monitors.learned.view import View
+from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
+from atp.saving.archive import check_replaceable
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ class Job:
             lost, loss = bad_signal(monitor)
             tone: Any = "warning" if lost else "plain"
             report.verdicts.append(Verdict(name, self.view.summary(outputs) + loss, tone))
-            report.charts.append(Chart(partial(draw_estimates, outputs), name, 2.6))
+            report.charts.append(Chart(partial(self.view.draw_estimates, outputs), name, 2.6))
             report.add_rows("estimates", recording.name, outputs)
             entry = {"recording": recording.name, "simulated": recording.simulated}
             report.document["recordings"].append(

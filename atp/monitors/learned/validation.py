@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.evaluation.verdict import SIGNIFICANCE
-from atp.monitors.examples import Examples
-from atp.monitors.trials import Trial
+from atp.core.errors import InputError, notice
+from atp.evaluation.statistics.verdict import SIGNIFICANCE
+from atp.monitors.lanes.departures import Trial
+from atp.monitors.lanes.examples import Examples
 
 CLASSES = ("alert", "drowsy")
 _SHIFTS = 1000

@@ -8,15 +8,15 @@ from statistics import median
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError, notice
+from atp.core.errors import InputError, notice
+from atp.core.montage import check_limits
+from atp.core.plugins import Plugin
+from atp.core.spans import EPSILON
+from atp.engine.signal.feed import Extractor, first_row
+from atp.engine.signal.plugged_features import WithPlugins
+from atp.engine.signal.stream import Stream
 from atp.features.spectra import BandPowers, decibels
-from atp.feed import Extractor
-from atp.monitors.stream import Stream, warm_up
-from atp.monitors.tracks import STEP, WINDOW, Track, Values
-from atp.montage import check_limits
-from atp.plugged_features import WithPlugins
-from atp.plugins import Plugin
-from atp.spans import EPSILON
+from atp.monitors.microsleep.tracks import STEP, WINDOW, Track, Values
 
 _BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "power": (4.0, 40.0)}
 _LEAST_SFREQ = 60.0
@@ -47,7 +47,7 @@ class EegTrack(Track):
             # Rounded down, so that every step has a row of its own at any rate.
             return BandPowers(channels, sfreq, bands, int(WINDOW * sfreq), int(STEP * sfreq))
 
-        warm_up(powers(), len(channels))
+        first_row(powers(), len(channels))
         extractor = WithPlugins(powers, [feature], channels, sfreq, None) if feature else powers()
         self._stream = Stream(channels, range(len(channels)), sfreq, extractor, glitch)
         self._stream.guard.time_offset = self._start = start

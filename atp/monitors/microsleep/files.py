@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.errors import InputError, notice
-from atp.io.accelerometer import Acceleration
+from atp.core.errors import InputError, notice
 from atp.io.assemble import Reading
-from atp.monitors.head import HeadTracker
-from atp.monitors.microsleep import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
-from atp.monitors.tracks import STEP, WINDOW
+from atp.io.sensors.accelerometer import Acceleration
+from atp.monitors.microsleep.head import HeadTracker
+from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
+from atp.monitors.microsleep.tracks import STEP, WINDOW
 
 if TYPE_CHECKING:
-    from atp.monitors.eye_video import EyeVideo
+    from atp.monitors.microsleep.eye.video import EyeVideo
 
 
 def on_one_clock(stamps: dict[str, np.ndarray], eeg: Reading | None) -> dict[str, np.ndarray]:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError, notice
-from atp.monitors.tracks import WINDOW, checked_samples
-from atp.settings import number
+from atp.core.errors import InputError, notice
+from atp.monitors.microsleep.tracks import WINDOW, checked_samples
+from atp.settings.checks import number
 
 NOD_DEGREES = 10.0
 nod_degrees = number(0.1, 180, " degrees")

@@ -7,14 +7,22 @@ from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError, notice, suggestion
-from atp.monitors.eeg_track import EegTrack
-from atp.monitors.head import NOD_DEGREES, nod_degrees
-from atp.monitors.settings import MonitorSettings
-from atp.monitors.stages import guarded, stage
-from atp.monitors.tracks import STEP, WINDOW, EyeTrack, HeadTrack, Track, Values, checked_samples
-from atp.plugins import Plugin
-from atp.settings import number, setting
+from atp.core.errors import InputError, notice, suggestion
+from atp.core.plugins import Plugin
+from atp.monitors.microsleep.eeg_track import EegTrack
+from atp.monitors.microsleep.head import NOD_DEGREES, nod_degrees
+from atp.monitors.microsleep.stages import guarded, stage
+from atp.monitors.microsleep.tracks import (
+    STEP,
+    WINDOW,
+    EyeTrack,
+    HeadTrack,
+    Track,
+    Values,
+    checked_samples,
+)
+from atp.monitors.shared.settings import MonitorSettings
+from atp.settings.checks import number, setting
 
 # Each signal's feature. The setting of the same name is its threshold.
 FEATURES = {"eye": "closure", "head": "pitch_drop", "eeg": "eeg_rise"}

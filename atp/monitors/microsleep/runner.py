@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from atp.errors import InputError
-from atp.io.accelerometer import axis_names, pick_axes
-from atp.live.runner import Block, Cue, Input, Output, Plot, Runner, Status
-from atp.live.source import Source
-from atp.monitors.head import NOD_DEGREES, HeadTracker, Nod
-from atp.monitors.lapse import TONE_HZ
-from atp.monitors.microsleep import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
-from atp.monitors.stages import guarded
-from atp.monitors.tracks import STEP, WINDOW
-from atp.plugins import find_plugin
+from atp.core.errors import InputError
+from atp.core.plugins import find_plugin
+from atp.io.sensors.accelerometer import axis_names, pick_axes
+from atp.io.session_log.calls import Block, Output
+from atp.live.runners.base import Cue, Input, Plot, Runner, Status
+from atp.live.sources.base import Source
+from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker, Nod
+from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
+from atp.monitors.microsleep.stages import guarded
+from atp.monitors.microsleep.tracks import STEP, WINDOW
+from atp.monitors.shared.settings import TONE_HZ
 
 # A signal this many seconds behind another is not waited for: a late alarm is of no use.
 _LONGEST_WAIT = 1.5
@@ -55,7 +56,7 @@ class MicrosleepRunner(Runner):
         name, is_plugin, address = text.partition("://")
         if is_plugin:
             return guarded(name, find_plugin("source", name), lambda source: source)(address)
-        from atp.monitors.camera import Camera, PlayedVideo
+        from atp.monitors.microsleep.eye.camera import Camera, PlayedVideo
 
         if text.isdecimal() and len(text) < 5:
             return Camera(int(text), self._tracker)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from atp.errors import InputError
-from atp.plugins import Plugin, as_plugin, find_plugin
-from atp.settings import Check
+from atp.core.errors import InputError
+from atp.core.plugins import Plugin, as_plugin, find_plugin
+from atp.settings.checks import Check
 
 
 def stage(kind: str) -> Check:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.errors import InputError
-from atp.monitors.eye import CLOSED_BELOW, EyeClosure
+from atp.core.errors import InputError
+from atp.monitors.microsleep.eye.closure import CLOSED_BELOW, EyeClosure
 
 WINDOW, STEP = 2.0, 0.5
 # A sample stands for the time until the next, up to this long.

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError
+from atp.core.errors import InputError
+from atp.core.montage import find_channels
 from atp.features.filters import HIGHEST_SHARE
 from atp.features.spectra import BandPowers, bin_bands, decibels
-from atp.features.state import State, like, require
-from atp.monitors.drowsiness_features import check_rate
-from atp.monitors.examples import Examples, joined
-from atp.monitors.fitting import fit_regression
-from atp.monitors.learned import LearnedMonitor, LearnedSettings, Smoother
-from atp.monitors.models import KERNELS
-from atp.monitors.recent import Baseline, Recent
-from atp.monitors.settings import channel_names, rows_of
-from atp.monitors.trials import Trial
-from atp.monitors.validation import ReactionResult
-from atp.settings import number, one_of, setting
+from atp.features.streaming.state import State, like, require
+from atp.monitors.drowsiness.features import check_rate
+from atp.monitors.lanes.departures import Trial
+from atp.monitors.lanes.examples import Examples, joined
+from atp.monitors.learned.fitting import fit_regression
+from atp.monitors.learned.models import KERNELS
+from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
+from atp.monitors.learned.validation import ReactionResult
+from atp.monitors.shared.recent import Baseline, Recent
+from atp.settings.checks import channel_names, number, one_of, setting
 
 # Levels 2 to 8 begin at these multiples of the driver's alert reaction time.
 LEVEL_EDGES = (1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
@@ -79,7 +79,7 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
     _alert_rt = _fastest = _slowest = 0.0
 
     def _choose(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
-        rows = rows_of(self._settings.channels or channels, channels, "Change --channels.")
+        rows = find_channels(self._settings.channels or channels, channels, "Change --channels.")
         return [channels[row] for row in rows], []
 
     @property

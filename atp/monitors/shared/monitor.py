@@ -8,16 +8,15 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp import __version__
-from atp.errors import InputError
-from atp.features.state import State, Stateful, like
-from atp.feed import Extractor
-from atp.io.archive import read_archive, write_archive
-from atp.monitors.settings import MonitorSettings
-from atp.monitors.stream import Stream, warm_up
-from atp.montage import check_limits
-from atp.recording import Recording, check_recording
-from atp.settings import number
+from atp.core.errors import InputError
+from atp.core.montage import check_limits
+from atp.core.recording import Recording, check_recording
+from atp.engine.signal.feed import Extractor, first_row
+from atp.engine.signal.stream import Stream
+from atp.features.streaming.state import State, Stateful, like
+from atp.monitors.shared.settings import MonitorSettings
+from atp.saving.archive import read_archive, write_archive
+from atp.settings.checks import number
 
 Output = TypeVar("Output")
 
@@ -35,6 +34,8 @@ class Monitor(ABC, Generic[Output]):
     # Names the saved file's content.
     _kind: ClassVar[str]
     _settings_type: ClassVar[type[MonitorSettings]]
+    # Begins the advice on a faulty channel.
+    _how_to_drop = "Leave out"
 
     def __init__(self, **settings: Any) -> None:
         self._settings: Any = self._settings_type.from_keywords(settings)
@@ -67,7 +68,7 @@ class Monitor(ABC, Generic[Output]):
         """
         names = self.channels if channels is None else [str(name) for name in channels]
         stream = self._new_stream(names, self.sfreq if sfreq is None else sfreq)
-        warm_up(self._extractor(stream.used, stream.sfreq), len(stream.used))
+        first_row(self._extractor(stream.used, stream.sfreq), len(stream.used))
         self._session = stream, self._new_tracker(stream)
         return self
 
@@ -98,7 +99,6 @@ class Monitor(ABC, Generic[Output]):
         """Write the monitor and its place in the stream. The file is replaced atomically."""
         stream, tracker = self._parts()
         content = {
-            "written_by": __version__,
             "settings": self.settings,
             "learned": self._learned(),
             "channels": stream.channels,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from atp.features.state import Stateful, require
-from atp.spans import EPSILON
+from atp.core.spans import EPSILON
+from atp.features.streaming.state import Stateful, require
 
 
 class Recent(Stateful):

@@ -1,19 +1,16 @@
 """What a monitor's command found, ready for the terminal, JSON and a folder."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from atp.errors import InputError
-from atp.evaluation.page import Chart, Section, Table, Verdict, write_page
-from atp.io.atomic import write_atomically
-from atp.io.text import listed
-from atp.monitors.base import Monitor
-from atp.monitors.examples import Progress
-from atp.monitors.learned import LearnedMonitor
-from atp.recording import Recording, naming
+from atp.core.errors import InputError
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording, naming
+from atp.evaluation.reports.page import Chart, Section, Table, Verdict, write_page
+from atp.io.output_folder import tell_leftovers, write_json, write_table
+from atp.monitors.shared.monitor import Monitor
 
 
 @dataclass
@@ -36,12 +33,9 @@ class Report:
     def write(self, folder: Path) -> None:
         import pyarrow as pa
 
-        from atp.evaluation.tables import tell_leftovers, write_table
-
         for stem, rows in self.files.items():
             write_table(folder / f"{stem}.parquet", pa.Table.from_pylist(rows))
-        document = json.dumps(self.document, indent=2, allow_nan=False)
-        write_atomically(folder / "results.json", document.encode())
+        write_json(folder, self.document)
         sections = [Section("Results", [*self.charts, *self.tables])]
         write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
         tell_leftovers(
@@ -77,5 +71,4 @@ def bad_signal(monitor: Monitor[Any]) -> tuple[float, str]:
 def _remedy(monitor: Monitor[Any]) -> str:
     if not (faulty := monitor._parts()[0].guard.faulty_channels(0.25)):
         return "See `atp inspect`."
-    how = "Fit again without" if isinstance(monitor, LearnedMonitor) else "Leave out"
-    return f"{how} {listed(faulty)}, with --exclude."
+    return f"{monitor._how_to_drop} {listed(faulty)}, with --exclude."

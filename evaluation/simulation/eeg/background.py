@@ -4,8 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atp.evaluation import simulated_scalp as scalp
-from atp.evaluation.simulated_signals import band, mix_into, samples_between, shaped_noise, wander
+from atp.evaluation.simulation.eeg import scalp
+from atp.evaluation.simulation.eeg.waveforms import (
+    band,
+    mix_into,
+    samples_between,
+    shaped_noise,
+    wander,
+)
 
 # Where each rhythm lies, and its alpha and beta in µV RMS at its strongest channel.
 RHYTHMS = {

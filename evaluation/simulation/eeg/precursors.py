@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from atp.evaluation import simulated_scalp as scalp
-from atp.evaluation.simulated_background import Background
-from atp.evaluation.simulated_signals import band, samples_between, shaped_noise
-from atp.recording import Event
+from atp.core.recording import Event
+from atp.evaluation.simulation.eeg import scalp
+from atp.evaluation.simulation.eeg.background import Background
+from atp.evaluation.simulation.eeg.waveforms import band, samples_between, shaped_noise
 
 PRECURSORS = {
     "none": (),

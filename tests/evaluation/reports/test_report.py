@@ -7,12 +7,13 @@ from html.parser import HTMLParser
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from drives import small_drive
 from matplotlib.figure import Figure
-from study_files import write_drive
 
 import atp
-from atp.evaluation import charts, evaluate, evaluate_study, page
+from atp.evaluation import evaluate, evaluate_study
+from atp.evaluation.reports import charts, page
+from helpers.drives import small_drive
+from helpers.study_files import write_drive
 
 HOSTILE = "=1+1<script>[red]$x_{$"
 

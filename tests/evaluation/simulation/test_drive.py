@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from atp.errors import InputError
-from atp.evaluation.simulated_glances import draw_glances
-from atp.evaluation.simulator import simulate_drive
+from atp.core.errors import InputError
+from atp.evaluation.simulation.drive import simulate_drive
+from atp.evaluation.simulation.glances import draw_glances
 
 SFREQ = 128
 
@@ -101,7 +101,7 @@ def test_the_artefact_follows_each_onset_and_touches_nothing_else():
 
 def test_without_a_precursor_the_eeg_does_not_depend_on_the_glances(monkeypatch):
     expected = drive().data
-    monkeypatch.setattr("atp.evaluation.simulator.draw_glances", lambda *_: [])
+    monkeypatch.setattr("atp.evaluation.simulation.drive.draw_glances", lambda *_: [])
     without = simulate_drive(400, sfreq=SFREQ, precursor="none")
     np.testing.assert_array_equal(without.data, expected)
 

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from atp.evaluation.simulator import simulate_drive
+from atp.evaluation.simulation.drive import simulate_drive
 
 
 @pytest.mark.parametrize("name", ["drive_raw.fif", "drive.fif", "drive.edf"])

@@ -9,10 +9,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from study_files import write_drive
 
 import atp
-from atp.evaluation import evaluate_study, workers
+from atp.evaluation import evaluate_study
+from atp.evaluation.studies import workers
+from helpers.study_files import write_drive
 
 distributed = pytest.importorskip("distributed")
 

@@ -4,12 +4,12 @@ from functools import partial
 
 import pyarrow.parquet as pq
 import pytest
-from drives import PRESETS, small_drive
-from study_files import write_drive
 
 import atp
 from atp.evaluation import evaluate, evaluate_study
-from atp.evaluation.workers import on_cores
+from atp.evaluation.studies.workers import on_cores
+from helpers.drives import PRESETS, small_drive
+from helpers.study_files import write_drive
 
 
 @pytest.fixture(scope="module")

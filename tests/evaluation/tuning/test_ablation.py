@@ -1,11 +1,11 @@
 import json
 
 import pytest
-from drives import PRESETS, by_hand, small_drive
-from study_files import write_drive
 
 import atp
 from atp.evaluation import ablate, evaluate, score_alarms
+from helpers.drives import PRESETS, by_hand, small_drive
+from helpers.study_files import write_drive
 
 
 def figures(scores):

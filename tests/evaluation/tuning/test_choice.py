@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from drives import PRESETS, small_drive
 
 import atp
-from atp.evaluation import evaluate, search, tune
-from atp.evaluation.grid import grid_axes
-from atp.evaluation.trials import Trial, best, choice_in_words
+from atp.evaluation import evaluate, tune
+from atp.evaluation.tuning import search
+from atp.evaluation.tuning.grid import grid_axes
+from atp.evaluation.tuning.trials import Trial, best, choice_in_words
+from helpers.drives import PRESETS, small_drive
 
 GRID = {"window": [0.5, 1.0], "horizon": [0.4, 0.8]}
 
@@ -110,7 +111,7 @@ class TestResume:
     def validated(self, monkeypatch):
         calls, validate = [], search.validate
         monkeypatch.setattr(search, "validate", lambda *a: calls.append(a) or validate(*a))
-        monkeypatch.setattr("atp.evaluation.tuning.write_report", lambda *arguments: None)
+        monkeypatch.setattr("atp.evaluation.tuning.run.write_report", lambda *arguments: None)
         return calls
 
     def test_only_the_unfinished_trials_run(self, tmp_path, validated):

@@ -4,16 +4,18 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from drives import marks, small_drive
 
 import atp
-from atp.evaluation import score_alarms, search, shared_rows, tune
-from atp.evaluation.folds import fold_edges
-from atp.evaluation.shared_rows import SharedRows, Signal
-from atp.features.paper import SeriesStream
-from atp.options import Options
-from atp.spans import merged, spans_of
-from atp.training import guard_for, stream_rows
+from atp.core.spans import merged, spans_of
+from atp.engine.fitting.training import guard_for, stream_rows
+from atp.engine.options import Options
+from atp.evaluation import score_alarms, tune
+from atp.evaluation.replay import shared_rows
+from atp.evaluation.replay.shared_rows import SharedRows, Signal
+from atp.evaluation.tuning import search
+from atp.evaluation.tuning.folds import fold_edges
+from atp.features.paper.streams import SeriesStream
+from helpers.drives import marks, small_drive
 
 GRIDS = {
     "paper": {"trend_window": [1, 2], "trend_step": [0.1, 0.3], "horizon": [0.4, 0.8]},

@@ -2,9 +2,9 @@ import json
 
 import pyarrow.parquet as pq
 import pytest
-from study_files import write_drive
 
 import atp
+from helpers.study_files import write_drive
 
 
 @pytest.fixture

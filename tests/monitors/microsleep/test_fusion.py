@@ -9,9 +9,9 @@ import pytest
 from scipy import signal
 
 from atp import InputError
-from atp.evaluation.simulated_microsleeps import FPS, HEAD_SFREQ, simulate_microsleeps
+from atp.evaluation.simulation.microsleeps import FPS, HEAD_SFREQ, simulate_microsleeps
 from atp.monitors import HeadTracker, MicrosleepMonitor, PupilTracker
-from atp.monitors.microsleep_files import episodes
+from atp.monitors.microsleep.files import episodes
 
 
 @cache

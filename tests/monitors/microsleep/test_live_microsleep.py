@@ -8,13 +8,14 @@ import time
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from rigs import PATIENCE, Scripted, unique, until
 
-from atp.evaluation.simulated_eye import draw_eye
-from atp.io.opencv import cv2
-from atp.io.video import VideoWriter
-from atp.live import Layout, lsl, run
-from atp.live.source import now
+from atp.evaluation.simulation.eye import draw_eye
+from atp.io.sensors.opencv import cv2
+from atp.io.sensors.video import VideoWriter
+from atp.live import Layout, run
+from atp.live.sources import lsl
+from atp.live.sources.base import now
+from helpers.rigs import PATIENCE, Scripted, unique, until
 
 ASLEEP = (5.0, 7.5)
 

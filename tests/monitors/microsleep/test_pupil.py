@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from atp import InputError
-from atp.evaluation.simulated_eye import draw_eye
-from atp.io.opencv import cv2
-from atp.io.video import Video, VideoWriter
+from atp.evaluation.simulation.eye import draw_eye
+from atp.io.sensors.opencv import cv2
+from atp.io.sensors.video import Video, VideoWriter
 from atp.monitors import PupilTracker
-from atp.monitors.eye import EyeClosure
+from atp.monitors.microsleep.eye.closure import EyeClosure
 
 OPENINGS = [1.0] * 20 + [0.0] * 10 + [1.0] * 20
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from atp import limits
-from atp.io import timing
-from atp.io.cells import SECONDS_IN, time_unit_named
-from atp.io.channels import STRANGER, is_electrode, is_trigger, pick_eeg, rows_named
-from atp.io.options import ReadOptions, unit_named
+from atp.core import limits
+from atp.io.read_options import ReadOptions, unit_named
+from atp.io.signals import timing
+from atp.io.signals.channels import STRANGER, is_electrode, is_trigger, pick_eeg, rows_named
+from atp.io.signals.stamped import stamped_source
 from atp.io.source import Signal, Source
-from atp.io.stamped import stamped_source
+from atp.io.tables.cells import SECONDS_IN, time_unit_named
 
 _TIME = re.compile(
     r"((unix|lsl|elapsed)[\s_]?)?(time[\s_]?stamps?|times?|t|seconds|secs?|ms|date[\s_]?time)"

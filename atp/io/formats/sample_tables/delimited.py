@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.io import devices
-from atp.io.cells import decimal_mark, is_missing, looks_like_time, number, time_value
-from atp.io.options import ReadOptions
-from atp.io.rows import Row, split_rows
-from atp.io.sample_columns import RESTING_WORDS, SampleColumns, column_score
+from atp.core.errors import InputError
+from atp.core.quoting import quoted
+from atp.io.formats.sample_tables import devices
+from atp.io.formats.sample_tables.columns import RESTING_WORDS, SampleColumns, column_score
+from atp.io.read_options import ReadOptions
 from atp.io.source import Source
-from atp.io.text import open_text, quoted
+from atp.io.tables.cells import decimal_mark, is_missing, looks_like_time, number, time_value
+from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.text import open_text
 
 _SNIFFED_ROWS = 300
 _BLOCK_CELLS = 400_000
@@ -25,12 +26,12 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
     with open_text(path, options.encoding) as file:
         separator, rows = split_rows(file, path.name, column_score, options.decimal)
         beginning = list(islice(rows, _SNIFFED_ROWS))
-        first = _first_sample(beginning, path.name)
+        first = first_sample(beginning, path.name)
         above, body = beginning[:first], beginning[first:]
         preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
         cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:_SNIFFED_COLUMNS])
         decimal = options.decimal or decimal_mark(cells, separator, path.name)
-        header = _header(above, body[0])
+        header = header_above(above, body[0])
         if header:
             names = [name or f"Unnamed {at + 1}" for at, name in enumerate(header.cells)]
             names[0] = names[0].lstrip("#% ")
@@ -51,9 +52,9 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _first_sample(rows: list[Row], file: str) -> int:
+def first_sample(rows: list[Row], file: str) -> int:
     """The first row of mostly numbers that is about as wide as the rest."""
-    numeric = [at for at, row in enumerate(rows) if not row.is_comment and _is_numeric(row)]
+    numeric = [at for at, row in enumerate(rows) if not row.is_comment and is_numeric(row)]
     if not numeric:
         raise InputError(
             f"{file} has no rows of numbers. A table of EEG needs one row a sample and one "
@@ -76,14 +77,14 @@ def _numbers_columns(row: Row) -> bool:
     return len(cells) > 2 and cells in runs
 
 
-def _is_numeric(row: Row) -> bool:
+def is_numeric(row: Row) -> bool:
     cells = [cell for cell in row.cells[:_SNIFFED_COLUMNS] if not is_missing(cell)]
     return 2 * sum(map(looks_like_time, cells)) >= max(1, len(cells)) and not any(
         cell.lower().startswith(("time", "sampl")) for cell in cells[:1]
     )
 
 
-def _header(above: list[Row], sample: Row) -> Row | None:
+def header_above(above: list[Row], sample: Row) -> Row | None:
     """The row of names, which need not be the last: one of units may follow it."""
     width = max(at + 1 for at, cell in enumerate(sample.cells) if cell)
     wide = [

@@ -5,9 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from atp.io import timing
-from atp.io.cells import number, time_value
-from atp.io.rows import Row
+from atp.io.signals import timing
+from atp.io.tables.cells import number, time_value
+from atp.io.tables.rows import Row
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[\s_]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)[\s\"]*(?:[(\[]hz[)\]])?"

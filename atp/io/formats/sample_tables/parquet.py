@@ -1,24 +1,20 @@
-"""Parquet through pyarrow: a table of samples, or of events or alarms."""
+"""A Parquet table with one row a sample."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from atp import limits
-from atp.errors import InputError
-from atp.io.cells import number, time_value
-from atp.io.options import ReadOptions
-from atp.io.rows import Row
-from atp.io.sample_columns import RESTING_WORDS, SampleColumns
+from atp.io.formats.sample_tables.columns import RESTING_WORDS, SampleColumns
+from atp.io.read_options import ReadOptions
 from atp.io.source import Source
-from atp.io.text import printable
+from atp.io.tables.cells import number, time_value
+from atp.io.tables.parquet import open_parquet
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Source:
-    with _opened(path) as file:
+    with open_parquet(path) as file:
         names = file.schema_arrow.names
         stated = (file.schema_arrow.metadata or {}).get(b"sfreq", b"").decode(errors="replace")
         columns = SampleColumns(names, path.name, options)
@@ -32,61 +28,6 @@ def read_parquet(path: Path, options: ReadOptions) -> Source:
     if rate and not options.sfreq:
         source.notes.append(f"The rate of {rate:g} Hz is from the file's metadata.")
     return source
-
-
-def parquet_rows(path: Path) -> list[Row]:
-    """A table of events or alarms as text, header first, to be read as a CSV file would be."""
-    with _opened(path) as file:
-        names = file.schema_arrow.names
-        # Most rows of a table of decisions are not alarms, and are not worth turning into text.
-        flags = [f.name for f in file.schema_arrow if f.name == "alarm" and f.type == "bool"]
-        rows = [Row(0, names)]
-        seen: set[tuple[Any, ...]] = set()
-        keys = [name for name in ("recording", "target") if name in names]
-        for batch in file.iter_batches():
-            kept = batch
-            if flags:
-                kept = _alarms_and_firsts(batch, keys, seen)
-            for values in zip(*(column.to_pylist() for column in kept.columns), strict=True):
-                rows.append(Row(len(rows), ["" if each is None else str(each) for each in values]))
-            if len(rows) > limits.MAX_EVENTS:
-                raise InputError(
-                    f"{path.name} has over {limits.MAX_EVENTS:,} rows, the limit for an event "
-                    "table. Check that it is the file you meant."
-                )
-    return [row for row in rows if any(row.cells)]
-
-
-def parquet_names(path: Path) -> list[str]:
-    with _opened(path) as file:
-        return list(file.schema_arrow.names)
-
-
-def _alarms_and_firsts(batch: Any, keys: list[str], seen: set[tuple[Any, ...]]) -> Any:
-    """The alarms, and one row of each recording and target so that a silent one is still known."""
-    keep = batch.column("alarm").fill_null(False).to_numpy(zero_copy_only=False).copy()
-    for at, key in enumerate(zip(*(batch.column(name).to_pylist() for name in keys), strict=True)):
-        if key not in seen:
-            seen.add(key)
-            keep[at] = True
-    return batch.filter(keep)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        with pq.ParquetFile(path) as file:
-            if len(file.schema_arrow) > limits.MAX_TABLE_COLUMNS:
-                raise pa.ArrowInvalid(f"it has over {limits.MAX_TABLE_COLUMNS:,} columns")
-            yield file
-    except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
-        raise InputError(
-            f"Cannot read {path.name} as Parquet: {printable(str(error)[:200]).rstrip('.')}. "
-            "Check that the file is whole, with one row a sample or event."
-        ) from None
 
 
 def _numbers(column: Any, is_coded: bool, is_time: bool) -> tuple[np.ndarray, list[str]]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from atp.io.opencv import cv2
-from atp.io.video import Video
-from atp.live.source import Layout, now
-from atp.monitors.pupil import STATES, Pupil, frame_measurer
+from atp.io.sensors.opencv import cv2
+from atp.io.sensors.video import Video
+from atp.live.sources.base import Layout, now
+from atp.monitors.microsleep.eye.pupil import STATES, Pupil, frame_measurer
 
 _WAIT_SECONDS = 0.1
 _NOTHING = np.empty((len(Pupil._fields), 0)), np.empty(0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atp.features.jit import inline, kernel
+from atp.features.streaming.jit import inline, kernel
 
 # Sums kept for each fill. EDGE counts the pixel sides on its outline, and RISE the steps over them.
 _AREA, _X, _Y, _XX, _XY, _YY, _GREY, _EDGE, _RISE = range(9)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atp.io.opencv import cv2
-from atp.monitors.dark_regions import Region
+from atp.io.sensors.opencv import cv2
+from atp.monitors.microsleep.eye.dark_regions import Region
 
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.errors import InputError
-from atp.io.opencv import cv2
-from atp.monitors.dark_regions import Region, dark_regions
-from atp.monitors.outline import Outline, trace
-from atp.monitors.pupil_memory import PupilMemory
-from atp.monitors.stages import guarded, stage
+from atp.core.errors import InputError
+from atp.io.sensors.opencv import cv2
+from atp.monitors.microsleep.eye.dark_regions import Region, dark_regions
+from atp.monitors.microsleep.eye.outline import Outline, trace
+from atp.monitors.microsleep.eye.pupil_memory import PupilMemory
+from atp.monitors.microsleep.stages import guarded, stage
 
 STATES = ("open", "partial", "closed")
 _WORKING_PIXELS = 176 * 176

@@ -6,8 +6,8 @@ Brightness alone cannot tell: the lashes of a closed eye may be as dark as the p
 import math
 from typing import NamedTuple
 
-from atp.monitors.dark_regions import Region
-from atp.monitors.outline import Outline
+from atp.monitors.microsleep.eye.dark_regions import Region
+from atp.monitors.microsleep.eye.outline import Outline
 
 # Grey is out of 255, from the frame's darkest point to its highlights.
 _LEAST_CONTRAST, _BRIGHTEST_PUPIL, _BRIGHTEST_EDGE = 10, 120, 150

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from atp.errors import notice
-from atp.io.csv_files import write_csv
-from atp.io.opencv import cv2
-from atp.io.video import Video, VideoWriter
-from atp.monitors.eye import Blink, EyeClosure
-from atp.monitors.pupil import STATES, Pupil, frame_measurer
+from atp.core.errors import notice
+from atp.io.sensors.opencv import cv2
+from atp.io.sensors.video import Video, VideoWriter
+from atp.io.tables.csv_output import write_csv
+from atp.monitors.microsleep.eye.closure import Blink, EyeClosure
+from atp.monitors.microsleep.eye.pupil import STATES, Pupil, frame_measurer
 
 COLUMNS = ("frame", "time", *Pupil._fields, "perclos")
 _COLOURS = {"open": (0, 220, 0), "partial": (0, 190, 255), "closed": (60, 60, 255)}

@@ -1,0 +1,1 @@
+"""The commands that fit, evaluate, inspect or make files."""

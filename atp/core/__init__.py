@@ -1,0 +1,1 @@
+"""What every part speaks of: recordings, events, spans, decisions, block scores and errors."""

@@ -1,0 +1,1 @@
+"""From rows to decisions, and from lessons to better ones."""

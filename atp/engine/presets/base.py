@@ -1,0 +1,77 @@
+"""What a preset is: its settings, and how they make features and a scorer."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+from atp.core.errors import InputError, notice
+from atp.core.montage import Montage
+from atp.engine.lessons import Lesson
+from atp.engine.scorers import Scorer
+from atp.engine.scorers.plugged import PluggedScorer
+from atp.engine.signal.feed import Extractor
+from atp.engine.signal.plugged_features import WithPlugins
+from atp.settings.target import Settings
+
+
+@dataclass(frozen=True)
+class Preset(Settings, ABC):
+    # Whether the montage must come with a covariance.
+    whitens: ClassVar[bool] = False
+    # The settings on which `extractor` depends.
+    feature_settings: ClassVar[tuple[str, ...]]
+    # For each target, the values that tuning tries unless it is given others.
+    grids: ClassVar[dict[str, dict[str, list[Any]]]]
+
+    def extractor(
+        self, montage: Montage, sfreq: float, names: Sequence[str] | None = None
+    ) -> Extractor:
+        """A stream of the named features, or of all that the preset can choose from."""
+        own = partial(self.own_extractor, montage, sfreq)
+        if not self.features:
+            return own(names)
+        return WithPlugins(own, self.features, montage.channels, sfreq, names)
+
+    @abstractmethod
+    def own_extractor(
+        self, montage: Montage, sfreq: float, names: Sequence[str] | None
+    ) -> Extractor:
+        """The same, without any plug-in."""
+
+    @abstractmethod
+    def adjustments(self, sfreq: float) -> list[str]:
+        """What had to be cut or rounded to suit the sampling rate."""
+
+    def _roundings(self, counts: Mapping[str, int], sfreq: float) -> list[str]:
+        """Which settings changed on becoming these counts of samples."""
+        changed = [
+            f"{name} {count / sfreq:.4g} s"
+            for name, count in counts.items()
+            if not math.isclose(getattr(self, name), count / sfreq, rel_tol=1e-3)
+        ]
+        return [f"lengths round to whole samples ({', '.join(changed)})"] if changed else []
+
+    def announce_adjustments(self, target: str, sfreq: float) -> None:
+        if said := self.adjustments(sfreq):
+            notice(f"For {target} at {sfreq:g} Hz, {', '.join(said)}.")
+
+    def first_level(self, montage: Montage, sfreq: float) -> Extractor:
+        """The series that the features are made from."""
+        raise InputError("Only preset paper has first-level features. Add --preset paper.")
+
+    def choose(self, lessons: Sequence[Lesson], lookback: float) -> list[int] | None:
+        """The feature columns to keep, or None for all. Rows closer than `lookback` overlap."""
+        return None
+
+    def make_scorer(self, names: Sequence[str], stride: float) -> Scorer:
+        """An untrained scorer for rows of these features, `stride` seconds apart."""
+        if self.scorer is None:
+            return self.own_scorer(names, stride)
+        return PluggedScorer(self.scorer, names)
+
+    @abstractmethod
+    def own_scorer(self, names: Sequence[str], stride: float) -> Scorer:
+        """The same, without any plug-in."""

@@ -1,0 +1,1 @@
+"""From chunks of samples to timed rows of features."""

@@ -1,0 +1,1 @@
+"""Tables with one row a sample, as delimited text or Parquet."""

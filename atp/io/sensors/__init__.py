@@ -1,0 +1,1 @@
+"""Files from sensors other than EEG: video and accelerometers."""

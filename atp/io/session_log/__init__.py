@@ -1,0 +1,1 @@
+"""The log of a live session: its records, and reading them back."""

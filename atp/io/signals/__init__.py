@@ -1,0 +1,1 @@
+"""Judgements about samples that every format shares: channels, units, timing and gaps."""

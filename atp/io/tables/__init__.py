@@ -1,0 +1,1 @@
+"""Any table, whatever it is about: its text, rows and cells."""

@@ -1,0 +1,1 @@
+"""What is done with each output: printing, sound, LSL or the user's own code."""

@@ -1,0 +1,1 @@
+"""From sources to the calls that the loop makes on a runner."""

@@ -1,0 +1,1 @@
+"""Writing a session's log, and running it again offline."""

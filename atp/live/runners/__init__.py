@@ -1,0 +1,1 @@
+"""What the loop runs: the adapter between streams and a model."""

@@ -1,0 +1,1 @@
+"""The drowsiness monitor, which tells drowsy from alert."""

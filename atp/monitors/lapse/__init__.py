@@ -1,0 +1,1 @@
+"""The lapse monitor, which warns while alpha is raised."""

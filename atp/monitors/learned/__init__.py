@@ -1,0 +1,1 @@
+"""What the monitors that are fitted on lane departures share."""

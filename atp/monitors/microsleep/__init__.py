@@ -1,0 +1,1 @@
+"""The microsleep monitor, which fuses the eye, the head and EEG."""

@@ -1,0 +1,1 @@
+"""From video of an eye to its pupil, blinks and closure."""

@@ -1,0 +1,1 @@
+"""The reaction monitor, which estimates the reaction time."""

@@ -1,0 +1,1 @@
+"""What the monitors share: sessions, settings, moving averages and reports."""

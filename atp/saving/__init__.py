@@ -1,0 +1,1 @@
+"""Saved models: the file, what it holds, and writing that survives a crash."""

@@ -1,0 +1,1 @@
+"""What a user can set for a target, and how each value is checked."""

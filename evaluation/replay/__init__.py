@@ -1,0 +1,1 @@
+"""Ways to run a predictor over a recording, which all give what it would give live."""

@@ -1,0 +1,1 @@
+"""Results for people and programs: pages, charts, tables and Parquet files."""

@@ -1,0 +1,1 @@
+"""Simulated drives, for the demo, for tests and for trying a design."""

@@ -1,0 +1,1 @@
+"""The parts of simulated EEG: a head, its background and planted precursors."""

@@ -1,0 +1,1 @@
+"""How sure a result is: chance, intervals, baselines, and the verdict in words."""

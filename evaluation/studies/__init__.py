@@ -1,0 +1,1 @@
+"""The evaluation of many recordings, on many cores or machines."""

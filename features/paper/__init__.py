@@ -1,0 +1,1 @@
+"""The features of preset `paper`: first-level series and their trends."""

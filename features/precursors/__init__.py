@@ -1,0 +1,1 @@
+"""The features of preset `default`: slow shifts and band power."""

@@ -1,0 +1,1 @@
+"""What every streaming feature is built on: kernels, tiles, windows and saved state."""
