@@ -88,7 +88,11 @@ def test_markers_follow_the_samples_when_the_rate_is_not_nominal():
     assert timeline.to_clock(3590) == pytest.approx(50 + 3590 / 1.001, abs=1e-6)
 
 
-@pytest.mark.parametrize(("origin", "unit"), [(-5000, 1), (time.time(), 1), (time.time(), 1000)])
+@pytest.mark.parametrize(
+    ("origin", "unit"),
+    [(-5000, 1), (time.time(), 1), (time.time(), 1000)],
+    ids=["other", "unix", "unix ms"],
+)
 def test_samples_on_another_clock_are_aligned(origin, unit, caplog):
     stamps = (origin + np.arange(10) / RATE) * unit
     times = SampleClock("amp").align(stamps, 77.0, 1 / RATE)
