@@ -13,7 +13,7 @@ from typing import Any
 
 from atp.io.session_log.calls import Output
 
-MAGIC, VERSION = b"ATP session\n", 1
+MAGIC, VERSION = b"ATP session\n", 2
 SAMPLE_TYPES = {"float32": "<f4", "float64": "<f8"}
 
 

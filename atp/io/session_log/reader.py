@@ -35,7 +35,8 @@ class SessionLog:
                 )
             try:
                 self.header = self._next(file)[0]
-                _need(magic == MAGIC and int(version) == VERSION)
+                self.version = int(version)
+                _need(magic == MAGIC and self.version >= 1)
                 _need(self.header["record"] == "header" and type(self.header["options"]) is dict)
             except _MALFORMED:
                 raise InputError(

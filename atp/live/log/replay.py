@@ -12,7 +12,7 @@ from atp.core.spans import EPSILON, labelled, marks_of, merged
 from atp.engine.fitting.training import check_length
 from atp.io.events.markers import HAZARD, markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
-from atp.io.session_log.format import output_record
+from atp.io.session_log.comparison import are_as_logged
 from atp.io.session_log.reader import SessionLog
 from atp.live.runners.base import Runner, apply, finish
 from atp.live.runners.predicting import PredictorRunner
@@ -40,7 +40,9 @@ def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replay
                     f"{path.name} was run with code of its own, which a session cannot call by "
                     f"itself. If you trust it, give it again: --set {name}={named!r:.100}"
                 )
-        options = {**log.header["options"], **options}
+        is_implied = log.version == 1 and fingerprint(model) is None
+        implied = kind.version_1_options if is_implied else {}
+        options = {**implied, **log.header["options"], **options}
     runner, logged, outputs = make_runner(model, options), [], []
     if not is_same_kind or log.header.get("model_sha256") not in (None, fingerprint(model)):
         notice(f"{path.name} was run with another model, so the decisions may differ from its own.")
@@ -54,9 +56,7 @@ def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replay
     if not has_samples:
         raise InputError(f"{path.name} holds no samples of {', '.join(sorted(names))}.")
     outputs += finish(runner)
-    # A log that was cut short may lack the outputs of its last call.
-    compared = outputs if log.is_whole else outputs[: len(logged)]
-    return Replayed(runner, outputs, list(map(output_record, compared)) == logged)
+    return Replayed(runner, outputs, are_as_logged(outputs, logged, log))
 
 
 def replay_recording(

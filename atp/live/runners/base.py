@@ -79,6 +79,8 @@ class Runner:
     patience: float = 3.0
     # Options that name a plug-in. A session log is data, so it cannot name a module through them.
     plugin_options: Sequence[str] = ()
+    # What a version 1 log implies, under its own options, if the model is a name and not a file.
+    version_1_options: Mapping[str, Any] = {}
 
     def __init__(self, model: Any) -> None:
         self.model = model

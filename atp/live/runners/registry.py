@@ -31,6 +31,8 @@ def _located(model: str | Path) -> tuple[type[Runner], Path | None]:
 def runner_class(model: Any) -> type[Runner]:
     if isinstance(model, Runner):
         return type(model)
+    if model is None:
+        return CalibratingRunner
     return _located(model if isinstance(model, str | Path) else "predictor")[0]
 
 
