@@ -17,6 +17,7 @@ from atp.evaluation.result import Detail, Result
 from atp.evaluation.scoring import assess, check_seed
 from atp.evaluation.statistics import chance
 from atp.evaluation.statistics.baseline import clock_alarms
+from atp.evaluation.statistics.matched import matched_test
 from atp.evaluation.statistics.verdict import against_clock
 from atp.predictor import Predictor, parts_of
 from atp.settings.checks import number
@@ -104,8 +105,12 @@ def _result(
 ) -> Result:
     settings = parts_of(predictor).model.options.targets[target]
     horizon, min_span, alarms = settings.horizon, settings.min_span, trace.times[trace.alarms]
+    min_lead = getattr(settings, "min_lead", 0.0)
     assessment, blocks, surrogates = assess(
-        alarms, spans, horizon, min_span, test_start, blind, seed
+        alarms, spans, horizon, min_span, test_start, blind, seed, min_lead
+    )
+    matched = matched_test(
+        trace.times, trace.scores, spans, horizon, min_span, test_start, min_lead
     )
     stride = parts_of(predictor).session.watches[target].feed.extractor.stride / predictor.sfreq
     clock = clock_alarms(settings, stride, taught, spans, trace.times)
@@ -126,6 +131,8 @@ def _result(
         **{**vars(assessment), "verdict": verdict},
         recording=recording.name,
         target=target,
+        matched_auc=matched.auc,
+        matched_p=matched.p_value,
         clock_accuracy=clock_accuracy,
         clock_interval=clock_interval,
         advantage_interval=advantage,
@@ -158,5 +165,8 @@ def _training_scores(settings: Preset, taught: Taught, stride: float) -> Scores:
         holes[0] &= span.quiet(settings.horizon, settings.min_span)[0] < run.times[0] - stride
         untaught += zip(covered[:-1][holes], run.times[holes], strict=True)
     spans = [span for span, _ in taught]
-    blocks = scored_blocks(spans, settings.horizon, settings.min_span, blind=untaught)
+    min_lead = getattr(settings, "min_lead", 0.0)
+    blocks = scored_blocks(
+        spans, settings.horizon, settings.min_span, blind=untaught, min_lead=min_lead
+    )
     return Scores.of(blocks, alarm_times([run for _, run in taught]))

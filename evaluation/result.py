@@ -15,6 +15,7 @@ class Assessment(Scores):
 
     horizon: float
     min_span: float
+    min_lead: float
     test_start: float
     whole_span_specificity: float | None
     accuracy_interval: tuple[float, float] | None
@@ -41,6 +42,8 @@ class Result(Assessment):
 
     recording: str
     target: str
+    matched_auc: float | None
+    matched_p: float | None
     clock_accuracy: float | None
     clock_interval: tuple[float, float] | None
     advantage_interval: tuple[float, float] | None

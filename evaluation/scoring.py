@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
 from atp.core.errors import InputError
 from atp.core.recording import Event
-from atp.core.spans import TARGETS, Span, choose_label, episodes_of, spans_of
+from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
 from atp.evaluation.result import Assessment
 from atp.evaluation.statistics import chance
 from atp.evaluation.statistics.verdict import against_chance
@@ -33,12 +33,22 @@ def score_alarms(
     min_span: float | None = None,
     test_start: float = 0.0,
     seed: int = 0,
+    min_lead: float = 0.0,
 ) -> Assessment:
-    """Score alarm times, in seconds, against the events of a recording `duration` seconds long."""
+    """Score alarm times, in seconds, against the events of a recording `duration` seconds long.
+
+    An alarm less than `min_lead` seconds ahead of its event is too late to predict it.
+    """
     target, events = one_of(*TARGETS)("target", target), list(events)
     horizon = Settings.value_of("horizon", target, horizon)
     min_span = Settings.value_of("min_span", target, min_span)
     check_horizon(horizon, min_span, target)
+    min_lead = number(0, 3600, " s")("min_lead", min_lead)
+    if min_lead >= horizon - EPSILON:
+        raise InputError(
+            f"The least lead ({min_lead:g} s) leaves nothing of the horizon ({horizon:g} s). "
+            "Shorten --min-lead or lengthen --horizon."
+        )
     duration = number(0.001, 1e9, " s")("duration", duration)
     test_start = number(0, duration, " s")("test_start", test_start)
     times = np.asarray(alarms, dtype=np.float64).ravel()
@@ -49,7 +59,8 @@ def score_alarms(
         )
     episodes = episodes_of(events, choose_label(events, label, "The table"), "The table")
     spans = spans_of(episodes, target, duration)
-    return assess(times, spans, horizon, min_span, test_start, (), check_seed("seed", seed))[0]
+    seed = check_seed("seed", seed)
+    return assess(times, spans, horizon, min_span, test_start, (), seed, min_lead)[0]
 
 
 def assess(
@@ -60,10 +71,13 @@ def assess(
     first: float,
     blind: Sequence[Interval],
     seed: int,
+    min_lead: float = 0.0,
 ) -> tuple[Assessment, Blocks, np.ndarray]:
     """The assessment, the blocks that it was made on, and the surrogates' accuracies."""
-    blocks = scored_blocks(spans, horizon, min_span, first, blind)
-    whole = scored_blocks(spans, horizon, min_span, first, blind, whole_spans=True)
+    blocks = scored_blocks(spans, horizon, min_span, first, blind, min_lead=min_lead)
+    whole = scored_blocks(
+        spans, horizon, min_span, first, blind, whole_spans=True, min_lead=min_lead
+    )
     scores, surrogates, p_value, interval = Scores.of(blocks, alarms), np.empty(0), None, None
     if scores.accuracy is not None:
         surrogates = chance.chance_accuracies(blocks, alarms, seed)
@@ -73,6 +87,7 @@ def assess(
         **vars(scores),
         horizon=horizon,
         min_span=min_span,
+        min_lead=min_lead,
         test_start=first,
         whole_span_specificity=Scores.of(whole, alarms).specificity,
         accuracy_interval=interval,

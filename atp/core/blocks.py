@@ -17,7 +17,8 @@ LEAD, WAITING, FALSE_ALARMS, WARNING = range(4)
 class Blocks(NamedTuple):
     """Scored time. Each block is non-event time from `start`, then pre-event time to `stop`.
 
-    A block that leads to no event has `quiet_stop == stop`. `span` numbers its span.
+    A block that leads to no event has `quiet_stop == stop`. `span` numbers its span. The last
+    `min_lead` seconds before an event belong to no block, so its `stop` is that much earlier.
     """
 
     start: np.ndarray
@@ -25,6 +26,17 @@ class Blocks(NamedTuple):
     stop: np.ndarray
     span: np.ndarray
     horizon: float
+    min_lead: float = 0.0
+
+    @property
+    def wait(self) -> float:
+        """How long a false alarm is waited on: as long as an event can be predicted for."""
+        return self.horizon - self.min_lead
+
+    @property
+    def events(self) -> np.ndarray:
+        """The times of the events that count."""
+        return self.stop[self.has_event] + self.min_lead
 
     @property
     def has_event(self) -> np.ndarray:
@@ -37,12 +49,14 @@ class Blocks(NamedTuple):
     def tally(self, alarms: ArrayLike) -> np.ndarray:
         """For each block: lead time (0 for a miss), false waiting, false alarms, warning time."""
         times = np.sort(np.asarray(alarms, dtype=np.float64), axis=None)
-        return tally(times, self.start, self.quiet_stop, self.stop, self.horizon)
+        counted = tally(times, self.start, self.quiet_stop, self.stop, self.wait)
+        counted[LEAD] += self.min_lead * (counted[LEAD] > 0)
+        return counted
 
 
 @kernel
 def tally(
-    alarms: np.ndarray, start: np.ndarray, quiet_stop: np.ndarray, stop: np.ndarray, horizon: float
+    alarms: np.ndarray, start: np.ndarray, quiet_stop: np.ndarray, stop: np.ndarray, wait: float
 ) -> np.ndarray:
     out = np.zeros((4, len(start)))
     for block in range(len(start)):
@@ -51,12 +65,12 @@ def tally(
             alarm = alarms[at]
             fresh = max(alarm, waiting_until)
             if alarm < quiet_stop[block] - EPSILON:
-                out[WAITING, block] += max(0.0, min(alarm + horizon, quiet_stop[block]) - fresh)
+                out[WAITING, block] += max(0.0, min(alarm + wait, quiet_stop[block]) - fresh)
                 out[FALSE_ALARMS, block] += alarm > waiting_until + EPSILON
             else:
                 out[LEAD, block] = max(out[LEAD, block], stop[block] - alarm)
-            out[WARNING, block] += max(0.0, min(alarm + horizon, stop[block]) - fresh)
-            waiting_until, at = alarm + horizon, at + 1
+            out[WARNING, block] += max(0.0, min(alarm + wait, stop[block]) - fresh)
+            waiting_until, at = alarm + wait, at + 1
     return out
 
 
@@ -67,6 +81,7 @@ def scored_blocks(
     first: float = 0.0,
     blind: Sequence[Interval] = (),
     whole_spans: bool = False,
+    min_lead: float = 0.0,
 ) -> Blocks:
     """The blocks from time `first` on.
 
@@ -85,9 +100,12 @@ def scored_blocks(
             if blind[at][0] > start:
                 blocks.append((start, blind[at][0], blind[at][0], number))
             start = min(blind[at][1], quiet_stop)
-        blocks.append((start, quiet_stop, span.stop if span.has_event else quiet_stop, number))
+        stop = span.stop - min_lead if span.has_event else quiet_stop
+        blocks.append((start, quiet_stop, stop, number))
     starts, quiet_stops, stops, numbers = np.array(blocks, dtype=float).reshape(-1, 4).T.copy()
-    return Blocks(starts, quiet_stops, stops, numbers.astype(np.int64), float(horizon))
+    return Blocks(
+        starts, quiet_stops, stops, numbers.astype(np.int64), float(horizon), float(min_lead)
+    )
 
 
 @dataclass(frozen=True)

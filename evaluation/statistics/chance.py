@@ -27,7 +27,7 @@ def chance_accuracies(blocks: Blocks, alarms: np.ndarray, seed: int) -> np.ndarr
     accuracies, rng = np.empty(SURROGATES), np.random.default_rng(seed)
     for number in range(SURROGATES):
         back = rng.uniform(0, total, len(starts))
-        counted = tally(two_turns, starts - back, quiet_stops - back, stops - back, blocks.horizon)
+        counted = tally(two_turns, starts - back, quiet_stops - back, stops - back, blocks.wait)
         predicted = np.count_nonzero(counted[LEAD])
         accuracies[number] = (predicted / events + 1 - counted[WAITING].sum() / quiet) / 2
     return accuracies

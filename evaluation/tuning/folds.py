@@ -61,5 +61,11 @@ def validate(
         # No decision follows the fold's last event, so it need not be learned.
         fold = [*spans[first : stop - 1], spans[stop - 1]._replace(has_event=False)]
         decisions += replay_rows(learner, fold, rows.times[part], values)
-    blocks = scored_blocks(spans[edges[0] :], settings.horizon, settings.min_span, blind=rows.blind)
+    blocks = scored_blocks(
+        spans[edges[0] :],
+        settings.horizon,
+        settings.min_span,
+        blind=rows.blind,
+        min_lead=getattr(settings, "min_lead", 0.0),
+    )
     return Scores.of(blocks, alarm_times(decisions))

@@ -9,6 +9,7 @@ from atp.engine.lessons import Lesson, cut_lesson
 from atp.engine.presets import PRESETS
 from atp.engine.scorers.table import PatternTable
 from atp.evaluation import score_alarms
+from atp.evaluation.statistics.chance import chance_accuracies
 
 EVENTS = [atp.Event(10, 2), atp.Event(14, 1), atp.Event(24, 3)]
 ALARMS = [2, 6.0, 6.2, 9.8, 13.5, 20, 29.9]
@@ -110,3 +111,29 @@ def test_the_threshold_is_the_best_of_the_papers_thirty(seed):
     blocks = scored_blocks(spans, 0.4, 5)
     accuracies = [Scores.of(blocks, times[scores > level]).accuracy for level in levels]
     assert threshold.level == pytest.approx(levels[np.argmax(accuracies)])
+
+
+def test_the_worked_example_with_a_least_lead():
+    """The alarm at 9.8 s is too late, and the one at 23.65 s is in time. Waits last 0.15 s."""
+    scores = score_alarms([*ALARMS, 23.65], EVENTS, 30, horizon=0.4, min_span=5, min_lead=0.25)
+    assert (scores.events, scores.predicted, scores.lead_mean) == (2, 1, pytest.approx(0.35))
+    assert (scores.non_event_time, scores.false_waiting) == pytest.approx((9, 3 * 0.15))
+    assert scores.false_alarms_per_hour == pytest.approx(3 / 9 * 3600)
+    assert scores.time_in_warning == pytest.approx((3 * 0.15 + 0.1) / (9 + 2 * 0.15))
+    predicted = [score_alarms([t], EVENTS, 30, min_lead=0.25).predicted for t in (9.6, 9.74, 9.75)]
+    assert predicted == [1, 1, 0]
+    with pytest.raises(atp.InputError, match="Shorten --min-lead"):
+        score_alarms(ALARMS, EVENTS, 30, min_lead=0.4)
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.15, 0.6])
+def test_random_alarms_and_their_surrogates_score_a_half_with_a_least_lead(rate):
+    rng = np.random.default_rng(0)
+    onsets = np.cumsum(2 + rng.exponential(12, 3000))
+    grid = np.arange(0, onsets[-1], 0.1)
+    alarms = grid[rng.random(len(grid)) < rate]
+    spans = spans_of([(t, t) for t in onsets], "start", onsets[-1])
+    blocks = scored_blocks(spans, 1, 5, min_lead=0.6)
+    assert Scores.of(blocks, alarms).accuracy == pytest.approx(0.5, abs=0.015)
+    few = scored_blocks(spans[:200], 1, 5, min_lead=0.6)
+    assert chance_accuracies(few, alarms, 0).mean() == pytest.approx(0.5, abs=0.015)

@@ -21,6 +21,7 @@ def command(
     target: Annotated[str, typer.Option(help="start or end.")] = "start",
     horizon: Annotated[float | None, typer.Option(help="Default: 0.4 s; end 0.5.")] = None,
     min_span: Annotated[float | None, typer.Option(help="Default: 5 s; end 2.")] = None,
+    min_lead: Annotated[float, typer.Option(help="An alarm must be this far ahead.")] = 0.0,
     test_start: Annotated[float, typer.Option(help="Score from this time on.")] = 0.0,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
@@ -43,6 +44,7 @@ def command(
         min_span=min_span,
         test_start=test_start,
         seed=seed,
+        min_lead=min_lead,
     )
     if as_json:
         print_json({"results": [{"target": target, **assessment.to_dict()}]})
