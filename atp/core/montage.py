@@ -60,17 +60,34 @@ def find_channels(
     remedy: str = "Rename them, or fit without them (--exclude).",
 ) -> list[int]:
     """Where each wanted channel is: by its exact name, or else by any spelling of it."""
-    exact = {name: index for index, name in reversed(list(enumerate(channels)))}
-    spellings: dict[str, list[int]] = {}
-    for index, name in enumerate(channels):
-        spellings.setdefault(canonical_name(name), []).append(index)
-    found = [[exact[n]] if n in exact else spellings.get(canonical_name(n), []) for n in wanted]
+    found = _matches(wanted, channels)
     if missing := [name for name, at in zip(wanted, found, strict=True) if len(at) != 1]:
         raise InputError(
             f"Channel(s) {listed(missing)} are missing or ambiguous among "
             f"{listed(list(channels), 40)}. {remedy}"
         )
     return [at[0] for at in found]
+
+
+def most_lost(n_channels: int) -> int:
+    """How many of a model's channels it can do without. With more, too few are left to trust."""
+    return n_channels // 2
+
+
+def find_or_name(wanted: Sequence[str], channels: Sequence[str]) -> list[int | str]:
+    """As `find_channels`, but a few may be missing. Each of those stands as its name."""
+    found = _matches(wanted, channels)
+    if sum(not at for at in found) > most_lost(len(wanted)) or any(len(at) > 1 for at in found):
+        return [*find_channels(wanted, channels)]
+    return [at[0] if at else name for name, at in zip(wanted, found, strict=True)]
+
+
+def _matches(wanted: Sequence[str], channels: Sequence[str]) -> list[list[int]]:
+    exact = {name: index for index, name in reversed(list(enumerate(channels)))}
+    spellings: dict[str, list[int]] = {}
+    for index, name in enumerate(channels):
+        spellings.setdefault(canonical_name(name), []).append(index)
+    return [[exact[n]] if n in exact else spellings.get(canonical_name(n), []) for n in wanted]
 
 
 def check_limits(n_channels: int, sfreq: float) -> None:

@@ -12,7 +12,8 @@ from atp.core.spans import EPSILON
 from atp.engine.learning.model import Model
 from atp.engine.lessons import LONGEST_QUIET_SECONDS, RowBuffer, cut_lesson
 from atp.engine.marks import Marks
-from atp.engine.signal.feed import Feed, rows_by_slab
+from atp.engine.signal.feed import Feed
+from atp.engine.signal.front_end import FrontEnd
 from atp.engine.signal.guard import Guard
 from atp.features.streaming.state import Stateful
 
@@ -40,6 +41,7 @@ class Session(Stateful):
         self.channels, self._sfreq = list(channels), model.sfreq
         picks = find_channels(model.montage.channels, channels)
         self.guard = Guard(channels, picks, model.sfreq, model.options.glitch)
+        self._front_end = FrontEnd(self.guard)
         self.marks = Marks(model.episodes_last, model.options.max_mark_delay)
         self.watches = {target: _Watch(model, target) for target in model.learners}
         self._feeds = {target: watch.feed for target, watch in self.watches.items()}
@@ -61,7 +63,7 @@ class Session(Stateful):
         if gap:
             self.guard.skip(gap)
             self._catch_up(decisions)
-        for made in rows_by_slab(self.guard, self._feeds, chunk):
+        for made in self._front_end.rows(self._feeds, chunk):
             for target, ends, rows in made:
                 self.watches[target].buffer.extend(ends / self._sfreq, rows)
             self._catch_up(decisions)

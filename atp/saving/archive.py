@@ -23,7 +23,7 @@ from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.saving.atomic import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = re.compile(rb"(ATP ([a-z ]{1,40})\n([0-9]{1,9})\n)([0-9a-f]{64})\n")
 _TYPES = {"float64": "<f8", "float32": "<f4", "int64": "<i8", "bool": "|b1"}
 _MAX_JSON_BYTES = 16 * 2**20
@@ -53,11 +53,14 @@ def write_archive(path: str | Path, kind: str, content: dict[str, Any]) -> None:
 
 
 def read_archive(path: str | Path, kind: str, build: Callable[[Any], Built]) -> Built:
-    """Check and unpack a file, and `build` from its content. Any failure names the file."""
+    """Check and unpack a file, and `build` from its content. Any failure names the file.
+
+    The content's `version` is that of the file's format.
+    """
     path = existing_file(path)
-    body = _unpacked(path, kind)
+    version, body = _unpacked(path, kind)
     try:
-        return build(_content(body))
+        return build({**_content(body), "version": version})
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
     except RecursionError:
@@ -78,7 +81,7 @@ def _checksum(head: bytes, packed: bytes) -> bytes:
     return digest.hexdigest().encode()
 
 
-def _unpacked(path: Path, kind: str) -> bytes:
+def _unpacked(path: Path, kind: str) -> tuple[int, bytes]:
     damaged = f"{path.name} is truncated or altered. Use another copy, or fit again."
     too_large = f"{path.name} unpacks to over {limits.MAX_UNPACKED_BYTES // 2**20} MB, the limit."
     with path.open("rb") as file:
@@ -107,7 +110,7 @@ def _unpacked(path: Path, kind: str) -> bytes:
             rest, size = unpacker.unconsumed_tail, size + len(piece)
             if size > limits.MAX_UNPACKED_BYTES:
                 raise InputError(too_large)
-        return zlib.decompress(packed, bufsize=size + 1)
+        return int(header[3]), zlib.decompress(packed, bufsize=size + 1)
     except zlib.error:
         raise InputError(damaged) from None
 

@@ -16,7 +16,8 @@ from atp.engine.fitting.training import check_length, guard_for, stream_rows, wi
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
-from atp.engine.signal.feed import Extractor, Feed, rows_by_slab
+from atp.engine.signal.feed import Extractor, Feed
+from atp.engine.signal.front_end import FrontEnd
 from atp.engine.signal.guard import Guard
 from atp.evaluation.replay.streamed import blind_stretches
 from atp.features.paper.streams import TrendStream
@@ -138,7 +139,7 @@ class SharedRows:
         recording, options, montage, _ = self._signal
         guard = guard_for(montage, recording, options)
         for chunk in recording.chunks():
-            for made in rows_by_slab(guard, {None: feed}, guard.checked(chunk)):
+            for made in FrontEnd(guard).rows({None: feed}, guard.checked(chunk)):
                 yield from (each[1:] for each in made)
 
     def _wanted(self, stretches: Iterable[Stretch]) -> Iterator[Stretch]:

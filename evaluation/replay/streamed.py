@@ -27,7 +27,6 @@ def replay(
     session, sfreq = parts_of(predictor).session, predictor.sfreq
     losses: list[tuple[int, int]] = []
     session.guard.on_loss = lambda start, stop: losses.append((start, stop))
-    session.guard.time_offset = offset
     label = label or predictor.settings["label"]
     episodes = merged(labelled(recording.events, label))
     if not episodes:

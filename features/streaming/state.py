@@ -14,10 +14,12 @@ class Stateful:
     The names are part of the saved-file format. `restore` is called on a new object built from
     the same settings, and holds each value to the type and shape of the one it replaces: kernels
     check no bounds, and a saved file may come from anyone. An array that starts empty may come
-    back with any length.
+    back with any length. Those also named in `added` are not in files of format version 1, and
+    then stay as they were built.
     """
 
     kept: ClassVar[tuple[str, ...]] = ()
+    added: ClassVar[tuple[str, ...]] = ()
 
     def state(self) -> State:
         values = {name: getattr(self, name) for name in self.kept}
@@ -28,6 +30,8 @@ class Stateful:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for name in self.kept:
+            if name in self.added and name not in state:
+                continue
             current = getattr(self, name)
             if hasattr(current, "restore"):
                 current.restore(state[name])

@@ -18,7 +18,7 @@ from helpers.drives import PRESETS, by_hand, fitted, later_part, marks
 from helpers.fuzzing import ROUNDS
 
 
-def packed(body, version=1):
+def packed(body, version=2):
     """A file as docs/saved-files.md describes it."""
     head, stream = b"ATP predictor\n%d\n" % version, zlib.compress(body, 1)
     return head + hashlib.sha256(head + stream).hexdigest().encode() + b"\n" + stream
@@ -101,7 +101,7 @@ def test_a_failed_save_keeps_the_earlier_file(tmp_path, monkeypatch):
         (lambda content: content[:20], "truncated or altered"),
         (lambda content: b"", "truncated or altered"),
         (lambda content: content[:500] + bytes([content[500] ^ 1]) + content[501:], "altered"),
-        (lambda content: packed(b"{}\n", version=2), "version 2.*Upgrade"),
+        (lambda content: packed(b"{}\n", version=3), "version 3.*Upgrade"),
         (lambda content: b"\x80\x04pickle", "not a saved ATP predictor"),
         (lambda content: packed(b"[" * 100_000 + b"\n"), "nested too deeply"),
         (lambda content: packed(bytes(5 * 2**20)), "the limit"),

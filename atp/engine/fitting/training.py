@@ -19,7 +19,8 @@ from atp.engine.learning.model import Model
 from atp.engine.lessons import MIN_EVENTS, Lesson, cut_lesson, taught_period
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
-from atp.engine.signal.feed import Extractor, Feed, rows_by_slab
+from atp.engine.signal.feed import Extractor, Feed
+from atp.engine.signal.front_end import FrontEnd
 from atp.engine.signal.guard import Guard
 
 # A channel that is bad for more of the training time than this is left out of the model.
@@ -53,7 +54,7 @@ def stream_rows(
     """Each extractor's rows over a recording, a stretch at a time, after their times."""
     feeds = {key: Feed(extractor) for key, extractor in extractors.items()}
     for chunk in recording.chunks():
-        for made in rows_by_slab(guard, feeds, guard.checked(chunk)):
+        for made in FrontEnd(guard).rows(feeds, guard.checked(chunk)):
             yield from ((key, ends / recording.sfreq, rows) for key, ends, rows in made)
         if progress:
             progress(chunk.shape[1] / recording.sfreq)

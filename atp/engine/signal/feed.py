@@ -1,18 +1,16 @@
 """Turns good runs of samples into timed feature rows, starting afresh after every break."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, Protocol, TypeVar
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
-from atp.engine.signal.guard import Guard, Run
+from atp.engine.signal.guard import Run
 from atp.features.streaming.state import State, Stateful
 from atp.features.streaming.tiles import empty_tiles, tile_count
 
 # Enough for a first row at common rates, and little enough to be quick at any.
 _WARMING_SLAB = 4096
-
-Key = TypeVar("Key")
 
 
 class Extractor(Protocol):
@@ -44,7 +42,7 @@ class Feed(Stateful):
 
     def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
         """The rows that a run completes, after the count of samples at the end of each."""
-        start, stop, position = run
+        start, stop, position, _ = run
         extractor = self.extractor
         if position > self.fed:
             extractor.restart()
@@ -58,15 +56,6 @@ class Feed(Stateful):
         self.fed += stop - start
         self.next_end += len(rows) * extractor.stride
         return np.arange(first, self.next_end, extractor.stride), rows
-
-
-def rows_by_slab(
-    guard: Guard, feeds: Mapping[Key, Feed], chunk: np.ndarray
-) -> Iterator[list[tuple[Key, np.ndarray, np.ndarray]]]:
-    """Screen a checked chunk a slab at a time, and give each feed's row ends and rows."""
-    for runs in guard.slabs(chunk):
-        made = [(key, *feed.push(guard.tiles, run)) for run in runs for key, feed in feeds.items()]
-        yield [each for each in made if len(each[1])]
 
 
 def first_row(extractor: Extractor, n_channels: int) -> np.ndarray:

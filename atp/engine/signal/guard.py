@@ -2,123 +2,83 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import ArrayLike
 
 from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
-from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import (
-    LANES,
-    absolute,
-    any_positive,
-    gather,
-    if_greater,
-    load,
-    maximum,
-    minimum,
-    store,
-)
+from atp.engine.signal.outages import Outages
+from atp.engine.signal.screening import screen
 from atp.features.streaming.state import Stateful, require
-from atp.features.streaming.tiles import ANY_SAMPLES, empty_tiles, lane_channels, tile_count
+from atp.features.streaming.tiles import empty_tiles, lane_channels, tile_count
 
 FAULTS = ("missing or not finite", "flat or railed", "jumping")
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 16
-# A jump must also exceed this many usual steps, so that strong mains is not taken for one.
-_USUAL_STEPS, _USUAL_SECONDS = 10.0, 10.0
+# A channel's usual step is averaged over this long.
+_USUAL_SECONDS = 10.0
 _SECONDS_BETWEEN_NOTICES = 60.0
 # Values handled at once: enough to spread the cost of a call, few enough to stay in the cache.
 _SLAB_VALUES = 200_000
 
-# Samples [start, stop) of `Guard.tiles`, and the stream's count of samples at `start`.
-Run = tuple[int, int, int]
 
+class Run(NamedTuple):
+    """Good samples [start, stop) of some tiles, but for those of the channels that are `out`.
 
-def _screen(
-    chunk: np.ndarray,
-    picks: np.ndarray,
-    rules: np.ndarray,
-    trackers: np.ndarray,
-    tiles: np.ndarray,
-    bad: np.ndarray,
-    faults: np.ndarray,
-) -> bool:
-    """Copy the picked channels into tiles, flag bad samples and count them by kind and channel."""
-    glitch, flat_run, rate = rules[0], rules[1], rules[2]
-    n_tiles, found = len(tiles), False
-    bad[: chunk.shape[1]] = False
-    for tile in range(n_tiles):
-        lane = tile * LANES
-        a, b = chunk[picks[lane]], chunk[picks[lane + 1]]
-        c, d = chunk[picks[lane + 2]], chunk[picks[lane + 3]]
-        last, usual = load(trackers, tile), load(trackers, n_tiles + tile)
-        unchanged, write = load(trackers, 2 * n_tiles + tile), tile * tiles.shape[1]
-        for i in range(chunk.shape[1]):
-            value = gather(a[i], b[i], c[i], d[i])
-            store(tiles, write + i, value)
-            step, last = absolute(value - last), value
-            unchanged = if_greater(1e-300, step, unchanged + 1.0, 0.0)
-            missing = if_greater(1e12, absolute(value), 0.0, 1.0)
-            flat, jump = unchanged - flat_run, step - maximum(_USUAL_STEPS * usual, glitch)
-            usual = (1.0 - rate) * usual + rate * minimum(maximum(step, 0.0), glitch)
-            if any_positive(maximum(jump, maximum(flat, missing))):
-                bad[i] = found = True
-                for kind, fault in enumerate((missing, flat, jump)):
-                    at = kind * n_tiles + tile
-                    store(faults, at, load(faults, at) + if_greater(fault, 0.0, 1.0, 0.0))
-        store(trackers, tile, last)
-        store(trackers, n_tiles + tile, usual)
-        store(trackers, 2 * n_tiles + tile, unchanged)
-    return found
+    `position` is the stream's count of samples at `start`.
+    """
 
-
-_screen_kernel = kernel(
-    _screen,
-    types.boolean(
-        ANY_SAMPLES,
-        types.int64[::1],
-        types.float64[::1],
-        types.float64[:, ::1],
-        types.float64[:, :, ::1],
-        types.boolean[::1],
-        types.float64[:, ::1],
-    ),
-)
+    start: int
+    stop: int
+    position: int
+    out: tuple[int, ...] = ()
 
 
 class Guard(Stateful):
-    """Screens the channels at rows `picks` of a stream. A sample is bad if any of them is."""
+    """Screens the channels at rows `picks` of a stream. A name there is one that the stream lacks.
 
-    kept = ("position", "trackers", "faults", "lost")
+    A sample is bad if it is in any channel that is not out. Channels go out only with `carry_on`.
+    """
+
+    kept = ("position", "trackers", "faults", "lost", "outages")
+    added = ("outages",)
 
     def __init__(
         self,
         channels: Sequence[str],
-        picks: Sequence[int],
+        picks: Sequence[int | str],
         sfreq: float,
         glitch: float = 1000.0,
         quiet: bool = False,
+        carry_on: bool = False,
     ) -> None:
-        self._channels, self._sfreq = list(channels), sfreq
-        self._picks = np.array(picks, dtype=np.int64)[lane_channels(len(picks))]
+        self._channels, self.sfreq, self.quiet = list(channels), sfreq, quiet
+        self.names = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
+        self._absent = [isinstance(pick, str) for pick in picks]
+        stand_in = picks[self._absent.index(False)]
+        rows = [stand_in if isinstance(pick, str) else pick for pick in picks]
+        self._picks = np.array(rows, dtype=np.int64)[lane_channels(len(picks))]
         flat_run = max(_FLAT_SECONDS * sfreq, _FLAT_SAMPLES) - 1.5
         self._rules = np.array([glitch, flat_run, 1 / (_USUAL_SECONDS * sfreq)])
         self._slab = max(256, min(_SLAB_VALUES // len(self._picks), round(10 * sfreq)))
-        self._bad = np.zeros(self._slab, dtype=bool)
-        self._next_notice = math.inf if quiet else 0.0
+        self._flags = np.zeros((self._slab, len(self._picks)), dtype=bool)
+        self._next_notice = 0.0
         self.tiles = empty_tiles(tile_count(len(picks)), self._slab)
         # Called with each bad stretch, in samples of the stream.
         self.on_loss: Callable[[int, int], None] | None = None
-        # Where the stream's first sample is in its recording, for notices.
-        self.time_offset = 0.0
+        # Called with the sample at which `lost_channels` has changed.
+        self.on_outage: Callable[[int], None] | None = None
         self.position = self.lost = 0
         # For each lane: its last value, its usual step, and how long it has not changed.
         self.trackers = np.zeros((3, len(self._picks)))
         self.trackers[0] = np.nan
         self.faults = np.zeros((len(FAULTS), len(self._picks)))
+        self.outages = Outages(self._absent, sfreq, carry_on)
+
+    @property
+    def lost_channels(self) -> list[str]:
+        return [self.names[channel] for channel in self.outages.channels]
 
     def checked(self, chunk: ArrayLike, gap: float = 0.0) -> np.ndarray:
         """The chunk as an array, or an error before anything has changed."""
@@ -142,7 +102,7 @@ class Guard(Stateful):
 
     def skip(self, gap: float) -> None:
         """Move past samples that never came. Any gap breaks the windows, however short."""
-        count = max(1, round(gap * self._sfreq))
+        count = max(1, round(gap * self.sfreq))
         self._lose(self.position, self.position + count)
         self.position += count
         self.trackers[0] = np.nan
@@ -152,29 +112,66 @@ class Guard(Stateful):
         for first in range(0, chunk.shape[1], self._slab):
             slab, before = chunk[:, first : first + self._slab], self.faults.copy()
             count, position = slab.shape[1], self.position
-            found = _screen_kernel(
-                slab, self._picks, self._rules, self.trackers, self.tiles, self._bad, self.faults
+            found = screen(
+                slab, self._picks, self._rules, self.trackers, self.tiles, self._flags, self.faults
             )
             self.position += count
-            if position < self._sfreq <= self.position and self._next_notice < math.inf:
+            if position < self.sfreq <= self.position:
                 self._check_unit()
-            yield self._good_runs(count, position, before) if found else [(0, count, position)]
+            if found or not self.outages.is_calm:
+                yield self._good_runs(count, position, before)
+            else:
+                yield [Run(0, count, position, self.outages.channels)]
 
     def _good_runs(self, count: int, position: int, before: np.ndarray) -> list[Run]:
-        changes = np.flatnonzero(np.diff(self._bad[:count], prepend=False, append=False)).tolist()
-        for start, stop in zip(changes[::2], changes[1::2], strict=True):
-            self._lose(position + start, position + stop)
-        time = self.time_offset + (position + changes[0]) / self._sfreq
-        if time >= self._next_notice:
+        flags, bad, first, runs = self._flags[:count], np.empty(count, dtype=bool), 0, []
+        while first < count:
+            out, was_blind = self.outages.channels, self.outages.leave_too_few
+            change = self.outages.follow(flags, first, bad)
+            edges = _edges(~bad[first:change], first)
+            runs += [Run(start, stop, position + start, out) for start, stop in edges]
+            if bad[first:change].any() and not was_blind:
+                self._tell_faults(position + first + int(bad[first:change].argmax()), before, out)
+            if change < count:
+                self._tell_outage(position + change, out)
+            first = change + 1
+        flags[:] = False
+        for start, stop in _edges(bad, position):
+            self._lose(start, stop)
+        return runs
+
+    def _tell_faults(self, position: int, before: np.ndarray, out: Sequence[int]) -> None:
+        time = position / self.sfreq
+        if not self.quiet and time >= self._next_notice:
             self._next_notice = time + _SECONDS_BETWEEN_NOTICES
-            causes = [
-                f"{listed(self._names(counts > 0), 6)}: {kind}"
-                for kind, counts in zip(FAULTS, self.faults - before, strict=True)
-                if counts.any()
-            ]
-            notice(f"Bad signal at {time:.1f} s ({'; '.join(causes)}). No decisions will use it.")
-        edges = [0, *changes, count]
-        return [(a, b, position + a) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
+            counts = self.faults - before
+            counts[:, list(out)] = 0
+            notice(f"Bad signal at {time:.1f} s ({self.causes(counts)}). No decisions will use it.")
+
+    def causes(self, counts: np.ndarray) -> str:
+        """Counts of faults, like those in `faults`, in words."""
+        named = [(self._names(each > 0), kind) for kind, each in zip(FAULTS, counts, strict=True)]
+        return "; ".join(f"{listed(names, 6)}: {kind}" for names, kind in named if names)
+
+    def _tell_outage(self, position: int, before: Sequence[int]) -> None:
+        if self.on_outage:
+            self.on_outage(position)
+        if self.quiet:
+            return
+        now, total = self.outages.channels, len(self.names)
+        changes = [
+            f"{listed([self.names[channel] for channel in sorted(channels)])} {verb}"
+            for channels, verb in (
+                ({*now} - {*before}, "went out"),
+                ({*before} - {*now}, "came back"),
+            )
+            if channels
+        ]
+        left = f"{total - len(now)} of {total} channels"
+        sequel = f"Carrying on with {left}."
+        if self.outages.leave_too_few:
+            sequel = f"With {left}, too few are left to trust: no decisions until more come back."
+        notice(f"{' and '.join(changes)} at {position / self.sfreq:.1f} s. {sequel}")
 
     def _lose(self, start: int, stop: int) -> None:
         self.lost += stop - start
@@ -186,7 +183,8 @@ class Guard(Stateful):
             notice("The signal is so small that it seems to be in volts. ATP expects microvolts.")
 
     def _names(self, lanes: np.ndarray) -> list[str]:
-        return list(dict.fromkeys(self._channels[row] for row in self._picks[lanes]))
+        each = zip(self.names, lanes, self._absent, strict=False)
+        return [name for name, chosen, absent in each if chosen and not absent]
 
     def faulty_channels(self, share: float) -> list[str]:
         """Channels that were bad for more than that share of the time when any was good."""
@@ -197,3 +195,9 @@ class Guard(Stateful):
     def restore(self, state: Any) -> None:
         super().restore(state)
         require(self.position >= 0 and math.isfinite(self.faults.sum()), "position")
+
+
+def _edges(flags: np.ndarray, offset: int) -> list[tuple[int, int]]:
+    """The start and stop of each run of true values."""
+    changes = (offset + np.flatnonzero(np.diff(flags, prepend=False, append=False))).tolist()
+    return list(zip(changes[::2], changes[1::2], strict=True))

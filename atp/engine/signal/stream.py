@@ -6,27 +6,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.engine.signal.feed import Extractor, Feed, rows_by_slab
+from atp.engine.signal.feed import Extractor, Feed
+from atp.engine.signal.front_end import FrontEnd
 from atp.engine.signal.guard import Guard
 from atp.features.streaming.state import Stateful, require
 
 
 class Stream(Stateful):
-    """The extractor sees the rows `picks` of each chunk, and never a bad sample or a gap."""
+    """The extractor sees the rows `picks` of each chunk, and never a bad sample or a gap.
+
+    With `carry_on`, a channel that stays bad is filled in from the rest until it recovers.
+    """
 
     kept = ("guard", "feed")
 
     def __init__(
         self,
         channels: Sequence[str],
-        picks: Sequence[int],
+        picks: Sequence[int | str],
         sfreq: float,
         extractor: Extractor,
         glitch: float = 1000.0,
+        carry_on: bool = False,
     ) -> None:
         self.channels, self.sfreq = list(channels), sfreq
-        self.used = [channels[row] for row in picks]
-        self.guard, self.feed = Guard(channels, picks, sfreq, glitch), Feed(extractor)
+        self.guard = Guard(channels, picks, sfreq, glitch, carry_on=carry_on)
+        self.used, self.feed = self.guard.names, Feed(extractor)
+        self._front_end = FrontEnd(self.guard)
         self._no_rows = np.empty(0), np.empty((0, len(extractor.names)))
 
     @property
@@ -43,7 +49,7 @@ class Stream(Stateful):
         samples = self.guard.checked(chunk, gap)
         if gap:
             self.guard.skip(gap)
-        slabs = rows_by_slab(self.guard, {None: self.feed}, samples)
+        slabs = self._front_end.rows({None: self.feed}, samples)
         made = [each[1:] for slab in slabs for each in slab]
         if not made:
             return self._no_rows
