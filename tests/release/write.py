@@ -1,0 +1,170 @@
+"""Writes the files in a5dd5d0/. It is run with the release, commit a5dd5d0, installed:
+
+    LSLAPICFG=loopback.cfg PYTHONPATH=tests python -m release.write
+
+The files are a record of what users hold, so never write them again with a later version: a test
+that fails on them has found a broken promise. LSLAPICFG names settings that keep LSL on loopback,
+such as those in tests/conftest.py.
+"""
+
+import io
+import json
+import lzma
+import os
+import shutil
+import sys
+import tempfile
+import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+from release import commands, plugins, predictors, sessions, signals
+from release.commands import PINNED
+from release.signals import CHANNELS, SFREQ
+
+import atp
+import atp.live
+from atp.cli import main
+from atp.live.source import now
+from atp.monitors import DrowsinessMonitor, ReactionMonitor
+
+OPTIONS = {
+    "predictor": {"safe_glance": 1.5, "reaction_time": 0.2},
+    "predictor-flat": {"start_marker": 11, "end_marker": 12},
+    "calibrate": {"calibrate": 100.0},
+    "calibrate-paper": {"calibrate": 100.0, "preset": "paper", "horizon": 0.6},
+    "lapse": {"baseline": 15, "smoothing": 4},
+}
+
+
+def cli(*arguments):
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as said:
+        try:
+            main([str(each) for each in arguments])
+        except SystemExit as stopped:
+            return stopped.code, out.getvalue(), said.getvalue()
+
+
+def write_json(name, value):
+    (PINNED / name).write_text(json.dumps(value, indent=1, default=sorted) + "\n")
+
+
+def write_models():
+    drive, described = signals.glances(1, 180), {}
+    for name, settings in predictors.SETTINGS.items():
+        predictor = predictors.run_up(atp.Predictor(**settings).fit(drive))
+        predictor.save(PINNED / f"{name}.atp")
+        described[name] = predictors.described(predictor)
+        # These come from the predictor that never stopped, not from its file.
+        decisions = predictors.carry_on(predictor)
+        pq.write_table(
+            decisions, PINNED / f"{name}.parquet", compression="zstd", use_dictionary=["target"]
+        )
+    write_json("predictors.json", described)
+    drive = signals.lanes(1, 1000)
+    DrowsinessMonitor(smoothing=10).fit(drive).save(PINNED / "drowsiness.atp")
+    ReactionMonitor(baseline=20, smoothing=10).fit(drive).save(PINNED / "reaction.atp")
+
+
+class Pace:
+    """Session time, at 30 times the real pace."""
+
+    origin = None
+
+    def time(self):
+        time.sleep(0.01)
+        self.origin = self.origin or now()
+        return 30 * (now() - self.origin)
+
+
+class Played:
+    def __init__(self, pace, layout, times, values, due=None):
+        self.pace, self.layout, self.times, self.values = pace, layout, times, values
+        self.due, self.sent = times if due is None else due, 0
+
+    def open(self):
+        return self.layout
+
+    def read(self):
+        if self.sent == len(self.times):
+            raise EOFError
+        new = slice(self.sent, int(np.searchsorted(self.due, self.pace.time())))
+        self.sent = new.stop
+        return self.values[..., new], self.pace.origin + self.times[new]
+
+    def close(self):
+        pass
+
+
+def markers_of(name, drive):
+    if name in ("lapse", "drowsiness", "reaction"):
+        return [(each.onset, each.label) for each in drive.events]
+    texts = {"start": "map start", "end": "map end"}
+    if name == "predictor-flat":
+        texts = {"start": "11", "end": "12"}
+    markers = [(at, texts[kind]) for kind, at in signals.marks(drive)]
+    if name == "predictor":
+        markers += [(12.0, "hazard start"), (30.0, "hazard end"), (33.0, "radio")]
+    return sorted(markers)
+
+
+def write_session(name, model):
+    pace, (drive, data) = Pace(), sessions.played(name)
+    kept = np.flatnonzero(~np.isnan(data[0]))
+    stream = Played(pace, atp.live.Layout(CHANNELS, SFREQ), kept / SFREQ, data[:, kept])
+    markers = None
+    if name == "microsleep":
+        frames = np.arange(16 * 20) / 20
+        visible = 1.0 - signals.is_asleep(frames)[None]
+        stream = {
+            "eeg": stream,
+            "eye": Played(pace, atp.live.Layout(["visible"], 0), frames, visible),
+            "head": Played(pace, atp.live.Layout(["x", "y", "z"], 50), *signals.dozing_head()),
+        }
+    else:
+        times, texts = map(np.array, zip(*markers_of(name, drive), strict=True))
+        due = times + np.resize([0.7, -0.5, 0.0], len(times))
+        markers = Played(pace, atp.live.Layout(["marker"], 0), times, texts, due)
+    log, model = Path(f"{name}.atplog"), PINNED / model if model.endswith(".atp") else model
+    given = None if model == "calibrate" else model
+    summary = atp.live.run(given, stream, markers, out=log, options=OPTIONS.get(name))
+    assert not summary.problems, summary
+    (PINNED / f"{log}.xz").write_bytes(lzma.compress(log.read_bytes()))
+    code, printed, said = cli("predict", model, log, "--out", PINNED / "replayed" / name)
+    assert code == 0 and "replay matches" in printed, printed + said
+    return [[each.onset, each.duration, each.label] for each in atp.read_recording(log).events]
+
+
+def write_commands(inputs):
+    shapes = {}
+    for name in commands.COMMANDS:
+        Path(name).mkdir()
+        with chdir(name):
+            shapes[name] = commands.shape(name, cli, inputs)
+        if name == "evaluate":
+            shutil.copytree("evaluate/out", PINNED / "results", ignore=lambda *_: ["report.html"])
+    write_json("shapes.json", shapes)
+    tuned = {"tuned-paper": "tune/out/settings.toml"}
+    tuned["tuned-default"] = sorted(Path("tune-study/out/settings").iterdir())[0]
+    settings = {}
+    for name, path in tuned.items():
+        shutil.copy(path, PINNED / f"{name}.toml")
+        assert cli("fit", inputs / "b.edf", "--settings", path, "--out", f"{name}.atp")[0] == 0
+        settings[name] = atp.Predictor.load(f"{name}.atp").settings
+    write_json("settings.json", settings)
+    line = commands.arguments(commands.COMMANDS["score"], inputs)
+    write_json("scored.json", json.loads(cli(*line)[1]))
+
+
+if __name__ == "__main__":
+    if "LSLAPICFG" not in os.environ or PINNED.exists():
+        sys.exit(__doc__)
+    PINNED.mkdir()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        sys.path.append(str(plugins.install(Path(folder, "site"))))
+        write_models()
+        write_json("events.json", {n: write_session(n, m) for n, m in sessions.MODELS.items()})
+        Path("inputs").mkdir()
+        write_commands(commands.write_inputs(Path(folder, "inputs")))
