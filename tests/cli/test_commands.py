@@ -19,7 +19,7 @@ def drive(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [each.rpartition(".")[2] for each in COMMANDS])
 def test_every_command_has_help(atp_cli, command):
     code, out, _ = atp_cli(command, "--help")
     assert code == 0
@@ -124,7 +124,7 @@ for path in sys.argv[1:]:
 def test_with_no_cache_kernels_compile_at_load_and_never_on_a_chunk(request):
     # This locator finds a folder only inside IPython, so it stands for a read-only install.
     environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    saved = [request.path.parents[1] / "saved" / f"{name}-v1.atp" for name in ("paper", "default")]
+    saved = [request.path.parents[1] / "saving" / f"{name}-v1.atp" for name in ("paper", "default")]
     command = [sys.executable, "-c", _LIVE_CHUNKS, *saved]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -20,6 +20,7 @@ def test_a_strong_precursor_is_found(preset):
     assert end >= 0.70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_an_artefact_after_each_event_predicts_nothing(preset):
     start, end = accuracies(preset, range(100, 105), precursor="none")
@@ -27,6 +28,7 @@ def test_an_artefact_after_each_event_predicts_nothing(preset):
     assert end == pytest.approx(0.5, abs=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precursor", ["ramp", "power"])
 def test_default_beats_paper_on_weak_precursors(precursor):
     default, paper = (
@@ -35,6 +37,7 @@ def test_default_beats_paper_on_weak_precursors(precursor):
     assert default[0] > paper[0] + 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize(
     ("budget", "figure", "limit"),

@@ -40,6 +40,7 @@ def test_the_clock_does_as_well_on_cued_movements(public_data):
     assert "The clock does at least as well" in result.verdict
 
 
+@pytest.mark.slow
 def test_random_events_on_real_eeg_score_as_chance(public_data):
     real, results = read(public_data, "foot_raw.fif"), []
     for seed in range(100):

@@ -47,7 +47,7 @@ def test_bad_input_exits_2_with_the_remedy(tmp_path, atp_cli):
 
 
 def test_the_reading_flags_load_nothing_heavy():
-    script = "import sys, atp.cli.inspect; sys.exit('numpy' in sys.modules)"
+    script = "import sys, atp.cli.offline.inspect; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 

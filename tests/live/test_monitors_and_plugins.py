@@ -80,7 +80,7 @@ def test_inputs_share_one_time_and_come_as_promised(tmp_path):
 
 PLUGIN = """
 from atp.live import Layout
-from rigs import Scripted, now
+from helpers.rigs import Scripted, now
 
 heard = []
 remember = heard.append

@@ -19,6 +19,7 @@ def examples(page):
     return [(kind, code) for kind, code in blocks if kind in ("sh", "python")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order_in_an_empty_folder(page, tmp_path):
     shell = "__import__('subprocess').run(['bash', '-euo', 'pipefail', '-c', {!r}], check=True)"

@@ -64,6 +64,7 @@ for seed in sys.stdin:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_during_save_leaves_the_old_or_the_new_predictor(tmp_path):
     paths = [tmp_path / name for name in ("first.atp", "second.atp", "kept.atp")]
