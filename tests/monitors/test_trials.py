@@ -87,3 +87,9 @@ def test_real_drives_match_an_independent_calculation(public_data, atp_cli, sess
     assert code == 0 and [trial["label"] for trial in document["trials"]] == labels
     assert document["sessions"][0]["alert_rt"] == pytest.approx(alert_rt)
     assert (f"{labels.count('too_fast')} of {len(labels)} responses" in err) == (shortest > 0)
+
+
+def test_paired_markers_are_drifts_and_responses_and_their_ends_are_not():
+    events = [Event(5, 0, "deviation_left"), Event(5.2, 0, "response end")]
+    events += [Event(5.4, 0, "response_offset"), Event(6, 2, "response")]
+    assert [trial[:2] for trial in label_trials(events).trials] == [(5, 1)]

@@ -20,12 +20,13 @@ LABELS = ("alert", "drowsy", "between", "no_history", "too_fast", "no_response")
 MIN_RT = 0.3
 GLOBAL_SECONDS = 90.0
 _ALERT_PERCENTILE, _ALERT_UNDER, _DROWSY_OVER = 5, 1.5, 2.5
-# Bare codes, codes with a prefix (`Stimulus/S251`), and the names in the BIDS release.
+# Bare codes, codes with a prefix (`Stimulus/S251`), and the names in the BIDS release. A reader
+# pairs `response_onset` and `response_offset` into one `response`.
 _CODES = {
     kind: re.compile(rf"([a-z /_:=-]*({codes})(\.0*)?|{name})( start)?", re.IGNORECASE)
     for kind, codes, name in (
-        (DRIFT, "251|252", "deviation[ _]onset([ _](left|right))?"),
-        (RESPONSE, "253", "response[ _]onset"),
+        (DRIFT, "251|252", "deviation([ _]onset)?([ _](left|right))?"),
+        (RESPONSE, "253", "response([ _]onset)?"),
     )
 }
 
