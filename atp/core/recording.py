@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, notice
+from atp.core.events import frames
+from atp.core.events.event import Event as Event
+from atp.core.events.labels import labelled
+from atp.core.events.sorting import account_of, is_bad, sorted_out
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
@@ -19,26 +22,13 @@ Progress = Callable[[float], None]
 _CHUNK_VALUES = 2_000_000
 
 
-@dataclass(frozen=True, order=True)
-class Event:
-    """An episode, in seconds from the first sample. A duration of 0 is a single moment."""
-
-    onset: float
-    duration: float = 0.0
-    label: str = "map"
-
-    def __post_init__(self) -> None:
-        if not (math.isfinite(self.onset) and math.isfinite(self.duration)) or self.duration < 0:
-            raise InputError(
-                f"An event needs a finite onset and a duration of 0 or more, "
-                f"not onset {self.onset} and duration {self.duration}."
-            )
-
-
 class Recording:
     """EEG of shape (channels, samples) in microvolts. Missing samples are NaN.
 
-    `name` is the file's name, and `notes` are the assumptions made in reading it.
+    `events` is a list of `Event`, a pandas DataFrame, an Arrow table or MNE `Annotations`.
+    `name` is the file's name, `notes` are the assumptions made in reading it, and `warnings` are
+    those of the notes that a user may not expect. `bad_spans` were marked bad or as breaks, and
+    their samples are NaN.
     """
 
     def __init__(
@@ -46,7 +36,7 @@ class Recording:
         data: ArrayLike,
         sfreq: float,
         channels: Sequence[str],
-        events: Iterable[Event] = (),
+        events: Any = (),
         *,
         name: str = "recording",
     ) -> None:
@@ -59,8 +49,19 @@ class Recording:
                 f"The data has shape {samples.shape}, but there are {len(channels)} channel "
                 "names. Give it as (channels, samples)."
             )
-        self._describe(samples.shape[1], sfreq, channels, events, name)
+        self._describe(samples.shape[1], sfreq, channels, (), name)
         self._read: SampleReader = lambda start, stop: samples[:, start:stop]
+        if frames.is_annotations(events):
+            if events.orig_time is not None:
+                self._warn(
+                    "The annotations were taken to count from the first sample. If their Raw was "
+                    "cropped they do not: use atp.Recording.from_mne."
+                )
+            self._take(frames.annotation_events(events))
+        elif frames.is_frame(events):
+            self._take(frames.frame_events(events))
+        elif events is not None:
+            self.events = sorted(frames.listed_events(events))
 
     def _describe(
         self,
@@ -75,20 +76,41 @@ class Recording:
         self.n_samples = int(n_samples)
         self.sfreq = float(sfreq)
         self.channels = [str(channel) for channel in channels]
-        self.events = sorted(events)
+        self.events: list[Event] = sorted(events)
+        self.bad_spans: list[Event] = []
         self.name = name
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         # Why the header suggests an offline (probably non-causal) filter, if it does.
         self.prefiltered: str | None = None
         self.simulated = False
         self._data: np.ndarray | None = None
 
+    def _take(self, marked: list[Event]) -> None:
+        self.events, self.bad_spans = sorted_out(marked, self.sfreq, self.duration, self._warn)
+        for sentence in account_of(self.bad_spans):
+            self._warn(sentence)
+        if outside := sum(e.onset > self.duration or e.onset + e.duration < 0 for e in self.events):
+            self._warn(
+                f"{outside:,} of {len(self.events):,} events lie outside the recording (0 to "
+                f"{self.duration:g} s). Their times must be seconds from the first sample."
+            )
+
+    def _warn(self, message: str) -> None:
+        self.notes.append(message)
+        self.warnings.append(message)
+        notice(f"{self.name}: {message}")
+
     @classmethod
-    def from_mne(cls, raw: Any) -> "Recording":
-        """Take the EEG channels and the events of an MNE `Raw`."""
+    def from_mne(cls, raw: Any, events: Any = None, **options: Any) -> "Recording":
+        """Take the EEG channels of an MNE `Raw`, as it is now, with its own events or `events`.
+
+        `events` is anything that `Recording` takes, or MNE's events array. The options are those
+        of `read_recording`.
+        """
         from atp.io.formats.mne_raw import from_raw
 
-        return from_raw(raw)
+        return from_raw(raw, events, options)
 
     @property
     def duration(self) -> float:
@@ -98,7 +120,7 @@ class Recording:
     def data(self) -> np.ndarray:
         """All samples, in memory. Use `chunks` for a long file."""
         if self._data is None:
-            self._data = self._read(0, self.n_samples)
+            self._data = self._samples(0, self.n_samples)
         return self._data
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
@@ -108,7 +130,16 @@ class Recording:
             yield self._samples(start, min(start + size, self.n_samples))
 
     def _samples(self, start: int, stop: int) -> np.ndarray:
-        return self._read(start, stop) if self._data is None else self._data[:, start:stop]
+        if self._data is not None:
+            return self._data[:, start:stop]
+        samples, is_ours = self._read(start, stop), False
+        for span in self.bad_spans:
+            first = round(span.onset * self.sfreq)
+            last = max(round((span.onset + span.duration) * self.sfreq), first + 1)
+            if first < stop and last > start:
+                samples, is_ours = samples if is_ours else samples.copy(), True
+                samples[:, max(first - start, 0) : last - start] = np.nan
+        return samples
 
     def crop(self, start: float = 0.0, stop: float | None = None) -> "Recording":
         """The part from `start` to `stop` seconds, with times counted from its own first sample.
@@ -124,29 +155,34 @@ class Recording:
             )
         first, last = round(start * self.sfreq), round(stop * self.sfreq)
         start, stop = first / self.sfreq, last / self.sfreq
-        events = []
-        for event in self.events:
-            if start <= event.onset < stop:
-                events.append(Event(event.onset - start, event.duration, event.label))
-            elif event.onset < start < event.onset + event.duration:
-                events.append(Event(0.0, event.onset + event.duration - start, event.label))
-        part = lazy_recording(
-            lambda begin, end: self._samples(first + begin, first + end),
-            last - first,
-            self.sfreq,
-            self.channels,
-            events,
-            self.name,
-        )
-        part.notes, part.prefiltered = list(self.notes), self.prefiltered
-        part.simulated = self.simulated
+        # What lies under a bad span stays within reach, for `as_recording`.
+        read = self._read if self.bad_spans else self._samples
+        part = self._like(lambda begin, end: read(first + begin, first + end), last - first)
+        part.events = _cropped(self.events, start, stop)
+        part.bad_spans = _cropped(self.bad_spans, start, stop)
         return part
+
+    def _like(self, read: SampleReader, n_samples: int) -> "Recording":
+        other = lazy_recording(read, n_samples, self.sfreq, self.channels, name=self.name)
+        other.notes, other.warnings = list(self.notes), list(self.warnings)
+        other.prefiltered, other.simulated = self.prefiltered, self.simulated
+        return other
 
     def __repr__(self) -> str:
         return (
             f"<Recording {self.name}: {len(self.channels)} channels, {self.sfreq:g} Hz, "
             f"{self.duration:g} s, {len(self.events)} events>"
         )
+
+
+def _cropped(events: list[Event], start: float, stop: float) -> list[Event]:
+    kept = []
+    for event in events:
+        if start <= event.onset < stop:
+            kept.append(Event(event.onset - start, event.duration, event.label))
+        elif event.onset < start < event.onset + event.duration:
+            kept.append(Event(0.0, event.onset + event.duration - start, event.label))
+    return sorted(kept)
 
 
 def lazy_recording(
@@ -162,6 +198,28 @@ def lazy_recording(
     recording._describe(n_samples, sfreq, channels, events, name)
     recording._read = read
     return recording
+
+
+def as_recording(given: object, taker: str, label: str | None = None) -> Recording:
+    """A `Recording` from one, or from an MNE `Raw`. `taker` names the caller, for the error.
+
+    Bad spans that `label` names are what is to be predicted: they become events, with their signal.
+    """
+    if any(kind.__name__ == "BaseRaw" for kind in type(given).__mro__):
+        given = Recording.from_mne(given)
+    if not isinstance(given, Recording):
+        raise InputError(
+            f"{taker} takes an atp.Recording or an MNE Raw, not {type(given).__name__}. "
+            "Use atp.read_recording, atp.Recording or atp.Recording.from_mne."
+        )
+    names = ",".join(name for name in (label or "").split(",") if is_bad(name))
+    wanted = {span for span in given.bad_spans if names and labelled([span], names)}
+    if not wanted:
+        return given
+    freed = given._like(given._read, given.n_samples)
+    freed.events = sorted([*given.events, *wanted])
+    freed.bad_spans = [span for span in given.bad_spans if span not in wanted]
+    return freed
 
 
 def check_recording(given: object, taker: str) -> None:

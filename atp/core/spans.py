@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from atp.core.errors import InputError, notice
+from atp.core.events.labels import labelled as labelled
+from atp.core.events.sorting import is_bad
 from atp.core.quoting import listed
 from atp.core.recording import Event
 
@@ -37,22 +39,12 @@ def choose_label(events: Sequence[Event], label: str | None, source: str) -> str
         raise InputError(f"{source} has no events. Give a table of them with --events.")
     if label is not None or len(counts) == 1:
         return next(iter(counts)) if label is None else label
-    maps = [name for name in counts if _folded(name) == "map"]
+    maps = [name for name in counts if name.strip().casefold() == "map"]
     notice(
         f"{source} has events labelled {_tally(counts)}; predicting "
         f"{'only map' if maps else 'all of them as one kind'}. Choose with --label."
     )
     return maps[0] if maps else "*"
-
-
-def labelled(events: Iterable[Event], label: str) -> list[Event]:
-    """The events with that label, or any of several joined by commas; `*` matches all."""
-    events = list(events)
-    exact = [event for event in events if event.label == label]
-    wanted = {_folded(label), *map(_folded, label.split(","))}
-    if exact and "," in label:
-        return exact
-    return [event for event in events if "*" in wanted or _folded(event.label) in wanted]
 
 
 def episodes_of(events: Sequence[Event], label: str, source: str) -> list[Episode]:
@@ -62,6 +54,8 @@ def episodes_of(events: Sequence[Event], label: str, source: str) -> list[Episod
         raise InputError(
             f"{source} has no events labelled {label!r}. It has: "
             f"{_tally(Counter(event.label for event in events)) or 'none'}. Choose with --label."
+            + " Spans marked bad are events only with --keep-bad."
+            * is_bad(label)
         )
     return merged(chosen)
 
@@ -97,10 +91,6 @@ def spans_of(episodes: Sequence[Episode], target: str, duration: float) -> list[
         for start, stop in bounds
         if start < duration
     ]
-
-
-def _folded(label: str) -> str:
-    return label.strip().casefold()
 
 
 def _tally(counts: Counter[str]) -> str:

@@ -8,10 +8,9 @@ import numpy as np
 from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.quoting import listed
-from atp.core.recording import Event, Recording, SampleReader, lazy_recording
-from atp.io.events.triggers import state_events, trigger_events
+from atp.core.recording import Recording, SampleReader, lazy_recording
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions
-from atp.io.signals.channels import STRANGER, is_trigger, pick_eeg, rows_named
+from atp.io.signals.channels import STRANGER, pick_eeg, rows_named
 from atp.io.signals.gaps import with_gaps
 from atp.io.signals.units import choose_units
 from atp.io.source import Source
@@ -25,7 +24,6 @@ class Reading:
     source: Source
     dropped: dict[str, str]
     units: list[str]
-    read_stored: SampleReader
 
 
 def assemble(source: Source, options: ReadOptions) -> Reading:
@@ -33,7 +31,7 @@ def assemble(source: Source, options: ReadOptions) -> Reading:
     _check_size(source)
     names = unique_names([signal.name for signal in source.signals])
     rows, reasons = pick_eeg(source.signals, source.name, options.channels, options.exclude)
-    states, triggers = _event_rows(source, options)
+    states, triggers = event_rows(source, options)
     reasons |= dict.fromkeys(states, "state") | dict.fromkeys(triggers, "trigger")
     rows = [row for row in rows if row not in reasons]
     dropped = {names[row]: reason for row, reason in reasons.items()}
@@ -55,28 +53,8 @@ def assemble(source: Source, options: ReadOptions) -> Reading:
         name=source.name,
     )
     recording.notes, recording.prefiltered = source.notes, source.prefiltered
-    recording.simulated = source.simulated
-    return Reading(recording, source, dropped, units, read)
-
-
-def own_events(source: Source, options: ReadOptions) -> list[Event]:
-    """The events of the channels named, or else all that the file holds."""
-    states, triggers = _event_rows(source, options)
-    events = [] if states or triggers else list(source.events)
-    if not (states or triggers):
-        states = [row for row, signal in enumerate(source.signals) if signal.kind == "state"]
-        triggers = [row for row, signal in enumerate(source.signals) if is_trigger(signal)]
-    # Files often carry one event twice: as an annotation, and on one or more trigger channels.
-    seen = {(round(event.onset * source.sfreq), event.label) for event in events}
-    for row in [*triggers, *states]:
-        found = state_events(source, row) if row in states else trigger_events(source, row)
-        fresh = {(round(event.onset * source.sfreq), event.label): event for event in found}
-        if fresh.keys() - seen:
-            what = "episodes in which it is not 0" if row in states else "codes"
-            source.notes.append(f"{listed([source.signals[row].name])} gave events: its {what}.")
-        events += [event for key, event in fresh.items() if key not in seen]
-        seen |= fresh.keys()
-    return events
+    recording.warnings, recording.simulated = source.warnings, source.simulated
+    return Reading(recording, source, dropped, units)
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -89,7 +67,8 @@ def unique_names(names: list[str]) -> list[str]:
     return unique
 
 
-def _event_rows(source: Source, options: ReadOptions) -> tuple[list[int], list[int]]:
+def event_rows(source: Source, options: ReadOptions) -> tuple[list[int], list[int]]:
+    """The rows that --state-column and --trigger name."""
     names = [signal.name for signal in source.signals]
     return (
         rows_named(options.state_column, names, source.name, "--state-column"),
@@ -134,7 +113,6 @@ def _check_channels(source: Source, kept: int, dropped: dict[str, str]) -> None:
 
 def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleReader:
     gains = np.array([MICROVOLTS_IN[unit] for unit in units])[:, None]
-    blanks = np.array(source.blanks, dtype=np.int64).reshape(-1, 2)
 
     def read(start: int, stop: int) -> np.ndarray:
         if start >= stop:
@@ -142,8 +120,6 @@ def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleR
         samples = source.read(rows, start, stop)
         with np.errstate(over="ignore"):
             samples *= gains
-        for first, last in blanks[(blanks[:, 0] < stop) & (blanks[:, 1] > start)]:
-            samples[:, max(first - start, 0) : last - start] = np.nan
         return samples
 
     return read

@@ -7,13 +7,15 @@ from typing import Any
 from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.core.recording import Event, Recording
-from atp.io.assemble import Reading, assemble, own_events
-from atp.io.events.placing import offset_seconds, place_table, shifted, within
+from atp.io.assemble import Reading, assemble
+from atp.io.events.placing import place_table
 from atp.io.events.table import open_table
 from atp.io.formats import bids
+from atp.io.marking import add_events
 from atp.io.read_options import ReadOptions
 from atp.io.session_log.format import is_session
 from atp.io.session_log.recording import read_session
+from atp.io.signals.stamped import tell_other_rate
 from atp.io.source import Source
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
@@ -51,14 +53,7 @@ def read_file(path: str | Path, events: str | Path | None, options: ReadOptions)
     source = open_source(path, options)
     bids.apply_channel_types(source, path, options.encoding)
     reading = assemble(source, options)
-    duration = reading.recording.duration
-    if table:
-        found = place_table(table, source, duration)
-    else:
-        found = shifted(own_events(source, options), offset_seconds(options))
-    if options.event_offset is not None:
-        source.notes.append(f"Events were shifted by {offset_seconds(options):g} s.")
-    reading.recording.events = within(found, source, duration)
+    add_events(reading, options, place_table(table, source, source.duration) if table else None)
     return reading
 
 
@@ -95,7 +90,7 @@ def _with_rate(source: Source, path: Path, options: ReadOptions) -> Source:
 
 def _override_rate(source: Source, sfreq: float) -> None:
     """The file's own events stay on their samples."""
-    source.warn(f"The header says {source.sfreq:g} Hz, but --sfreq {sfreq:g} was used.")
-    scale = source.sfreq / sfreq
+    stated, scale = source.sfreq, source.sfreq / sfreq
     source.events = [Event(e.onset * scale, e.duration * scale, e.label) for e in source.events]
     source.sfreq, source.from_clock = sfreq, None
+    tell_other_rate(source, stated)

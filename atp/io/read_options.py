@@ -27,6 +27,7 @@ class ReadOptions:
     event_columns: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    keep_bad: bool = False
 
     def __post_init__(self) -> None:
         if self.sfreq is not None and not (math.isfinite(self.sfreq) and self.sfreq > 0):

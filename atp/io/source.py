@@ -29,17 +29,22 @@ class Signal:
     `kind` is "eeg", "trigger" or "state", "" if the file does not say, or else what it holds.
     `unit` is the voltage unit that the file states for its stored numbers.
     `words` are the texts that the codes 1, 2, 3... stand for, in a column of text.
+    `hold` is how many samples each value lasts, in a channel of codes stored at a lower rate.
     """
 
     name: str
     kind: str = ""
     unit: str | None = None
     words: tuple[str, ...] = ()
+    hold: float = 1.0
 
 
 @dataclass
 class Source:
-    """`read` gives the stored numbers. Events are timed on the grid, with the gaps opened."""
+    """`read` gives the stored numbers. Events are timed on the grid, with the gaps opened.
+
+    `events` are all that the file marks, with its bad spans and breaks, and are not yet paired.
+    """
 
     name: str
     format: str
@@ -49,8 +54,6 @@ class Source:
     read: RowReader
     events: list[Event] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
-    # Stored samples [start, stop) that the file marks as filler or as a join of two takes.
-    blanks: list[tuple[int, int]] = field(default_factory=list)
     doubled: int = 0
     # The file's own clock (Unix time, say) at the first sample, and its times as grid seconds.
     clock_start: float | None = None
@@ -58,10 +61,17 @@ class Source:
     prefiltered: str | None = None
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def duration(self) -> float:
+        """Seconds on the grid."""
+        return (self.n_samples + sum(gap.missing for gap in self.gaps)) / self.sfreq
 
     def warn(self, message: str) -> None:
         """Keep a note, and say it now because the user may not expect it."""
         self.notes.append(message)
+        self.warnings.append(message)
         notice(f"{self.name}: {message}")
 
     def pieces(self) -> list[tuple[int, int]]:

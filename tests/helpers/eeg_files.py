@@ -117,16 +117,20 @@ def write_eeglab(path, data, history):
 
 
 def write_xdf(path, streams):
-    """Each stream is (name, type, rate, timestamps, samples): strings, or rows of numbers."""
+    """Each stream is (name, type, rate, timestamps, samples): strings, or rows of numbers.
+
+    The channels' names may follow.
+    """
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
     content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, kind, rate, stamps, samples) in enumerate(streams, 1):
+    for number, (name, kind, rate, stamps, samples, *more) in enumerate(streams, 1):
         is_text, key = isinstance(samples[0], str), struct.pack("<I", number)
         count = 1 if is_text else len(samples[0])
-        labels = "".join(f"<channel><label>{each}</label></channel>" for each in NAMES[:count])
+        names = more[0] if more else NAMES[:count]
+        labels = "".join(f"<channel><label>{each}</label></channel>" for each in names)
         header = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>{count}</channel_count>"
             f"<nominal_srate>{rate}</nominal_srate><desc><channels>{labels}</channels></desc>"

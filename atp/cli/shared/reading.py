@@ -16,6 +16,7 @@ _FLAGS: Flags = {
     "event_unit": (str, "s|ms|samples", "Unit of the event table's times."),
     "event_offset": (str, "TIME", "Seconds or [-]hh:mm:ss added to every event time."),
     "event_columns": (str, "ROLE=NAME,...", "Event columns: onset, duration, end and label."),
+    "keep_bad": (bool, "", "Keep the signal in spans marked bad, and take them as events."),
     "encoding": (str, "NAME", "Encoding of text files, such as cp1251. Default: detected."),
     "decimal": (str, ".|,", "Decimal mark of text files. Default: detected."),
 }

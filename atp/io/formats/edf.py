@@ -8,8 +8,10 @@ from typing import Any
 import mne
 import numpy as np
 
+from atp.core.events.sorting import is_event
 from atp.core.quoting import listed
-from atp.io.formats.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
+from atp.core.recording import Event
+from atp.io.formats.mne_raw import annotations_of, guarded, header_band, raw_source
 from atp.io.read_options import ReadOptions
 from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
 from atp.io.signals.gaps import bounded_gaps, grid_positions
@@ -36,7 +38,7 @@ def read_edf(path: Path, options: ReadOptions) -> Source:
         if header[_CONTINUITY_FIELD] in (b"EDF+D", b"BDF+D"):
             _open_gaps(source, raw._raw_extras[0], path)
         else:
-            add_annotations(source, annotations_of(raw))
+            source.events = annotations_of(raw)
     promised = header[_RECORD_COUNT_FIELD].strip()
     if promised.isdigit() and int(promised) > raw._raw_extras[0]["n_records"]:
         source.warn("The file is shorter than its header says. Its end may have been lost.")
@@ -126,13 +128,13 @@ def _open_gaps(source: Source, layout: dict[str, Any], path: Path) -> None:
     origin = source.clock_start = (source.clock_start or 0.0) + starts[0]
     source.from_clock = lambda clock: convert(clock - origin)
     onsets = convert(np.array([mark[0] for mark in marks]) - starts[0])
-    add_annotations(source, [(at, *mark[1:]) for at, mark in zip(onsets, marks, strict=True)])
+    source.events = [Event(float(at), *mark[1:]) for at, mark in zip(onsets, marks, strict=True)]
 
 
 def _prefer_annotations(source: Source, options: ReadOptions) -> None:
     """EDF+ keeps events as annotations. A status channel beside them is mostly a leftover."""
     last = (source.n_samples - 1) / source.sfreq
-    if not any(0 < event.onset < last for event in source.events):
+    if not any(0 < event.onset < last and is_event(event.label) for event in source.events):
         return
     for row, signal in enumerate(source.signals):
         if is_trigger(signal):

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.io.formats.mne_raw import add_annotations, annotations_of, guarded, header_band, raw_source
+from atp.io.formats.mne_raw import annotations_of, guarded, header_band, raw_source
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
 
@@ -76,7 +76,7 @@ def read_cnt(path: Path, options: ReadOptions) -> Source:
 
 def _annotated(raw: Any, path: Path, format: str, unit: str) -> Source:
     source = raw_source(raw, path.name, format, unit)
-    add_annotations(source, annotations_of(raw))
+    source.events = annotations_of(raw)
     return source
 
 

@@ -10,30 +10,76 @@ import mne
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.core.quoting import printable
+from atp.core.events import frames
+from atp.core.quoting import listed, printable
 from atp.core.recording import Event, Recording
-from atp.io.assemble import assemble, own_events
+from atp.io.assemble import assemble
+from atp.io.events.placing import offset_seconds, shifted
+from atp.io.marking import add_events
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
 from atp.io.source import Signal, Source
 
 _KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
 _VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")
-# What MNE, EEGLAB and BrainVision write where two takes were joined.
-_JOINS = ("bad boundary", "edge boundary", "boundary", "new segment/")
-_FILLER = "bad_acq_skip"
 
 
-def from_raw(raw: Any) -> Recording:
-    """The EEG channels and the events of an MNE `Raw`."""
+def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
+    """The EEG channels of an MNE `Raw`, with its own events or those given."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise InputError(f"Expected a continuous MNE Raw, not {type(raw).__name__}.")
+    options = ReadOptions.from_keywords(keywords)
+    if options.sfreq not in (None, raw.info["sfreq"]):
+        raise InputError("A Raw has its own rate. Leave out `sfreq`, or correct the Raw.")
     file = raw.filenames[0] if raw.filenames else None
-    source = raw_source(raw, Path(file).name if file else "recording", "MNE")
-    add_annotations(source, annotations_of(raw))
+    # MNE filters in place. The copy of a Raw that is still on disk holds no samples.
+    source = raw_source(raw.copy(), Path(file).name if file else "recording", "MNE")
+    source.events = annotations_of(raw)
     source.prefiltered = header_band(raw)
-    recording = assemble(source, ReadOptions()).recording
-    recording.events = sorted(own_events(source, ReadOptions()))
-    return recording
+    reading = assemble(source, options)
+    given = None if events is None else _given_events(raw, events, source)
+    add_events(reading, options, given and shifted(given, offset_seconds(options)))
+    return reading.recording
+
+
+def _given_events(raw: Any, events: Any, source: Source) -> list[Event]:
+    if frames.is_annotations(events):
+        return frames.annotation_events(events, _origin_of(events, raw))
+    if frames.is_frame(events):
+        # MNE's own tables of annotations count from 1970 where the date is not known.
+        return frames.frame_events(events, source.clock_start or raw.first_time)
+    is_rows = isinstance(events, list) and events and isinstance(events[0], list | tuple)
+    if not (is_rows or isinstance(events, np.ndarray)):
+        return frames.listed_events(events)
+    if any(np.shape(row) != (3,) for row in events) or not _are_whole(np.asarray(events)):
+        raise InputError(
+            "An events array needs a row of three whole numbers for each event: the sample, the "
+            "code before it and its code, as mne.find_events gives. For seconds, give a DataFrame."
+        )
+    return [
+        Event(float(sample - raw.first_samp) / source.sfreq, 0.0, str(int(code)))
+        for sample, _, code in np.asarray(events, dtype=np.int64)
+    ]
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return values.dtype.kind in "iuf" and bool(
+        np.all(np.isfinite(values) & (values == values.round()))
+    )
+
+
+def _origin_of(annotations: Any, raw: Any) -> float:
+    """As `Raw.set_annotations` has it. A Raw's own count from the start of acquisition."""
+    own = raw.annotations
+    if annotations.orig_time is None:
+        theirs = set(zip(own.onset, own.description, strict=True))
+        is_own = theirs.issuperset(zip(annotations.onset, annotations.description, strict=True))
+        return float(raw.first_time) if is_own and own.orig_time is None else 0.0
+    if raw.info["meas_date"] is None:
+        raise InputError(
+            "The annotations count from a date, and the Raw has none. Give it one with "
+            "set_meas_date, or make the annotations with orig_time=None."
+        )
+    return float((raw.info["meas_date"] - annotations.orig_time).total_seconds() + raw.first_time)
 
 
 @contextmanager
@@ -80,33 +126,26 @@ def raw_source(
     source.simulated = str(raw.info["description"] or subject).lower().startswith("simulated")
     if raw.info["meas_date"] is not None:
         source.clock_start = raw.info["meas_date"].timestamp() + raw.first_time
+    if waiting := _unapplied_projectors(raw):
+        source.warn(
+            f"These projectors are stored but not applied, so the signal is without them: "
+            f"{listed(waiting)}. To use them, call apply_proj() in MNE first."
+        )
     return source
 
 
-def annotations_of(raw: Any) -> list[tuple[float, float, str]]:
-    """Each annotation's onset from the first sample, duration and text."""
-    marks = raw.annotations
-    return list(zip(marks.onset - raw.first_time, marks.duration, marks.description, strict=True))
+def _unapplied_projectors(raw: Any) -> list[str]:
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    eeg = {name for name, kind in kinds if kind == "eeg"}
+    return [
+        each["desc"]
+        for each in raw.info["projs"]
+        if not each["active"] and eeg.intersection(each["data"]["col_names"])
+    ]
 
 
-def add_annotations(source: Source, annotations: list[tuple[float, float, str]]) -> None:
-    """Take annotations as events, but for those that mark a break in recording."""
-    for time, length, text in annotations:
-        onset, duration = float(time), float(length) if 0 < length < np.inf else 0.0
-        if not np.isfinite(onset):
-            continue
-        first, label = round(onset * source.sfreq), str(text)
-        if label.lower() == _FILLER:
-            source.blanks.append((first, first + round(duration * source.sfreq)))
-        elif label.lower() not in _JOINS:
-            source.events.append(Event(onset, duration, label))
-        elif 0 < first < source.n_samples and (first, first + 1) not in source.blanks[-1:]:
-            source.blanks.append((first, first + 1))
-    if source.blanks:
-        source.warn(
-            f"The file marks {len(source.blanks)} breaks in recording. Samples there were "
-            "set to NaN, so that no window spans a break."
-        )
+def annotations_of(raw: Any) -> list[Event]:
+    return frames.annotation_events(raw.annotations, raw.first_time)
 
 
 def header_band(raw: Any, lowest_hardware_cutoff: float = np.inf) -> str | None:

@@ -4,6 +4,7 @@ import gzip
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,17 @@ import pyxdf
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
+from atp.io.events.streams import MarkerReader, is_marker_stream
 from atp.io.formats.mne_raw import guarded
 from atp.io.read_options import ReadOptions, unit_named
-from atp.io.signals.stamped import stamped_source
+from atp.io.signals.stamped import stamped_source, tell_other_rate
 from atp.io.source import Signal, Source
 
 Stream = dict[str, Any]
 
 _KINDS = {"eeg": "eeg", "exg": "", "": "", "trg": "trigger", "stim": "trigger", "marker": "trigger"}
+_KINDS |= dict.fromkeys(("trigger", "triggers", "markers", "status", "event"), "trigger")
+_SPARSE_STEPS = 5
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Source:
@@ -32,10 +36,12 @@ def read_xdf(path: Path, options: ReadOptions) -> Source:
         eeg = _eeg_stream(streams, path.name, options.xdf_stream)
         sfreq = options.sfreq or _rate(eeg)
         signals = _signals(eeg)
-        markers = [stream for stream in streams if stream is not eeg and _holds_markers(stream)]
+        markers = [stream for stream in streams if stream["info"] is not eeg["info"]]
+        markers = list(filter(_holds_markers, markers))
     columns = list(eeg["time_series"].T)
     source = stamped_source(path.name, "XDF", signals, columns, sfreq, eeg["time_stamps"])
     source.notes.append(f"The EEG is the stream {quoted(_field(eeg['info'], 'name'))}.")
+    tell_other_rate(source, _rate(eeg))
     if complaints:
         source.warn("Part of the file is damaged or cut short, and was skipped.")
     for stream in markers:
@@ -76,28 +82,62 @@ def _is_text(stream: Stream) -> bool:
 
 
 def _holds_markers(stream: Stream) -> bool:
-    kind = _field(stream["info"], "type").lower()
-    if _is_text(stream) or any(word in kind for word in ("marker", "event", "trigger", "stim")):
+    name, kind = (_field(stream["info"], each) for each in ("name", "type"))
+    channels, stamps = [signal.name for signal in _signals(stream)], stream["time_stamps"]
+    if is_marker_stream(name, kind, _rate(stream), channels, _is_text(stream)):
         return True
-    return not _rate(stream) and stream["time_series"].shape[1] == 1
+    # A file shows what a description cannot: codes that come far more seldom than their rate.
+    is_sparse = len(stamps) < 2 or np.median(np.diff(stamps)) * _rate(stream) > _SPARSE_STEPS
+    codes = stream["time_series"]
+    return len(channels) == 1 and bool(is_sparse) and bool(np.all(codes == codes.round()))
 
 
 def _eeg_stream(streams: list[Stream], file: str, wanted: str | None) -> Stream:
     numeric = [stream for stream in streams if not _is_text(stream)]
-    field, value = ("name", wanted.casefold()) if wanted else ("type", "eeg")
-    found = [each for each in numeric if _field(each["info"], field).casefold() == value]
-    if len(found) == 1 or (found and wanted):
-        return max(found, key=lambda stream: len(stream["time_stamps"]))
+    found = [each for each in numeric if not wanted or wanted.casefold() in _names(each)]
+    typed = [each for each in found if _field(each["info"], "type").casefold() == "eeg"]
+    # Of streams that share a name, only the type tells which is the EEG.
+    found = typed if typed or not wanted else found
+    found = [each for each in found if not _holds_markers(each)] or found
+    if len(found) == 1:
+        return found[0]
+    if takes := _as_takes(found):
+        return takes
     problem = f"has {len(found) or 'no'} streams of EEG with samples"
     if wanted:
-        problem = f"has no stream {wanted!r} with samples"
-    names = listed([_field(stream["info"], "name") for stream in found or numeric])
-    remedy = f"Choose one with --xdf-stream from: {names}" if names else "Record it again"
-    raise InputError(f"{file} {problem}. {remedy}.")
+        problem = f"has {len(found) or 'no'} streams {wanted!r} with samples"
+    choices = [_field(stream["info"], "name") for stream in found or numeric]
+    if len(set(choices)) < len(choices):
+        choices = [
+            f"{stream['info']['stream_id']} ({name}, {_field(stream['info'], 'type')})"
+            for name, stream in zip(choices, found or numeric, strict=True)
+        ]
+    remedy = f"Choose one with --xdf-stream from: {listed(choices)}"
+    raise InputError(f"{file} {problem}. {remedy if choices else 'Record it again'}.")
+
+
+def _names(stream: Stream) -> list[str]:
+    """What --xdf-stream may call a stream: its name, its source or its number in the file."""
+    names = [_field(stream["info"], field).casefold() for field in ("name", "source_id")]
+    return [*names, str(stream["info"]["stream_id"])]
+
+
+def _as_takes(streams: list[Stream]) -> Stream | None:
+    """One stream from several that follow each other, as a sender that was restarted leaves."""
+    streams = sorted(streams, key=lambda stream: stream["time_stamps"][0])
+    if not streams or not all(
+        (_names(one)[0], _rate(one), _signals(one)) == (_names(two)[0], _rate(two), _signals(two))
+        and one["time_stamps"][-1] < two["time_stamps"][0]
+        for one, two in pairwise(streams)
+    ):
+        return None
+    parts = ("time_stamps", "time_series")
+    joined = {part: np.concatenate([stream[part] for stream in streams]) for part in parts}
+    return {**streams[0], **joined}
 
 
 def _signals(stream: Stream) -> list[Signal]:
-    count = stream["time_series"].shape[1]
+    count = len(stream["time_series"][0])
     described = _field(_field(stream["info"], "desc"), "channels")
     channels = described.get("channel", []) if isinstance(described, dict) else []
     signals = []
@@ -109,25 +149,21 @@ def _signals(stream: Stream) -> list[Signal]:
 
 
 def _add_markers(source: Source, stream: Stream, first_stamp: float) -> None:
-    name, stamps = quoted(_field(stream["info"], "name")), stream["time_stamps"]
+    name, channels = quoted(_field(stream["info"], "name")), [s.name for s in _signals(stream)]
+    reader = MarkerReader(_field(stream["info"], "type"), _rate(stream), channels, 1 / source.sfreq)
+    markers = reader.feed(stream["time_series"], stream["time_stamps"])
+    if not markers:
+        return
+    stamps = np.array([stamp for stamp, _ in markers])
     onsets = source.from_clock(stamps) if source.from_clock else stamps - first_stamp
-    duration = (source.n_samples + sum(gap.missing for gap in source.gaps)) / source.sfreq
-    if not np.any((onsets > -duration - 60) & (onsets < 2 * duration + 60)):
+    if not np.any((onsets > -source.duration - 60) & (onsets < 2 * source.duration + 60)):
         source.warn(
             f"The markers of {name} are on another clock, {onsets[0]:.6g} s from the EEG's. "
             "Shift them with --event-offset."
         )
-    previous = None
-    for onset, sample in zip(onsets, stream["time_series"], strict=True):
-        if _is_text(stream):
-            label = " ".join(filter(None, sample))
-        else:
-            label = f"{sample[0]:.12g}"
-            # A stream of codes at a steady rate repeats each code, and rests at 0.
-            if _rate(stream) and (label == previous or label == "0"):
-                label, previous = "", label
-            else:
-                previous = label
-        if label and np.isfinite(onset):
-            source.events.append(Event(float(onset), 0.0, label))
+    source.events += [
+        Event(float(onset), 0.0, text)
+        for onset, (_, text) in zip(onsets, markers, strict=True)
+        if np.isfinite(onset)
+    ]
     source.notes.append(f"The markers of {name} were placed by their timestamps.")

@@ -52,8 +52,9 @@ def _recording(reading: Reading) -> dict[str, Any]:
     recording, source = reading.recording, reading.source
     names = recording.channels
     statistics = _Statistics(len(names))
-    for start, stop in source.pieces():
-        statistics.add(reading.read_stored(start, stop))
+    for samples in recording.chunks():
+        statistics.add(samples)
+    missing = recording.n_samples - source.n_samples
     gaps = source.gaps[:_LISTED_GAPS]
     resumed = grid_positions([gap.before for gap in gaps], source.gaps)
     flat, railed = statistics.flat(), statistics.railed()
@@ -63,9 +64,9 @@ def _recording(reading: Reading) -> dict[str, Any]:
         "format": source.format,
         "sfreq": recording.sfreq,
         "n_samples": source.n_samples + source.doubled,
-        "missing_samples": recording.n_samples - source.n_samples,
+        "missing_samples": missing,
         "doubled_samples": source.doubled,
-        "invalid_samples": statistics.invalid,
+        "invalid_samples": statistics.invalid - missing,
         "duration": recording.duration,
         "unit": ", ".join(dict.fromkeys(reading.units)),
         "channels": names,

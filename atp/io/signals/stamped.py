@@ -54,6 +54,11 @@ def stamped_source(
     return source
 
 
+def tell_other_rate(source: Source, stated: float | None) -> None:
+    if stated and stated != source.sfreq:
+        source.warn(f"The header says {stated:g} Hz, but --sfreq {source.sfreq:g} was used.")
+
+
 def _follow_clock(source: Source, times: np.ndarray, lost: np.ndarray) -> bool:
     """Set the rate, gaps and clock from the timestamps. False if they are of no use."""
     positions = np.append(0, np.cumsum(lost + 1))

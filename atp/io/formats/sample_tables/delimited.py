@@ -12,6 +12,7 @@ from atp.core.quoting import quoted
 from atp.io.formats.sample_tables import devices
 from atp.io.formats.sample_tables.columns import RESTING_WORDS, SampleColumns, column_score
 from atp.io.read_options import ReadOptions
+from atp.io.signals.stamped import tell_other_rate
 from atp.io.source import Source
 from atp.io.tables.cells import decimal_mark, is_missing, looks_like_time, number, time_value
 from atp.io.tables.rows import Row, split_rows
@@ -43,6 +44,7 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
         values = converter.convert(chain(body, rows))
     rate = devices.stated_rate(preamble)
     source = columns.source(layout, values, converter.words(), rate)
+    tell_other_rate(source, rate)
     if rate and not options.sfreq:
         source.notes.append(f"The rate of {rate:g} Hz is from the header.")
     if not header and layout == "table":

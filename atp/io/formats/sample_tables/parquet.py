@@ -8,6 +8,7 @@ import numpy as np
 
 from atp.io.formats.sample_tables.columns import RESTING_WORDS, SampleColumns
 from atp.io.read_options import ReadOptions
+from atp.io.signals.stamped import tell_other_rate
 from atp.io.source import Source
 from atp.io.tables.cells import number, time_value
 from atp.io.tables.parquet import open_parquet
@@ -25,6 +26,7 @@ def read_parquet(path: Path, options: ReadOptions) -> Source:
             values[at], words[at] = _numbers(column, at in columns.coded, at == columns.time)
     rate = max(number(stated) or 0, 0) or None
     source = columns.source("Parquet", values, words, rate)
+    tell_other_rate(source, rate)
     if rate and not options.sfreq:
         source.notes.append(f"The rate of {rate:g} Hz is from the file's metadata.")
     return source

@@ -1,0 +1,140 @@
+"""Events from what a notebook holds: a DataFrame, an Arrow table or MNE's `Annotations`."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from atp.core.errors import InputError
+from atp.core.events.event import Event
+from atp.core.quoting import listed
+
+# For each role, the names that it goes by, best first.
+_NAMES = {
+    "onset": "onset start begin time timestamp onsets",
+    "duration": "duration dur length durations",
+    "end": "end stop offset",
+    "label": "label trialtype description eventtype aoi aoiname behavior behaviour event type name "
+    "marker condition code value",
+}
+_SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_KINDS = (
+    "Give a list of atp.Event, a pandas DataFrame or an Arrow table with the columns onset, "
+    "duration and label, or MNE Annotations."
+)
+
+
+def is_annotations(given: object) -> bool:
+    return all(hasattr(given, name) for name in ("onset", "duration", "description", "orig_time"))
+
+
+def is_frame(given: object) -> bool:
+    return isinstance(given, Mapping) or hasattr(given, "columns")
+
+
+def listed_events(given: Any) -> list[Event]:
+    """The events of a list, checked to be such."""
+    if isinstance(given, str) or hasattr(given, "__fspath__"):
+        raise InputError(f"`events` is a path. Give it to atp.read_recording instead. {_KINDS}")
+    if len(getattr(given, "shape", ())) == 2:
+        raise InputError(
+            "MNE's events array counts samples from the start of acquisition, which only its Raw "
+            f"knows. Use atp.Recording.from_mne(raw, events=array). Or: {_KINDS}"
+        )
+    events = list(given) if isinstance(given, Iterable) else [given]
+    if isinstance(given, Event):
+        raise InputError("`events` is one Event. Put it in a list.")
+    if stranger := next((type(e).__name__ for e in events if not isinstance(e, Event)), None):
+        raise InputError(f"`events` cannot be or hold a {stranger}. {_KINDS}")
+    return events
+
+
+def annotation_events(annotations: Any, origin: float = 0.0) -> list[Event]:
+    """`origin` is the first sample's time, as the annotations count it."""
+    marks = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    return [
+        Event(float(onset - origin), float(length) if 0 < length < math.inf else 0.0, str(text))
+        for onset, length, text in marks
+        if math.isfinite(onset)
+    ]
+
+
+def frame_events(frame: Any, began: float | None = None) -> list[Event]:
+    """The rows of a table. Dates need `began`, the Unix time of the first sample."""
+    columns = _columns(frame)
+    if "onset" not in columns:
+        names = listed([str(name) for name in _names(frame)]) or "none"
+        raise InputError(
+            f"The events have no column of onsets. Their columns are: {names}. Name them onset, "
+            "duration (or end) and label, with times in seconds."
+        )
+    events = []
+    for row in range(len(columns["onset"][0])):
+        onset, length, end = (
+            _seconds(columns[role], row, role, began) if role in columns else None
+            for role in ("onset", "duration", "end")
+        )
+        if onset is None:
+            raise InputError(f"Row {row} of the events has no onset. Fill it in, or drop the row.")
+        length = length if length is not None else 0.0 if end is None else round(end - onset, 9)
+        if length < 0:
+            raise InputError(f"Row {row} of the events ends before it begins. Correct the row.")
+        label = columns["label"][0][row] if "label" in columns else None
+        text = f"{label:.15g}" if isinstance(label, float) else str(label)
+        events.append(Event(onset, length, "event" if _is_missing(label) else text))
+    return events
+
+
+def _names(frame: Any) -> list[Any]:
+    if isinstance(frame, Mapping):
+        return list(frame)
+    return list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
+
+
+def _columns(frame: Any) -> dict[str, tuple[list[Any], float]]:
+    """For each role, its values and the seconds in their unit."""
+    plain = {}
+    for name in _names(frame):
+        words = re.findall(r"[a-z]+", str(name).replace("µ", "u").lower())
+        unit = _SECONDS_IN[words.pop()] if words[1:] and words[-1] in _SECONDS_IN else 1.0
+        words = words[:1] if words[1:] in (["time"], ["timestamp"]) else words
+        plain["".join(words)] = (name, unit)
+    found = {}
+    for role, names in _NAMES.items():
+        if best := next((plain[name] for name in names.split() if name in plain), None):
+            column = frame[best[0]]
+            values = column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+            found[role] = (values, best[1])
+    if len({len(values) for values, _ in found.values()}) > 1:
+        raise InputError("The events' columns differ in length. Give each a value for every row.")
+    return found
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or str(value).lower() in ("", "nan", "nat", "<na>", "n/a")
+
+
+def _seconds(
+    column: tuple[list[Any], float], row: int, role: str, began: float | None
+) -> float | None:
+    value = column[0][row]
+    if _is_missing(value):
+        return None
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, datetime):
+        if began is None:
+            raise InputError(
+                f"The events' {role}s are dates, and the time of the first sample is not known. "
+                "Give seconds from the first sample, or use atp.Recording.from_mne."
+            )
+        since_1970 = value - datetime.fromisoformat("1970-01-01" + "T00:00Z" * bool(value.tzinfo))
+        return round(since_1970.total_seconds() - began, 6)
+    try:
+        return float(value) * column[1]
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Row {row} of the events has the {role} {value!r:.40}, which is not a number of "
+            "seconds. Convert the column."
+        ) from None

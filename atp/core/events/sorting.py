@@ -1,0 +1,72 @@
+"""What a file marks, sorted into events and signal that is to be left out."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from atp.core.events.event import Event
+from atp.core.events.pairing import paired
+
+BREAK = "boundary"
+# What MNE, EEGLAB, ERPLAB and BrainVision write where two takes were joined or a piece was cut.
+_BREAK = re.compile(
+    r"((bad|edge)[ _])?boundary|-99(\.0*)?|new segment(/.*)?|dc correction/.*", re.I
+)
+_FILLER = "bad_acq_skip"
+# `BAD_blink`, `bad`, `BadInterval` and `Bad Interval/Userdefined`, but not `badge`.
+_BAD = re.compile(r"(?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z]")
+# A duration of one sample may have been rounded up when it was written.
+_MOMENT_SAMPLES = 1.1
+
+
+def is_break(label: str) -> bool:
+    return bool(_BREAK.fullmatch(label.strip()))
+
+
+def is_bad(label: str) -> bool:
+    """Whether the label marks signal that a researcher rejected, as opposed to none at all."""
+    return bool(_BAD.match(label.strip())) and not is_break(label) and label.lower() != _FILLER
+
+
+def is_event(label: str) -> bool:
+    """Whether the label tells of something that happened, and not of the signal."""
+    return not (is_break(label) or _BAD.match(label.strip()))
+
+
+def sorted_out(
+    marked: Iterable[Event],
+    sfreq: float,
+    duration: float,
+    warn: Callable[[str], None],
+    keep_bad: bool = False,
+) -> tuple[list[Event], list[Event]]:
+    """The events, and the spans of signal to leave out. A break is a span of no duration."""
+    events, left_out = [], []
+    shortest = _MOMENT_SAMPLES / sfreq
+    marked = [e if e.duration > shortest else Event(e.onset, 0.0, e.label) for e in marked]
+    for event in paired(marked, duration, warn):
+        if is_break(event.label):
+            # EEGLAB gives a cut the length of what was removed, which is not in the file.
+            if 0 < round(event.onset * sfreq) < round(duration * sfreq):
+                left_out.append(Event(event.onset, 0.0, BREAK))
+        elif event.label.lower() == _FILLER or (is_bad(event.label) and not keep_bad):
+            left_out.append(event)
+        else:
+            events.append(event)
+    return events, sorted(set(left_out))
+
+
+def account_of(left_out: list[Event]) -> list[str]:
+    """What was left out, in sentences."""
+    bad = [span for span in left_out if is_bad(span.label)]
+    sentences = []
+    if bad:
+        sentences.append(
+            f"{len(bad):,} spans marked bad ({sum(span.duration for span in bad):.4g} s) are "
+            "missing signal, and no events. To keep their signal, give --keep-bad."
+        )
+    if breaks := len(left_out) - len(bad):
+        sentences.append(
+            f"The file marks {breaks:,} breaks in recording. Samples there were set to NaN, so "
+            "that no window spans a break."
+        )
+    return sentences

@@ -1,0 +1,107 @@
+"""A recording from what a notebook holds."""
+
+from datetime import UTC, datetime
+
+import mne
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from atp import Event, InputError, Recording
+from atp.core.recording import as_recording
+from helpers.eeg_files import NAMES, eeg, make_raw
+
+EVENTS = [Event(1.5, 0.5, "map"), Event(6, 0, "7")]
+COLUMNS = {"onset": [6, 1.5], "duration": [None, 0.5], "label": ["7", "map"]}
+
+
+def frame(columns):
+    return pytest.importorskip("pandas").DataFrame(columns)
+
+
+def cropped_raw(dated=True):
+    raw = make_raw(eeg(4, 1300) * 1e-6)
+    raw.set_meas_date(datetime(2024, 5, 6, tzinfo=UTC) if dated else None)
+    raw.set_annotations(mne.Annotations([4.5, 9], [0.5, 0], ["map", "7"]))
+    return raw.crop(3)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: frame(COLUMNS),
+        lambda: frame(COLUMNS).convert_dtypes().set_axis([5, 3]),
+        lambda: pa.table(COLUMNS),
+        lambda: frame({"Start (ms)": [1500, 6000], "End (ms)": [2000, 6000], "type": ["map", 7.0]}),
+        lambda: frame({"time": [1.5, 2, 6], "label": ["map start", "map end", "7"]}),
+        lambda: mne.Annotations([1.5, 6], [0.5, 0], ["map", "7"]),
+        lambda: reversed(EVENTS),
+    ],
+)
+def test_events_of_every_kind(make):
+    assert Recording(eeg(), 100, NAMES, events=make()).events == EVENTS
+    assert Recording.from_mne(cropped_raw(), events=make()).events == EVENTS
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_cropped_raws_own_annotations_count_from_its_first_sample(dated):
+    raw = cropped_raw(dated)
+    pytest.importorskip("pandas")
+    for events in (None, raw.annotations, raw.annotations.copy(), raw.annotations.to_data_frame()):
+        assert Recording.from_mne(raw, events=events).events == EVENTS
+
+
+def test_an_events_array_counts_from_the_start_of_acquisition():
+    array = np.array([[450, 0, 1], [900, 0, 7]])
+    assert Recording.from_mne(cropped_raw(), events=array).events == [Event(1.5, 0, "1"), EVENTS[1]]
+    assert Recording.from_mne(cropped_raw(), events=array[:0]).events == []
+    with pytest.raises(InputError, match="from_mne"):
+        Recording(eeg(), 100, NAMES, events=array)
+    with pytest.raises(InputError, match="three whole numbers"):
+        Recording.from_mne(cropped_raw(), events=array / 7)
+
+
+@pytest.mark.parametrize(
+    ("events", "message"),
+    [
+        ("glances.csv", "read_recording"),
+        ([1.5, 6], "float"),
+        (7, "int"),
+        (pa.table({"when": [1]}), "no column of onsets.*when"),
+        (pa.table({"onset": ["soon"]}), "Row 0.*soon"),
+        (pa.table({"onset": [1, None]}), "Row 1.*no onset"),
+        (pa.table({"start": [2], "end": [1]}), "ends before"),
+        (pa.table({"onset": [datetime(2024, 5, 6)]}), "dates"),
+    ],
+)
+def test_other_events_are_refused_clearly(events, message):
+    with pytest.raises(InputError, match=message):
+        Recording(eeg(), 100, NAMES, events=events)
+
+
+def test_a_recording_does_not_change_with_its_raw():
+    raw = make_raw(eeg() * 1e-6)
+    recording = Recording.from_mne(raw)
+    raw.filter(1, 10, verbose="error").pick(["Oz"])
+    np.testing.assert_allclose(recording.data, eeg())
+
+
+def test_as_recording_takes_a_raw_and_refuses_the_rest():
+    recording = as_recording(cropped_raw(), "fit")
+    assert recording.events == EVENTS
+    assert as_recording(recording, "fit") is recording
+    with pytest.raises(InputError, match=r"fit takes .* not ndarray"):
+        as_recording(eeg(), "fit")
+
+
+def test_a_bad_span_is_missing_signal_unless_it_is_the_label():
+    data = eeg()
+    marks = mne.Annotations([2, 5, 7], [1, 0.5, 0], ["BAD_blink", "bad move", "badge"])
+    recording = Recording(data, 100, NAMES, marks).crop(1)
+    assert recording.events == [Event(6, 0, "badge")]
+    assert list(np.flatnonzero(np.isnan(recording.data[0]))) == [*range(100, 200), *range(400, 450)]
+    assert as_recording(recording, "fit", "*") is recording
+    blinks = as_recording(recording, "fit", "bad_blink")
+    assert blinks.events == [Event(1, 1, "BAD_blink"), Event(6, 0, "badge")]
+    assert list(np.flatnonzero(np.isnan(blinks.data[0]))) == [*range(400, 450)]
+    np.testing.assert_array_equal(data, eeg())
