@@ -71,6 +71,29 @@ def test_a_sender_that_stalls_and_catches_up_has_lost_nothing():
     assert gridded(numbers, stamps)[0].gaps == 0
 
 
+@pytest.mark.parametrize("size", [1, 10, 100])
+@pytest.mark.parametrize("pace", [1.25, 2, 20])
+@pytest.mark.parametrize("lost", [0, 100])
+def test_a_stall_is_no_loss_however_slowly_it_is_made_up(size, pace, lost):
+    """Each chunk is stamped as it is sent, which for 0.8 s is not at all."""
+    numbers = np.delete(np.arange(5000 + lost), range(2000, 2000 + lost))
+    due = numbers[size - 1 :: size] / RATE
+    first = 2000 // size
+    due[first:] = np.maximum(due[first:], due[first] + 0.8 + (due[first:] - due[first]) / pace)
+    stamps = 100 + (due[:, None] - np.arange(size)[::-1] / RATE).ravel()
+    grid, values, places = gridded(numbers, stamps, size)
+    assert (grid.gaps, grid.lost) == (lost > 0, lost)
+    assert np.array_equal(values, numbers)
+    assert np.array_equal(places, numbers)
+
+
+def test_frequent_gaps_do_not_add_up_to_a_delay():
+    grid, numbers = Grid(RATE), np.flatnonzero(np.arange(5000) % 25 != 24)
+    for part in numbers.reshape(-1, 10):
+        grid.add(part[None].astype(float), 100 + part / RATE)
+        assert part[-1] - grid.position < 0.4 * RATE
+
+
 def test_doubled_and_reordered_samples_are_put_right():
     numbers, stamps = stamped("exact", 1000)
     sent = np.array([*range(200), 198, 199, *range(200, 507), 508, 507, *range(509, 1000)])

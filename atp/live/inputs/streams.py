@@ -18,6 +18,8 @@ from atp.live.timing.timeline import Timeline
 _CLOSING_SECONDS = 5.0
 # A stream that has not come by now is mentioned, while the search goes on.
 _MENTION_SECONDS = 4.0
+# After we ourselves were held up for this long, the readers get as long again to be heard.
+_STALL_SECONDS = 0.3
 
 
 class MarkerIntake:
@@ -49,7 +51,7 @@ class Inputs:
         self.intakes, self.markers = list(intakes), [MarkerIntake(each) for each in markers]
         self.timeline, self._wait = Timeline(), wait
         # When the oldest packet of the last batch arrived.
-        self.oldest_arrival = self._begun = now()
+        self.oldest_arrival = self._begun = self._looked = self._woken = now()
         self._queue: Queue[tuple[Reader, News]] = Queue()
         self._every: list[Intake | MarkerIntake] = [*self.intakes, *self.markers]
         self._owners = {each.reader: each for each in self._every}
@@ -82,10 +84,17 @@ class Inputs:
                 self._refuse(intake, str(news.cause))
             else:
                 calls += self._stop(intake, news)
-        for intake in self.intakes:
-            if intake.state == "live" and intake.is_silent and self._queue.empty():
-                calls += intake.stop(self.timeline)
+        for intake in self._silent():
+            calls += intake.stop(self.timeline)
         return [*self._placed_markers(), *calls]
+
+    def _silent(self) -> list[Intake]:
+        silent = [each for each in self.intakes if each.state == "live" and each.is_silent]
+        before, self._looked = self._looked, now()
+        if self._looked - before > _STALL_SECONDS:
+            self._woken = self._looked
+        is_sure = self._looked - self._woken > _STALL_SECONDS and self._queue.empty()
+        return silent if is_sure else []
 
     def last_calls(self) -> list[Call]:
         return [call for intake in self.intakes for call in intake.flush(self.timeline)]

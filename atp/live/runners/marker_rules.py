@@ -38,7 +38,7 @@ class MarkerRules:
             self._ignored.add(label)
             notice(
                 f"Marker {quoted(text)} is not about {quoted(self.label)}, so it is only logged. "
-                "To use it, give --label, or --start-marker and --end-marker."
+                "To use it, give --label, or --set start_marker=TEXT and --set end_marker=TEXT."
             )
         return ()
 

@@ -1,16 +1,18 @@
 """Puts timestamped samples on a regular grid, and finds the gaps, as they arrive.
 
 A sample's lateness is its stamp less its place on the grid. Jitter raises lateness and lets it
-fall again, whereas lost samples raise it for good. So after a rise, samples are held back until
-it falls or a short time has passed. No decision waits for that after a true gap, since none is
-due until a window has filled.
+fall again, as does a sender that stalls and catches up, whereas lost samples raise it for good.
+So after a rise, samples are held back until it has fallen, or has stayed level for a short time.
+Few decisions wait for that after a true gap, since none is due until a window has filled.
 """
 
 import numpy as np
 
 from atp.io.session_log.calls import Block, grid_block
 
-_HOLD_SECONDS, _HISTORY_SECONDS = 0.3, 3.0
+_HOLD_SECONDS, _LONGEST_HOLD_SECONDS, _HISTORY_SECONDS = 0.3, 4.0, 3.0
+# Lateness that falls by this much in the time of a hold is a sender catching up.
+_LEAST_FALL_SECONDS = 0.01
 _LEAST_JITTER_SECONDS = 0.05
 
 
@@ -26,9 +28,13 @@ class Grid:
         self._history = np.empty(0)
         self._held: tuple[np.ndarray, np.ndarray] | None = None
         self._last: tuple[np.ndarray, np.ndarray] | None = None
+        # For each packet with samples among those held, how many samples have come after it.
+        self._since_packets = np.empty(0, dtype=np.int64)
 
     def add(self, samples: np.ndarray, stamps: np.ndarray) -> list[Block]:
         samples, stamps = self._without_doubles(samples, stamps)
+        earlier = self._since_packets if self._held else self._since_packets[:0]
+        self._since_packets = np.append(earlier + len(stamps), 0)
         if self._held:
             samples, stamps = np.hstack([self._held[0], samples]), np.append(self._held[1], stamps)
         return self._release(*self._in_order(samples, stamps), patient=True)
@@ -69,7 +75,7 @@ class Grid:
             if count:
                 blocks.append(self._block(samples[:, :count], lateness[:count]))
                 samples, stamps = samples[:, count:], stamps[count:]
-            elif patient and stamps[-1] - stamps[0] < _HOLD_SECONDS:
+            elif patient and self._may_fall(stamps, lateness):
                 self._held = samples, stamps
                 break
             else:
@@ -77,6 +83,16 @@ class Grid:
                 self.position, self._missing = self.position + missing, self._missing + missing
                 self.gaps, self.lost = self.gaps + 1, self.lost + missing
         return blocks
+
+    def _may_fall(self, stamps: np.ndarray, lateness: np.ndarray) -> bool:
+        """A packet is often stamped as one, so only later packets can show that lateness stays."""
+        if stamps[-1] - stamps[0] > _LONGEST_HOLD_SECONDS:
+            return False
+        self._since_packets = self._since_packets[self._since_packets < len(stamps)]
+        ends = len(stamps) - 1 - self._since_packets
+        is_recent = stamps[ends] > stamps[-1] - _HOLD_SECONDS
+        before = lateness[ends[~is_recent]].min(initial=np.inf)
+        return bool(lateness[ends[is_recent]].min() < before - _LEAST_FALL_SECONDS)
 
     def _first_rise(self, lateness: np.ndarray) -> tuple[int, float]:
         """How many samples come before lateness rises and stays up, and by how much it does."""
