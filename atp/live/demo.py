@@ -7,8 +7,8 @@ from time import sleep
 import numpy as np
 from numpy.typing import ArrayLike
 
+from atp.core.events.pairing import HAZARD
 from atp.core.recording import Event, Recording
-from atp.io.events.markers import HAZARD
 from atp.live.sources.base import Layout
 from atp.live.sources.playback import Stamped, paced
 from atp.live.start import Summary, run

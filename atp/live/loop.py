@@ -8,9 +8,10 @@ from atp.core.errors import notice
 from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
 from atp.live.actions.message import Message
 from atp.live.actions.workers import Worker
+from atp.live.inputs.missing_marks import MissingMarks
 from atp.live.inputs.streams import Inputs
 from atp.live.log.writer import LogWriter
-from atp.live.runners.base import Cue, Runner, Status, apply, finish
+from atp.live.runners.base import Cue, LostChannels, Runner, Status, apply, finish, row_and_cue
 from atp.live.sources.base import now
 
 _IDLE_SECONDS, _REVIEW_SECONDS = 0.05, 0.1
@@ -60,6 +61,9 @@ class Loop:
         # The seconds for which a row has been due.
         self.undecided = self._row_due_from = self._reviewed = 0.0
         self._told_undecided = False
+        self.missing_marks = MissingMarks(inputs)
+        # The channels that have been out at any time, in that order.
+        self.ever_out: dict[str, None] = {}
 
     def run(self, stop: Event) -> None:
         inputs = self.inputs
@@ -78,6 +82,7 @@ class Loop:
         self._hand_on(finish(self.runner))
         self.worst_lag = worst_lag
         inputs.check_arrivals(closing=True)
+        self.missing_marks.close(self.runner.awaits_marks)
 
     def _open(self, call: Open) -> None:
         apply(self.runner, call)
@@ -110,8 +115,11 @@ class Loop:
 
     def _hand_on(self, outputs: list[Output]) -> None:
         for output in outputs:
-            row, cue = self.runner.row(output), self.runner.cue(output)
+            row, cue = row_and_cue(self.runner, output)
             self.steps, self.cues = self.steps + (row is not None), self.cues + (cue is not None)
+            if isinstance(output, LostChannels):
+                cue = Cue(output.text)
+                self.ever_out |= dict.fromkeys(output.channels)
             if row is not None:
                 self._row_due_from = output.time
                 if self._told_undecided:
@@ -157,6 +165,7 @@ class Loop:
         if has_signal and is_long and not self._told_undecided:
             self._told_undecided = True
             self._tell("decisions_stopped", "No decisions: check the signal", True)
+        self.missing_marks.review(self.runner.awaits_marks)
         if self.board:
             self.board.refresh(self, status)
 

@@ -1,12 +1,13 @@
 """Sets up a live session, runs it, and keeps what it made."""
 
 import gc
+import json
 import math
 import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from threading import Event, current_thread, main_thread
@@ -18,6 +19,7 @@ from atp import __version__
 from atp.core.errors import InputError, notice
 from atp.io.read_options import ReadOptions
 from atp.live.actions.workers import Action, make_worker
+from atp.live.flags import session_options
 from atp.live.inputs.streams import Inputs
 from atp.live.inputs.wiring import Stream, Streams, as_list, make_intakes, make_reader
 from atp.live.log.writer import LogWriter
@@ -32,7 +34,10 @@ _SWITCH_SECONDS = 0.0005
 
 @dataclass
 class Summary:
-    """`seconds` of session gave `decisions` steps and `advice` cues. A path may be None."""
+    """`seconds` of session gave `decisions` steps and `advice` cues. A path may be None.
+
+    `lost_channels` are those that were out at any time.
+    """
 
     seconds: float
     decisions: int
@@ -42,6 +47,7 @@ class Summary:
     session: str | None = None
     saved: str | None = None
     problems: list[str] = field(default_factory=list)
+    lost_channels: list[str] = field(default_factory=list)
 
 
 def run(
@@ -63,34 +69,40 @@ def run(
     channels: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     stop: Event | None = None,
+    trigger: str | None = None,
+    **flags: Any,
 ) -> Summary:
     """Run live until `duration` seconds of signal, the streams' end, Ctrl-C, or `stop` is set.
 
     `model` is a Predictor, a saved model's path, a monitor's name, or None to calibrate first.
-    The keywords are the flags of `atp live`; `options` is its `--set`. Nothing is written without
-    `out` or `save`.
+    Every flag of `atp live` is a keyword; `actions` is its `--action`, and `options` its `--set`.
+    Nothing is written without `out` or `save`.
     """
-    options, stop = dict(options or {}), stop or Event()
+    actions, as_json = (
+        [*as_list(actions), *as_list(flags.pop("action", None))],
+        flags.pop("json", 0),
+    )
+    options, stop = {**session_options(flags), **(options or {})}, stop or Event()
     limit = math.inf if duration is None else number(0.001, 1e9, " s")("--duration", duration)
     runner = make_runner(model, options)
     log_path, save_path = _destinations(out, save)
-    reading = ReadOptions(unit=unit, channels=channels, exclude=exclude)
+    reading = ReadOptions(unit=unit, channels=channels, exclude=exclude, trigger=trigger)
     inputs = Inputs(
-        make_intakes(runner.inputs, stream, reading, lan),
+        make_intakes(runner.inputs, stream, reading, lan, as_list(markers)),
         [make_reader(each, lan) for each in as_list(markers)],
         number(0, math.inf, " s")("--timeout", timeout),
     )
-    if "lsl" in as_list(actions):
+    if "lsl" in actions:
         from atp.live.sources.lsl import load
 
         load(lan)
-    workers = [make_worker(each, runner, name) for each in as_list(actions)]
+    workers = [make_worker(each, runner, name) for each in actions]
     loop, saved, problems = Loop(runner, inputs, workers, None, limit), None, []
     with _stopped_by_signals(stop), ExitStack() as closing:
         if dashboard:
             from atp.live.dashboard.server import serve
 
-            loop.board, address = closing.enter_context(serve(runner, port))
+            loop.board, address = closing.enter_context(serve(runner, port, _name_of(model)))
             print(f"Dashboard: {address}", file=sys.stderr, flush=True)
         for worker in workers:
             worker.start()
@@ -116,7 +128,7 @@ def run(
     problems += [worker.problem for worker in workers if worker.problem]
     for problem in problems:
         notice(problem)
-    return Summary(
+    summary = Summary(
         min(limit, max(each.time for each in inputs.intakes)),
         loop.steps,
         loop.cues,
@@ -125,7 +137,17 @@ def run(
         str(log_path) if loop.log and loop.log.has_samples else None,
         saved,
         problems + ([loop.log.problem] if loop.log and loop.log.problem else []),
+        list(loop.ever_out),
     )
+    if as_json:
+        print(json.dumps(asdict(summary), indent=2))
+    return summary
+
+
+def _name_of(model: Any) -> str:
+    if isinstance(model, str | Path):
+        return Path(model).name
+    return "calibrate" if model is None else type(model).__name__
 
 
 def _destinations(out: str | Path | None, save: str | Path | None) -> tuple[Path | None, ...]:

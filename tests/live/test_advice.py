@@ -3,7 +3,8 @@ import pytest
 
 import atp
 from atp import Advisor
-from atp.io.events.markers import events_of, markers_of, parse_marker
+from atp.core.events.pairing import events_of, parse_marker
+from atp.io.events.markers import markers_of
 from atp.live.log.replay import replay_recording
 from atp.predictor import parts_of
 from helpers.drives import by_hand, fitted, later_part

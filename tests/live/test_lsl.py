@@ -13,7 +13,7 @@ import atp
 from atp.live import run
 from atp.live.sources import lsl
 from atp.live.sources.base import now
-from atp.live.sources.lsl_source import LslSource
+from atp.live.sources.inlets.markers import LslMarkers
 from helpers.drives import fitted, later_part
 from helpers.rigs import PATIENCE, Rig, atp_process, inlet, unique, until
 
@@ -131,26 +131,18 @@ def test_an_outlet_that_dies_and_returns_with_other_channels(tmp_path):
     assert np.array_equal(data[:, -640:], sent)
 
 
-@pytest.mark.parametrize(
-    ("kind", "sfreq", "sent", "texts"),
-    [
-        ("int32", 0, [251, 251], ["251", "251"]),
-        ("float32", 100, [0, 7, 7, 0, 7], ["", "7", "", "", "7"]),
-        ("string", 0, [b"caf\xe9"], ["caf\ufffd"]),
-    ],
-)
-def test_kinds_of_marker_stream_from_another_machine(kind, sfreq, sent, texts, monkeypatch):
+def test_markers_from_another_machine(monkeypatch):
     monkeypatch.setattr("socket.gethostname", lambda: "elsewhere")
     name, heard = unique("it's"), []
-    outlet, source = lsl.make_outlet(name, "Markers", ["m"], kind, sfreq), LslSource(name, True)
+    outlet, source = lsl.make_outlet(name, "Markers", ["m"], "string"), LslMarkers(name)
     until(source.open)
     assert outlet.wait_for_consumers(PATIENCE)
     stamp = now()
-    for value in sent:
-        outlet.push_sample([value], stamp - lsl.clock_offset())
-    until(lambda: heard.extend(zip(*source.read(), strict=True)) or len(heard) == len(texts))
-    assert [text for text, _ in heard] == texts
-    assert [time for _, time in heard] == pytest.approx([stamp] * len(texts), abs=0.1)
+    for _ in range(2):
+        outlet.push_sample([b"caf\xe9"], stamp - lsl.clock_offset())
+    until(lambda: heard.extend(zip(*source.read(), strict=True)) or len(heard) == 2)
+    source.close()
+    assert heard == [("caf\ufffd", pytest.approx(stamp, abs=0.1))] * 2
 
 
 def test_streams_are_listed_and_a_missing_one_is_explained(atp_cli, model_file, tmp_path):

@@ -12,7 +12,7 @@ import atp
 from atp.live import Layout, run
 from atp.live.actions.message import Message
 from atp.live.actions.sound import Speaker
-from atp.live.inputs.wiring import parse_options
+from atp.live.flags import parse_options
 from atp.live.runners.base import Cue, Input, Runner
 from atp.live.sources.base import now
 from helpers.rigs import Scripted, until

@@ -28,10 +28,15 @@ def command(
     ] = None,
     stream: Annotated[
         list[str] | None,
-        _names("--stream", "[INPUT=]NAME", "An LSL stream. Default: the only one of type EEG."),
+        _names(
+            "--stream",
+            "[INPUT=]NAME",
+            "An LSL stream's name, type=TYPE or source_id=ID. Default: the only one of type EEG.",
+        ),
     ] = None,
     markers: Annotated[
-        list[str] | None, _names("--markers", "NAME", "An LSL stream of marks and hazard flags.")
+        list[str] | None,
+        _names("--markers", "NAME", "An LSL stream of marks and hazard flags, named likewise."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new file for the session. Default: named by the time.")
@@ -62,6 +67,9 @@ def command(
         str | None, _names("--channels", "A,B,...", "Default: all that look like EEG.")
     ] = None,
     exclude: Annotated[str | None, _names("--exclude", "A,B,...", "Channels to leave out.")] = None,
+    trigger: Annotated[
+        str | None, _names("--trigger", "NAME", "A channel of codes. Default: found by its name.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a predictor or a monitor on live streams, and log the session."""
@@ -71,10 +79,10 @@ def command(
     from dataclasses import asdict
 
     from atp.cli.shared.display import print_json
-    from atp.live.inputs.wiring import parse_options
+    from atp.core.quoting import listed
+    from atp.live.flags import parse_options
     from atp.live.start import run
 
-    calibration = {} if calibrate is None else {"calibrate": calibrate}
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         summary = run(
             model,
@@ -84,7 +92,8 @@ def command(
             out=out or time.strftime("session-%Y%m%d-%H%M%S.atplog"),
             save=save,
             duration=duration,
-            options={**settings, **calibration, **parse_options(options)},
+            calibrate=calibrate,
+            options={**settings, **parse_options(options)},
             dashboard=dashboard,
             port=port,
             name=name,
@@ -93,6 +102,7 @@ def command(
             unit=unit,
             channels=channels,
             exclude=exclude,
+            trigger=trigger,
         )
     if as_json:
         print_json(asdict(summary))
@@ -101,5 +111,7 @@ def command(
         f"{summary.seconds:.1f} s of signal: {summary.decisions} decisions, {summary.advice} "
         f"pieces of advice, {summary.lost_samples} samples lost."
     )
+    if summary.lost_channels:
+        print(f"Channels that were out for a time: {listed(summary.lost_channels, 40)}.")
     for path in filter(None, (summary.session, summary.saved)):
         print(f"Wrote {path}")

@@ -24,7 +24,7 @@ def command(
     from atp.io.output_folder import output_folder, tell_leftovers
     from atp.io.read import read_recording
     from atp.io.session_log.format import is_session
-    from atp.live.inputs.wiring import parse_options
+    from atp.live.flags import parse_options
     from atp.live.log.parquet_output import alarm_counts, write_outputs
     from atp.live.log.replay import replay_recording, replay_session
     from atp.saving.archive import check_new

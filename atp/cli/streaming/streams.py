@@ -14,6 +14,6 @@ def command(lan: LanFlag = False, as_json: JsonFlag = False) -> None:
         print_json({"streams": streams})
     elif streams:
         rows = [[f"{v:g}" if isinstance(v, float) else str(v) for v in s.values()] for s in streams]
-        print_table("Streams", ["Name", "Type", "Channels", "Hz", "Host"], rows)
+        print_table("Streams", ["Name", "Type", "Channels", "Hz", "Host", "Source id"], rows)
     else:
         print(f"No streams were found. {scope()}")

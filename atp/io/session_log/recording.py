@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.core.spans import TARGETS
-from atp.io.events.markers import events_of
+from atp.core.events.pairing import events_of
 from atp.io.read_options import ReadOptions
 from atp.io.session_log.calls import Marker, Open, Push
 from atp.io.session_log.format import SAMPLE_TYPES
+from atp.io.session_log.named_markers import renamed
 from atp.io.session_log.reader import SessionLog
 from atp.io.source import Gap, Signal, Source
 
@@ -19,13 +19,13 @@ def read_session(path: Path, options: ReadOptions) -> Source:
     """The samples stay on disk until they are asked for."""
     log, eeg = SessionLog(path), None
     settings = log.header["options"]
-    renamed = {str(settings[f"{k}_marker"]): k for k in TARGETS if f"{k}_marker" in settings}
     starts, places, gaps, markers = [0], [], [], []
     for entry in log.entries():
         if isinstance(entry, Open) and entry.eeg and eeg is None:
             eeg = entry
         elif isinstance(entry, Marker):
-            markers.append((max(entry.time, 0.0), renamed.get(entry.text, entry.text)))
+            if text := renamed(entry.text, settings):
+                markers.append((max(entry.time, 0.0), text))
         elif isinstance(entry, Push) and eeg and entry.name == eeg.name:
             if log.record["missing"]:
                 gaps.append(Gap(starts[-1], log.record["missing"]))

@@ -1,15 +1,17 @@
 """What the dashboard shows. The loop adds to it cheaply, and the server's thread does the rest."""
 
 from collections import deque
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from atp.core.quoting import listed
 from atp.io.session_log.calls import Block, Call, Marker, Open, Push
 from atp.live.actions.message import Message
 from atp.live.dashboard.quality import TRACE_SECONDS, describe_stream, plain
 from atp.live.loop import BEHIND_SECONDS, Loop
-from atp.live.runners.base import Runner, Status
+from atp.live.runners.base import LostChannels, Runner, Status
 from atp.live.sources.base import now
 
 _STALLED_SECONDS = 2.0
@@ -22,8 +24,9 @@ _SIGNAL_STATES = {
 
 
 class Board:
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
+    def __init__(self, runner: Runner, model: str) -> None:
+        self._runner, self._model = runner, model
+        self._out: list[str] = []
         self._opened: dict[str, Open] = {}
         self._blocks: dict[str, deque[Block]] = {}
         self._rows: deque[list[float]] = deque(maxlen=10_000)
@@ -49,6 +52,8 @@ class Board:
             self._rows.append([time, *message.row])
             while self._rows[0][0] < time - _CHART_SECONDS:
                 self._rows.popleft()
+        if isinstance(message.output, LostChannels):
+            self._out = message.output.channels
         if message.cue:
             self._cues.append((time, message.cue.text, bool(message.cue.warning)))
 
@@ -63,11 +68,17 @@ class Board:
             "state": state,
             "headline": headline,
             "time": time,
-            "problems": _problems(loop),
+            "problems": [*self._channel_problem(state), *_problems(loop)],
+            "lost_channels": self._out,
+            "sources": [("Model", self._model), *self._runner.about().items(), *_streams(loop)],
             "figures": [*figures.items(), ("Samples lost", f"{lost:,}")],
             "live": [each.input.name for each in inputs.intakes if each.state == "live"],
         }
         self._refreshed = now()
+
+    def _channel_problem(self, state: str) -> list[str]:
+        outcome = "Check their contact." if state == "blind" else "ATP carries on with the rest."
+        return [f"Channels out: {listed(self._out)}. {outcome}"] if self._out else []
 
     def _headline(self, loop: Loop, status: Status, time: float) -> tuple[str, str]:
         """Blind outranks everything: without decisions, the lack of a warning means nothing."""
@@ -88,7 +99,7 @@ class Board:
             return "warning" if status.warning else "idle", status.headline
         return "watching", text if is_recent else status.headline
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, chosen: Mapping[str, Sequence[int]]) -> dict[str, Any]:
         """Called on the server's thread. Each `copy` is atomic, so the loop never waits."""
         summary, streams = dict(self._summary), []
         if now() - self._refreshed > _STALLED_SECONDS:
@@ -96,12 +107,15 @@ class Board:
         for name, opened in self._opened.copy().items():
             if blocks := list(self._blocks[name].copy()):
                 is_live = name in summary.get("live", ())
-                streams.append({"name": name, "live": is_live, **describe_stream(opened, blocks)})
+                described = describe_stream(opened, blocks, chosen.get(name))
+                streams.append({"name": name, "live": is_live, **described})
         names = ["time", *self._runner.columns]
         rows = np.array(self._rows.copy(), dtype=float).reshape(-1, len(names))
         return {
             "problems": [],
             "figures": [],
+            "sources": [],
+            "lost_channels": [],
             **summary,
             "streams": streams,
             "plots": [plot._asdict() for plot in self._runner.plots],
@@ -112,6 +126,17 @@ class Board:
             ],
             "cues": list(self._cues.copy())[::-1],
         }
+
+
+def _streams(loop: Loop) -> list[tuple[str, str]]:
+    streams = []
+    for each in loop.inputs.intakes:
+        rate = f", {each.opened.sfreq:g} Hz" if each.opened and each.opened.sfreq else ""
+        name = "EEG" if each.input.name == "eeg" else each.input.name.capitalize()
+        streams.append((name, each.reader.title + rate))
+    markers = [each.reader.title for each in loop.inputs.markers]
+    markers += [f"channel {name}" for each in loop.inputs.intakes for name in each.trigger_channels]
+    return [*streams, ("Markers", ", ".join(markers) or "none")]
 
 
 def _problems(loop: Loop) -> list[str]:
@@ -128,6 +153,8 @@ def _problems(loop: Loop) -> list[str]:
             for each in inputs.markers
             if each.state != "live"
         ),
+        *(getattr(each.reader.source, "fault", "") for each in inputs.markers),
+        loop.missing_marks.problem,
         *(worker.problem for worker in loop.workers),
         loop.log and loop.log.problem,
     ]

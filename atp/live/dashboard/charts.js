@@ -1,7 +1,7 @@
 // Draws traces and plots. The right edge is always now, so a lost stream leaves a growing blank.
 
 const COLOURS = ["#1d4f7c", "#d97706", "#0f766e", "#7c3aed"];
-const FAINT = "#5d6875", RED = "#b3151b";
+const FAINT = "#5d6875", RED = "#b3151b", GRID = "#e5e8ec";
 const LEFT = 64, TOP = 20, BOTTOM = 18;
 const TRACE_SECONDS = 5, PLOT_SECONDS = 30;
 
@@ -15,7 +15,7 @@ function frame(canvas, now, seconds) {
   const x = (time) => width - 2 - ((now - time) / seconds) * (width - 2 - LEFT);
   const tick = seconds > 10 ? 5 : 1, floor = height - BOTTOM;
   for (let time = Math.max(0, Math.ceil((now - seconds) / tick) * tick); time <= now; time += tick) {
-    pen.fillStyle = "#e5e8ec";
+    pen.fillStyle = GRID;
     pen.fillRect(x(time), TOP, 1, floor - TOP);
     label(pen, `${time} s`, x(time) - 8, height - 3);
   }
@@ -40,25 +40,37 @@ function line({ pen, x }, times, values, y, colour, pause) {
   pen.stroke();
 }
 
-export function drawTraces(canvas, stream, now) {
+// Steps of 1, 2 or 5 times a power of ten, from at or under `low` to at or over `high`.
+export function roundTicks(low, high) {
+  const rough = (high - low || Math.abs(high) || 1) / 4, power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((each) => each * power >= rough * 0.999);
+  const first = Math.floor(low / step + 1e-9), last = Math.max(first + 1, Math.ceil(high / step - 1e-9));
+  return Array.from({ length: last - first + 1 }, (_, i) => Number(((first + i) * step).toPrecision(12)));
+}
+
+export function drawTraces(canvas, stream, now, out) {
   canvas.style.height = `${TOP + BOTTOM + 34 * stream.traces.length}px`;
   const chart = frame(canvas, now, TRACE_SECONDS);
   const room = (chart.floor - TOP) / stream.traces.length;
   stream.traces.forEach(({ channel, heights }, row) => {
     const middle = TOP + (row + 0.5) * room;
     const y = (height) => middle - (height / 100) * room * (stream.eeg ? 1 : 0.45);
-    label(chart.pen, channel, 0, middle + 4, FAINT, LEFT - 4);
-    line(chart, stream.times, heights, y, COLOURS[0], stream.eeg ? 0.1 : 1);
+    const isOut = stream.eeg && out.includes(channel);
+    label(chart.pen, channel, 0, middle + 4, isOut ? RED : FAINT, LEFT - 4);
+    line(chart, stream.times, heights, y, isOut ? RED : COLOURS[0], stream.eeg ? 0.1 : 1);
   });
 }
 
 export function drawPlot(canvas, plot, { time: now, columns, markers, patience }) {
   const chart = frame(canvas, now, PLOT_SECONDS), { pen, x, floor } = chart;
   const known = plot.lines.flatMap((name) => columns[name]).filter((value) => value !== null);
-  const low = Math.min(...known), high = Math.max(...known);
-  const y = (value) => floor - 4 - ((value - low) / (high - low || 1)) * (floor - TOP - 32);
-  for (const value of known.length ? [low, (low + high) / 2, high] : []) {
-    label(pen, `${Number(value.toPrecision(3))}`, 0, y(value) + 4);
+  const ticks = known.length ? roundTicks(Math.min(...known), Math.max(...known)) : [];
+  const low = ticks[0], high = ticks.at(-1);
+  const y = (value) => floor - 4 - ((value - low) / (high - low)) * (floor - TOP - 32);
+  for (const value of ticks) {
+    label(pen, `${value}`, 0, y(value) + 4, FAINT, LEFT - 4);
+    pen.fillStyle = GRID;
+    pen.fillRect(LEFT, y(value), x(now) - LEFT, 1);
   }
   pen.fillStyle = "#f6c6c8";
   columns[plot.flag]?.forEach((flag, i) => {

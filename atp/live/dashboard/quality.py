@@ -8,16 +8,20 @@ import numpy as np
 from atp.io.session_log.calls import Block, Open
 
 TRACE_SECONDS, _JUDGED_SECONDS = 5.0, 1.0
-_POINTS, _MOST_TRACES = 250, 8
+_POINTS, _USUAL_TRACES = 250, 8
 _JUMP_MICROVOLTS, _NOISY_MICROVOLTS = 1000.0, 150.0
 
 
-def describe_stream(opened: Open, blocks: Sequence[Block]) -> dict[str, Any]:
-    """Only some channels are drawn, evenly chosen, but all are judged."""
+def describe_stream(
+    opened: Open, blocks: Sequence[Block], chosen: Sequence[int] | None
+) -> dict[str, Any]:
+    """All channels are judged. The `chosen` rows are drawn, or else a few, evenly spread."""
     times = np.concatenate([block.times for block in blocks])
     recent = times > times[-1] - TRACE_SECONDS
     samples, times = np.hstack([block.samples for block in blocks])[:, recent], times[recent]
-    rows = np.linspace(0, len(samples) - 1, min(len(samples), _MOST_TRACES)).round().astype(int)
+    if chosen is None:
+        chosen = np.linspace(0, len(samples) - 1, min(len(samples), _USUAL_TRACES)).round().tolist()
+    rows = np.flatnonzero(np.isin(np.arange(len(samples)), chosen))
     stride = -(-len(times) // _POINTS)
     # Points keep to the same samples from frame to frame, or the traces would shimmer.
     first = -round(times[0] * opened.sfreq) % stride if opened.eeg else 0
@@ -32,7 +36,7 @@ def describe_stream(opened: Open, blocks: Sequence[Block]) -> dict[str, Any]:
         "eeg": opened.eeg,
         "times": times[first::stride].round(3).tolist(),
         "traces": [
-            {"channel": opened.channels[row], "heights": plain(line, whole=True)}
+            {"channel": opened.channels[row], "row": int(row), "heights": plain(line, whole=True)}
             for row, line in zip(rows, heights, strict=True)
         ],
         "quality": [list(each) for each in zip(opened.channels, words, strict=True)],

@@ -1,5 +1,6 @@
 """Serves the page and its state on 127.0.0.1. No route changes anything."""
 
+import re
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,6 +49,14 @@ def _is_ours(request: Request) -> bool:
     )
 
 
+def _chosen(request: Request) -> dict[str, list[int]]:
+    """`?eeg=0,3` asks for those rows of that input to be drawn."""
+    return {
+        name: [int(row) for row in re.findall(r"[0-9]{1,5}", rows)]
+        for name, rows in request.query_params.items()
+    }
+
+
 def make_app(board: Board) -> Starlette:
     def route(path: str, file: str | None = None, kind: str | None = None) -> Route:
         content = Path(__file__).with_name(file).read_bytes() if file else None
@@ -56,7 +65,7 @@ def make_app(board: Board) -> Starlette:
             if not _is_ours(request):
                 return PlainTextResponse("Open the address that ATP printed.", 403, _HEADERS)
             if content is None:
-                return JSONResponse(board.snapshot(), headers=_HEADERS)
+                return JSONResponse(board.snapshot(_chosen(request)), headers=_HEADERS)
             return Response(content, headers=_HEADERS, media_type=kind)
 
         return Route(path, answer)
@@ -67,9 +76,9 @@ def make_app(board: Board) -> Starlette:
 
 
 @contextmanager
-def serve(runner: Runner, port: int) -> Iterator[tuple[Board, str]]:
+def serve(runner: Runner, port: int, model: str = "") -> Iterator[tuple[Board, str]]:
     """Gives the board to fill, and the page's address."""
-    board, port = Board(runner), number(0, 65535, whole=True)("--port", port)
+    board, port = Board(runner, model), number(0, 65535, whole=True)("--port", port)
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:

@@ -10,13 +10,15 @@ from atp.core.montage import check_limits, find_channels
 from atp.core.quoting import listed
 from atp.io.assemble import unique_names
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
-from atp.io.signals.channels import pick_eeg
+from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
 from atp.io.signals.units import choose_units, spread
 from atp.io.source import Signal, Source
+from atp.live.inputs.placeholders import by_order, check_counts
 from atp.live.runners.base import Input
 from atp.live.sources.base import Layout
 
-_KINDS = {"exg": "", "trg": "trigger", "stim": "trigger", "marker": "trigger"}
+_TRIGGER_KINDS = ("trg", "stim", "marker", "markers", "trigger", "triggers", "status", "event")
+_KINDS = {"exg": "", **dict.fromkeys(_TRIGGER_KINDS, "trigger")}
 # The unit is judged on this much signal, which is less than any first decision needs.
 JUDGED_SECONDS = 0.25
 
@@ -39,16 +41,27 @@ def _row_of(name: str, names: Sequence[str]) -> int:
     return -1
 
 
+def _eeg_rows(label: str, signals: list[Signal], options: ReadOptions) -> list[int]:
+    rows = pick_eeg(signals, label, options.channels, options.exclude)[0]
+    named = rows_named(options.trigger, [signal.name for signal in signals], label, "--trigger")
+    return [row for row in rows if row not in named]
+
+
 def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptions) -> list[str]:
-    """The channels that a runner is opened with."""
+    """The channels that a runner is opened with. Those matched by order take its own names."""
     signals = _signals(layout)
     names = [signal.name for signal in signals]
     if not wanted.eeg:
         return names
     if not layout.sfreq:
         raise InputError("It states no sampling rate, and EEG needs one. Is it the right stream?")
-    rows = pick_eeg(signals, label, options.channels, options.exclude)[0]
+    rows = _eeg_rows(label, signals, options)
     asked = [_row_of(name, names) for name in wanted.channels]
+    if -1 in asked and by_order(wanted.channels, [names[row] for row in rows]):
+        check_limits(len(rows), layout.sfreq)
+        return list(wanted.channels)
+    if set(asked) == {-1}:
+        check_counts(wanted.channels, [names[row] for row in rows])
     rows += [row for row in dict.fromkeys(asked) if row >= 0 and row not in rows]
     if not rows:
         raise InputError(f"It has no EEG among {listed(names)}. Name the EEG with --channels.")
@@ -56,17 +69,43 @@ def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptio
     return [names[row] for row in rows]
 
 
-class Rows:
-    """Picks `channels` from one connection's samples, with NaN for those that it lacks."""
+def trigger_channels(label: str, layout: Layout, options: ReadOptions) -> list[str]:
+    """Those that --trigger names, or else those that look like one."""
+    signals = _signals(layout)
+    names = [signal.name for signal in signals]
+    named = [names[row] for row in rows_named(options.trigger, names, label, "--trigger")]
+    return named or [signal.name for signal in signals if is_trigger(signal)]
 
-    def __init__(self, label: str, channels: Sequence[str], layout: Layout) -> None:
+
+class Rows:
+    """Picks `channels`, then `triggers`, from one connection's samples. Those it lacks are NaN.
+
+    `options` are given for EEG. `note` has the words to say if it was matched by order.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        channels: Sequence[str],
+        layout: Layout,
+        options: ReadOptions | None,
+        triggers: Sequence[str],
+    ) -> None:
         self._label, self._sfreq, signals = label, layout.sfreq, _signals(layout)
-        names = [signal.name for signal in signals]
-        self._rows = np.array([_row_of(name, names) for name in channels], dtype=np.int64)
-        self.missing = [name for name, row in zip(channels, self._rows, strict=True) if row < 0]
+        names, self.note = [signal.name for signal in signals], ""
+        rows = [_row_of(name, names) for name in channels]
+        if options and -1 in rows:
+            # A stream that has come back may lack a channel that a flag names.
+            with suppress(InputError):
+                eeg = _eeg_rows(label, signals, options)
+                if words := by_order(channels, [names[row] for row in eeg]):
+                    rows, self.note = eeg, f"The channels of {label} {words}"
+        self._rows = np.array([*rows, *(_row_of(name, names) for name in triggers)], dtype=np.int64)
+        self.missing = [name for name, row in zip(channels, rows, strict=True) if row < 0]
         if len(self.missing) == len(channels):
             raise InputError(f"It has none of the channels {listed(list(channels))}.")
-        self._signals = [signals[row] for row in self._rows]
+        self._signals = [signals[row] for row in rows]
+        self.missing += [name for name in triggers if _row_of(name, names) < 0]
         self.gains: np.ndarray | None = None
 
     def pick(self, samples: np.ndarray) -> np.ndarray:
@@ -76,7 +115,7 @@ class Rows:
 
     def in_microvolts(self, picked: np.ndarray, unit: str | None) -> np.ndarray:
         """The unit is judged as a file's is, on the first samples that are not flat."""
-        gains = self.gains
+        gains, eeg = self.gains, picked[: len(self._signals)]
         if gains is None:
             source = Source(
                 f"The stream {self._label}",
@@ -87,9 +126,10 @@ class Rows:
                 lambda rows, start, stop: picked[list(rows), start:stop],
             )
             if picked.shape[1] < 2 and not unit:
-                return np.full_like(picked, np.nan)
-            units = choose_units(source, list(range(len(picked))), unit)
-            gains = np.array([[MICROVOLTS_IN[each]] for each in units])
-            self.gains = gains if unit or spread(picked, source) else None
+                return np.vstack([np.full_like(eeg, np.nan), picked[len(eeg) :]])
+            units = choose_units(source, list(range(len(eeg))), unit)
+            gains = np.ones((len(picked), 1))
+            gains[: len(eeg), 0] = [MICROVOLTS_IN[each] for each in units]
+            self.gains = gains if unit or spread(eeg, source) else None
         with np.errstate(over="ignore"):
             return np.asarray(picked * gains)

@@ -8,7 +8,8 @@ from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.io.read_options import ReadOptions
 from atp.io.session_log.calls import Block, Call, Lost, Open, Push
-from atp.live.inputs.channel_choice import JUDGED_SECONDS, Rows, first_channels
+from atp.live.inputs.channel_choice import JUDGED_SECONDS, Rows, first_channels, trigger_channels
+from atp.live.inputs.triggers import Triggers
 from atp.live.runners.base import Input
 from atp.live.sources.base import Layout, now
 from atp.live.sources.reader import Packet, Reader
@@ -33,7 +34,10 @@ class Intake:
         # What is wrong with the stream as it has come back, if anything.
         self.fault = ""
         self.time = 0.0
+        self.trigger_channels: list[str] = []
+        self._triggers = Triggers(self.label, (), 0.0)
         self._rows: Rows | None = None
+        self._notes = {""}
         self._unjudged: list[tuple[np.ndarray, np.ndarray]] = []
         self._packet_seconds, self._next_notice, self._told = 0.0, 0.0, (0, 0, 0)
 
@@ -50,7 +54,14 @@ class Intake:
         )
         if self.input.eeg and not math.isclose(sfreq, opened.sfreq, rel_tol=1e-4):
             raise InputError(f"It is at {sfreq:g} Hz now, and was at {opened.sfreq:g} Hz.")
-        self._rows = Rows(self.label, opened.channels, layout)
+        options = self._options if self.input.eeg else None
+        if options and not self.opened:
+            self.trigger_channels = trigger_channels(self.label, layout, options)
+            self._triggers = Triggers(self.label, self.trigger_channels, sfreq)
+        self._rows = Rows(self.label, opened.channels, layout, options, self.trigger_channels)
+        if self._rows.note not in self._notes:
+            self._notes.add(self._rows.note)
+            notice(self._rows.note)
         missing = self._rows.missing
         self.set_fault(f"The stream {self.label} lacks {listed(missing)} now." if missing else "")
         self.opened = opened
@@ -111,7 +122,10 @@ class Intake:
             if self.grid and self.leads:
                 timeline.tie(self.grid.origin + self.time, self.time)
             self._report_losses()
-        return [Push(self.input.name, block) for block in blocks]
+        calls: list[Call] = []
+        for markers, block in map(self._triggers.split, blocks):
+            calls += [*markers, Push(self.input.name, block)]
+        return calls
 
     def _report_losses(self) -> None:
         if not (grid := self.grid):

@@ -1,5 +1,6 @@
 """All of a session's streams: what their readers report, as calls in the order to make them."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -10,9 +11,10 @@ import numpy as np
 from atp.core.errors import InputError, notice
 from atp.io.session_log.calls import Call, Marker, Open
 from atp.live.inputs.intake import Intake
+from atp.live.inputs.marker_intake import MarkerIntake
 from atp.live.sources.base import Layout, now
+from atp.live.sources.inlets.markers import LslMarkers
 from atp.live.sources.reader import News, Packet, Reader, Stopped
-from atp.live.timing.clocks import MarkerClock
 from atp.live.timing.timeline import Timeline
 
 _CLOSING_SECONDS = 5.0
@@ -20,28 +22,6 @@ _CLOSING_SECONDS = 5.0
 _MENTION_SECONDS = 4.0
 # After we ourselves were held up for this long, the readers get as long again to be heard.
 _STALL_SECONDS = 0.3
-
-
-class MarkerIntake:
-    def __init__(self, reader: Reader) -> None:
-        self.reader, self.label, self.state = reader, reader.label, "waiting"
-        self.clock = MarkerClock(self.label)
-        self.packets: list[Packet] = []
-
-    def hear(self, news: News) -> None:
-        if isinstance(news, Packet):
-            self.packets.append(news)
-        elif isinstance(news, Layout):
-            if self.state == "lost":
-                notice(f"The markers of {self.label} are back.")
-            self.state = "live"
-        elif isinstance(news.cause, InputError) and self.state == "waiting":
-            raise news.cause
-        elif isinstance(news.cause, EOFError):
-            self.state = "ended"
-        elif self.state == "live":
-            self.state = "lost"
-            notice(f"The markers of {self.label} are lost. Nothing is learned until they return.")
 
 
 class Inputs:
@@ -56,7 +36,10 @@ class Inputs:
         self._every: list[Intake | MarkerIntake] = [*self.intakes, *self.markers]
         self._owners = {each.reader: each for each in self._every}
         self._mentioned: set[Reader] = set()
-        next((each for each in intakes if each.input.eeg), intakes[0]).leads = True
+        self.marker_count = 0
+        self._recent: deque[tuple[int, str]] = deque(maxlen=200)
+        self._leader = next((each for each in intakes if each.input.eeg), intakes[0])
+        self._leader.leads = True
 
     def start(self) -> None:
         self._begun = now()
@@ -86,7 +69,18 @@ class Inputs:
                 calls += self._stop(intake, news)
         for intake in self._silent():
             calls += intake.stop(self.timeline)
-        return [*self._placed_markers(), *calls]
+        calls = [call for call in (*self._placed_markers(), *calls) if not self._is_echo(call)]
+        self.marker_count += sum(isinstance(call, Marker) for call in calls)
+        return calls
+
+    def _is_echo(self, call: Call) -> bool:
+        """As in a file, one event may come both as a marker and on trigger channels."""
+        eeg = self._leader.opened
+        if not (isinstance(call, Marker) and eeg and self._leader.trigger_channels):
+            return False
+        is_echo = (said := (round(call.time * eeg.sfreq), call.text)) in self._recent
+        self._recent.append(said)
+        return is_echo
 
     def _silent(self) -> list[Intake]:
         silent = [each for each in self.intakes if each.state == "live" and each.is_silent]
@@ -128,6 +122,9 @@ class Inputs:
             opened = intake.connect(layout)
             if is_first:
                 open_input(opened)
+            for source in (each.reader.source for each in self.markers):
+                if opened.eeg and isinstance(source, LslMarkers):
+                    source.moment = 1 / opened.sfreq
         except InputError as error:
             why = f"The stream {intake.label} cannot be used. {error}"
             self._refuse(intake, why) if is_first else intake.set_fault(why)
@@ -149,14 +146,8 @@ class Inputs:
         heard = [each for each in self.intakes if each.clock.newest]
         if not heard:
             return []
-        leading, placed = max(heard, key=lambda each: each.leads).clock, []
-        for stream in self.markers:
-            for texts, stamps, arrived in stream.packets:
-                for text, stamp in zip(texts, stamps.tolist(), strict=True):
-                    if text:
-                        time = self.timeline.to_session(stream.clock.align(stamp, arrived, leading))
-                        placed.append(Marker(round(float(time), 8), text))
-            stream.packets = []
+        leading = max(heard, key=lambda each: each.leads).clock
+        placed = [marker for each in self.markers for marker in each.placed(leading, self.timeline)]
         return sorted(placed, key=lambda marker: marker.time)
 
     def check_arrivals(self, closing: bool = False) -> None:

@@ -1,6 +1,5 @@
 """From what the user named to the sources of a runner's inputs."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,26 +11,13 @@ from atp.live.inputs.intake import Intake
 from atp.live.runners.base import Input
 from atp.live.sources import lsl
 from atp.live.sources.base import Source
-from atp.live.sources.lsl_source import LslSource
+from atp.live.sources.inlets.choice import fields_of
+from atp.live.sources.inlets.markers import LslMarkers
+from atp.live.sources.inlets.samples import LslSamples
 from atp.live.sources.reader import Reader
 
 Stream = str | Source
 Streams = Stream | Sequence[Stream] | Mapping[str, Stream] | None
-
-
-def parse_options(assignments: Sequence[str] | None) -> dict[str, Any]:
-    """From `NAME=VALUE`. A value is JSON if it can be, and otherwise text."""
-    options = {}
-    for assignment in assignments or ():
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (name and equals):
-            raise InputError(f"--set takes NAME=VALUE, not {quoted(assignment)}.")
-        try:
-            value = json.loads(text, parse_constant=str)
-        except (ValueError, RecursionError):
-            value = text
-        options[name.replace("-", "_")] = value
-    return options
 
 
 def as_list(given: Any) -> list[Any]:
@@ -39,12 +25,17 @@ def as_list(given: Any) -> list[Any]:
 
 
 def make_intakes(
-    inputs: Sequence[Input], streams: Streams, reading: ReadOptions, lan: bool
+    inputs: Sequence[Input],
+    streams: Streams,
+    reading: ReadOptions,
+    lan: bool,
+    markers: Sequence[Stream],
 ) -> list[Intake]:
+    taken = [each for each in markers if isinstance(each, str)]
     given, intakes = _by_input(inputs, streams), []
     for wanted in inputs:
         if wanted.name in given or (wanted.required and wanted.eeg and not wanted.source):
-            reader = make_reader(given.get(wanted.name, ""), lan, wanted)
+            reader = make_reader(given.get(wanted.name, ""), lan, wanted, taken)
             intakes.append(Intake(wanted, reader, reading))
         elif wanted.required:
             raise InputError(f"This needs a stream. Give --stream {wanted.name}=NAME.")
@@ -61,6 +52,7 @@ def _by_input(inputs: Sequence[Input], streams: Streams) -> dict[str, Stream]:
     for stream in [] if isinstance(streams, Mapping) else as_list(streams):
         name, equals, text = stream.partition("=") if isinstance(stream, str) else ("", "", "")
         is_named = equals and "://" not in name and (name in names or len(names) > 1)
+        is_named = is_named and (name in names or not fields_of(str(stream)))
         pairs.append((name, text) if is_named else (usual, stream))
     given: dict[str, Stream] = {}
     for name, stream in pairs:
@@ -75,23 +67,27 @@ def _by_input(inputs: Sequence[Input], streams: Streams) -> dict[str, Stream]:
     return given
 
 
-def make_reader(stream: Stream, lan: bool, wanted: Input | None = None) -> Reader:
-    """Without `wanted`, a reader of markers."""
+def make_reader(
+    stream: Stream, lan: bool, wanted: Input | None = None, taken: Sequence[str] = ()
+) -> Reader:
+    """Without `wanted`, a reader of markers. `taken` are the streams that were given as those."""
     source: Any = stream
     label = quoted(stream) if isinstance(stream, str) and stream else ""
     if isinstance(stream, str):
         plugin, has_plugin, text = stream.partition("://")
         if wanted and wanted.source:
             source = wanted.source(stream)
-        elif has_plugin:
+        elif has_plugin and not fields_of(stream):
             factory = find_plugin("source", plugin)
             try:
                 source = factory(text)
             except Exception as error:
                 raise InputError(f"The source {label} cannot be made: {error!r}") from error
+        elif wanted:
+            source = LslSamples(stream, ("eeg",) if wanted.eeg else wanted.types, taken)
         else:
-            source = LslSource(stream, markers=wanted is None)
-    if isinstance(source, LslSource):
+            source = LslMarkers(stream)
+    if isinstance(source, LslSamples | LslMarkers):
         lsl.load(lan)
     if not all(callable(getattr(source, name, None)) for name in ("open", "read", "close")):
         raise InputError(

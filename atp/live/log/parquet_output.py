@@ -11,6 +11,7 @@ from atp.core.decision import Decision
 from atp.engine.advice import Advice
 from atp.live.actions.workers import kind_of
 from atp.live.log.replay import Replayed
+from atp.live.runners.base import row_and_cue
 from atp.saving.atomic import write_atomically
 
 _TEXT, _NUMBER, _FLAG = pa.string(), pa.float64(), pa.bool_()
@@ -29,10 +30,11 @@ def write_outputs(folder: Path, recording: str, replayed: Replayed) -> dict[str,
     runner = replayed.runner
     tables: dict[str, list[dict[str, Any]]] = {"decisions": [], "advice": []}
     for output in replayed.outputs:
-        if cue := runner.cue(output):
+        row, cue = row_and_cue(runner, output)
+        if cue:
             said = Advice(output.time, kind_of(output), cue.text, cue.warning)
             tables["advice"].append(said._asdict())
-        if runner.row(output) is not None:
+        if row is not None:
             tables["decisions"].append(output._asdict())
         elif not isinstance(output, Advice):
             name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(output).__name__).lower()

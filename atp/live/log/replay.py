@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, notice
+from atp.core.events.pairing import HAZARD
 from atp.core.quoting import listed
-from atp.core.recording import Recording, naming
+from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, labelled, marks_of, merged
 from atp.engine.fitting.training import check_length
-from atp.io.events.markers import HAZARD, markers_of
+from atp.io.events.markers import markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
 from atp.io.session_log.comparison import are_as_logged
 from atp.io.session_log.reader import SessionLog
+from atp.live.inputs.placeholders import by_order
 from atp.live.runners.base import Runner, apply, finish
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.registry import fingerprint, make_runner, runner_class
@@ -40,9 +42,10 @@ def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replay
                     f"{path.name} was run with code of its own, which a session cannot call by "
                     f"itself. If you trust it, give it again: --set {name}={named!r:.100}"
                 )
-        is_implied = log.version == 1 and fingerprint(model) is None
-        implied = kind.version_1_options if is_implied else {}
-        options = {**implied, **log.header["options"], **options}
+        options = {**log.header["options"], **options}
+        if log.version == 1:
+            by_name = kind.version_1_options if fingerprint(model) is None else {}
+            options = {**kind.version_1_rules, **by_name, **options}
     runner, logged, outputs = make_runner(model, options), [], []
     if not is_same_kind or log.header.get("model_sha256") not in (None, fingerprint(model)):
         notice(f"{path.name} was run with another model, so the decisions may differ from its own.")
@@ -67,15 +70,20 @@ def replay_recording(
 ) -> Replayed:
     """As if the recording were played, with every marker on time."""
     runner = make_runner(model, options)
-    name = next((each.name for each in runner.inputs if each.eeg), None)
-    if name is None or any(each.required and each.name != name for each in runner.inputs):
+    eeg = next((each for each in runner.inputs if each.eeg), None)
+    if eeg is None or any(each.required and each is not eeg for each in runner.inputs):
         raise InputError(f"{model} needs more than EEG. Give it a session, or use its own command.")
+    if isinstance(runner, PredictorRunner):
+        recording = as_recording(recording, "predict", runner.label)
     markers = markers_of(recording.events)
     if isinstance(runner, PredictorRunner) and not options.keys() & {"start_marker", "end_marker"}:
         check_length(recording, parts_of(runner.model).session.lookback)
         markers = _marks(recording, runner.label)
-    outputs = []
-    for call in _calls(name, recording, markers):
+    channels, outputs = recording.channels, []
+    if words := by_order(eeg.channels, channels):
+        notice(f"The channels of {recording.name} {words}")
+        channels = list(eeg.channels)
+    for call in _calls(Open(eeg.name, channels, recording.sfreq, True), recording, markers):
         with naming(recording):
             outputs += apply(runner, call)
         if isinstance(call, Push):
@@ -98,10 +106,12 @@ def _marks(recording: Recording, label: str) -> list[tuple[float, str]]:
     return sorted(marks + markers_of(hazards), key=lambda marker: marker[0])
 
 
-def _calls(name: str, recording: Recording, markers: Iterable[tuple[float, str]]) -> Iterator[Call]:
-    sfreq, sent = recording.sfreq, 0
+def _calls(
+    opened: Open, recording: Recording, markers: Iterable[tuple[float, str]]
+) -> Iterator[Call]:
+    name, sfreq, sent = opened.name, recording.sfreq, 0
     waiting = [(math.floor((t + EPSILON) * sfreq), Marker(t, text)) for t, text in markers][::-1]
-    yield Open(name, recording.channels, sfreq, True)
+    yield opened
     for chunk in recording.chunks():
         while chunk.shape[1]:
             while waiting and waiting[-1][0] <= sent:

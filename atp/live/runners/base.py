@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.quoting import quoted
+from atp.core.quoting import listed, quoted
 from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
 from atp.live.sources.base import Source
 
@@ -26,7 +26,8 @@ class Input(NamedTuple):
     An `eeg` input has its EEG channels picked, in microvolts, on a regular grid with gaps. Any
     other comes as it was sent, with each sample's own time. `channels` are kept even if their
     names do not look like EEG. `source` makes a source from TEXT; by default that names an LSL
-    stream. The loop starts without an input that is not `required`.
+    stream, and among several of that name, one whose type begins with any of `types` (in lower
+    case). The loop starts without an input that is not `required`.
     """
 
     name: str = "eeg"
@@ -34,6 +35,7 @@ class Input(NamedTuple):
     required: bool = True
     channels: Sequence[str] = ()
     source: Callable[[str], Source] | None = None
+    types: Sequence[str] = ()
 
 
 class Cue(NamedTuple):
@@ -65,6 +67,16 @@ class Status(NamedTuple):
     warning: bool = False
 
 
+class LostChannels(NamedTuple):
+    """The `channels` that are out from `time` on. The other fields are those of an `Advice`."""
+
+    time: float
+    kind: str
+    text: str
+    warning: bool
+    channels: list[str]
+
+
 class Runner:
     """Subclass it, and name it under `atp.runners` in pyproject.toml.
 
@@ -81,6 +93,12 @@ class Runner:
     plugin_options: Sequence[str] = ()
     # What a version 1 log implies, under its own options, if the model is a name and not a file.
     version_1_options: Mapping[str, Any] = {}
+    # What it implies whatever the model, since no file holds it.
+    version_1_rules: Mapping[str, Any] = {}
+    # Whether it learns from marks, and has had none.
+    awaits_marks = False
+    # The channels that were last said to be out.
+    channels_out: Sequence[str] = ()
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -126,6 +144,10 @@ class Runner:
         """Called on the loop's thread a few times a second, perhaps before any `open`."""
         return Status("Monitoring")
 
+    def about(self) -> Mapping[str, str]:
+        """What the dashboard says of the model, beside its name."""
+        return {}
+
     def save(self, path: Path) -> None:
         """Keep what was learned. Called at the end of a session in which an input was opened."""
         self.model.save(path)
@@ -133,7 +155,7 @@ class Runner:
 
 def apply(runner: Runner, call: Call) -> list[Output]:
     if isinstance(call, Push):
-        return runner.push(*call)
+        return [*runner.push(*call), *_change_of_channels(runner, call.block)]
     if isinstance(call, Lost):
         return runner.lost(*call)
     if isinstance(call, Open):
@@ -144,6 +166,24 @@ def apply(runner: Runner, call: Call) -> list[Output]:
     except InputError as error:
         notice(f"Marker {quoted(call.text)} was not used. {error}")
         return []
+
+
+def _change_of_channels(runner: Runner, block: Block) -> list[LostChannels]:
+    """For any runner whose model has `lost_channels`."""
+    lost = list(getattr(getattr(runner, "model", None), "lost_channels", ()))
+    if set(lost) == set(runner.channels_out) or not len(block.times):
+        return []
+    is_worse, runner.channels_out = bool(set(lost) - set(runner.channels_out)), lost
+    text = f"Channels out: {listed(lost)}" if lost else "All channels are back"
+    kind = "channels_lost" if is_worse else "channels_back"
+    return [LostChannels(float(block.times[-1]), kind, text, False, lost)]
+
+
+def row_and_cue(runner: Runner, output: Output) -> tuple[Sequence[float] | None, Cue | None]:
+    """A runner is asked only about its own outputs."""
+    if isinstance(output, LostChannels):
+        return None, None
+    return runner.row(output), runner.cue(output)
 
 
 def finish(runner: Runner) -> list[Output]:

@@ -13,9 +13,9 @@ from typing import Any, Self
 import numpy as np
 
 from atp.core.errors import InputError, notice
+from atp.core.events.pairing import HAZARD, events_of, parse_marker
 from atp.core.recording import Recording
 from atp.core.spans import TARGETS, choose_label
-from atp.io.events.markers import HAZARD, events_of, parse_marker
 from atp.io.session_log.calls import Block, Marker, Output, Push
 from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.marker_rules import MarkerRules
@@ -28,6 +28,7 @@ _USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
 
 class CalibratingRunner(Runner):
     columns, plots = PredictorRunner.columns, PredictorRunner.plots
+    version_1_rules = PredictorRunner.version_1_rules
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         settings = dict(options)
@@ -43,6 +44,7 @@ class CalibratingRunner(Runner):
         self._fit: Future[tuple[PredictorRunner, list[Push | Marker]]] | None = None
         self._fitted_calls = 0
         self._runner: PredictorRunner | None = None
+        self._rules, self.awaits_marks = MarkerRules(self._options), True
 
     @classmethod
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
@@ -56,6 +58,8 @@ class CalibratingRunner(Runner):
         return self._take(Push(name, block))
 
     def marker(self, time: float, text: str) -> list[Output]:
+        if self.awaits_marks and set(self._rules.kinds(text)) & set(TARGETS):
+            self.awaits_marks = False
         return self._take(Marker(time, text))
 
     def finish(self) -> list[Output]:
@@ -140,9 +144,8 @@ class CalibratingRunner(Runner):
         given, duration = self._options.get("label"), data.shape[1] / self._sfreq
         label = None if given is None else Predictor(label=given).settings["label"]
         unnamed = "map" if label in (None, "*") else str(label).split(",")[0]
-        named = {str(self._options.get(f"{kind}_marker")): kind for kind in TARGETS}
-        texts = [(max(time, 0.0), named.get(text, text)) for time, text in markers]
-        texts = [each for each in texts if parse_marker(each[1])[0].casefold() != HAZARD]
+        texts = [(max(time, 0.0), self._rules.renamed(text)) for time, text in markers]
+        texts = [(at, text) for at, text in texts if text and not _is_hazard(text)]
         events = [each for each in events_of(texts, duration, unnamed) if each.onset < duration]
         if not events:
             raise InputError("No marks have come. Check --markers.")
@@ -154,6 +157,9 @@ class CalibratingRunner(Runner):
 
     def cue(self, output: Output) -> Cue | None:
         return self._runner.cue(output) if self._runner else None
+
+    def about(self) -> Mapping[str, str]:
+        return self._runner.about() if self._runner else {}
 
     def status(self) -> Status:
         if self._runner:
@@ -168,3 +174,7 @@ class CalibratingRunner(Runner):
         if self._runner is None:
             raise InputError("Calibration had not finished. `atp fit` can use the session's log.")
         self._runner.save(path)
+
+
+def _is_hazard(text: str) -> bool:
+    return parse_marker(text)[0].casefold() == HAZARD

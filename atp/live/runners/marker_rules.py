@@ -4,35 +4,47 @@ from collections.abc import Mapping
 from typing import Any
 
 from atp.core.errors import notice
+from atp.core.events.labels import is_named
+from atp.core.events.pairing import HAZARD, parse_marker
+from atp.core.events.sorting import is_event
 from atp.core.quoting import quoted
-from atp.core.recording import Event
-from atp.core.spans import TARGETS, labelled
-from atp.io.events.markers import HAZARD, parse_marker
+from atp.core.spans import TARGETS
+from atp.io.session_log.named_markers import renamed
 
 _MOST_NOTICES = 5
 
 
 class MarkerRules:
-    """Takes the options `label`, `start_marker` and `end_marker`."""
+    """Takes the options `label`, `start_marker` and `end_marker`.
+
+    With `literal_markers`, as in version 1 logs, a marker has one spelling and all are events.
+    """
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         label = options.get("label")
         self.label = ",".join(map(str, label)) if isinstance(label, list) else str(label or "*")
-        self._named = {
-            str(options[f"{kind}_marker"]): kind for kind in TARGETS if f"{kind}_marker" in options
-        }
+        self._options, self._is_literal = options, bool(options.get("literal_markers"))
         self._ignored: set[str] = set()
+
+    def renamed(self, text: str) -> str:
+        """The text, or "start" or "end" if an option names it. Empty if it is about no event."""
+        if self._is_literal:
+            named = (k for k in TARGETS[::-1] if str(self._options.get(f"{k}_marker")) == text)
+            return next(named, text)
+        text = renamed(text, self._options)
+        label = parse_marker(text)[0]
+        return text if is_event(label) or is_named(label, self.label.replace("*", "")) else ""
 
     def kinds(self, text: str) -> tuple[str, ...]:
         """What a marker says, of "start", "end", "hazard" and "clear". A moment says two."""
-        if text in self._named:
-            return (self._named[text],)
+        if not (text := self.renamed(text)):
+            return ()
         label, edge = parse_marker(text)
         if label.casefold() == HAZARD:
             return ("clear" if edge == "end" else "hazard",)
         if edge and (not label or self._is_wanted(label)):
             return (edge,)
-        if text and self._is_wanted(text):
+        if self._is_wanted(text):
             return TARGETS
         if label not in self._ignored and len(self._ignored) < _MOST_NOTICES:
             self._ignored.add(label)
@@ -43,4 +55,7 @@ class MarkerRules:
         return ()
 
     def _is_wanted(self, label: str) -> bool:
-        return bool(labelled([Event(0.0, 0.0, label)], self.label))
+        if not self._is_literal:
+            return is_named(label, self.label)
+        wanted = {each.strip().casefold() for each in (self.label, *self.label.split(","))}
+        return bool(wanted & {"*", label.strip().casefold()})

@@ -18,7 +18,8 @@ from atp.predictor import Predictor, parts_of
 
 _ADVICE_OPTIONS = ("reaction_time", "safe_glance")
 # The options that concern the session, not the model.
-SESSION_OPTIONS = (*_ADVICE_OPTIONS, "label", "start_marker", "end_marker")
+_USERS_OPTIONS = (*_ADVICE_OPTIONS, "label", "start_marker", "end_marker")
+SESSION_OPTIONS = (*_USERS_OPTIONS, "literal_markers")
 _TONES = {"keep_looking": 880.0, "glance_too_long": 1320.0, "look_back": 1750.0}
 # While there are no decisions, advice is still considered this often.
 _ADVICE_STEP = 0.1
@@ -32,13 +33,14 @@ class PredictorRunner(Runner):
     model: Predictor
     columns = ("target", "score", "threshold", "alarm")
     plots = (Plot("Score against threshold", ("score", "threshold"), "alarm"),)
+    version_1_rules: Mapping[str, Any] = {"literal_markers": True}
 
     def __init__(self, model: Predictor, options: Mapping[str, Any]) -> None:
         super().__init__(model)
         if unknown := sorted(options.keys() - SESSION_OPTIONS):
             raise InputError(
                 f"{', '.join(unknown)} cannot be set for a fitted predictor. Fit again to change "
-                f"its settings. A session can set: {', '.join(SESSION_OPTIONS)}."
+                f"its settings. A session can set: {', '.join(_USERS_OPTIONS)}."
             )
         targets = parts_of(model).model.options.targets
         self.inputs = (Input(channels=model.channels),)
@@ -54,6 +56,7 @@ class PredictorRunner(Runner):
         self._marks_ahead: list[float] = []
         self._advised = 0.0
         self._hazard: bool | None = None
+        self.awaits_marks = True
 
     @classmethod
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
@@ -109,6 +112,7 @@ class PredictorRunner(Runner):
         for kind in self._rules.kinds(text):
             if kind in TARGETS:
                 self.model.mark(kind, time)
+                self.awaits_marks = False
                 insort(self._marks_ahead, time)
                 self.scores.mark(kind, time, lasting)
             else:
@@ -126,6 +130,10 @@ class PredictorRunner(Runner):
         if isinstance(output, Advice):
             return Cue(output.text, output.warning, _TONES.get(output.kind))
         return None
+
+    def about(self) -> Mapping[str, str]:
+        label = "any event" if self.label == "*" else self.label
+        return {"Predicts": f"{label}, by preset {parts_of(self.model).options.preset}"}
 
     def status(self) -> Status:
         watching = parts_of(self.model).session.marks.watching

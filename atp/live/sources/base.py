@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 # The clock of every timestamp in the loop.
 now = perf_counter
+# How long one read may wait.
+READ_SECONDS = 0.1
 
 
 class Layout(NamedTuple):

@@ -115,6 +115,7 @@ def list_streams(lan: bool = False, seconds: float = 2.0) -> list[dict[str, Any]
             "channels": info.channel_count(),
             "sfreq": info.nominal_srate(),
             "host": info.hostname(),
+            "source_id": info.source_id(),
         }
         for info in load(lan).resolve_streams(seconds)
     ]

@@ -102,6 +102,11 @@ class Reader(Thread):
             raise ValueError(f"it gave shape {samples.shape}, not {(n_channels, count)}")
         return samples
 
+    @property
+    def title(self) -> str:
+        """The stream that was found, where the source can say."""
+        return str(getattr(self.source, "title", "") or self.label.strip("'"))
+
     def why_absent(self) -> str:
         if self._error is not None:
             return f"The stream {self.label} cannot be read: {self._error!r:.300}."

@@ -1,0 +1,56 @@
+"""Channels that are only numbered are matched by order, and no others are."""
+
+import pytest
+
+import atp
+from atp.live import Layout
+from atp.live.inputs.placeholders import by_order
+from atp.live.log.replay import replay_recording
+from helpers.drives import by_hand, fitted, later_part
+from helpers.rigs import Rig
+
+NUMBERED = [f"Ch{number}" for number in range(1, 10)]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "names", "is_by_order"),
+    [
+        ("EXG Channel 0,EXG Channel 1", "Ch1,Ch2", True),
+        ("O1,O2", "EEG 001,EEG 002", True),
+        ("1,2", "O1,O2", True),
+        ("Channel 0,Channel 1", "Channel 1,Channel 2", True),
+        ("Ch1,Ch2", "ch2,ch1", False),
+        ("O1,O2", "C3,C4", False),
+        ("O1,O2", "A1,A2", False),
+        ("O1,O2", "O1,Ch2", False),
+        ("O1,O2", "Ch1,Ch2,Ch3", False),
+    ],
+)
+def test_when_order_decides(wanted, names, is_by_order):
+    assert bool(by_order(wanted.split(","), names.split(","))) == is_by_order
+
+
+def test_live_across_a_reconnection_and_over_a_file(caplog):
+    rig = Rig(later_part().crop(0, 20))
+    rig.layout = Layout(NUMBERED, 128)
+
+    def script():
+        yield from rig.packets(0, 10)
+        yield rig.layout
+        yield from rig.packets(10)
+
+    rig.run(fitted("default"), script())
+    assert rig.decisions == by_hand(fitted("default"), rig.recording)
+    assert caplog.text.count("matched by their order") == 1
+    numbered = atp.Recording(rig.recording.data, 128, NUMBERED, rig.recording.events)
+    outputs = replay_recording(fitted("default"), numbered, {}).outputs
+    assert [each for each in outputs if isinstance(each, atp.Decision)] == rig.decisions
+
+
+def test_counts_that_differ_are_refused_with_a_remedy_that_works():
+    drive = later_part().crop(0, 5)
+    wider = atp.Recording(drive.data[[0, *range(9)]], 128, ["Ch0", *NUMBERED], drive.events)
+    with pytest.raises(atp.InputError, match=r"10 channels.*model's 9.*--channels"):
+        Rig(wider).run(fitted("default"))
+    (rig := Rig(wider)).run(fitted("default"), channels=NUMBERED)
+    assert rig.decisions == by_hand(fitted("default"), drive)
