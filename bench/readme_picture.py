@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from atp.evaluation.demo import evaluate_demo
-from atp.evaluation.reports import charts
-from atp.evaluation.reports.page import Chart
+from atp.evaluation.reports.charts.evidence import draw_evidence
+from atp.evaluation.reports.charts.timeline import draw_timeline
+from atp.evaluation.reports.drawing import Chart
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "report.png"
 
@@ -23,8 +24,8 @@ def main() -> None:
         title = "Simulated drive with planted precursors: predicting the start of each glance"
         canvas.suptitle(f"{title}\n{result.verdict}", size=11, x=0.005, ha="left")
         timeline, evidence = canvas.subfigures(2, height_ratios=(3, 2))
-        charts.draw_timeline(result, timeline)
-        charts.draw_evidence(result, evidence)
+        draw_timeline(result, timeline)
+        draw_evidence(result, evidence)
 
     picture = Image.open(io.BytesIO(Chart(draw, "", 7.0).png(dpi=130))).convert("RGB")
     PICTURE.parent.mkdir(exist_ok=True)

@@ -1,4 +1,5 @@
 from .ablation.run import ablate as ablate
+from .comparison.pairing import compare as compare
 from .protocol import evaluate as evaluate
 from .result import Result as Result
 from .scoring import score_alarms as score_alarms

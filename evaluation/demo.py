@@ -5,7 +5,8 @@ import tempfile
 from pathlib import Path
 
 from atp.evaluation.simulation.drive import simulate_drive
-from atp.evaluation.studies.plan import Plan, Shares
+from atp.evaluation.studies.plan import Plan
+from atp.evaluation.studies.stages import Shares
 from atp.evaluation.studies.study import Study, evaluate_plan
 
 

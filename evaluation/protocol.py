@@ -1,28 +1,23 @@
-"""The evaluation: fit on the first part, predict the rest online, and score it."""
+"""The evaluation: fit on one part or on other recordings, predict the rest online, and score it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
-from atp.core.decision import Decisions, Trace
 from atp.core.errors import InputError, notice
-from atp.core.recording import Progress, Recording, check_recording
-from atp.core.spans import EPSILON, Span, choose_label, episodes_of, spans_of
-from atp.engine.presets.base import Preset
-from atp.evaluation.replay.stored_rows import alarm_times
+from atp.core.recording import Progress, Recording, as_recording
+from atp.core.spans import Span, choose_label, episodes_of, spans_of
+from atp.engine.options import Options
+from atp.evaluation.judging import Run, judge
 from atp.evaluation.replay.streamed import replay
-from atp.evaluation.result import Detail, Result
-from atp.evaluation.scoring import assess, check_seed
-from atp.evaluation.statistics import chance
-from atp.evaluation.statistics.baseline import clock_alarms
-from atp.evaluation.statistics.matched import matched_test
-from atp.evaluation.statistics.verdict import against_clock
-from atp.predictor import Predictor, parts_of
+from atp.evaluation.result import Result
+from atp.evaluation.scoring import check_seed
+from atp.evaluation.teaching import Fitted, Model, Taught
 from atp.settings.checks import number
 
-Taught = Sequence[tuple[Span, Decisions]]
+# So many spans in a row with the same uneven lengths are no coincidence.
+_TELLING_RUN = 5
 
 
 def split(recording: Recording, train_fraction: float) -> tuple[Recording, Recording]:
@@ -38,135 +33,98 @@ def evaluate(
     recording: Recording,
     *,
     train_fraction: float = 0.5,
-    train: Recording | None = None,
+    train: Recording | Iterable[Recording] | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    model: Model | None = None,
     **settings: Any,
 ) -> list[Result]:
-    """A result for each target. `settings` are those of `Predictor`.
+    """A result for each target. `settings` are those of `Predictor`, and a recording may be a Raw.
 
-    With `train`, the predictor is fitted on that recording and tested on the whole of this one.
+    With `train`, the predictor is fitted on those recordings and tested on the whole of this one.
+    With `model`, a copy of that predictor is tested, after adapting it to any `train`.
     `seed` fixes the surrogates and intervals; `progress` is told of each stretch done, in seconds.
     """
-    check_recording(recording, "evaluate")
-    check_recording(recording if train is None else train, "train")
     seed = check_seed("seed", seed)
-    predictor = Predictor(**settings)
-    first, test = split(recording, train_fraction) if train is None else (train, recording)
-    # The label is settled on all events, so that a wrong one is reported with the full list.
-    source = recording if train is None else train
-    label = choose_label(source.events, predictor.settings.get("label"), source.name)
-    episodes = episodes_of(recording.events, label, recording.name)
-    predictor = Predictor(**{**settings, "label": label})
-    hindsight = parts_of(predictor).fit(first, progress)
-    test_start = first.duration if train is None else 0.0
-    traces, blind = replay(predictor, test, test_start, progress)
-    warnings = _warnings(recording, train)
-    return [
-        _result(
-            predictor,
-            target,
-            recording,
-            spans_of(episodes, target, recording.duration),
-            test_start,
-            hindsight[target],
-            traces[target],
-            blind[target],
-            seed,
-            warnings,
+    fitted = None if model is None else Fitted.given(model, settings)
+    label = label_of(fitted.predictor.settings if fitted else settings)
+    recording = as_recording(recording, "evaluate", label)
+    training = [as_recording(each, "train", label) for each in several(train)]
+    if train is not None and not training:
+        raise InputError("train holds no recordings. Give some, or leave it out.")
+    if training:
+        fitted = (
+            fitted.adapted(training, progress)
+            if fitted
+            else Fitted.on(training, settings, progress)
         )
-        for target in traces
-    ]
+    if fitted:
+        return run_test(fitted, recording, seed, progress, warnings_of(*training))
+    first, _ = split(recording, train_fraction)
+    # The label is settled on all events, so that a wrong one is reported with the full list.
+    label = choose_label(recording.events, label, recording.name)
+    episodes_of(recording.events, label, recording.name)
+    fitted = Fitted.on([first], {**settings, "label": label}, progress)
+    return run_test(fitted, recording, seed, progress, first=first.duration)
 
 
-def _warnings(*recordings: Recording | None) -> list[str]:
-    warnings = [
+def several(given: Any) -> list[Any]:
+    """None, one, or any number, as a list."""
+    if isinstance(given, Iterable) and not isinstance(given, str | np.ndarray):
+        return list(given)
+    return [] if given is None else [given]
+
+
+def label_of(settings: Mapping[str, Any]) -> str | None:
+    return Options.from_keywords({"label": settings.get("label")}).label
+
+
+def run_test(
+    fitted: Fitted,
+    recording: Recording,
+    seed: int,
+    progress: Progress | None = None,
+    warnings: Sequence[str] = (),
+    first: float = 0.0,
+) -> list[Result]:
+    """Predict online from time `first` on, which changes the predictor, and judge each target."""
+    label = fitted.predictor.settings["label"]
+    episodes = episodes_of(recording.events, label, recording.name)
+    part = recording.crop(first) if first else recording
+    traces, blind, *outages = replay(fitted.predictor, part, first, progress)
+    spans = {target: spans_of(episodes, target, recording.duration) for target in traces}
+    warnings = [*warnings_of(recording), *warnings]
+    if not first and any(_was_taught(spans[each], fitted.taught[each]) for each in spans):
+        warnings.append(
+            f"The model was taught spans of the very lengths that {recording.name} has. If it has "
+            "seen this recording, these figures are not a test."
+        )
+        notice(warnings[-1])
+    runs = (Run(t, first, spans[t], traces[t], blind[t], (outages or [{}])[0]) for t in traces)
+    return [judge(fitted, recording, run, seed, list(dict.fromkeys(warnings))) for run in runs]
+
+
+def warnings_of(*recordings: Recording) -> list[str]:
+    """What a reader of the result should know about how these were recorded and read."""
+    filtered = [
         f"{recording.name} may have been filtered offline. {recording.prefiltered.rstrip('.')}. "
         "A zero-phase filter leaks each event into the time before it, which flatters a score."
         for recording in recordings
-        if recording and recording.prefiltered
+        if recording.prefiltered
     ]
-    for warning in warnings:
+    for warning in filtered:
         notice(warning)
-    return warnings
+    # The reader has already given these as notices.
+    read = [(each.name, warning) for each in recordings for warning in each.warnings]
+    return filtered + [text if name in text else f"{name}: {text}" for name, text in read]
 
 
-def _result(
-    predictor: Predictor,
-    target: str,
-    recording: Recording,
-    spans: Sequence[Span],
-    test_start: float,
-    taught: Taught,
-    trace: Trace,
-    blind: Sequence[Interval],
-    seed: int,
-    warnings: list[str],
-) -> Result:
-    settings = parts_of(predictor).model.options.targets[target]
-    horizon, min_span, alarms = settings.horizon, settings.min_span, trace.times[trace.alarms]
-    min_lead = getattr(settings, "min_lead", 0.0)
-    assessment, blocks, surrogates = assess(
-        alarms, spans, horizon, min_span, test_start, blind, seed, min_lead
-    )
-    matched = matched_test(
-        trace.times, trace.scores, spans, horizon, min_span, test_start, min_lead
-    )
-    stride = parts_of(predictor).session.watches[target].feed.extractor.stride / predictor.sfreq
-    clock = clock_alarms(settings, stride, taught, spans, trace.times)
-    clock_accuracy = Scores.of(blocks, clock).accuracy
-    verdict, clock_interval, advantage = assessment.verdict, None, None
-    if assessment.accuracy is not None and clock_accuracy is not None:
-        clock_interval = chance.accuracy_interval(blocks, clock, seed)
-        advantage = chance.advantage_interval(blocks, alarms, clock, seed)
-        rival = against_clock(assessment.events, assessment.accuracy, clock_accuracy, advantage[0])
-        verdict = f"{verdict} {rival}"
-    lost_time = sum(min(stop, recording.duration) - start for start, stop in blind)
-    lost_events = _lost_events(blocks, trace.times, blind)
-    if lost_time:
-        verdict += (
-            f" Bad signal cost {lost_time:.1f} s and {lost_events} event(s), counted as missed."
-        )
-    return Result(
-        **{**vars(assessment), "verdict": verdict},
-        recording=recording.name,
-        target=target,
-        matched_auc=matched.auc,
-        matched_p=matched.p_value,
-        clock_accuracy=clock_accuracy,
-        clock_interval=clock_interval,
-        advantage_interval=advantage,
-        lost_time=float(lost_time),
-        lost_events=lost_events,
-        training=_training_scores(settings, taught, stride),
-        features=predictor.reliance()[target],
-        settings=predictor.settings,
-        warnings=warnings,
-        simulated=recording.simulated,
-        _detail=Detail(trace, blocks, surrogates, clock),
-    )
+def _was_taught(spans: Sequence[Span], taught: Taught) -> bool:
+    def runs(lengths: Sequence[float]) -> set[tuple[float, ...]]:
+        found = (tuple(lengths[at : at + _TELLING_RUN]) for at in range(len(lengths)))
+        return {run for run in found if len(set(run)) == _TELLING_RUN}
 
-
-def _lost_events(blocks: Blocks, times: np.ndarray, blind: Sequence[Interval]) -> int:
-    """Events with no decision in their pre-event period, because of bad signal."""
-    opens, events = blocks.quiet_stop[blocks.has_event], blocks.stop[blocks.has_event]
-    undecided = times.searchsorted(opens - EPSILON) == times.searchsorted(events - EPSILON)
-    starts, stops = np.array(blind, dtype=float).reshape(-1, 2).T
-    touched = starts.searchsorted(events) > stops.searchsorted(opens)
-    return int(np.count_nonzero(undecided & touched))
-
-
-def _training_scores(settings: Preset, taught: Taught, stride: float) -> Scores:
-    """Scored on the time that was taught, which leaves out bad signal and long spans' starts."""
-    untaught: list[Interval] = []
-    for span, run in taught:
-        covered = np.concatenate(([span.start], run.times + stride))
-        holes = run.times - covered[:-1] > stride / 2
-        holes[0] &= span.quiet(settings.horizon, settings.min_span)[0] < run.times[0] - stride
-        untaught += zip(covered[:-1][holes], run.times[holes], strict=True)
-    spans = [span for span, _ in taught]
-    min_lead = getattr(settings, "min_lead", 0.0)
-    blocks = scored_blocks(
-        spans, settings.horizon, settings.min_span, blind=untaught, min_lead=min_lead
-    )
-    return Scores.of(blocks, alarm_times([run for _, run in taught]))
+    known = [round(span.stop - span.start, 4) for span, _ in taught]
+    lengths = (round(span.stop - span.start, 4) for span in spans)
+    least = min(known, default=0)
+    return bool(runs(known) & runs([length for length in lengths if length >= least]))

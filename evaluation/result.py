@@ -1,68 +1,35 @@
-"""One target's result on one recording."""
+"""One target's result on one recording, as a user holds it."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
+from atp.evaluation.measures import Measures
 
-from atp.core.blocks import Blocks, Scores
-from atp.core.decision import Trace
-
-
-@dataclass(frozen=True)
-class Assessment(Scores):
-    """Block scores, with how sure they are. Intervals cover 95%."""
-
-    horizon: float
-    min_span: float
-    min_lead: float
-    test_start: float
-    whole_span_specificity: float | None
-    accuracy_interval: tuple[float, float] | None
-    p_value: float | None
-    verdict: str
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
-class Detail:
-    """What a report draws. Times are in the recording."""
-
-    trace: Trace
-    blocks: Blocks
-    chance: np.ndarray
-    clock_alarms: np.ndarray
-
-
-@dataclass(frozen=True)
-class Result(Assessment):
+class Result(Measures):
     """The figures are the test part's. `training` holds the hindsight figures of the fit."""
 
-    recording: str
-    target: str
-    matched_auc: float | None
-    matched_p: float | None
-    clock_accuracy: float | None
-    clock_interval: tuple[float, float] | None
-    advantage_interval: tuple[float, float] | None
-    lost_time: float
-    lost_events: int
-    training: Scores
-    features: dict[str, float]
-    settings: dict[str, Any]
-    warnings: list[str]
-    simulated: bool
-    _detail: Detail = field(repr=False, compare=False)
+    @property
+    def decisions(self) -> "pa.Table":
+        """Every test decision, with the columns of `decisions.parquet`."""
+        from atp.evaluation.reports.parquet_files import decision_table
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it."""
-        values = {name: value for name, value in vars(self).items() if name != "_detail"}
-        first = {name: values[name] for name in ("recording", "target", "horizon", "min_span")}
-        return first | values | {"training": asdict(self.training)}
+        return decision_table([(self.recording, self.target, self._detail.trace)])
 
+    def plot(self, kind: str = "timeline") -> "Figure":
+        """A chart of the report: timeline, evidence, locked, patterns, learning or reliability."""
+        from atp.evaluation.reports.gallery import chosen, recording_charts
 
-def detail_of(result: Result) -> Detail:
-    """For ATP's own reports: it is no part of what a result promises."""
-    return result._detail
+        return chosen(recording_charts(self), kind).figure()
+
+    def _repr_html_(self) -> str:
+        from atp.evaluation.reports import summary
+        from atp.evaluation.reports.page import fragment
+
+        cautions = summary.cautions(self.warnings, self.simulated)
+        return fragment([summary.verdict_of(self), *cautions, *summary.result_tables([self])])

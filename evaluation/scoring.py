@@ -11,7 +11,7 @@ from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
 from atp.core.errors import InputError
 from atp.core.recording import Event
 from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
-from atp.evaluation.result import Assessment
+from atp.evaluation.measures import Assessment
 from atp.evaluation.statistics import chance
 from atp.evaluation.statistics.verdict import against_chance
 from atp.io.events.lists import read_events

@@ -15,6 +15,7 @@ COMMANDS = [
     "offline.evaluate",
     "offline.tune",
     "offline.ablate",
+    "offline.compare",
     "offline.fit",
     "streaming.predict",
     "offline.score",

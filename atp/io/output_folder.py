@@ -1,12 +1,15 @@
-"""The folder that `--out` names, and the JSON and Parquet files in it."""
+"""The folder that `--out` names, and the JSON, CSV and Parquet files in it."""
 
+import csv
+import io
 import json
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.quoting import listed, printable
 from atp.saving.atomic import write_atomically
 
 if TYPE_CHECKING:
@@ -24,11 +27,11 @@ def output_folder(path: Path) -> Path:
     return path
 
 
-def tell_leftovers(folder: Path, written: Collection[str]) -> None:
+def tell_leftovers(folder: Path, written: Collection[str], kinds: Sequence[str] = _OUTPUTS) -> None:
     """Another command's files would pass for part of this one's result."""
-    found = (each.name for pattern in _OUTPUTS for each in folder.glob(pattern))
+    found = (each.relative_to(folder).as_posix() for kind in kinds for each in folder.glob(kind))
     if older := sorted(set(found) - set(written)):
-        notice(f"{folder} also holds {listed(older)}, which this run did not write.")
+        notice(f"{folder} also holds {listed(older, 4)}, which this run did not write.")
 
 
 def write_table(path: Path, table: "pa.Table") -> None:
@@ -38,6 +41,27 @@ def write_table(path: Path, table: "pa.Table") -> None:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink)
     write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """CSV with a column for each key. A spreadsheet takes none of its text for a formula."""
+    names, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(map(_cell, names))
+    writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+    write_atomically(path, text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: Any) -> Any:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) else text
+    number = float(value)
+    if not math.isfinite(number):
+        return ""
+    return int(number) if number.is_integer() else float(f"{number:.10g}")
 
 
 def write_json(folder: Path, document: Mapping[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """The paper's ablations: what the adaptive threshold and the feature selection each add."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -11,17 +11,20 @@ from atp.core.blocks import Scores
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording
 from atp.core.spans import labelled, merged, spans_of
-from atp.engine.fitting.training import train as train_model
 from atp.engine.options import Options, overridden
 from atp.evaluation.ablation.variants import FIGURES, Variant, write_ablation_report
-from atp.evaluation.protocol import evaluate, split
+from atp.evaluation.measures import detail_of
+from atp.evaluation.protocol import evaluate, label_of, split
 from atp.evaluation.replay.shared_rows import SharedRows, Signal
 from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
-from atp.evaluation.result import Result, detail_of
+from atp.evaluation.result import Result
 from atp.evaluation.studies.notices import collected_notices, each_notice_once
-from atp.evaluation.studies.plan import Plan, Shares, run_plan
-from atp.evaluation.studies.sources import Failure
+from atp.evaluation.studies.plan import Plan, cast_of, inputs
+from atp.evaluation.studies.sources import Failure, Source
+from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
+from atp.evaluation.teaching import Fitted
 from atp.io.output_folder import write_json
+from atp.predictor import parts_of
 
 _FROZEN_AFTER = (0, 10, 30, 50, 70, 90, 100)
 _FEATURES = {
@@ -44,7 +47,7 @@ def ablate(
     recording: Recording,
     *,
     train_fraction: float = 0.5,
-    train: Recording | None = None,
+    train: Recording | Iterable[Recording] | None = None,
     out: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> list[Variant]:
@@ -53,7 +56,8 @@ def ablate(
     Arguments are those of `evaluate`, but the preset is `paper` unless another is given. The
     folder `out` gets `report.html` and `results.json`.
     """
-    plan = Plan([recording], train=train, train_fraction=train_fraction, out=out)
+    one, training = inputs([recording], "ablate"), inputs(train, "train")
+    plan = Plan(one, train=training, train_fraction=train_fraction, out=out)
     study = ablate_plan(plan, settings)
     if study.failures:
         raise InputError(study.failures[0].error)
@@ -66,7 +70,10 @@ def ablate_plan(
     keywords = {**settings, "preset": settings.get("preset") or "paper"}
     if Options.from_keywords(keywords).preset != "paper":
         notice("Only preset paper selects features, so only the threshold is ablated.")
-    done, failures = run_plan(plan, partial(_ablate, keywords), progress)
+    cast = cast_of(plan, label_of(keywords))
+    job = partial(_ablate, keywords, cast.train, plan.train_fraction)
+    outcomes = Stages(plan, progress).each(cast.tests, job)
+    done, failures = values_of(outcomes).values(), cast.failures + failures_of(outcomes)
     study = AblatedStudy([variant for _, variants in done for variant in variants], failures)
     if plan.folder and done:
         write_json(plan.folder, study.to_dict())
@@ -75,16 +82,23 @@ def ablate_plan(
 
 
 def _ablate(
-    settings: Mapping[str, Any], recording: Recording, progress: Shares | None, **protocol: Any
+    settings: Mapping[str, Any],
+    sessions: Sequence[Source],
+    train_fraction: float,
+    source: Source,
+    progress: Shares | None,
 ) -> tuple[dict[str, Any], list[Variant]]:
     """The settings in force, and each variant of them."""
     advance = progress or (lambda share: None)
+    recording, train = source.read(), [each.read() for each in sessions]
+    protocol: dict[str, Any] = {"train": train or None, "train_fraction": train_fraction}
     with each_notice_once():
         whole = evaluate(recording, **protocol, **settings)
-        keywords, train = whole[0].settings, protocol["train"]
-        parts = (train, recording) if train else split(recording, protocol["train_fraction"])
+        keywords, test = whole[0].settings, recording
+        if not train:
+            *train, test = split(recording, train_fraction)
         with collected_notices():  # They have all been given, by `evaluate`.
-            variants = list(_frozen(whole, *parts))
+            variants = list(_frozen(whole, train, test))
         advance(0.4)
         for name, changes in _FEATURES.items() if keywords["preset"] == "paper" else ():
             changed = overridden(keywords, changes)
@@ -95,9 +109,11 @@ def _ablate(
     return keywords, variants
 
 
-def _frozen(results: Sequence[Result], training: Recording, test: Recording) -> Iterator[Variant]:
+def _frozen(
+    results: Sequence[Result], training: Sequence[Recording], test: Recording
+) -> Iterator[Variant]:
     """The scorer goes on learning after the threshold has stopped."""
-    model, _ = train_model(training, Options.from_keywords(results[0].settings))
+    model = parts_of(Fitted.on(training, results[0].settings).predictor).model
     episodes = merged(labelled(test.events, results[0].settings["label"]))
     if not model.episodes_last:
         episodes = [(onset, onset) for onset, _ in episodes]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from atp.core.spans import TARGETS
+from atp.evaluation.reports.drawing import Rows
 from atp.evaluation.reports.page import (
     BLUE,
     GREEN,
@@ -21,9 +22,11 @@ from atp.evaluation.reports.page import (
     figure,
     write_page,
 )
-from atp.evaluation.reports.summary import mean_of, name_of
+from atp.evaluation.reports.summary import cautions, name_of
+from atp.evaluation.statistics.paired import mean_of
+from atp.evaluation.studies.output.repeat import common_settings, write_repeat
+from atp.evaluation.studies.output.report import REPORT, failed, subtitle
 from atp.evaluation.studies.plan import Plan
-from atp.evaluation.studies.report import REPORT, cautions, common_settings, subtitle
 from atp.evaluation.studies.sources import Failure
 
 if TYPE_CHECKING:
@@ -97,7 +100,7 @@ def finding(target: str, ablation: str, group: Group) -> Verdict:
     return Verdict(f"{target}, {ablation}", f"Accuracy is {said} ({events} test events).")
 
 
-def _draw(group: Group, ablation: str, canvas: "Figure") -> None:
+def _draw(group: Group, ablation: str, canvas: "Figure") -> Rows:
     joined = ablation == "threshold"
     places = [int(name[:-1]) for name in group] if joined else list(range(len(group)))
     for axes, (name, colour) in zip(canvas.subplots(1, 3), FIGURES.items(), strict=True):
@@ -112,6 +115,7 @@ def _draw(group: Group, ablation: str, canvas: "Figure") -> None:
         axes.set_xlabel("Frozen after this % of events" * joined)
         axes.set(title=name.capitalize(), ylim=(-0.03, 1.03), xmargin=0.05 if joined else 0.2)
     axes.axhline(0.5, color=GREY, linestyle=":")
+    return [vars(variant) for each in group.values() for variant in each]
 
 
 def write_ablation_report(
@@ -124,15 +128,16 @@ def write_ablation_report(
     groups, sections = grouped(variants), []
     for (target, ablation), group in groups.items():
         caption = _CAPTIONS[ablation] + " Grey is each recording." * (len(settings) > 1)
-        chart = Chart(partial(_draw, group, ablation), caption, 2.6)
+        chart = Chart(partial(_draw, group, ablation), caption, 2.6, f"{target}-{ablation}")
         sections.append(Section(f"The {ablation}, for {target}", [chart, group_table(group)]))
     verdicts = [finding(*key, group) for key, group in groups.items()]
+    repeat = write_repeat(folder, plan, "ablate", common_settings(settings))
     write_page(
         folder / REPORT,
         f"Ablations: {_subject(variants)}",
-        verdicts + cautions(failures, any(each.simulated for each in variants)),
+        verdicts + failed(failures) + cautions((), any(each.simulated for each in variants)),
         sections,
-        common_settings(settings),
-        plan.command("ablate"),
+        repeat.settings,
+        repeat.command,
         subtitle(plan, settings),
     )

@@ -13,6 +13,7 @@ from atp.core.montage import Montage, check_limits
 from atp.core.recording import Progress, Recording
 from atp.engine.fitting.training import check_length, guard_for, stream_rows
 from atp.engine.options import Options
+from atp.evaluation.measures import Measures
 from atp.io.output_folder import write_table
 
 _DECISIONS = pa.schema(
@@ -23,20 +24,44 @@ _DECISIONS = pa.schema(
         ("score", pa.float64()),
         ("threshold", pa.float64()),
         ("alarm", pa.bool_()),
+        ("probability", pa.float64()),
     ]
 )
 _ROWS_A_GROUP = 20_000
 
 
 def write_decisions(folder: Path, traces: Iterable[tuple[str, str, Trace]]) -> None:
-    """`decisions.parquet` from (recording, target, trace), in time order within each recording."""
+    write_table(folder / "decisions.parquet", decision_table(traces))
+
+
+def decision_table(traces: Iterable[tuple[str, str, Trace]]) -> pa.Table:
+    """From (recording, target, trace), in time order within each recording."""
     parts: dict[str, list[pa.Table]] = {}
     for recording, target, trace in traces:
         texts = [pa.repeat(text, len(trace.times)) for text in (recording, target)]
         numbers = [trace.times, trace.scores, trace.thresholds, trace.alarms]
+        # A model that states no probability leaves nulls.
+        numbers.append(
+            pa.array(getattr(trace, "probabilities", trace.times * np.nan), from_pandas=True)
+        )
         parts.setdefault(recording, []).append(pa.table([*texts, *numbers], schema=_DECISIONS))
     tables = [pa.concat_tables(each).sort_by("time") for each in parts.values()]
-    write_table(folder / "decisions.parquet", pa.concat_tables([_DECISIONS.empty_table(), *tables]))
+    return pa.concat_tables([_DECISIONS.empty_table(), *tables])
+
+
+def result_table(results: Iterable[Measures]) -> pa.Table:
+    """A row for each result, with its single values. An interval gives `_low` and `_high`."""
+    rows = [result.to_dict() for result in results]
+    columns: dict[str, pa.Array] = {}
+    for name, example in rows[0].items() if rows else ():
+        values = [row[name] for row in rows]
+        if name.endswith("_interval"):
+            for at, end in enumerate(("low", "high")):
+                ends = [pair and pair[at] for pair in values]
+                columns[name.replace("interval", end)] = pa.array(ends, pa.float64())
+        elif not isinstance(example, dict | list):
+            columns[name] = pa.array(values, pa.float64() if example is None else None)
+    return pa.table(columns)
 
 
 def write_features(

@@ -1,15 +1,15 @@
-"""Results as tables and sentences, the same in the terminal and on the page."""
+"""Results as tables and sentences, the same in the terminal, on the page and in a notebook."""
 
 from collections.abc import Callable, Iterable, Sequence
-from statistics import fmean
 
-from atp.core.spans import TARGETS
-from atp.evaluation.reports.page import Table, figure
-from atp.evaluation.result import Result
-from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE
+from atp.evaluation.group import ENOUGH_PEOPLE, Corrected, Group
+from atp.evaluation.measures import Measures
+from atp.evaluation.reports.page import Table, Verdict, figure
+from atp.evaluation.statistics.paired import by_person, mean_of
+from atp.evaluation.statistics.verdict import FEWEST_EVENTS, p_in_words, significant
 
 # Heading, the value, and its decimal places.
-_Column = tuple[str, Callable[[Result], float | None], int]
+_Column = tuple[str, Callable[[Measures], float | None], int]
 
 
 def milliseconds(seconds: float | None) -> float | None:
@@ -27,78 +27,132 @@ _ACCURACY: list[_Column] = [
     ("95%\nhigh", lambda result: (result.accuracy_interval or [None])[-1], 2),
     ("Clock\nacc.", lambda result: result.clock_accuracy, 2),
 ]
+_EVIDENCE: list[_Column] = [
+    ("Matched\nAUC", lambda result: result.matched_auc, 2),
+    ("Recent-rate\nAUC", lambda result: result.recent_rate_auc, 2),
+    ("Recent-rate\nacc.", lambda result: result.recent_rate_accuracy, 2),
+    ("Brier\nskill", lambda result: result.brier_skill, 3),
+    ("Whole-span\nspec.", lambda result: result.whole_span_specificity, 2),
+]
 _ALARMS: list[_Column] = [
     ("Train\nlead ms", lambda result: milliseconds(result.training.lead_mean), 0),
     ("Test\nlead ms", lambda result: milliseconds(result.lead_mean), 0),
     ("Lead\nSD ms", lambda result: milliseconds(result.lead_std), 0),
-    ("False\nalarms/h", lambda result: result.false_alarms_per_hour, 0),
+    ("False alarms\n/non-event h", lambda result: result.false_alarms_per_hour, 0),
+    ("Non-event\nminutes", lambda result: result.non_event_time / 60, 1),
     ("Time in\nwarning", lambda result: result.time_in_warning, 2),
-    ("Whole-span\nspec.", lambda result: result.whole_span_specificity, 2),
 ]
-
-
-def by_target(results: Sequence[Result]) -> dict[str, list[Result]]:
-    groups = {target: [each for each in results if each.target == target] for target in TARGETS}
-    return {target: group for target, group in groups.items() if group}
 
 
 def name_of(recording: str, simulated: bool) -> str:
     return recording + " (simulated)" * (simulated and "simulated" not in recording)
 
 
-def mean_of(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return fmean(known) if known else None
-
-
-def result_tables(results: Sequence[Result]) -> list[Table]:
-    """One target's accuracy, then its alarms: a row for each recording, and their means."""
+def result_tables(results: Sequence[Measures]) -> list[Table]:
+    """One target's figures: a row for each recording, and the means over people."""
     first = results[0]
     title = f"{first.target}: preset {first.settings['preset']}"
-    if len({(result.horizon, result.min_span) for result in results}) == 1:
+    if len({(result.horizon, result.min_span, result.min_lead) for result in results}) == 1:
         title += f", horizon {first.horizon:g} s, minimum span {first.min_span:g} s"
-    return [_table(title, _ACCURACY, results), _table("", _ALARMS, results)]
+        title += f", least lead {first.min_lead:g} s" * (first.min_lead > 0)
+    titled = ((title, _ACCURACY), ("", _EVIDENCE), ("", _ALARMS))
+    return [_table(heading, columns, results) for heading, columns in titled]
 
 
-def _table(title: str, columns: Sequence[_Column], results: Sequence[Result]) -> Table:
+def _table(title: str, columns: Sequence[_Column], results: Sequence[Measures]) -> Table:
     rows = [
         [name_of(each.recording, each.simulated)]
         + [figure(value(each), digits) for _, value, digits in columns]
         for each in results
     ]
+
+    def mean(value: Callable[[Measures], float | None]) -> float | None:
+        return mean_of(by_person((each.person, value(each)) for each in results).values())
+
     # A mean of interval ends is not an interval.
-    means = [
-        "" if "95%" in heading else figure(mean_of(map(value, results)), digits)
-        for heading, value, digits in columns
+    means = ["" if "95%" in name else figure(mean(value), n) for name, value, n in columns]
+    shared = len({each.person for each in results}) < len(results)
+    footer = ["Mean of people" if shared else "Mean", *means] if len(results) > 1 else ()
+    return Table(title, ["Recording", *(name for name, _, _ in columns)], rows, footer)
+
+
+def people_table(group: Group) -> Table:
+    names = ("accuracy", "clock_accuracy", "matched_auc")
+    rows = [
+        [each.person, str(each.recordings), str(each.events)]
+        + [figure(getattr(each, name)) for name in names]
+        for each in group.by_person
     ]
-    header = ["Recording", *(heading for heading, _, _ in columns)]
-    return Table(title, header, rows, ["Mean", *means] if len(results) > 1 else ())
+    header = ["Person", "Recordings", "Test\nevents", "Test\nacc.", "Clock\nacc.", "Matched\nAUC"]
+    footer = ["Mean", "", "", *(figure(getattr(group, name)) for name in names)]
+    return Table(f"{group.target}: each person", header, rows, footer)
 
 
-def beats_chance(result: Result) -> bool:
-    return _can_tell(result) and result.p_value is not None and result.p_value < SIGNIFICANCE
+def tests_table(group: Group) -> Table:
+    gain = None
+    if gains := [p for p in group.by_person if None not in (p.accuracy, p.clock_accuracy)]:
+        gain = mean_of((each.accuracy or 0) - (each.clock_accuracy or 0) for each in gains)
+    tests = (
+        ("Matched AUC, against 0.5", group.matched_auc, group.matched_interval, group.matched_p),
+        ("Accuracy, against chance", group.accuracy, group.accuracy_interval, group.p_value),
+        ("Accuracy less the clock's", gain, group.advantage_interval, group.advantage_p),
+    )
+    rows = [
+        [name, figure(mean), interval_in_words(interval), p_cell(p_value)]
+        for name, mean, interval, p_value in tests
+    ]
+    header = ["Measure", "Mean", "95% interval", "p, one-sided"]
+    return Table(f"{group.target}: t-tests across people", header, rows)
 
 
-def beats_clock(result: Result) -> bool:
-    return _can_tell(result) and (result.advantage_interval or [0])[0] > 0
+def corrections_table(group: Group, results: Sequence[Measures]) -> Table:
+    rows = [
+        [name_of(raw.recording, raw.simulated)]
+        + [p_cell(getattr(each, name)) for name in ("matched_p", "p_value") for each in (raw, held)]
+        for raw, held in zip(results, group.corrected, strict=True)
+    ]
+    header = ["Recording", "Matched p", "Corrected", "Chance p", "Corrected"]
+    return Table(f"{group.target}: each recording's tests, and Holm's correction", header, rows)
 
 
-def _can_tell(result: Result) -> bool:
-    return result.events >= FEWEST_EVENTS and result.p_value is not None
+def interval_in_words(interval: tuple[float, float] | None) -> str:
+    return " to ".join(map(figure, interval or [None]))
 
 
-def study_verdict(results: Sequence[Result]) -> str:
-    """One target over several recordings."""
-    told = sum(map(_can_tell, results))
-    accuracy = figure(mean_of(each.accuracy for each in results))
-    clock = figure(mean_of(each.clock_accuracy for each in results))
-    sentences = [f"Mean accuracy {accuracy}, against the clock's {clock}."]
-    if told:
-        sentences.append(
-            f"Better than chance in {sum(map(beats_chance, results))} of {told} recording(s), "
-            f"where luck would give {SIGNIFICANCE * told:.2g}; better than the clock in "
-            f"{sum(map(beats_clock, results))}."
+def p_cell(p_value: float | None) -> str:
+    return "-" if p_value is None else p_in_words(p_value).lstrip("p =")
+
+
+def with_correction(result: Measures, corrected: Corrected | None) -> str:
+    """A recording's verdict, and what is left of it as one of many."""
+    if corrected is None or corrected.matched_p is None or not significant(result.matched_p):
+        return result.verdict
+    fate = "holds" if significant(corrected.matched_p) else "does not hold"
+    return (
+        f"{result.verdict} Corrected for the number of recordings, the matched test {fate} "
+        f"({p_in_words(corrected.matched_p)})."
+    )
+
+
+def verdict_of(result: Measures, corrected: Corrected | None = None) -> Verdict:
+    tests = corrected or result
+    good = result.events >= FEWEST_EVENTS and significant(tests.matched_p)
+    count = f" Predicted {result.predicted} of {result.events} events"
+    if result.false_alarms_per_hour is not None:
+        count += (
+            f", with {result.false_alarms_per_hour:.0f} false alarms an hour of non-event time "
+            f"({result.non_event_time / 60:.1f} min in all)"
         )
-    if told < len(results):
-        sentences.append(f"Too few events to tell in {len(results) - told} recording(s).")
-    return " ".join(sentences)
+    text = f"{with_correction(result, corrected)}{count}."
+    return Verdict(result.target, text, "good" if good and significant(tests.p_value) else "plain")
+
+
+def group_verdict(group: Group) -> Verdict:
+    good = group.people >= ENOUGH_PEOPLE and all(map(significant, (group.matched_p, group.p_value)))
+    return Verdict(group.target, group.verdict, "good" if good else "plain")
+
+
+def cautions(warnings: Iterable[str], simulated: bool) -> list[Verdict]:
+    note = "These figures come from simulated EEG, and say nothing about real drivers."
+    said = [Verdict("Simulated", note, "warning")] * simulated
+    return said + [Verdict("Warning", warning, "warning") for warning in dict.fromkeys(warnings)]

@@ -1,7 +1,17 @@
-"""A result's meaning, in words."""
+"""A result's meaning, in words. It turns on the matched test, which timing alone cannot pass."""
 
 FEWEST_EVENTS = 10
 SIGNIFICANCE = 0.05
+
+
+def significant(p_value: float | None) -> bool:
+    return p_value is not None and p_value < SIGNIFICANCE
+
+
+def p_in_words(p_value: float) -> str:
+    if p_value < 0.001:
+        return "p < 0.001"
+    return f"p = {p_value:.3f}" if p_value < 2 * SIGNIFICANCE else f"p = {p_value:.2f}"
 
 
 def against_chance(events: int, p_value: float | None) -> str:
@@ -11,15 +21,37 @@ def against_chance(events: int, p_value: float | None) -> str:
         return (
             f"Too few events to tell from chance ({events}; at least {FEWEST_EVENTS} are needed)."
         )
-    if p_value < SIGNIFICANCE:
-        return f"Better than chance (p = {p_value:.3f})."
-    return f"Not better than chance (p = {p_value:.2f})."
+    finding = "Better" if significant(p_value) else "Not better"
+    return f"{finding} than chance ({p_in_words(p_value)})."
 
 
-def against_clock(events: int, accuracy: float, clock: float, least_advantage: float) -> str:
+def beyond_the_clock(auc: float | None, matched_p: float | None, p_value: float) -> str:
+    """The matched test and then chance, which means little unless the first is passed."""
+    if auc is None or matched_p is None:
+        first = "Too few spans differ in length to tell the EEG from the clock."
+    else:
+        figures = f"(matched AUC {auc:.2f}, {p_in_words(matched_p)})"
+        lead = "The" if significant(matched_p) else "No evidence that the"
+        first = f"{lead} EEG knows more than the clock {figures}."
+    if significant(p_value) and not significant(matched_p):
+        return f"{first} The alarms are not random ({p_in_words(p_value)}), but timing may be why."
+    return f"{first} {against_chance(FEWEST_EVENTS, p_value)}"
+
+
+def against_clock(accuracy: float, clock: float, is_clear: bool) -> str:
     figures = f"{accuracy:.2f} against its {clock:.2f}"
     if accuracy <= clock:
-        return f"The clock does at least as well, with no EEG ({figures})."
-    if least_advantage > 0 and events >= FEWEST_EVENTS:
-        return f"Better than the clock ({figures})."
-    return f"Not clearly better than the clock ({figures})."
+        return f"The clock does at least as well in accuracy, with no EEG ({figures})."
+    if is_clear:
+        return f"Better than the clock in accuracy ({figures})."
+    return f"Accuracy is {accuracy:.2f}, within the margin of the clock's {clock:.2f}."
+
+
+def about_drift(matched_p: float | None, rate_p: float | None, rate_auc: float | None) -> str:
+    """Slow drift, such as growing drowsiness, passes the matched test too."""
+    if not (significant(matched_p) and significant(rate_p)):
+        return ""
+    return (
+        "Events come in runs, so slow drift may play a part: their recent rate alone has a "
+        f"matched AUC of {rate_auc:.2f}."
+    )

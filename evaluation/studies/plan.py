@@ -1,56 +1,58 @@
-"""The same job on many recordings, where one that fails does not lose the others."""
+"""What a study is to do, and the recordings that it will do it on."""
 
 import os
-import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, notice
-from atp.core.recording import Recording
+from atp.core.quoting import listed
+from atp.core.recording import Recording, as_recording
+from atp.evaluation.people import People, people_of
+from atp.evaluation.protocol import several
 from atp.evaluation.scoring import check_seed
 from atp.evaluation.studies.notices import collected_notices
-from atp.evaluation.studies.sources import Failure, Given, Source, about, find_sources
-from atp.evaluation.studies.workers import Outcome, on_cluster, on_cores, one_thread
+from atp.evaluation.studies.sources import Failure, Given, Source, find_sources
+from atp.evaluation.teaching import Model
 from atp.io.output_folder import output_folder
 from atp.io.read_options import ReadOptions
-from atp.settings.checks import number
+from atp.settings.checks import number, one_of
 
-Value = TypeVar("Value")
-# Called with each further share of the whole work that is done.
-Shares = Callable[[float], None]
+PROTOCOLS = ("split", "other-sessions", "other-people", "all-others")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a study reads, how it splits and scores, where it runs and where it writes."""
+    """What a study reads, what teaches each test, where it runs and where it writes."""
 
     recordings: Sequence[Given]
     reading: Mapping[str, Any] = field(default_factory=dict)
-    train: Given | None = None
+    train: Sequence[Given] = ()
     train_events: Any = None
     train_fraction: float = 0.5
     seed: int = 0
     jobs: int | None = None
     scheduler: str | None = None
     out: str | os.PathLike[str] | None = None
+    protocol: str = "split"
+    person: People | None = None
+    model: Model | None = None
 
     def __post_init__(self) -> None:
         # A fault that is common to all recordings is reported once, before any work.
         ReadOptions.from_keywords({k: v for k, v in self.reading.items() if k != "events"})
         number(0.01, 0.99)("train_fraction", self.train_fraction)
         check_seed("seed", self.seed)
+        one_of(*PROTOCOLS)("protocol", self.protocol)
         if self.jobs is not None and self.jobs != -1:
             number(1, 4096, whole=True)("jobs", self.jobs)
         if not self.recordings:
             raise InputError("There are no recordings. Name a file or a folder of them.")
-        for each in (*self.recordings, self.train or ""):
-            if not isinstance(each, str | os.PathLike | Recording):
-                raise InputError(f"Give a path or an atp.Recording, not {type(each).__name__}.")
-        if self.train_events and (self.train is None or isinstance(self.train, Recording)):
+        if self.train_events and all(isinstance(each, Recording) for each in self.train):
             raise InputError("--train-events belongs to a training file. Give it with --train.")
+        if self.train and self.protocol != "split":
+            raise InputError("--train and --protocol both say what to fit on. Give one.")
         if self.scheduler is not None and not str(self.scheduler).strip():
             raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
         if self.jobs and self.scheduler:
@@ -60,94 +62,80 @@ class Plan:
     def folder(self) -> Path | None:
         return None if self.out is None else Path(self.out).absolute()
 
-    def command(self, name: str, settings_file: str = "settings.toml") -> str | None:
-        """The command line that repeats it, unless a recording came from memory."""
-        if any(isinstance(each, Recording) for each in (*self.recordings, self.train)):
-            return None
-        share = {"train_fraction": self.train_fraction}
-        flags = {"train": self.train, "train_events": self.train_events} if self.train else share
-        words = ["atp", name, *map(str, self.recordings), "--settings", settings_file]
-        for flag, value in {**self.reading, **flags, "seed": self.seed or None}.items():
-            if isinstance(value, Mapping):
-                value = [f"{role}={column}" for role, column in value.items()]
-            if value is not None:
-                parts = value if isinstance(value, list | tuple) else [value]
-                words += ["--" + flag.replace("_", "-"), ",".join(map(str, parts))]
-        return shlex.join(words)
+    @property
+    def splits(self) -> bool:
+        """Whether each recording is fitted on its own first part."""
+        return self.protocol == "split" and not self.train and self.model is None
 
 
-def run_plan(
-    plan: Plan, job: Callable[..., Value], progress: Shares | None = None
-) -> tuple[list[Value], list[Failure]]:
-    """Call `job(recording, progress=, train=, train_fraction=, seed=)` on each recording."""
-    sources, failures = find_sources(plan.recordings, plan.reading)
-    train = _training_source(plan)
-    if train:
-        sources = _without(train, sources)
+def inputs(given: Any, taker: str) -> list[Given]:
+    """Paths and recordings, from one or several of those or of MNE Raws."""
+    each = several(given)
+    if given is not None and not each and taker == "train":
+        raise InputError("train holds no recordings. Give some, or leave it out.")
+    return [one if isinstance(one, str | os.PathLike) else as_recording(one, taker) for one in each]
+
+
+class Cast(NamedTuple):
+    """The recordings to test, those of `--train`, and what went wrong in finding them."""
+
+    tests: list[Source]
+    train: list[Source]
+    failures: list[Failure]
+    warnings: list[str]
+
+
+def cast_of(plan: Plan, label: str | None = None) -> Cast:
+    """`label` is the setting, which can change how a recording is read."""
+    sources, failures = find_sources(plan.recordings, plan.reading, label)
+    train = _training_sources(plan, label)
+    sources = _without(train, sources)
     if plan.reading.get("events") and len(sources) > 1:
         notice(
             f"--events gives all {len(sources)} recordings the same events. For each to have its "
             "own, leave it out and put NAME_events.tsv beside each file."
         )
+    if plan.train_fraction != Plan.train_fraction and not plan.splits:
+        notice("Each recording is tested whole, so --train-fraction is not used.")
+    people = people_of({each.name: each.path for each in sources}, plan.person)
+    warnings = []
+    if (unknown := [name for name, person in people.items() if not person]) and len(people) > 1:
+        warnings.append(
+            f"Nothing says whose recordings {listed(unknown, 3)} are, so each counts as a person "
+            "of their own. If some share a person, say so with --person."
+        )
+        notice(warnings[0])
     if plan.out is not None:
         output_folder(Path(plan.out))
-    job = partial(job, train_fraction=plan.train_fraction, seed=plan.seed)
-    # With the largest first, no core is left alone with a long one at the end.
-    queue = sorted(sources, key=Source.size, reverse=True)
-    tasks = [partial(_read_and_run, job, source, train) for source in queue]
-    finished: Iterator[tuple[int, Outcome]]
-    if plan.scheduler is not None:
-        finished = on_cluster(tasks, plan.scheduler)
-    elif len(tasks) == 1:
-        finished, progress = iter([(0, _in_the_open(partial(tasks[0], progress)))]), None
-    else:
-        finished = on_cores(tasks, plan.jobs)
-    outcomes = {}
-    for at, outcome in finished:
-        outcomes[queue[at].name] = outcome
-        for message in outcome.notices:
-            notice(about(queue[at].name, message))
-        if progress:
-            progress(1 / len(tasks))
-    ordered = [(source.name, outcomes[source.name]) for source in sources]
-    failures += [Failure(name, each.error) for name, each in ordered if each.error is not None]
-    return [each.value for _, each in ordered if each.error is None], failures
+    tests = [replace(each, person=people[each.name] or each.name) for each in sources]
+    return Cast(tests, train, failures, warnings)
 
 
-def _read_and_run(
-    job: Callable[..., Value], source: Source, train: Source | None, progress: Shares | None = None
-) -> Value:
-    return job(source.read(), progress=progress, train=train.read() if train else None)
-
-
-def _in_the_open(task: Callable[[], Any]) -> Outcome:
-    """A lone recording's notices are shown as they arise."""
-    try:
-        with one_thread():
-            return Outcome(task())
-    except (InputError, OSError) as error:
-        return Outcome(error=str(error))
-
-
-def _training_source(plan: Plan) -> Source | None:
-    if plan.train is None:
-        return None
-    found, _ = find_sources([plan.train], {**plan.reading, "events": plan.train_events})
-    if len(found) != 1:
-        raise InputError(f"--train takes one recording, and {plan.train} holds {len(found)}.")
-    with collected_notices():
-        if not found[0].read().events:
-            raise InputError(f"{found[0].name} has no events. Give them with --train-events.")
-    return found[0]
-
-
-def _without(train: Source, sources: Sequence[Source]) -> list[Source]:
-    others = [source for source in sources if not source.is_same(train)]
-    if sources and not others:
+def _training_sources(plan: Plan, label: str | None) -> list[Source]:
+    found, failures = find_sources(plan.train, {**plan.reading, "events": plan.train_events}, label)
+    if failures:
+        raise InputError(f"--train: {failures[0].error}")
+    if plan.train_events and len(found) > 1:
         raise InputError(
-            f"{train.name} would be tested on what it was fitted on. Give --train another "
-            "session, or leave it out to fit on the first part."
+            f"--train-events is for one training file, and there are {len(found)}. Put "
+            "NAME_events.tsv beside each."
         )
-    if len(others) < len(sources):
-        notice(f"{train.name} is the training recording, so it is not tested.")
-    return others
+    with collected_notices():
+        if len(found) == 1 and not found[0].read().events:
+            raise InputError(f"{found[0].name} has no events. Give them with --train-events.")
+    return found
+
+
+def _without(train: Sequence[Source], sources: Sequence[Source]) -> list[Source]:
+    taught = {each.identity for each in train}
+    shared = [source.name for source in sources if source.identity in taught]
+    if sources and len(shared) == len(sources):
+        raise InputError(
+            f"{listed(shared, 3)} would be tested on what it was fitted on. Give --train another "
+            "session, or leave it out to fit on the first part. --protocol takes turns."
+        )
+    if len(shared) > 1:
+        notice(f"{listed(shared, 3)} are training recordings, so they are not tested.")
+    elif shared:
+        notice(f"{shared[0]} is the training recording, so it is not tested.")
+    return [source for source in sources if source.identity not in taught]

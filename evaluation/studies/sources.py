@@ -10,7 +10,7 @@ from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.quoting import printable
-from atp.core.recording import Recording
+from atp.core.recording import Recording, as_recording
 from atp.io.inspection.folders import find_recordings
 from atp.io.read import read_recording
 
@@ -25,13 +25,15 @@ class Failure:
     error: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """A recording and its name in the study. Paths are absolute, for workers started elsewhere."""
 
     name: str
     origin: Path | Recording
     reading: Mapping[str, Any]
+    label: str | None = None
+    person: str = ""
 
     def read(self) -> Recording:
         if isinstance(self.origin, Recording):
@@ -39,7 +41,11 @@ class Source:
         else:
             recording = read_recording(self.origin, **self.reading)
         recording.name = self.name
-        return recording
+        return as_recording(recording, "A study", self.label)
+
+    @property
+    def path(self) -> str:
+        return self.origin.as_posix() if isinstance(self.origin, Path) else self.name
 
     def size(self) -> int:
         """About how many bytes of samples it holds."""
@@ -47,10 +53,10 @@ class Source:
             return 2 * self.origin.n_samples * len(self.origin.channels)
         return os.path.getsize(self.origin) if os.path.isfile(self.origin) else 0
 
-    def is_same(self, other: "Source") -> bool:
-        if isinstance(self.origin, Path) and isinstance(other.origin, Path):
-            return os.path.realpath(self.origin) == os.path.realpath(other.origin)
-        return self.origin is other.origin
+    @property
+    def identity(self) -> str | int:
+        """The same for two ways to reach one recording."""
+        return os.path.realpath(self.origin) if isinstance(self.origin, Path) else id(self.origin)
 
 
 def about(name: str, message: str) -> str:
@@ -59,7 +65,7 @@ def about(name: str, message: str) -> str:
 
 
 def find_sources(
-    given: Iterable[Given], reading: Mapping[str, Any]
+    given: Iterable[Given], reading: Mapping[str, Any], label: str | None = None
 ) -> tuple[list[Source], list[Failure]]:
     """Folders are replaced by their recordings. One that holds none is a failure."""
     origins: list[Path | Recording] = []
@@ -76,7 +82,7 @@ def find_sources(
     if reading.get("events"):
         reading = {**reading, "events": _absolute(reading["events"])}
     named = zip(_names(origins), origins, strict=True)
-    return [Source(name, origin, reading) for name, origin in named], failures
+    return [Source(name, origin, reading, label) for name, origin in named], failures
 
 
 def _absolute(path: str | Path) -> Path:

@@ -1,21 +1,34 @@
-"""Studies: the evaluation of many recordings in one call."""
+"""Studies: the evaluation of many recordings in one call, and its result over people."""
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from atp.core.recording import Recording
+from atp.core.errors import InputError, suggestion
 from atp.engine.options import Options
-from atp.evaluation.protocol import evaluate
-from atp.evaluation.reports.parquet_files import write_decisions
-from atp.evaluation.result import Result, detail_of
-from atp.evaluation.studies.plan import Plan, Shares, run_plan
-from atp.evaluation.studies.report import write_report
+from atp.evaluation.group import Group, by_target, groups_of
+from atp.evaluation.measures import detail_of
+from atp.evaluation.people import People
+from atp.evaluation.protocol import label_of
+from atp.evaluation.reports import gallery, parquet_files, summary
+from atp.evaluation.reports.page import fragment
+from atp.evaluation.result import Result
+from atp.evaluation.studies.output.methods import methods
+from atp.evaluation.studies.output.repeat import common_settings, write_repeat
+from atp.evaluation.studies.output.report import cautions, write_report
+from atp.evaluation.studies.plan import Plan, cast_of, inputs
+from atp.evaluation.studies.protocols import check_protocol, run_protocol
 from atp.evaluation.studies.sources import Failure, Given
+from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
+from atp.evaluation.teaching import Fitted, Model
 from atp.io.output_folder import write_json
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -24,61 +37,105 @@ class Study:
 
     results: list[Result]
     failures: list[Failure]
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+
+    @cached_property
+    def group(self) -> list[Group]:
+        """For each target, the result over people."""
+        return groups_of(self.results)
+
+    @property
+    def table(self) -> "pa.Table":
+        """A row for each recording and target."""
+        return parquet_files.result_table(self.results)
+
+    @property
+    def decisions(self) -> "pa.Table":
+        """Every test decision, as in `decisions.parquet`."""
+        return parquet_files.decision_table(_traces(self))
+
+    def plot(self, kind: str = "people", target: str | None = None) -> "Figure":
+        """A chart of the report: people, alarms, locked, patterns, learning or reliability."""
+        groups = {group.target: group for group in self.group}
+        if not groups:
+            raise InputError("The study has no results to plot. See its failures.")
+        if (target := target or next(iter(groups))) not in groups:
+            raise InputError(f"The study has no target {target!r}. {suggestion(target, groups)}")
+        charts = gallery.group_charts(groups[target], by_target(self.results)[target])
+        return gallery.chosen(charts, kind).figure()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         return {
             "results": [result.to_dict() for result in self.results],
             "failures": [asdict(failure) for failure in self.failures],
+            "group": [asdict(group) for group in self.group],
+            "warnings": self.warnings,
         }
+
+    def _repr_html_(self) -> str:
+        parts: list[Any] = list(map(summary.group_verdict, self.group))
+        parts += cautions(self.results, self.failures, self.warnings)
+        for group, results in zip(self.group, by_target(self.results).values(), strict=True):
+            parts += [summary.people_table(group), summary.result_tables(results)[0]]
+        return fragment(parts)
 
 
 def evaluate_study(
     recordings: Given | Iterable[Given],
     *,
     reading: Mapping[str, Any] | None = None,
-    train: Given | None = None,
+    train: Given | Iterable[Given] | None = None,
     train_events: str | os.PathLike[str] | None = None,
     train_fraction: float = 0.5,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
+    protocol: str = "split",
+    person: People | None = None,
+    model: Model | None = None,
     **settings: Any,
 ) -> Study:
-    """`evaluate` on each file, folder of files or `Recording`.
+    """`evaluate` on each file, folder of files, `Recording` or MNE `Raw`.
+
+    `protocol` is "split", or says what teaches the test of each whole recording: its person's
+    "other-sessions", "other-people" or "all-others". People come from BIDS names, or from `person`:
+    a pattern, a table's path, or a dict from recording to person.
 
     `reading` holds keywords for `read_recording`. The work runs in `jobs` processes (by default,
     one for each core), or on the Dask cluster whose `scheduler` address is given. The folder `out`
-    gets `report.html`, `results.json` and `decisions.parquet`.
+    gets the report, its figures and the results.
     """
-    given = [recordings] if isinstance(recordings, str) else recordings
-    each = list(given) if isinstance(given, Iterable) else [given]
-    plan = Plan(
-        each, reading or {}, train, train_events, train_fraction, seed, jobs, scheduler, out
-    )
+    tests, training = inputs(recordings, "evaluate_study"), inputs(train, "train")
+    where = {"jobs": jobs, "scheduler": scheduler, "out": out}
+    how = {"protocol": protocol, "person": person, "model": model}
+    plan = Plan(tests, reading or {}, training, train_events, train_fraction, seed, **where, **how)  # type: ignore[arg-type]
     return evaluate_plan(plan, settings)
 
 
 def evaluate_plan(plan: Plan, settings: Mapping[str, Any], progress: Shares | None = None) -> Study:
-    Options.from_keywords(settings)
-    each, failures = run_plan(plan, partial(_evaluate, settings), progress)
-    study = Study([result for results in each for result in results], failures)
-    if plan.folder and study.results:
-        write_figures(plan.folder, study)
-        write_report(plan.folder, plan, study.results, failures)
+    start = None if plan.model is None else Fitted.given(plan.model, settings)
+    if start is None:
+        Options.from_keywords(settings)
+    cast = cast_of(plan, label_of(start.predictor.settings if start else settings))
+    check_protocol(plan, cast)
+    outcomes = run_protocol(plan, cast, settings, Stages(plan, progress), cast.tests, start=start)
+    results = [result for each in values_of(outcomes).values() for result in each]
+    study = Study(results, cast.failures + failures_of(outcomes), warnings=cast.warnings)
+    if plan.folder and results:
+        write_results(plan.folder, study)
+        used = common_settings([result.settings for result in results])
+        repeat = write_repeat(plan.folder, plan, "evaluate", used)
+        described = methods(plan, cast, results, study.failures)
+        write_report(plan, results, study.failures, study.warnings, described, repeat)
     return study
 
 
-def _evaluate(
-    settings: Mapping[str, Any], recording: Recording, progress: Shares | None, **protocol: Any
-) -> list[Result]:
-    seconds = recording.duration + (protocol["train"].duration if protocol["train"] else 0)
-    told = (lambda done: progress(done / seconds)) if progress else None
-    return evaluate(recording, progress=told, **protocol, **settings)
-
-
-def write_figures(folder: Path, study: Study) -> None:
+def write_results(folder: Path, study: Study) -> None:
     write_json(folder, study.to_dict())
-    traces = [(each.recording, each.target, detail_of(each).trace) for each in study.results]
-    write_decisions(folder, traces)
+    parquet_files.write_decisions(folder, _traces(study))
+
+
+def _traces(study: Study) -> list[tuple[str, str, Any]]:
+    return [(each.recording, each.target, detail_of(each).trace) for each in study.results]

@@ -23,6 +23,7 @@ Axes = dict[str, list[Any]]
 
 _NOT_SEARCHED = {
     "min_span": "it decides which events count, so trials would not compare. Use --min-span",
+    "min_lead": "it says what a warning is for, and the least would always win. Use --min-lead",
     **dict.fromkeys(("features", "scorer"), "give a plug-in as a setting, and tune once for each"),
 }
 
@@ -38,7 +39,7 @@ class Candidate(NamedTuple):
 def read_grid(path: Path, keywords: Mapping[str, Any]) -> dict[str, Any]:
     grid = read_settings(path)
     try:
-        _checked(grid, Options.from_keywords(keywords).preset)
+        _checked(grid, _frame(keywords).preset)
     except InputError as error:
         raise InputError(f"With {path}: {error}") from None
     return grid
@@ -46,7 +47,7 @@ def read_grid(path: Path, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> dict[str, Axes]:
     """What is searched for each target: the grid or the preset's, less what `keywords` fix."""
-    options = Options.from_keywords(keywords)
+    options = _frame(keywords)
     kind = PRESETS[options.preset]
     tables = kind.grids if grid is None else _checked(grid, options.preset)
     axes = {}
@@ -63,7 +64,38 @@ def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> di
                 f"The grid for {target} has {count:,} settings, over the limit of "
                 f"{MAX_GRID_SETTINGS:,}. Give fewer values, or search in stages."
             )
+    workable(keywords, axes)
     return axes
+
+
+def _frame(keywords: Mapping[str, Any]) -> Options:
+    """The preset and targets. The other settings may make sense only with the grid's values."""
+    misshapen = {t: keywords.get(t) for t in TARGETS if not isinstance(keywords.get(t), Mapping)}
+    return Options.from_keywords({n: keywords.get(n) for n in ("preset", "target")} | misshapen)
+
+
+def with_values(
+    keywords: Mapping[str, Any], values: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Any]:
+    """The keywords, with more settings for each target."""
+    return {**keywords, **{t: {**(keywords.get(t) or {}), **more} for t, more in values.items()}}
+
+
+def workable(keywords: Mapping[str, Any], axes: Mapping[str, Axes]) -> dict[str, Any]:
+    """The keywords, with the grid's first values that work in place of defaults that do not."""
+    preset, values = _frame(keywords).preset, {}
+    for target, searched in axes.items():
+        if candidates(keywords, preset, target, {})[0].settings is None:
+            points = candidates(keywords, preset, target, searched)
+            if not (valid := [point for point in points if point.settings]):
+                raise nothing_works(target, points[0].invalid)
+            values[target] = valid[0].values
+    Options.from_keywords(completed := with_values(keywords, values))
+    return completed
+
+
+def nothing_works(target: str, reason: str | None) -> InputError:
+    return InputError(f"No setting in the grid works for {target}. The first reason: {reason}")
 
 
 def candidates(

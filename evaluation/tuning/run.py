@@ -1,7 +1,7 @@
 """Tuning: choose settings on the training part, then score that one choice on the test part."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,18 @@ from atp.core.errors import InputError
 from atp.core.recording import Recording
 from atp.core.spans import choose_label, episodes_of
 from atp.engine.options import Options
-from atp.evaluation.protocol import evaluate, split
+from atp.evaluation.protocol import evaluate, label_of, split
 from atp.evaluation.result import Result
 from atp.evaluation.studies.notices import each_notice_once
-from atp.evaluation.studies.plan import Plan, Shares, run_plan
-from atp.evaluation.studies.report import write_report
-from atp.evaluation.studies.study import Study, write_figures
-from atp.evaluation.tuning.choices import write_choices
-from atp.evaluation.tuning.grid import Axes, grid_axes
-from atp.evaluation.tuning.report import search_parts
+from atp.evaluation.studies.output.repeat import common_settings
+from atp.evaluation.studies.plan import Plan, cast_of, inputs
+from atp.evaluation.studies.protocols import check_protocol, in_study
+from atp.evaluation.studies.sources import Source
+from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
+from atp.evaluation.studies.study import Study, write_results
+from atp.evaluation.tuning.choices import Choices, write_tuning
+from atp.evaluation.tuning.grid import Axes, grid_axes, with_values, workable
+from atp.evaluation.tuning.pooled import Tried, choice_of, tune_on_others
 from atp.evaluation.tuning.search import search
 from atp.evaluation.tuning.trials import Trial, Trials, best, best_by_horizon
 
@@ -37,16 +40,27 @@ class Tuning:
 
 @dataclass(frozen=True)
 class TunedStudy(Study):
+    """With a common choice, `overall` has its trials and `common` its settings."""
+
     trials: Trials
+    overall: Tried
+    common: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         document = super().to_dict()
         for entry in document["results"]:
-            trials = self.trials[entry["recording"], entry["target"]]
-            entry["trials"] = len(trials)
-            entry["validation"] = asdict(best(trials))
-            entry["horizons"] = [asdict(trial) for trial in best_by_horizon(trials)]
+            entry |= _search_figures(self.trials.get((entry["recording"], entry["target"])))
+        if self.common:
+            targets = {target: _search_figures(trials) for target, trials in self.overall.items()}
+            document["common"] = {"settings": self.common, **targets}
         return document
+
+
+def _search_figures(trials: list[Trial] | None) -> dict[str, Any]:
+    if not trials:
+        return {"trials": 0, "validation": None, "horizons": []}
+    horizons = [asdict(trial) for trial in best_by_horizon(trials)]
+    return {"trials": len(trials), "validation": asdict(best(trials)), "horizons": horizons}
 
 
 def tune(
@@ -54,7 +68,7 @@ def tune(
     *,
     grid: Mapping[str, Any] | None = None,
     train_fraction: float = 0.5,
-    train: Recording | None = None,
+    train: Recording | Iterable[Recording] | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     progress: Shares | None = None,
@@ -67,7 +81,8 @@ def tune(
     files of `atp tune`, and lets an interrupted search resume. `progress` is told each further
     share of the search that is done. The rest is as in `evaluate`.
     """
-    plan = Plan([recording], train=train, train_fraction=train_fraction, seed=seed, out=out)
+    one, training = inputs([recording], "tune"), inputs(train, "train")
+    plan = Plan(one, train=training, train_fraction=train_fraction, seed=seed, jobs=1, out=out)
     study = tune_plan(plan, settings, grid, progress)
     if study.failures:
         raise InputError(study.failures[0].error)
@@ -80,42 +95,68 @@ def tune_plan(
     settings: Mapping[str, Any],
     grid: Mapping[str, Any] | None,
     progress: Shares | None = None,
+    common: bool = False,
 ) -> TunedStudy:
-    job = partial(_tune, settings, grid_axes(settings, grid), plan.folder)
-    tunings, failures = run_plan(plan, job, progress)
-    results = [result for tuning in tunings for result in tuning.results]
-    trials = {
-        (result.recording, result.target): tuning.trials[result.target]
-        for tuning in tunings
-        for result in tuning.results
-    }
-    study = TunedStudy(results, failures, trials)
+    """With `common`, one choice is made for all, and each person tests that of the others."""
+    axes = grid_axes(settings, grid)
+    cast, stages = cast_of(plan, label_of(settings)), Stages(plan, progress)
+    check_protocol(plan, cast)
+    journals = plan.folder and plan.folder / _JOURNALS
+    # Fitted on other people, each person is already tested on the choice of the others.
+    common, overall = common or plan.protocol == "other-people", {}
+    if plan.splits and not common:
+        protocol = {"train_fraction": plan.train_fraction, "seed": plan.seed}
+        outcomes = stages.each(cast.tests, partial(_tune, settings, axes, journals, protocol))
+        tunings = values_of(outcomes)
+        done = {source: tuning.results for source, tuning in tunings.items()}
+        tried = {source: tuning.trials for source, tuning in tunings.items()}
+    else:
+        outcomes, tried, overall = tune_on_others(
+            plan, cast, settings, axes, common, stages, journals
+        )
+        done = values_of(outcomes)
+    results = [result for each in done.values() for result in each]
+    study = TunedStudy(
+        results,
+        cast.failures + failures_of(outcomes),
+        {(s.name, target): trials for s in done for target, trials in tried[s].items()},
+        overall if common else {},
+        _spelt_out(results, settings, axes, overall) if common and results else None,
+        warnings=cast.warnings,
+    )
     if plan.folder and results:
-        write_choices(plan.folder, results, trials, several=len(tunings) + len(failures) > 1)
-        write_figures(plan.folder, study)
-        searches = {key: search_parts(each) for key, each in trials.items()}
-        write_report(plan.folder, plan, results, failures, searches)
+        write_results(plan.folder, study)
+        choices = Choices(study.trials, study.overall, study.common, settings, grid and axes)
+        write_tuning(plan, cast, results, study.failures, choices)
     return study
+
+
+def _spelt_out(
+    results: list[Result], settings: Mapping[str, Any], axes: Mapping[str, Axes], overall: Tried
+) -> dict[str, Any]:
+    chosen = with_values(workable(settings, axes), choice_of(overall))
+    label = common_settings([each.settings for each in results]).get("label")
+    target = "both" if len(overall) > 1 else next(iter(overall), chosen.get("target"))
+    return Options.from_keywords({**chosen, "label": label, "target": target}).keywords()
 
 
 def _tune(
     settings: Mapping[str, Any],
     axes: Mapping[str, Axes],
-    out: Path | None,
-    recording: Recording,
+    journals: Path | None,
+    protocol: Mapping[str, Any],
+    source: Source,
     progress: Shares | None,
-    **protocol: Any,
 ) -> Tuning:
-    train = protocol["train"]
-    training = train or split(recording, protocol["train_fraction"])[0]
+    recording = source.read()
+    training = split(recording, protocol["train_fraction"])[0]
     with each_notice_once():
         # As in `evaluate`. A label that is missing is reported before the search, not after it.
-        source = train or recording
-        label = choose_label(source.events, Options.from_keywords(settings).label, source.name)
+        label = choose_label(recording.events, source.label, recording.name)
         episodes_of(recording.events, label, recording.name)
         keywords = {**settings, "label": label}
-        trials = search(training, keywords, axes, out and out / _JOURNALS, progress)
-        for target, tried in trials.items():
-            keywords[target] = {**(keywords.get(target) or {}), **best(tried).values}
-        results = evaluate(recording, **protocol, **keywords)
+        trials = search(training, keywords, axes, journals, progress)
+        chosen = with_values(workable(keywords, axes), choice_of(trials))
+        results = evaluate(recording, **protocol, **chosen)
+    results = in_study(results, source, recording, reported=journals is not None)
     return Tuning(results[0].settings, results, trials)

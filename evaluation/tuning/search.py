@@ -12,7 +12,7 @@ from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.evaluation.replay.shared_rows import SharedRows, Signal
 from atp.evaluation.tuning.folds import fold_edges, validate
-from atp.evaluation.tuning.grid import Axes, Candidate, candidates
+from atp.evaluation.tuning.grid import Axes, Candidate, candidates, nothing_works, workable
 from atp.evaluation.tuning.journal import Journal, digest_of
 from atp.evaluation.tuning.trials import FIGURES, Trial
 
@@ -25,13 +25,13 @@ def search(
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, list[Trial]]:
     """Each target's trials, in the grid's order. `progress` is told each further share done."""
-    options, episodes = settle_options(Options.from_keywords(keywords), training)
+    options, episodes = settle_options(Options.from_keywords(workable(keywords, axes)), training)
     plans = {}
     for target in options.targets:
         points = candidates(keywords, options.preset, target, axes[target])
         valid = [point.settings for point in points if point.settings]
         if not valid:
-            raise _nothing_works(target, points[0].invalid)
+            raise nothing_works(target, points[0].invalid)
         spans = spans_of(episodes, target, training.duration)
         plans[target] = points, spans, fold_edges(spans, valid[0], target), _needed(spans, valid)
     if options.plugins:
@@ -49,7 +49,7 @@ def search(
         trials[target] = [done[at] for at in range(len(points))]
         skipped = [trial.skipped for trial in trials[target] if trial.skipped]
         if len(skipped) == len(points):
-            raise _nothing_works(target, skipped[0])
+            raise nothing_works(target, skipped[0])
         if skipped:
             notice(
                 f"Skipped {len(skipped)} of {len(points)} settings for {target}. "
@@ -64,10 +64,6 @@ def _needed(spans: Sequence[Span], trials: Sequence[Preset]) -> list[Span]:
     reach = max(min_span if each.refractory else each.horizon for each in trials)
     counted = (span for span in spans if span.counts(min_span))
     return [span._replace(start=span.quiet(reach, min_span)[0]) for span in counted]
-
-
-def _nothing_works(target: str, reason: str | None) -> InputError:
-    return InputError(f"No setting in the grid works for {target}. The first reason: {reason}")
 
 
 def _run(

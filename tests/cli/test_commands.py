@@ -41,7 +41,7 @@ def test_evaluate_prints_one_document_and_score_agrees_with_it(atp_cli, drive, t
         ("drive.edf", target, 200.0, True) for target in ("start", "end")
     ]
     decisions = tmp_path / "decisions.parquet"
-    names = ["recording", "target", "time", "score", "threshold", "alarm"]
+    names = ["recording", "target", "time", "score", "threshold", "alarm", "probability"]
     assert pq.read_table(decisions).column_names == names
     for result in results:
         flags = ["--target", result["target"], "--test-start", 200, "--json"]

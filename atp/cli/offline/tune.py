@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.flags import JsonFlag, SeedFlag
-from atp.cli.shared.studies import Recordings, finish, with_study_options
+from atp.cli.shared.studies import Recordings, finish, with_protocol_options
 
 
-@with_study_options
+@with_protocol_options
 def command(
     recordings: Recordings,
     reading: dict[str, Any],
@@ -19,6 +19,12 @@ def command(
         Path | None,
         typer.Option(metavar="FILE.toml", help="Lists of values to try. Default: the preset's."),
     ] = None,
+    common: Annotated[
+        bool,
+        typer.Option(
+            "--common", help="Choose for all, and test each person on the others' choice."
+        ),
+    ] = False,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
 ) -> None:
@@ -34,6 +40,7 @@ def command(
     from atp.evaluation.tuning.run import tune_plan
 
     plan = Plan(recordings, reading, seed=seed, **study)
+    values = read_grid(grid, settings) if grid else None
     with progress_bar("Tuning", 1) as advance:
-        done = tune_plan(plan, settings, read_grid(grid, settings) if grid else None, advance)
-    finish(done, study.get("out"), as_json, lambda: print_tuning(done.results, done.trials))
+        done = tune_plan(plan, settings, values, advance, common)
+    finish(done, study.get("out"), as_json, lambda: print_tuning(done))

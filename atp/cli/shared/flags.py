@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 # For each keyword: its type, placeholder and help.
-Flags = dict[str, tuple[type, str, str]]
+Flags = dict[str, tuple[Any, str, str]]
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 SeedFlag = Annotated[int, typer.Option(help="Fixes the surrogates and the intervals.")]

@@ -5,42 +5,62 @@ from typing import TYPE_CHECKING
 
 from atp.cli.shared.display import print_table
 from atp.core.quoting import printable
+from atp.evaluation.group import FEWEST_PEOPLE, by_target, group_of
+from atp.evaluation.measures import Assessment, Measures
+from atp.evaluation.reports import summary
 from atp.evaluation.reports.page import Table, figure
-from atp.evaluation.reports.summary import (
-    by_target,
-    milliseconds,
-    name_of,
-    result_tables,
-    study_verdict,
-)
-from atp.evaluation.result import Assessment, Result
-from atp.evaluation.tuning.trials import Trials, choice_in_words, horizon_table
+from atp.evaluation.reports.summary import milliseconds
 
 if TYPE_CHECKING:
     from atp.evaluation.ablation.variants import Variant
+    from atp.evaluation.comparison.pairing import Comparison
+    from atp.evaluation.tuning.run import TunedStudy
 
 
 def _print(table: Table) -> None:
     print_table(table.title, table.header, [*table.rows, *([table.footer] if table.footer else [])])
 
 
-def print_results(results: Sequence[Result]) -> None:
-    for target, group in by_target(results).items():
-        for table in result_tables(group):
+def print_results(results: Sequence[Measures]) -> None:
+    for target, own in by_target(results).items():
+        for table in summary.result_tables(own):
             _print(table)
-        for result in group:
-            print(printable(f"{name_of(result.recording, result.simulated)}: {result.verdict}"))
-        if len(group) == 1:
-            print(f"Relies on: {printable(_features(group[0]))}\n")
-        else:
-            print(f"Overall, for {target}: {study_verdict(group)}\n")
+        group = group_of(own) if len(own) > 1 else None
+        for at, result in enumerate(own):
+            verdict = summary.with_correction(result, group and group.corrected[at])
+            print(printable(f"{summary.name_of(result.recording, result.simulated)}: {verdict}"))
+        if group is None:
+            print(f"Relies on: {printable(_features(own[0]))}\n")
+            continue
+        print()
+        if len(group.by_person) < len(own):
+            _print(summary.people_table(group))
+        if group.people >= FEWEST_PEOPLE:
+            _print(summary.tests_table(group))
+        print(f"Overall, for {target}: {group.verdict}\n")
 
 
-def print_tuning(results: Sequence[Result], trials: Trials) -> None:
-    for (recording, target), tried in trials.items():
-        _print(horizon_table(f"{target}: the best at each horizon, in {recording}", tried))
+def print_tuning(study: "TunedStudy") -> None:
+    from atp.evaluation.tuning.report import common_in_words, held_out_table
+    from atp.evaluation.tuning.trials import choice_in_words, horizon_table
+
+    for target, tried in study.overall.items():
+        _print(horizon_table(f"{target}: the best at each horizon, over all people", tried))
+        _print(held_out_table(target, study.results, study.trials))
+        print(f"{printable(common_in_words(tried, study.results, study.trials))}\n")
+    for (recording, target), tried in () if study.common else study.trials.items():
+        _print(horizon_table(f"{target}: the best at each horizon, for {recording}", tried))
         print(f"{printable(choice_in_words(tried))}\n")
-    print_results(results)
+    print_results(study.results)
+
+
+def print_comparisons(comparisons: Sequence["Comparison"]) -> None:
+    from atp.evaluation.comparison.report import comparison_tables
+
+    for each in comparisons:
+        for table in comparison_tables(each):
+            _print(table)
+        print(f"For {each.target}{' (simulated)' * each.simulated}: {each.verdict}\n")
 
 
 def print_ablations(variants: Sequence["Variant"]) -> None:
@@ -50,7 +70,7 @@ def print_ablations(variants: Sequence["Variant"]) -> None:
         _print(group_table(group))
 
 
-def _features(result: Result) -> str:
+def _features(result: Measures) -> str:
     names = list(result.features)
     shown = 10 if len(names) <= 10 else 5
     return ", ".join(names[:shown]) + f" and {len(names) - shown} more" * (len(names) > shown)
@@ -67,7 +87,8 @@ def print_assessment(target: str, scores: Assessment) -> None:
         ("Whole-span specificity", figure(scores.whole_span_specificity, 3)),
         ("Lead time, mean (ms)", figure(milliseconds(scores.lead_mean), 0)),
         ("Lead time, SD (ms)", figure(milliseconds(scores.lead_std), 0)),
-        ("False alarms an hour", figure(scores.false_alarms_per_hour, 0)),
+        ("False alarms an hour of non-event time", figure(scores.false_alarms_per_hour, 0)),
+        ("Non-event time (min)", figure(scores.non_event_time / 60, 1)),
         ("Time in warning", figure(scores.time_in_warning, 3)),
     ]
     print_table("", ["Measure", target], rows)

@@ -15,11 +15,25 @@ Recordings = Annotated[list[Path], typer.Argument(help="EEG files, or folders of
 
 _FLAGS: Flags = {
     "train_fraction": (float, "SHARE", "The share of each recording to fit on. Default: 0.5."),
-    "train": (Path, "FILE", "Fit on this session, and test on the whole of each recording."),
+    "train": (list[Path], "PATH", "Fit on this file or folder, and test each whole. May repeat."),
     "train_events": (Path, "FILE", "The event table of --train."),
     "out": (Path, "DIR", "Write report.html and the results here."),
     "jobs": (int, "N", "Recordings to work on at once. Default: one for each core."),
     "scheduler": (str, "ADDRESS", "Run on the Dask cluster with this scheduler."),
+}
+_PEOPLE_FLAGS: Flags = {
+    "protocol": (
+        str,
+        "NAME",
+        "split: fit on each recording's first part (the default). Or test each whole, after a fit "
+        "on its person's other-sessions, on other-people, or on all-others.",
+    ),
+    "person": (
+        str,
+        "PATTERN|FILE",
+        "Whose each recording is: '{person}_*', a regular expression, or a table with the columns "
+        "recording and person. Default: BIDS names.",
+    ),
 }
 
 
@@ -28,11 +42,17 @@ def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_reading_options(with_settings_options(with_flags(command, "study", _FLAGS)))
 
 
+def with_protocol_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same with people and protocols. The command checks its settings, with a grid or model."""
+    flagged = with_flags(command, "study", _PEOPLE_FLAGS | _FLAGS)
+    return with_reading_options(with_settings_options(flagged))
+
+
 def finish(study: Any, out: Path | None, as_json: bool, show: Callable[[], None]) -> None:
     """Print the results that there are. Any recording without one makes the exit code 2."""
     from atp.cli.shared.display import print_json
     from atp.core.quoting import printable
-    from atp.evaluation.studies.report import REPORT
+    from atp.evaluation.studies.output.report import REPORT
     from atp.evaluation.studies.sources import about
 
     if study.results:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import atp
 from atp.evaluation import evaluate, evaluate_study
-from atp.evaluation.reports import charts, page
+from atp.evaluation.reports import page
+from atp.evaluation.reports.charts import evidence, timeline
 from helpers.drives import small_drive
 from helpers.study_files import write_drive
 
@@ -43,7 +44,7 @@ def test_the_demo_writes_a_self_contained_page_with_the_verdict_first(
     assert code == 0 and "atp-demo/report.html" in out
     assert report.text.index(results[1]["verdict"]) < report.text.index("Results")
     assert "simulated EEG" in report.text and f"ATP {atp.__version__}" in report.text
-    assert len(report.links) == 6
+    assert len(report.links) == len(list((tmp_path / "atp-demo/figures").glob("*.svg"))) >= 10
     for link in report.links:
         assert base64.b64decode(link.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
 
@@ -76,7 +77,7 @@ def test_the_command_and_settings_on_the_page_give_its_results(atp_cli, tmp_path
     first = atp_cli("evaluate", "my drive_raw.fif", *flags, "--seed", 4, "--out", ".", "--json")[1]
     texts = Page(tmp_path / "report.html").texts
     command, settings = (next(t for t in texts if t.startswith(s)) for s in ("atp ", "preset ="))
-    (tmp_path / "settings.toml").write_text(settings)
+    assert tomllib.loads(settings) == tomllib.loads((tmp_path / "settings.toml").read_text())
     assert atp_cli(*shlex.split(command)[1:], "--json")[1] == first
 
 
@@ -96,12 +97,12 @@ def test_a_test_part_with_nothing_to_score_still_gets_a_page(tmp_path, fault):
 def test_the_charts_show_the_results_own_figures():
     (result,) = evaluate(small_drive(strength=0.3), preset="paper", target="start")
     canvas = Figure(layout="constrained")
-    charts.draw_timeline(result, canvas)
+    timeline.draw_timeline(result, canvas)
     drawn = {line.get_label(): len(line.get_xdata()) for line in canvas.axes[0].lines}
     assert 0 < result.predicted < result.events
     assert drawn["Predicted"] == result.predicted
     assert drawn["Missed"] == result.events - result.predicted
-    curve = [(each.sensitivity, each.specificity) for each in charts.moved_thresholds(result)]
+    curve = [(each.sensitivity, each.specificity) for each in evidence.moved_thresholds(result)]
     assert curve[0] == (0, 1) and (result.sensitivity, result.specificity) in curve
 
 

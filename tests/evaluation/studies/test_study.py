@@ -45,7 +45,15 @@ def test_a_bad_recording_does_not_lose_the_others(atp_cli, files, tmp_path):
     assert "Error: short_raw.fif: Too few events" in err and "Traceback" not in err
     assert json.loads((tmp_path / "results.json").read_text()) == document
     decisions = pq.read_table(tmp_path / "decisions.parquet").to_pydict()
-    assert list(decisions) == ["recording", "target", "time", "score", "threshold", "alarm"]
+    assert list(decisions) == [
+        "recording",
+        "target",
+        "time",
+        "score",
+        "threshold",
+        "alarm",
+        "probability",
+    ]
     assert min(decisions["time"]) > document["results"][0]["test_start"]
     assert "No result for broken.edf" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

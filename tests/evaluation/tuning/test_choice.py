@@ -111,7 +111,7 @@ class TestResume:
     def validated(self, monkeypatch):
         calls, validate = [], search.validate
         monkeypatch.setattr(search, "validate", lambda *a: calls.append(a) or validate(*a))
-        monkeypatch.setattr("atp.evaluation.tuning.run.write_report", lambda *arguments: None)
+        monkeypatch.setattr("atp.evaluation.tuning.choices.write_report", lambda *arguments: None)
         return calls
 
     def test_only_the_unfinished_trials_run(self, tmp_path, validated):

@@ -1,0 +1,42 @@
+"""`atp compare`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from atp.cli.shared.flags import JsonFlag
+from atp.core.errors import InputError
+
+
+def command(
+    first: Annotated[Path, typer.Argument(help="A folder that `atp evaluate --out` wrote.")],
+    second: Annotated[Path, typer.Argument(help="Another, for the same recordings.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.html and the results here.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare two settings or presets on the same people."""
+    from atp.cli.shared.display import print_json
+    from atp.cli.shared.results import print_comparisons
+    from atp.core.quoting import printable
+    from atp.evaluation.comparison.pairing import compare
+    from atp.evaluation.comparison.report import document_of, write_comparison
+    from atp.io.output_folder import output_folder
+
+    paths = [first.resolve(), second.resolve()]
+    if out and {out.resolve(), out.resolve() / "results.json"} & set(paths):
+        raise InputError(f"--out would replace the results in {out}. Give another folder.")
+    comparisons = compare(first, second)
+    if as_json:
+        print_json(document_of(comparisons))
+    else:
+        print_comparisons(comparisons)
+    if out:
+        again = shlex.join(["atp", "compare", *map(str, paths)])
+        write_comparison(output_folder(out), comparisons, [str(first), str(second)], again)
+        said = f"Wrote {printable(str(out / 'report.html'))}, with the results beside it."
+        print(said, file=sys.stderr if as_json else sys.stdout)

@@ -1,0 +1,1 @@
+"""Two studies of the same people, set side by side."""

@@ -1,0 +1,93 @@
+"""What is measured of one target on one recording. `Result` adds the ways to look at it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from atp.core.blocks import Blocks, Scores
+from atp.core.decision import Trace
+from atp.core.spans import Span
+from atp.evaluation.statistics.matched import Matched
+
+
+@dataclass(frozen=True)
+class Assessment(Scores):
+    """Block scores, with how sure they are. Intervals cover 95%."""
+
+    horizon: float
+    min_span: float
+    min_lead: float
+    test_start: float
+    whole_span_specificity: float | None
+    accuracy_interval: tuple[float, float] | None
+    p_value: float | None
+    verdict: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Series(NamedTuple):
+    """Named values, each known from its time on."""
+
+    times: np.ndarray
+    values: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What a report draws and describes. Times are in the recording."""
+
+    trace: Trace
+    spans: Sequence[Span]
+    blocks: Blocks
+    chance: np.ndarray
+    clock_alarms: np.ndarray
+    matched: Matched
+    patterns: dict[str, float]
+    frozen: bool
+    duration: float
+    sfreq: float
+    channels: list[str]
+    # It takes a pass over the signal, so only a study that writes a report has it.
+    band_power: Series | None = None
+
+
+@dataclass(frozen=True)
+class Measures(Assessment):
+    """The figures are the test part's. `training` holds the hindsight figures of the fit."""
+
+    recording: str
+    person: str
+    target: str
+    matched_auc: float | None
+    matched_p: float | None
+    clock_accuracy: float | None
+    clock_interval: tuple[float, float] | None
+    advantage_interval: tuple[float, float] | None
+    recent_rate_accuracy: float | None
+    recent_rate_auc: float | None
+    brier_skill: float | None
+    lost_time: float
+    lost_events: int
+    lost_channels: dict[str, float]
+    training: Scores
+    features: dict[str, float]
+    settings: dict[str, Any]
+    warnings: list[str]
+    simulated: bool
+    _detail: Detail = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        values = {name: value for name, value in vars(self).items() if name != "_detail"}
+        leading = ("recording", "person", "target", "horizon", "min_span")
+        first = {name: values[name] for name in leading}
+        return first | values | {"training": asdict(self.training)}
+
+
+def detail_of(result: Measures) -> Detail:
+    """For ATP's own reports: it is no part of what a result promises."""
+    return result._detail

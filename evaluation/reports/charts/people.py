@@ -1,0 +1,112 @@
+"""Charts that set a study's people side by side."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from atp.evaluation.group import Group
+from atp.evaluation.measures import Measures
+from atp.evaluation.reports.charts.evidence import RATE_LABEL, moved_thresholds, points, rising
+from atp.evaluation.reports.charts.pooling import person_means
+from atp.evaluation.reports.drawing import BLUE, GREY, INK, PURPLE, Rows, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import FigureBase
+
+# More names than this would overlap along an axis.
+_MOST_NAMES = 60
+
+
+def people_height(count: int) -> float:
+    return 1.5 + 0.24 * min(count, _MOST_NAMES)
+
+
+def name_rows(axes: "Axes", names: Sequence[str]) -> None:
+    """A row for each person from the top, and a last one for the group."""
+    shown = range(len(names)) if len(names) <= _MOST_NAMES else ()
+    axes.set_yticks([*shown, len(names) + 0.3], [*(short(names[at]) for at in shown), "Group"])
+    axes.set_ylim(len(names) + 1, -0.7)
+
+
+def draw_people(group: Group, results: Sequence[Measures], figure: "FigureBase") -> Rows:
+    people, (accuracy, matched) = group.by_person, figure.subplots(1, 2, sharey=True)
+    places, last = {each.person: at for at, each in enumerate(people)}, len(people) + 0.3
+    for axes, name, interval, title in (
+        (accuracy, "accuracy", group.accuracy_interval, "Test accuracy"),
+        (matched, "matched_auc", group.matched_interval, "Matched AUC"),
+    ):
+        axes.axvline(0.5, color=GREY, linestyle=":", label="Chance")
+        if len(results) > len(people):
+            at = [places[each.person] for each in results]
+            axes.plot(_values(results, name), at, "|", color=BLUE, ms=9, label="Recording")
+        axes.plot(_values(people, name), range(len(people)), "o", color=BLUE, label="Person")
+        if interval:
+            axes.hlines(last, *interval, color=INK, linewidth=2, label="95% interval")
+        axes.plot(_values([group], name), last, "s", color=INK, label="Mean")
+        axes.set_title(title)
+    clock = _values([*people, group], "clock_accuracy")
+    accuracy.plot(clock, [*places.values(), last], "D", color=PURPLE, ms=4.5, label="Clock alone")
+    for axes in (accuracy, matched):
+        axes.set_xlim(min(0.4, axes.get_xlim()[0]), 1.01)
+    name_rows(accuracy, list(places))
+    figure.legend(*accuracy.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    names = ("accuracy", "clock_accuracy", "matched_auc")
+    rows: list[dict[str, Any]] = [{"series": "person", **asdict(each)} for each in people]
+    rows += [
+        {"series": "recording", **{n: getattr(each, n) for n in ("person", "recording", *names)}}
+        for each in results
+    ]
+    rows.append({"series": "mean", **{name: getattr(group, name) for name in names}})
+    ends = (each or (None, None) for each in (group.accuracy_interval, group.matched_interval))
+    for series, of_accuracy, of_auc in zip(("95% low", "95% high"), *ends, strict=True):
+        rows.append({"series": series, "accuracy": of_accuracy, "matched_auc": of_auc})
+    return rows
+
+
+def _values(holders: Sequence[Any], name: str) -> np.ndarray:
+    return np.array([getattr(each, name) for each in holders], dtype=float)
+
+
+def draw_trade(results: Sequence[Measures], figure: "FigureBase") -> Rows:
+    """Each person's sensitivity, were the threshold moved to a given cost in false alarms."""
+    curves = [points(*moved_thresholds(each)) for each in results]
+    reached = person_means((each.person, points(each)[:, 0]) for each in results)
+    names = list(dict.fromkeys(each.person for each in results))
+    peak = max(1.0, float(np.median([curve[0].max() for curve in curves])))
+    rows: list[dict[str, Any]] = []
+    for axes, row, top, column in zip(
+        figure.subplots(1, 2),
+        (0, 1),
+        (max(peak, 1.05 * reached[:, 0].max()), 1.0),
+        ("false_alarms_per_hour", "false_waiting_share"),
+        strict=True,
+    ):
+        costs = np.linspace(0, 1, 61) ** 2 * top
+        parts = (curve if row else rising(curve) for curve in curves)
+        people = person_means(
+            (each.person, np.interp(costs, np.maximum.accumulate(part[row]), part[2], right=np.nan))
+            for each, part in zip(results, parts, strict=True)
+        )
+        # A mean of only some people would jump where one's curve ends.
+        mean = people.mean(axis=0)
+        axes.plot(costs, people.T, color=BLUE, alpha=0.25, lw=0.8)[0].set_label("Each person")
+        axes.plot(costs, mean, color=BLUE, linewidth=2, label="Mean")
+        axes.plot(*reached[:, [row, 2]].T, "o", color=BLUE, ms=4, label="Reached online")
+        axes.set(ylim=(-0.03, 1.03), ylabel="Sensitivity")
+        drawn = [("mean", None, costs, mean)]
+        for name, curve, dot in zip(names, people, reached, strict=True):
+            drawn += [("moved", name, costs, curve), ("online", name, dot[[row]], dot[[2]])]  # type: ignore[list-item]
+        rows += [
+            {"series": series, "person": name, "sensitivity": y, column: x}
+            for series, name, xs, ys in drawn
+            for x, y in zip(xs, ys, strict=True)
+            if np.isfinite(y)
+        ]
+    axes.plot([0, 1], [0, 1], ":", color=GREY, label="Chance")
+    axes.set(title="False waiting", xlabel="1 – specificity")
+    figure.axes[0].set(title="False alarms", xlabel=RATE_LABEL.replace("\n", " "))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return rows

@@ -1,0 +1,152 @@
+"""A methods paragraph for a paper, filled in from what a study really did."""
+
+from collections.abc import Iterable, Sequence
+
+from atp import __version__
+from atp.core.quoting import listed
+from atp.evaluation.group import FEWEST_PEOPLE, by_target, people_in_words
+from atp.evaluation.measures import Measures, detail_of
+from atp.evaluation.statistics.chance import SURROGATES
+from atp.evaluation.studies.plan import Cast, Plan
+from atp.evaluation.studies.sources import Failure
+
+_TEACHERS = {
+    "other-sessions": "the same person's other sessions",
+    "other-people": "the other people's recordings",
+    "all-others": "the other people's recordings and then the same person's other sessions",
+}
+_SCORERS = {
+    "default": "a shrunk linear model",
+    "paper": "the table of feature clusters of Wang, Zhang, Wu, Darvas and Chaovalitwongse",
+}
+
+
+def methods(
+    plan: Plan,
+    cast: Cast,
+    results: Sequence[Measures],
+    failures: Sequence[Failure],
+    tuning: str = "",
+) -> str:
+    """`tuning` is a sentence on how the settings were chosen, if they were."""
+    targets = by_target(results)
+    sentences = [
+        _data(results, failures),
+        *(_target(target, each) for target, each in targets.items()),
+        tuning,
+        _protocol(plan, cast, results),
+        "Accuracy is the mean of sensitivity (the share of events predicted) and specificity (the "
+        "share of non-event time not spent waiting on a false alarm).",
+        _losses(results),
+        f"Chance was estimated from {SURROGATES} random shifts of the alarms (seed {plan.seed}). "
+        "To set aside what timing alone explains, each event's mean score was ranked among those "
+        "of longer spans at the same time since the last event (matched AUC, one-sided test).",
+        "Two baselines with no EEG, the time since the last event with and without the recent rate "
+        "of events, followed the same threshold rule."
+        * any(each.clock_accuracy is not None for each in results),
+        _group(results),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def teachers_in_words(plan: Plan, cast: Cast) -> str:
+    """What taught each test, or nothing if a given model was tested as it was."""
+    if plan.splits:
+        return f"the first {100 * plan.train_fraction:g}% of it"
+    if len(cast.train) > 1:
+        return f"{len(cast.train)} other recordings"
+    return cast.train[0].name if cast.train else _TEACHERS.get(plan.protocol, "")
+
+
+def _range(values: Iterable[float], form: str = "g") -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(format(each, form) for each in (ordered[0], ordered[-1])))
+
+
+def _data(results: Sequence[Measures], failures: Sequence[Failure]) -> str:
+    recordings = list({each.recording: each for each in results}.values())
+    details = list(map(detail_of, recordings))
+    simulated = sum(each.simulated for each in recordings)
+    count = f"{len(recordings)}{' simulated' * (simulated == len(recordings))} recording"
+    if len(recordings) > 1:
+        count += f"s of {people_in_words(len({each.person for each in recordings}))}"
+    count += f", {simulated} of them simulated" * (0 < simulated < len(recordings))
+    settings = results[0].settings
+    text = (
+        f"We analysed {count} ({_range((d.duration / 60 for d in details), '.0f')} min, "
+        f"{_range(len(d.channels) for d in details)} EEG channel(s), "
+        f"{_range(d.sfreq for d in details)} Hz) with ATP {__version__}, preset "
+        f"{settings['preset']}."
+    )
+    if reference := settings.get("reference"):
+        names = reference if isinstance(reference, str) else ", ".join(reference)
+        text += f" The EEG was re-referenced to {'the ' * (names == 'average')}{names}."
+    return text + f" {len(failures)} more gave no result and were left out." * bool(failures)
+
+
+def _target(target: str, results: Sequence[Measures]) -> str:
+    tables = [each.settings[target] for each in results]
+    labels = list(dict.fromkeys(each.settings["label"] for each in results))
+    events = "all events" if labels == ["*"] else f"events labelled {listed(labels)}"
+    first, preset = tables[0], results[0].settings["preset"]
+    scorer = f"the scorer {first['scorer']}" if "scorer" in first else _SCORERS[preset]
+    steps = (table.get("trend_step", table["step"]) for table in tables)
+    text = (
+        f"To predict the {target} of {events}, {scorer} scored "
+        f"{_range(len(each.features) for each in results)} causal feature(s)"
+        f"{', with the time since the last event,' * any(t['with_clock'] for t in tables)} every "
+        f"{_range(steps)} s, and a score above an adaptive threshold raised an alarm."
+    )
+    for name, words in (
+        ("max_false_alarms", "{} false alarms an hour of non-event time"),
+        ("max_warning", "a share of {} of the time in warning"),
+    ):
+        if budgets := [table[name] for table in tables if name in table]:
+            text += f" The threshold had a budget of {words.format(_range(budgets))}."
+    if rests := [table["refractory"] for table in tables if table["refractory"]]:
+        text += f" Each alarm was followed by {_range(rests)} s of silence."
+    lead = f", and over {_range(each.min_lead for each in results)} s ahead of it"
+    return text + (
+        f" An event counted if it ended a span of {_range(each.min_span for each in results)} s or "
+        f"more ({sum(each.events for each in results)} test events), and was predicted if an alarm "
+        f"came within the {_range(each.horizon for each in results)} s before it"
+        f"{lead * any(each.min_lead for each in results)}."
+    )
+
+
+def _protocol(plan: Plan, cast: Cast, results: Sequence[Measures]) -> str:
+    teachers = teachers_in_words(plan, cast)
+    if plan.model is None:
+        source = f"a predictor fitted on {teachers}"
+    else:
+        source = "a predictor fitted beforehand" + f" and adapted to {teachers}" * bool(teachers)
+    frozen = all(detail_of(each).frozen for each in results)
+    learning = (
+        "with no further learning" if frozen else "learning from each event once it had passed"
+    )
+    part = "the rest" if plan.splits else "all of it"
+    return f"For each recording, {source} was run over {part} as if live, {learning}."
+
+
+def _losses(results: Sequence[Measures]) -> str:
+    lost = {each.recording: each.lost_time for each in results}
+    lacking = len({each.recording for each in results if each.lost_channels})
+    text = (
+        f"Bad signal allowed no decision for {sum(lost.values()):.0f} s; the "
+        f"{sum(each.lost_events for each in results)} event(s) that it hid were counted as missed."
+    ) * any(lost.values())
+    more = f" In {lacking} recording(s), prediction went on for a time without some channels."
+    return (text + more * bool(lacking)).strip()
+
+
+def _group(results: Sequence[Measures]) -> str:
+    if len({each.recording for each in results}) == 1:
+        return ""
+    tests = (
+        " Means over people were compared with chance, with 0.5 for the matched AUC and with the "
+        "clock by one-sided t-tests, with 95% t intervals."
+    ) * (len({each.person for each in results}) >= FEWEST_PEOPLE)
+    return (
+        f"Each person was represented by the mean of their recordings.{tests} Tests of single "
+        "recordings were corrected by Holm's method."
+    )

@@ -1,0 +1,106 @@
+"""The files that repeat a run: its settings, and its command."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from atp.core.errors import notice
+from atp.evaluation.people import is_table
+from atp.evaluation.studies.plan import Plan
+from atp.io.output_folder import write_rows
+from atp.io.settings_file import settings_toml
+from atp.saving.atomic import write_atomically
+
+COMMAND = "command.txt"
+# A file that begins so is a record of an earlier run, and may be replaced.
+_MARK = "# Written by ATP, to repeat a run. The next run into this folder replaces it.\n"
+
+
+class Repeat(NamedTuple):
+    """For the report. Its command has paths as they were given."""
+
+    command: str | None
+    settings: Mapping[str, Any]
+
+
+def common_settings(settings: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """What all recordings share. The rest was chosen for each, as it would be again."""
+    common = {}
+    for name in dict.fromkeys(name for each in settings for name in each):
+        values = [each[name] for each in settings if name in each]
+        if isinstance(values[0], Mapping):
+            common[name] = common_settings(values)
+        elif all(value == values[0] for value in values):
+            common[name] = values[0]
+    return common
+
+
+def write_repeat(
+    folder: Path,
+    plan: Plan,
+    command: str,
+    settings: Mapping[str, Any],
+    settings_file: str = "settings.toml",
+    grid: Mapping[str, Any] | None = None,
+    flags: Sequence[str] = (),
+) -> Repeat:
+    """`command.txt` has absolute paths, so that it runs from any folder."""
+    files = {"settings": _write_record(folder / settings_file, settings_toml(settings))}
+    if grid:
+        files["grid"] = _write_record(folder / "grid.toml", settings_toml(grid))
+    if isinstance(plan.person, Mapping):
+        files["person"] = "people.csv"
+        rows = [{"recording": str(name), "person": str(who)} for name, who in plan.person.items()]
+        write_rows(folder / "people.csv", rows)
+    paths = {flag: Path(plan.out or "", name) for flag, name in files.items()}
+    given = [*plan.recordings, *plan.train, plan.model or ""]
+    on_disk = all(isinstance(each, str | os.PathLike) for each in given)
+    text = shlex.join([*_words(plan, command, paths, os.path.abspath), *flags])
+    if not on_disk:
+        text = f"# Some input came from memory. Save it, and put its path for its name.\n{text}"
+    write_atomically(folder / COMMAND, f"{text}\n".encode(errors="surrogateescape"))
+    shown = shlex.join([*_words(plan, command, paths, os.fspath), *flags])
+    return Repeat(shown if on_disk else None, settings)
+
+
+def _write_record(path: Path, text: str) -> str:
+    """The name that it was written under. A file of the user's own is never replaced."""
+    held = path.read_bytes() if path.is_file() else _MARK.encode()
+    if held == text.encode(errors="replace"):
+        return path.name
+    if not held.startswith(_MARK.encode()):
+        other = path.with_name(f"{path.stem}-used.toml")
+        notice(f"{path} is not a record of a run, so it is kept, and this run's is {other.name}.")
+        path = other
+    write_atomically(path, (_MARK + text).encode(errors="replace"))
+    return path.name
+
+
+def _words(plan: Plan, command: str, files: Mapping[str, Path], spelt: Any) -> list[str]:
+    def path(given: Any) -> str:
+        if not isinstance(given, str | os.PathLike):
+            return str(getattr(given, "name", "MODEL"))
+        text = spelt(os.path.expanduser(given))
+        return f"./{text}" if text.startswith("-") else text
+
+    values: dict[str, Any] = {**plan.reading, "seed": plan.seed or None}
+    values["train_fraction"] = plan.train_fraction if plan.splits else None
+    values["protocol"] = None if plan.protocol == "split" else plan.protocol
+    paths = {"events": plan.reading.get("events"), "train_events": plan.train_events}
+    if isinstance(plan.person, str | os.PathLike):
+        (paths if is_table(plan.person) else values)["person"] = plan.person
+    paths |= {"model": plan.model, **files}
+    values |= {flag: path(given) for flag, given in paths.items() if given is not None}
+    words = ["atp", command, *map(path, plan.recordings)]
+    for flag, value in (*(("train", path(each)) for each in plan.train), *values.items()):
+        if isinstance(value, Mapping):
+            value = [f"{role}={column}" for role, column in value.items()]
+        name = "--" + flag.replace("_", "-")
+        if isinstance(value, bool):
+            words += [name] * value
+        elif value is not None:
+            parts = value if isinstance(value, list | tuple) else [value]
+            words += [name, ",".join(map(str, parts))]
+    return words

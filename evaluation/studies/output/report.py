@@ -1,0 +1,143 @@
+"""The report of an evaluation or a search: the verdicts, and then the evidence for them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from atp.evaluation.group import Corrected, Group, by_target, groups_of, people_in_words
+from atp.evaluation.measures import Measures
+from atp.evaluation.reports import gallery, summary
+from atp.evaluation.reports.page import Chart, Part, Section, Table, Verdict, write_page
+from atp.evaluation.studies.output.repeat import Repeat
+from atp.evaluation.studies.plan import Plan
+from atp.evaluation.studies.sources import Failure
+from atp.saving.atomic import write_atomically
+
+REPORT, METHODS = "report.html", "methods.txt"
+# Each recording's charts add about half a megabyte to the page.
+_MOST_CHARTED = 30
+# In a study, the other kinds are drawn for the group.
+_OWN_CHARTS = ("timeline", "evidence", "patterns")
+_TERMS = (
+    "Sensitivity is the share of events with an alarm in the horizon before them. Specificity is "
+    "the share of non-event time not spent waiting on a false alarm; that time leaves out each "
+    "horizon, the start of each span, and bad signal. Accuracy is their mean, and random alarms "
+    "get 0.5. The clock uses only the time since the last event, and the recent-rate baseline "
+    "also how many events came lately. Matched AUC is how often an event's score beats that of a "
+    "moment just as long after the last event: a clock gets 0.5. Training figures are in "
+    "hindsight; test figures come from predicting online."
+)
+
+# Parts that tell how settings were chosen: for a recording and target, or with None for all.
+Searches = Mapping[tuple[str | None, str], Sequence[Part]]
+
+
+def write_report(
+    plan: Plan,
+    results: Sequence[Measures],
+    failures: Sequence[Failure],
+    warnings: Sequence[str],
+    methods: str,
+    repeat: Repeat,
+    searches: Searches | None = None,
+) -> None:
+    folder, searches = Path(plan.folder or ""), searches or {}
+    recordings = list(dict.fromkeys(each.recording for each in results))
+    if len(recordings) == 1:
+        subject = summary.name_of(recordings[0], results[0].simulated)
+        verdicts = list(map(summary.verdict_of, results))
+        tables = [table for each in results for table in summary.result_tables([each])]
+        sections = [Section("Results", [*tables, _TERMS])]
+        sections += [_lone_section(each, searches) for each in results]
+    else:
+        people = people_in_words(len({each.person for each in results}))
+        subject = f"{len(recordings)} recordings of {people}"
+        groups = list(zip(groups_of(results), by_target(results).values(), strict=True))
+        verdicts = [summary.group_verdict(group) for group, _ in groups]
+        sections = [_group_section(*pair, searches) for pair in groups]
+        tables = [table for pair in groups for table in _recording_tables(*pair)]
+        sections.append(Section("Results by recording", [*tables, _TERMS]))
+        held = {(c.recording, group.target): c for group, _ in groups for c in group.corrected}
+        for each in results:
+            place, key = recordings.index(each.recording), (each.recording, each.target)
+            sections.append(_folded_section(each, held[key], place, searches.get(key, ())))
+    write_atomically(folder / METHODS, f"{methods}\n".encode(errors="replace"))
+    write_page(
+        folder / REPORT,
+        f"{'Tuning' if searches else 'Evaluation'}: {subject}",
+        verdicts + cautions(results, failures, warnings),
+        [*sections, Section("Methods", [methods])],
+        repeat.settings,
+        repeat.command,
+        subtitle(plan, [each.settings for each in results]),
+        plan.jobs,
+    )
+
+
+def cautions(
+    results: Sequence[Measures], failures: Sequence[Failure], warnings: Sequence[str]
+) -> list[Verdict]:
+    every = [*warnings, *(warning for each in results for warning in each.warnings)]
+    return failed(failures) + summary.cautions(every, any(each.simulated for each in results))
+
+
+def failed(failures: Sequence[Failure]) -> list[Verdict]:
+    return [Verdict(f"No result for {each.recording}", each.error, "warning") for each in failures]
+
+
+def subtitle(plan: Plan, settings: Sequence[Mapping[str, object]]) -> str:
+    labels = ", ".join(dict.fromkeys(str(each["label"]) for each in settings))
+    events = "all events" if labels == "*" else f"events labelled {labels}"
+    source = ", ".join(str(getattr(each, "name", each)) for each in plan.train)
+    if plan.splits:
+        source = f"the first {plan.train_fraction:.0%}"
+    elif plan.protocol != "split":
+        source = plan.protocol.replace("-", " ")
+    how = f"fitted on {source}"
+    if plan.model is not None:
+        how = "a given model" + f", adapted to {source}" * bool(source)
+    return f"Preset {settings[0]['preset']}; {events}; {how}; seed {plan.seed}."
+
+
+def _lone_section(result: Measures, searches: Searches) -> Section:
+    charts = gallery.recording_charts(result)
+    parts: list[Part] = [*gallery.named(charts, result.target)]
+    parts += [] if "features" in charts else [_feature_table(result)]
+    parts += searches.get((result.recording, result.target), ())
+    return Section(f"Predicting the {result.target}", parts)
+
+
+def _group_section(group: Group, results: Sequence[Measures], searches: Searches) -> Section:
+    dots, *charts = gallery.named(gallery.group_charts(group, results), group.target)
+    parts: list[Part] = [dots, summary.tests_table(group), summary.people_table(group), *charts]
+    return Section(
+        f"Predicting the {group.target}", [*parts, *searches.get((None, group.target), ())]
+    )
+
+
+def _recording_tables(group: Group, results: Sequence[Measures]) -> list[Table]:
+    return [*summary.result_tables(results), summary.corrections_table(group, results)]
+
+
+def _folded_section(
+    result: Measures, corrected: Corrected, place: int, search: Sequence[Part]
+) -> Section:
+    every = gallery.recording_charts(result)
+    # The number tells apart names that differ only in what a file's name cannot hold.
+    folder = f"{place + 1:02}-{re.sub(r'[^A-Za-z0-9-]+', '_', result.recording)[-80:]}"
+    own = {kind: chart for kind, chart in every.items() if kind in _OWN_CHARTS}
+    parts: list[Part] = [*gallery.named(own, f"{folder}/{result.target}")]
+    parts += [] if "features" in every else [_feature_table(result)]
+    parts += [gallery.inside(folder, part) if isinstance(part, Chart) else part for part in search]
+    if place >= _MOST_CHARTED:
+        parts = [part for part in parts if not isinstance(part, Chart)]
+        parts.append(f"Only the first {_MOST_CHARTED} recordings have charts.")
+    verdict = summary.verdict_of(result, corrected)
+    return Section(f"{result.recording}: {result.target}", [verdict, *parts], folded=True)
+
+
+def _feature_table(result: Measures) -> Table:
+    rows = [[*name.rsplit(".", 2), "", ""][:3] for name in result.features]
+    return Table(
+        "What the model relies on", ["Channel group", "First-level feature", "Trend"], rows
+    )
