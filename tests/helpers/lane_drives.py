@@ -1,5 +1,6 @@
 """Simulated lane-keeping drives and made-up alpha for the monitors' tests, each made once."""
 
+import copy
 from functools import cache
 
 import numpy as np
@@ -15,6 +16,24 @@ def drive(seed, duration=1500, sfreq=100, unrelated=False):
     """Eight of a drive's channels. Tests must not change it."""
     whole = LaneDrive(duration, sfreq=sfreq, seed=seed, unrelated=unrelated).recording()
     return like(whole, FEW, name=f"drive{seed}")
+
+
+@cache
+def _fitted(kind, settings):
+    return kind(**dict(settings)).fit(drive(1))
+
+
+def fitted(kind, **settings):
+    """A copy of a monitor that is fitted once, on the first drive."""
+    return copy.copy(_fitted(kind, tuple(settings.items()))).new_session()
+
+
+def failing(recording, channels, start=0, stop=None, value=0.0):
+    """Those channels hold one value from `start` to `stop` seconds."""
+    data, times = recording.data.copy(), np.arange(recording.n_samples) / recording.sfreq
+    during = (times >= start) & (times < (stop or np.inf))
+    data[np.ix_(np.isin(recording.channels, channels), during)] = value
+    return like(recording, data=data)
 
 
 def like(recording, channels=None, data=None, events=None, name=None):

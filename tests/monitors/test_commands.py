@@ -9,7 +9,7 @@ from atp import read_recording
 from atp.evaluation import LaneDrive
 from atp.evaluation.simulation.export import write_simulated
 from atp.monitors import DrowsinessMonitor, ReactionMonitor
-from helpers.lane_drives import alpha, drive, like
+from helpers.lane_drives import alpha, drive, failing, fitted, like
 
 CAO_CHANNELS = (
     "FP1 FP2 F7 F3 FZ F4 F8 FT7 FC3 FCZ FC4 FT8 T3 C3 CZ C4 T4 TP7 CP3 CPZ CP4 TP8 "
@@ -53,14 +53,17 @@ def test_lapse_judges_by_behaviour_and_writes_a_page(atp_cli, tmp_path):
     assert sum([*behaviour["warned"].values(), *behaviour["withheld"].values()]) == judged > 1
 
 
-def test_lapse_leaves_out_a_dead_channel_unless_it_was_asked_for(atp_cli, tmp_path):
+def test_lapse_leaves_out_a_dead_channel_and_names_it_if_it_is_the_only_one(atp_cli, tmp_path):
     recording = alpha((70, 0), (20, 8), channels=("O1", "O2", "Fz"))
     recording.data[1] = 0
     file = written(recording, tmp_path / "a_raw.fif")
     code, out, err = atp_cli("lapse", file, "--json")
     assert code == 0 and json.loads(out)["channels"] == ["O1"] and "O2 gave bad signal" in err
-    code, _, err = atp_cli("lapse", file, "--channels", "O2,Fz")
-    assert code == 2 and "Leave out O2" in err
+    assert json.loads(atp_cli("lapse", file, "--channels", "O2,Fz", "--json")[1])["channels"] == [
+        "Fz"
+    ]
+    code, _, err = atp_cli("lapse", file, "--channels", "O2")
+    assert code == 2 and "O2: flat" in err
     assert (
         json.loads(atp_cli("lapse", file, "--channels", "O1,Fz", "--json")[1])["channels"][1]
         == "Fz"
@@ -148,18 +151,28 @@ def test_eeglab_files_laid_out_like_cao_2019_give_the_papers_montages(atp_cli, t
     assert len(DrowsinessMonitor.load(tmp_path / "all.atp")._fitted.centre) == 180
 
 
+def test_lost_channels_are_part_of_every_result(atp_cli, files, tmp_path):
+    fitted(ReactionMonitor).save(model := tmp_path / "r.atp")
+    loose = written(failing(drive(2), ["O2"], 100, 200, np.nan), tmp_path / "loose_raw.fif")
+    (entry,) = json.loads(atp_cli("reaction", loose, "--model", model, "--json")[1])["recordings"]
+    validated = json.loads(atp_cli("reaction", files[0], loose, "--json")[1])
+    for each in (entry, validated["sessions"][1], json.loads(atp_cli("lapse", loose, "--json")[1])):
+        assert each["lost_channels"] == ["O2"]
+        assert each["outages"] == [{"channel": "O2", "start": 102, "end": 204.99}]
+    assert [each["lost_channels"] for each in validated["results"]] == [[], ["O2"]]
+    assert entry["bad_signal"] == pytest.approx(2.02)
+    for command in (["lapse"], ["reaction", "--model", model], ["reaction", files[0]]):
+        assert "Channels out: O2 for 103 s" in atp_cli(*command, loose)[1]
+
+
 def test_lost_signal_is_part_of_every_result(atp_cli, tmp_path):
-    data, model = drive(2).data.copy(), tmp_path / "r.atp"
-    ReactionMonitor().fit(drive(1)).save(model)
-    data[drive(2).channels.index("O2"), round(100 * drive(2).sfreq) :] = np.nan
-    dead, lost = (
-        written(like(drive(2), data=data), tmp_path / "dead_raw.fif"),
-        drive(2).duration - 100,
-    )
+    fitted(ReactionMonitor).save(model := tmp_path / "r.atp")
+    most = ["F7", "F8", "A1", "O1", "O2"]
+    dead = written(failing(drive(2), most, 100, value=np.nan), tmp_path / "dead_raw.fif")
     (entry,) = json.loads(atp_cli("reaction", dead, "--model", model, "--json")[1])["recordings"]
-    assert entry["bad_signal"] == lost
-    assert "Fit again without O2" in atp_cli("reaction", dead, "--model", model)[1]
-    assert "Leave out O2" in atp_cli("lapse", dead)[1]
+    assert entry["bad_signal"] == drive(2).duration - 100
+    assert "Fit again without F7, F8" in atp_cli("reaction", dead, "--model", model)[1]
+    assert "1400.0 s of 1500 s was bad signal" in atp_cli("lapse", dead)[1]
     behaviour = json.loads(atp_cli("lapse", dead, "--json")[1])["behaviour"]
     assert behaviour["slow_trials"] == 0 < behaviour["slow_trials_not_monitored"]
 
@@ -175,7 +188,7 @@ def test_a_lapse_says_how_much_of_it_was_unseen(atp_cli, tmp_path):
 def test_copies_other_models_and_other_results_are_noticed(atp_cli, files, tmp_path):
     (copy := tmp_path / "copy.edf").write_bytes(files[0].read_bytes())
     assert "tested on itself" in atp_cli("reaction", files[0], copy)[2]
-    ReactionMonitor().fit(drive(1)).save(model := tmp_path / "r.atp")
+    fitted(ReactionMonitor).save(model := tmp_path / "r.atp")
     before = model.read_bytes()
     for command in (["drowsiness", copy], ["predict", model, copy, "--out", tmp_path]):
         code, _, error = atp_cli(*command, "--save", model)

@@ -13,7 +13,9 @@ from helpers.lane_drives import drive, like
 
 def features(monitor, recording):
     (examples,) = monitor._examples(recording)
-    return [trial.onset for trial in examples.labelled.trials], examples.rows
+    return [trial.onset for trial in examples.labelled.trials], np.array(
+        list(map(monitor._features, examples.rows))
+    )
 
 
 def filtered(sos, recording):
@@ -73,6 +75,7 @@ def test_a_trial_just_after_bad_signal_has_no_features():
     assert np.flatnonzero(np.isnan(rows).any(axis=1)).tolist() == [5]
 
 
+@pytest.mark.slow
 def test_asr_removes_a_burst_and_keeps_clean_signal_and_drowsy_alpha():
     pytest.importorskip("meegkit")
     whole = LaneDrive(280, sfreq=250, seed=1).recording()

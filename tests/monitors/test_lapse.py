@@ -82,6 +82,7 @@ def test_a_baseline_waits_for_good_signal_and_one_window_after_a_break_starts_no
     ("settings", "message"),
     [
         ({"baselin": 3}, "Did you mean 'baseline'"),
+        ({"baseline_rule": "runing"}, "Did you mean 'running'"),
         ({"withhold": 50}, "from 0 to 1"),
         ({"band": "12,8"}, "low, high"),
         ({"band": (60, 70)}, "rate of 128 Hz"),
@@ -117,7 +118,7 @@ def closed_loop(seed, **settings):
     return monitor.lapses, steps, np.mean([rt for _, rt in Behaviour(events).trials])
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_in_the_closed_loop_warnings_repeat_until_alpha_falls_and_then_stop(seed):
     lapses, steps, warned_rt = closed_loop(seed)
     ended = [lapse for lapse in lapses if not lapse.open]

@@ -4,7 +4,7 @@ import pytest
 from atp import Event, InputError
 from atp.monitors import DrowsinessMonitor, ReactionMonitor, label_trials
 from atp.monitors.learned.validation import shifted_p_value
-from helpers.lane_drives import FEW, drive, like
+from helpers.lane_drives import FEW, drive, fitted, like
 
 
 @pytest.mark.parametrize("montage", ["all", "non-hair-bearing"])
@@ -30,6 +30,7 @@ def test_reaction_beats_the_mean_across_sessions(kernel):
     assert results[0].baseline_rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
 
 
+@pytest.mark.slow
 def test_both_fall_to_chance_when_the_eeg_is_unrelated():
     pairs = [
         [drive(seed + n, sfreq=64, unrelated=True) for n in (0, 1)] for seed in range(0, 10, 2)
@@ -63,7 +64,7 @@ def test_a_drive_that_ends_within_its_baseline_is_not_shown_to_beat_chance(caplo
 )
 def test_validation_scores_what_the_stream_gave_before_each_drift(kind, column, field):
     trials = kind().validate([drive(1), drive(2)])[1].by_trial
-    outputs = kind().fit(drive(1)).run(drive(2))
+    outputs = fitted(kind).run(drive(2))
     latest = [[each for each in outputs if each.time <= onset][-1] for onset in trials["onset"]]
     assert trials[column] == [getattr(each, field) for each in latest]
 
@@ -85,7 +86,7 @@ def test_a_split_by_time_learns_nothing_from_the_later_part(kind):
 
 
 def test_levels_are_multiples_of_the_alert_reaction_time_every_two_seconds():
-    outputs = ReactionMonitor().fit(drive(1)).run(drive(2))
+    outputs = fitted(ReactionMonitor).run(drive(2))
     alert_rt = label_trials(drive(1).events).alert_rt
     assert [each.time for each in outputs] == list(range(2, 1501, 2))
     ratios = np.array([each.rt for each in outputs]) / alert_rt
@@ -102,7 +103,7 @@ def test_a_sleep_of_minutes_counts_as_the_longest_reaction_time():
 
 
 def test_a_fitted_monitor_takes_other_orders_spellings_and_rates():
-    monitor, part = DrowsinessMonitor(montage="nhb").fit(drive(1)), drive(2).crop(0, 60)
+    monitor, part = fitted(DrowsinessMonitor, montage="nhb"), drive(2).crop(0, 60)
     renamed = like(part, [f"EEG {name.upper()}-Ref" for name in FEW[::-1]], part.data[::-1])
     assert monitor.run(renamed) == monitor.run(part)
     faster = drive(2, 600, 500)
@@ -118,18 +119,21 @@ def test_a_session_with_one_class_is_explained(caplog):
     assert result.auc is None and "one class" in result.verdict and "only alert" in caplog.text
 
 
-def test_missing_and_dead_channels_are_named():
+def test_missing_and_dead_channels_are_named(caplog):
     earless = like(drive(1), FEW[:4])
     with pytest.raises(InputError, match=r"drive1: Channel\(s\) A1, A2 are missing.*--montage"):
         DrowsinessMonitor(montage="nhb").fit(earless)
     data = drive(1).data.copy()
     data[FEW.index("O2")] = 0
     with pytest.raises(InputError, match=r"bad signal on O2.*--exclude"):
-        ReactionMonitor().fit(like(drive(1), data=data))
+        ReactionMonitor(carry_on=False).fit(like(drive(1), data=data))
+    with pytest.raises(InputError, match=r"bad signal on O2.*--exclude"):
+        DrowsinessMonitor(montage="O2", reference="A1").fit(like(drive(1), data=data))
+    assert not caplog.text.count("left out")
 
 
 def test_a_failed_fit_leaves_the_monitor_as_it_was():
-    monitor, part = DrowsinessMonitor().fit(drive(1)), drive(2).crop(0, 30)
+    monitor, part = fitted(DrowsinessMonitor), drive(2).crop(0, 30)
     before = monitor.run(part)
     with pytest.raises(InputError, match="both classes"):
         monitor.fit(like(drive(2), FEW[:4]).crop(0, 200))

@@ -14,7 +14,7 @@ from atp.live.sources.base import now
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor, label_trials
 from atp.monitors.lanes.behaviour import Behaviour
 from atp.monitors.lapse.states import LapseStep
-from helpers.lane_drives import alpha, drive
+from helpers.lane_drives import alpha, drive, failing, fitted
 from helpers.rigs import PATIENCE, Rig, Scripted, atp_process, unique, until
 
 
@@ -46,7 +46,7 @@ def test_lapse_runs_live_as_offline_and_sounds_its_tone(atp_cli, tmp_path):
     ("kind", "output"), [(DrowsinessMonitor, "Drowsiness"), (ReactionMonitor, "Reaction")]
 )
 def test_fitted_monitors_run_live_as_offline(kind, output, atp_cli, tmp_path):
-    monitor, recording = kind().fit(drive(1)), drive(2).crop(280, 500)
+    monitor, recording = fitted(kind), drive(2).crop(280, 500)
     monitor.save(model := tmp_path / "driver.atp")
     rig, runner = Rig(recording), make_runner(model, {})
     rig.run(runner, out=tmp_path / "session")
@@ -60,6 +60,20 @@ def test_fitted_monitors_run_live_as_offline(kind, output, atp_cli, tmp_path):
     code, _, error = atp_cli("live", model, "--set", "smoothing=5")
     assert code == 2 and "Fit again" in error
     assert "--save FILE" in atp_cli("live", output.lower())[2]
+
+
+@pytest.mark.parametrize("kind", [LapseMonitor, DrowsinessMonitor, ReactionMonitor])
+def test_a_session_in_which_a_channel_fails_and_returns_replays(kind, atp_cli, tmp_path):
+    monitor = (
+        LapseMonitor(baseline=10).new_session(["O1"], 100) if kind is LapseMonitor else fitted(kind)
+    )
+    monitor.save(model := tmp_path / "driver.atp")
+    recording = failing(drive(2).crop(0, 70), ["O1", "Fp2"], 20, 40)
+    rig, offline = Rig(recording), monitor.run(recording)
+    rig.run(make_runner(model, {}), out=tmp_path / "session")
+    assert of_kind(rig, type(offline[0]).__name__) == offline
+    assert any(30 < each.time < 40 for each in offline)
+    assert "replay matches" in atp_cli("predict", model, tmp_path / "session", "--out", tmp_path)[1]
 
 
 def test_the_live_loop_closes_on_a_simulated_driver():
@@ -83,6 +97,7 @@ def test_the_live_loop_closes_on_a_simulated_driver():
     assert 0 < sum(step.warning for step in steps) < 60
 
 
+@pytest.mark.slow
 def test_play_and_live_over_lsl(atp_cli, tmp_path):
     pytest.importorskip("pylsl")
     amp, file, session = unique("amp"), tmp_path / "a.edf", tmp_path / "session"

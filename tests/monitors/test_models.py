@@ -70,6 +70,7 @@ def test_the_p_value_is_the_share_of_shifts_that_do_as_well():
     assert shifted_p_value(rts, times, np.ones(100)) == 1
 
 
+@pytest.mark.slow
 def test_unrelated_estimates_are_significant_one_time_in_twenty():
     p_values = []
     for seed in range(500):

@@ -14,9 +14,19 @@ if TYPE_CHECKING:
 
 _SETTINGS: Flags = {
     "baseline": (float, "SECONDS", "The alert time at the start. Default: 60."),
+    "baseline_rule": (
+        str,
+        "NAME",
+        "running (default) goes on learning the baseline between lapses. fixed is the paper's.",
+    ),
     "band": (str, "LOW,HIGH", "In Hz. Default: 8,12."),
     "smoothing": (float, "SECONDS", "The average that must rise. Default: 10."),
     "quick_smoothing": (float, "SECONDS", "The average that must fall. Default: 3."),
+    "burst": (
+        float,
+        "SECONDS",
+        "A burst this long also begins a lapse. Default: 3, or 0 (off) if an average is given.",
+    ),
     "rise": (float, "DB", "A lapse begins this far over the baseline. Default: 3."),
     "drop": (float, "DB", "It ends this far under the level at its start. Default: 3."),
     "effective_within": (float, "SECONDS", "An effective warning ends it by then. Default: 15."),

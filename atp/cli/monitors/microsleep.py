@@ -133,6 +133,7 @@ def _write(session: "Session", summary: dict[str, Any], *paths: Path) -> None:
 
 def _print(summary: dict[str, Any]) -> None:
     from atp.cli.shared.display import print_table
+    from atp.core.quoting import listed
     from atp.evaluation.reports.page import figure
 
     for title, rows in (("Nods", summary["nods"]), ("Microsleeps", summary["microsleeps"])):
@@ -147,5 +148,7 @@ def _print(summary: dict[str, Any]) -> None:
         print("No microsleeps.")
     for part in summary["coverage"]:
         print(f"{part['seconds']:g} s of {part['signals']}. {part['trust']}")
+    if summary["lost_channels"]:
+        print(f"EEG channels that were out for a time: {listed(summary['lost_channels'])}.")
     if known := summary.get("labelled"):
         print("Found {found} of {events} labelled microsleeps, and {false} others.".format(**known))

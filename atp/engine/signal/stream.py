@@ -1,15 +1,42 @@
 """One EEG stream through the guard and an extractor: chunks in, timed rows out."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.engine.signal.feed import Extractor, Feed
 from atp.engine.signal.front_end import FrontEnd
-from atp.engine.signal.guard import Guard
+from atp.engine.signal.guard import Guard, Run
 from atp.features.streaming.state import Stateful, require
+
+# The channels that are out, by their place among those in use.
+Out = tuple[int, ...]
+
+
+class Row(NamedTuple):
+    """A window's end, its features, and the channels that were filled in throughout it."""
+
+    time: float
+    values: np.ndarray
+    out: Out
+
+
+class _NotingFeed(Feed):
+    """Notes each row's `Out`. An extractor that has `lose` is told it before each run."""
+
+    def __init__(self, extractor: Extractor) -> None:
+        super().__init__(extractor)
+        self._lose = getattr(extractor, "lose", None)
+        self.outs: list[Out] = []
+
+    def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
+        if self._lose:
+            self._lose(run.out)
+        ends, rows = super().push(tiles, run)
+        self.outs += [run.out] * len(ends)
+        return ends, rows
 
 
 class Stream(Stateful):
@@ -31,7 +58,7 @@ class Stream(Stateful):
     ) -> None:
         self.channels, self.sfreq = list(channels), sfreq
         self.guard = Guard(channels, picks, sfreq, glitch, carry_on=carry_on)
-        self.used, self.feed = self.guard.names, Feed(extractor)
+        self.used, self.feed = self.guard.names, _NotingFeed(extractor)
         self._front_end = FrontEnd(self.guard)
         self._no_rows = np.empty(0), np.empty((0, len(extractor.names)))
 
@@ -49,12 +76,18 @@ class Stream(Stateful):
         samples = self.guard.checked(chunk, gap)
         if gap:
             self.guard.skip(gap)
+        self.feed.outs.clear()
         slabs = self._front_end.rows({None: self.feed}, samples)
         made = [each[1:] for slab in slabs for each in slab]
         if not made:
             return self._no_rows
         ends, rows = zip(*made, strict=True)
         return np.concatenate(ends) / self.sfreq, np.concatenate(rows)
+
+    def rows(self, chunk: ArrayLike, gap: float = 0.0) -> list[Row]:
+        """What `push` gives, a row at a time."""
+        times, rows = self.push(chunk, gap)
+        return list(map(Row, times.tolist(), rows, self.feed.outs))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)

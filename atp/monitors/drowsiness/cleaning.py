@@ -58,8 +58,11 @@ class Cleaner(Stateful):
         self.covariances = np.zeros((_MEMORY, n_channels, n_channels))
         self.memory = np.zeros((n_channels, len(self._asr.ab_[0]) - 1))
 
-    def push(self, samples: np.ndarray) -> np.ndarray:
-        """Take (channels, samples), and give the whole seconds that they complete."""
+    def push(self, samples: np.ndarray, is_whole: bool = True) -> np.ndarray:
+        """Take (channels, samples), and give the whole seconds that they complete.
+
+        Only samples with every channel (`is_whole`) can calibrate it.
+        """
         held = np.concatenate((self.held, samples.T))
         whole = len(held) - len(held) % self._second
         self.held = held[whole:]
@@ -67,7 +70,7 @@ class Cleaner(Stateful):
             second = held[start : start + self._second]
             if len(self.mixing):
                 second[:] = self._cleaned(np.ascontiguousarray(second.T)).T
-            else:
+            elif is_whole:
                 self._gather(second)
         return held[:whole].T
 

@@ -1,22 +1,24 @@
-"""The drowsiness monitor's features: log band powers of the last 3 s, raw and smoothed."""
+"""The drowsiness monitor's band powers of the last 3 s, against the montage's reference."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from atp.core.errors import InputError
+from atp.engine.signal.stream import Out
 from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, filter_tiles
-from atp.features.spectra import BandPowers, decibels
+from atp.features.spectra import BandPowers
 from atp.features.streaming.state import State, Stateful, require
 from atp.features.streaming.tiles import empty_tiles, from_tiles, tile_count, to_tiles
 from atp.monitors.drowsiness.cleaning import Cleaner
-from atp.monitors.learned.monitor import Smoother
-from atp.monitors.shared.recent import Recent
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
 LEAST_SFREQ = 64.0
 _PASS_BAND, _WORKING_SFREQ, _WINDOW_SECONDS = (1.0, 50.0), 250.0, 3
+
+Spare = Literal["never", "needed", "always"]
 
 
 def check_rate(sfreq: float) -> None:
@@ -31,12 +33,21 @@ class MontagePowers(Stateful):
     """Band-pass, thin to about 250 Hz, re-reference, clean, and take band powers every second.
 
     The last `n_reference` of the channels are the reference. `cutoff` is None for no ASR.
+
+    A reference that is out would spoil every channel. So with `spare`, a row goes on with the
+    powers as recorded: `always`, or only when `needed`. Powers that were not taken are NaN.
     """
 
-    kept = ("filter", "powers", "phase")
+    kept = ("filter", "powers", "phase", "spare")
+    added = ("spare",)
 
     def __init__(
-        self, channels: Sequence[str], n_reference: int, sfreq: float, cutoff: float | None
+        self,
+        channels: Sequence[str],
+        n_reference: int,
+        sfreq: float,
+        cutoff: float | None,
+        spare: Spare,
     ) -> None:
         check_rate(sfreq)
         self._n_channels, self._n_signals = len(channels), len(channels) - n_reference
@@ -46,17 +57,23 @@ class MontagePowers(Stateful):
         sos = band_pass(low, min(high, HIGHEST_SHARE * sfreq), sfreq)
         self.filter, self._tiles = StreamFilter(sos, len(channels)), tile_count(len(channels))
         self.cleaner = None if cutoff is None else Cleaner(self._n_signals, rate, second, cutoff)
-        self.powers = BandPowers(
-            channels[: self._n_signals], rate, BANDS, _WINDOW_SECONDS * second, second, part=second
-        )
-        self.names, self.stride = self.powers.names, second * self._factor
+        signals, window = channels[: self._n_signals], _WINDOW_SECONDS * second
+        powers = partial(BandPowers, signals, rate, BANDS, window, second, part=second)
+        self.powers, self.spare = powers(), None if spare == "never" else powers()
+        self._always_spare = spare == "always"
+        self._out: Out = ()
+        self.names = self.powers.names * (2 if self.spare else 1)
+        self.stride = second * self._factor
         self.lookback = _WINDOW_SECONDS * self.stride
         # Samples since the last that was kept.
         self.phase = 0
 
+    def lose(self, out: Out) -> None:
+        self._out = out
+
     def restart(self) -> None:
         self.phase = 0
-        for part in (self.filter, self.powers, self.cleaner):
+        for part in (self.filter, self.powers, self.spare, self.cleaner):
             if part:
                 part.restart()
 
@@ -67,12 +84,27 @@ class MontagePowers(Stateful):
         self.phase = (self.phase + stop - start) % self._factor
         samples = from_tiles(thinned, self._n_channels)
         signals, reference = samples[: self._n_signals], samples[self._n_signals :]
+        if not self.spare:
+            return self._referred(signals, reference)
+        lacks_reference = bool(self._out) and self._out[-1] >= self._n_signals
+        if lacks_reference:
+            recorded = self._taken(self.spare, signals)
+            return np.hstack((np.full_like(recorded, np.nan), recorded))
+        referred = self._referred(signals, reference)
+        if self._always_spare:
+            return np.hstack((referred, self._taken(self.spare, signals)))
+        return np.hstack((referred, np.full_like(referred, np.nan)))
+
+    def _referred(self, signals: np.ndarray, reference: np.ndarray) -> np.ndarray:
         if len(reference):
             # Row by row: NumPy's mean adds in an order that depends on the chunk's length.
             signals = signals - sum(reference) / len(reference)
         if self.cleaner:
-            signals = self.cleaner.push(signals)
-        return self.powers.push(to_tiles(signals, self._n_signals), 0, signals.shape[1])
+            signals = self.cleaner.push(signals, is_whole=not self._out)
+        return self._taken(self.powers, signals)
+
+    def _taken(self, powers: BandPowers, signals: np.ndarray) -> np.ndarray:
+        return powers.push(to_tiles(signals, self._n_signals), 0, signals.shape[1])
 
     def state(self) -> State:
         return super().state() | ({"cleaner": self.cleaner.state()} if self.cleaner else {})
@@ -82,17 +114,3 @@ class MontagePowers(Stateful):
         require(0 <= self.phase < self._factor, "phase")
         if self.cleaner:
             self.cleaner.restore(state["cleaner"])
-
-
-class RawAndSmoothed(Smoother):
-    """The powers in dB, and then their means over the last `seconds`."""
-
-    kept = ("recent",)
-
-    def __init__(self, width: int, seconds: float, step: float) -> None:
-        self.recent = Recent(width, max(1, round(seconds / step)), seconds)
-
-    def push(self, time: float, row: np.ndarray) -> np.ndarray:
-        levels = decibels(row)
-        recent = self.recent.push(time, levels)[1]
-        return np.concatenate((levels, recent.sum(axis=0) / len(recent)))

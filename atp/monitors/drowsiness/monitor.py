@@ -9,7 +9,8 @@ import numpy as np
 from atp.core.errors import InputError, notice
 from atp.core.montage import find_channels
 from atp.features.groups import canonical_name
-from atp.monitors.drowsiness.features import BANDS, MontagePowers, RawAndSmoothed
+from atp.monitors.drowsiness.features import BANDS, MontagePowers, Spare
+from atp.monitors.drowsiness.smoothing import RawAndSmoothed
 from atp.monitors.lanes.departures import LABELS
 from atp.monitors.lanes.examples import Examples, joined
 from atp.monitors.learned.fitting import fit_classifier
@@ -87,12 +88,29 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
     def _width(self) -> int:
         return 2 * len(BANDS) * (len(self._used) - self._n_reference)
 
-    def _extractor(self, used: Sequence[str], sfreq: float) -> MontagePowers:
+    @property
+    def _has_spare(self) -> bool:
+        return self._settings.carry_on and self._n_reference > 0
+
+    @property
+    def _row_width(self) -> int:
+        return self._width * (2 if self._has_spare else 1)
+
+    def _extractor(
+        self, used: Sequence[str], sfreq: float, spare: Spare = "needed"
+    ) -> MontagePowers:
         cutoff = self._settings.asr_cutoff if self._settings.asr else None
-        return MontagePowers(used, self._n_reference, sfreq, cutoff)
+        spare = spare if self._has_spare else "never"
+        return MontagePowers(used, self._n_reference, sfreq, cutoff, spare)
+
+    def _fitting_extractor(self, used: Sequence[str], sfreq: float) -> MontagePowers:
+        return self._extractor(used, sfreq, "always")
 
     def _smoother(self, step: float) -> RawAndSmoothed:
-        return RawAndSmoothed(self._width // 2, self._settings.smoothing, step)
+        n_signals, settings = len(self._used) - self._n_reference, self._settings
+        return RawAndSmoothed(
+            n_signals, settings.smoothing, step, settings.carry_on, self._has_spare
+        )
 
     def _train(self, sessions: Sequence[Examples]) -> None:
         trials, rows, times = joined(sessions, CLASSES)
@@ -103,13 +121,23 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
                 f"{drowsy.sum()} drowsy trials with good signal, and fitting needs both classes: "
                 f"{_LEAST_TRIALS} of each. Add a session in which the driver was in both states."
             )
-        self._model = fit_classifier(self._settings.classifier, rows, drowsy, times, self._memory)
+        name, features = self._settings.classifier, self._learn_stand_ins(rows)
+        self._model = fit_classifier(name, features, drowsy, times, self._memory)
 
-    def _output(self, time: float, features: np.ndarray) -> Drowsiness:
-        score = self._fitted.score(features)
+    def _features(self, row: np.ndarray) -> np.ndarray:
+        width = self._width
+        if not np.isnan(row[:width].sum()):
+            return row[:width]
+        # Powers as recorded count only when they are all there is, as they are live.
+        if not np.isnan(row[: width // 2]).all():
+            row = np.where(np.arange(len(row)) < width, row, np.nan)
+        return self._filled(row)[:width]
+
+    def _output(self, time: float, row: np.ndarray) -> Drowsiness:
+        score = self._fitted.score(self._features(row))
         return Drowsiness(time, score, score > 0)
 
     def _assess(self, training: Sequence[Examples], test: Examples) -> DrowsinessResult:
         trials, rows = test.usable(LABELS)
-        scores = np.array([self._fitted.score(row) for row in rows])
+        scores = np.array([self._output(0.0, row).score for row in rows])
         return DrowsinessResult.of(training, test, self._settings.classifier, trials, scores)

@@ -1,6 +1,7 @@
 """A session's trials, each with the features that a live monitor would have had at its drift."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -11,30 +12,46 @@ from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording
 from atp.core.spans import EPSILON
-from atp.engine.signal.stream import Stream
+from atp.engine.signal.stream import Out, Stream
 from atp.monitors.lanes.departures import GLOBAL_SECONDS, Trial, Trials, label_trials
+from atp.monitors.shared.outages import OutageLog
 
 
 @dataclass(frozen=True)
 class Examples:
-    """`rows` has one for each trial: NaN where no good window ended just before its drift."""
+    """`rows` has one for each trial: all NaN where no good window ended just before its drift."""
 
     name: str
     recording: Recording
     labelled: Trials
     rows: np.ndarray
+    outages: OutageLog
+    # The channels that were bad for much of the time.
+    faulty: list[str]
+
+    @property
+    def seen(self) -> np.ndarray:
+        return np.asarray(~np.isnan(self.rows).all(axis=1))
 
     def usable(self, labels: Collection[str]) -> tuple[list[Trial], np.ndarray]:
-        trials, seen = self.labelled.trials, np.isfinite(self.rows[:, 0])
+        trials, seen = self.labelled.trials, self.seen
         at = [i for i, trial in enumerate(trials) if seen[i] and trial.label in labels]
         return [trials[i] for i in at], self.rows[at]
+
+    def check_signal(self) -> None:
+        if self.seen.mean() < 0.5 and self.faulty:
+            raise InputError(
+                f"Most trials of {self.name} have bad signal on {listed(self.faulty)}. "
+                "Leave those channels out with --exclude, or choose others."
+            )
 
     def summary(self) -> dict[str, object]:
         return {
             "recording": self.name,
             "simulated": self.recording.simulated,
             **self.labelled.summary(),
-            "no_signal": int(np.isnan(self.rows[:, 0]).sum()),
+            "no_signal": int((~self.seen).sum()),
+            **self.outages.summary(),
         }
 
 
@@ -42,27 +59,31 @@ def examples_of(
     recording: Recording,
     min_rt: float,
     stream: Stream,
-    features: Callable[[float, np.ndarray], np.ndarray],
+    features: Callable[[float, np.ndarray, Out], np.ndarray | None],
     width: int,
     progress: Progress | None = None,
 ) -> Examples:
     labelled = label_trials(recording.events, min_rt, source=recording.name)
-    tell_left_out(recording.name, labelled, min_rt)
     onsets = np.array([trial.onset for trial in labelled.trials]) + EPSILON
-    rows = np.full((len(onsets), width), np.nan)
+    rows, outages = np.full((len(onsets), width), np.nan), OutageLog(stream.guard)
     for chunk in recording.chunks():
-        times, made = stream.push(chunk)
-        firsts, stops = onsets.searchsorted([times, times + stream.step])
-        for time, row, first, stop in zip(times.tolist(), made, firsts, stops, strict=True):
-            rows[first:stop] = features(time, row)
+        for row in stream.rows(chunk):
+            if (made := features(*row)) is not None:
+                rows[slice(*onsets.searchsorted((row.time, row.time + stream.step)))] = made
         if progress:
             progress(chunk.shape[1] / recording.sfreq)
-    if np.isnan(rows[:, 0]).mean() > 0.5 and (faulty := stream.guard.faulty_channels(0.25)):
-        raise InputError(
-            f"Most trials of {recording.name} have bad signal on {listed(faulty)}. "
-            "Leave those channels out with --exclude, or choose others."
-        )
-    return Examples(recording.name, recording, labelled, rows)
+    return Examples(
+        recording.name, recording, labelled, rows, outages, stream.guard.faulty_channels(0.25)
+    )
+
+
+def often_out(sessions: Sequence[Examples]) -> set[str]:
+    """The channels that were out for over a quarter of the sessions' time."""
+    out: Counter[str] = Counter()
+    for session in sessions:
+        out.update(session.outages.seconds())
+    total = sum(session.recording.duration for session in sessions)
+    return {name for name, seconds in out.items() if seconds > total / 4}
 
 
 def tell_left_out(name: str, labelled: Trials, min_rt: float) -> None:
@@ -100,7 +121,7 @@ def splits(
         trials = labelled.trials
         at = [i for i, t in enumerate(trials) if start <= t.onset and t.onset + (t.rt or 0) <= stop]
         chosen = replace(labelled, trials=[trials[i] for i in at])
-        return Examples(f"{whole.name} {name}", whole.recording, chosen, whole.rows[at])
+        return replace(whole, name=f"{whole.name} {name}", labelled=chosen, rows=whole.rows[at])
 
     yield [part(f"to {cut:.0f} s", 0, cut)], part(f"from {resume:.0f} s", resume, math.inf)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording
-from atp.evaluation.reports.page import Table, figure
+from atp.evaluation.reports.page import Table, Verdict, figure
 from atp.io.events.lists import read_events
 from atp.io.read import TABLE_SUFFIXES, read_recording, suffix_of
 from atp.monitors.lanes.departures import LABELS, label_trials
@@ -59,6 +59,8 @@ def add_trials(report: Report, sessions: Sequence[Examples]) -> None:
     report.tables.append(_trials_table(summaries, (*LABELS, "no_signal")))
     for each in sessions:
         report.add_rows("trials", each.name, each.labelled.trials)
+        if words := each.outages.sentence():
+            report.verdicts.append(Verdict(each.name, words.strip(), "warning"))
 
 
 def _trials_table(summaries: Sequence[Mapping[str, Any]], counts: Sequence[str]) -> Table:

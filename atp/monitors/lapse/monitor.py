@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from atp.core.errors import InputError, notice
-from atp.core.montage import find_channels
 from atp.core.quoting import listed
 from atp.engine.signal.stream import Stream
 from atp.features.groups import group_of
 from atp.features.spectra import BandPowers
+from atp.monitors.lapse.bursts import with_flanks
 from atp.monitors.lapse.settings import LapseSettings
 from atp.monitors.lapse.states import Lapse, LapseStates, LapseStep
 from atp.monitors.shared.monitor import Monitor
@@ -26,11 +26,9 @@ class LapseMonitor(Monitor[LapseStep]):
         states: LapseStates = self._parts()[1]
         return states.lapses(self.time)
 
-    def _pick(self, channels: Sequence[str]) -> list[int]:
+    def _pick(self, channels: Sequence[str]) -> Sequence[int | str]:
         if self._settings.channels:
-            return find_channels(
-                self._settings.channels, channels, "Change the monitor's channels."
-            )
+            return self._find(self._settings.channels, channels, "Change the monitor's channels.")
         groups = [group_of(name) for name in channels]
         nearest = next((group for group in ("occipital", "parietal") if group in groups), None)
         rows = [row for row, group in enumerate(groups) if nearest in (None, group)]
@@ -42,11 +40,13 @@ class LapseMonitor(Monitor[LapseStep]):
         return rows
 
     def _extractor(self, used: Sequence[str], sfreq: float) -> BandPowers:
-        second = round(sfreq)
+        second, bands = round(sfreq), {"alpha": self._settings.band}
+        if self._settings.burst:
+            bands["wide"] = with_flanks(self._settings.band, sfreq)
         try:
-            return BandPowers(used, sfreq, {"alpha": self._settings.band}, second, second)
+            return BandPowers(used, sfreq, bands, second, second)
         except ValueError as error:
             raise InputError(f"The band does not suit a rate of {sfreq:g} Hz. {error}") from None
 
     def _new_tracker(self, stream: Stream) -> LapseStates:
-        return LapseStates(self._settings, stream.step)
+        return LapseStates(self._settings, stream.step, len(stream.used))

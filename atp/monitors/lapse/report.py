@@ -15,6 +15,7 @@ from atp.evaluation.reports.summary import name_of
 from atp.monitors.lanes.behaviour import Behaviour
 from atp.monitors.lapse.monitor import LapseMonitor
 from atp.monitors.lapse.states import Lapse, LapseStep
+from atp.monitors.shared.outages import OutageLog
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
 
 if TYPE_CHECKING:
@@ -24,20 +25,25 @@ _ANSWERS = {True: "yes", False: "no", None: "-"}
 
 
 def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Progress) -> Report:
-    monitor, steps = _run(recording, settings, progress)
+    monitor, steps, outages = _run(recording, settings, progress)
     lapses, name = monitor.lapses, name_of(recording.name, recording.simulated)
     watched = [step for step in steps if step.state != "baseline"]
     share = sum(step.state == "assessing" for step in watched) / len(watched)
     (stream, states), (lost, loss) = monitor._parts(), bad_signal(monitor)
     times = np.array([step.time for step in watched])
     unseen = [_unseen(lapse, times, stream.step) for lapse in lapses]
+    unused = outages.throughout(steps[0].time, steps[-1].time)
+    if unused:
+        notice(f"{listed(unused)} gave bad signal throughout {recording.name}: left out.")
+    used = [channel for channel in stream.used if channel not in unused]
     report = Report("Lapses", monitor.settings)
     report.document = {
         "lapses": [x._asdict() | {"unseen": gap} for x, gap in zip(lapses, unseen, strict=True)],
         "recording": recording.name,
         "simulated": recording.simulated,
-        "channels": stream.used,
-        "baseline_power": float(states.baseline.mean[0]),
+        "channels": used,
+        **outages.summary(),
+        "baseline_power": states.baseline_power,
         "time_monitored": len(watched) * stream.step,
         "bad_signal": lost,
         "time_in_lapse": share,
@@ -46,10 +52,12 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
     }
     found = (
         f"{len(lapses)} lapse(s), covering {share:.0%} of the {len(watched) * stream.step:.0f} s "
-        f"monitored on {listed(stream.used)}.{loss}"
+        f"monitored on {listed(used)}.{outages.sentence()}{loss}"
     )
     unheard = " No tone is played over a file: warnings are those that were due." * bool(lapses)
-    report.verdicts.append(Verdict(name, found + unheard, "warning" if lapses or lost else "plain"))
+    report.verdicts.append(
+        Verdict(name, found + unheard, "warning" if lapses or lost or outages.spans() else "plain")
+    )
     header = ["Start s", "End s", "Unseen s", "Power dB", "Warnings", "Ended in time"]
     rows = list(map(_row, lapses, unseen))
     if (behaviour := Behaviour(recording.events)).trials:
@@ -64,7 +72,7 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
 
 def _run(
     recording: Recording, settings: Mapping[str, Any], progress: Progress
-) -> tuple[LapseMonitor, list[LapseStep]]:
+) -> tuple[LapseMonitor, list[LapseStep], OutageLog]:
     monitor = LapseMonitor(**settings)
     baseline = monitor.settings["baseline"]
     if recording.duration < baseline + 1:
@@ -72,9 +80,9 @@ def _run(
             f"{recording.name} lasts {recording.duration:g} s, which leaves nothing to monitor "
             f"after a baseline of {baseline:g} s. Shorten --baseline."
         )
-    steps = run_over(monitor, recording, progress)
+    steps, outages = run_over(monitor, recording, progress)
     if steps and steps[-1].state != "baseline":
-        return monitor, steps
+        return monitor, steps, outages
     stream = monitor._parts()[0]
     faulty = stream.guard.faulty_channels(0.25)
     rest = [name for name in stream.used if name not in faulty]

@@ -9,10 +9,9 @@ from atp.io.session_log.calls import Output
 from atp.live.runners.base import Cue, Input, Plot, Status
 from atp.monitors.lanes.behaviour import Behaviour
 from atp.monitors.lanes.departures import code_of
-from atp.monitors.lanes.runner import (
-    LaneRunner,
-)
+from atp.monitors.lanes.runner import LaneRunner
 from atp.monitors.lapse.monitor import LapseMonitor
+from atp.monitors.lapse.settings import LapseSettings
 from atp.monitors.lapse.states import LapseStep
 from atp.monitors.shared.settings import TONE_HZ
 
@@ -21,6 +20,7 @@ class LapseRunner(LaneRunner):
     model: LapseMonitor
     columns = ("power", "quick_power", "limit", "warning")
     plots = (Plot("Band power in dB", ("power", "quick_power", "limit"), "warning"),)
+    version_1_options = LapseSettings.version_1
 
     def __init__(self, model: LapseMonitor) -> None:
         super().__init__(model)

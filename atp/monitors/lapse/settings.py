@@ -1,12 +1,13 @@
 """The lapse monitor's settings."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 from atp.monitors.shared.settings import MonitorSettings
-from atp.settings.checks import band, channel_names, number, setting
+from atp.settings.checks import band, channel_names, number, one_of, setting
 
 
 def _band(name: str, value: Any) -> tuple[float, float]:
@@ -28,3 +29,16 @@ class LapseSettings(MonitorSettings):
     effective_within: float = setting(number(1, 3600, " s"), 15.0)
     withhold: float = setting(number(0, 1), 0.0)
     seed: int = setting(number(0, 2**32 - 1, whole=True), 0)
+    baseline_rule: str = setting(one_of("running", "fixed"), "running")
+    burst: float = setting(number(0, 60, " s"), 3.0)
+
+    version_1: ClassVar[Mapping[str, Any]] = {**MonitorSettings.version_1, "baseline_rule": "fixed"}
+
+    @classmethod
+    def from_keywords(cls, given: Mapping[str, Any]) -> Self:
+        """Whoever chooses the averages gets no bursts unasked, since a burst bypasses them."""
+        settings = super().from_keywords(given)
+        has_averages = any(given.get(name) is not None for name in ("smoothing", "quick_smoothing"))
+        if settings.baseline_rule == "fixed" or (has_averages and given.get("burst") is None):
+            return replace(settings, burst=0.0)
+        return settings

@@ -7,22 +7,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.core.spans import EPSILON
+from atp.engine.signal.stream import Out
 from atp.features.spectra import decibels
 from atp.features.streaming.state import require
+from atp.monitors.lapse.baseline import RunningMedian
+from atp.monitors.lapse.bursts import Bursts
 from atp.monitors.lapse.settings import LapseSettings
+from atp.monitors.shared.levels import ChannelLevels
 from atp.monitors.shared.monitor import Tracker
 from atp.monitors.shared.recent import Baseline, Recent
 
 # The moving average reaches back over bad signal, up to this many times its usual length.
 _REACH = 3
+# The running baseline's memory is long, so that it does not follow a slow slide into drowsiness.
+_MEMORY_SECONDS = 3600.0
 _START, _END, _POWER, _WARNINGS, _WITHHELD = range(5)
 
 
 class LapseStep(NamedTuple):
     """`power` and `quick_power` are the two moving averages, in dB.
 
-    A lapse begins when both reach `limit`, and ends when the quick one falls to the new `limit`.
-    `warning` says to sound the tone now. `effective` is set on the step that ends a warned lapse.
+    A lapse begins when both reach `limit`, or a burst does. It ends when the quick one falls to
+    the new `limit`. `warning` says to sound the tone now. `effective` is set on the step that ends
+    a warned lapse.
     """
 
     time: float
@@ -51,22 +58,32 @@ class Lapse(NamedTuple):
 
 
 class LapseStates(Tracker[LapseStep]):
-    kept = ("baseline", "recent", "log")
+    kept = ("baseline", "recent", "log", "channels", "usual", "bursts")
+    added = ("channels", "usual", "bursts")
 
-    def __init__(self, settings: LapseSettings, step: float) -> None:
+    def __init__(self, settings: LapseSettings, step: float, n_channels: int) -> None:
         self._settings, self._count = settings, max(1, round(settings.smoothing / step))
         self._quick_count = max(1, round(settings.quick_smoothing / step))
         self.baseline = Baseline(1, settings.baseline, step)
         self.recent = Recent(1, self._count, _REACH * self._count * step)
         # A row for each lapse. The end of an open one is infinite.
         self.log = np.empty((0, 5))
+        self._n_channels, memory = n_channels, round(_MEMORY_SECONDS / step)
+        n_bands = 2 if settings.burst else 1
+        self.channels = ChannelLevels(n_bands, n_channels, step) if settings.carry_on else None
+        self.usual = RunningMedian(memory) if settings.baseline_rule == "running" else None
+        self.bursts = (
+            Bursts(settings.burst, settings.rise, step, memory) if settings.burst else None
+        )
 
-    def step(self, time: float, row: np.ndarray) -> LapseStep:
-        level = float(decibels(row).sum()) / len(row)
+    def step(self, time: float, row: np.ndarray, out: Out) -> LapseStep:
+        level, contrast = self._levels(row, out)
         levels = self.recent.push(time, level)[1]
         latest = levels[-self._quick_count :]
         power, quick = float(levels.sum()) / len(levels), float(latest.sum()) / len(latest)
+        burst = self.bursts.push(time, level, contrast) if self.bursts else -math.inf
         if self.baseline.take(time, level):
+            self._take_as_usual(level, contrast)
             return LapseStep(time, "baseline", power, quick, None, False, None)
         effective = None
         # After a long break the average is of few windows, and too noisy to act on.
@@ -74,13 +91,42 @@ class LapseStates(Tracker[LapseStep]):
             if len(latest) == min(self._quick_count, self._count) and quick <= self._limit:
                 self.log[-1, _END] = time
                 effective = self._lapse(self.log[-1], time).effective
-        elif len(levels) == self._count and (lower := min(power, quick)) >= self._limit:
-            self.log = np.vstack([self.log, (time, np.inf, lower, 0, self._draw_withheld())])
+        elif len(levels) == self._count:
+            self._watch(time, power, quick, burst)
+        limit = self._limit
         if not self._in_lapse:
-            return LapseStep(time, "monitoring", power, quick, self._limit, False, effective)
+            self._take_as_usual(level, contrast)
+            return LapseStep(time, "monitoring", power, quick, limit, False, effective)
         warning = not self.log[-1, _WITHHELD]
         self.log[-1, _WARNINGS] += warning
-        return LapseStep(time, "assessing", power, quick, self._limit, warning, None)
+        return LapseStep(time, "assessing", power, quick, limit, warning, None)
+
+    def _levels(self, row: np.ndarray, out: Out) -> tuple[float, float]:
+        """The channels' mean level in the band, and how far that is over its flanks, in dB."""
+        powers = row.reshape(-1, self._n_channels)
+        powers[1:] -= powers[0]
+        levels = self.channels.filled(decibels(powers), out) if self.channels else decibels(powers)
+        means = (levels.sum(axis=1) / self._n_channels).tolist()
+        return means[0], means[0] - means[-1]
+
+    def _watch(self, time: float, power: float, quick: float, burst: float) -> None:
+        """Begin a lapse if one is due. A burst that has already fallen by `drop` begins none."""
+        level, limit = min(power, quick), self._limit
+        if level < limit and quick > burst - self._settings.drop:
+            level = burst
+        if level >= limit:
+            self.log = np.vstack([self.log, (time, np.inf, level, 0, self._draw_withheld())])
+
+    def _take_as_usual(self, level: float, contrast: float) -> None:
+        """Never in a lapse, which so stays open however long it lasts."""
+        if self.usual:
+            self.usual.take(level)
+        if self.bursts:
+            self.bursts.contrast.take(contrast)
+
+    @property
+    def baseline_power(self) -> float:
+        return self.usual.median if self.usual else float(self.baseline.mean[0])
 
     @property
     def _in_lapse(self) -> bool:
@@ -90,7 +136,7 @@ class LapseStates(Tracker[LapseStep]):
     def _limit(self) -> float:
         if self._in_lapse:
             return float(self.log[-1, _POWER]) - self._settings.drop
-        return float(self.baseline.mean[0]) + self._settings.rise
+        return self.baseline_power + self._settings.rise
 
     def _draw_withheld(self) -> bool:
         """The draw depends on the seed and the lapse's number alone, so it needs no state."""
@@ -115,3 +161,4 @@ class LapseStates(Tracker[LapseStep]):
         sound = np.isfinite(self.log)
         sound[-1:, _END] = self.log[-1:, _END] > self.log[-1:, _START]
         require(sound.all(), "log")
+        require(not self.usual or self.usual.count >= self.baseline.count, "count")

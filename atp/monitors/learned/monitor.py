@@ -1,20 +1,23 @@
 """What the drowsiness and reaction monitors share: fitting on trials, and validation."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Self
+from typing import Any, Self
 
 import numpy as np
 
-from atp.core.errors import InputError
-from atp.core.montage import find_channels
-from atp.core.recording import Progress, Recording, naming
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording, as_recording, naming
+from atp.engine.signal.feed import Extractor
 from atp.engine.signal.stream import Stream
-from atp.features.streaming.state import State, Stateful, like, require
+from atp.features.streaming.state import State, like, require
 from atp.monitors.lanes.departures import MIN_RT
-from atp.monitors.lanes.examples import Examples, examples_of, splits
+from atp.monitors.lanes.examples import Examples, examples_of, often_out, splits, tell_left_out
+from atp.monitors.learned.estimating import Estimating, Smoother
 from atp.monitors.learned.models import Model
+from atp.monitors.learned.stand_ins import StandIns
 from atp.monitors.shared.monitor import Monitor, Output, Tracker
 from atp.monitors.shared.settings import MonitorSettings
 from atp.settings.checks import number, setting
@@ -23,23 +26,6 @@ from atp.settings.checks import number, setting
 @dataclass(frozen=True)
 class LearnedSettings(MonitorSettings):
     min_rt: float = setting(number(0, 10, " s"), MIN_RT)
-
-
-class Smoother(Stateful):
-    """Turns an extractor's rows into a model's, with what it remembers of earlier ones."""
-
-    def push(self, time: float, row: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-
-class _Estimating(Tracker[Output], Generic[Output]):
-    kept = ("smoother",)
-
-    def __init__(self, smoother: Smoother, output: Callable[[float, np.ndarray], Output]) -> None:
-        self.smoother, self._output = smoother, output
-
-    def step(self, time: float, row: np.ndarray) -> Output:
-        return self._output(time, self.smoother.push(time, row))
 
 
 class LearnedMonitor(Monitor[Output]):
@@ -52,6 +38,7 @@ class LearnedMonitor(Monitor[Output]):
         self._used: list[str] = []
         self._n_reference = 0
         self._model: Model | None = None
+        self._stand_ins: StandIns | None = None
 
     @abstractmethod
     def _choose(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -60,7 +47,19 @@ class LearnedMonitor(Monitor[Output]):
     @property
     @abstractmethod
     def _width(self) -> int:
-        """The number of features."""
+        """The number of features that the model reads."""
+
+    @property
+    @abstractmethod
+    def _row_width(self) -> int:
+        """The length of the smoother's rows."""
+
+    @abstractmethod
+    def _features(self, row: np.ndarray) -> np.ndarray:
+        """What the model reads, from a smoother's row."""
+
+    def _fitting_extractor(self, used: Sequence[str], sfreq: float) -> Extractor:
+        return self._extractor(used, sfreq)
 
     @abstractmethod
     def _smoother(self, step: float) -> Smoother: ...
@@ -70,7 +69,7 @@ class LearnedMonitor(Monitor[Output]):
         """Set the model, or raise InputError and change nothing."""
 
     @abstractmethod
-    def _output(self, time: float, features: np.ndarray) -> Output: ...
+    def _output(self, time: float, row: np.ndarray) -> Output: ...
 
     @abstractmethod
     def _assess(self, training: Sequence[Examples], test: Examples) -> Any: ...
@@ -104,21 +103,47 @@ class LearnedMonitor(Monitor[Output]):
         self, recordings: Recording | Sequence[Recording], progress: Progress | None = None
     ) -> list[Examples]:
         """Choose the channels by the first drive, and take every drive's trials."""
-        drives: list[Any] = (
-            list(recordings) if isinstance(recordings, list | tuple) else [recordings]
-        )
-        if not drives or not all(isinstance(each, Recording) for each in drives):
+        given = recordings if isinstance(recordings, list | tuple) else [recordings]
+        if not (drives := [as_recording(each, f"A {self._kind}") for each in given]):
             raise InputError("Give an atp.Recording or a list of them. See atp.read_recording.")
-        sessions: list[Examples] = []
-        for drive in drives:
-            with naming(drive):
-                if not sessions:
-                    signals, reference = self._choose(drive.channels)
-                    self._used, self._n_reference = [*signals, *reference], len(reference)
-                stream = self._new_stream(drive.channels, drive.sfreq)
-            features, min_rt = self._smoother(stream.step).push, self._settings.min_rt
-            sessions.append(examples_of(drive, min_rt, stream, features, self._width, progress))
+        with naming(drives[0]):
+            self._use(*self._choose(drives[0].channels))
+        sessions = [self._examples_of(drive, progress) for drive in drives]
+        if self._drop_channels(sessions):
+            sessions = [self._examples_of(drive, None) for drive in drives]
+        for session in sessions:
+            tell_left_out(session.name, session.labelled, self._settings.min_rt)
+            session.check_signal()
         return sessions
+
+    def _use(self, signals: Sequence[str], reference: Sequence[str]) -> None:
+        self._used, self._n_reference = [*signals, *reference], len(reference)
+
+    def _examples_of(self, drive: Recording, progress: Progress | None) -> Examples:
+        with naming(drive):
+            stream = self._new_stream(drive.channels, drive.sfreq, self._fitting_extractor)
+        features, min_rt = self._smoother(stream.step).push, self._settings.min_rt
+        return examples_of(drive, min_rt, stream, features, self._row_width, progress)
+
+    def _drop_channels(self, sessions: Sequence[Examples]) -> bool:
+        """Leave out the channels that there is too little of to learn from, if there are any."""
+        dropped = often_out(sessions)
+        split = len(self._used) - self._n_reference
+        signals = [name for name in self._used[:split] if name not in dropped]
+        if not (dropped and signals):
+            return False
+        notice(f"{listed(sorted(dropped))} gave bad signal for much of the time: left out.")
+        self._use(signals, [name for name in self._used[split:] if name not in dropped])
+        return True
+
+    def _learn_stand_ins(self, rows: np.ndarray) -> np.ndarray:
+        """From the rows that train the model. Gives their features."""
+        if self._settings.carry_on:
+            self._stand_ins = StandIns(self._row_width).fit(rows)
+        return np.array([self._features(row) for row in rows])
+
+    def _filled(self, row: np.ndarray) -> np.ndarray:
+        return self._stand_ins.filled(row) if self._stand_ins else row
 
     def _fit(self, sessions: Sequence[Examples]) -> None:
         self._train(sessions)
@@ -143,8 +168,8 @@ class LearnedMonitor(Monitor[Output]):
             raise InputError(f"The {self._kind} is not fitted yet. Call fit or load first.")
         return self._model
 
-    def _pick(self, channels: Sequence[str]) -> list[int]:
-        return find_channels(self._used, channels)
+    def _pick(self, channels: Sequence[str]) -> Sequence[int | str]:
+        return self._find(self._used, channels)
 
     def new_session(
         self, channels: Sequence[str] | None = None, sfreq: float | None = None
@@ -158,13 +183,21 @@ class LearnedMonitor(Monitor[Output]):
         return super()._parts()
 
     def _new_tracker(self, stream: Stream) -> Tracker[Output]:
-        return _Estimating(self._smoother(stream.step), self._output)
+        return Estimating(self._smoother(stream.step), self._output)
 
     def _learned(self) -> State:
-        return {"used": self._used, "reference": self._n_reference, "model": self._fitted.state()}
+        return {
+            "used": self._used,
+            "reference": self._n_reference,
+            "model": self._fitted.state(),
+            "stand_ins": self._stand_ins and self._stand_ins.state(),
+        }
 
     def _restore_learned(self, learned: State) -> None:
         self._used = [like("", name, "used") for name in learned["used"]]
         self._n_reference = like(0, learned["reference"], "reference")
         require(0 <= self._n_reference < len(self._used) <= 2048, "reference")
         self._model = Model.restored(learned["model"], self._width)
+        if self._settings.carry_on:
+            self._stand_ins = StandIns(self._row_width)
+            self._stand_ins.restore(learned["stand_ins"])

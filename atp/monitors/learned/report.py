@@ -99,15 +99,18 @@ class Job:
     ) -> Report:
         report = Report(self.view.title, monitor.settings, {"recordings": []})
         for recording in recordings:
-            if not (outputs := run_over(monitor, recording, progress)):
+            outputs, outages = run_over(monitor, recording, progress)
+            if not outputs:
                 raise too_little_signal(monitor, recording, "an estimate")
             name = name_of(recording.name, recording.simulated)
             lost, loss = bad_signal(monitor)
-            tone: Any = "warning" if lost else "plain"
+            loss = outages.sentence() + loss
+            tone: Any = "warning" if loss else "plain"
             report.verdicts.append(Verdict(name, self.view.summary(outputs) + loss, tone))
             report.charts.append(Chart(partial(self.view.draw_estimates, outputs), name, 2.6))
             report.add_rows("estimates", recording.name, outputs)
             entry = {"recording": recording.name, "simulated": recording.simulated}
+            entry |= outages.summary()
             report.document["recordings"].append(
                 entry | {"bad_signal": lost, "estimates": [o._asdict() for o in outputs]}
             )

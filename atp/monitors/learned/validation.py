@@ -36,6 +36,8 @@ class _Result:
     test: str
     simulated: bool
     trials: int
+    # The channels that were out at some time in the test's recording.
+    lost_channels: list[str]
     p_value: float | None
     # A value for each test trial, by name.
     by_trial: dict[str, list[Any]] = field(repr=False)
@@ -48,7 +50,13 @@ class _Result:
                 "second one."
             )
         names, simulated = [each.name for each in training], test.recording.simulated
-        return {"train": names, "test": test.name, "simulated": simulated, "trials": count}
+        return {
+            "train": names,
+            "test": test.name,
+            "simulated": simulated,
+            "trials": count,
+            "lost_channels": list(test.outages.seconds()),
+        }
 
     def _doubt(self) -> str | None:
         """Why the result does not show that the EEG helped, if it does not."""

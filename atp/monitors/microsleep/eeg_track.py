@@ -14,9 +14,11 @@ from atp.core.plugins import Plugin
 from atp.core.spans import EPSILON
 from atp.engine.signal.feed import Extractor, first_row
 from atp.engine.signal.plugged_features import WithPlugins
-from atp.engine.signal.stream import Stream
+from atp.engine.signal.stream import Out, Stream
 from atp.features.spectra import BandPowers, decibels
 from atp.monitors.microsleep.tracks import STEP, WINDOW, Track, Values
+from atp.monitors.shared.levels import ChannelLevels
+from atp.monitors.shared.settings import MonitorSettings
 
 _BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "power": (4.0, 40.0)}
 _LEAST_SFREQ = 60.0
@@ -32,7 +34,7 @@ class EegTrack(Track):
         channels: Sequence[str],
         sfreq: float,
         start: float,
-        glitch: float,
+        settings: MonitorSettings,
         feature: Plugin | None,
     ) -> None:
         super().__init__()
@@ -49,22 +51,27 @@ class EegTrack(Track):
 
         first_row(powers(), len(channels))
         extractor = WithPlugins(powers, [feature], channels, sfreq, None) if feature else powers()
-        self._stream = Stream(channels, range(len(channels)), sfreq, extractor, glitch)
-        self._stream.guard.time_offset = self._start = start
+        picks, carry_on = range(len(channels)), settings.carry_on
+        self._stream = Stream(channels, picks, sfreq, extractor, settings.glitch, carry_on)
+        self._channels = ChannelLevels(len(bands), len(channels), STEP) if carry_on else None
+        self.guard, self._start = self._stream.guard, start
         self._width = len(bands) * len(channels)
         self._levels: deque[float] = deque(maxlen=round(_USUAL_SECONDS / STEP))
 
     def push(self, chunk: ArrayLike, gap: float) -> None:
-        times, rows = self._stream.push(chunk, gap)
+        rows = self._stream.rows(chunk, gap)
         self.is_awaited = True
-        for time, row in zip(times.tolist(), rows, strict=True):
-            self.ready[math.ceil((self._start + time - EPSILON) / STEP)] = self._values(row)
+        for time, row, out in rows:
+            self.ready[math.ceil((self._start + time - EPSILON) / STEP)] = self._values(row, out)
         # A step is settled once the next sample would end after it.
         coming = self._start + self._stream.time + 1 / self._stream.sfreq
         self.due = math.ceil((coming - EPSILON) / STEP)
 
-    def _values(self, row: np.ndarray) -> Values:
-        levels = decibels(row[: self._width].reshape(len(_BANDS), -1).mean(axis=1))
+    def _values(self, row: np.ndarray, out: Out) -> Values:
+        powers = row[: self._width].reshape(len(_BANDS), -1)
+        if self._channels:
+            powers = 10 ** (self._channels.filled(decibels(powers), out) / 10)
+        levels = decibels(powers.mean(axis=1))
         values = dict(zip(_BANDS, levels.tolist(), strict=True))
         self._levels.append(values["power"])
         theirs = row[self._width :]

@@ -14,6 +14,7 @@ from atp.io.sensors.accelerometer import Acceleration
 from atp.monitors.microsleep.head import HeadTracker
 from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
 from atp.monitors.microsleep.tracks import STEP, WINDOW
+from atp.monitors.shared.outages import OutageLog
 
 if TYPE_CHECKING:
     from atp.monitors.microsleep.eye.video import EyeVideo
@@ -61,6 +62,7 @@ class Session:
     steps: list[MicrosleepStep] = field(default_factory=list)
     poses: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     starts: dict[str, float] = field(default_factory=dict)
+    outages: OutageLog | None = None
 
     def run(self, advance: Callable[[float], None]) -> None:
         monitor, steps, times = self.monitor, self.steps, self._times()
@@ -69,7 +71,7 @@ class Session:
             monitor.open(name)
         if self.eeg:
             monitor.open("eeg", self.eeg.recording.channels, self.eeg.recording.sfreq)
-            self.starts["eeg"] = 0.0
+            self.starts["eeg"], self.outages = 0.0, OutageLog(monitor._track("eeg").guard)
         if self.eye:
             steps += monitor.push_eye(times["eye"], self.eye.column("visible"))
         if self.head:
@@ -105,6 +107,7 @@ class Session:
                 {"signals": signals, "seconds": count * STEP, "trust": TRUST[signals]}
                 for signals, count in counts.most_common()
             ],
+            **(self.outages.summary() if self.outages else {"lost_channels": [], "outages": []}),
             "starts": self.starts,
             "eye": self.eye and self.eye.summary(),
             "nods": self.head

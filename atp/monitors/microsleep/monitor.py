@@ -106,7 +106,7 @@ class MicrosleepMonitor:
         else:
             sfreq = number(0, 1e9, " Hz")("sfreq", sfreq)
             start = number(-1e12, 1e12, " s")("start", start)
-            track = EegTrack(list(channels), sfreq, start, chosen.glitch, chosen.eeg_feature)
+            track = EegTrack(list(channels), sfreq, start, chosen, chosen.eeg_feature)
         self._tracks[signal] = track
         return self
 
@@ -129,6 +129,11 @@ class MicrosleepMonitor:
         """Go on without a signal that has ended or is lost. Its next push brings it back."""
         self._track(signal).close()
         return self._steps()
+
+    @property
+    def lost_channels(self) -> list[str]:
+        """The EEG channels that are out now."""
+        return self._track("eeg").guard.lost_channels if "eeg" in self._tracks else []
 
     def _track(self, signal: str) -> Any:
         if signal not in self._tracks:

@@ -14,7 +14,7 @@ from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker, Nod
 from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
 from atp.monitors.microsleep.stages import guarded
 from atp.monitors.microsleep.tracks import STEP, WINDOW
-from atp.monitors.shared.settings import TONE_HZ
+from atp.monitors.shared.settings import TONE_HZ, MonitorSettings
 
 # A signal this many seconds behind another is not waited for: a late alarm is of no use.
 _LONGEST_WAIT = 1.5
@@ -30,6 +30,7 @@ class MicrosleepRunner(Runner):
     )
     patience = WINDOW + STEP + _LONGEST_WAIT
     plugin_options = ("eye_feature", "head_feature", "eeg_feature", "classifier")
+    version_1_options = MonitorSettings.version_1
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         settings = dict(options)
@@ -40,7 +41,7 @@ class MicrosleepRunner(Runner):
         self.inputs = (
             Input("eeg", required=False),
             Input("eye", eeg=False, required=False, source=self._eye_source),
-            Input("head", eeg=False, required=False),
+            Input("head", eeg=False, required=False, types=("acc",)),
         )
         self._rows: dict[str, list[int]] = {}
         self._reached: dict[str, float] = {}

@@ -10,22 +10,22 @@ import numpy as np
 from atp.core.errors import InputError
 from atp.core.montage import find_channels
 from atp.features.filters import HIGHEST_SHARE
-from atp.features.spectra import BandPowers, bin_bands, decibels
+from atp.features.spectra import BandPowers
 from atp.features.streaming.state import State, like, require
 from atp.monitors.drowsiness.features import check_rate
 from atp.monitors.lanes.departures import Trial
 from atp.monitors.lanes.examples import Examples, joined
 from atp.monitors.learned.fitting import fit_regression
 from atp.monitors.learned.models import KERNELS
-from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
+from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings
 from atp.monitors.learned.validation import ReactionResult
-from atp.monitors.shared.recent import Baseline, Recent
+from atp.monitors.reaction.spectra import BINS, RelativeSpectra
 from atp.settings.checks import channel_names, number, one_of, setting
 
 # Levels 2 to 8 begin at these multiples of the driver's alert reaction time.
 LEVEL_EDGES = (1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
 DROWSY_LEVEL = 6
-_BINS, _PASS_BAND, _RIPPLE_DB = bin_bands(1, 30), (0.5, 50.0), 0.5
+_PASS_BAND, _RIPPLE_DB = (0.5, 50.0), 0.5
 _PLAUSIBLE = ("alert", "drowsy", "between", "no_history")
 _LEAST_TRIALS = 10
 
@@ -51,24 +51,6 @@ class Reaction(NamedTuple):
     level: int
 
 
-class _RelativeSpectrum(Smoother):
-    """The channels' mean log spectrum, smoothed, less the baseline as far as it has been taken."""
-
-    kept = ("baseline", "recent")
-
-    def __init__(self, settings: ReactionSettings, step: float) -> None:
-        self.baseline = Baseline(len(_BINS), settings.baseline, step)
-        self.recent = Recent(len(_BINS), round(settings.smoothing / step), settings.smoothing)
-
-    def push(self, time: float, row: np.ndarray) -> np.ndarray:
-        levels = decibels(row).reshape(len(_BINS), -1)
-        spectrum = levels.sum(axis=1) / levels.shape[1]
-        self.baseline.take(time, spectrum)
-        ages, spectra = self.recent.push(time, spectrum)
-        weights = self.recent.seconds - ages
-        return (weights[:, None] * spectra).sum(axis=0) / weights.sum() - self.baseline.mean
-
-
 class ReactionMonitor(LearnedMonitor[Reaction]):
     """Once fitted on drives with lane departures, gives an estimate every 2 s."""
 
@@ -84,7 +66,11 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
 
     @property
     def _width(self) -> int:
-        return len(_BINS)
+        return len(BINS)
+
+    @property
+    def _row_width(self) -> int:
+        return len(BINS) * (len(self._used) if self._settings.carry_on else 1)
 
     def _extractor(self, used: Sequence[str], sfreq: float) -> BandPowers:
         from scipy.signal import cheby1
@@ -93,10 +79,16 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         edges = _PASS_BAND[0], min(_PASS_BAND[1], HIGHEST_SHARE * sfreq)
         sos = cheby1(4, _RIPPLE_DB, edges, "bandpass", fs=sfreq, output="sos")
         window, part = round(2 * sfreq), round(sfreq / 2)
-        return BandPowers(used, sfreq, _BINS, window, window, part=part, resolution=1, sos=sos)
+        return BandPowers(used, sfreq, BINS, window, window, part=part, resolution=1, sos=sos)
 
-    def _smoother(self, step: float) -> Smoother:
-        return _RelativeSpectrum(self._settings, step)
+    def _smoother(self, step: float) -> RelativeSpectra:
+        settings = self._settings
+        n_channels = len(self._used) if settings.carry_on else None
+        return RelativeSpectra(settings.baseline, settings.smoothing, step, n_channels)
+
+    def _features(self, row: np.ndarray) -> np.ndarray:
+        spectra = self._filled(row).reshape(len(BINS), -1)
+        return np.asarray(spectra.sum(axis=1) / spectra.shape[1])
 
     def _rts(self, trials: Sequence[Trial]) -> np.ndarray:
         """A driver who sleeps for minutes gives one trial that would outweigh all the others."""
@@ -115,12 +107,13 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
                 f"Every reaction time of {name} counts as {rts[0]:.3g} s, so there is nothing to "
                 "learn. Check the events' unit (--event-unit), and --max-rt."
             )
-        self._model = fit_regression(self._settings.kernel, rows, rts, times, self._memory)
+        features = self._learn_stand_ins(rows)
+        self._model = fit_regression(self._settings.kernel, features, rts, times, self._memory)
         self._alert_rt = float(np.mean([each.labelled.alert_rt for each in sessions]))
         self._fastest, self._slowest = float(rts.min()), float(rts.max())
 
-    def _output(self, time: float, features: np.ndarray) -> Reaction:
-        rt = min(max(self._fitted.score(features), self._fastest), self._slowest)
+    def _output(self, time: float, row: np.ndarray) -> Reaction:
+        rt = min(max(self._fitted.score(self._features(row)), self._fastest), self._slowest)
         return Reaction(time, rt, 1 + bisect_right(LEVEL_EDGES, rt / max(self._alert_rt, 1e-3)))
 
     def _assess(self, training: Sequence[Examples], test: Examples) -> ReactionResult:

@@ -1,18 +1,20 @@
 """What the EEG monitors share: sessions, chunks, saving and loading."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError
-from atp.core.montage import check_limits
-from atp.core.recording import Recording, check_recording
+from atp.core.errors import InputError, notice
+from atp.core.montage import check_limits, find_channels, find_or_name
+from atp.core.quoting import listed
+from atp.core.recording import Recording, as_recording
 from atp.engine.signal.feed import Extractor, first_row
-from atp.engine.signal.stream import Stream
+from atp.engine.signal.stream import Out, Stream
 from atp.features.streaming.state import State, Stateful, like
 from atp.monitors.shared.settings import MonitorSettings
 from atp.saving.archive import read_archive, write_archive
@@ -25,7 +27,7 @@ class Tracker(Stateful, ABC, Generic[Output]):
     """A session's memory, which turns one row after another into outputs."""
 
     @abstractmethod
-    def step(self, time: float, row: np.ndarray) -> Output | None: ...
+    def step(self, time: float, row: np.ndarray, out: Out) -> Output | None: ...
 
 
 class Monitor(ABC, Generic[Output]):
@@ -42,14 +44,22 @@ class Monitor(ABC, Generic[Output]):
         self._session: tuple[Stream, Any] | None = None
 
     @abstractmethod
-    def _pick(self, channels: Sequence[str]) -> list[int]:
-        """The rows of a chunk that the extractor takes."""
+    def _pick(self, channels: Sequence[str]) -> Sequence[int | str]:
+        """The rows of a chunk that the extractor takes. A name stands for one that it lacks."""
 
     @abstractmethod
     def _extractor(self, used: Sequence[str], sfreq: float) -> Extractor: ...
 
     @abstractmethod
     def _new_tracker(self, stream: Stream) -> Tracker[Output]: ...
+
+    def _find(
+        self, wanted: Sequence[str], channels: Sequence[str], *remedy: str
+    ) -> Sequence[int | str]:
+        if self._settings.carry_on:
+            with suppress(InputError):
+                return find_or_name(wanted, channels)
+        return find_channels(wanted, channels, *remedy)
 
     def _learned(self) -> State:
         """What outlives a session, as plain data."""
@@ -67,17 +77,29 @@ class Monitor(ABC, Generic[Output]):
         `channels` names the rows of the coming chunks. Both default to the last session's.
         """
         names = self.channels if channels is None else [str(name) for name in channels]
-        stream = self._new_stream(names, self.sfreq if sfreq is None else sfreq)
+        stream = self._new_stream(names, self.sfreq if sfreq is None else sfreq, self._extractor)
         first_row(self._extractor(stream.used, stream.sfreq), len(stream.used))
         self._session = stream, self._new_tracker(stream)
         return self
 
-    def _new_stream(self, channels: Sequence[str], sfreq: float) -> Stream:
+    def _new_stream(
+        self,
+        channels: Sequence[str],
+        sfreq: float,
+        extractor: Callable[[Sequence[str], float], Extractor],
+    ) -> Stream:
         sfreq = number(0, 1e9, " Hz")("sfreq", sfreq)
         check_limits(len(channels), sfreq)
         picks = self._pick(channels)
-        extractor = self._extractor([channels[row] for row in picks], sfreq)
-        return Stream(channels, picks, sfreq, extractor, self._settings.glitch)
+        used = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
+        glitch, carry_on = self._settings.glitch, self._settings.carry_on
+        stream = Stream(channels, picks, sfreq, extractor(used, sfreq), glitch, carry_on)
+        if missing := stream.guard.lost_channels:
+            notice(
+                f"Channel(s) {listed(missing)} are missing among {listed(list(channels), 40)}. "
+                f"Carrying on with {len(used) - len(missing)} of {len(used)} channels."
+            )
+        return stream
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Output]:
         """Take the next (channels, samples) in microvolts, and return the outputs that are due.
@@ -85,13 +107,12 @@ class Monitor(ABC, Generic[Output]):
         `gap` is the seconds of signal lost just before this chunk.
         """
         stream, tracker = self._parts()
-        times, rows = stream.push(chunk, gap)
-        outputs = map(tracker.step, times.tolist(), rows)
+        outputs = [tracker.step(*row) for row in stream.rows(chunk, gap)]
         return [output for output in outputs if output is not None]
 
     def run(self, recording: Recording) -> list[Output]:
-        """Start a new session, and push the whole recording through it."""
-        check_recording(recording, "run")
+        """Start a new session, and push the whole recording, or MNE `Raw`, through it."""
+        recording = as_recording(recording, "run")
         self.new_session(recording.channels, recording.sfreq)
         return [output for chunk in recording.chunks() for output in self.push(chunk)]
 
@@ -115,7 +136,8 @@ class Monitor(ABC, Generic[Output]):
 
     @classmethod
     def _rebuild(cls, content: Any) -> Self:
-        monitor = cls(**content["settings"])
+        implied = cls._settings_type.version_1 if content["version"] == 1 else {}
+        monitor = cls(**{**implied, **content["settings"]})
         monitor._restore_learned(content["learned"])
         channels = [
             like("", name, "channels") for name in like([], content["channels"], "channels")
@@ -136,6 +158,11 @@ class Monitor(ABC, Generic[Output]):
     def channels(self) -> list[str]:
         """The rows that `push` expects."""
         return list(self._parts()[0].channels)
+
+    @property
+    def lost_channels(self) -> list[str]:
+        """The channels in use that are out now: bad for some seconds, or not in the stream."""
+        return self._session[0].guard.lost_channels if self._session else []
 
     @property
     def sfreq(self) -> float:

@@ -10,12 +10,15 @@ from atp.features.streaming.state import Stateful, require
 
 
 class Recent(Stateful):
-    """The last `count` rows, oldest first. Rows `seconds` old or more do not count."""
+    """The last `count` rows, oldest first. Rows `seconds` old or more do not count.
+
+    With `holes`, a row may hold NaN.
+    """
 
     kept = ("times", "rows")
 
-    def __init__(self, width: int, count: int, seconds: float) -> None:
-        self.seconds = seconds
+    def __init__(self, width: int, count: int, seconds: float, holes: bool = False) -> None:
+        self.seconds, self._holes = seconds, holes
         self.times, self.rows = np.full(count, -np.inf), np.zeros((count, width))
 
     def push(self, time: float, row: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
@@ -25,9 +28,13 @@ class Recent(Stateful):
         first = min(self.times.searchsorted(time - self.seconds + EPSILON), len(self.times) - 1)
         return time - self.times[first:], self.rows[first:]
 
+    def clear(self) -> None:
+        self.times[:] = -np.inf
+
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        require(np.isfinite(self.rows).all() and (self.times[1:] >= self.times[:-1]).all(), "rows")
+        sound = np.isfinite(self.rows) | self._holes & np.isnan(self.rows)
+        require(sound.all() and (self.times[1:] >= self.times[:-1]).all(), "rows")
 
 
 class Baseline(Stateful):

@@ -11,6 +11,7 @@ from atp.core.recording import Progress, Recording, naming
 from atp.evaluation.reports.page import Chart, Section, Table, Verdict, write_page
 from atp.io.output_folder import tell_leftovers, write_json, write_table
 from atp.monitors.shared.monitor import Monitor
+from atp.monitors.shared.outages import OutageLog
 
 
 @dataclass
@@ -43,15 +44,17 @@ class Report:
         )
 
 
-def run_over(monitor: Monitor[Any], recording: Recording, progress: Progress) -> list[Any]:
+def run_over(
+    monitor: Monitor[Any], recording: Recording, progress: Progress
+) -> tuple[list[Any], OutageLog]:
     """A new session over the recording, with a bar's progress."""
     with naming(recording):
         monitor.new_session(recording.channels, recording.sfreq)
-    outputs = []
+    outputs, outages = [], OutageLog(monitor._parts()[0].guard)
     for chunk in recording.chunks():
         outputs += monitor.push(chunk)
         progress(chunk.shape[1] / recording.sfreq)
-    return outputs
+    return outputs, outages
 
 
 def too_little_signal(monitor: Monitor[Any], recording: Recording, what: str) -> InputError:

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from atp.core.errors import InputError, suggestion
-from atp.settings.checks import number, setting
+from atp.settings.checks import flag, number, setting
 
 # The pitch of every monitor's warning.
 TONE_HZ = 1750.0
@@ -14,6 +14,10 @@ TONE_HZ = 1750.0
 @dataclass(frozen=True)
 class MonitorSettings:
     glitch: float = setting(number(1, 1e9, " µV"), 1000.0)
+    carry_on: bool = setting(flag, True)
+
+    # What files and logs of format version 1 do not say, but were made with.
+    version_1: ClassVar[Mapping[str, Any]] = {"carry_on": False}
 
     @classmethod
     def from_keywords(cls, given: Mapping[str, Any]) -> Self:

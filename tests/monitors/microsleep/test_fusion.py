@@ -12,6 +12,7 @@ from atp import InputError
 from atp.evaluation.simulation.microsleeps import FPS, HEAD_SFREQ, simulate_microsleeps
 from atp.monitors import HeadTracker, MicrosleepMonitor, PupilTracker
 from atp.monitors.microsleep.files import episodes
+from helpers.lane_drives import failing, like
 
 
 @cache
@@ -55,7 +56,9 @@ def labels_found(steps, eeg):
 
 
 # In the last, a head has stopped falling before the EEG rises.
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 114])
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3, 4, 114))]
+)
 def test_every_microsleep_is_found_and_no_blink_nod_or_alpha_burst(seed):
     eeg, eye, head = signals(seed)
     assert {"long blink", "nod", "alpha burst"} < {event.label for event in eeg.events}
@@ -124,6 +127,24 @@ def test_bad_stretches_drop_their_signal_for_a_while():
     assert [used[t] for t in (23, 35, 43, 50)] == ["eye+head", "eye+head+eeg", "head+eeg", used[35]]
 
 
+def test_a_lost_eeg_channel_shifts_no_level_and_loses_no_microsleep():
+    eeg, eye, head = signals(0)
+    data = eeg.data.copy()
+    # The others then lie far under the mean power, which would fall and rise with this channel.
+    data[0] *= 6
+    whole = fuse(like(eeg, data=data), eye, head)
+    loose = failing(like(eeg, data=data), eeg.channels[:1], 20, 60)
+    steps = fuse(loose, eye, head)
+    assert labels_found(steps, eeg) == ["microsleep"] * 3
+    errors = [a.power - b.power for a, b in zip(steps, whole, strict=True) if 25 < a.time < 60]
+    assert abs(np.mean(errors)) < 0.5
+    assert not any(s.power for s in fuse(loose, eye, head, carry_on=False) if 21 < s.time < 60)
+    monitor = MicrosleepMonitor().open("eye")
+    assert monitor.lost_channels == []
+    monitor.open("eeg", eeg.channels, eeg.sfreq).push_eeg(loose.crop(0, 30).data)
+    assert monitor.lost_channels == eeg.channels[:1]
+
+
 def test_features_and_the_classifier_can_be_replaced():
     steps = fuse(
         *signals(0),
@@ -143,6 +164,7 @@ def files(tmp_path_factory):
     return simulate_microsleeps(7).write(tmp_path_factory.mktemp("session"))
 
 
+@pytest.mark.slow
 def test_the_command_matches_files_by_their_timestamps(files, atp_cli, tmp_path):
     video, head, eeg = files
     flags = ["microsleep", "--video", video, "--eeg", eeg, "--json", "--head"]
@@ -156,6 +178,7 @@ def test_the_command_matches_files_by_their_timestamps(files, atp_cli, tmp_path)
     assert json.loads(atp_cli(*flags, head, "--head-offset", 7)[1])["labelled"]["found"] == 0
 
 
+@pytest.mark.slow
 def test_mistakes_exit_2_and_overwrite_nothing(files, atp_cli, tmp_path):
     pose = shutil.copy(files[1], tmp_path / "pose.csv")
     for flags, words in (

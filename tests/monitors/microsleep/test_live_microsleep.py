@@ -41,6 +41,7 @@ class FakeCamera:
         pass
 
 
+@pytest.mark.slow
 def test_a_camera_and_two_lsl_streams_raise_the_alarm_and_replay(atp_cli, tmp_path, monkeypatch):
     pylsl, names, done = (
         lsl.load(),
@@ -95,6 +96,7 @@ def test_a_camera_and_two_lsl_streams_raise_the_alarm_and_replay(atp_cli, tmp_pa
     assert pq.read_table(tmp_path / "decisions.parquet").num_rows == len(steps)
 
 
+@pytest.mark.slow
 def test_a_video_file_can_stand_in_for_the_camera(atp_cli, tmp_path):
     rng, writer = np.random.default_rng(0), VideoWriter(video := tmp_path / "eye.avi", 20)
     for opening in [1] * 40 + [0] * 30:

@@ -141,6 +141,7 @@ def test_what_is_no_video_is_named_and_nothing_is_overwritten(atp_cli, tmp_path)
     assert (tmp_path / "whole.mp4").read_bytes() == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["eye1", "eye2"])
 def test_the_public_videos_match_their_labels(name, public_data, atp_cli, tmp_path):
     atp_cli("pupil", public_data / "eye" / f"{name}.avi", "--out", tmp_path / "p.csv")
@@ -157,6 +158,7 @@ def test_the_public_videos_match_their_labels(name, public_data, atp_cli, tmp_pa
     assert ((~closed[labelled]).mean() + closed[~labelled].mean()) / 2 >= 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changed",
     [

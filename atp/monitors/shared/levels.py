@@ -1,0 +1,59 @@
+"""Keeps the mean level over channels where it was when a channel goes out or joins."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from atp.engine.signal.stream import Out
+from atp.features.streaming.state import Stateful, require
+
+# Offsets are means over about this long, so a loose electrode's last seconds weigh little.
+_MEMORY_SECONDS = 600.0
+_JOINING_SECONDS = 30.0
+
+
+class ChannelLevels(Stateful):
+    """Takes levels in dB, as (bands, channels), and fills in those of the channels that are out.
+
+    Each channel lies at its own usual offset from the level that all share. One that is out stands
+    at that offset from what the others show. One that was out from the start has no offset yet:
+    it is watched for a while, and then joins with a shift that leaves the mean where it was.
+    """
+
+    kept = ("offsets", "shifts", "waits", "count")
+
+    def __init__(self, n_bands: int, n_channels: int, step: float) -> None:
+        self._memory, self._wait = round(_MEMORY_SECONDS / step), round(_JOINING_SECONDS / step)
+        self.offsets, self.shifts = np.zeros((2, n_bands, n_channels))
+        # The rows that each channel must still give before it joins.
+        self.waits = np.zeros(n_channels, dtype=np.int64)
+        self.count = 0
+
+    def filled(self, levels: np.ndarray, out: Out) -> np.ndarray:
+        if not self.count:
+            self.waits[list(out)] = self._wait
+        self.count = min(self.count + 1, self._memory)
+        levels = levels - self.shifts
+        # Each channel's own view of the shared level.
+        views = levels - self.offsets
+        if not out and not self.waits.any():
+            self.offsets += (
+                views - views.sum(axis=1, keepdims=True) / len(self.waits)
+            ) / self.count
+            return levels
+        seen = np.ones(len(self.waits), dtype=bool)
+        seen[list(out)] = False
+        if self.waits[seen].all():
+            self.waits[seen] = 0
+        trusted, joining = seen & (self.waits == 0), seen & (self.waits > 0)
+        shared = views[:, trusted].mean(axis=1, keepdims=True)
+        self.offsets[:, trusted] += (views[:, trusted] - shared) / self.count
+        self.waits[joining] -= 1
+        self.shifts[:, joining] += (views[:, joining] - shared) / (self._wait - self.waits[joining])
+        return np.where(trusted, levels, shared + self.offsets)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require((np.abs([self.offsets, self.shifts]) < 1e6).all(), "offsets")
+        require(self.count >= 0 and ((self.waits >= 0) & (self.waits <= self._wait)).all(), "waits")
