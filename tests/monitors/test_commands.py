@@ -74,7 +74,7 @@ def test_lapse_leaves_out_a_dead_channel_and_names_it_if_it_is_the_only_one(atp_
     ("command", "flag", "count", "kind"),
     [
         ("drowsiness", "--classifier", 3, DrowsinessMonitor),
-        ("reaction", "--kernel", 4, ReactionMonitor),
+        pytest.param("reaction", "--kernel", 4, ReactionMonitor, marks=pytest.mark.slow),
     ],
 )
 def test_compare_then_save_then_run(atp_cli, files, tmp_path, command, flag, count, kind):
@@ -140,6 +140,7 @@ def write_like_cao(path, seed, code_type):
     return path
 
 
+@pytest.mark.slow
 def test_eeglab_files_laid_out_like_cao_2019_give_the_papers_montages(atp_cli, tmp_path):
     sessions = [
         write_like_cao(tmp_path / f"s{n}.set", n, kind) for n, kind in ((1, float), (2, str))
@@ -162,7 +163,8 @@ def test_lost_channels_are_part_of_every_result(atp_cli, files, tmp_path):
     assert [each["lost_channels"] for each in validated["results"]] == [[], ["O2"]]
     assert entry["bad_signal"] == pytest.approx(2.02)
     for command in (["lapse"], ["reaction", "--model", model], ["reaction", files[0]]):
-        assert "Channels out: O2 for 103 s" in atp_cli(*command, loose)[1]
+        out = atp_cli(*command, loose)[1]
+        assert "Channels out: O2 for 103 s" in out and "--exclude" not in out
 
 
 def test_lost_signal_is_part_of_every_result(atp_cli, tmp_path):
@@ -185,6 +187,7 @@ def test_a_lapse_says_how_much_of_it_was_unseen(atp_cli, tmp_path):
     assert (lapse["start"], lapse["end"], lapse["unseen"]) == (34, 93, 40)
 
 
+@pytest.mark.slow
 def test_copies_other_models_and_other_results_are_noticed(atp_cli, files, tmp_path):
     (copy := tmp_path / "copy.edf").write_bytes(files[0].read_bytes())
     assert "tested on itself" in atp_cli("reaction", files[0], copy)[2]

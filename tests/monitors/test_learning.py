@@ -7,8 +7,12 @@ from atp.monitors.learned.validation import shifted_p_value
 from helpers.lane_drives import FEW, drive, fitted, like
 
 
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 @pytest.mark.parametrize("montage", ["all", "non-hair-bearing"])
-@pytest.mark.parametrize("classifier", ["svm", "lda", "knn"])
+@pytest.mark.parametrize("classifier", ["svm", *slow("lda", "knn")])
 def test_drowsiness_beats_its_baselines_across_sessions(montage, classifier):
     monitor = DrowsinessMonitor(montage=montage, classifier=classifier)
     results = monitor.validate([drive(1), drive(2)])
@@ -20,7 +24,7 @@ def test_drowsiness_beats_its_baselines_across_sessions(montage, classifier):
         assert np.trapezoid(true, false) == pytest.approx(result.auc)
 
 
-@pytest.mark.parametrize("kernel", ["rbf", "linear", "polynomial", "sigmoid"])
+@pytest.mark.parametrize("kernel", ["rbf", *slow("linear", "polynomial", "sigmoid")])
 def test_reaction_beats_the_mean_across_sessions(kernel):
     results = ReactionMonitor(kernel=kernel).validate([drive(1), drive(2)])
     assert np.mean([r.rmse / r.baseline_rmse for r in results]) < 0.9
@@ -102,6 +106,7 @@ def test_a_sleep_of_minutes_counts_as_the_longest_reaction_time():
     assert (result.capped_trials, max(result.by_trial["rt"])) == (1, 10)
 
 
+@pytest.mark.slow
 def test_a_fitted_monitor_takes_other_orders_spellings_and_rates():
     monitor, part = fitted(DrowsinessMonitor, montage="nhb"), drive(2).crop(0, 60)
     renamed = like(part, [f"EEG {name.upper()}-Ref" for name in FEW[::-1]], part.data[::-1])

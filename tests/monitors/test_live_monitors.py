@@ -76,6 +76,7 @@ def test_a_session_in_which_a_channel_fails_and_returns_replays(kind, atp_cli, t
     assert "replay matches" in atp_cli("predict", model, tmp_path / "session", "--out", tmp_path)[1]
 
 
+@pytest.mark.slow
 def test_the_live_loop_closes_on_a_simulated_driver():
     driver, steps, origin = LaneDrive(320, sfreq=64, seed=1), [], now()
 

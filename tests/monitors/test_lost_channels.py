@@ -121,6 +121,11 @@ def test_a_fit_leaves_out_a_dead_channel_and_learns_through_a_short_loss(kind, c
     assert np.corrcoef(values, expected)[0, 1] > 0.9
 
 
+def test_a_result_names_a_channel_that_was_left_out():
+    results = ReactionMonitor().validate([drive(1), failing(drive(2), ["O2"])])
+    assert [each.lost_channels for each in results] == [[], ["O2"]]
+
+
 def test_stand_ins_are_the_conditional_mean_with_a_little_noise():
     rng = np.random.default_rng(0)
     rows = 5 + rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6))

@@ -152,8 +152,10 @@ def _draw(steps: Sequence[LapseStep], lapses: Sequence[Lapse], page: "Figure") -
     axes, times = page.subplots(), [step.time for step in steps]
     axes.plot(times, [s.quick_power for s in steps], color=GREY, lw=0.7, label="Quick average")
     axes.plot(times, [s.power for s in steps], color=BLUE, label="Average")
-    limits = [float("nan") if step.limit is None else step.limit for step in steps]
-    axes.step(times, limits, where="post", color=INK, lw=0.9, ls="--", label="Limit")
+    # A line for each state, or the jumps between them would hide a long drive's power.
+    for state, label in (("monitoring", "Limit"), ("assessing", None)):
+        limits = np.array([step.limit if step.state == state else None for step in steps], float)
+        axes.step(times, limits, where="post", color=INK, lw=0.9, ls="--", label=label)
     for lapse in lapses:
         axes.axvspan(
             lapse.start, lapse.end, color=GREY if lapse.withheld else RED, alpha=0.15, lw=0

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -110,7 +110,10 @@ class LearnedMonitor(Monitor[Output]):
             self._use(*self._choose(drives[0].channels))
         sessions = [self._examples_of(drive, progress) for drive in drives]
         if self._drop_channels(sessions):
-            sessions = [self._examples_of(drive, None) for drive in drives]
+            sessions = [
+                replace(self._examples_of(each.recording, quiet=True), outages=each.outages)
+                for each in sessions
+            ]
         for session in sessions:
             tell_left_out(session.name, session.labelled, self._settings.min_rt)
             session.check_signal()
@@ -119,9 +122,12 @@ class LearnedMonitor(Monitor[Output]):
     def _use(self, signals: Sequence[str], reference: Sequence[str]) -> None:
         self._used, self._n_reference = [*signals, *reference], len(reference)
 
-    def _examples_of(self, drive: Recording, progress: Progress | None) -> Examples:
+    def _examples_of(
+        self, drive: Recording, progress: Progress | None = None, quiet: bool = False
+    ) -> Examples:
         with naming(drive):
             stream = self._new_stream(drive.channels, drive.sfreq, self._fitting_extractor)
+        stream.guard.quiet = quiet
         features, min_rt = self._smoother(stream.step).push, self._settings.min_rt
         return examples_of(drive, min_rt, stream, features, self._row_width, progress)
 

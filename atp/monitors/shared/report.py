@@ -68,6 +68,9 @@ def bad_signal(monitor: Monitor[Any]) -> tuple[float, str]:
     """The seconds of bad signal so far, and a sentence to add to a verdict if there were any."""
     lost = monitor._parts()[0].guard.lost / monitor.sfreq
     words = f" {lost:.1f} s of {monitor.time:.0f} s was bad signal, and not monitored. "
+    # A channel that goes out costs a few seconds, and then needs no remedy.
+    if monitor.settings["carry_on"] and lost < 0.05 * monitor.time:
+        return lost, (words.rstrip() if lost else "")
     return lost, (words + _remedy(monitor) if lost else "")
 
 
