@@ -1,6 +1,5 @@
 """The predictor: fit it on a recording, then push samples and mark events."""
 
-import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
@@ -10,16 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.decision import Decision
-from atp.core.errors import InputError
-from atp.core.montage import check_limits
-from atp.core.recording import Recording
-from atp.core.spans import EPSILON, TARGETS
+from atp.core.errors import InputError, notice
+from atp.core.recording import Recording, as_recording, naming
+from atp.core.spans import EPSILON, TARGETS, choose_label
 from atp.engine.fitting.warm_up import warm_up
+from atp.engine.mark_times import suspicion
 from atp.engine.options import Options
 from atp.engine.parts import Parts
-from atp.engine.session import Session
 from atp.saving.predictor_file import load_predictor, save_predictor
-from atp.settings.checks import one_of
+from atp.settings.checks import number, one_of
 
 
 class Predictor:
@@ -39,32 +37,47 @@ class Predictor:
         keywords = {"preset": preset, "target": target, "label": label, **settings}
         self._parts = Parts(Options.from_keywords(keywords))
 
-    def fit(self, recording: Recording) -> Self:
-        """Learn from a recording and its events, afresh. A new stream then starts at time 0."""
+    def fit(self, recording: Recording | Iterable[Recording]) -> Self:
+        """Learn afresh from a recording and its events. A new stream then starts at time 0.
+
+        Several recordings, of any people, give a model that can predict a stranger, and that gives
+        way to their own events. Channels are matched by name, and rates may differ.
+        """
         self._parts.fit(recording)
+        warm_up(self._parts.model)
+        return self
+
+    def partial_fit(self, recording: Recording | Iterable[Recording]) -> Self:
+        """Adapt to the person in these recordings, keeping what is known. A new stream starts."""
+        self._parts.adapt(recording)
         warm_up(self._parts.model)
         return self
 
     def new_session(
         self, channels: Sequence[str] | None = None, sfreq: float | None = None
     ) -> Self:
-        """Start a new stream at time 0, keeping what has been learned.
+        """Start a new stream at time 0, keeping what has been learned. No fit is needed.
 
         `channels` names the rows of the coming chunks. They may be in another order, spelt
-        otherwise, or include extra ones. `sfreq`, if given, is checked against the model's.
+        otherwise, lack a few or include extra ones. Both default to the last session's.
         """
-        model = self._parts.model
-        if sfreq is not None and not math.isclose(sfreq, model.sfreq, rel_tol=1e-4):
-            raise InputError(
-                f"The predictor was fitted at {model.sfreq:g} Hz, but the signal is at "
-                f"{sfreq:g} Hz. Resample it, or fit at that rate."
-            )
-        names = self.channels if channels is None else [str(name) for name in channels]
-        check_limits(len(names), model.sfreq)
-        self._parts.fitted = model, Session(model, names)
-        for learner in model.learners.values():
-            learner.begin_span()
+        names = None if channels is None else [str(name) for name in channels]
+        rate = None if sfreq is None else number(0, 1e9, " Hz")("sfreq", sfreq)
+        is_new = self._parts.fitted is None
+        self._parts.new_session(names, rate)
+        if is_new:
+            warm_up(self._parts.model)
         return self
+
+    def run(self, recording: Recording) -> list[Decision]:
+        """Start a new session, and push the whole recording through it with its marks on time."""
+        recording = as_recording(recording, "run", self._parts.options.label)
+        label = self._parts.options.label
+        if label is None and recording.events:
+            label = choose_label(recording.events, None, recording.name)
+        with naming(recording):
+            self.new_session(recording.channels, recording.sfreq)
+        return [each for run in self._parts.play(recording, label=label) for each in run.each()]
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decision]:
         """Take the next (channels, samples) in microvolts, and return the decisions that are due.
@@ -84,6 +97,12 @@ class Predictor:
         if not (isinstance(time, Real) and -EPSILON <= float(time) < 1e9):
             raise InputError(
                 f"A mark's time is in seconds from the stream's first sample, not {time!r}."
+            )
+        if not session.told_odd_mark and (like := suspicion(time, session.time, session.sfreq)):
+            session.told_odd_mark = True
+            notice(
+                f"A {kind} mark at {time:g} came when the stream was at {session.time:g} s, so it "
+                f"looks like {like}. It will wait until then: give seconds from the first sample."
             )
         session.mark(kind, max(0.0, float(time)))
 
@@ -115,7 +134,13 @@ class Predictor:
 
     @property
     def sfreq(self) -> float:
-        return self._parts.model.sfreq
+        """The rate that `push` expects."""
+        return self._parts.session.sfreq
+
+    @property
+    def lost_channels(self) -> list[str]:
+        """The model's channels that are out just now, or that the stream lacks."""
+        return self._parts.session.guard.lost_channels if self._parts.fitted else []
 
     @property
     def time(self) -> float:
@@ -131,7 +156,7 @@ class Predictor:
         """For each target, the features in use and their shares of the model, largest first."""
         shares = {}
         for target, learner in self._parts.model.learners.items():
-            weights = learner.scorer.reliance()
+            weights = learner.scorer.reliance() if learner.is_ready else np.empty(0)
             total = weights.sum() or 1.0
             order = np.argsort(-weights, kind="stable")
             shares[target] = {learner.names[i]: float(weights[i] / total) for i in order}

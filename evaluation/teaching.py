@@ -44,7 +44,7 @@ class Fitted:
     ) -> "Fitted":
         """Fit afresh on recordings, or on their digests."""
         predictor = Predictor(**settings)
-        return cls._of(predictor, parts_of(predictor).fit(_the_one(training), progress), {})
+        return cls._of(predictor, parts_of(predictor).fit(training, progress), {})
 
     @classmethod
     def given(cls, model: Model, settings: Mapping[str, Any]) -> "Fitted":
@@ -83,14 +83,9 @@ class Fitted:
         return cls(predictor, taught, training)
 
 
-def _the_one(training):
-    (one,) = training
-    return one
-
-
 def stride_of(predictor: Predictor, target: str) -> float:
     """The seconds between decisions."""
-    return parts_of(predictor).model.learners[target].threshold._stride
+    return parts_of(predictor).model.learners[target].stride
 
 
 def _as_changed(options: Options, settings: Mapping[str, Any]) -> Options:

@@ -1,15 +1,15 @@
 """What the predictor says at each step."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 
-class Decision(NamedTuple):
-    """`time` is the end of the last sample used. An alarm says that `target` is imminent."""
-
+class _Verdict(NamedTuple):
     time: float
     target: str
     score: float
@@ -17,18 +17,61 @@ class Decision(NamedTuple):
     alarm: bool
 
 
+class Decision(_Verdict):
+    """`time` is the end of the last sample used. An alarm says that `target` is imminent.
+
+    `probability` is that of the event within the horizon, or None if the model has none to give.
+    It is reached by name alone, so that a decision unpacks into five values.
+    """
+
+    probability: float | None = None
+
+    def __new__(
+        cls,
+        time: float,
+        target: str,
+        score: float,
+        threshold: float,
+        alarm: bool,
+        probability: float | None = None,
+    ) -> Self:
+        decision = tuple.__new__(cls, (time, target, score, threshold, alarm))
+        decision.probability = probability
+        return decision
+
+    def _asdict(self) -> dict[str, Any]:
+        return {**super()._asdict(), "probability": self.probability}
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, probability={self.probability!r})"
+
+    def __eq__(self, other: object) -> bool:
+        ours, theirs = self.probability, getattr(other, "probability", None)
+        return super().__eq__(other) is True and (None in (ours, theirs) or ours == theirs)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+
 class Decisions(NamedTuple):
-    """A run of decisions under one threshold, as arrays."""
+    """A run of one target's decisions, as arrays. A probability that is not known is NaN."""
 
     target: str
     times: np.ndarray
     scores: np.ndarray
-    threshold: float
+    thresholds: np.ndarray
     alarms: np.ndarray
+    probabilities: np.ndarray
 
     def each(self) -> list[Decision]:
-        rows = zip(self.times.tolist(), self.scores.tolist(), self.alarms.tolist(), strict=True)
-        return [Decision(t, self.target, score, self.threshold, alarm) for t, score, alarm in rows]
+        times, scores, thresholds, alarms, chances = (column.tolist() for column in self[1:])
+        known = [None if math.isnan(each) else each for each in chances]
+        return list(map(Decision, times, repeat(self.target), scores, thresholds, alarms, known))
 
 
 @dataclass(frozen=True)
@@ -39,6 +82,7 @@ class Trace:
     scores: np.ndarray
     thresholds: np.ndarray
     alarms: np.ndarray
+    probabilities: np.ndarray
 
     @classmethod
     def of(cls, runs: Sequence[Decisions], offset: float = 0.0) -> "Trace":
@@ -48,6 +92,7 @@ class Trace:
         return cls(
             joined([run.times for run in runs]) + offset,
             joined([run.scores for run in runs]),
-            joined([np.full(len(run.times), run.threshold) for run in runs]),
+            joined([run.thresholds for run in runs]),
             joined([run.alarms for run in runs], bool),
+            joined([run.probabilities for run in runs]),
         )

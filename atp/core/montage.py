@@ -10,24 +10,35 @@ from atp.core.errors import InputError
 from atp.core.quoting import listed
 from atp.features.groups import canonical_name, group_channels
 
+AVERAGE = "average"
+
 
 @dataclass(frozen=True)
 class Montage:
     """Channel names by group. Kernels see the channels in this order.
 
-    `covariance` is that of their background signal, if the preset whitens them.
+    `covariance` is that of their background signal as recorded. `reference` is "average", or the
+    names of channels joined by commas; their mean is taken from every channel.
     """
 
     groups: dict[str, list[str]]
     covariance: np.ndarray | None = field(default=None, compare=False)
+    reference: str | None = None
 
     @classmethod
-    def of(cls, channels: Sequence[str], groups: Mapping[str, Sequence[str]] | None) -> "Montage":
+    def of(
+        cls,
+        channels: Sequence[str],
+        groups: Mapping[str, Sequence[str]] | None,
+        reference: str | None = None,
+    ) -> "Montage":
         if groups is None:
             indices = group_channels(channels)
         else:
             indices = {name: find_channels(members, channels) for name, members in groups.items()}
-        montage = cls({name: [channels[i] for i in at] for name, at in indices.items() if at})
+        montage = cls(
+            {name: [channels[i] for i in at] for name, at in indices.items() if at}, None, reference
+        )
         used = montage.channels
         if not used:
             raise InputError("There are no EEG channels to use. Check --channels and groups.")
@@ -36,7 +47,28 @@ class Montage:
                 f"{listed(twice)} would be used twice. Give each channel its own name, "
                 "and put it in one group."
             )
+        if len(montage.reference_rows) == len(used) == 1:
+            raise InputError(
+                f"Against itself, {listed(used)} would be flat. Leave out --reference."
+            )
         return montage
+
+    @property
+    def reference_rows(self) -> list[int]:
+        if self.reference in (None, AVERAGE):
+            return list(range(len(self.channels) if self.reference else 0))
+        remedy = 'The reference must be "average", or among the channels that the model uses.'
+        return find_channels(str(self.reference).split(","), self.channels, remedy)
+
+    @property
+    def referenced_covariance(self) -> np.ndarray:
+        """That of the channels as the features get them, or the identity if it is not known."""
+        count, rows = len(self.channels), self.reference_rows
+        if self.covariance is None or not rows:
+            return np.eye(count) if self.covariance is None else self.covariance
+        change = np.eye(count)
+        change[:, rows] -= 1 / len(rows)
+        return change @ self.covariance @ change.T
 
     @property
     def channels(self) -> list[str]:
@@ -51,7 +83,8 @@ class Montage:
             name: [channel for channel in members if channel not in dropped]
             for name, members in self.groups.items()
         }
-        return Montage({name: members for name, members in kept.items() if members})
+        groups = {name: members for name, members in kept.items() if members}
+        return Montage(groups, None, self.reference)
 
 
 def find_channels(

@@ -38,6 +38,11 @@ class Plugin(str):
     code: Any
 
 
+def is_classifier(code: Any) -> bool:
+    """Whether this is a scikit-learn estimator that predicts, without importing scikit-learn."""
+    return all(hasattr(code, name) for name in ("get_params", "fit", "predict"))
+
+
 def as_plugin(kind: str, given: Any) -> Plugin:
     """From an object, or from the name of an installed plug-in."""
     if isinstance(given, Plugin):
@@ -46,7 +51,7 @@ def as_plugin(kind: str, given: Any) -> Plugin:
         plugin, code = Plugin(given), find_plugin(kind, given, by_path=False)
     else:
         plugin, code = Plugin(getattr(given, "__name__", type(given).__name__)), given
-    if not callable(code):
+    if not (callable(code) or (kind == "scorer" and is_classifier(code))):
         raise InputError(f"A {kind} is a function, a class or a plug-in's name, not {given!r:.60}.")
     plugin.code = code
     return plugin

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from atp.core.errors import InputError, notice
 from atp.core.events import frames
-from atp.core.events.event import Event as Event
+from atp.core.events.event import Event
 from atp.core.events.labels import labelled
 from atp.core.events.sorting import account_of, is_bad, sorted_out
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from atp.core.errors import InputError, notice
-from atp.core.events.labels import labelled as labelled
+from atp.core.events.labels import labelled
 from atp.core.events.sorting import is_bad
 from atp.core.quoting import listed
 from atp.core.recording import Event

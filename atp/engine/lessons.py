@@ -1,17 +1,27 @@
 """What an event teaches: the feature rows of its span, once their outcome is known."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from atp.core.spans import EPSILON, Span
-from atp.features.streaming.state import State, like, require
 from atp.settings.target import Settings
 
 MIN_EVENTS = 4
-# Of a longer span's non-event time, only the end is taught. This bounds memory and work.
+# Of a longer span's non-event time, only this much at the end is taught row by row. The rest
+# gives an even sample of at most `_SAMPLE_ROWS`. This bounds memory and work.
 LONGEST_QUIET_SECONDS = 60.0
+_SAMPLE_ROWS, _LONGEST_SAMPLED_SECONDS = 64, 8192.0
+
+
+class Sample(NamedTuple):
+    """Non-event rows from early in a long span. Each stands for `weight` rows."""
+
+    times: np.ndarray
+    rows: np.ndarray
+    weight: float
 
 
 class Lesson(NamedTuple):
@@ -21,14 +31,47 @@ class Lesson(NamedTuple):
     times: np.ndarray
     rows: np.ndarray
     pre: np.ndarray
+    earlier: Sample | None = None
 
-    def with_columns(self, columns: list[int] | None) -> "Lesson":
-        return self if columns is None else self._replace(rows=self.rows.take(columns, axis=1))
+    def changed(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Lesson":
+        """With other rows, which `change` makes from their times and these."""
+        early = self.earlier and self.earlier._replace(rows=change(*self.earlier[:2]))
+        return self._replace(rows=change(self.times, self.rows), earlier=early)
+
+    def with_columns(self, columns: Sequence[int] | None) -> "Lesson":
+        return self if columns is None else self.changed(lambda _, rows: rows.take(columns, axis=1))
+
+    def copied(self) -> "Lesson":
+        """One that outlasts the buffer that it was cut from."""
+        return self.changed(lambda _, rows: rows.copy())._replace(times=self.times.copy())
+
+    def delayed(self, seconds: float) -> "Lesson":
+        span = Span(self.span.start + seconds, self.span.stop + seconds)
+        early = self.earlier and self.earlier._replace(times=self.earlier.times + seconds)
+        return self._replace(span=span, times=self.times + seconds, earlier=early)
 
 
 def taught_period(span: Span, settings: Settings) -> tuple[float, float]:
+    """The time that is taught row by row."""
     first, last = span.quiet(settings.horizon, settings.min_span)
-    return max(first, last - LONGEST_QUIET_SECONDS) - EPSILON, span.stop - EPSILON
+    first, stop = max(first, last - LONGEST_QUIET_SECONDS), span.stop - settings.min_lead
+    return first - EPSILON, stop - EPSILON
+
+
+def sampled(span: Span, settings: Settings, times: np.ndarray) -> tuple[np.ndarray, float]:
+    """Which of these times are in the sample of the span's earlier time, and their weight."""
+    stop, step = taught_period(span, settings)[0], settings.decision_step
+    start = max(span.quiet(settings.horizon, settings.min_span)[0], stop - _LONGEST_SAMPLED_SECONDS)
+    if settings.recipe == 1 or start >= stop:
+        return np.empty(0, dtype=np.int64), 1.0
+    first, last = times.searchsorted((start, stop))
+    spacing = float(_spacing(stop - start))
+    return first + np.flatnonzero(times[first:last] % spacing < step), max(1.0, spacing / step)
+
+
+def _spacing(seconds: ArrayLike) -> np.ndarray:
+    """A power of two, so that the sample of a longer time is among that of a shorter one."""
+    return np.ldexp(1.0, np.frexp(np.maximum(np.divide(seconds, _SAMPLE_ROWS), 0.5))[1])
 
 
 def cut_lesson(
@@ -39,46 +82,14 @@ def cut_lesson(
         return None
     first, stop = times.searchsorted(taught_period(span, settings))
     pre = times[first:stop] >= span.stop - settings.horizon - EPSILON
-    return Lesson(span, times[first:stop], rows[first:stop], pre) if pre.any() else None
+    if not pre.any():
+        return None
+    at, weight = sampled(span, settings, times)
+    earlier = Sample(times[at], rows[at], weight) if len(at) else None
+    return Lesson(span, times[first:stop], rows[first:stop], pre, earlier)
 
 
-class RowBuffer:
-    """The feature rows of the last `seconds`, waiting for the marks that will label them."""
-
-    def __init__(self, width: int, seconds: float) -> None:
-        self._seconds = seconds
-        self._times, self._rows, self._count = np.empty(0), np.empty((0, width)), 0
-
-    @property
-    def times(self) -> np.ndarray:
-        return self._times[: self._count]
-
-    @property
-    def rows(self) -> np.ndarray:
-        return self._rows[: self._count]
-
-    def extend(self, times: np.ndarray, rows: np.ndarray) -> None:
-        if self._count + len(times) > len(self._times):
-            self._make_room(len(times), times[0] - self._seconds)
-        stop = self._count + len(times)
-        self._times[self._count : stop], self._rows[self._count : stop] = times, rows
-        self._count = stop
-
-    def _make_room(self, more: int, oldest: float) -> None:
-        first = self.times.searchsorted(oldest)
-        times, rows = self.times[first:], self.rows[first:]
-        self._count = len(times)
-        if 3 * (self._count + more) > 2 * len(self._times):
-            size = 2 * (self._count + more)
-            self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
-        self._times[: self._count], self._rows[: self._count] = times, rows
-
-    def state(self) -> State:
-        first = self.times.searchsorted(self.times[-1] - self._seconds) if self._count else 0
-        return {"times": self.times[first:], "rows": self.rows[first:]}
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        self._times = like(self.times, state["times"], "times")
-        self._rows = like(self.rows, state["rows"], "rows")
-        self._count = len(self._times)
-        require(len(self._rows) == self._count, "rows")
+def may_be_sampled(times: np.ndarray, before: float, step: float) -> np.ndarray:
+    """Which times a span could still sample, if its row-by-row part begins after `before`."""
+    ages = before - times
+    return (times % _spacing(ages) < step) & (ages <= _LONGEST_SAMPLED_SECONDS)

@@ -1,5 +1,6 @@
 """Marks in time order, whenever they arrive, and the span that they say we are in."""
 
+import math
 from bisect import insort
 from collections.abc import Mapping
 from typing import Any
@@ -12,11 +13,12 @@ from atp.features.streaming.state import State, like, require
 class Marks:
     """A mark waits until the samples reach it. `watching` is the kind of mark expected next.
 
-    Without `episodes_last`, a start is a single moment: a new span begins at once.
+    Without `episodes_last`, a start is a single moment: a new span begins at once. If that is
+    None, starts are moments until an end mark shows otherwise. `spans` reaches `history` back.
     """
 
-    def __init__(self, episodes_last: bool, max_delay: float) -> None:
-        self._episodes_last, self._max_delay = episodes_last, max_delay
+    def __init__(self, episodes_last: bool | None, max_delay: float, history: float) -> None:
+        self.episodes_last, self._max_delay, self._history = episodes_last, max_delay, history
         self.watching, self.since = "start", 0.0
         self.waiting: list[tuple[float, str]] = []
         # Marks since the last lesson, each with the span before it. An earlier mark undoes them.
@@ -24,7 +26,7 @@ class Marks:
         self._settled: tuple[float, str] = (-1.0, "end")
 
     def add(self, kind: str, time: float, now: float) -> None:
-        if kind == "end" and not self._episodes_last:
+        if kind == "end" and self.episodes_last is False:
             return
         if time < now - self._max_delay - EPSILON:
             raise InputError(
@@ -43,7 +45,7 @@ class Marks:
             undone, undone_kind, self.watching, self.since = self._undoable.pop()
             self.waiting.insert(0, (undone, undone_kind))
         insort(self.waiting, (time, kind), key=lambda mark: mark[0])
-        self._undoable = [mark for mark in self._undoable if mark[0] >= now - self._max_delay - 1]
+        self._undoable = [mark for mark in self._undoable if mark[0] >= now - self._history]
 
     @staticmethod
     def _reopens(kind: str, time: float, known: list[tuple[float, str]]) -> bool:
@@ -51,7 +53,10 @@ class Marks:
         return (time, TARGETS[kind == "start"]) in known
 
     def pop(self) -> tuple[str, Span | None]:
-        """Apply the first waiting mark: its kind, and the span that it ends if it was expected."""
+        """Apply the first waiting mark: its kind, and the span that it ends if it was expected.
+
+        The kind is empty for the end of a mere moment, which changes nothing.
+        """
         # Of two marks at one time, the expected one is first, whatever the rounding.
         first = self.waiting[0]
         swap = (
@@ -60,11 +65,25 @@ class Marks:
             and self.waiting[1][0] < first[0] + EPSILON
         )
         time, kind = self.waiting.pop(swap)
+        if kind == "end" and not self.episodes_last:
+            has_begun = self._undoable or self._settled[1] == "start"
+            if self.episodes_last is False or not has_begun or time < self.since + EPSILON:
+                return "", None
+            self.episodes_last, self.watching = True, "end"
         span = Span(self.since, time) if kind == self.watching else None
         self._undoable.append((time, kind, self.watching, self.since))
-        self.watching = "end" if kind == "start" and self._episodes_last else "start"
+        self.watching = "end" if kind == "start" and self.episodes_last else "start"
         self.since = time
         return kind, span
+
+    def spans(self, target: str) -> list[Span]:
+        """Those that the target has watched since the last lesson. One still open never stops."""
+        closed = [
+            Span(since, time, kind == target)
+            for time, kind, watching, since in self._undoable
+            if watching == target
+        ]
+        return closed + [Span(self.since, math.inf, False)] * (self.watching == target)
 
     def settle(self) -> None:
         """The last mark has taught something, so nothing may come before it any more."""

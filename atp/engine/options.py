@@ -1,15 +1,17 @@
 """Everything that a user can set, checked and resolved for each target."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from atp.core.errors import InputError, suggestion
+from atp.core.montage import AVERAGE
 from atp.core.plugins import Plugin
 from atp.core.spans import TARGETS
 from atp.engine.presets import PRESETS
 from atp.engine.presets.base import Preset
-from atp.settings.checks import number, one_of
+from atp.settings.checks import channel_names, number, one_of
+from atp.settings.target import SHARED
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Options:
     label: str | None
     groups: dict[str, list[str]] | None
     glitch: float
-    max_mark_delay: float
+    reference: str | None = None
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
@@ -31,9 +33,9 @@ class Options:
         target = one_of(*TARGETS, "both")("target", given.pop("target", "both"))
         label, groups = _label(given.pop("label", None)), _groups(given.pop("groups", None))
         glitch = number(1, 1e9, " µV")("glitch", given.pop("glitch", 1000.0))
-        delay = number(0, 600, " s")("max_mark_delay", given.pop("max_mark_delay", 30.0))
+        reference = _reference(given.pop("reference", None))
         tables = {name: given.pop(name, {}) for name in TARGETS}
-        _check_names(given, preset, _WHOLE_PREDICTOR)
+        _check_names(given.keys() - set(SHARED), preset, _WHOLE_PREDICTOR)
         for name, table in tables.items():
             if not isinstance(table, Mapping):
                 raise InputError(f"{name} must be a table of that target's settings.")
@@ -43,7 +45,16 @@ class Options:
             for name in TARGETS
             if target in (name, "both")
         }
-        return cls(preset, targets, label, groups, glitch, delay)
+        return cls(preset, targets, label, groups, glitch, reference)
+
+    @property
+    def shared(self) -> Preset:
+        """Any target's settings, for those that all have alike."""
+        return next(iter(self.targets.values()))
+
+    def with_shared(self, **changes: Any) -> "Options":
+        targets = {name: replace(each, **changes) for name, each in self.targets.items()}
+        return replace(self, targets=targets)
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -58,13 +69,15 @@ class Options:
             "label": self.label,
             "groups": self.groups,
             "glitch": self.glitch,
-            "max_mark_delay": self.max_mark_delay,
+            "reference": self.reference,
         }
         tables = {name: _plain(asdict(settings)) for name, settings in self.targets.items()}
+        for table in tables.values():
+            whole |= {name: table.pop(name) for name in SHARED}
         return _plain(whole) | tables
 
 
-_WHOLE_PREDICTOR = ("preset", "target", "label", "groups", "glitch", "max_mark_delay", *TARGETS)
+_WHOLE_PREDICTOR = ("preset", "target", "label", "groups", "glitch", "reference", *SHARED, *TARGETS)
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,13 +85,13 @@ def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: list(v) if isinstance(v, tuple) else v for name, v in kept.items()}
 
 
-def _check_names(given: Mapping[str, Any], preset: str, others: tuple[str, ...]) -> None:
+def _check_names(given: Iterable[str], preset: str, others: tuple[str, ...]) -> None:
     known = {name: [each.name for each in fields(kind)] for name, kind in PRESETS.items()}
     for name in given:
-        if name in known[preset]:
-            continue
         if name in _WHOLE_PREDICTOR:
             raise InputError(f"{name} is set for the whole predictor, not in a target's table.")
+        if name in known[preset]:
+            continue
         if owners := [other for other in known if name in known[other]]:
             raise InputError(
                 f"{name} is a setting of preset {owners[0]}, not of {preset}. "
@@ -99,6 +112,13 @@ def _label(value: Any) -> str | None:
     if value is not None:
         raise InputError(f"label must be a name or a list of names, not {value!r}.")
     return None
+
+
+def _reference(value: Any) -> str | None:
+    if value is None:
+        return None
+    names = ",".join(channel_names('reference, unless it is "average",', value))
+    return AVERAGE if names.lower() == AVERAGE else names
 
 
 def _groups(value: Any) -> dict[str, list[str]] | None:

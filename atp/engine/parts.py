@@ -1,29 +1,132 @@
 """A predictor's parts, under plain names, for the rest of ATP. Users have `Predictor`."""
 
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
+from copy import deepcopy
+from itertools import chain, islice
+from os import PathLike
+from typing import Any
+
 from atp.core.decision import Decisions
-from atp.core.errors import InputError
-from atp.core.recording import Progress, Recording, check_recording
-from atp.core.spans import Span
-from atp.engine.fitting.training import train
+from atp.core.errors import InputError, notice
+from atp.core.montage import Montage, check_limits
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording, as_recording
+from atp.core.spans import labelled, marks_of, merged
+from atp.engine.fitting.digest import Digest
+from atp.engine.fitting.frame import Layout
+from atp.engine.fitting.training import Hindsight, adapt, train, train_on_many
 from atp.engine.learning.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
+from atp.engine.signal.bad_signal import tell_bad_signal
 
 
 class Parts:
-    """The options as given and, once there is a fit, the model and the session that it is in."""
+    """The options as given and, once there is a stream, the model and the session that it is in.
+
+    Where recordings are taken, so is one alone, an MNE `Raw` or a `Digest`.
+    """
 
     def __init__(self, options: Options, fitted: tuple[Model, Session] | None = None) -> None:
         self.given, self.fitted = options, fitted
 
-    def fit(
-        self, recording: Recording, progress: Progress | None = None
-    ) -> dict[str, list[tuple[Span, Decisions]]]:
-        """Fit afresh. Gives the decisions in hindsight on each span that was taught."""
-        check_recording(recording, "fit")
-        model, hindsight = train(recording, self.given, progress)
-        self.fitted = model, Session(model, recording.channels)
+    def fit(self, recordings: Any, progress: Progress | None = None) -> Hindsight:
+        """Fit afresh. One recording is taken to be the person's own, and several other people's."""
+        given, is_one = _counted(recordings, "fit")
+        if is_one:
+            (own,) = given
+            own = own if isinstance(own, Digest) else as_recording(own, "fit", self.given.label)
+            model, hindsight = train(own, self.given, progress)
+            layout: Layout = (
+                own.channels,
+                own.stream_sfreq if isinstance(own, Digest) else own.sfreq,
+            )
+        else:
+            model, hindsight, layout = train_on_many(given, self.given, progress)
+        self.fitted = model, Session(model, *layout)
         return hindsight
+
+    def adapt(self, recordings: Any, progress: Progress | None = None) -> Hindsight:
+        """Learn a person's own recordings on top of what is known. An error changes nothing."""
+        given, _ = _counted(recordings, "partial_fit")
+        if self.fitted is None:
+            rest = iter(given)
+            fresh = Parts(self.given)
+            first = fresh.fit(next(rest), progress)
+            more = adapt(fresh.model, rest, progress)
+            model, hindsight, old = (
+                fresh.model,
+                {t: first[t] + more[t] for t in first},
+                fresh.session,
+            )
+        else:
+            model, old = deepcopy(self.model), self.session
+            hindsight = adapt(model, given, progress)
+        self._begin(model, old.channels, old.sfreq)
+        return hindsight
+
+    def new_session(self, channels: Sequence[str] | None, sfreq: float | None) -> None:
+        if self.fitted:
+            names = self.session.channels if channels is None else channels
+            self._begin(self.model, names, self.session.sfreq if sfreq is None else sfreq)
+        elif channels is None or sfreq is None:
+            raise InputError(
+                "The predictor is not fitted yet. Call fit first, or give new_session both "
+                "channels and sfreq to start with nothing."
+            )
+        else:
+            check_limits(len(channels), sfreq)
+            montage = Montage.of(channels, self.given.groups, self.given.reference)
+            self._begin(Model.untaught(self.given, montage, sfreq), channels, sfreq)
+        if lost := self.session.guard.lost_channels:
+            notice(f"The signal has no {listed(lost)}. Carrying on with the other channels.")
+
+    def _begin(self, model: Model, channels: Sequence[str], sfreq: float) -> None:
+        self.fitted = model, Session(model, channels, sfreq)
+        for learner in model.learners.values():
+            learner.begin_stream()
+
+    def play(
+        self, recording: Recording, progress: Progress | None = None, label: str | None = None
+    ) -> list[Decisions]:
+        """Push a recording through the present session, which is new, with every mark on time."""
+        session, label = self.session, label or self.options.label or "*"
+        episodes = merged(labelled(recording.events, label))
+        if not (episodes or self.options.shared.frozen):
+            notice(
+                f"{recording.name} has no events labelled {label!r} here, so nothing is learned."
+            )
+        # Marks wait in a queue, and have no effect until the samples reach them.
+        for kind, time in marks_of(episodes):
+            session.mark(kind, time)
+        runs, session.guard.quiet = [], True
+        for chunk in recording.chunks():
+            runs += session.push(session.guard.checked(chunk))
+            if progress:
+                progress(chunk.shape[1] / recording.sfreq)
+        session.guard.quiet = False
+        tell_bad_signal(recording.name, session.guard)
+        return runs
+
+    def freeze(self, frozen: bool = True) -> None:
+        self.given = self.given.with_shared(frozen=frozen)
+        if self.fitted:
+            if frozen and not self.is_ready:
+                raise InputError("A frozen predictor cannot learn from nothing. Fit it first.")
+            options = self.model.options = self.model.options.with_shared(frozen=frozen)
+            for target, learner in self.model.learners.items():
+                learner.settings = options.targets[target]
+
+    def patterns(self, target: str) -> dict[str, float]:
+        """How far each feature moves with the score. Unlike weights, this shows where it is."""
+        learner = self.model.learners[target]
+        return dict(zip(learner.names, learner.scorer.pattern().tolist(), strict=True))
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has learned enough to raise an alarm for some target."""
+        return bool(self.fitted) and any(each.is_ready for each in self.model.learners.values())
 
     @property
     def options(self) -> Options:
@@ -40,5 +143,24 @@ class Parts:
 
     def _both(self) -> tuple[Model, Session]:
         if self.fitted is None:
-            raise InputError("The predictor is not fitted yet. Call fit or Predictor.load first.")
+            raise InputError(
+                "The predictor is not fitted yet. Call fit or Predictor.load first, or "
+                "new_session(channels, sfreq) to start with nothing."
+            )
         return self.fitted
+
+
+def _counted(given: Any, taker: str) -> tuple[Iterable[Any], bool]:
+    """The recordings, and whether there is just one."""
+    if isinstance(given, str | bytes | PathLike) or not isinstance(
+        given, Sequence | Iterator | ValuesView
+    ):
+        return [given], True
+    if isinstance(given, Sequence):
+        count = len(given)
+    else:
+        first = deque(islice(rest := iter(given), 2))
+        count, given = len(first), chain((first.popleft() for _ in range(len(first))), rest)
+    if not count:
+        raise InputError(f"{taker} needs at least one recording.")
+    return given, count == 1

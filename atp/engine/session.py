@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.errors import notice
-from atp.core.montage import find_channels
-from atp.core.spans import EPSILON
+from atp.core.spans import EPSILON, Span
 from atp.engine.learning.model import Model
-from atp.engine.lessons import LONGEST_QUIET_SECONDS, RowBuffer, cut_lesson
+from atp.engine.learning.schedule import BLOCK_SECONDS, reviewable
+from atp.engine.lessons import LONGEST_QUIET_SECONDS, cut_lesson
 from atp.engine.marks import Marks
 from atp.engine.signal.feed import Feed
-from atp.engine.signal.front_end import FrontEnd
-from atp.engine.signal.guard import Guard
+from atp.engine.signal.row_buffer import RowBuffer
+from atp.engine.streams import front_end_for
 from atp.features.streaming.state import Stateful
 
 
@@ -24,48 +25,58 @@ class _Watch(Stateful):
     kept = ("feed", "buffer")
 
     def __init__(self, model: Model, target: str) -> None:
-        settings = model.options.targets[target]
-        self.learner = model.learners[target]
-        self.feed = Feed(settings.extractor(model.montage, model.sfreq, model.features[target]))
-        seconds = model.options.max_mark_delay + LONGEST_QUIET_SECONDS + settings.horizon
+        settings, self.feed = model.options.targets[target], Feed(model.extractor(target))
+        seconds = settings.max_mark_delay + LONGEST_QUIET_SECONDS + settings.horizon
         # A slab of up to 13 s is buffered before the marks inside it are applied.
-        self.buffer = RowBuffer(len(model.features[target]), seconds + 15)
+        self.buffer = RowBuffer(len(model.features[target]), seconds + 15, settings.decision_step)
+        self.reviewed = 0.0
 
 
 class Session(Stateful):
     """A mark applies to the decisions after its time, and a decision at that time comes first."""
 
-    kept = ("guard", "marks", "decided")
+    kept: ClassVar[tuple[str, ...]] = ("guard", "marks", "decided")
 
-    def __init__(self, model: Model, channels: Sequence[str]) -> None:
-        self.channels, self._sfreq = list(channels), model.sfreq
-        picks = find_channels(model.montage.channels, channels)
-        self.guard = Guard(channels, picks, model.sfreq, model.options.glitch)
-        self._front_end = FrontEnd(self.guard)
-        self.marks = Marks(model.episodes_last, model.options.max_mark_delay)
+    def __init__(self, model: Model, channels: Sequence[str], sfreq: float | None = None) -> None:
+        self.channels, self._model, options = list(channels), model, model.options
+        self.front_end = front_end_for(
+            model.montage, options, channels, sfreq or model.sfreq, model.sfreq, quiet=False
+        )
+        self.guard, self.resampler = self.front_end.guard, self.front_end.resampler
+        if self.resampler:
+            self.kept += ("resampler",)  # type: ignore[misc]
+        delay = options.shared.max_mark_delay
+        history = delay + max(each.horizon for each in options.targets.values()) + BLOCK_SECONDS + 1
+        self.marks = Marks(model.episodes_last, delay, history)
         self.watches = {target: _Watch(model, target) for target in model.learners}
         self._feeds = {target: watch.feed for target, watch in self.watches.items()}
         # The time up to which decisions have been given.
         self.decided = 0.0
-        self._told_unpaired = False
+        self._told_unpaired = self.told_odd_mark = False
+
+    @property
+    def sfreq(self) -> float:
+        """The stream's rate, which may not be the model's."""
+        return self.guard.sfreq
 
     @property
     def time(self) -> float:
-        return self.guard.position / self._sfreq
+        return self.guard.position / self.sfreq
 
     @property
     def lookback(self) -> int:
-        """The samples needed before the first decision."""
-        return min(watch.feed.extractor.lookback for watch in self.watches.values())
+        """The stream's samples that are needed before the first decision."""
+        least = min(watch.feed.extractor.lookback for watch in self.watches.values())
+        return round(least * self.sfreq / self._model.sfreq)
 
     def push(self, chunk: np.ndarray, gap: float = 0.0) -> list[Decisions]:
         decisions: list[Decisions] = []
         if gap:
             self.guard.skip(gap)
             self._catch_up(decisions)
-        for made in self._front_end.rows(self._feeds, chunk):
+        for made in self.front_end.rows(self._feeds, chunk):
             for target, ends, rows in made:
-                self.watches[target].buffer.extend(ends / self._sfreq, rows)
+                self.watches[target].buffer.extend(ends / self._model.sfreq, rows)
             self._catch_up(decisions)
         return decisions
 
@@ -75,47 +86,66 @@ class Session(Stateful):
 
     def _catch_up(self, decisions: list[Decisions]) -> None:
         """Decide up to the newest sample, applying each mark that it has reached."""
-        waiting = self.marks.waiting
-        while (
-            waiting and math.floor((waiting[0][0] + EPSILON) * self._sfreq) <= self.guard.position
-        ):
-            self._decide(min(waiting[0][0], self.time), decisions)
+        waiting, reached = self.marks.waiting, self.front_end.reached
+        while waiting and math.floor((waiting[0][0] + EPSILON) * self.sfreq) <= self.guard.position:
+            self._decide(min(waiting[0][0], reached), decisions)
             self._apply_mark()
-        self._decide(self.time, decisions)
+        self._decide(reached, decisions)
 
     def _decide(self, until: float, decisions: list[Decisions]) -> None:
-        if until > self.decided:
-            if made := self._decisions_in(self.decided, until):
-                decisions.append(made)
-            self.decided = until
+        if until <= self.decided:
+            return
+        for target, watch in self.watches.items():
+            learner = self._model.learners[target]
+            if (certain := reviewable(learner.settings, until)) > watch.reviewed:
+                learner.drop_corrections(self.decided)
+                self._review(target, self.marks.spans(target), certain)
+                watch.reviewed = certain
+        if made := self._decisions_in(self.decided, until):
+            decisions.append(made)
+        self.decided = until
+
+    def _review(self, target: str, spans: Sequence[Span], until: float) -> None:
+        buffer = self.watches[target].buffer
+        rows = self._model.taken(target, buffer.rows)
+        self._model.learners[target].review(spans, until, buffer.times, rows)
 
     def _decisions_in(self, after: float, until: float) -> Decisions | None:
-        watch = self.watches.get(self.marks.watching)
-        if watch is None:
+        target = self.marks.watching
+        if (watch := self.watches.get(target)) is None:
             return None
         times = watch.buffer.times
         first = times.searchsorted(after + EPSILON, "right")
         stop = times.searchsorted(until + EPSILON, "right")
         if first >= stop:
             return None
-        rows = watch.buffer.rows[first:stop]
-        return watch.learner.decide(times[first:stop].copy(), rows, self.marks.since)
+        rows = self._model.taken(target, watch.buffer.rows[first:stop])
+        return self._model.learners[target].decide(times[first:stop].copy(), rows, self.marks.since)
 
     def _apply_mark(self) -> None:
         kind, span = self.marks.pop()
+        self._model.episodes_last = self.marks.episodes_last
         if span is None and kind == "start" and not self._told_unpaired:
             self._told_unpaired = True
             notice(
                 f"A start mark at {self.marks.since:g} s came with no end mark since the last. "
                 "This predictor's episodes have durations: it predicts no start until one ends."
             )
-        if span and (watch := self.watches.get(kind)):
-            settings = watch.learner.settings
-            if lesson := cut_lesson(span, settings, watch.buffer.times, watch.buffer.rows):
-                watch.learner.learn(lesson)
-                self.marks.settle()
-        if watch := self.watches.get(self.marks.watching):
-            watch.learner.begin_span()
+        if span and kind in self.watches and not self._model.options.shared.frozen:
+            self._teach(kind, span)
+        if kind and (learner := self._model.learners.get(self.marks.watching)):
+            learner.begin_span()
             # After a late mark, the refractory period runs as if the mark had been on time.
-            if watch.learner.settings.refractory:
+            if learner.settings.refractory:
                 self._decisions_in(self.marks.since, self.decided)
+
+    def _teach(self, target: str, span: Span) -> None:
+        buffer, settings = self.watches[target].buffer, self._model.options.targets[target]
+        if lesson := cut_lesson(span, settings, buffer.times, buffer.rows):
+            # No mark may come before this one any more, so every span that has closed is certain.
+            for each in self.watches:
+                closed = [span for span in self.marks.spans(each) if span.stop < math.inf]
+                self._review(each, closed, math.inf)
+            self._model.teach(target, lesson)
+            self.marks.episodes_last = self._model.episodes_last
+            self.marks.settle()

@@ -7,29 +7,47 @@ from typing import Any
 
 import numpy as np
 
+from atp.core.errors import InputError
+from atp.core.limits import MAX_CHANNELS
 from atp.core.montage import Montage, check_limits
-from atp.core.plugins import Plugin, as_plugin
-from atp.core.spans import TARGETS
+from atp.core.plugins import Plugin, as_plugin, is_classifier
+from atp.core.spans import TARGETS, Span
 from atp.engine.learning.learner import Learner
 from atp.engine.learning.model import Model
+from atp.engine.lessons import Lesson, Sample
 from atp.engine.options import Options
 from atp.engine.session import Session
-from atp.features.streaming.state import like, require
+from atp.features.streaming.state import State, like, require
 from atp.saving.archive import read_archive, write_archive
 
 _KIND = "predictor"
 
 
 def save_predictor(path: str | Path, model: Model, session: Session) -> None:
+    for settings in model.options.targets.values():
+        if settings.scorer and is_classifier(settings.scorer.code):
+            raise InputError(
+                f"A predictor that scores with scikit-learn's {settings.scorer} cannot be saved "
+                "without pickle, which ATP does not use. Fit it again when you need it, or write "
+                "the scorer as a plug-in with `state` and `restore`."
+            )
     content = {
         "settings": model.options.keywords(),
         "sfreq": model.sfreq,
+        "stream_sfreq": session.sfreq,
         "channels": session.channels,
         "groups": [[name, members] for name, members in model.montage.groups.items()],
         "covariance": model.montage.covariance,
         "episodes_last": model.episodes_last,
         "features": model.features,
-        "learners": {target: learner.state() for target, learner in model.learners.items()},
+        "columns": model.columns,
+        "own_recordings": model.own_recordings,
+        "first_lessons": {
+            t: list(map(_lesson_state, each)) for t, each in model.first_lessons.items()
+        },
+        "learners": {
+            t: each.state() if each.is_ready else None for t, each in model.learners.items()
+        },
         "session": session.state(),
         "watches": {target: watch.state() for target, watch in session.watches.items()},
     }
@@ -38,7 +56,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
 
 def load_predictor(path: str | Path, plugins: Iterable[Any]) -> tuple[Model, Session]:
     given = {str(plugin): plugin for plugin in (as_plugin("plug-in", each) for each in plugins)}
-    return read_archive(path, _KIND, lambda content: _rebuild(content, given))
+    return read_archive(path, _KIND, lambda content: _rebuild(_migrated(content), given))
 
 
 def _options(keywords: Any, plugins: Mapping[str, Plugin]) -> Options:
@@ -50,30 +68,81 @@ def _options(keywords: Any, plugins: Mapping[str, Plugin]) -> Options:
     return Options.from_keywords(keywords)
 
 
+def _migrated(content: Any) -> Any:
+    """Version 1 had one recipe, one rate, and no model that began with nothing."""
+    if content["version"] > 1:
+        return content
+    added = {"columns": {}, "own_recordings": 1, "first_lessons": {}}
+    settings = content["settings"] | {"recipe": 1}
+    return content | added | {"settings": settings, "stream_sfreq": content["sfreq"]}
+
+
 def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Session]:
     options = _options(content["settings"], plugins)
     sfreq = like(0.0, content["sfreq"], "sfreq")
     channels = [like("", name, "channels") for name in content["channels"]]
-    check_limits(len(channels), sfreq)
-    montage = Montage(
-        {like("", name, "groups"): list(members) for name, members in content["groups"]}
-    )
-    require(0 < len(montage.channels) <= len(channels) and all(montage.sizes.values()), "groups")
-    if content["covariance"] is not None:
-        covariance = like(np.eye(len(montage.channels)), content["covariance"], "covariance")
-        require((np.abs(covariance) <= 2 * len(covariance)).all(), "covariance")
-        montage = replace(montage, covariance=covariance)
-    model = Model(options, montage, sfreq, like(True, content["episodes_last"], "episodes"), {}, {})
-    for target, settings in options.targets.items():
-        names = model.features[target] = list(content["features"][target])
-        require(names and len(set(names)) == len(names), "features")
-        extractor = settings.extractor(montage, sfreq, names)
-        require(extractor.names == names, "features")
-        model.learners[target] = Learner(target, settings, names, extractor.stride / sfreq)
-        model.learners[target].restore(content["learners"][target])
-    session = Session(model, channels)
+    montage = _montage(content, options.reference)
+    check_limits(len(montage.channels), sfreq)
+    lasts = content["episodes_last"]
+    model = Model(options, montage, sfreq, None if lasts is None else like(True, lasts, "episodes"))
+    model.own_recordings = like(0, content["own_recordings"], "own_recordings")
+    require(0 <= model.own_recordings < 2**20, "own_recordings")
+    for target in options.targets:
+        _add_target(model, target, content)
+    session = Session(model, channels, like(0.0, content["stream_sfreq"], "stream_sfreq"))
     session.restore(content["session"])
     for target, watch in session.watches.items():
         watch.restore(content["watches"][target])
         require(watch.feed.fed >= 0, "fed")
     return model, session
+
+
+def _montage(content: Any, reference: str | None) -> Montage:
+    groups = {like("", name, "groups"): list(members) for name, members in content["groups"]}
+    montage = Montage(groups, None, reference)
+    require(0 < len(montage.channels) <= MAX_CHANNELS and all(montage.sizes.values()), "groups")
+    if content["covariance"] is None:
+        return montage
+    covariance = like(np.eye(len(montage.channels)), content["covariance"], "covariance")
+    require((np.abs(covariance) <= 2 * len(covariance)).all(), "covariance")
+    return replace(montage, covariance=covariance)
+
+
+def _add_target(model: Model, target: str, content: Any) -> None:
+    names = model.features[target] = list(content["features"][target])
+    require(names and len(set(names)) == len(names), "features")
+    extractor = model.extractor(target)
+    require(extractor.names == names, "features")
+    if target in content["first_lessons"]:
+        lessons = content["first_lessons"][target]
+        model.first_lessons[target] = [_lesson(each, len(names)) for each in lessons]
+    if target in content["columns"]:
+        columns = model.columns[target] = [
+            like(0, at, "columns") for at in content["columns"][target]
+        ]
+        require(columns and min(columns) >= 0, "columns")
+        names = [names[column] for column in columns]
+    settings, state = model.options.targets[target], content["learners"][target]
+    model.learners[target] = Learner(target, settings, names, extractor.stride / model.sfreq)
+    if state is not None or target not in model.first_lessons:
+        model.learners[target].restore(state)
+
+
+def _lesson_state(lesson: Lesson) -> State:
+    early = lesson.earlier and lesson.earlier._asdict()
+    return lesson._asdict() | {"span": [float(each) for each in lesson.span[:2]], "earlier": early}
+
+
+def _lesson(state: Any, width: int) -> Lesson:
+    def table(part: Any) -> tuple[np.ndarray, np.ndarray]:
+        times = like(np.empty(0), part["times"], "first_lessons")
+        rows = like(np.empty((0, width)), part["rows"], "first_lessons")
+        require(0 < len(times) == len(rows) and np.isfinite(times).all(), "first_lessons")
+        return times, rows
+
+    start, stop = (like(0.0, each, "first_lessons") for each in state["span"])
+    (times, rows), early = table(state), state["earlier"]
+    pre = like(np.zeros(len(times), dtype=bool), state["pre"], "first_lessons")
+    sample = early and Sample(*table(early), like(0.0, early["weight"], "first_lessons"))
+    require(pre[-1] and stop > start and (not sample or sample.weight >= 1), "first_lessons")
+    return Lesson(Span(start, stop), times, rows, pre, sample or None)

@@ -5,9 +5,14 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
 from atp.core.errors import InputError
+from atp.core.limits import MAX_WINDOW_SECONDS
 from atp.core.plugins import Plugin, feature_plugins, scorer_plugin
 from atp.settings.checks import flag, number, seconds, setting
 
+# Recipe 1 is that of the files of format version 1, which keep their decisions for good.
+RECIPE = 2
+# The fields that a user sets for the whole predictor, and not for one target.
+SHARED = ("frozen", "max_mark_delay", "recipe")
 HORIZONS = {"start": [0.4, 0.6, 0.8, 1.0], "end": [0.3, 0.4, 0.5]}
 
 
@@ -20,6 +25,7 @@ class Settings:
 
     horizon: float = setting(seconds, 0.4, end=0.5)
     min_span: float = setting(number(0.001, 3600, " s"), 5.0, end=2.0)
+    min_lead: float = setting(number(0, MAX_WINDOW_SECONDS, " s"), 0.0)
     step: float = setting(seconds, 0.1, end=0.025)
     max_false_alarms: float | None = setting(number(0, 1e6, " an hour"), None)
     max_warning: float | None = setting(number(0, 1), None)
@@ -28,6 +34,9 @@ class Settings:
     memory: int = setting(number(10, 10_000, " events", whole=True), 200)
     features: tuple[Plugin, ...] | None = setting(feature_plugins, None)
     scorer: Plugin | None = setting(scorer_plugin, None)
+    frozen: bool = setting(flag, False)
+    max_mark_delay: float = setting(number(0, 600, " s"), 30.0)
+    recipe: int = setting(number(1, RECIPE, whole=True), RECIPE)
 
     @classmethod
     def for_target(cls, target: str, given: Mapping[str, Any]) -> Self:
@@ -35,7 +44,8 @@ class Settings:
         values = {name: cls.value_of(name, target, given.get(name)) for name in names}
         # Unless they are set, steps shrink to fit a short horizon.
         for name in {"step", "trend_step"} & values.keys() - given.keys():
-            values[name] = min(values[name], values["horizon"])
+            if values["horizon"] > values["min_lead"]:
+                values[name] = min(values[name], values["horizon"] - values["min_lead"])
         settings = cls(**values)
         settings.check(target)
         return settings
@@ -51,15 +61,26 @@ class Settings:
 
     def check(self, target: str) -> None:
         check_horizon(self.horizon, self.min_span, target)
-        if self.decision_step > self.horizon + 1e-9:
+        if self.min_lead > self.horizon - 0.001 + 1e-9:
+            raise InputError(
+                f"For {target}, the least lead ({self.min_lead:g} s) leaves nothing of the horizon "
+                f"({self.horizon:g} s). Lengthen --horizon, or shorten --min-lead."
+            )
+        if self.decision_step > self.wait + 1e-9:
             raise InputError(
                 f"For {target}, decisions come every {self.decision_step:g} s, so some could miss "
-                f"the {self.horizon:g} s horizon. Lengthen --horizon, or shorten the step."
+                f"the {self.wait:g} s of the horizon in which an alarm counts. Lengthen --horizon, "
+                "or shorten the step."
             )
 
     @property
     def decision_step(self) -> float:
         return self.step
+
+    @property
+    def wait(self) -> float:
+        """How long before an event an alarm counts for, and so how long a false one lasts."""
+        return self.horizon - self.min_lead
 
     @property
     def has_budget(self) -> bool:

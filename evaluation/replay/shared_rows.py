@@ -12,13 +12,14 @@ from atp.core.blocks import Interval
 from atp.core.montage import Montage
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, Span
-from atp.engine.fitting.training import check_length, guard_for, stream_rows, with_working_channels
+from atp.engine.fitting.checks import check_length
+from atp.engine.fitting.digest import with_working_channels
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
 from atp.engine.signal.feed import Extractor, Feed
 from atp.engine.signal.front_end import FrontEnd
-from atp.engine.signal.guard import Guard
+from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation.replay.streamed import blind_stretches
 from atp.features.paper.streams import TrendStream
 
@@ -40,11 +41,11 @@ class Signal(NamedTuple):
 
     @classmethod
     def screened(cls, recording: Recording, options: Options) -> "Signal":
-        def find_losses(_: Montage, guard: Guard) -> list[tuple[int, int]]:
+        def find_losses(_: Montage, front_end: FrontEnd) -> list[tuple[int, int]]:
             losses: list[tuple[int, int]] = []
-            guard.on_loss = lambda start, stop: losses.append((start, stop))
+            front_end.guard.on_loss = lambda start, stop: losses.append((start, stop))
             no_features: dict[str, Extractor] = {}
-            deque(stream_rows(recording, guard, no_features), maxlen=0)
+            deque(stream_rows(recording, front_end, no_features), maxlen=0)
             return losses
 
         return cls(recording, options, *with_working_channels(recording, options, find_losses))
@@ -137,9 +138,9 @@ class SharedRows:
 
     def _stream(self, feed: Feed) -> Iterator[Stretch]:
         recording, options, montage, _ = self._signal
-        guard = guard_for(montage, recording, options)
+        front_end = front_end_for(montage, options, recording.channels, recording.sfreq)
         for chunk in recording.chunks():
-            for made in FrontEnd(guard).rows({None: feed}, guard.checked(chunk)):
+            for made in front_end.rows({None: feed}, front_end.guard.checked(chunk)):
                 yield from (each[1:] for each in made)
 
     def _wanted(self, stretches: Iterable[Stretch]) -> Iterator[Stretch]:

@@ -19,12 +19,16 @@ def replay_rows(
 ) -> list[Decisions]:
     """Decide on each span, then learn from it. The threshold freezes after `adapt_for` events."""
     decisions, taught = [], 0
+    learner.begin_stream()
     for span in spans:
         first, stop = times.searchsorted((span.start + EPSILON, span.stop + EPSILON), "right")
         learner.begin_span()
+        # Each correction waits until it would have been known.
+        learner.review([span], np.inf, times, rows)
         if stop > first:
             decisions.append(learner.decide(times[first:stop], rows[first:stop], span.start))
-        if lesson := cut_lesson(span, learner.settings, times, rows):
+        frozen = learner.settings.frozen
+        if not frozen and (lesson := cut_lesson(span, learner.settings, times, rows)):
             learner.learn(lesson, adapt=adapt_for is None or taught < adapt_for)
             taught += 1
     return decisions

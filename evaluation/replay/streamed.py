@@ -1,14 +1,25 @@
 """Run a predictor over a recording through the path that a live stream takes."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 from atp.core.blocks import Interval
-from atp.core.decision import Decisions, Trace
-from atp.core.errors import notice
+from atp.core.decision import Trace
 from atp.core.recording import Progress, Recording
-from atp.core.spans import labelled, marks_of, merged
 from atp.engine.signal.feed import Feed
 from atp.predictor import Predictor, parts_of
+
+
+class Replayed(NamedTuple):
+    """By target, the decisions, and the stretches in which bad signal allowed none.
+
+    `outages` has the stretches in which each channel was out, if it ever was.
+    """
+
+    traces: dict[str, Trace]
+    blind: dict[str, list[Interval]]
+    outages: dict[str, list[Interval]]
 
 
 def replay(
@@ -17,34 +28,25 @@ def replay(
     offset: float = 0.0,
     progress: Progress | None = None,
     label: str | None = None,
-) -> tuple[dict[str, Trace], dict[str, list[Interval]]]:
-    """A new session, with every mark on time.
-
-    Gives each target's decisions, and the stretches in which bad signal allowed it none. `offset`
-    is added to their times.
-    """
-    predictor.new_session(recording.channels, recording.sfreq)
-    session, sfreq = parts_of(predictor).session, predictor.sfreq
+) -> Replayed:
+    """A new session, with every mark on time. `offset` is added to all times."""
+    parts = parts_of(predictor.new_session(recording.channels, recording.sfreq))
+    session, guard = parts.session, parts.session.guard
     losses: list[tuple[int, int]] = []
-    session.guard.on_loss = lambda start, stop: losses.append((start, stop))
-    label = label or predictor.settings["label"]
-    episodes = merged(labelled(recording.events, label))
-    if not episodes:
-        notice(f"{recording.name} has no events labelled {label!r} here, so nothing is learned.")
-    # Marks wait in a queue, and have no effect until the samples reach them.
-    for kind, time in marks_of(episodes):
-        predictor.mark(kind, time)
-    runs: list[Decisions] = []
-    for chunk in recording.chunks():
-        runs += session.push(session.guard.checked(chunk))
-        if progress:
-            progress(chunk.shape[1] / sfreq)
-    session.guard.on_loss = None
+    changes = [(offset, guard.lost_channels)]
+    guard.on_loss = lambda start, stop: losses.append(session.front_end.at_rate(start, stop))
+    guard.on_outage = lambda at: changes.append((offset + at / guard.sfreq, guard.lost_channels))
+    runs = parts.play(recording, progress, label)
+    guard.on_loss = guard.on_outage = None
     traces, blind = {}, {}
     for target, watch in session.watches.items():
         traces[target] = Trace.of([run for run in runs if run.target == target], offset)
-        blind[target] = blind_stretches(losses, watch.feed, sfreq, offset)
-    return traces, blind
+        blind[target] = blind_stretches(losses, watch.feed, parts.model.sfreq, offset)
+    outages: dict[str, list[Interval]] = {}
+    for (start, names), (stop, _) in pairwise([*changes, (offset + session.time, [])]):
+        for name in names:
+            outages.setdefault(name, []).append((start, stop))
+    return Replayed(traces, blind, {name: _joined(each) for name, each in outages.items()})
 
 
 def blind_stretches(
@@ -55,8 +57,8 @@ def blind_stretches(
     return [(a / sfreq + offset, b / sfreq + offset) for a, b in _joined(stretches)]
 
 
-def _joined(stretches: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
-    joined: list[tuple[int, int]] = []
+def _joined(stretches: Sequence[Interval]) -> list[Interval]:
+    joined: list[Interval] = []
     for start, stop in stretches:
         if joined and start <= joined[-1][1]:
             start = joined.pop()[0]

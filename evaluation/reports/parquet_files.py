@@ -11,8 +11,10 @@ import pyarrow.parquet as pq
 from atp.core.decision import Trace
 from atp.core.montage import Montage, check_limits
 from atp.core.recording import Progress, Recording
-from atp.engine.fitting.training import check_length, guard_for, stream_rows
+from atp.engine.fitting.checks import check_length
 from atp.engine.options import Options
+from atp.engine.signal.bad_signal import tell_bad_signal
+from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation.measures import Measures
 from atp.io.output_folder import write_table
 
@@ -76,21 +78,22 @@ def write_features(
     options = Options.from_keywords(settings)
     target, chosen = next(iter(options.targets.items()))
     chosen.announce_adjustments(target, recording.sfreq)
-    montage = Montage.of(recording.channels, options.groups)
+    montage = Montage.of(recording.channels, options.groups, options.reference)
     extractor = (chosen.first_level if first_level else chosen.extractor)(montage, recording.sfreq)
     check_length(recording, extractor.lookback)
     schema = pa.schema([(name, pa.float64()) for name in ("time", *extractor.names)])
-    guard, count = guard_for(montage, recording, options), 0
+    front_end, count = front_end_for(montage, options, recording.channels, recording.sfreq), 0
     partial = path.with_name(f".{path.name}.partial")
     try:
         with pq.ParquetWriter(partial, schema) as writer:
-            stretches = stream_rows(recording, guard, {target: extractor}, progress)
+            stretches = stream_rows(recording, front_end, {target: extractor}, progress)
             for rows in _gathered(np.column_stack(each[1:]) for each in stretches):
                 writer.write_table(pa.table(list(rows.T), schema=schema))
                 count += len(rows)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+    tell_bad_signal(recording.name, front_end.guard)
     return count, len(extractor.names)
 
 

@@ -38,7 +38,10 @@ def baselines(
     if len(lessons) < 2:
         return None
     clock = Clock(settings.horizon, settings.memory)
-    hazards, hazard = clock.fit(lessons), np.zeros(len(times))
+    others = zip(clock.without_each(lessons), lessons, strict=True)
+    hazards = [each.values(lesson.times - lesson.span.start) for each, lesson in others]
+    hazard = np.zeros(len(times))
+    clock.learn(lessons)
     past = [lesson.span for lesson in lessons]
     usual = float(np.mean(np.diff([span.stop for span in past])))
     recent = np.zeros(len(times))
@@ -46,7 +49,7 @@ def baselines(
         part = slice(*times.searchsorted((span.start + EPSILON, span.stop + EPSILON), "right"))
         hazard[part], recent[part] = clock.values(times[part] - span.start), lately
         if not frozen and (lesson := cut_lesson(span, settings, times, hazard[:, None])):
-            clock.learn(lesson)
+            clock.learn([lesson])
 
     def decide(fitted: Sequence[np.ndarray], scores: np.ndarray) -> Trace:
         learner = Learner("baseline", settings, ["score"], stride, LastColumn())
@@ -60,7 +63,7 @@ def baselines(
 
 
 def _with_scores(lesson: Lesson, scores: np.ndarray) -> Lesson:
-    return lesson._replace(rows=scores[:, None])
+    return lesson._replace(rows=scores[:, None], earlier=None)
 
 
 def _lately(spans: Sequence[Span], min_span: float, usual: float) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.errors import InputError
 from atp.core.spans import Span
-from atp.engine.fitting.training import fit_learner, teachable
+from atp.engine.fitting.checks import teachable
+from atp.engine.learning.first_fit import fit_learner
 from atp.engine.lessons import MIN_EVENTS, cut_lesson
 from atp.engine.presets.base import Preset
 from atp.evaluation.replay.shared_rows import Rows
@@ -53,7 +54,9 @@ def validate(
     for first, stop in pairwise(edges):
         taught = teachable(spans[:first], settings, target)
         lessons = [lesson for span in taught if (lesson := cut[span])]
-        columns, learner, _ = fit_learner(target, settings, rows.extractor, sfreq, lessons)
+        columns, learner, _ = fit_learner(
+            target, settings, rows.extractor, sfreq, lessons, probabilities=False
+        )
         part = slice(*rows.times.searchsorted((spans[first].start - 1, spans[stop - 1].stop + 1)))
         values = rows.values[part]
         if columns != list(range(values.shape[1])):

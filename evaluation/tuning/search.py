@@ -7,7 +7,7 @@ from typing import Any
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording
 from atp.core.spans import Span, spans_of
-from atp.engine.fitting.training import settle_options
+from atp.engine.fitting.checks import settle_options
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.evaluation.replay.shared_rows import SharedRows, Signal

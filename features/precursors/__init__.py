@@ -1,1 +1,1 @@
-"""The features of preset `default`: slow shifts and band power."""
+"""The features of preset `default`: slow shifts, band power, and their context."""

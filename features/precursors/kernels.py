@@ -1,4 +1,4 @@
-"""The kernels of `precursors`. Each sums in a fixed order, so chunking cannot change a bit."""
+"""The kernels of `stream`. Each sums in a fixed order, so chunking cannot change a bit."""
 
 import math
 
@@ -86,11 +86,20 @@ def _box_mean(rows: np.ndarray, start: int, stop: int, slot: int):  # type: igno
 
 @kernel
 def box_features(
-    rows: np.ndarray, ready: int, n_kinds: int, n_sources: int, boxes: np.ndarray, window: int
+    rows: np.ndarray,
+    ready: int,
+    n_kinds: int,
+    n_sources: int,
+    boxes: np.ndarray,
+    window: int,
+    width: int,
 ) -> np.ndarray:
-    """Shifts and log powers for each of the last `ready` rows of step summaries."""
+    """Shifts and log powers for each of the last `ready` rows of step summaries.
+
+    They are the first of `width` columns.
+    """
     n_tiles = rows.shape[1] // (n_kinds * LANES)
-    out = np.empty((ready, (len(boxes) + n_kinds - 1) * n_sources))
+    out = np.empty((ready, width))
     values = np.empty(n_tiles * LANES)
     for row in range(ready):
         end = len(rows) - ready + row + 1
@@ -107,3 +116,9 @@ def box_features(
             for source in range(n_sources):
                 out[row, first + source] = math.log(values[source] + _LEAST_POWER)
     return out
+
+
+def for_mixing(matrix: np.ndarray) -> np.ndarray:
+    """A (rows, columns) matrix as tiles of its rows: (tiles, columns, 4)."""
+    padded = np.pad(matrix, ((0, -len(matrix) % LANES), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, matrix.shape[1]).transpose(0, 2, 1))

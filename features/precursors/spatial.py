@@ -38,6 +38,20 @@ def whitener(covariance: np.ndarray) -> np.ndarray:
     return (vectors / np.sqrt(values + _RIDGE * (values.mean() or 1.0))) @ vectors.T
 
 
+def whitener_without(covariance: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """For `lost` channels that are regressed from the rest. The other outputs keep their power."""
+    white, kept = whitener(covariance), ~lost
+    if not lost.any():
+        return white
+    among = covariance[np.ix_(kept, kept)]
+    filled = white @ np.linalg.solve(among + 0.01 * np.eye(len(among)), covariance[kept]).T
+    before, after = (
+        ((white @ covariance) * white).sum(axis=1),
+        ((filled @ among) * filled).sum(axis=1),
+    )
+    return white * (kept * np.sqrt(np.maximum(before, 0.0) / np.maximum(after, 1e-9)))[:, None]
+
+
 def pooling(groups: Mapping[str, Sequence[str]], most: int) -> tuple[list[str], np.ndarray | None]:
     """At most `most` sources, and the matrix that averages neighbours in the groups into them."""
     channels = [name for members in groups.values() for name in members]

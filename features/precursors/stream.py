@@ -1,11 +1,20 @@
 """The known precursors of a movement, by channel: slow shifts of potential, and band power."""
 
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from atp.features.filters import StreamFilter, band_pass, cleaning_filter, filter_tiles
-from atp.features.precursors.kernels import average_down, box_features, mix, step_summaries
+from atp.features.precursors.context import Context
+from atp.features.precursors.kernels import (
+    average_down,
+    box_features,
+    for_mixing,
+    mix,
+    step_summaries,
+)
+from atp.features.precursors.spatial import whitener, whitener_without
 from atp.features.streaming.lanes import LANES
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles, tile_count
@@ -37,24 +46,32 @@ class PrecursorStream(Stateful):
     """Gives `source.kind` for each shift and band, every `step` samples.
 
     `pooling` (sources, channels) makes the sources, if they are not the channels themselves.
-    `whitener` (sources, sources) is applied ahead of the bands. `window`, over which power is
-    taken, and `slow_window` are in steps.
+    They are whitened by their `covariance` ahead of the bands. `window`, over which power is
+    taken, and `slow_window` are in steps. The columns of a `context` follow. With `blanks`, those
+    that need a lost channel are NaN.
     """
 
-    kept = ("samples", "cleaner", "memory", "recent")
+    kept: ClassVar[tuple[str, ...]] = ("samples", "cleaner", "memory", "recent")
 
     def __init__(
         self,
         sources: Sequence[str],
         pooling: np.ndarray | None,
-        whitener: np.ndarray,
+        covariance: np.ndarray,
         bands: Mapping[str, tuple[float, float]],
         sfreq: float,
         step: int,
         window: int,
         slow_window: int,
+        context: Context | None = None,
+        blanks: bool = False,
     ) -> None:
         self.names = [f"{source}.{kind}" for kind in (*SHIFTS, *bands) for source in sources]
+        self.context, self._covariance = context, covariance
+        self._blanks, self._blank = blanks and pooling is None, np.empty(0, dtype=np.int64)
+        if context:
+            self.names += context.names
+            self.kept += ("context",)  # type: ignore[misc]
         length = max(window, slow_window)
         self.lookback, self.stride = length * step, step
         self._n_sources, self._window = len(sources), window
@@ -63,8 +80,8 @@ class PrecursorStream(Stateful):
         rate = sfreq / self._factor
         sections = [band_pass(*band, rate, order=2) for band in bands.values()]
         self._sos = np.array(sections).reshape(-1, 2, 6)
-        self._pooling = None if pooling is None else _for_mixing(pooling)
-        self._whitener = _for_mixing(whitener)
+        self._pooling = None if pooling is None else for_mixing(pooling)
+        self._whitener = for_mixing(whitener(covariance))
         n_tiles = tile_count(len(sources))
         n_channels = len(sources) if pooling is None else pooling.shape[1]
         self.samples = SampleWindows(tile_count(n_channels), step, step)
@@ -79,20 +96,34 @@ class PrecursorStream(Stateful):
         self.cleaner.restart()
         self.memory[:] = 0.0
         self.recent.restart()
+        if self.context:
+            self.context.restart()
+
+    def lose(self, channels: Sequence[int]) -> None:
+        """From now on, these channels are only filled in from the rest."""
+        if self._blanks and self.context:
+            lost = np.isin(np.arange(self._n_sources), channels)
+            own = np.resize(lost, len(self.names) - len(self.context.names))
+            self._blank = np.flatnonzero(np.append(own, self.context.needing(lost)))
+            self._whitener = for_mixing(whitener_without(self._covariance, lost))
 
     def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
         first, steps = self.samples.add(tiles, start, stop)
         if not steps:
             return np.empty((0, len(self.names)))
-        rows, ready = self.recent.push(self._summaries(first, steps))
-        return box_features(
-            rows, ready, len(self.memory), self._n_sources, self._boxes, self._window
-        )
-
-    def _summaries(self, first: int, steps: int) -> np.ndarray:
-        """For each step: every source's mean, then its power in each band."""
         size = self.stride // self._factor
-        count = steps * size
+        plain, white = self._cleaned(first, steps * size)
+        summaries = step_summaries(plain, white, steps, size, self._sos, self.memory)
+        shape = len(self.memory), self._n_sources, self._boxes, self._window, len(self.names)
+        rows = box_features(*self.recent.push(summaries), *shape)
+        if self.context:
+            self.context.push(white, size, summaries, rows)
+        if len(self._blank):
+            rows[:, self._blank] = np.nan
+        return rows
+
+    def _cleaned(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """`count` samples of the sources at the working rate: as they are, and whitened."""
         if count > self._scratch[0].shape[1]:
             self._scratch = [empty_tiles(len(self.samples.tiles), count) for _ in range(2)]
         plain, mixed = self._scratch
@@ -103,10 +134,4 @@ class PrecursorStream(Stateful):
         plain = plain[: len(self._tiles)]
         filter_tiles(self.cleaner, plain, 0, count, self._tiles, plain, 0)
         mix(self._whitener, plain, count, mixed)
-        return step_summaries(plain, mixed, steps, size, self._sos, self.memory)
-
-
-def _for_mixing(matrix: np.ndarray) -> np.ndarray:
-    """A (rows, columns) matrix as tiles of its rows: (tiles, columns, 4)."""
-    padded = np.pad(matrix, ((0, -len(matrix) % LANES), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, LANES, matrix.shape[1]).transpose(0, 2, 1))
+        return plain, mixed

@@ -73,7 +73,7 @@ def test_refused_calls_change_nothing(preset):
         (lambda: tried.mark("start", 1.7e9), "first sample"),
         (lambda: tried.mark("start", 3), "max_mark_delay"),
         (lambda: tried.new_session(["Cz"]), "Fp1"),
-        (lambda: tried.new_session(sfreq=250), "128 Hz"),
+        (lambda: tried.new_session(sfreq=64), "too low.*128 Hz"),
     ]:
         with pytest.raises(atp.InputError, match=message):
             call()
@@ -134,7 +134,7 @@ def test_dropping_data_cannot_flatter_a_score(preset):
     data[:, 300 * 128 : 360 * 128] = np.nan
     damaged = atp.Recording(data, 128, drive.channels, drive.events)
     clean, lossy = (evaluate(each, preset=preset, target="start")[0] for each in (drive, damaged))
-    assert lossy.lost_time == pytest.approx(62, abs=0.3)
+    assert lossy.lost_time == pytest.approx(60 + {"default": 2, "paper": 4.9}[preset], abs=0.3)
     assert lossy.events == clean.events
     assert lossy.lost_events >= 2
     assert lossy.sensitivity <= 1 - lossy.lost_events / lossy.events + 1e-9

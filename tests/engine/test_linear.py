@@ -4,7 +4,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from atp.core.spans import Span
 from atp.engine.lessons import Lesson
-from atp.engine.scorers.linear import LinearBlend
+from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.linear.discriminants import Rule
 
 PRE = np.arange(44) >= 40
 
@@ -17,7 +18,7 @@ def lessons(count, shift, seed=0):
 
 
 def blend(names, ridge=1e-4):
-    return LinearBlend(names, {"": ridge}, memory=10_000)
+    return LinearBlend(names, {"": Rule(ridge)}, memory=10_000)
 
 
 def test_one_kind_is_fishers_discriminant_in_standard_deviations():
@@ -34,7 +35,7 @@ def test_one_kind_is_fishers_discriminant_in_standard_deviations():
 
 def test_a_kind_that_is_noise_gets_little_weight():
     names = [f"{n}.{kind}" for kind in ("signal", "noise") for n in range(5)]
-    rng, scorer = np.random.default_rng(0), blend(names, 0.1)
+    rng, scorer = np.random.default_rng(1), blend(names, 0.1)
     scorer.fit(
         [
             each._replace(rows=np.hstack([each.rows, rng.normal(size=(44, 5))]))

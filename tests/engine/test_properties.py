@@ -3,7 +3,7 @@ import pytest
 
 import atp
 from atp.core.spans import merged, spans_of
-from atp.engine.fitting.training import guard_for, stream_rows
+from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation import check_stream, evaluate
 from atp.evaluation.replay.stored_rows import replay_rows
 from atp.predictor import parts_of
@@ -70,7 +70,10 @@ def test_the_batch_route_equals_push_and_mark(preset, extras):
     for target, learner in model.learners.items():
         stream = {0: learner.settings.extractor(model.montage, test.sfreq, model.features[target])}
         _, times, rows = zip(
-            *stream_rows(test, guard_for(model.montage, test, model.options), stream), strict=True
+            *stream_rows(
+                test, front_end_for(model.montage, model.options, test.channels, test.sfreq), stream
+            ),
+            strict=True,
         )
         spans = spans_of(merged(test.events), target, test.duration)
         runs = replay_rows(learner, spans, np.concatenate(times), np.concatenate(rows))

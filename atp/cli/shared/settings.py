@@ -1,6 +1,7 @@
 """The flags that set up a predictor, shared by every command that fits one."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from atp.cli.shared.flags import Flags, with_flags
@@ -16,6 +17,9 @@ _FLAGS: Flags = {
         "How long before an event an alarm counts. Default: 0.4; end 0.5.",
     ),
     "min_span": (float, "SECONDS", "Shortest span whose event counts. Default: 5; end 2."),
+    "min_lead": (float, "SECONDS", "An alarm later than this before an event does not count."),
+    "reference": (str, "average|NAME,...", "Take the mean of these channels from every channel."),
+    "frozen": (bool, "", "Do not learn during the test or the session."),
     "with_clock": (bool, "", "Also use the time since the last event."),
     "max_false_alarms": (float, "N", "Hold false alarms to this many an hour."),
     "max_warning": (float, "SHARE", "Hold the time in warning to this share, from 0 to 1."),
@@ -29,13 +33,18 @@ def with_settings_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags(command, "settings", _FLAGS, _keywords)
 
 
+def with_unchecked_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a command that checks them with a grid or against a saved model."""
+    return with_flags(command, "settings", _FLAGS, partial(_keywords, checked=False))
+
+
 def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, with only the flags that bear on features."""
-    flags = {name: _FLAGS[name] for name in ("target", "preset", "settings")}
+    flags = {name: _FLAGS[name] for name in ("target", "preset", "reference", "settings")}
     return with_flags(command, "settings", flags, _keywords)
 
 
-def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+def _keywords(given: dict[str, Any], checked: bool = True) -> dict[str, Any]:
     from atp.engine.options import Options, overridden
     from atp.io.settings_file import read_settings
 
@@ -43,7 +52,8 @@ def _keywords(given: dict[str, Any]) -> dict[str, Any]:
     stored = read_settings(path) if path else {}
     keywords = overridden(stored, given)
     try:
-        Options.from_keywords(keywords)
+        if checked:
+            Options.from_keywords(keywords)
     except InputError as error:
         raise InputError(f"With {path}: {error}" if path else str(error)) from None
     return keywords

@@ -1,184 +1,155 @@
-"""Fitting: one pass over a recording, then features chosen and a learner fitted for each target."""
+"""Fitting a model afresh on one recording or many, and adapting it to a person's own."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from itertools import chain
 
 import numpy as np
 
-from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
-from atp.core.montage import Montage, check_limits, find_channels
-from atp.core.quoting import listed
-from atp.core.recording import Progress, Recording
-from atp.core.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
-from atp.engine.fitting.whitening import calibrated
-from atp.engine.learning.learner import Learner
+from atp.core.recording import Progress, Recording, as_recording
+from atp.core.spans import labelled
+from atp.engine.fitting.crowd import Crowd, Taught
+from atp.engine.fitting.digest import Digest, digest
+from atp.engine.fitting.frame import Frame, Layout, common_frame
+from atp.engine.learning.first_fit import fit_learner
 from atp.engine.learning.model import Model
-from atp.engine.lessons import MIN_EVENTS, Lesson, cut_lesson, taught_period
+from atp.engine.lessons import MIN_EVENTS, Lesson
 from atp.engine.options import Options
-from atp.engine.presets.base import Preset
-from atp.engine.signal.feed import Extractor, Feed
-from atp.engine.signal.front_end import FrontEnd
-from atp.engine.signal.guard import Guard
+from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.signal.front_end import is_same_rate
 
-# A channel that is bad for more of the training time than this is left out of the model.
-_MOST_FAULTY = 0.2
-
-Key = TypeVar("Key")
-Result = TypeVar("Result")
-
-
-def settle_options(options: Options, recording: Recording) -> tuple[Options, list[Episode]]:
-    """The options with the label and targets that the recording allows, and its episodes."""
-    check_limits(len(recording.channels), recording.sfreq)
-    label = choose_label(recording.events, options.label, recording.name)
-    episodes = episodes_of(recording.events, label, recording.name)
-    targets = dict(options.targets)
-    if "end" in targets and not has_durations(episodes):
-        cause = f"The events of {recording.name} have no durations"
-        if "start" not in targets:
-            raise InputError(f"{cause}, so they have no end. Add durations, or use --target start.")
-        notice(f"{cause}, so only their start is predicted.")
-        del targets["end"]
-    return replace(options, label=label, targets=targets), episodes
-
-
-def stream_rows(
-    recording: Recording,
-    guard: Guard,
-    extractors: Mapping[Key, Extractor],
-    progress: Progress | None = None,
-) -> Iterator[tuple[Key, np.ndarray, np.ndarray]]:
-    """Each extractor's rows over a recording, a stretch at a time, after their times."""
-    feeds = {key: Feed(extractor) for key, extractor in extractors.items()}
-    for chunk in recording.chunks():
-        for made in FrontEnd(guard).rows(feeds, guard.checked(chunk)):
-            yield from ((key, ends / recording.sfreq, rows) for key, ends, rows in made)
-        if progress:
-            progress(chunk.shape[1] / recording.sfreq)
-
-
-def guard_for(montage: Montage, recording: Recording, options: Options) -> Guard:
-    picks = find_channels(montage.channels, recording.channels)
-    return Guard(recording.channels, picks, recording.sfreq, options.glitch)
-
-
-def with_working_channels(
-    recording: Recording, options: Options, work: Callable[[Montage, Guard], Result]
-) -> tuple[Montage, Result]:
-    """Do `work`, which runs the guard over the recording; again if channels had to be dropped."""
-    montage = calibrated(Montage.of(recording.channels, options.groups), recording, options)
-    guard = guard_for(montage, recording, options)
-    result = work(montage, guard)
-    if faulty := guard.faulty_channels(_MOST_FAULTY):
-        notice(f"{listed(faulty)}: bad for much of {recording.name}, so left out of the model.")
-        montage = calibrated(montage.without(faulty), recording, options)
-        result = work(montage, guard_for(montage, recording, options))
-    return montage, result
+Material = Recording | Digest
+# For each target, the decisions in hindsight on each span that it remembers.
+Hindsight = dict[str, Taught]
 
 
 def train(
-    recording: Recording, options: Options, progress: Progress | None = None
-) -> tuple[Model, dict[str, list[tuple[Span, Decisions]]]]:
-    """The fitted model, and its decisions in hindsight on each span that it was taught."""
-    options, episodes = settle_options(options, recording)
-    sfreq, spans = recording.sfreq, {}
-    for target, settings in options.targets.items():
-        settings.announce_adjustments(target, sfreq)
-        spans[target] = spans_of(episodes, target, recording.duration)
-
-    def gather(montage: Montage, guard: Guard) -> dict[str, tuple[Extractor, list[Lesson]]]:
-        extractors = {t: s.extractor(montage, sfreq) for t, s in options.targets.items()}
-        collectors = {}
-        for target, settings in options.targets.items():
-            check_length(recording, extractors[target].lookback)
-            collectors[target] = _Collector(teachable(spans[target], settings, target), settings)
-        for target, times, rows in stream_rows(recording, guard, extractors, progress):
-            collectors[target].add(times, rows)
-        return {target: (extractors[target], collectors[target].lessons()) for target in spans}
-
-    montage, gathered = with_working_channels(recording, options, gather)
-    model = Model(options, montage, sfreq, has_durations(episodes), {}, {})
-    hindsight = {}
-    for target, (extractor, lessons) in gathered.items():
-        columns, learner, decisions = fit_learner(
-            target, options.targets[target], extractor, sfreq, lessons
-        )
-        model.features[target], model.learners[target] = (
-            [extractor.names[c] for c in columns],
-            learner,
-        )
+    given: Material, options: Options, progress: Progress | None = None
+) -> tuple[Model, Hindsight]:
+    """A model of the one person in this recording."""
+    own = given if isinstance(given, Digest) else digest(given, options, progress)
+    options = own.options.with_shared(frozen=options.shared.frozen)
+    model, hindsight = Model(options, *own.frame, own.episodes_last), {}
+    for target, lessons in own.lessons.items():
+        settings, columns = options.targets[target], own.columns[target]
+        chosen, learner, decisions = fit_learner(target, settings, columns, model.sfreq, lessons)
+        model.features[target] = [columns.names[column] for column in chosen]
+        model.learners[target] = learner
         hindsight[target] = list(zip((lesson.span for lesson in lessons), decisions, strict=True))
     return model, hindsight
 
 
-def fit_learner(
-    target: str, settings: Preset, extractor: Extractor, sfreq: float, lessons: Sequence[Lesson]
-) -> tuple[list[int], Learner, list[Decisions]]:
-    """Choose among the extractor's columns, and fit a learner on those."""
-    if len(lessons) < MIN_EVENTS:
+def train_on_many(
+    given: Iterable[Material], options: Options, progress: Progress | None = None
+) -> tuple[Model, Hindsight, Layout]:
+    """A model of other people, which gives way to a person's own events; and the first's layout.
+
+    A sequence is gone through twice, first for its channels and rates. Any other iterable is
+    fitted in the channels and at the rate of its first recording.
+    """
+    rest = iter(given)
+    peeked = [next(rest)]
+    frame = _frame_of(given if isinstance(given, Sequence) else peeked, options)
+    crowds: dict[str, Crowd] = {}
+    covariances: list[np.ndarray | None] = []
+    lasting = []
+    for each in _digests(chain(_emptying(peeked), rest), options, frame, progress):
+        if not covariances:
+            options = each.options.with_shared(frozen=options.shared.frozen)
+            for target, settings in options.targets.items():
+                settings.announce_adjustments(target, frame.sfreq)
+                crowds[target] = Crowd(target, settings, each.columns[target], frame.sfreq)
+            layout = each.channels, each.stream_sfreq
+            features = {target: columns.names for target, columns in each.columns.items()}
+        for target in crowds.keys() & each.lessons.keys():
+            crowds[target].add(each.lessons[target])
+        covariances.append(each.frame.montage.covariance)
+        lasting.append(each.episodes_last)
+        del each
+    if any(lasting) != all(lasting):
         raise InputError(
-            f"Only {len(lessons)} {target} event(s) have usable signal before them, and fitting "
-            f"needs {MIN_EVENTS}. Look for bad channels with `atp inspect` and --exclude them."
+            "The events have durations in some recordings and none in others, so they cannot be "
+            "of one kind. Give all of them durations or none, or fit on them apart."
         )
-    if all(lesson.pre.all() for lesson in lessons):
-        raise InputError(
-            f"The {target} spans hold no non-event time to learn from. "
-            "Lower --min-span or --horizon."
-        )
-    chosen = settings.choose(lessons, extractor.lookback / sfreq)
-    columns = list(range(len(extractor.names))) if chosen is None else chosen
-    names = [extractor.names[column] for column in columns]
-    learner = Learner(target, settings, names, extractor.stride / sfreq)
-    return columns, learner, learner.fit([lesson.with_columns(chosen) for lesson in lessons])
+    montage = replace(frame.montage, covariance=_mean(covariances))
+    model, hindsight = Model(options, montage, frame.sfreq, lasting[0], own_recordings=0), {}
+    for target, crowd in crowds.items():
+        model.learners[target], hindsight[target] = crowd.fit()
+        offered = set(features[target])
+        model.features[target] = [name for name in model.learners[target].names if name in offered]
+    return model, hindsight, layout
 
 
-def check_length(recording: Recording, lookback: int) -> None:
-    if recording.n_samples < lookback:
-        raise InputError(
-            f"{recording.name} gives {recording.duration:.3g} s of signal, which is shorter than "
-            f"one window ({lookback / recording.sfreq:.3g} s). Use a longer recording."
-        )
+def adapt(model: Model, given: Iterable[Material], progress: Progress | None = None) -> Hindsight:
+    """Teach the model a person's own recordings, in place."""
+    hindsight: Hindsight = {target: [] for target in model.learners}
+    for own in _digests(given, model.options, Frame(model.montage, model.sfreq), progress):
+        model.options = replace(model.options, label=own.options.label)
+        if model.episodes_last is None:
+            model.episodes_last = own.episodes_last
+        for target in model.learners.keys() & own.lessons.keys():
+            columns = list(map(own.columns[target].names.index, model.features[target]))
+            lessons = [lesson.with_columns(columns) for lesson in own.lessons[target]]
+            hindsight[target] += _taught(model, target, lessons)
+        if model.options.shared.recipe > 1 and own.frame.montage.covariance is not None:
+            known = [model.montage.covariance] * model.own_recordings
+            covariance = _mean([*known, own.frame.montage.covariance])
+            model.montage = replace(model.montage, covariance=covariance)
+            model.own_recordings += 1
+    return hindsight
 
 
-def teachable(spans: Sequence[Span], settings: Preset, target: str) -> list[Span]:
-    """The last `memory` spans that count, or an error that says how to get enough."""
-    ended = [span for span in spans if span.has_event]
-    counted = [span for span in ended if span.counts(settings.min_span)]
-    if len(counted) >= MIN_EVENTS:
-        return counted[-settings.memory :]
-    remedy = "Use a longer recording, a larger --train-fraction or another --label"
-    if len(ended) >= MIN_EVENTS:
-        median = float(np.median([span.stop - span.start for span in ended]))
-        if median >= 0.02:
-            scale = 10 ** math.floor(math.log10(median))
-            shorter = math.floor(median / scale) * scale
-            remedy = f"The median span is {median:.3g} s: try --min-span {shorter:g}"
-            remedy += f" --horizon {shorter / 2:g}" if settings.horizon > shorter else ""
-    raise InputError(
-        f"Too few events to fit {target}: {len(counted)} of {len(ended)} in the training data "
-        f"follow a span of {settings.min_span:g} s or more, and {MIN_EVENTS} are needed. {remedy}"
-        + (", or --target start." if target == "end" else ".")
-    )
+def _taught(model: Model, target: str, lessons: list[Lesson]) -> Taught:
+    learner, spans = model.learners[target], [lesson.span for lesson in lessons]
+    is_stranger = isinstance(learner.scorer, LinearBlend) and learner.scorer.has_only_prior
+    if is_stranger and len(lessons) >= MIN_EVENTS and not all(each.pre.all() for each in lessons):
+        # All at once, so that the scaling is the person's own and each event has all the others.
+        return list(zip(spans, learner.fit(lessons), strict=True))
+    learner.begin_stream()
+    made = [model.teach(target, lesson) for lesson in lessons]
+    return [(span, decisions) for span, decisions in zip(spans, made, strict=True) if decisions]
 
 
-class _Collector:
-    """Keeps only the rows that some span will teach."""
+def _frame_of(given: Sequence[Material], options: Options) -> Frame:
+    layouts = []
+    for each in given:
+        if isinstance(each, Digest):
+            return Frame(replace(each.frame.montage, covariance=None), each.frame.sfreq)
+        recording = as_recording(each, "fit", options.label)
+        layouts.append((recording.channels, recording.sfreq))
+    return common_frame(layouts, options)
 
-    def __init__(self, spans: Sequence[Span], settings: Preset) -> None:
-        self._spans, self._settings = spans, settings
-        self._edges = np.ravel([taught_period(span, settings) for span in spans])
-        self._parts: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def add(self, times: np.ndarray, rows: np.ndarray) -> None:
-        wanted = self._edges.searchsorted(times, side="right") % 2 == 1
-        self._parts.append((times[wanted], rows[wanted]))
+def _digests(
+    given: Iterable[Material], options: Options, frame: Frame, progress: Progress | None
+) -> Iterator[Digest]:
+    """One at a time. The first settles the label, and one without such events is passed over."""
+    passed_over: Recording | None = None
+    count = 0
+    for each in given:
+        if not isinstance(each, Digest):
+            each = as_recording(each, "fit", options.label)
+            if not labelled(each.events, options.label or "*"):
+                notice(f"{each.name} has none of the events to predict, so it teaches nothing.")
+                passed_over = each
+                continue
+            each = digest(each, options, progress, frame)
+        elif each.frame.montage != frame.montage or not is_same_rate(each.frame.sfreq, frame.sfreq):
+            raise InputError(f"{each.name} was prepared with other channels or another rate.")
+        options, count = replace(options, label=each.options.label), count + 1
+        yield each
+        del each
+    if passed_over and not count:
+        # For the error that lists the labels.
+        yield digest(passed_over, options, progress, frame)
 
-    def lessons(self) -> list[Lesson]:
-        if not self._parts:
-            return []
-        times, rows = map(np.concatenate, zip(*self._parts, strict=True))
-        lessons = (cut_lesson(span, self._settings, times, rows) for span in self._spans)
-        return [lesson for lesson in lessons if lesson]
+
+def _emptying(held: list[Material]) -> Iterator[Material]:
+    while held:
+        yield held.pop()
+
+
+def _mean(covariances: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    known = [each for each in covariances if each is not None]
+    return np.mean(known, axis=0) if known else None

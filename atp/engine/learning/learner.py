@@ -1,32 +1,34 @@
-"""One target's model: a scorer and its threshold, deciding on rows and learning from lessons."""
+"""One target's model, which decides on rows and learns from lessons."""
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from atp.core.decision import Decisions
-from atp.core.spans import EPSILON
-from atp.engine.learning.threshold import Threshold
+from atp.core.spans import EPSILON, Span
+from atp.engine.learning.centring import Centring
+from atp.engine.learning.judge import Judge
+from atp.engine.learning.schedule import BLOCK_SECONDS, NEVER
 from atp.engine.lessons import Lesson
 from atp.engine.presets.base import Preset
-from atp.engine.scorers import Scorer
-from atp.engine.scorers.clock import CLOCK, Clock
-from atp.features.streaming.state import Stateful
+from atp.engine.scorers.base import Scorer
+from atp.engine.scorers.clock import CLOCK, Clock, log_odds_of
+from atp.features.streaming.state import State, Stateful, require
 
-_NEVER = -1e18
+# Each of a person's own events pushes this many of other people's out of memory, down to a least.
+_GIVING_WAY, _LEAST_EVENTS = 4, 30
+_ALL_TIME = Span(NEVER, np.inf, has_event=False)
 
 
 class Learner(Stateful):
-    """What it learns depends on the lessons alone, never on when their marks arrived."""
+    """What it learns depends on the lessons alone, never on when their marks arrived.
 
-    kept: ClassVar[tuple[str, ...]] = (
-        "scorer",
-        "threshold",
-        "last_alarm",
-        "lead_sum",
-        "true_alarms",
-    )
+    Until it is fitted, it raises no alarm. `probabilities` can be switched off, to save the work.
+    """
+
+    kept = ("scorer", "clock", "centring", "reviewed", "borrowed")
+    added = kept[1:]
 
     def __init__(
         self,
@@ -35,69 +37,165 @@ class Learner(Stateful):
         names: Sequence[str],
         stride: float,
         scorer: Scorer | None = None,
+        probabilities: bool = True,
     ) -> None:
-        self.target, self.settings = target, settings
-        self.names = [*names, CLOCK] if settings.with_clock else list(names)
+        self.target, self.settings, self.stride = target, settings, stride
+        # The clock is added to the score as odds. Alone, or in recipe 1, it is a feature instead.
+        self._clock_is_feature = settings.with_clock and (settings.recipe == 1 or not names)
+        blends = settings.with_clock and not self._clock_is_feature
+        self.names = [*names, CLOCK] if self._clock_is_feature else list(names)
         self.scorer = scorer or settings.make_scorer(self.names, stride)
-        self.threshold = Threshold(settings, stride)
-        self.clock = Clock(settings.horizon, settings.memory) if settings.with_clock else None
-        if self.clock:
-            self.kept = (*self.kept, "clock")  # type: ignore[misc]
-        self.last_alarm, self.lead_sum, self.true_alarms = _NEVER, 0.0, 0
+        self.clock = Clock(settings.horizon, settings.memory, settings.min_lead)
+        calibrates = blends or (probabilities and settings.recipe > 1)
+        self.judge = Judge(target, settings, stride, calibrates, blends)
+        self.centring = Centring(settings)
+        # The time up to which outcomes have been reviewed.
+        self.reviewed = 0.0
+        # How many of the events in memory are other people's.
+        self.borrowed = 0
 
-    def fit(self, lessons: Sequence[Lesson]) -> list[Decisions]:
-        """Learn the lessons. Returns what the first threshold makes of each, in hindsight."""
-        if self.clock:
-            lessons = [
-                lesson._replace(rows=np.column_stack((lesson.rows, values)))
-                for lesson, values in zip(lessons, self.clock.fit(lessons), strict=True)
-            ]
-        scores = self.scorer.fit(lessons)
-        self.threshold.remember(lessons, scores)
-        self.threshold.adapt()
-        parts = np.split(scores, np.cumsum([len(lesson.times) for lesson in lessons])[:-1])
-        return [self._review(lesson, part) for lesson, part in zip(lessons, parts, strict=True)]
-
-    def learn(self, lesson: Lesson, adapt: bool = True) -> None:
-        lesson = lesson._replace(rows=self._timed(lesson.times, lesson.rows, lesson.span.start))
-        scores = self.scorer.score(lesson.rows)
-        self._review(lesson, scores)
-        self.threshold.remember([lesson], self.scorer.learn(lesson, scores))
-        if self.clock:
-            self.clock.learn(lesson)
-        if adapt:
-            self.threshold.adapt()
-
-    def begin_span(self) -> None:
-        self.last_alarm = _NEVER
-
-    def decide(self, times: np.ndarray, rows: np.ndarray, span_start: float) -> Decisions:
-        scores = self.scorer.score(self._timed(times, rows, span_start))
-        alarms, self.last_alarm = self._alarms(times, scores, self.last_alarm)
-        return Decisions(self.target, times, scores, self.threshold.level, alarms)
+    @property
+    def is_ready(self) -> bool:
+        return self.judge.n_events > 0
 
     @property
     def expected_lead(self) -> float | None:
-        return self.lead_sum / self.true_alarms if self.true_alarms else None
+        return self.judge.lead_sum / self.judge.true_alarms if self.judge.true_alarms else None
 
-    def _timed(self, times: np.ndarray, rows: np.ndarray, span_start: float) -> np.ndarray:
-        if self.clock is None:
-            return rows
-        return np.column_stack((rows, self.clock.values(times - span_start)))
+    def fit(self, lessons: Sequence[Lesson], scored: Sequence[Lesson] = ()) -> list[Decisions]:
+        """Learn the lessons. Returns what the first threshold makes of each, in hindsight.
 
-    def _alarms(
-        self, times: np.ndarray, scores: np.ndarray, last: float
-    ) -> tuple[np.ndarray, float]:
-        alarms, rest = scores > self.threshold.level, self.settings.refractory
-        for row in np.flatnonzero(alarms) if rest else ():
-            alarms[row] = times[row] - last >= rest - EPSILON
-            last = float(times[row]) if alarms[row] else last
-        return alarms, last
+        If the scorer is fitted already, `scored` has the lessons with its score as their rows.
+        """
+        self._give_way(len(lessons))
+        clocks = self.clock.without_each(lessons)
+        edges = np.cumsum([len(lesson.times) for lesson in lessons])[:-1]
+        if scored:
+            scores = np.concatenate([lesson.rows[:, 0] for lesson in scored])
+        else:
+            lessons = list(map(self._timed, lessons, clocks))
+            scores = self.scorer.fit(lessons)
+            unseen = self.scorer.unseen(scores) if self.judge.calibrates else scores
+            scored = list(map(self._scored, lessons, np.split(unseen, edges)))
+        marked = list(map(self._marked, scored, clocks))
+        self.clock.learn(lessons)
+        self.judge.calibrate(marked)
+        self.judge.remember(marked, scores)
+        self.judge.adapt()
+        return list(map(self.judge.look_back, marked, np.split(scores, edges)))
 
-    def _review(self, lesson: Lesson, scores: np.ndarray) -> Decisions:
-        alarms = self._alarms(lesson.times, scores, _NEVER)[0]
-        in_time = lesson.times[alarms & lesson.pre]
-        if len(in_time):
-            self.lead_sum += float(lesson.span.stop - in_time[0])
-            self.true_alarms += 1
-        return Decisions(self.target, lesson.times, scores, self.threshold.level, alarms)
+    def learn(self, lesson: Lesson, adapt: bool = True) -> Decisions:
+        """Returns what was made of the lesson before it was learned."""
+        lesson = self._timed(lesson, self.clock)
+        scores = self.centring.centred(self.scorer.score(lesson.rows))
+        marked = self._marked(self._scored(lesson, scores), self.clock)
+        decisions = self.judge.look_back(marked, scores)
+        self._give_way(1)
+        self.judge.remember([marked], self.scorer.learn(lesson, scores))
+        self.judge.calibrate([marked])
+        self.clock.learn([lesson])
+        self.judge.steering.catch_up()
+        self.centring.restart()
+        if adapt:
+            self.judge.adapt()
+        return decisions
+
+    def begin_span(self) -> None:
+        self.judge.last_alarm = NEVER
+
+    def begin_stream(self) -> None:
+        self.begin_span()
+        self.judge.steering.catch_up()
+        self.centring.restart()
+        self.reviewed = 0.0
+
+    def decide(self, times: np.ndarray, rows: np.ndarray, span_start: float) -> Decisions:
+        if not self.is_ready:
+            zeros = np.zeros(len(times))
+            return Decisions(self.target, times, zeros, zeros, zeros > 0, zeros + np.nan)
+        scores, clock = self._score(times - span_start, rows)
+        return self.judge.decide(times, self.centring.centred(scores, times), clock)
+
+    def review(
+        self, spans: Sequence[Span], until: float, times: np.ndarray, rows: np.ndarray
+    ) -> None:
+        """Steer by the spans' scored time before `until`, whose outcome must be certain.
+
+        A frozen model takes no notice of spans. It only keeps its scores centred, if it has to.
+        """
+        steers = self.judge.steers and not self.settings.frozen
+        if self.is_ready and (steers or self.scorer.trusted_rows):
+            for span in [_ALL_TIME] if self.settings.frozen else spans:
+                self._review(span, until, times, rows, steers)
+
+    def _review(
+        self, span: Span, until: float, times: np.ndarray, rows: np.ndarray, steers: bool
+    ) -> None:
+        settings, trusted = self.settings, self.scorer.trusted_rows
+        start, quiet_stop = span.quiet(settings.horizon, settings.min_span)
+        has_pre = span.has_event and span.counts(settings.min_span)
+        stop = span.stop - settings.min_lead if has_pre else quiet_stop
+        bounds = max(start - EPSILON, self.reviewed), min(stop - EPSILON, until)
+        first, last = times.searchsorted(bounds)
+        self.reviewed = max(self.reviewed, min(span.stop - EPSILON, until))
+        if first >= last:
+            return
+        edges = first + 1 + np.flatnonzero(np.diff(times[first:last] // BLOCK_SECONDS))
+        for block in map(slice, (first, *edges), (*edges, last)):
+            at = times[block]
+            scores, clock = self._score(at - max(span.start, 0.0), rows[block])
+            if steers:
+                pre = at >= quiet_stop - EPSILON
+                self.judge.review(at, self.centring.centred(scores, at), clock, pre)
+            if trusted:
+                self.centring.account(at, scores, trusted)
+
+    def drop_corrections(self, before: float) -> None:
+        for schedule in (self.judge.steering.schedule, self.centring.schedule):
+            schedule.drop_before(min(before, self.reviewed))
+
+    def _score(self, ages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The scorer's scores, and the clock's log odds where they are to be added."""
+        if self._clock_is_feature:
+            rows = np.column_stack((rows, self.clock.values(ages)))
+        clock = log_odds_of(self.clock.values(ages)) if self.judge.blends else 0.0
+        return self.scorer.score(rows), clock
+
+    def _timed(self, lesson: Lesson, clock: Clock) -> Lesson:
+        if not self._clock_is_feature:
+            return lesson
+        start = lesson.span.start
+        return lesson.changed(lambda at, rows: np.column_stack((rows, clock.values(at - start))))
+
+    def _scored(self, lesson: Lesson, scores: np.ndarray) -> Lesson:
+        def column(_: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            own = rows is lesson.rows
+            return (scores if own else self.centring.centred(self.scorer.score(rows)))[:, None]
+
+        return lesson.changed(column)
+
+    def _marked(self, scored: Lesson, clock: Clock) -> Lesson:
+        def both(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
+            ages = times - scored.span.start
+            odds = log_odds_of(clock.values(ages)) if self.judge.blends else np.zeros(len(ages))
+            return np.column_stack((scores, odds))
+
+        return scored.changed(both)
+
+    def _give_way(self, own: int) -> None:
+        """Make room for this many of the person's own events."""
+        held = self.judge.n_events
+        spare = max(0, held + own - _LEAST_EVENTS)
+        if dropped := min(self.borrowed, _GIVING_WAY * own, spare):
+            self.borrowed -= dropped
+            for part in (self.judge, self.scorer, self.clock):
+                part.forget(held - dropped)
+
+    def state(self) -> State:
+        return self.judge.state() | super().state()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.judge.restore(state)
+        super().restore(state)
+        require(0 <= self.borrowed <= self.judge.n_events and 0 <= self.reviewed < 1e12, "borrowed")
+        require(len(self.clock.lengths) or not self.settings.with_clock, "lengths")

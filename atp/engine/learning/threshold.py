@@ -13,6 +13,9 @@ from atp.settings.target import Settings
 
 _EVEN_STEPS = np.arange(1, 31) / 30
 _QUANTILES = 48
+_SCORE, _WEIGHT, _AGE = range(3)
+# On a budget, false alarms may last this many waits on average, and this share of the time.
+WAITS_AN_ALARM, _MOST_WAITING = 2.0, 0.5
 
 
 @kernel
@@ -57,14 +60,20 @@ def sweep(
 
 
 class Threshold(Stateful):
-    """Remembers the scores of the last `memory` events' spans, and picks `level` from them."""
+    """Remembers the scores of the last events' spans, and picks `level` from them.
 
-    kept = ("until", "scores", "sizes", "level")
+    `samples` has a row for each score from early in a long span: it, its weight, and how many
+    events have come since.
+    """
+
+    kept = ("until", "scores", "sizes", "level", "samples")
+    added = ("samples",)
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._settings, self._stride = settings, stride
         self.until, self.scores = np.empty(0), np.empty(0)
         self.sizes = np.empty(0, dtype=np.int64)
+        self.samples = np.empty((0, 3))
         self.level = 0.0
 
     def remember(self, lessons: Sequence[Lesson], scores: np.ndarray) -> None:
@@ -72,32 +81,70 @@ class Threshold(Stateful):
         sizes = np.append(self.sizes, [len(lesson.times) for lesson in lessons])
         self.sizes = sizes[-self._settings.memory :]
         count = self.sizes.sum()
-        until = [lesson.span.stop - lesson.times for lesson in lessons]
+        until = [lesson.span.stop - self._settings.min_lead - lesson.times for lesson in lessons]
         revised = len(scores) - sum(map(len, until))
         self.until = np.concatenate((self.until, *until))[-count:]
         self.scores = np.concatenate((self.scores[: len(self.scores) - revised], scores))[-count:]
+        self.samples[:, _AGE] += len(lessons)
+        self.samples = self.samples[self.samples[:, _AGE] < len(self.sizes)]
         require(len(self.scores) == count, "scores")
+
+    def remember_sample(self, scores: np.ndarray, weight: float, age: int) -> None:
+        # The paper's own rule scores the past afresh after each event, which a sample cannot be.
+        if age < len(self.sizes) and not self._is_papers_rule:
+            added = np.column_stack((scores, np.tile((weight, age), (len(scores), 1))))
+            self.samples = np.concatenate((self.samples, added))
+
+    def forget(self, keep: int) -> None:
+        """All but the last `keep` events."""
+        self.sizes = self.sizes[len(self.sizes) - keep :]
+        first = len(self.until) - self.sizes.sum()
+        self.until, self.scores = self.until[first:], self.scores[first:]
+        self.samples = self.samples[self.samples[:, _AGE] < keep]
 
     def adapt(self) -> None:
         settings, levels = self._settings, self._candidates()
         hits, waiting, false_alarms, warning = sweep(
-            self.until, self.scores, self.sizes, levels, settings.horizon, settings.refractory
+            self.until, self.scores, self.sizes, levels, settings.wait, settings.refractory
         )
-        quiet = max(1, int((self.until > settings.horizon + EPSILON).sum())) * self._stride
+        is_quiet, unswept = self.until > settings.wait + EPSILON, self.samples[:, _WEIGHT].sum()
+        if unswept:
+            # Sampled scores over a level are taken to bunch into alarms as the others do.
+            more = _above(levels, self.samples[:, _SCORE], self.samples[:, _WEIGHT])
+            share = more / np.maximum(_above(levels, self.scores[is_quiet]), 1)
+            warning = warning + share * waiting
+            waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
+        quiet = max(1, int(is_quiet.sum()) + unswept) * self._stride
         if not settings.has_budget:
             self.level = float(levels[np.argmax(hits / len(self.sizes) - waiting / quiet)])
             return
         over = np.zeros(len(levels), dtype=bool)
         if settings.max_false_alarms is not None:
             over |= false_alarms * 3600 / quiet > settings.max_false_alarms
+        if (most := most_waiting(settings)) is not None:
+            over |= waiting / quiet > most
         if settings.max_warning is not None:
-            over |= warning / (len(self.until) * self._stride) > settings.max_warning
+            over |= warning / ((len(self.until) + unswept) * self._stride) > settings.max_warning
         # One endless alarm is few alarms, so go no lower than the first level that is over.
         self.level = float(levels[np.flatnonzero(over)[-1] + 1 if over.any() else 0])
 
+    def scale(self) -> tuple[float, float]:
+        """The lowest level worth trying, and the rise that cuts alarms by a factor of about e."""
+        quiet = self.scores[self.until > self._settings.wait + EPSILON]
+        ordered = np.sort(quiet if len(quiet) else self.scores)
+        lowest, high, higher = ordered[(len(ordered) * np.array([0.1, 0.9, 0.99])).astype(int)]
+        rise = (higher - high) / np.log(10) or (self.scores.max() - lowest) / 5 or 1.0
+        return float(lowest), float(rise)
+
+    @property
+    def _is_papers_rule(self) -> bool:
+        settings = self._settings
+        blends = settings.with_clock and settings.recipe > 1
+        return settings.even_grid and not (settings.has_budget or blends)
+
     def _candidates(self) -> np.ndarray:
         """Ascending levels. The last is the highest score, which nothing was above."""
-        if self._settings.even_grid and not self._settings.has_budget:
+        if self._is_papers_rule:
             lowest, highest = self.scores.min(), self.scores.max()
             return lowest + _EVEN_STEPS * (highest - lowest)
         ordered = np.sort(self.scores)
@@ -108,3 +155,18 @@ class Threshold(Stateful):
         super().restore(state)
         require(len(self.sizes) > 1 and 0 < self.sizes.min() <= self.sizes.max() < 2**31, "sizes")
         require(self.sizes.sum() == len(self.until) == len(self.scores), "scores")
+
+
+def most_waiting(settings: Settings) -> float | None:
+    """The share of non-event time that a budget of false alarms lets them take.
+
+    Waits merge, so without this an alarm that stayed on would meet any budget.
+    """
+    if settings.max_false_alarms is None or settings.recipe == 1:
+        return None
+    return min(_MOST_WAITING, settings.max_false_alarms / 3600 * WAITS_AN_ALARM * settings.wait)
+
+
+def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    counts = np.bincount(levels.searchsorted(scores), weights, len(levels) + 1)
+    return counts[::-1].cumsum()[-2::-1]

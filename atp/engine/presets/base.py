@@ -10,16 +10,20 @@ from typing import Any, ClassVar
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
 from atp.engine.lessons import Lesson
-from atp.engine.scorers import Scorer
+from atp.engine.scorers.base import Scorer
+from atp.engine.scorers.linear.prior import Prior
 from atp.engine.scorers.plugged import PluggedScorer
 from atp.engine.signal.feed import Extractor
 from atp.engine.signal.plugged_features import WithPlugins
 from atp.settings.target import Settings
 
+# A length that rounding changes by less than this share is not worth a notice.
+_NOTABLE_ROUNDING = 0.1
+
 
 @dataclass(frozen=True)
 class Preset(Settings, ABC):
-    # Whether the montage must come with a covariance.
+    # Whether the features need the montage's covariance.
     whitens: ClassVar[bool] = False
     # The settings on which `extractor` depends.
     feature_settings: ClassVar[tuple[str, ...]]
@@ -45,12 +49,16 @@ class Preset(Settings, ABC):
     def adjustments(self, sfreq: float) -> list[str]:
         """What had to be cut or rounded to suit the sampling rate."""
 
+    @abstractmethod
+    def highest_frequency(self, sfreq: float) -> float:
+        """The top of the highest band, in Hz, in a model fitted at this rate."""
+
     def _roundings(self, counts: Mapping[str, int], sfreq: float) -> list[str]:
-        """Which settings changed on becoming these counts of samples."""
+        """Which settings changed much on becoming these counts of samples."""
         changed = [
             f"{name} {count / sfreq:.4g} s"
             for name, count in counts.items()
-            if not math.isclose(getattr(self, name), count / sfreq, rel_tol=1e-3)
+            if not math.isclose(getattr(self, name), count / sfreq, rel_tol=_NOTABLE_ROUNDING)
         ]
         return [f"lengths round to whole samples ({', '.join(changed)})"] if changed else []
 
@@ -71,6 +79,10 @@ class Preset(Settings, ABC):
         if self.scorer is None:
             return self.own_scorer(names, stride)
         return PluggedScorer(self.scorer, names)
+
+    def make_prior(self, names: Sequence[str]) -> Prior | None:
+        """What gathers other people's lessons, if the scorer can take them as a prior."""
+        return None
 
     @abstractmethod
     def own_scorer(self, names: Sequence[str], stride: float) -> Scorer:

@@ -1,22 +1,26 @@
-"""Preset `default`: slow shifts and band power by channel, and a blend of linear scorers."""
+"""Preset `default`: slow shifts, rhythms and their coupling, and a blend of linear scorers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from atp.core.montage import Montage
 from atp.engine.presets.base import Preset
-from atp.engine.scorers.linear import LinearBlend
+from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.linear.discriminants import Rule
+from atp.engine.scorers.linear.prior import Prior
 from atp.features.filters import HIGHEST_SHARE
-from atp.features.precursors.spatial import pooling, whitener
-from atp.features.precursors.stream import BANDS, SHIFTS, PrecursorStream
+from atp.features.precursors.context import SPECTRUM_EDGES, Context
+from atp.features.precursors.spatial import pooling
+from atp.features.precursors.stream import BANDS, SHIFTS, PrecursorStream, decimation
 from atp.settings.checks import number, seconds, setting
 from atp.settings.target import HORIZONS, samples
 
 # More channels are pooled down to this many, so that cost grows only linearly with them.
 _MOST_SOURCES = 64
+# Rises and couplings are taken over this many horizons.
+_RECENT_HORIZONS = 2 / 3
 _SHRINKAGES = [0.01, 0.1, 1.0]
 _GRIDS: dict[str, dict[str, list[Any]]] = {
     "start": {
@@ -37,7 +41,7 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
 @dataclass(frozen=True)
 class DefaultSettings(Preset):
     whitens = True
-    feature_settings = ("features", "window", "slow_window", "step")
+    feature_settings = ("features", "window", "slow_window", "step", "horizon")
     grids = _GRIDS
 
     window: float = setting(seconds, 0.5, end=0.3)
@@ -53,7 +57,7 @@ class DefaultSettings(Preset):
     def adjustments(self, sfreq: float) -> list[str]:
         step, window, slow = self._sizes(sfreq)
         counts = {"step": step, "window": window * step, "slow_window": slow * step}
-        bands = _bands(sfreq)
+        bands = _cut(BANDS, sfreq)
         return self._roundings(counts, sfreq) + [
             f"{name} is cut to {bands[name][1]:g} Hz" if name in bands else f"{name} is left out"
             for name, band in BANDS.items()
@@ -64,21 +68,37 @@ class DefaultSettings(Preset):
         self, montage: Montage, sfreq: float, names: Sequence[str] | None
     ) -> PrecursorStream:
         sources, pools = pooling(montage.groups, _MOST_SOURCES)
-        covariance = montage.covariance
-        if covariance is None:
-            covariance = np.eye(len(montage.channels))
+        covariance, sizes = montage.referenced_covariance, self._sizes(sfreq)
         if pools is not None:
             covariance = pools @ covariance @ pools.T
-        return PrecursorStream(
-            sources, pools, whitener(covariance), _bands(sfreq), sfreq, *self._sizes(sfreq)
-        )
+        bands, context = _cut(BANDS, sfreq), None
+        if self.recipe > 1:
+            fine = list(_cut(dict(enumerate(pairwise(SPECTRUM_EDGES))), sfreq).values())
+            rate, step = sfreq / decimation(sizes[0], sfreq), sizes[0] / sfreq
+            context = Context(sources, bands, fine, rate, step, _RECENT_HORIZONS * self.horizon)
+        blanks = self.scorer is None
+        return PrecursorStream(sources, pools, covariance, bands, sfreq, *sizes, context, blanks)
+
+    def highest_frequency(self, sfreq: float) -> float:
+        return max(high for _, high in _cut(BANDS, sfreq).values())
 
     def own_scorer(self, names: Sequence[str], stride: float) -> LinearBlend:
-        # Slow potentials are much alike across the scalp, and what differs is worth keeping.
-        ridges = {"": self.shrinkage, **dict.fromkeys(SHIFTS, self.shrinkage / 10)}
-        return LinearBlend(names, ridges, self.memory)
+        ridge = self.shrinkage
+        rules = {
+            "": Rule(ridge),
+            # Slow potentials are much alike across the scalp, and what differs is worth keeping.
+            **dict.fromkeys(SHIFTS, Rule(ridge / 10)),
+            **{f"{band}_rise": Rule(10 * ridge) for band in BANDS},
+            # Couplings are many and seldom of use, so they must prove themselves.
+            **{f"{band}_coupling": Rule(10 * ridge, margin=2.0, doubt=0.0) for band in BANDS},
+            "spectrum": Rule(5 * ridge),
+        }
+        return LinearBlend(names, rules, self.memory, stride, independent=self.recipe == 1)
+
+    def make_prior(self, names: Sequence[str]) -> Prior | None:
+        return Prior(len(names), self.memory) if self.recipe > 1 and self.scorer is None else None
 
 
-def _bands(sfreq: float) -> dict[str, tuple[float, float]]:
+def _cut(bands: Mapping[Any, tuple[float, float]], sfreq: float) -> dict[Any, tuple[float, float]]:
     top = HIGHEST_SHARE * sfreq
-    return {name: (low, min(high, top)) for name, (low, high) in BANDS.items() if low + 1 < top}
+    return {name: (low, min(high, top)) for name, (low, high) in bands.items() if low + 1 < top}

@@ -1,8 +1,8 @@
 """Preset `paper`: trend features, floating selection and the pattern table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from atp.settings.target import HORIZONS, samples
 
 # Selection compares every window with every other, so it sees an even sample of each class.
 _WINDOWS_A_CLASS = 300
+_FIRST_TREND_WINDOWS = {"start": 1.0, "end": 0.5}
 _BANDS = [(8.0, 13.0), (13.0, 30.0), (2.0, 50.0), (1.0, 100.0)]
 _TABLE_IV: dict[str, dict[str, list[Any]]] = {
     "start": {
@@ -44,12 +45,18 @@ class PaperSettings(Preset):
 
     band: tuple[float, float] = setting(checks.band, (2.0, 50.0), end=(13.0, 30.0))
     window: float = setting(seconds, 1.0, end=0.25)
-    trend_window: float = setting(seconds, 1.0, end=0.5)
+    trend_window: float = setting(seconds, 4.0, end=1.0)
     trend_step: float = setting(seconds, 0.1, end=0.025)
     pool: str = setting(one_of("reduced", "full"), "reduced")
     select: bool = setting(flag, True)
     max_features: int = setting(number(1, 18, whole=True), 10)
     bins: int = setting(number(2, 10, whole=True), 8)
+
+    @classmethod
+    def for_target(cls, target: str, given: Mapping[str, Any]) -> Self:
+        if given.get("recipe") == 1 and given.get("trend_window") is None:
+            given = {**given, "trend_window": _FIRST_TREND_WINDOWS[target]}
+        return super().for_target(target, given)
 
     def check(self, target: str) -> None:
         super().check(target)
@@ -78,6 +85,9 @@ class PaperSettings(Preset):
                 f"Set a band under {high:g} Hz."
             )
         return low, high
+
+    def highest_frequency(self, sfreq: float) -> float:
+        return self._band(sfreq)[1]
 
     def adjustments(self, sfreq: float) -> list[str]:
         window, step, length, trend_step = self._sizes(sfreq)
@@ -122,5 +132,5 @@ class PaperSettings(Preset):
 
     def own_scorer(self, names: Sequence[str], stride: float) -> PatternTable:
         return PatternTable(
-            len(names), self.bins, self.horizon, stride, self.memory, held_out=self.has_budget
+            len(names), self.bins, self.wait, stride, self.memory, held_out=self.has_budget
         )

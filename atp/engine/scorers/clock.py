@@ -1,16 +1,18 @@
 """Prediction with no EEG: how likely an event is, given only the time since the last one."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from atp.engine.lessons import Lesson
+from atp.engine.scorers.base import Scorer
 from atp.features.streaming.state import Stateful, require
 
 CLOCK = "clock.hazard"
-_NARROWEST = 0.003
+_NARROWEST, _SUREST = 0.003, 0.95
 
 
 class Clock(Stateful):
@@ -18,27 +20,25 @@ class Clock(Stateful):
 
     kept = ("lengths",)
 
-    def __init__(self, horizon: float, memory: int) -> None:
-        self._horizon, self._memory = horizon, memory
+    def __init__(self, horizon: float, memory: int, min_lead: float = 0.0) -> None:
+        self._horizon, self._memory, self._min_lead = horizon, memory, min_lead
         self.lengths = np.empty(0)
 
-    def fit(self, lessons: Sequence[Lesson]) -> list[np.ndarray]:
-        """Each lesson's values, as the other lessons alone would have given them."""
-        self.lengths = np.array([lesson.span.stop - lesson.span.start for lesson in lessons])
-        return [
-            self._log_hazard(lesson.times - lesson.span.start, np.delete(self.lengths, number))
-            for number, lesson in enumerate(lessons)
-        ]
+    def without_each(self, lessons: Sequence[Lesson]) -> list["Clock"]:
+        """For each lesson, the clock that has learned all the others."""
+        lengths, clocks = np.append(self.lengths, _lengths(lessons)), [copy(self) for _ in lessons]
+        for number, clock in enumerate(clocks, len(self.lengths)):
+            clock.lengths = np.concatenate((lengths[:number], lengths[number + 1 :]))
+        return clocks
 
-    def learn(self, lesson: Lesson) -> None:
-        self.lengths = np.append(self.lengths, lesson.span.stop - lesson.span.start)
-        self.lengths = self.lengths[-self._memory :]
+    def learn(self, lessons: Sequence[Lesson]) -> None:
+        self.lengths = np.append(self.lengths, _lengths(lessons))[-self._memory :]
+
+    def forget(self, keep: int) -> None:
+        self.lengths = self.lengths[len(self.lengths) - keep :]
 
     def values(self, elapsed: np.ndarray) -> np.ndarray:
-        return self._log_hazard(elapsed, self.lengths)
-
-    def _log_hazard(self, elapsed: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        logs = np.log(lengths)
+        logs = np.log(self.lengths)
         lower, upper = np.sort(logs)[[len(logs) // 4, len(logs) * 3 // 4]]
         width = max(min(logs.std(), (upper - lower) / 1.34) * len(logs) ** -0.2, _NARROWEST)
 
@@ -46,15 +46,26 @@ class Clock(Stateful):
             return expit((logs - np.log(np.maximum(times, 1e-9))[:, None]) / width).sum(axis=1)
 
         # Long after the longest span seen, both underflow, and the event counts as overdue.
-        staying = surviving(elapsed + self._horizon) / np.maximum(surviving(elapsed), 1e-300)
-        return np.log(np.maximum(1.0 - staying, 1e-4))
+        left = np.maximum(surviving(elapsed), 1e-300)
+        chance = 1.0 - surviving(elapsed + self._horizon) / left
+        if self._min_lead:
+            chance -= 1.0 - surviving(elapsed + self._min_lead) / left
+        return np.log(np.maximum(chance, 1e-4))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        require(len(self.lengths) and (self.lengths > 0).all(), "lengths")
+        require((self.lengths > 0).all(), "lengths")
 
 
-class LastColumn(Stateful):
+def _lengths(lessons: Sequence[Lesson]) -> list[float]:
+    return [lesson.span.stop - lesson.span.start for lesson in lessons]
+
+
+def log_odds_of(log_chance: np.ndarray) -> np.ndarray:
+    return logit(np.minimum(np.exp(log_chance), _SUREST))
+
+
+class LastColumn(Scorer):
     """Scores a row by its last column. With a `Clock` there, this is the clock baseline."""
 
     def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.core.plugins import Plugin
+from atp.core.plugins import Plugin, is_classifier
 from atp.engine.lessons import Lesson
+from atp.engine.scorers.base import Scorer
+from atp.engine.scorers.classifier import ClassifierScorer
 from atp.features.streaming.state import State
 
 _FOLDS = 4
 
 
-class PluggedScorer:
+class PluggedScorer(Scorer):
     """`plugin(names)` makes an object with `learn`, `score`, `state` and `restore`."""
 
     def __init__(self, plugin: Plugin, names: Sequence[str]) -> None:
@@ -21,8 +23,9 @@ class PluggedScorer:
         self._scorer = self._taught([])
 
     def _taught(self, lessons: Sequence[Lesson]) -> Any:
-        scorer = self._plugin.code(list(self._names))
-        for method in ("learn", "score", "state", "restore"):
+        code = self._plugin.code
+        scorer: Any = ClassifierScorer(code) if is_classifier(code) else code(list(self._names))
+        for method in () if is_classifier(code) else ("learn", "score", "state", "restore"):
             if not callable(getattr(scorer, method, None)):
                 raise InputError(f"Scorer {self._plugin} needs a method named {method}.")
         for lesson in lessons:

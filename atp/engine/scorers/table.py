@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from atp.engine.lessons import Lesson
+from atp.engine.scorers.base import Scorer
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.state import Stateful, require
+from atp.features.streaming.state import require
 
 # A cluster's key spells its bins in this base: exactly up to 18 features, and as a hash beyond.
 _BASE = 11
@@ -97,7 +98,7 @@ def _look_up(
     return scores
 
 
-class PatternTable(Stateful):
+class PatternTable(Scorer):
     """Counts clusters over the last `memory` events.
 
     As in the paper, the threshold is chosen by scoring the past with the present table. That
@@ -141,6 +142,12 @@ class PatternTable(Stateful):
             self.keys, self.pre, self.sizes, self._ratio, self._held_out
         )
         return scores
+
+    def unseen(self, scores: np.ndarray) -> np.ndarray:
+        return _tabulate(self.keys, self.pre, self.sizes, self._ratio, True)[2]
+
+    def forget(self, keep: int) -> None:
+        self.sizes = self.sizes[len(self.sizes) - keep :]
 
     def score(self, rows: np.ndarray) -> np.ndarray:
         keys = _cluster_keys(rows, self.edges, self._bins)

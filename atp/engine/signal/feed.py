@@ -14,7 +14,10 @@ _WARMING_SLAB = 4096
 
 
 class Extractor(Protocol):
-    """Gives a row of `names` after `lookback` samples, and then after every `stride` more."""
+    """Gives a row of `names` after `lookback` samples, and then after every `stride` more.
+
+    If it has a method `lose`, that is told the channels that are out whenever they change.
+    """
 
     names: list[str]
     lookback: int
@@ -34,6 +37,7 @@ class Feed(Stateful):
     def __init__(self, extractor: Extractor) -> None:
         self.extractor = extractor
         self.fed = 0
+        self._out: tuple[int, ...] = ()
         self.next_end = extractor.lookback
 
     def first_end(self, position: int) -> int:
@@ -42,8 +46,11 @@ class Feed(Stateful):
 
     def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
         """The rows that a run completes, after the count of samples at the end of each."""
-        start, stop, position, _ = run
+        start, stop, position, out = run
         extractor = self.extractor
+        if out != self._out and hasattr(extractor, "lose"):
+            self._out = out
+            extractor.lose(out)
         if position > self.fed:
             extractor.restart()
             self.next_end = self.first_end(position)

@@ -69,12 +69,15 @@ class Guard(Stateful):
         self.on_loss: Callable[[int, int], None] | None = None
         # Called with the sample at which `lost_channels` has changed.
         self.on_outage: Callable[[int], None] | None = None
+        # Where the stream's first sample is in its session, for notices.
+        self.time_offset = 0.0
         self.position = self.lost = 0
         # For each lane: its last value, its usual step, and how long it has not changed.
         self.trackers = np.zeros((3, len(self._picks)))
         self.trackers[0] = np.nan
         self.faults = np.zeros((len(FAULTS), len(self._picks)))
         self.outages = Outages(self._absent, sfreq, carry_on)
+        self.ever_out = dict.fromkeys(self.lost_channels)
 
     @property
     def lost_channels(self) -> list[str]:
@@ -141,19 +144,19 @@ class Guard(Stateful):
         return runs
 
     def _tell_faults(self, position: int, before: np.ndarray, out: Sequence[int]) -> None:
-        time = position / self.sfreq
+        time = self.time_offset + position / self.sfreq
         if not self.quiet and time >= self._next_notice:
             self._next_notice = time + _SECONDS_BETWEEN_NOTICES
             counts = self.faults - before
             counts[:, list(out)] = 0
-            notice(f"Bad signal at {time:.1f} s ({self.causes(counts)}). No decisions will use it.")
+            notice(f"Bad signal at {time:.1f} s ({self._causes(counts)}). No decisions use it.")
 
-    def causes(self, counts: np.ndarray) -> str:
-        """Counts of faults, like those in `faults`, in words."""
-        named = [(self._names(each > 0), kind) for kind, each in zip(FAULTS, counts, strict=True)]
+    def _causes(self, counts: np.ndarray) -> str:
+        named = [(self.names_of(each > 0), kind) for kind, each in zip(FAULTS, counts, strict=True)]
         return "; ".join(f"{listed(names, 6)}: {kind}" for names, kind in named if names)
 
     def _tell_outage(self, position: int, before: Sequence[int]) -> None:
+        self.ever_out |= dict.fromkeys(self.lost_channels)
         if self.on_outage:
             self.on_outage(position)
         if self.quiet:
@@ -171,7 +174,8 @@ class Guard(Stateful):
         sequel = f"Carrying on with {left}."
         if self.outages.leave_too_few:
             sequel = f"With {left}, too few are left to trust: no decisions until more come back."
-        notice(f"{' and '.join(changes)} at {position / self.sfreq:.1f} s. {sequel}")
+        time = self.time_offset + position / self.sfreq
+        notice(f"{' and '.join(changes)} at {time:.1f} s. {sequel}")
 
     def _lose(self, start: int, stop: int) -> None:
         self.lost += stop - start
@@ -182,7 +186,7 @@ class Guard(Stateful):
         if 0 < np.median(self.trackers[1]) < 1e-4:
             notice("The signal is so small that it seems to be in volts. ATP expects microvolts.")
 
-    def _names(self, lanes: np.ndarray) -> list[str]:
+    def names_of(self, lanes: np.ndarray) -> list[str]:
         each = zip(self.names, lanes, self._absent, strict=False)
         return [name for name, chosen, absent in each if chosen and not absent]
 
@@ -190,7 +194,7 @@ class Guard(Stateful):
         """Channels that were bad for more than that share of the time when any was good."""
         counts = self.faults.sum(axis=0)
         shared = counts.min()
-        return self._names(counts - shared > share * max(1, self.position - shared))
+        return self.names_of(counts - shared > share * max(1, self.position - shared))
 
     def restore(self, state: Any) -> None:
         super().restore(state)

@@ -79,6 +79,10 @@ class WithPlugins(Stateful):
         self.samples.restart()
         self.early = self._early
 
+    def lose(self, channels: Sequence[int]) -> None:
+        if hasattr(self.own, "lose"):
+            self.own.lose(channels)
+
     def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
         own = self.own.push(tiles, start, stop)
         own, self.early = own[self.early :], max(0, self.early - len(own))

@@ -46,6 +46,8 @@ class Resampler(Stateful):
         self.history = np.zeros((n_tiles, count, LANES))
         # The count of old samples taken, and of new ones given. Before any, both are -1.
         self.fed = self.made = -1
+        none = np.empty(0, dtype=np.int64)
+        _interpolate(self.history, none, none, self._taps, self.history)
 
     def count(self, position: int) -> int:
         """How many new samples can be made from the first `position` old ones."""

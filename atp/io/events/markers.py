@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.events.pairing import HAZARD as HAZARD
-from atp.core.events.pairing import events_of as events_of
-from atp.core.events.pairing import parse_marker as parse_marker
 from atp.core.recording import Event
 from atp.core.spans import merged
 

@@ -10,7 +10,7 @@ from atp.core.events.pairing import HAZARD
 from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, labelled, marks_of, merged
-from atp.engine.fitting.training import check_length
+from atp.engine.fitting.checks import check_length
 from atp.io.events.markers import markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
 from atp.io.session_log.comparison import are_as_logged

@@ -7,8 +7,8 @@ import pytest
 
 import atp
 from atp.core.spans import merged, spans_of
-from atp.engine.fitting.training import guard_for, stream_rows
 from atp.engine.options import Options
+from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation import score_alarms, tune
 from atp.evaluation.replay import shared_rows
 from atp.evaluation.replay.shared_rows import SharedRows, Signal
@@ -74,7 +74,12 @@ def test_shared_rows_are_the_streamed_rows(prepare, on_disk, monkeypatch):
         settings = type(options.targets["start"]).for_target("start", values)
         extractors = {"all": settings.extractor(signal.montage, drive.sfreq)}
         _, times, rows = zip(
-            *stream_rows(drive, guard_for(signal.montage, drive, options), extractors), strict=True
+            *stream_rows(
+                drive,
+                front_end_for(signal.montage, options, drive.channels, drive.sfreq),
+                extractors,
+            ),
+            strict=True,
         )
         times, rows = np.concatenate(times), np.concatenate(rows)
         watched = np.any([(span.start <= times) & (times <= span.stop) for span in spans], axis=0)

@@ -1,0 +1,103 @@
+"""From a score, and perhaps the clock, to the odds of an event within the horizon."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from atp.engine.lessons import Lesson
+from atp.features.streaming.state import Stateful, require
+from atp.settings.target import Settings
+
+# Scores are on any scale, so each stands for its rank. The tail, where alarms are, is finer.
+_RANKS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997, 0.9995])
+# Beforehand, each slope is thought to be about this, give or take the second number.
+_LIKELY_SLOPES, _DOUBT = np.array([0.5, 0.5]), np.array([1.5, 0.5])
+_LEAST_SLOPE = 0.02
+_ROUNDS = 12
+# Neighbouring rows are much alike, so at most this many are taken from each part of a span.
+_POINTS = 16
+_SCORE, _CLOCK, _PRE, _WEIGHT, _AGE = range(5)
+
+
+class Calibration(Stateful):
+    """A logistic regression on scores that their own events did not teach.
+
+    `points` has a row for each: the score, the clock's log odds (0 if it is not used), whether the
+    event came, the share of a horizon that the row stands for, and how many events have come since.
+    """
+
+    kept = ("points", "knots", "weights")
+
+    def __init__(self) -> None:
+        self.points = np.empty((0, 5))
+        # Scores, and the normal quantile of each one's rank.
+        self.knots = np.zeros((2, len(_RANKS)))
+        self.weights = np.zeros(3)
+
+    def remember(self, marked: Lesson, step: float, settings: Settings) -> None:
+        """One more event, whose rows are the score and the clock, `step` seconds apart."""
+        share = step / settings.horizon
+        parts = [
+            _thinned(marked.rows[~marked.pre], 0.0, share),
+            _thinned(marked.rows[marked.pre], 1.0, step / settings.wait),
+        ]
+        if early := marked.earlier:
+            parts.append(_thinned(early.rows, 0.0, share * early.weight))
+        self.points[:, _AGE] += 1
+        self.points = np.concatenate((self.points, *parts))
+
+    def forget(self, keep: int) -> None:
+        self.points = self.points[self.points[:, _AGE] < keep]
+
+    def refit(self) -> None:
+        scores, clock, pre, weights, _ = self.points.T
+        self.knots = _knots(scores, weights)
+        inputs = np.array([np.ones(len(scores)), np.interp(scores, *self.knots), clock])
+        self.weights = _regression(inputs, pre, weights)
+
+    def log_odds(self, scores: np.ndarray, clock: np.ndarray | float) -> np.ndarray:
+        level, on_score, on_clock = self.weights
+        return level + on_score * np.interp(scores, *self.knots) + on_clock * clock
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(all((np.abs(getattr(self, name)) < 1e100).all() for name in self.kept), "points")
+        require((self.points[:, _WEIGHT] > 0).all(), "points")
+
+
+def _thinned(rows: np.ndarray, outcome: float, weight: float) -> np.ndarray:
+    every = max(1, -(-len(rows) // _POINTS))
+    taken = rows[every // 2 :: every]
+    weight *= len(rows) / max(1, len(taken))
+    return np.column_stack((taken, np.tile((outcome, weight, 0.0), (len(taken), 1))))
+
+
+def _knots(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    order = np.argsort(scores)
+    ordered, shares = scores[order], np.append(0.0, weights[order].cumsum())
+    shares /= shares[-1]
+    knots = ordered[shares[1:].searchsorted(_RANKS)]
+    # Scores that tie, as the pattern table's do, share the middle of their ranks.
+    ranks = (shares[ordered.searchsorted(knots)] + shares[ordered.searchsorted(knots, "right")]) / 2
+    return np.array([knots, ndtri(ranks.clip(1e-5, 1 - 1e-5))])
+
+
+def _regression(inputs: np.ndarray, pre: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Newton's method, with slopes that never turn a score upside down."""
+    rate = np.clip(weights @ pre / weights.sum(), 1e-6, 1 - 1e-6)
+    start = np.log(rate / (1 - rate)) - _LIKELY_SLOPES[1] * (weights @ inputs[2]) / weights.sum()
+    likely, precision = np.append(start, _LIKELY_SLOPES), np.append(0.01, _DOUBT**-2)
+    least, found = np.array([-np.inf, _LEAST_SLOPE, 0.0]), likely.copy()
+    for _ in range(_ROUNDS):
+        chances = expit(found @ inputs)
+        slope = inputs @ (weights * (pre - chances)) + precision * (likely - found)
+        curve = (inputs * (weights * chances * (1 - chances))) @ inputs.T + np.diag(precision)
+        free, step = (found > least) | (slope > 0), np.zeros(3)
+        step[free] = np.linalg.lstsq(curve[np.ix_(free, free)], slope[free], rcond=None)[0]
+        size = np.abs(step).max()
+        found = np.maximum(found + step / max(1.0, size / 2), least)
+        if size < 0.02:
+            break
+    return found

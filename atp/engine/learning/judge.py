@@ -1,0 +1,121 @@
+"""From a scorer's scores to alarms and probabilities, and what each outcome teaches about them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from atp.core.decision import Decisions
+from atp.core.spans import EPSILON
+from atp.engine.learning.calibration import Calibration
+from atp.engine.learning.schedule import NEVER
+from atp.engine.learning.steering import Steering
+from atp.engine.learning.threshold import Threshold
+from atp.engine.lessons import Lesson
+from atp.features.streaming.state import Stateful
+from atp.settings.target import Settings
+
+
+class Judge(Stateful):
+    """A marked lesson has two columns: the scorer's score, and the clock's log odds or 0.
+
+    With `blends`, the score that is shown is the log odds from both. That needs `calibrates`.
+    """
+
+    kept = ("threshold", "last_alarm", "lead_sum", "true_alarms", "calibration", "steering")
+    added = ("calibration", "steering")
+
+    def __init__(
+        self, target: str, settings: Settings, stride: float, calibrates: bool, blends: bool
+    ) -> None:
+        self._target, self._settings, self._stride = target, settings, stride
+        self.calibrates, self.blends = calibrates, blends
+        self._holds_budget = settings.has_budget and settings.recipe > 1
+        self.steers = calibrates or self._holds_budget
+        self.threshold, self.calibration = Threshold(settings, stride), Calibration()
+        self.steering = Steering(settings, stride)
+        self.last_alarm, self.lead_sum, self.true_alarms = NEVER, 0.0, 0
+        self._lowest, self._unit = 0.0, 1.0
+
+    @property
+    def n_events(self) -> int:
+        return len(self.threshold.sizes)
+
+    def decide(self, times: np.ndarray, scores: np.ndarray, clock: Any) -> Decisions:
+        (scores, odds), (rise, shift) = self._shown(scores, clock), self.steering.schedule.at(times)
+        levels = np.full(len(times), self._level(rise))
+        alarms, self.last_alarm = self._rested(times, scores > levels, self.last_alarm)
+        chances = np.full(len(times), np.nan) if odds is None else expit(odds + shift)
+        return Decisions(self._target, times, scores, levels, alarms, chances)
+
+    def review(self, times: np.ndarray, scores: np.ndarray, clock: Any, pre: np.ndarray) -> None:
+        """Steer by one block's decisions, as they were with every mark on time."""
+        steering, (scores, odds) = self.steering, self._shown(scores, clock)
+        over = scores > self._level(steering.schedule.at(times)[0])
+        alarms = self._rested(times, over, steering.last_alarm)[0]
+        lowest = min((self._lowest - self.threshold.level) / self._unit, 0.0)
+        steering.account(times, pre, alarms, odds, lowest)
+
+    def calibrate(self, marked: Sequence[Lesson]) -> None:
+        if self.calibrates:
+            for lesson in marked:
+                self.calibration.remember(lesson, self._stride, self._settings)
+            self.calibration.forget(self._settings.memory)
+            self.calibration.refit()
+
+    def remember(self, marked: Sequence[Lesson], revised: np.ndarray) -> None:
+        """`revised` are the scores that the scorer gives for choosing the threshold."""
+        if self.blends:
+            revised = np.concatenate([self._shown(*lesson.rows.T)[0] for lesson in marked])
+        self.threshold.remember(marked, revised)
+        for age, lesson in enumerate(reversed(marked)):
+            if early := lesson.earlier:
+                self.threshold.remember_sample(self._shown(*early.rows.T)[0], early.weight, age)
+
+    def forget(self, keep: int) -> None:
+        self.threshold.forget(keep)
+        self.calibration.forget(keep)
+
+    def adapt(self) -> None:
+        self.threshold.adapt()
+        self._rescale()
+
+    def look_back(self, marked: Lesson, scores: np.ndarray) -> Decisions:
+        """What the present threshold makes of a lesson. Its lead counts towards the expected."""
+        times, scores = marked.times, self._shown(*marked.rows.T)[0] if self.blends else scores
+        levels = np.full(len(times), self._level(self.steering.schedule.latest[0]))
+        alarms = self._rested(times, scores > levels, NEVER)[0]
+        in_time = times[alarms & marked.pre]
+        if len(in_time):
+            self.lead_sum += float(marked.span.stop - in_time[0])
+            self.true_alarms += 1
+        return Decisions(self._target, times, scores, levels, alarms, np.full(len(times), np.nan))
+
+    def _shown(self, scores: np.ndarray, clock: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        """The scores that the user sees, and the log odds before any steering."""
+        odds = self.calibration.log_odds(scores, clock) if self.calibrates else None
+        return odds if odds is not None and self.blends else scores, odds
+
+    def _level(self, rise: Any) -> Any:
+        level = self.threshold.level
+        if not self._holds_budget:
+            return level
+        return np.maximum(level + self._unit * rise, min(self._lowest, level))
+
+    def _rescale(self) -> None:
+        if self._holds_budget:
+            self._lowest, self._unit = self.threshold.scale()
+
+    def _rested(
+        self, times: np.ndarray, alarms: np.ndarray, last: float
+    ) -> tuple[np.ndarray, float]:
+        rest = self._settings.refractory
+        for row in np.flatnonzero(alarms) if rest else ():
+            alarms[row] = times[row] - last >= rest - EPSILON
+            last = float(times[row]) if alarms[row] else last
+        return alarms, last
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self._rescale()

@@ -1,0 +1,1 @@
+"""The scorer of preset `default`: linear discriminants, with other people as a prior."""

@@ -1,0 +1,186 @@
+"""A blend of linear discriminants, one for each kind of feature, weighted by their evidence."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from atp.engine.lessons import Lesson
+from atp.engine.scorers.base import Scorer
+from atp.engine.scorers.linear.discriminants import Rule, discriminants, dots
+from atp.engine.scorers.linear.moments import Moments
+from atp.engine.scorers.linear.prior import Prior
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.state import State, require
+
+# Other people's mean and deviation of the score count as this much of the person's own signal.
+_SETTLING_SECONDS = 120.0
+
+
+@kernel
+def _weighed(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Not a matrix product, whose rounding would depend on the number of rows."""
+    scores = np.empty(len(rows))
+    for row in range(len(rows)):
+        score = 0.0
+        for column in range(rows.shape[1]):
+            score += (rows[row, column] - centre[column]) * weights[column]
+        scores[row] = score
+    return scores
+
+
+class LinearBlend(Scorer):
+    """Scores in standard deviations above the mean of non-event time.
+
+    A few dozen events cannot fit hundreds of weights. So each kind of feature (the end of a
+    column's name) gets a discriminant of its own, and counts by how far its pre-event rows stand
+    out beyond what noise would give. No score that the threshold sees was taught by its own event.
+    """
+
+    kept = ("weights", "prior")
+    added = ("prior",)
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        rules: Mapping[str, Rule],
+        memory: int,
+        stride: float = 0.1,
+        independent: bool = False,
+    ) -> None:
+        """`rules` has each kind's, and under "" that of any other. See `discriminants`."""
+        kinds = np.array([name.rpartition(".")[2] for name in names])
+        self._kinds = [
+            (np.flatnonzero(kinds == kind), rules.get(kind, rules[""]))
+            for kind in dict.fromkeys(kinds)
+        ]
+        self._independent, self._settling = independent, _SETTLING_SECONDS / stride
+        self.own = Moments(len(names), memory, thins=not independent)
+        self.prior = Prior(len(names), memory)
+        self.weights, self._centre = np.zeros((2, len(names)))
+        # The weights that do without some columns, by which those are.
+        self._without: dict[bytes, np.ndarray] = {}
+
+    @property
+    def has_only_prior(self) -> bool:
+        return bool(self.prior) and not len(self.own.befores)
+
+    @property
+    def trusted_rows(self) -> float:
+        return self._settling + self.own.count if self.prior else 0.0
+
+    def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:
+        self.own.fit(lessons)
+        held_out = self._refit(np.vstack([1 - np.eye(len(lessons)), np.ones(len(lessons))]))
+        pairs = zip(lessons, held_out, strict=True)
+        return np.concatenate([self._filled_scores(each.rows, w) for each, w in pairs])
+
+    def adopt(self, prior: Prior, lessons: Sequence[Sequence[Lesson]]) -> list[Lesson]:
+        """Start from a prior alone, and score each of its recordings' lessons as a stranger's."""
+        self.prior, self.own.scaling = prior, prior.scaling
+        self._refit()
+        others = np.arange(len(lessons))[:, None] != prior.sources[:, 0]
+        held_out = self._solved(np.empty((len(lessons), 0)), others)
+        scored = []
+        for own, weights in zip(lessons, held_out, strict=True):
+            scored += _standardised(
+                [
+                    each.changed(lambda _, rows, w=weights: self._filled_scores(rows, w)[:, None])  # type: ignore[misc]
+                    for each in own
+                ]
+            )
+        return scored
+
+    def learn(self, lesson: Lesson, scores: np.ndarray) -> np.ndarray:
+        self.own.add(lesson)
+        self._refit()
+        return scores
+
+    def score(self, rows: np.ndarray) -> np.ndarray:
+        scaled = self.own.scaled(rows)
+        scores = _weighed(scaled, self.weights, self._centre)
+        while (unscored := np.isnan(scores)).any():
+            missing = np.isnan(scaled[unscored.argmax()])
+            alike = unscored & (np.isnan(scaled) == missing).all(axis=1)
+            some = np.where(missing, 0.0, scaled[alike])
+            scores[alike] = np.nan_to_num(
+                _weighed(some, self._weights_without(missing), self._centre)
+            )
+        return scores
+
+    def reliance(self) -> np.ndarray:
+        return np.abs(self.weights)
+
+    def pattern(self) -> np.ndarray:
+        return self._covariances()[1] @ self.weights
+
+    def _filled_scores(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        scaled = self.own.scaled(rows)
+        return _weighed(np.where(np.isnan(scaled), self._centre, scaled), weights, self._centre)
+
+    def _weights_without(self, missing: np.ndarray) -> np.ndarray:
+        if (key := missing.tobytes()) not in self._without:
+            weights = self._solved(np.ones((1, len(self.own.befores))), missing=missing)[0]
+            self._without = dict(list(self._without.items())[-7:]) | {key: weights}
+        return self._without[key]
+
+    def _refit(self, uses: np.ndarray | None = None) -> np.ndarray:
+        """The last row of `uses` gives the weights. Returns those of the others."""
+        weights = self._solved(np.ones((1, len(self.own.befores))) if uses is None else uses)
+        self.weights = weights[-1]
+        self._recentre()
+        return weights[:-1]
+
+    def _recentre(self) -> None:
+        self._centre, self._without = self.own.centre, {}
+        if self.prior:
+            theirs = self.prior.scaled(self.own.scaling)[0]
+            self._centre += (theirs - self._centre) * (self._settling / self.trusted_rows)
+
+    def _covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """That for the direction, and that for the score's scale, which is the person's sooner."""
+        own = self.own.covariance
+        if not self.prior:
+            return own, own
+        surplus, events = self.prior.scaled(self.own.scaling)[1] - own, self.prior.events
+        shares = events / (events + len(self.own.befores)), self._settling / self.trusted_rows
+        return own + shares[0] * surplus, own + shares[1] * surplus
+
+    def _solved(
+        self, uses: np.ndarray, others: Any = True, missing: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Weights for each row of `uses` (of own events) and `others` (of the prior's shifts)."""
+        (taught, usual), shifts = self._covariances(), self.own.befores - self.own.centre
+        if self.prior:
+            shifts = np.vstack([shifts, self.prior.shifts * self.own.scaling[1]])
+            uses = np.hstack([uses, np.ones((len(uses), 1)) * others * self.prior.weights])
+        kinds = self._kinds
+        if missing is not None:
+            kinds = [(at[~missing[at]], rule) for at, rule in kinds if not missing[at].all()]
+        weights = discriminants(kinds, taught, shifts, uses, self._independent)
+        variance = dots(weights @ usual, weights) + 1e-9 * dots(weights, weights)
+        return weights / np.sqrt(variance + 1e-300)[:, None]
+
+    def state(self) -> State:
+        return self.own.state() | super().state()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.own.restore(state)
+        super().restore(state)
+        require(self.prior or (len(self.own.befores) > 1 and self.own.count > 0), "befores")
+        values = self.weights, *self.own.state().values()
+        require(all(np.isfinite(each).all() for each in values) and self.own.count >= 0, "weights")
+        self._recentre()
+
+
+def _standardised(scored: Sequence[Lesson]) -> list[Lesson]:
+    """One recording's scores, against their own mean and deviation."""
+    parts = [(each.rows[:, 0], 1.0) for each in scored]
+    parts += [(each.earlier.rows[:, 0], each.earlier.weight) for each in scored if each.earlier]
+    if not parts:
+        return []
+    scores = np.concatenate([part for part, _ in parts])
+    weights = np.concatenate([np.full(len(part), weight) for part, weight in parts])
+    mean = np.average(scores, weights=weights)
+    spread = np.sqrt(np.average((scores - mean) ** 2, weights=weights)) or 1.0
+    return [each.changed(lambda _, rows: (rows - mean) / spread) for each in scored]

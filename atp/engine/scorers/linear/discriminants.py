@@ -1,0 +1,100 @@
+"""A discriminant for each kind of feature, and their blend."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+# How far the blend believes that two kinds say the same, and how much it favours the better.
+_OVERLAP, _SHARPNESS = 0.8, 1.5
+# This many neighbouring events are not taken to be independent.
+_NEIGHBOURS = 2
+
+
+class Rule(NamedTuple):
+    """How a kind is fitted and trusted.
+
+    Its evidence is what is left after `margin` times that which noise alone would give. Even with
+    none, it keeps `doubt` times the latter.
+    """
+
+    ridge: float
+    margin: float = 1.0
+    doubt: float = 0.1
+
+
+def discriminants(
+    kinds: Sequence[tuple[np.ndarray, Rule]],
+    covariance: np.ndarray,
+    shifts: np.ndarray,
+    uses: np.ndarray,
+    independent: bool,
+) -> np.ndarray:
+    """A row of weights for each row of `uses`, which says how much each of `shifts` counts.
+
+    With `independent`, events are taken to be unrelated and of equal weight, and so are kinds.
+    """
+    n_events = uses.sum(axis=1)
+    means = uses @ shifts / n_events[:, None]
+    weights = np.zeros_like(means)
+    for columns, rule in kinds:
+        own = covariance[np.ix_(columns, columns)]
+        shrunk = own + (rule.ridge * own.diagonal().mean() + 1e-6) * np.eye(len(own))
+        precision, mean, each = np.linalg.inv(shrunk), means[:, columns], shifts[:, columns]
+        direction, solved = mean @ precision, each @ precision
+        # The mean shift's squared length, and the part of it that chance would give.
+        length = dots(direction, mean)
+        if independent:
+            noise = (uses @ dots(solved, each) / n_events - length) / (n_events - 1)
+        else:
+            noise = _noise(uses / n_events[:, None], each, solved, direction @ each.T, length)
+        evidence = np.maximum(length - rule.margin * noise, 0.0) + rule.doubt * noise
+        variance = dots(direction @ own, direction) + 1e-6 * length + 1e-300
+        weights[:, columns] = direction * (evidence / variance)[:, None]
+    return weights if independent else _blended([each for each, _ in kinds], covariance, weights)
+
+
+def _noise(
+    shares: np.ndarray,
+    shifts: np.ndarray,
+    solved: np.ndarray,
+    along: np.ndarray,
+    length: np.ndarray,
+) -> np.ndarray:
+    """The variance of a weighted mean whose neighbouring terms may be alike."""
+
+    def scatter(lag: int) -> np.ndarray:
+        a, b = slice(0, max(len(shifts) - lag, 0)), slice(lag, None)
+        products = dots(solved[a], shifts[b]) - along[:, a] - along[:, b] + length[:, None]
+        return (shares[:, a] * shares[:, b] * products).sum(axis=1)
+
+    related = 2 * sum(map(scatter, range(1, _NEIGHBOURS + 1)))
+    freedom = np.maximum(1 - dots(shares, shares), 1e-6)
+    return (np.maximum(scatter(0), 0.0) + np.maximum(related, 0.0)) / freedom
+
+
+def _blended(
+    kinds: Sequence[np.ndarray], covariance: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Weigh the kinds again, so that several which say the same do not outvote one that differs."""
+    from scipy.optimize import nnls
+
+    members = np.zeros((len(covariance), len(kinds)))
+    for kind, columns in enumerate(kinds):
+        members[columns, kind] = 1.0
+    together = np.stack([(weights[:, at] @ covariance[at] * weights) @ members for at in kinds], 1)
+    factors = np.zeros((len(weights), len(kinds)))
+    for factor, products in zip(factors, together, strict=True):
+        strength = np.sqrt(np.maximum(products.diagonal(), 0.0))
+        if (used := strength > 1e-9 * strength.max() + 1e-100).any():
+            strength = strength[used]
+            alike = products[np.ix_(used, used)] / np.outer(strength, strength)
+            values, vectors = np.linalg.eigh(_OVERLAP * alike + (1 - _OVERLAP) * np.eye(len(alike)))
+            roots = np.sqrt(np.maximum(values, 1e-3))
+            wanted = (strength / strength.max()) ** _SHARPNESS
+            factor[used] = nnls((vectors * roots).T, wanted @ vectors / roots)[0] / strength
+    return weights * (factors @ members.T)
+
+
+def dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", left, right)

@@ -1,0 +1,92 @@
+"""What lessons leave behind for a linear scorer: sums over non-event rows, and a mean an event."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from atp.engine.lessons import Lesson
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.state import Stateful
+
+_CLIP = 4.0
+_QUARTILES_TO_SD = 1.349
+_SCALING_ROWS = 2000
+# Neighbouring rows are much alike, so with `thins` at most this many of a lesson's are summed.
+_QUIET_ROWS = 100
+
+
+@kernel
+def _scaled(rows: np.ndarray, scaling: np.ndarray) -> np.ndarray:
+    out = np.empty(rows.shape)
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
+            out[row, column] = value if math.isnan(value) else min(max(value, -_CLIP), _CLIP)
+    return out
+
+
+class Moments(Stateful):
+    """All but `scaling` is in scaled units. A lost channel's columns are NaN, and teach nothing."""
+
+    kept = ("scaling", "totals", "products", "count", "befores")
+
+    def __init__(self, width: int, memory: int, thins: bool) -> None:
+        self._memory, self._thins = memory, thins
+        # Each column's median, and one over its spread, in training.
+        self.scaling = np.zeros((2, width))
+        # Sums over non-event rows, which fade over `memory` events.
+        self.totals, self.products, self.count = np.zeros(width), np.zeros((width, width)), 0.0
+        # Each event's mean pre-event row.
+        self.befores = np.empty((0, width))
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.totals / (self.count or 1.0)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.products / (self.count or 1.0) - np.outer(self.centre, self.centre)
+
+    def scaled(self, rows: np.ndarray) -> np.ndarray:
+        return _scaled(rows, self.scaling)
+
+    def filled(self, rows: np.ndarray) -> np.ndarray:
+        """Scaled, with each missing value at the mean of non-event time."""
+        scaled = self.scaled(rows)
+        np.copyto(scaled, self.centre, where=np.isnan(scaled))
+        return scaled
+
+    def fit(self, lessons: Sequence[Lesson]) -> None:
+        parts = [lesson.rows for lesson in lessons]
+        parts += [lesson.earlier.rows for lesson in lessons if lesson.earlier]
+        stride = 1 + sum(map(len, parts)) // _SCALING_ROWS
+        sample = np.concatenate([part[::stride] for part in parts])
+        percentile, deviation = np.percentile, np.std
+        if (missing := np.isnan(sample)).any():
+            sample[:, missing.all(axis=0)] = 0.0
+            percentile, deviation = np.nanpercentile, np.nanstd
+        lower, median, upper = percentile(sample, (25, 50, 75), axis=0)
+        spread = np.where(upper > lower, (upper - lower) / _QUARTILES_TO_SD, deviation(sample, 0))
+        self.scaling = np.array([median, 1 / np.where(spread > 1e-100, spread, np.inf)])
+        for lesson in lessons:
+            self.add(lesson)
+
+    def add(self, lesson: Lesson) -> None:
+        n_quiet = np.count_nonzero(~lesson.pre)
+        every = max(1, -(-n_quiet // _QUIET_ROWS)) if self._thins else 1
+        quiet, before = (
+            self.filled(lesson.rows[:n_quiet:every].copy()),
+            self.filled(lesson.rows[n_quiet:]),
+        )
+        weights = np.full((len(quiet), 1), n_quiet / max(1, len(quiet)))
+        if early := lesson.earlier:
+            quiet = np.concatenate((quiet, self.filled(early.rows)))
+            weights = np.concatenate((weights, np.full((len(early.rows), 1), early.weight)))
+        fade, rooted = 1 - 1 / self._memory, quiet * np.sqrt(weights)
+        self.count = fade * self.count + float(weights.sum())
+        self.totals = fade * self.totals + (quiet * weights).sum(axis=0)
+        self.products *= fade
+        self.products += rooted.T @ rooted
+        mean = before.mean(axis=0, keepdims=True)
+        self.befores = np.concatenate((self.befores, mean))[-self._memory :]
