@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from threading import Thread
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +30,7 @@ _USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
 class CalibratingRunner(Runner):
     columns, plots = PredictorRunner.columns, PredictorRunner.plots
     version_1_rules = PredictorRunner.version_1_rules
+    version_1_options = MappingProxyType({"recipe": 1})
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         settings = dict(options)
