@@ -37,7 +37,8 @@ class MissingMarks:
         return [*(each.label for each in self._inputs.markers), *triggers]
 
     def _unused_streams(self) -> list[str]:
-        readers = [each.reader for each in (*self._inputs.intakes, *self._inputs.markers)]
+        readers = [each.reader for each in self._inputs.intakes]
+        readers += [each.reader for each in self._inputs.markers]
         used = {each.title for each in readers}
         offers = [offer for each in readers for offer in getattr(each.source, "offers", ())]
         unused = [each for each in offers if not (each.is_our_output or each.title in used)]
