@@ -85,7 +85,7 @@ def measure(seconds: float = 120.0) -> dict[str, float]:
             if not (eeg.wait_for_consumers(PATIENCE) and markers.wait_for_consumers(PATIENCE)):
                 raise RuntimeError("atp live did not connect")
             delays, woken = _delays(drive.crop(FITTED_SECONDS), eeg, markers, decisions)
-            if page.execute_script("return document.querySelectorAll('canvas').length") != 2:
+            if page.execute_script("return document.querySelectorAll('canvas').length") != 3:
                 raise RuntimeError("the dashboard was not drawing")
     median, high = np.percentile(delays, [50, 99]).tolist()
     return {

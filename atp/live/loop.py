@@ -16,7 +16,7 @@ from atp.live.sources.base import now
 
 _IDLE_SECONDS, _REVIEW_SECONDS = 0.05, 0.1
 # Actions hear of a lack of decisions only once it outlasts the refill of a window after a glitch.
-_GRACE_SECONDS = 3.0
+_GRACE_SECONDS, _GLITCH_SECONDS = 3.0, 2.0
 BEHIND_SECONDS = 1.0
 _SECONDS_BETWEEN_NOTICES = 30.0
 
@@ -161,7 +161,8 @@ class Loop:
             self._row_due_from = time
         self.undecided = time - self._row_due_from
         has_signal = any(each.state == "live" for each in self.inputs.intakes)
-        is_long = self.undecided > self.runner.patience + _GRACE_SECONDS
+        grace = max(_GRACE_SECONDS, _GLITCH_SECONDS + self.runner.refill)
+        is_long = self.undecided > self.runner.patience + grace
         if has_signal and is_long and not self._told_undecided:
             self._told_undecided = True
             self._tell("decisions_stopped", "No decisions: check the signal", True)

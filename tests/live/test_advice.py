@@ -92,7 +92,7 @@ def test_predict_gives_the_engines_decisions_and_advice(atp_cli, model_file, tmp
     assert {row["kind"] for row in said if 5 < row["time"] < 7.3} == {"glance_too_long"}
     assert {row["kind"] for row in said if row["time"] > 11} == {"look_back"}
     names = pq.read_table(tmp_path / "decisions.parquet").column_names
-    assert names == ["recording", "target", "time", "score", "threshold", "alarm"]
+    assert names == ["recording", "target", "time", "score", "threshold", "alarm", "probability"]
 
 
 def test_running_scores_follow_the_worked_example():

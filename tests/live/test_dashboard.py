@@ -95,7 +95,7 @@ def test_the_page_in_a_browser(capsys):
         rng, sent = np.random.default_rng(0), 60 * 128
         while not stop.wait(0.05):
             samples = rng.normal(0, 10, (9, 16))
-            samples[2] *= phase[0] != "flat"
+            samples[{"loose": slice(2, 3), "flat": slice(2, 8)}.get(phase[0], slice(0))] = 0
             if phase[0] == "lost":
                 yield None
             else:
@@ -133,8 +133,27 @@ def test_the_page_in_a_browser(capsys):
                 ".getImageData(0, 0, c.width, c.height).data.filter((v, i, all) =>"
                 "i % 4 == 2 && Math.abs(v - 0x7c) < 4 && Math.abs(all[i - 2] - 0x1d) < 4).length)"
             )
-            assert len(inked) == 2
+            assert len(inked) == 3
             assert min(inked) > 500
+            assert re.search(r"Model\s+Marked.*EEG\s+eeg, 128 Hz", text("#sources"), re.DOTALL)
+            assert "8 of 9 channels" in text("#streams")
+            page.find_element("id", "none").click()
+            page.find_element("css selector", "#quality :nth-child(5)").click()
+            until(lambda: "1 of 9 channels" in text("#streams"))
+            assert text("#quality [aria-pressed=true]") == "C4"
+            page.find_element("id", "all").click()
+            until(lambda: "9 of 9 channels" in text("#streams"))
+            ticks = "return (await import('./charts.js')).roundTicks(...arguments)"
+            assert page.execute_script(ticks, -1.37, 12.9) == [-5, 0, 5, 10, 15]
+            assert page.execute_script(ticks, 0.0011, 0.31) == [0, 0.1, 0.2, 0.3, 0.4]
+            assert page.execute_script(ticks, 0, 0) == [0, 0.5]
+            phase[0] = "loose"
+            until(lambda: "Channels out: C3. ATP carries on" in text("#problems"))
+            until(lambda: "C3: flat, out" in text("#quality"))
+            shows("watching", "Watching")
+            phase[0] = "well"
+            until(lambda: text("#quality").split() == later_part().channels)
+            assert text("#problems") == ""
             phase[0] = "flat"
             shows("blind", "No decisions")
             until(lambda: "C3: flat" in text("#quality"))

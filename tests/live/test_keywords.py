@@ -19,7 +19,7 @@ def test_every_flag_is_a_keyword(tmp_path, capsys):
     settings = {
         **{"calibrate": 100, "label": "map", "target": "start", "preset": "default"},
         **{"horizon": 1.0, "with_clock": False, "max_false_alarms": 30, "max_warning": 0.2},
-        **{"refractory": 1.0},
+        **{"refractory": 1.0, "min_lead": 0.3, "reference": "average", "frozen": True},
     }
     keywords = {
         **{"stream": Scripted(rig.layout, rig.packets()), "markers": rig.markers},

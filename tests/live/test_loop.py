@@ -15,11 +15,13 @@ from helpers.drives import PRESETS, by_hand, fitted, later_part, small_drive
 from helpers.rigs import PATIENCE, Rig, Scripted, until
 
 
-def offline(recording, lost=None, preset="default"):
+def offline(recording, lost=None, rows=slice(None)):
     data = recording.data.copy()
     if lost:
-        data[:, round(lost[0] * 128) : round(lost[1] * 128)] = np.nan
-    return by_hand(fitted(preset), atp.Recording(data, 128, recording.channels, recording.events))
+        data[rows, round(lost[0] * 128) : round(lost[1] * 128)] = np.nan
+    return by_hand(
+        fitted("default"), atp.Recording(data, 128, recording.channels, recording.events)
+    )
 
 
 @pytest.fixture
@@ -67,9 +69,10 @@ def test_a_stream_that_returns_reordered_renamed_and_in_volts(rig):
 
 
 @pytest.mark.parametrize(
-    ("rows", "sfreq", "words"), [(slice(1, None), 128, "lacks Fp1"), (slice(None), 256, "256 Hz")]
+    ("rows", "sfreq", "words", "unusable"),
+    [(slice(1, None), 128, "lacks Fp1", 0), (slice(None), 256, "256 Hz", slice(None))],
 )
-def test_no_decisions_come_from_a_stream_that_returns_unusable(rig, rows, sfreq, words, caplog):
+def test_what_a_stream_returns_without_is_missing_signal(rig, rows, sfreq, words, unusable, caplog):
     def script():
         yield from rig.packets(0, 40)
         yield Layout(rig.recording.channels[rows], sfreq)
@@ -79,7 +82,7 @@ def test_no_decisions_come_from_a_stream_that_returns_unusable(rig, rows, sfreq,
 
     rig.run(fitted("default"), script())
     assert words in caplog.text
-    assert rig.decisions == offline(rig.recording, (40, 45))
+    assert rig.decisions == offline(rig.recording, (40, 45), unusable)
 
 
 def test_actions_are_told_when_bad_signal_stops_the_decisions(rig):
@@ -94,6 +97,23 @@ def test_actions_are_told_when_bad_signal_stops_the_decisions(rig):
         "decisions_stopped",
         "decisions_back",
     ]
+
+
+def test_a_long_first_window_is_no_cause_for_a_warning(rig):
+    class Watched(PredictorRunner):
+        def status(self):
+            seen.append(self.model.time)
+            return super().status()
+
+    def script():
+        yield from rig.packets(0, 4.5)
+        until(lambda: 4.5 in seen)
+        yield from rig.packets(4.5, 8)
+
+    seen = []
+    rig.run(Watched(fitted("paper"), {}), script())
+    assert rig.decisions[0].time > 4.5
+    assert "decisions_stopped" not in rig.kinds
 
 
 def test_dropped_samples(rig, caplog):
@@ -189,7 +209,7 @@ def test_duration_counts_signal_and_runs_on_without_it(rig):
     ("layout", "words"),
     [
         (Layout(["C3", "C4"], 128), "missing"),
-        (Layout(later_part().channels, 250), "fitted at 128 Hz"),
+        (Layout(later_part().channels, 32), "too low"),
         (Layout(later_part().channels, 0), "no sampling rate"),
         (None, "not found"),
     ],

@@ -18,6 +18,7 @@ from helpers.drives import fitted, later_part
 from helpers.rigs import PATIENCE, Rig, atp_process, inlet, unique, until
 
 pylsl = pytest.importorskip("pylsl")
+VALUES = ("score", "threshold", "alarm", "probability")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
@@ -58,8 +59,7 @@ def test_play_live_and_replay(atp_cli, tmp_path):
     assert "replay matches" in atp_cli("predict", model, session, "--out", tmp_path)[1]
     replayed = pq.read_table(tmp_path / "decisions.parquet").to_pylist()
     assert rows == [
-        [each["time"], each["target"] == "end", each["score"], each["threshold"], each["alarm"]]
-        for each in replayed
+        [each["time"], each["target"] == "end", *map(each.get, VALUES)] for each in replayed
     ]
     played, logged = atp.read_recording(drive).crop(0, 60), atp.read_recording(session)
     assert np.array_equal(logged.data, played.data)

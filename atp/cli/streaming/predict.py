@@ -16,20 +16,24 @@ def command(
     out: Annotated[Path, typer.Option(help="The folder for decisions.parquet and advice.parquet.")],
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
+    frozen: Annotated[bool, typer.Option("--frozen", help="Do not learn from the events.")] = False,
     options: SetFlag = None,
     save: Annotated[Path | None, typer.Option(help="A new file for the final model.")] = None,
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.shared.display import progress_bar
+    from atp.core.quoting import listed
     from atp.io.output_folder import output_folder, tell_leftovers
     from atp.io.read import read_recording
     from atp.io.session_log.format import is_session
     from atp.live.flags import parse_options
     from atp.live.log.parquet_output import alarm_counts, write_outputs
     from atp.live.log.replay import replay_recording, replay_session
+    from atp.live.runners.base import LostChannels
     from atp.saving.archive import check_new
 
     given = parse_options(options) | ({} if label is None else {"label": label})
+    given |= {"frozen": True} if frozen else {}
     if save:
         check_new(save, "--save")
     # A reading flag, such as other --events, makes a session a recording like any other.
@@ -43,6 +47,9 @@ def command(
     tell_leftovers(out, written)
     for target, (decisions, alarms) in alarm_counts(replayed).items():
         print(f"{target}: {decisions} decisions, {alarms} alarms")
+    out_at_times = (each.channels for each in replayed.outputs if isinstance(each, LostChannels))
+    if lost := list(dict.fromkeys(name for names in out_at_times for name in names)):
+        print(f"Channels that were out for a time: {listed(lost, 40)}.")
     if replayed.same is not None:
         print(f"The replay {'matches' if replayed.same else 'differs from'} the live session.")
     for name, rows in written.items():

@@ -95,7 +95,7 @@ class Board:
         is_recent = time - said < _CUE_SECONDS
         if is_recent and is_warning:
             return "warning", text
-        if status.warning or status.idle:
+        if status.warning or status.idle or status.unarmed:
             return "warning" if status.warning else "idle", status.headline
         return "watching", text if is_recent else status.headline
 

@@ -51,7 +51,7 @@ class MissingMarks:
         elif sources:
             words = f"Nothing was heard from {listed(sources)}: check the sender."
         else:
-            words = "" if unused else "Give --markers."
+            words = "" if unused else "Give --markers, or --frozen to run without learning."
         if unused:
             flag = f"--markers {shlex.quote(printable(unused[0][:80]))}"
             words += f" Markers are on offer from {listed(unused)}: give {flag}, say."

@@ -44,7 +44,7 @@ def write_outputs(folder: Path, recording: str, replayed: Replayed) -> dict[str,
         fields = dict.fromkeys(field for row in rows for field in row) or usual[name]
         columns = {"recording": pa.array([recording] * len(rows), _TEXT)}
         for field in sorted(fields, key=lambda field: field != "target"):
-            kind = None if rows else _TYPES.get(field, _NUMBER)
+            kind = None if rows and field != "probability" else _TYPES.get(field, _NUMBER)
             columns[field] = pa.array([row.get(field) for row in rows], kind)
         sink = pa.BufferOutputStream()
         pq.write_table(pa.table(columns), sink)

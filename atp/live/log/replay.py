@@ -9,7 +9,7 @@ from atp.core.errors import InputError, notice
 from atp.core.events.pairing import HAZARD
 from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording, naming
-from atp.core.spans import EPSILON, labelled, marks_of, merged
+from atp.core.spans import EPSILON, choose_label, labelled, marks_of, merged
 from atp.engine.fitting.checks import check_length
 from atp.io.events.markers import markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
@@ -20,6 +20,9 @@ from atp.live.runners.base import Runner, apply, finish
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.registry import fingerprint, make_runner, runner_class
 from atp.predictor import parts_of
+
+# Channels that are out are looked for after each block.
+_BLOCK_SECONDS = 2.0
 
 
 class Replayed(NamedTuple):
@@ -73,17 +76,20 @@ def replay_recording(
     eeg = next((each for each in runner.inputs if each.eeg), None)
     if eeg is None or any(each.required and each is not eeg for each in runner.inputs):
         raise InputError(f"{model} needs more than EEG. Give it a session, or use its own command.")
+    channels, outputs = recording.channels, []
+    if words := by_order(eeg.channels, channels):
+        notice(f"The channels of {recording.name} {words}")
+        channels = list(eeg.channels)
+    with naming(recording):
+        apply(runner, Open(eeg.name, channels, recording.sfreq, True))
     if isinstance(runner, PredictorRunner):
         recording = as_recording(recording, "predict", runner.label)
     markers = markers_of(recording.events)
     if isinstance(runner, PredictorRunner) and not options.keys() & {"start_marker", "end_marker"}:
         check_length(recording, parts_of(runner.model).session.lookback)
-        markers = _marks(recording, runner.label)
-    channels, outputs = recording.channels, []
-    if words := by_order(eeg.channels, channels):
-        notice(f"The channels of {recording.name} {words}")
-        channels = list(eeg.channels)
-    for call in _calls(Open(eeg.name, channels, recording.sfreq, True), recording, markers):
+        label = options.get("label") or parts_of(runner.model).options.label
+        markers = _marks(recording, runner.label if label else None)
+    for call in _calls(eeg.name, recording, markers):
         with naming(recording):
             outputs += apply(runner, call)
         if isinstance(call, Push):
@@ -91,11 +97,13 @@ def replay_recording(
     return Replayed(runner, outputs + finish(runner))
 
 
-def _marks(recording: Recording, label: str) -> list[tuple[float, str]]:
+def _marks(recording: Recording, label: str | None) -> list[tuple[float, str]]:
     """Episodes as evaluation takes them, merged across labels, and the hazard flags."""
     hazards = labelled(recording.events, HAZARD)
     flags = set(hazards)
-    episodes = merged(labelled((each for each in recording.events if each not in flags), label))
+    events = [each for each in recording.events if each not in flags]
+    label = label or (choose_label(events, None, recording.name) if events else "*")
+    episodes = merged(labelled(events, label))
     if not episodes:
         present = listed(sorted({each.label for each in recording.events})) or "none"
         notice(
@@ -106,17 +114,14 @@ def _marks(recording: Recording, label: str) -> list[tuple[float, str]]:
     return sorted(marks + markers_of(hazards), key=lambda marker: marker[0])
 
 
-def _calls(
-    opened: Open, recording: Recording, markers: Iterable[tuple[float, str]]
-) -> Iterator[Call]:
-    name, sfreq, sent = opened.name, recording.sfreq, 0
+def _calls(name: str, recording: Recording, markers: Iterable[tuple[float, str]]) -> Iterator[Call]:
+    sfreq, sent, longest = recording.sfreq, 0, round(_BLOCK_SECONDS * recording.sfreq)
     waiting = [(math.floor((t + EPSILON) * sfreq), Marker(t, text)) for t, text in markers][::-1]
-    yield opened
     for chunk in recording.chunks():
         while chunk.shape[1]:
             while waiting and waiting[-1][0] <= sent:
                 yield waiting.pop()[1]
-            count = min(chunk.shape[1], waiting[-1][0] - sent) if waiting else chunk.shape[1]
+            count = min(chunk.shape[1], waiting[-1][0] - sent if waiting else longest, longest)
             yield Push(name, grid_block(chunk[:, :count], sent, 0, sfreq))
             chunk, sent = chunk[:, count:], sent + count
     yield from (marker for position, marker in waiting[::-1] if position <= sent)

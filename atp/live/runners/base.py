@@ -59,12 +59,16 @@ class Plot(NamedTuple):
 
 
 class Status(NamedTuple):
-    """The dashboard's headline and figures. With `idle`, no rows are due (in a baseline, say)."""
+    """The dashboard's headline and figures. With `idle`, no rows are due (in a baseline, say).
+
+    With `unarmed`, rows come, but none can be an alarm yet.
+    """
 
     headline: str
     figures: Mapping[str, str] = {}
     idle: bool = False
     warning: bool = False
+    unarmed: bool = False
 
 
 class LostChannels(NamedTuple):
@@ -89,6 +93,8 @@ class Runner:
     plots: Sequence[Plot] = ()
     # Seconds of signal without a row, after which the dashboard warns that there are no decisions.
     patience: float = 3.0
+    # Seconds of good signal that a first row needs, at the start and after a break.
+    refill: float = 0.0
     # Options that name a plug-in. A session log is data, so it cannot name a module through them.
     plugin_options: Sequence[str] = ()
     # What a version 1 log implies, under its own options, if the model is a name and not a file.

@@ -20,7 +20,7 @@ from atp.core.spans import TARGETS, choose_label
 from atp.io.session_log.calls import Block, Marker, Output, Push
 from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.marker_rules import MarkerRules
-from atp.live.runners.predicting import SESSION_OPTIONS, PredictorRunner, make_advisor
+from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
 from atp.predictor import Predictor
 from atp.settings.checks import number
 
@@ -33,10 +33,9 @@ class CalibratingRunner(Runner):
     version_1_options = MappingProxyType({"recipe": 1})
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        settings = dict(options)
+        settings, self._options = split_options(options)
         seconds = settings.pop("calibrate", _USUAL_SECONDS)
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
-        self._options = {name: settings.pop(name) for name in SESSION_OPTIONS if name in settings}
         self._settings = settings
         # Bad settings are refused now, not minutes into the session.
         Predictor(**settings, label=self._options.get("label"))
@@ -65,7 +64,8 @@ class CalibratingRunner(Runner):
         return self._take(Marker(time, text))
 
     def finish(self) -> list[Output]:
-        return self._advance(wait=True)
+        outputs = self._advance(wait=True)
+        return outputs + (self._runner.finish() if self._runner else [])
 
     def _take(self, call: Push | Marker) -> list[Output]:
         if self._runner:
@@ -86,7 +86,7 @@ class CalibratingRunner(Runner):
                 self._failed(str(error))
                 continue
             notice(f"Calibrated on the first {self._cut:g} s. Predicting from here on.")
-            self.patience = self._runner.patience
+            self.patience, self.refill = self._runner.patience, self._runner.refill
             calls, self._calls = [*carried, *self._calls[self._fitted_calls :]], []
             return [output for call in calls for output in apply(self._runner, call)]
         return []
@@ -130,7 +130,7 @@ class CalibratingRunner(Runner):
             Predictor(**self._settings, label=label).fit(recording), self._options
         )
         runner.open(self._name, self._channels, self._sfreq)
-        runner.scores.begins = recording.duration
+        runner.scores.begin_at(recording.duration)
         # The state at the cut is in the last marks and hazard flag before it, and any sent early.
         rules, latest = MarkerRules({**self._options, "label": label}), {}
         for marker in sorted(each for each in markers if each.time < recording.duration):

@@ -18,7 +18,7 @@ from atp.predictor import Predictor, parts_of
 
 _ADVICE_OPTIONS = ("reaction_time", "safe_glance")
 # The options that concern the session, not the model.
-_USERS_OPTIONS = (*_ADVICE_OPTIONS, "label", "start_marker", "end_marker")
+_USERS_OPTIONS = (*_ADVICE_OPTIONS, "label", "start_marker", "end_marker", "frozen")
 SESSION_OPTIONS = (*_USERS_OPTIONS, "literal_markers")
 _TONES = {"keep_looking": 880.0, "glance_too_long": 1320.0, "look_back": 1750.0}
 # While there are no decisions, advice is still considered this often.
@@ -29,10 +29,19 @@ def make_advisor(options: Mapping[str, Any], **more: float) -> Advisor:
     return Advisor(**{name: options[name] for name in _ADVICE_OPTIONS if name in options}, **more)
 
 
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that are a new predictor's settings, and those of the session."""
+    settings = {name: value for name, value in options.items() if name not in SESSION_OPTIONS}
+    return settings, {name: value for name, value in options.items() if name not in settings}
+
+
 class PredictorRunner(Runner):
     model: Predictor
-    columns = ("target", "score", "threshold", "alarm")
-    plots = (Plot("Score against threshold", ("score", "threshold"), "alarm"),)
+    columns = ("target", "score", "threshold", "alarm", "probability")
+    plots: Sequence[Plot] = (
+        Plot("Score against threshold", ("score", "threshold"), "alarm"),
+        Plot("Probability of the event within the horizon", ("probability",)),
+    )
     version_1_rules: Mapping[str, Any] = {"literal_markers": True}
 
     def __init__(self, model: Predictor, options: Mapping[str, Any]) -> None:
@@ -42,10 +51,18 @@ class PredictorRunner(Runner):
                 f"{', '.join(unknown)} cannot be set for a fitted predictor. Fit again to change "
                 f"its settings. A session can set: {', '.join(_USERS_OPTIONS)}."
             )
-        targets = parts_of(model).model.options.targets
-        self.inputs = (Input(channels=model.channels),)
+        self._parts = parts_of(model)
+        targets, shared = self._parts.options.targets, self._parts.options.shared
+        self._was_frozen, self.is_frozen = shared.frozen, options.get("frozen", shared.frozen)
+        if not isinstance(self.is_frozen, bool):
+            raise InputError(f"frozen must be true or false, not {self.is_frozen!r:.40}.")
+        if self.is_frozen and not self._parts.is_ready:
+            raise InputError("This predictor has not learned enough to alarm. Leave out --frozen.")
+        self.inputs = (Input(channels=model.channels if self._parts.fitted else ()),)
+        # The first recipe gives no probability.
+        self.plots = self.plots[:1] if shared.recipe == 1 else self.plots
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())
-        self._rules = MarkerRules({"label": model.settings["label"], **options})
+        self._rules = MarkerRules({"label": self._parts.options.label, **options})
         self.label = self._rules.label
         horizon = {"horizon": targets["end"].horizon} if "end" in targets else {}
         self._advisor = make_advisor(options, **horizon)
@@ -56,16 +73,28 @@ class PredictorRunner(Runner):
         self._marks_ahead: list[float] = []
         self._advised = 0.0
         self._hazard: bool | None = None
-        self.awaits_marks = True
+        self.awaits_marks = not self.is_frozen
 
     @classmethod
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
-        if path is None:
-            raise InputError("Give a saved predictor's file. `atp fit` makes one.")
-        return cls(Predictor.load(path), options)
+        """Without a file, a predictor that starts with nothing."""
+        if path:
+            return cls(Predictor.load(path), options)
+        settings, session = split_options(options)
+        return cls(Predictor(**settings, label=session.get("label")), session)
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self.model.new_session(channels, sfreq)
+        feeds = [each.feed for each in self._parts.session.watches.values()]
+        self.refill = max(each.extractor.lookback for each in feeds) / self._parts.model.sfreq
+        if self.is_frozen != self._was_frozen:
+            self._parts.freeze(self.is_frozen)
+
+    def finish(self) -> list[Output]:
+        """The option `frozen` holds for this session only."""
+        if self.is_frozen != self._was_frozen:
+            self._parts.freeze(self._was_frozen)
+        return []
 
     def push(self, name: str, block: Block) -> list[Output]:
         """A block is cut at each mark, so that advice never uses a lead learned after its time."""
@@ -87,11 +116,12 @@ class PredictorRunner(Runner):
 
     def _advance(self, samples: Any, gap: float = 0.0) -> list[Output]:
         leads = {target: self.model.expected_lead(target) for target in TARGETS}
+        is_ready = {name: each.is_ready for name, each in self._parts.model.learners.items()}
         outputs: list[Output] = []
         for decision in self.model.push(samples, gap):
             outputs += self._advice_without_decisions(decision.time)
             outputs += [decision, self._advisor.advise(decision, leads[decision.target])]
-            self.scores.decide(decision)
+            self.scores.decide(decision, is_ready[decision.target])
             self._advised = decision.time
         if gap:
             # Advice about a stretch that was lost would come too late to be of use.
@@ -108,7 +138,7 @@ class PredictorRunner(Runner):
 
     def marker(self, time: float, text: str) -> list[Output]:
         # An episode that began before the first sample is under way at it.
-        time, lasting = max(time, 0.0), parts_of(self.model).model.episodes_last
+        time, lasting = max(time, 0.0), bool(self._parts.model.episodes_last)
         for kind in self._rules.kinds(text):
             if kind in TARGETS:
                 self.model.mark(kind, time)
@@ -124,7 +154,9 @@ class PredictorRunner(Runner):
     def row(self, output: Output) -> Sequence[float] | None:
         if not isinstance(output, Decision):
             return None
-        return TARGETS.index(output.target), output.score, output.threshold, float(output.alarm)
+        target, chance = TARGETS.index(output.target), output.probability
+        chance = math.nan if chance is None else chance
+        return target, output.score, output.threshold, float(output.alarm), chance
 
     def cue(self, output: Output) -> Cue | None:
         if isinstance(output, Advice):
@@ -133,12 +165,21 @@ class PredictorRunner(Runner):
 
     def about(self) -> Mapping[str, str]:
         label = "any event" if self.label == "*" else self.label
-        return {"Predicts": f"{label}, by preset {parts_of(self.model).options.preset}"}
+        return {
+            "Predicts": f"{label}, by preset {self._parts.options.preset}",
+            "Learning": "frozen" if self.is_frozen else "from every mark",
+        }
 
     def status(self) -> Status:
-        watching = parts_of(self.model).session.marks.watching
+        if not self._parts.fitted:
+            return Status("Waiting for the signal", idle=True)
+        model, watching = self._parts.model, self._parts.session.marks.watching
         hazard = {None: "unknown", True: "present", False: "none"}[self._hazard]
         figures = {**self.scores.figures(), "Hazard": hazard}
-        if watching not in parts_of(self.model).model.learners:
+        if watching not in model.learners:
             return Status(f"Waiting for the {watching} mark", figures, idle=True)
+        if not model.learners[watching].is_ready:
+            seen = len(model.first_lessons.get(watching, ()))
+            words = f"Still learning the {watching} ({seen} seen): no alarms yet"
+            return Status(words, figures, unarmed=True)
         return Status(f"Watching for the {watching} of an episode", figures)

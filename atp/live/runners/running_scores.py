@@ -21,9 +21,12 @@ class _Tally:
     predicted: int = 0
     quiet: float = 0.0
     waiting: float = 0.0
+    # Spans that ended before this, while it could not yet raise an alarm, are not counted.
+    begins: float = 0.0
 
     def count(self, span: Span, blind: list[Interval]) -> None:
-        blocks = scored_blocks([span], self.settings.horizon, self.settings.min_span, blind=blind)
+        horizon, least = self.settings.horizon, self.settings.min_span
+        blocks = scored_blocks([span], horizon, least, blind=blind, min_lead=self.settings.min_lead)
         scores = Scores.of(blocks, self.alarms)
         self.events += scores.events
         self.predicted += scores.predicted
@@ -41,12 +44,16 @@ class RunningScores:
         self._marks: list[tuple[float, str, bool]] = []
         self._blind: list[Interval] = []
         self._watching, self._since, self._decided = "start", 0.0, 0.0
-        # Spans that ended before this, during calibration, are not counted.
-        self.begins = 0.0
         # Compiles the kernel now, rather than at the first live event.
         Scores.of(scored_blocks([Span(0.0, 1.0)], 0.5, 1.0), [])
 
-    def decide(self, decision: Decision) -> None:
+    def begin_at(self, time: float) -> None:
+        for tally in self._tallies.values():
+            tally.begins = time
+
+    def decide(self, decision: Decision, is_ready: bool = True) -> None:
+        if not is_ready:
+            self._tallies[decision.target].begins = decision.time + self._longest_step
         if decision.time - self._decided > self._longest_step:
             self._blind.append((self._decided, decision.time))
         self._decided = decision.time
@@ -77,8 +84,9 @@ class RunningScores:
             time, kind, episodes_last = self._marks.pop(0)
             if time < self._since:
                 continue
-            if kind == self._watching and kind in self._tallies and time > self.begins:
-                self._tallies[kind].count(Span(self._since, time), self._blind)
+            tally = self._tallies.get(kind)
+            if tally and kind == self._watching and time > tally.begins:
+                tally.count(Span(self._since, time), self._blind)
             self._watching = "end" if kind == "start" and episodes_last else "start"
             self._since = time
             self._blind = [stretch for stretch in self._blind if stretch[1] > time]
