@@ -145,6 +145,7 @@ def test_markers_from_another_machine(monkeypatch):
     assert heard == [("caf\ufffd", pytest.approx(stamp, abs=0.1))] * 2
 
 
+@pytest.mark.slow
 def test_streams_are_listed_and_a_missing_one_is_explained(atp_cli, model_file, tmp_path):
     outlet = amplifier(name := unique("[red]amp"))
     listed = until(lambda: [s for s in lsl.list_streams(seconds=1) if s["name"] == name])

@@ -195,6 +195,20 @@ def test_a_marker_sender_hangs_and_another_is_started(is_frozen, caplog, monkeyp
     assert "Another sender of" in caplog.text
 
 
+@pytest.mark.slow
+def test_an_amplifiers_sender_hangs_and_another_is_started(caplog):
+    hung, heard = outlet(name := unique("amp"), "EEG", ["O1"], 100), Listener()
+    with session(heard, name, senders=[hung]):
+        send(hung, noise(1, 100), past(1))
+        until(lambda: heard.count == 100)
+        second = outlet(name, "EEG", ["O1"], 100, source_id=f"{name}-again")
+        assert second.wait_for_consumers(PATIENCE)
+        send(second, noise(1, 100, seed=1), past(1))
+        until(lambda: heard.count == 200)
+    assert np.array_equal(heard.samples, np.hstack([noise(1, 100), noise(1, 100, seed=1)]))
+    assert "now comes from the source" in caplog.text
+
+
 @pytest.mark.parametrize(("measured", "applied"), [(0.002, 0), (-5.0, -5.0)])
 def test_a_machine_with_our_host_name_may_have_another_clock(measured, applied, monkeypatch):
     monkeypatch.setattr(pylsl.StreamInlet, "time_correction", lambda *_: measured)

@@ -54,5 +54,5 @@ class MissingMarks:
             words = "" if unused else "Give --markers, or --frozen to run without learning."
         if unused:
             flag = f"--markers {shlex.quote(printable(unused[0][:80]))}"
-            words += f" Markers are on offer from {listed(unused)}: give {flag}, say."
+            words += f" Markers are on offer from {listed(unused)}: give {flag}."
         return words.strip()

@@ -159,7 +159,8 @@ class Inputs:
             is_needed = isinstance(each, Intake) and (
                 each.input.required or not self.timeline.has_begun
             )
-            if is_needed and waited > self._wait and not closing:
+            allowed = self._wait + getattr(each.reader.source, "connecting_seconds", 0.0)
+            if is_needed and waited > allowed and not closing:
                 raise InputError(f"{each.reader.why_absent()} To wait longer, give --timeout.")
             patience = _MENTION_SECONDS * (2 if each.reader.has_connected else 1)
             is_due = self.timeline.has_begun if closing else waited > patience

@@ -12,6 +12,9 @@ from atp.live.sources.inlets.choice import Choice
 from atp.live.sources.inlets.connection import Connection
 from atp.live.sources.inlets.offers import Lookout, Offer, search
 
+# Measuring a sender's clock takes most of this, which does not count against --timeout.
+_CONNECTING_SECONDS = 1.0
+
 
 class LslSamples:
     """`offers` are all the streams last seen, and `title` names the one in use."""
@@ -23,6 +26,7 @@ class LslSamples:
         self._choice = Choice(text, types, taken=taken)
         self.offers: list[Offer] = []
         self.title, self._source_id = "", ""
+        self.connecting_seconds = 0.0
 
     def open(self) -> Layout | None:
         self.offers = search()
@@ -31,6 +35,7 @@ class LslSamples:
         if offer.is_text:
             raise InputError(f"{quoted(offer.name)} holds text, not samples. Give it as --markers.")
         self._choice.note_tried(offer)
+        self.connecting_seconds = _CONNECTING_SECONDS
         self._connection, self._lookout = Connection(offer, smooth=True), Lookout()
         if self.title and offer.source_id != self._source_id:
             notice(
