@@ -86,6 +86,7 @@ def test_signal_quality():
 
 
 @pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs chromium and chromedriver")
+@pytest.mark.slow
 def test_the_page_in_a_browser(capsys):
     pytest.importorskip("selenium")
     rig, stop, phase = Rig(later_part()), Event(), ["well"]
@@ -169,6 +170,7 @@ def test_the_page_in_a_browser(capsys):
         shows("blind", "Not connected")
 
 
+@pytest.mark.slow
 def test_the_demo_runs_without_hardware_or_files(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)

@@ -41,6 +41,7 @@ def test_live_decides_and_learns_as_offline(rig, preset, tmp_path):
     assert replay_session(fitted(preset), tmp_path / "s.atplog", {}).same
 
 
+@pytest.mark.slow
 def test_a_stream_that_falls_silent_and_returns(rig, tmp_path):
     def script():
         yield from rig.packets(0, 40)

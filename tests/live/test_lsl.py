@@ -35,6 +35,7 @@ def pull_past(decisions, time):
     until(lambda: any(row[0] > time for row in decisions.pull_chunk()[0]))
 
 
+@pytest.mark.slow
 def test_play_live_and_replay(atp_cli, tmp_path):
     amp, name = unique("amp"), unique("atp")
     drive, model, session = tmp_path / "drive.edf", tmp_path / "driver.atp", tmp_path / "session"
@@ -70,6 +71,7 @@ def test_play_live_and_replay(atp_cli, tmp_path):
 
 @posix
 @pytest.mark.parametrize("ending", ["kill", "interrupt", "full disk"])
+@pytest.mark.slow
 def test_however_it_ends_the_session_opens(ending, model_file, tmp_path):
     amp, name, session = unique("amp"), unique("atp"), tmp_path / "s"
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
@@ -109,6 +111,7 @@ def replayed_alike(model, session):
     return replay_session(model, session, {}).same
 
 
+@pytest.mark.slow
 def test_an_outlet_that_dies_and_returns_with_other_channels(tmp_path):
     amp, rig, stop = unique("amp"), Rig(later_part()), Event()
     keywords = {"actions": rig, "stop": stop, "out": tmp_path / "s", "timeout": PATIENCE}

@@ -247,6 +247,7 @@ def test_a_stall_of_the_whole_machine_loses_nothing(tmp_path):
     assert np.array_equal(atp.read_recording(tmp_path / "s").data, samples[:, :2000])
 
 
+@pytest.mark.slow
 def test_a_marker_stream_that_was_left_out_is_named(caplog):
     amp = outlet(name := unique("amp"), "EEG", later_part().channels, 128)
     forgotten = outlet(unique("!keys"), "Markers", 1, 0, "string")
