@@ -38,7 +38,7 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Group:
-    """Means over `people`, with 95% intervals and one-sided t-tests across them."""
+    """Means over `people`, with 95% intervals and t-tests. Only `advantage_p` is two-sided."""
 
     target: str
     people: int
@@ -49,6 +49,7 @@ class Group:
     matched_interval: Interval
     matched_p: float | None
     clock_accuracy: float | None
+    advantage: float | None
     advantage_interval: Interval
     advantage_p: float | None
     recent_rate_accuracy: float | None
@@ -95,8 +96,9 @@ def group_of(results: Sequence[Measures]) -> Group:
         matched_auc=matched.mean,
         matched_interval=matched.interval,
         matched_p=over_half.p_value,
+        advantage=advantage.mean,
         advantage_interval=advantage.interval,
-        advantage_p=advantage.p_value,
+        advantage_p=advantage.two_sided_p,
         **{n: mean_of(means(n)) for n in (*plain, "specificity", "false_alarms_per_hour")},
         verdict="",
         by_person=people,

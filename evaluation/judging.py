@@ -15,10 +15,10 @@ from atp.evaluation.people import bids_person
 from atp.evaluation.result import Result
 from atp.evaluation.scoring import assess
 from atp.evaluation.statistics import chance, verdict
-from atp.evaluation.statistics.baseline import baselines
+from atp.evaluation.statistics.baseline import Baselines, baselines
 from atp.evaluation.statistics.calibration import brier_skill, outcomes
 from atp.evaluation.statistics.matched import Matched, matched_test
-from atp.evaluation.teaching import Fitted, stride_of
+from atp.evaluation.teaching import Fitted
 from atp.predictor import parts_of
 
 
@@ -36,30 +36,27 @@ class Run(NamedTuple):
 def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: list[str]) -> Result:
     """`fitted` holds the predictor as the run left it."""
     predictor, (target, first, spans, trace, blind, outages) = fitted.predictor, run
-    settings = parts_of(predictor).model.options.targets[target]
-    horizon, min_span = settings.horizon, settings.min_span
-    min_lead, frozen = getattr(settings, "min_lead", 0.0), getattr(settings, "frozen", False)
+    learner = parts_of(predictor).model.learners[target]
+    settings = learner.settings
+    horizon, min_span, min_lead = settings.horizon, settings.min_span, settings.min_lead
     alarms = trace.times[trace.alarms]
     assessment, blocks, surrogates = assess(
         alarms, spans, horizon, min_span, first, blind, seed, min_lead
     )
 
-    def ranked(decided: Trace) -> Matched:
-        return matched_test(
-            decided.times, decided.scores, spans, horizon, min_span, first, min_lead
-        )
+    def ranked(times: np.ndarray, scores: np.ndarray) -> Matched:
+        return matched_test(times, scores, spans, horizon, min_span, first, min_lead)
 
-    stride = stride_of(predictor, target)
-    rivals = baselines(settings, stride, fitted.taught[target], spans, trace.times, frozen)
-    clock, recent_rate = rivals or (Trace.of([]), Trace.of([]))
-    matched, drift = ranked(trace), ranked(recent_rate)
+    rivals = baselines(learner, fitted.past[target], spans, trace.times)
+    clock = rivals.clock if rivals else Trace.of([])
+    matched = ranked(trace.times, trace.scores)
+    drift = ranked(trace.times, rivals.rate) if rivals else ranked(clock.times, clock.scores)
     figures = _against_rivals(blocks, alarms, rivals, seed)
     lost_time = float(_seconds(blind, recording))
     lost_events = _lost_events(blocks, trace.times, blind)
     lost_channels = {name: _seconds(out, recording) for name, out in outages.items() if out}
     sentences = _findings(assessment, matched, drift, figures)
     sentences += _losses(lost_time, lost_events, lost_channels)
-    probabilities = getattr(trace, "probabilities", np.full(len(trace.times), np.nan))
     return Result(
         **{**vars(assessment), "verdict": " ".join(filter(None, sentences))},
         **figures,
@@ -69,7 +66,7 @@ def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: l
         matched_auc=matched.auc,
         matched_p=matched.p_value,
         recent_rate_auc=drift.auc,
-        brier_skill=brier_skill(*outcomes(blocks, trace.times, probabilities)),
+        brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,
         lost_channels=lost_channels,
@@ -85,8 +82,8 @@ def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: l
             chance=surrogates,
             clock_alarms=clock.times[clock.alarms],
             matched=matched,
-            patterns=getattr(parts_of(predictor), "patterns", lambda _: {})(target),
-            frozen=frozen,
+            patterns=parts_of(predictor).patterns(target),
+            frozen=settings.frozen,
             duration=recording.duration,
             sfreq=recording.sfreq,
             channels=parts_of(predictor).model.montage.channels,
@@ -95,12 +92,12 @@ def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: l
 
 
 def _against_rivals(
-    blocks: Blocks, alarms: np.ndarray, rivals: tuple[Trace, Trace] | None, seed: int
+    blocks: Blocks, alarms: np.ndarray, rivals: Baselines | None, seed: int
 ) -> dict[str, Any]:
     if rivals is None or Scores.of(blocks, alarms).accuracy is None:
         names = ("clock_accuracy", "clock_interval", "advantage_interval", "recent_rate_accuracy")
         return dict.fromkeys(names)
-    clock, recent_rate = (each.times[each.alarms] for each in rivals)
+    clock, recent_rate = (each.times[each.alarms] for each in (rivals.clock, rivals.with_rate))
     return {
         "clock_accuracy": Scores.of(blocks, clock).accuracy,
         "clock_interval": chance.accuracy_interval(blocks, clock, seed),

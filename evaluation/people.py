@@ -2,10 +2,11 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, notice
 from atp.core.quoting import listed, quoted
 from atp.io.tables.rows import split_rows
 from atp.io.tables.text import open_text
@@ -27,6 +28,20 @@ def bids_person(path: str) -> str | None:
 
 def people_of(paths: Mapping[str, str], given: People | None) -> dict[str, str | None]:
     """The person of each recording, from its name and path. None where BIDS does not say."""
+    people = _as_spelt(paths, given)
+    spellings: dict[str, str] = {}
+    for name, person in people.items():
+        # Taken for two, one person would teach their own test under other-people.
+        plain = unicodedata.normalize("NFKC", person or "").casefold().strip(". ")
+        if person and spellings.setdefault(plain, person) != person:
+            notice(
+                f"{quoted(person)} is taken to be the same person as {quoted(spellings[plain])}."
+            )
+            people[name] = spellings[plain]
+    return people
+
+
+def _as_spelt(paths: Mapping[str, str], given: People | None) -> dict[str, str | None]:
     if given is None:
         return {name: bids_person(path) for name, path in paths.items()}
     if isinstance(given, Mapping):

@@ -9,11 +9,12 @@ from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import Span, choose_label, episodes_of, spans_of
 from atp.engine.options import Options
+from atp.engine.signal.bad_signal import one_notice_of_bad_signal
 from atp.evaluation.judging import Run, judge
 from atp.evaluation.replay.streamed import replay
 from atp.evaluation.result import Result
 from atp.evaluation.scoring import check_seed
-from atp.evaluation.teaching import Fitted, Model, Taught
+from atp.evaluation.teaching import Fitted, Model
 from atp.settings.checks import number
 
 # So many spans in a row with the same uneven lengths are no coincidence.
@@ -52,20 +53,19 @@ def evaluate(
     training = [as_recording(each, "train", label) for each in several(train)]
     if train is not None and not training:
         raise InputError("train holds no recordings. Give some, or leave it out.")
-    if training:
-        fitted = (
-            fitted.adapted(training, progress)
-            if fitted
-            else Fitted.on(training, settings, progress)
-        )
-    if fitted:
-        return run_test(fitted, recording, seed, progress, warnings_of(*training))
-    first, _ = split(recording, train_fraction)
-    # The label is settled on all events, so that a wrong one is reported with the full list.
-    label = choose_label(recording.events, label, recording.name)
-    episodes_of(recording.events, label, recording.name)
-    fitted = Fitted.on([first], {**settings, "label": label}, progress)
-    return run_test(fitted, recording, seed, progress, first=first.duration)
+    with one_notice_of_bad_signal():
+        if training and fitted:
+            fitted = fitted.adapted(training, progress)
+        elif training:
+            fitted = Fitted.on(training, settings, progress)
+        if fitted:
+            return run_test(fitted, recording, seed, progress, warnings_of(*training))
+        first, _ = split(recording, train_fraction)
+        # The label is settled on all events, so that a wrong one is reported with the full list.
+        label = choose_label(recording.events, label, recording.name)
+        episodes_of(recording.events, label, recording.name)
+        fitted = Fitted.on([first], {**settings, "label": label}, progress)
+        return run_test(fitted, recording, seed, progress, first=first.duration)
 
 
 def several(given: Any) -> list[Any]:
@@ -88,19 +88,19 @@ def run_test(
     first: float = 0.0,
 ) -> list[Result]:
     """Predict online from time `first` on, which changes the predictor, and judge each target."""
-    label = fitted.predictor.settings["label"]
+    label = fitted.predictor.settings.get("label") or "*"
     episodes = episodes_of(recording.events, label, recording.name)
     part = recording.crop(first) if first else recording
-    traces, blind, *outages = replay(fitted.predictor, part, first, progress)
+    traces, blind, outages = replay(fitted.predictor, part, first, progress)
     spans = {target: spans_of(episodes, target, recording.duration) for target in traces}
     warnings = [*warnings_of(recording), *warnings]
-    if not first and any(_was_taught(spans[each], fitted.taught[each]) for each in spans):
+    if not first and any(_was_taught(spans[each], fitted.past[each].lengths) for each in spans):
         warnings.append(
             f"The model was taught spans of the very lengths that {recording.name} has. If it has "
             "seen this recording, these figures are not a test."
         )
         notice(warnings[-1])
-    runs = (Run(t, first, spans[t], traces[t], blind[t], (outages or [{}])[0]) for t in traces)
+    runs = (Run(t, first, spans[t], traces[t], blind[t], outages) for t in traces)
     return [judge(fitted, recording, run, seed, list(dict.fromkeys(warnings))) for run in runs]
 
 
@@ -119,12 +119,12 @@ def warnings_of(*recordings: Recording) -> list[str]:
     return filtered + [text if name in text else f"{name}: {text}" for name, text in read]
 
 
-def _was_taught(spans: Sequence[Span], taught: Taught) -> bool:
+def _was_taught(spans: Sequence[Span], taught: np.ndarray) -> bool:
     def runs(lengths: Sequence[float]) -> set[tuple[float, ...]]:
         found = (tuple(lengths[at : at + _TELLING_RUN]) for at in range(len(lengths)))
         return {run for run in found if len(set(run)) == _TELLING_RUN}
 
-    known = [round(span.stop - span.start, 4) for span, _ in taught]
+    known = [round(length, 4) for length in taught.tolist()]
     lengths = (round(span.stop - span.start, 4) for span in spans)
     least = min(known, default=0)
     return bool(runs(known) & runs([length for length in lengths if length >= least]))

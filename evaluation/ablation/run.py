@@ -72,7 +72,8 @@ def ablate_plan(
         notice("Only preset paper selects features, so only the threshold is ablated.")
     cast = cast_of(plan, label_of(keywords))
     job = partial(_ablate, keywords, cast.train, plan.train_fraction)
-    outcomes = Stages(plan, progress).each(cast.tests, job)
+    with Stages(plan, progress) as stages:
+        outcomes = stages.each(cast.tests, job)
     done, failures = values_of(outcomes).values(), cast.failures + failures_of(outcomes)
     study = AblatedStudy([variant for _, variants in done for variant in variants], failures)
     if plan.folder and done:

@@ -37,7 +37,7 @@ def band_power(recording: Recording, channels: Collection[str]) -> Series:
             parts.append(np.mean([_decibels(each, members) for each in windows], axis=0))
             held = held[:, windows.shape[1] * step :]
     levels = np.concatenate(parts)
-    known = np.isfinite(levels).all(axis=1)
+    known = np.isfinite(levels.sum(axis=1))
     if not known.any():
         return Series(np.empty(0), {})
     levels = np.where(known[:, None], levels - np.median(levels[known], axis=0), np.nan)

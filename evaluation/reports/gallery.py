@@ -61,12 +61,12 @@ def _pooled_charts(results: Sequence[Measures]) -> dict[str, Chart]:
         over = "people" if len({each.person for each in some}) > 1 else "events"
         caption = (
             "On the way to an event. Its controls are the longer spans at the same time since the "
-            f"last event, so a gap is not timing. Shading is a 95% interval over {over}."
+            f"last event, so a gap is not timing. The interval is of that gap, over {over}."
         )
         if detail_of(some[0]).band_power:
             caption += f" Power is the channels' mean over the last {WINDOW_SECONDS:g} s."
         charts["locked"] = Chart(partial(locked.draw_locked, some), caption, 2.9)
-    if some := [each for each in results if detail_of(each).patterns]:
+    if some := [each for each in results if len(set(detail_of(each).patterns.values())) > 1]:
         caption = (
             "Activation patterns at the end of the test, for the strongest kinds of feature: red "
             "rises with the score, and blue falls. Unlike weights, they leave out what only "

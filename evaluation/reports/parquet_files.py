@@ -43,9 +43,7 @@ def decision_table(traces: Iterable[tuple[str, str, Trace]]) -> pa.Table:
         texts = [pa.repeat(text, len(trace.times)) for text in (recording, target)]
         numbers = [trace.times, trace.scores, trace.thresholds, trace.alarms]
         # A model that states no probability leaves nulls.
-        numbers.append(
-            pa.array(getattr(trace, "probabilities", trace.times * np.nan), from_pandas=True)
-        )
+        numbers.append(pa.array(trace.probabilities, from_pandas=True))
         parts.setdefault(recording, []).append(pa.table([*texts, *numbers], schema=_DECISIONS))
     tables = [pa.concat_tables(each).sort_by("time") for each in parts.values()]
     return pa.concat_tables([_DECISIONS.empty_table(), *tables])

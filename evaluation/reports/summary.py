@@ -38,7 +38,7 @@ _ALARMS: list[_Column] = [
     ("Train\nlead ms", lambda result: milliseconds(result.training.lead_mean), 0),
     ("Test\nlead ms", lambda result: milliseconds(result.lead_mean), 0),
     ("Lead\nSD ms", lambda result: milliseconds(result.lead_std), 0),
-    ("False alarms\n/non-event h", lambda result: result.false_alarms_per_hour, 0),
+    ("False alarms a\nnon-event hour", lambda result: result.false_alarms_per_hour, 0),
     ("Non-event\nminutes", lambda result: result.non_event_time / 60, 1),
     ("Time in\nwarning", lambda result: result.time_in_warning, 2),
 ]
@@ -89,20 +89,19 @@ def people_table(group: Group) -> Table:
 
 
 def tests_table(group: Group) -> Table:
-    gain = None
-    if gains := [p for p in group.by_person if None not in (p.accuracy, p.clock_accuracy)]:
-        gain = mean_of((each.accuracy or 0) - (each.clock_accuracy or 0) for each in gains)
     tests = (
-        ("Matched AUC, against 0.5", group.matched_auc, group.matched_interval, group.matched_p),
-        ("Accuracy, against chance", group.accuracy, group.accuracy_interval, group.p_value),
-        ("Accuracy less the clock's", gain, group.advantage_interval, group.advantage_p),
+        ("Matched AUC, above 0.5", group.matched_auc, group.matched_interval, group.matched_p),
+        ("Accuracy, above chance", group.accuracy, group.accuracy_interval, group.p_value),
+        ("Accuracy less the clock's", group.advantage, group.advantage_interval, group.advantage_p),
     )
     rows = [
         [name, figure(mean), interval_in_words(interval), p_cell(p_value)]
         for name, mean, interval, p_value in tests
     ]
-    header = ["Measure", "Mean", "95% interval", "p, one-sided"]
-    return Table(f"{group.target}: t-tests across people", header, rows)
+    header = ["Measure", "Mean", "95% interval", "p"]
+    return Table(
+        f"{group.target}: t-tests across people, two-sided against the clock", header, rows
+    )
 
 
 def corrections_table(group: Group, results: Sequence[Measures]) -> Table:

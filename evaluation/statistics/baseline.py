@@ -1,80 +1,78 @@
 """Baselines with no EEG: the clock, and the clock that also knows how many events came lately.
 
-They go through the predictor's own threshold rule and budget, and decide at the same times.
+They are the predictor's own learner, with its threshold rule and budget, and decide at its times.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from atp.core.decision import Decisions, Trace
+from atp.core.decision import Trace
 from atp.core.spans import EPSILON, Span
 from atp.engine.learning.learner import Learner
-from atp.engine.lessons import Lesson, cut_lesson
-from atp.engine.presets.base import Preset
-from atp.engine.scorers.clock import Clock, LastColumn
+from atp.engine.lessons import cut_lesson
+from atp.engine.scorers.clock import LastColumn
 from atp.evaluation.replay.stored_rows import replay_rows
+from atp.settings.target import RECIPE
 
-# "Lately" fades over this many of the usual gaps between events.
-_RECENT_GAPS = 5
+# "Lately" fades over this many spans of the usual length.
+_RECENT_SPANS = 2
+
+
+class Past(NamedTuple):
+    """The lengths of the spans that a learner remembers, of which `borrowed` are other people's."""
+
+    lengths: np.ndarray
+    borrowed: int
+
+    @classmethod
+    def of(cls, learner: Learner) -> "Past":
+        return cls(learner.clock.lengths.copy(), learner.borrowed)
+
+
+class Baselines(NamedTuple):
+    """The decisions of the clock, alone and with the recent rate; and that rate at each."""
+
+    clock: Trace
+    with_rate: Trace
+    rate: np.ndarray
 
 
 def baselines(
-    settings: Preset,
-    stride: float,
-    taught: Sequence[tuple[Span, np.ndarray]],
-    spans: Sequence[Span],
-    times: np.ndarray,
-    frozen: bool = False,
-) -> tuple[Trace, Trace] | None:
-    """The decisions of the clock, and of the recent rate, at `times` within `spans`.
-
-    `taught` holds the spans that the predictor learned from, in order, with their rows' times.
-    """
-    settings = replace(settings, with_clock=False)
-    cut = (cut_lesson(span, settings, at, np.empty((len(at), 0))) for span, at in taught)
-    lessons = [lesson for lesson in cut if lesson]
-    if len(lessons) < 2:
+    like: Learner, past: Past, spans: Sequence[Span], times: np.ndarray
+) -> Baselines | None:
+    """What they decide at `times` within `spans`, having been taught the same `past`."""
+    settings = replace(like.settings, with_clock=True, recipe=RECIPE)
+    stops = np.cumsum(past.lengths).tolist()
+    taught, lessons = list(map(Span, [0.0, *stops], stops)), []
+    usual = float(past.lengths.mean()) if taught else 1.0
+    for span, lately in zip(taught, _lately(taught, settings.min_span, usual), strict=True):
+        at = np.arange(np.ceil(span.start / like.stride), span.stop / like.stride) * like.stride
+        lessons.append(cut_lesson(span, settings, at, np.full((len(at), 1), lately)))
+    known = [lesson for lesson in lessons if lesson]
+    if len(known) < 2:
         return None
-    clock = Clock(settings.horizon, settings.memory)
-    others = zip(clock.without_each(lessons), lessons, strict=True)
-    hazards = [each.values(lesson.times - lesson.span.start) for each, lesson in others]
-    hazard = np.zeros(len(times))
-    clock.learn(lessons)
-    past = [lesson.span for lesson in lessons]
-    usual = float(np.mean(np.diff([span.stop for span in past])))
-    recent = np.zeros(len(times))
-    for span, lately in zip(spans, _lately(spans, settings.min_span, usual), strict=True):
-        part = slice(*times.searchsorted((span.start + EPSILON, span.stop + EPSILON), "right"))
-        hazard[part], recent[part] = clock.values(times[part] - span.start), lately
-        if not frozen and (lesson := cut_lesson(span, settings, times, hazard[:, None])):
-            clock.learn([lesson])
+    starts = np.array([span.start + EPSILON for span in spans])
+    rate = _lately(spans, settings.min_span, usual)[np.maximum(starts.searchsorted(times) - 1, 0)]
 
-    def decide(fitted: Sequence[np.ndarray], scores: np.ndarray) -> Trace:
-        learner = Learner("baseline", settings, ["score"], stride, LastColumn())
-        learner.fit([_with_scores(*pair) for pair in zip(lessons, fitted, strict=True)])
-        runs: list[Decisions] = replay_rows(learner, watched, times, scores[:, None])
-        return Trace.of(runs)
+    def decide(names: list[str]) -> Trace:
+        learner = Learner("baseline", settings, names, like.stride, LastColumn(), False)
+        learner.fit([lesson.with_columns(range(len(names))) for lesson in known])
+        learner.borrowed = min(past.borrowed, len(known))
+        return Trace.of(replay_rows(learner, spans, times, rate[:, None][:, : len(names)]))
 
-    watched = [span._replace(has_event=span.has_event and not frozen) for span in spans]
-    with_rate = list(map(np.add, hazards, _lately(past, settings.min_span, usual)))
-    return decide(hazards, hazard), decide(with_rate, hazard + recent)
-
-
-def _with_scores(lesson: Lesson, scores: np.ndarray) -> Lesson:
-    return lesson._replace(rows=scores[:, None], earlier=None)
+    return Baselines(decide([]), decide(["rate"]), rate)
 
 
 def _lately(spans: Sequence[Span], min_span: float, usual: float) -> np.ndarray:
     """At each span's start, the log of the recent count of events over the usual count."""
-    fading, ratios = _RECENT_GAPS * usual, np.zeros(len(spans))
-    count, counted_at = 0.0, 0.0
+    ratios, count, expected = np.zeros(len(spans)), 0.0, 0.0
     for number, span in enumerate(spans):
-        expected = _RECENT_GAPS * -np.expm1((spans[0].start - span.start) / fading)
-        seen = count * np.exp(min(0.0, counted_at - span.start) / fading)
         # One more on each side keeps the first few events from saying too much.
-        ratios[number] = np.log((seen + 1) / (expected + 1))
-        if span.has_event and span.counts(min_span):
-            count, counted_at = seen * np.exp((span.start - span.stop) / fading) + 1, span.stop
+        ratios[number] = np.log((count + 1) / (expected + 1))
+        kept = np.exp((span.start - span.stop) / (_RECENT_SPANS * usual))
+        count = count * kept + span.counts(min_span)
+        expected = expected * kept + _RECENT_SPANS * (1 - kept)
     return ratios

@@ -44,7 +44,7 @@ def against_clock(accuracy: float, clock: float, is_clear: bool) -> str:
         return f"The clock does at least as well in accuracy, with no EEG ({figures})."
     if is_clear:
         return f"Better than the clock in accuracy ({figures})."
-    return f"Accuracy is {accuracy:.2f}, within the margin of the clock's {clock:.2f}."
+    return f"In accuracy, the lead over the clock is uncertain ({figures})."
 
 
 def about_drift(matched_p: float | None, rate_p: float | None, rate_auc: float | None) -> str:

@@ -16,11 +16,12 @@ from atp.evaluation.protocol import label_of
 from atp.evaluation.reports import gallery, parquet_files, summary
 from atp.evaluation.reports.page import fragment
 from atp.evaluation.result import Result
+from atp.evaluation.studies.folds import check_protocol
 from atp.evaluation.studies.output.methods import methods
 from atp.evaluation.studies.output.repeat import common_settings, write_repeat
 from atp.evaluation.studies.output.report import cautions, write_report
 from atp.evaluation.studies.plan import Plan, cast_of, inputs
-from atp.evaluation.studies.protocols import check_protocol, run_protocol
+from atp.evaluation.studies.protocols import run_protocol
 from atp.evaluation.studies.sources import Failure, Given
 from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
 from atp.evaluation.teaching import Fitted, Model
@@ -120,7 +121,8 @@ def evaluate_plan(plan: Plan, settings: Mapping[str, Any], progress: Shares | No
         Options.from_keywords(settings)
     cast = cast_of(plan, label_of(start.predictor.settings if start else settings))
     check_protocol(plan, cast)
-    outcomes = run_protocol(plan, cast, settings, Stages(plan, progress), cast.tests, start=start)
+    with Stages(plan, progress) as stages:
+        outcomes = run_protocol(plan, cast, settings, stages, cast.tests, start=start)
     results = [result for each in values_of(outcomes).values() for result in each]
     study = Study(results, cast.failures + failures_of(outcomes), warnings=cast.warnings)
     if plan.folder and results:

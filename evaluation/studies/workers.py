@@ -16,7 +16,7 @@ from atp.evaluation.studies.notices import collected_notices
 _CONNECT_SECONDS = 5
 _DIED = "The process working on it died. It may have run out of memory: try fewer --jobs."
 
-Task = Callable[[], Any]
+Task = Callable[..., Any]
 
 
 class Outcome(NamedTuple):
@@ -51,10 +51,10 @@ class _OneThread:
 one_thread = _OneThread()
 
 
-def attempt(task: Task) -> Outcome:
+def attempt(task: Task, *arguments: Any) -> Outcome:
     with collected_notices() as said, one_thread():
         try:
-            return Outcome(task(), None, said)
+            return Outcome(task(*arguments), None, said)
         except (InputError, OSError) as error:
             return Outcome(None, str(error), said)
         except Exception as error:  # Whatever one task meets, the others are still wanted.
@@ -89,8 +89,9 @@ def _in_pool(tasks: dict[int, Task], processes: int) -> Iterator[tuple[int, Outc
     return pool(joblib.delayed(_numbered_attempt)(*each) for each in tasks.items())
 
 
-def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
-    """As `on_cores`. The scheduler gives the tasks of a worker that dies to another."""
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client."""
     try:
         import distributed
     except ImportError:
@@ -107,17 +108,30 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outco
     with client:
         if not client.nthreads():
             notice(f"Waiting for workers. Start some with `dask worker {address}`.")
-        numbers = {
-            client.submit(attempt, task, pure=False, priority=-number): number
-            for number, task in enumerate(tasks)
-        }
-        for future in distributed.as_completed(numbers, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:  # The cluster's own faults: the task's are in its outcome.
-                cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(".")
-                outcome = Outcome(
-                    error=f"The cluster could not run it ({cause}). Check that the scheduler and "
-                    "workers are up, and have enough memory and this ATP version."
-                )
-            yield numbers[future], outcome
+        yield client
+
+
+def on_cluster(
+    tasks: Sequence[tuple[Task, Sequence[Any]]], client: Any
+) -> Iterator[tuple[int, Outcome]]:
+    """As `on_cores`, for tasks whose arguments the cluster holds.
+
+    The scheduler gives the tasks of a worker that dies to another.
+    """
+    from distributed import as_completed
+
+    numbers = {
+        client.submit(attempt, task, *needs, pure=False, priority=-number): number
+        for number, (task, needs) in enumerate(tasks)
+    }
+    for future in as_completed(numbers, loop=client.loop):
+        try:
+            outcome = future.result()
+        except Exception as error:  # The cluster's own faults: the task's are in its outcome.
+            cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(".")
+            outcome = Outcome(
+                error=f"The cluster could not run it ({cause}). Check that the scheduler and "
+                "workers are up, and have enough memory and this ATP version."
+            )
+        yield numbers.pop(future), outcome
+        future.release()

@@ -69,6 +69,6 @@ def validate(
         settings.horizon,
         settings.min_span,
         blind=rows.blind,
-        min_lead=getattr(settings, "min_lead", 0.0),
+        min_lead=settings.min_lead,
     )
     return Scores.of(blocks, alarm_times(decisions))

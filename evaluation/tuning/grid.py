@@ -17,6 +17,7 @@ from atp.engine.options import Options
 from atp.engine.presets import PRESETS
 from atp.engine.presets.base import Preset
 from atp.io.settings_file import read_settings
+from atp.settings.target import SHARED
 
 # For each setting, the values to try.
 Axes = dict[str, list[Any]]
@@ -24,6 +25,7 @@ Axes = dict[str, list[Any]]
 _NOT_SEARCHED = {
     "min_span": "it decides which events count, so trials would not compare. Use --min-span",
     "min_lead": "it says what a warning is for, and the least would always win. Use --min-lead",
+    **dict.fromkeys(SHARED, "it is set for the whole predictor. Give it outside the grid"),
     **dict.fromkeys(("features", "scorer"), "give a plug-in as a setting, and tune once for each"),
 }
 

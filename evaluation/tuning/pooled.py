@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, notice
 from atp.evaluation.statistics.paired import by_person, mean_of
+from atp.evaluation.studies.folds import fold_of
 from atp.evaluation.studies.notices import each_notice_once
 from atp.evaluation.studies.plan import Cast, Plan
-from atp.evaluation.studies.protocols import fold_of, run_protocol
+from atp.evaluation.studies.protocols import run_protocol
 from atp.evaluation.studies.sources import Source, about
 from atp.evaluation.studies.stages import Shares, Stages, values_of
 from atp.evaluation.studies.workers import Outcome

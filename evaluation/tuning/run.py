@@ -13,10 +13,11 @@ from atp.core.spans import choose_label, episodes_of
 from atp.engine.options import Options
 from atp.evaluation.protocol import evaluate, label_of, split
 from atp.evaluation.result import Result
+from atp.evaluation.studies.folds import check_protocol
 from atp.evaluation.studies.notices import each_notice_once
 from atp.evaluation.studies.output.repeat import common_settings
 from atp.evaluation.studies.plan import Plan, cast_of, inputs
-from atp.evaluation.studies.protocols import check_protocol, in_study
+from atp.evaluation.studies.protocols import in_study
 from atp.evaluation.studies.sources import Source
 from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
 from atp.evaluation.studies.study import Study, write_results
@@ -99,22 +100,24 @@ def tune_plan(
 ) -> TunedStudy:
     """With `common`, one choice is made for all, and each person tests that of the others."""
     axes = grid_axes(settings, grid)
-    cast, stages = cast_of(plan, label_of(settings)), Stages(plan, progress)
+    cast = cast_of(plan, label_of(settings))
     check_protocol(plan, cast)
     journals = plan.folder and plan.folder / _JOURNALS
     # Fitted on other people, each person is already tested on the choice of the others.
-    common, overall = common or plan.protocol == "other-people", {}
-    if plan.splits and not common:
-        protocol = {"train_fraction": plan.train_fraction, "seed": plan.seed}
-        outcomes = stages.each(cast.tests, partial(_tune, settings, axes, journals, protocol))
-        tunings = values_of(outcomes)
-        done = {source: tuning.results for source, tuning in tunings.items()}
-        tried = {source: tuning.trials for source, tuning in tunings.items()}
-    else:
-        outcomes, tried, overall = tune_on_others(
-            plan, cast, settings, axes, common, stages, journals
-        )
-        done = values_of(outcomes)
+    common = common or plan.protocol == "other-people"
+    overall: Tried = {}
+    with Stages(plan, progress) as stages:
+        if plan.splits and not common:
+            protocol = {"train_fraction": plan.train_fraction, "seed": plan.seed}
+            outcomes = stages.each(cast.tests, partial(_tune, settings, axes, journals, protocol))
+            tunings = values_of(outcomes)
+            done = {source: tuning.results for source, tuning in tunings.items()}
+            tried = {source: tuning.trials for source, tuning in tunings.items()}
+        else:
+            outcomes, tried, overall = tune_on_others(
+                plan, cast, settings, axes, common, stages, journals
+            )
+            done = values_of(outcomes)
     results = [result for each in done.values() for result in each]
     study = TunedStudy(
         results,

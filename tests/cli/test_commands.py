@@ -33,6 +33,7 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "numba", "mne", "pylsl", "cv2", "matplotlib"} & set(loaded.split())
 
 
+@pytest.mark.slow
 def test_evaluate_prints_one_document_and_score_agrees_with_it(atp_cli, drive, tmp_path):
     code, out, _ = atp_cli("evaluate", drive, "--json", "--out", tmp_path)
     results = json.loads(out)["results"]
@@ -121,6 +122,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 def test_with_no_cache_kernels_compile_at_load_and_never_on_a_chunk(request):
     # This locator finds a folder only inside IPython, so it stands for a read-only install.
     environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.flags import JsonFlag, SeedFlag
-from atp.cli.shared.studies import Recordings, finish, with_protocol_options
+from atp.cli.shared.studies import Recordings, finish, with_search_options
 
 
-@with_protocol_options
+@with_search_options
 def command(
     recordings: Recordings,
     reading: dict[str, Any],

@@ -27,7 +27,7 @@ def print_results(results: Sequence[Measures]) -> None:
             _print(table)
         group = group_of(own) if len(own) > 1 else None
         for at, result in enumerate(own):
-            verdict = summary.with_correction(result, group and group.corrected[at])
+            verdict = summary.with_correction(result, group.corrected[at] if group else None)
             print(printable(f"{summary.name_of(result.recording, result.simulated)}: {verdict}"))
         if group is None:
             print(f"Relies on: {printable(_features(own[0]))}\n")

@@ -9,7 +9,7 @@ import typer
 
 from atp.cli.shared.flags import Flags, with_flags
 from atp.cli.shared.reading import with_reading_options
-from atp.cli.shared.settings import with_settings_options
+from atp.cli.shared.settings import with_settings_options, with_unchecked_settings
 
 Recordings = Annotated[list[Path], typer.Argument(help="EEG files, or folders of them (BIDS too).")]
 
@@ -43,9 +43,15 @@ def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def with_protocol_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The same with people and protocols. The command checks its settings, with a grid or model."""
+    """The same, with people and protocols."""
     flagged = with_flags(command, "study", _PEOPLE_FLAGS | _FLAGS)
     return with_reading_options(with_settings_options(flagged))
+
+
+def with_search_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same again, for settings that may make sense only with a grid's values."""
+    flagged = with_flags(command, "study", _PEOPLE_FLAGS | _FLAGS)
+    return with_reading_options(with_unchecked_settings(flagged))
 
 
 def finish(study: Any, out: Path | None, as_json: bool, show: Callable[[], None]) -> None:

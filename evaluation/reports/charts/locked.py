@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 _SCORE = "Score"
+_COLUMNS = ("measure", "lag", "events", "controls", "gap", "gap_low", "gap_high", "count")
 _LAGS = 40
 # More events, or more controls for each, would not change the picture.
 _MOST = 200
@@ -28,27 +29,29 @@ def draw_locked(results: Sequence[Measures], figure: "FigureBase") -> Rows:
     rows: list[dict[str, Any]] = []
     for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         axes.axvspan(-horizon, -results[0].min_lead, color=GREY, alpha=0.15, lw=0, label="Horizon")
-        for side, label, colour in ((1, "Matched controls", INK), (0, "Events", BLUE)):
-            curves = [(person, each[name][side]) for person, each in locked if name in each]
-            if len({person for person, _ in curves}) > 1:
-                band = band_of(person_means((person, known_mean(c)) for person, c in curves))
-            else:
-                band = band_of(np.concatenate([each for _, each in curves]))
-            axes.fill_between(lags, band.low, band.high, color=colour, alpha=0.15, lw=0)
-            axes.plot(lags, band.mean, "--" if side else "-", color=colour, label=label)
-            rows += [
-                {"measure": name, "series": label.lower(), "lag": lag}
-                | dict(zip(band._fields, values, strict=True))
-                for lag, *values in zip(lags, *band, strict=True)
-            ]
+        pairs = [(person, each[name]) for person, each in locked if name in each]
+        if len({person for person, _ in pairs}) > 1:
+            both = person_means((person, known_mean(pair)) for person, pair in pairs)
+        else:
+            both = np.concatenate([pair for _, pair in pairs])
+        events, controls = known_mean(both)
+        gap = band_of(both[:, 0] - both[:, 1])
+        low, high = controls + gap.low, controls + gap.high
+        axes.fill_between(lags, low, high, color=BLUE, alpha=0.18, lw=0, label="95% interval")
+        axes.plot(lags, events, color=BLUE, label="Events")
+        axes.plot(lags, controls, "--", color=INK, label="Matched controls")
+        rows += [
+            dict(zip(_COLUMNS, (name, *values), strict=True))
+            for values in zip(lags, events, controls, *gap, strict=True)
+        ]
         unit = "SD from its mean" if name == _SCORE else "dB from its median"
         axes.set(title=name, xlabel="Time to the event (s)", ylabel=unit, xlim=(lags[0], 0))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return rows
 
 
 def locked_values(result: Measures, lags: np.ndarray) -> dict[str, np.ndarray]:
-    """For each measure, (2, events, lags): before each event, and the mean of its controls.
+    """For each measure, (events, 2, lags): before each event, and the mean of its controls.
 
     The controls are those of the matched test. Only moments with a decision are used.
     """
@@ -75,7 +78,7 @@ def locked_values(result: Measures, lags: np.ndarray) -> dict[str, np.ndarray]:
             known_mean(before(_thinned(starts[longer]) + age)),
         )
         pairs.append(np.where(np.isnan(own + controls), np.nan, (own, controls)))
-    return dict(zip(measures, np.transpose(pairs, (3, 1, 0, 2)), strict=True))
+    return dict(zip(measures, np.transpose(pairs, (3, 0, 1, 2)), strict=True))
 
 
 def _at_decisions(series: Series | None, times: np.ndarray) -> dict[str, np.ndarray]:

@@ -71,14 +71,15 @@ def _values(holders: Sequence[Any], name: str) -> np.ndarray:
 
 
 def draw_trade(results: Sequence[Measures], figure: "FigureBase") -> Rows:
-    """Each person's sensitivity, were the threshold moved to a given cost in false alarms."""
+    """Each person's sensitivity, with the threshold moved to cost so many false alarms."""
     curves = [points(*moved_thresholds(each)) for each in results]
     reached = person_means((each.person, points(each)[:, 0]) for each in results)
     names = list(dict.fromkeys(each.person for each in results))
     peak = max(1.0, float(np.median([curve[0].max() for curve in curves])))
     rows: list[dict[str, Any]] = []
+    alarms, waiting = figure.subplots(1, 2)
     for axes, row, top, column in zip(
-        figure.subplots(1, 2),
+        (alarms, waiting),
         (0, 1),
         (max(peak, 1.05 * reached[:, 0].max()), 1.0),
         ("false_alarms_per_hour", "false_waiting_share"),
@@ -87,10 +88,9 @@ def draw_trade(results: Sequence[Measures], figure: "FigureBase") -> Rows:
         costs = np.linspace(0, 1, 61) ** 2 * top
         parts = (curve if row else rising(curve) for curve in curves)
         people = person_means(
-            (each.person, np.interp(costs, np.maximum.accumulate(part[row]), part[2], right=np.nan))
+            (each.person, np.interp(costs, np.maximum.accumulate(part[row]), part[2]))
             for each, part in zip(results, parts, strict=True)
         )
-        # A mean of only some people would jump where one's curve ends.
         mean = people.mean(axis=0)
         axes.plot(costs, people.T, color=BLUE, alpha=0.25, lw=0.8)[0].set_label("Each person")
         axes.plot(costs, mean, color=BLUE, linewidth=2, label="Mean")
@@ -103,10 +103,9 @@ def draw_trade(results: Sequence[Measures], figure: "FigureBase") -> Rows:
             {"series": series, "person": name, "sensitivity": y, column: x}
             for series, name, xs, ys in drawn
             for x, y in zip(xs, ys, strict=True)
-            if np.isfinite(y)
         ]
-    axes.plot([0, 1], [0, 1], ":", color=GREY, label="Chance")
-    axes.set(title="False waiting", xlabel="1 – specificity")
-    figure.axes[0].set(title="False alarms", xlabel=RATE_LABEL.replace("\n", " "))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    waiting.plot([0, 1], [0, 1], ":", color=GREY, label="Chance")
+    waiting.set(title="False waiting", xlabel="1 – specificity")
+    alarms.set(title="False alarms", xlabel=RATE_LABEL.replace("\n", " "))
+    figure.legend(*waiting.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return rows

@@ -8,12 +8,12 @@ import numpy as np
 
 
 class Band(NamedTuple):
-    """A mean curve and its 95% interval, from `count` curves at each point."""
+    """A mean curve and its 95% interval, from so many `curves` at each point."""
 
     mean: np.ndarray
     low: np.ndarray
     high: np.ndarray
-    count: np.ndarray
+    curves: np.ndarray
 
 
 def known_mean(curves: Iterable[np.ndarray] | np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.reports.charts.pooling import known_mean, person_means
 from atp.evaluation.reports.charts.scalp import draw_map
 from atp.evaluation.reports.drawing import BLUE, Rows, short
+from atp.features.groups import GROUPS
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
@@ -37,10 +38,12 @@ def draw_reliance(result: Measures, figure: "FigureBase") -> Rows:
 
 
 def draw_patterns(results: Sequence[Measures], figure: "FigureBase") -> Rows:
-    """The kinds of feature with the strongest patterns, on one scale."""
+    """Of the kinds of feature that have places on the scalp, the strongest, on one scale."""
     kinds = mean_patterns(results)
     strength = {kind: np.mean(np.square(list(each.values()))) for kind, each in kinds.items()}
-    shown = sorted(kinds, key=strength.__getitem__, reverse=True)[:_MAPS]
+    sites = {*GROUPS, *(name for each in results for name in detail_of(each).channels)}
+    local = [kind for kind, places in kinds.items() if places.keys() <= sites]
+    shown = sorted(local or kinds, key=strength.__getitem__, reverse=True)[:_MAPS]
     limit = max(abs(value) for kind in shown for value in kinds[kind].values()) or 1.0
     panels = figure.subplots(1, max(len(shown), 4), squeeze=False)[0]
     for axes in panels:

@@ -39,11 +39,12 @@ def draw_map(axes: "Axes", values: Mapping[str, float], limit: float) -> "Scalar
         plot_topomap(heights, places, axes=axes, sphere=1.0, show=False, **scale)
     else:
         _head(axes)
-        axes.scatter(*places.T, 230, colours.to_rgba(heights), edgecolors=INK, lw=0.5, zorder=3)
-        for name, place in placed.items():
+        fills = colours.to_rgba(heights)
+        axes.scatter(places[:, 0], places[:, 1], 230, fills, edgecolors=INK, lw=0.5)
+        for name, (x, y) in placed.items():
             if name not in _GROUP_SITES:
                 ink = "white" if abs(values[name]) > 0.6 * limit else INK
-                axes.text(*place, canonical_name(name), ha="center", va="center", size=5, color=ink)
+                axes.text(x, y, canonical_name(name), ha="center", va="center", size=5, color=ink)
     return colours
 
 

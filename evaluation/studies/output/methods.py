@@ -131,10 +131,10 @@ def _protocol(plan: Plan, cast: Cast, results: Sequence[Measures]) -> str:
 def _losses(results: Sequence[Measures]) -> str:
     lost = {each.recording: each.lost_time for each in results}
     lacking = len({each.recording for each in results if each.lost_channels})
-    text = (
-        f"Bad signal allowed no decision for {sum(lost.values()):.0f} s; the "
-        f"{sum(each.lost_events for each in results)} event(s) that it hid were counted as missed."
-    ) * any(lost.values())
+    hidden = sum(each.lost_events for each in results)
+    missed = f", and the {hidden} event(s) that it hid were counted as missed" * bool(hidden)
+    text = f"Bad signal allowed no decision for {sum(lost.values()):.0f} s{missed}."
+    text *= any(lost.values())
     more = f" In {lacking} recording(s), prediction went on for a time without some channels."
     return (text + more * bool(lacking)).strip()
 
@@ -143,8 +143,8 @@ def _group(results: Sequence[Measures]) -> str:
     if len({each.recording for each in results}) == 1:
         return ""
     tests = (
-        " Means over people were compared with chance, with 0.5 for the matched AUC and with the "
-        "clock by one-sided t-tests, with 95% t intervals."
+        " Means over people were compared with chance, and with 0.5 for the matched AUC, by "
+        "one-sided t-tests, and with the clock by a two-sided paired one. Intervals cover 95%."
     ) * (len({each.person for each in results}) >= FEWEST_PEOPLE)
     return (
         f"Each person was represented by the mean of their recordings.{tests} Tests of single "

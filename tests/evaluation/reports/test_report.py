@@ -2,7 +2,6 @@ import base64
 import json
 import shlex
 import tomllib
-from html.parser import HTMLParser
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -14,26 +13,12 @@ from atp.evaluation import evaluate, evaluate_study
 from atp.evaluation.reports import page
 from atp.evaluation.reports.charts import evidence, timeline
 from helpers.drives import small_drive
-from helpers.study_files import write_drive
+from helpers.study_files import Page, write_drive
 
 HOSTILE = "=1+1<script>[red]$x_{$"
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.texts = [], [], []
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(self.texts)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.texts.append(data)
-
-
+@pytest.mark.slow
 def test_the_demo_writes_a_self_contained_page_with_the_verdict_first(
     atp_cli, tmp_path, monkeypatch
 ):
@@ -50,6 +35,7 @@ def test_the_demo_writes_a_self_contained_page_with_the_verdict_first(
 
 
 @pytest.mark.parametrize("command", ["evaluate", "tune", "ablate"])
+@pytest.mark.slow
 def test_a_label_or_a_file_name_stays_text(atp_cli, tmp_path, command):
     files = [write_drive(tmp_path / f"{HOSTILE}漢{n}_raw.fif", n, HOSTILE) for n in range(2)]
     (tmp_path / "grid.toml").write_text("horizon = [0.4]")
@@ -70,6 +56,7 @@ def test_a_label_or_a_file_name_stays_text(atp_cli, tmp_path, command):
         assert tomllib.loads(text)["label"] == HOSTILE
 
 
+@pytest.mark.slow
 def test_the_command_and_settings_on_the_page_give_its_results(atp_cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_drive(tmp_path / "my drive_raw.fif")
@@ -82,6 +69,7 @@ def test_the_command_and_settings_on_the_page_give_its_results(atp_cli, tmp_path
 
 
 @pytest.mark.parametrize("fault", ["no events", "no signal"])
+@pytest.mark.slow
 def test_a_test_part_with_nothing_to_score_still_gets_a_page(tmp_path, fault):
     drive = small_drive()
     data, events = drive.data.copy(), drive.events
@@ -115,6 +103,7 @@ def test_charts_drawn_in_other_processes_are_the_same(tmp_path, monkeypatch):
     assert links == Page(tmp_path / "2.html").links and len(set(links)) == 2
 
 
+@pytest.mark.slow
 def test_the_live_demo_plays_and_writes_nothing(atp_cli, tmp_path, monkeypatch):
     pytest.importorskip("uvicorn")
     monkeypatch.chdir(tmp_path)

@@ -7,13 +7,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 import atp
 from atp.evaluation import evaluate_study
 from atp.evaluation.studies import workers
-from helpers.study_files import write_drive
+from helpers.study_files import crowd, write_drive
 
 distributed = pytest.importorskip("distributed")
 
@@ -51,6 +52,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_results_of_one_process_even_if_a_worker_is_killed(cluster, tmp_path):
     files = [write_drive(tmp_path / f"{seed}_raw.fif", seed) for seed in range(6)]
     files.append(tmp_path / "absent.edf")
@@ -68,6 +70,16 @@ def test_a_cluster_gives_the_results_of_one_process_even_if_a_worker_is_killed(c
         assert not running.done()
         assert running.result(PATIENCE) == expected
     assert len(cluster.nthreads()) == 1
+
+
+@pytest.mark.slow
+def test_each_protocol_gives_the_same_in_one_process_on_two_cores_and_on_a_cluster(cluster):
+    for protocol in ("other-sessions", "other-people", "all-others"):
+        run = partial(evaluate_study, crowd(), protocol=protocol, target="start")
+        one, *others = run(jobs=1), run(jobs=2), run(scheduler=cluster.scheduler.address)
+        assert len(one.results) == 6
+        for other in others:
+            assert other.to_dict() == one.to_dict() and other.decisions == one.decisions
 
 
 def test_a_scheduler_that_is_not_there_is_reported(tmp_path, monkeypatch):

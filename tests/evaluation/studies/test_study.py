@@ -26,6 +26,7 @@ def files(bids):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.slow
 def test_two_processes_give_what_evaluate_gives(bids, files, preset):
     study = evaluate_study([bids, small_drive(3)], jobs=2, preset=preset)
     recordings = [*map(atp.read_recording, files), small_drive(3)]
@@ -65,6 +66,7 @@ def test_a_process_that_dies_loses_only_its_own_task():
     assert "died" in outcomes[1].error and "ValueError" in outcomes[3].error
 
 
+@pytest.mark.slow
 def test_the_table_has_a_row_for_each_recording_and_their_mean(atp_cli, bids):
     code, out, err = atp_cli("evaluate", bids, "--preset", "paper", "--target", "end", "--jobs", 2)
     results = evaluate_study(bids, preset="paper", target="end", jobs=1).results

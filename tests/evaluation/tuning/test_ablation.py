@@ -13,6 +13,7 @@ def figures(scores):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.slow
 def test_a_frozen_threshold_scores_as_it_would_live(preset):
     drive = small_drive(duration=600, strength=0.4)
     variants = {(v.target, v.variant): v for v in ablate(drive, preset=preset)}
@@ -36,6 +37,7 @@ def test_the_feature_sets_are_the_papers_three():
     assert figures(reduced) == figures(evaluate(drive, **fixed)[0])
 
 
+@pytest.mark.slow
 def test_the_command_ablates_a_study(atp_cli, tmp_path):
     files = [write_drive(tmp_path / f"{seed}_raw.fif", seed) for seed in range(5)]
     code, out, _ = atp_cli("ablate", *files, "--target", "start", "--jobs", 1, "--out", tmp_path)

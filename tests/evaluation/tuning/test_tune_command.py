@@ -19,6 +19,7 @@ def folder(tmp_path, monkeypatch):
 TUNE = ("tune", "a_raw.fif", "--preset", "paper", "--grid", "grid.toml", "--out", "out")
 
 
+@pytest.mark.slow
 def test_evaluate_and_fit_read_the_choice(atp_cli, folder):
     code, out, _ = atp_cli(*TUNE, "--json")
     tuned = json.loads(out)["results"]
@@ -38,6 +39,7 @@ def test_evaluate_and_fit_read_the_choice(atp_cli, folder):
     assert "The tuning surface" in (folder / "out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_each_recording_of_a_study_gets_its_own_choice(atp_cli, folder):
     write_drive(folder / "b_raw.fif", seed=1, duration=600)
     code, out, err = atp_cli(*TUNE, "b_raw.fif", "--target", "start", "--horizon", 0.4, "--jobs", 1)

@@ -1,0 +1,89 @@
+"""Which recordings teach each test, and in which channels and rate."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from atp.core.errors import InputError
+from atp.core.recording import Event
+from atp.core.spans import choose_label, labelled
+from atp.engine.fitting.frame import Frame, common_frame
+from atp.engine.options import Options
+from atp.evaluation.protocol import warnings_of
+from atp.evaluation.studies.plan import Cast, Plan
+from atp.evaluation.studies.sources import Source
+
+
+class Fold(NamedTuple):
+    """A predictor is fitted on `base`, and then adapted to `own`."""
+
+    base: tuple[Source, ...]
+    own: tuple[Source, ...] = ()
+
+
+def fold_of(test: Source, protocol: str, train: Sequence[Source], pool: Sequence[Source]) -> Fold:
+    """Recordings teach in the order of their names, whatever the order they were given in."""
+    if protocol == "split":
+        return Fold(tuple(train))
+    pool = sorted(pool, key=lambda each: each.name)
+    own = tuple(each for each in pool if each.person == test.person and each is not test)
+    others = tuple(each for each in pool if each.person != test.person)
+    if protocol == "all-others":
+        return Fold(others, own) if others else Fold(own)
+    return Fold(own if protocol == "other-sessions" else others)
+
+
+def check_protocol(plan: Plan, cast: Cast) -> None:
+    """Refuse at once a protocol under which no recording could be tested."""
+    folds = (fold_of(each, plan.protocol, (), cast.tests) for each in cast.tests)
+    if plan.protocol != "split" and cast.tests and not any(fold.base for fold in folds):
+        needs = {"other-sessions": "someone with two recordings", "other-people": "several people"}
+        raise InputError(
+            f"--protocol {plan.protocol} needs {needs.get(plan.protocol, 'several recordings')}. "
+            "Give more recordings, or say whose they are with --person."
+        )
+
+
+def lack_of(protocol: str, test: Source) -> str:
+    wanted = "another session of" if protocol == "other-sessions" else "anyone but"
+    return f"--protocol {protocol} has no recording to fit on from {wanted} {test.person}."
+
+
+class Outline(NamedTuple):
+    """What is known of a recording without a pass over its samples."""
+
+    channels: list[str]
+    sfreq: float
+    events: list[Event]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, source: Source, progress: object = None) -> "Outline":
+        recording = source.read()
+        return cls(recording.channels, recording.sfreq, recording.events, warnings_of(recording))
+
+
+class Material(NamedTuple):
+    """A recording as a fit needs it. With no `frame`, it is fitted alone, in its own."""
+
+    source: Source
+    label: str
+    frame: Frame | None
+
+    @property
+    def key(self) -> tuple[Source, str, str]:
+        """Equal for materials that one digest will serve."""
+        return self.source, self.label, repr(self.frame and (self.frame[0].groups, self.frame[1]))
+
+
+def materials_of(
+    sources: Sequence[Source],
+    outlines: Mapping[Source, Outline],
+    options: Options,
+    frame: Frame | None = None,
+) -> list[Material]:
+    """As `fit` would take them, or `partial_fit` in a model's `frame`. No other has a say."""
+    label = choose_label(outlines[sources[0]].events, options.label, sources[0].name)
+    useful = [each for each in sources if labelled(outlines[each].events, label)]
+    if frame is None and len(useful) > 1:
+        frame = common_frame([outlines[each][:2] for each in useful], options)
+    return [Material(each, label, frame) for each in useful]

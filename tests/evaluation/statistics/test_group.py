@@ -1,0 +1,76 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from atp.evaluation import evaluate
+from atp.evaluation.group import group_of
+from atp.evaluation.measures import detail_of
+from atp.evaluation.reports.summary import with_correction
+from atp.evaluation.statistics.paired import estimate, holm
+from helpers.study_files import paced
+
+
+@cache
+def one_result():
+    return evaluate(paced(0, 2.0), target="start")[0]
+
+
+def results(people, **columns):
+    """One real result, with other people and figures."""
+    return [
+        replace(
+            one_result(), recording=f"r{at}", person=who, **{n: v[at] for n, v in columns.items()}
+        )
+        for at, who in enumerate(people)
+    ]
+
+
+def test_each_person_weighs_the_same_and_the_tests_are_scipys():
+    accuracy, clock = [0.9, 0.8, 0.7, 0.6, 0.55, 0.75], [0.5, 0.6, 0.7, 0.62, 0.5, 0.6]
+    auc = [0.9, 0.9, None, 0.7, 0.45, 0.8]
+    group = group_of(results("aaabcd", accuracy=accuracy, clock_accuracy=clock, matched_auc=auc))
+    people, clocks, aucs = [0.8, 0.6, 0.55, 0.75], [0.6, 0.62, 0.5, 0.6], [0.9, 0.7, 0.45, 0.8]
+    chance = detail_of(one_result()).chance.mean()
+    assert (group.people, group.accuracy) == (4, pytest.approx(0.675))
+    assert (group.clock_accuracy, group.matched_auc) == pytest.approx((0.58, 0.7125))
+    assert group.accuracy_interval == pytest.approx(
+        stats.ttest_1samp(people, 0).confidence_interval()
+    )
+    for ours, values, null in ((group.p_value, people, chance), (group.matched_p, aucs, 0.5)):
+        assert ours == pytest.approx(stats.ttest_1samp(values, null, alternative="greater").pvalue)
+    paired = stats.ttest_rel(people, clocks)
+    assert group.advantage_p == pytest.approx(paired.pvalue)
+    assert group.advantage_interval == pytest.approx(paired.confidence_interval())
+
+
+def test_one_outstanding_person_does_not_carry_a_group():
+    group = group_of(results("abcdef", matched_auc=[1.0, 0.5, 0.48, 0.52, 0.47, 0.51]))
+    assert group.matched_p > 0.1 and "No evidence that the EEG knows more" in group.verdict
+
+
+@pytest.mark.parametrize(
+    ("count", "claims", "cautions"), [(1, 0, 1), (2, 0, 1), (4, 1, 1), (5, 1, 0)]
+)
+def test_it_says_when_there_are_too_few_people(count, claims, cautions):
+    figures = np.linspace(0.8, 0.9, count).tolist()
+    group = group_of(results("abcde"[:count], accuracy=figures, matched_auc=figures))
+    assert group.verdict.count("The EEG knows more than the clock") == claims
+    assert group.verdict.count("too few people") == cautions
+    assert (group.p_value is None) == (group.accuracy_interval is None) == (count == 1)
+
+
+def test_single_verdicts_are_corrected_for_their_number():
+    assert holm([0.01, None, 0.04, 0.03, 0.005]) == pytest.approx([0.03, None, 0.06, 0.06, 0.02])
+    each = results("abcd", matched_p=[0.001, 0.03, 0.5, 0.001], events=[20, 20, 20, 9])
+    group = group_of(each)
+    assert [one.matched_p for one in group.corrected] == pytest.approx([0.003, 0.06, 0.5, None])
+    assert "1 of 3 recording(s) pass" in group.verdict and "tell in 1 rec" in group.verdict
+    assert "does not hold (p = 0.060)" in with_correction(each[1], group.corrected[1])
+
+
+def test_people_with_one_and_the_same_figure_get_the_sign_test():
+    assert estimate([0.5] * 3) == (0.5, (0.5, 0.5), 0.125)
+    assert estimate([0.0] * 3).two_sided_p == 1

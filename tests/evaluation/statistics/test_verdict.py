@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import atp
+from atp.core.blocks import scored_blocks
+from atp.core.spans import Span
+from atp.evaluation import evaluate
+from atp.evaluation.group import group_of
+from atp.evaluation.statistics.calibration import brier_skill, outcomes
+from helpers.study_files import paced
+
+
+def test_an_after_effect_beats_chance_but_not_the_matched_test_and_a_precursor_beats_both():
+    (timing,), (real,) = (evaluate(paced(1, size, events=60), target="start") for size in (0, 2))
+    assert timing.p_value < 0.05 < timing.matched_p
+    assert timing.verdict.startswith("No evidence that the EEG knows more than the clock")
+    assert "Better than" not in timing.verdict and "timing may be why" in timing.verdict
+    assert real.matched_p < 0.001 and real.matched_auc > 0.7
+    assert real.verdict.startswith("The EEG knows more than the clock")
+
+
+def test_events_at_a_fixed_pace_cannot_be_told_from_the_clock():
+    (result,) = evaluate(paced(0, 2.0, spread=0), target="start")
+    assert (result.matched_auc, result.matched_p) == (None, None)
+    assert result.verdict.startswith("Too few spans differ in length")
+
+
+@pytest.mark.slow
+def test_after_effects_alone_pass_about_one_time_in_twenty_singly_and_in_groups():
+    results = [evaluate(paced(seed), target="start")[0] for seed in range(200)]
+    rng = np.random.default_rng(0)
+    groups = [group_of([results[at] for at in rng.choice(200, 6, False)]) for _ in range(400)]
+    assert np.mean([each.p_value < 0.05 for each in results]) > 0.5
+    assert 0.015 <= np.mean([each.matched_p < 0.05 for each in results]) <= 0.085
+    assert 0.01 <= np.mean([each.matched_p < 0.05 for each in groups]) <= 0.085
+
+
+def test_the_foot_movements_know_more_than_the_clock(public_data):
+    folder = public_data / "events"
+    foot = atp.read_recording(folder / "foot_raw.fif", events=folder / "foot_markers.csv")
+    (result,) = evaluate(foot, target="start")
+    assert result.matched_p < 0.01 and result.verdict.startswith("The EEG knows more")
+
+
+def test_the_recent_rate_finds_events_that_come_in_runs_and_the_verdict_warns_of_drift():
+    rng = np.random.default_rng(0)
+    means = np.tile(np.repeat([2.0, 25.0], 12), 8)
+    onsets = np.cumsum(5 + rng.exponential(means))
+    times = np.arange(round(64 * onsets[-1])) / 64
+    drowsy = means[onsets.searchsorted(times)] < 10
+    data = 10 * rng.normal(size=(2, len(times))) + 15 * drowsy * np.sin(2 * np.pi * 10 * times)
+    drifting = atp.Recording(data, 64, ["O1", "O2"], map(atp.Event, onsets))
+    (result,) = evaluate(drifting, target="start", horizon=1)
+    assert result.recent_rate_auc > 0.57 and result.matched_p < 0.05
+    assert result.recent_rate_accuracy > result.clock_accuracy
+    assert "slow drift may play a part" in result.verdict
+    assert "drift" not in evaluate(paced(1, 2.0), target="start")[0].verdict
+
+
+def test_the_brier_skill_of_a_worked_example():
+    """Decisions at 4 and 9.9 s are not scored: one is too early, and one too late."""
+    blocks = scored_blocks([Span(0, 10)], 1, 6, min_lead=0.2)
+    times, stated = np.array([4, 6, 7, 8, 9.5, 9.9]), np.array([0.9, 0.1, 0.1, 0.3, 0.8, 0])
+    said, came = outcomes(blocks, times, stated)
+    assert came.tolist() == [False, False, False, True]
+    assert brier_skill(said, came) == pytest.approx(1 - (0.01 + 0.01 + 0.09 + 0.04) / 4 / 0.1875)
+    assert brier_skill(*outcomes(blocks, times, stated * np.nan)) is None
