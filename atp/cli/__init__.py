@@ -1,5 +1,6 @@
 """The `atp` command. Each command is a module with one `command` function and late imports."""
 
+import io
 import logging
 import sys
 from importlib import import_module
@@ -61,6 +62,10 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # A label or a sign that the terminal's encoding lacks is spelt out, not fatal.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler(_CurrentStderr())
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
     logger = logging.getLogger("atp")

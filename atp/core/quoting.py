@@ -11,7 +11,7 @@ def quoted(text: str, limit: int = 40) -> str:
     return repr(text if len(text) <= limit else text[:limit] + "...")
 
 
-def listed(names: list[str], limit: int = 12) -> str:
+def listed(names: list[str], limit: int = 12, width: int = 40) -> str:
     """Names from a file, few and escaped, for a message."""
-    shown = ", ".join(printable(name[:40]) for name in names[:limit])
+    shown = ", ".join(printable(name[:width]) for name in names[:limit])
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from atp.core.errors import InputError, notice
 from atp.core.events import frames
 from atp.core.events.event import Event
-from atp.core.events.labels import labelled
-from atp.core.events.sorting import account_of, is_bad, sorted_out
+from atp.core.events.sorting import account_of, bad_spans_named, sorted_out
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
@@ -78,6 +77,8 @@ class Recording:
         self.channels = [str(channel) for channel in channels]
         self.events: list[Event] = sorted(events)
         self.bad_spans: list[Event] = []
+        # What a table called all the events, where they have finer labels here.
+        self.common_label: str | None = None
         self.name = name
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -166,6 +167,7 @@ class Recording:
         other = lazy_recording(read, n_samples, self.sfreq, self.channels, name=self.name)
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
+        other.common_label = self.common_label
         return other
 
     def __repr__(self) -> str:
@@ -212,12 +214,13 @@ def as_recording(given: object, taker: str, label: str | None = None) -> Recordi
             f"{taker} takes an atp.Recording or an MNE Raw, not {type(given).__name__}. "
             "Use atp.read_recording, atp.Recording or atp.Recording.from_mne."
         )
-    names = ",".join(name for name in (label or "").split(",") if is_bad(name))
-    wanted = {span for span in given.bad_spans if names and labelled([span], names)}
-    if not wanted:
+    wanted, events = set(bad_spans_named(given.bad_spans, label)), given.events
+    if label and given.common_label and label.casefold() == given.common_label.casefold():
+        events = [Event(event.onset, event.duration, given.common_label) for event in events]
+    elif not wanted:
         return given
     freed = given._like(given._read, given.n_samples)
-    freed.events = sorted([*given.events, *wanted])
+    freed.events = sorted([*events, *wanted])
     freed.bad_spans = [span for span in given.bad_spans if span not in wanted]
     return freed
 

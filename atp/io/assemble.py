@@ -13,6 +13,7 @@ from atp.io.read_options import MICROVOLTS_IN, ReadOptions
 from atp.io.signals.channels import STRANGER, pick_eeg, rows_named
 from atp.io.signals.gaps import with_gaps
 from atp.io.signals.units import choose_units
+from atp.io.signals.validity import made_up_samples
 from atp.io.source import Source
 
 
@@ -113,6 +114,7 @@ def _check_channels(source: Source, kept: int, dropped: dict[str, str]) -> None:
 
 def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleReader:
     gains = np.array([MICROVOLTS_IN[unit] for unit in units])[:, None]
+    made_up = made_up_samples(source)
 
     def read(start: int, stop: int) -> np.ndarray:
         if start >= stop:
@@ -120,6 +122,7 @@ def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleR
         samples = source.read(rows, start, stop)
         with np.errstate(over="ignore"):
             samples *= gains
+        samples[:, made_up[slice(*made_up.searchsorted([start, stop]))] - start] = np.nan
         return samples
 
     return read

@@ -1,35 +1,77 @@
 """Gives a recording its events and bad spans: the same judgements wherever they came from."""
 
+from dataclasses import replace
+
+from atp.core.errors import InputError
 from atp.core.events.sorting import account_of, is_break, is_event, sorted_out
 from atp.core.quoting import listed
 from atp.core.recording import Event
 from atp.io.assemble import Reading, event_rows
-from atp.io.events.placing import offset_seconds, shifted, within
+from atp.io.clocks.offset import offset_seconds, shifted
+from atp.io.clocks.pauses import follow_cuts
+from atp.io.clocks.placing import place, within
+from atp.io.clocks.sync.placing import place_by_sync
+from atp.io.event_files.gaze.glances import as_asked
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.read import read_log
+from atp.io.events.plausibility import doubts
 from atp.io.events.triggers import state_events, trigger_events
 from atp.io.read_options import ReadOptions
 from atp.io.signals.channels import is_trigger
 from atp.io.source import Source
 
 
-def add_events(reading: Reading, options: ReadOptions, given: list[Event] | None) -> None:
-    """Take the `given` events, or else the file's own. Its bad spans and breaks hold either way."""
+def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> None:
+    """Take the events of `log`, or else the file's. Its bad spans and breaks hold either way."""
     recording, source = reading.recording, reading.source
-    marked = own_events(source, options) if given is None else _signal_marks(source)
-    about_signal = [each for each in marked if not is_event(each.label)]
-    if given is None:
-        given = shifted([each for each in marked if is_event(each.label)], offset_seconds(options))
-    if options.event_offset is not None:
+    if options.sync and log is None:
+        raise InputError("--sync places the events of another file. Name that with --events.")
+    own = own_events(source, options) if log is None or options.sync else _signal_marks(source)
+    about_signal = [each for each in own if not is_event(each.label)]
+    if log is None:
+        given = shifted([each for each in own if is_event(each.label)], offset_seconds(options))
+    else:
+        given = _placed(log, source, options, own)
+        recording.common_label = log.common_label
+    if options.event_offset is not None and not options.sync:
         source.notes.append(f"Events were shifted by {offset_seconds(options):g} s.")
+    marked = [*set(about_signal).difference(given), *given]
     events, recording.bad_spans = sorted_out(
-        list(dict.fromkeys(about_signal).keys() - set(given)) + given,
-        source.sfreq,
-        source.duration,
-        source.warn,
-        options.keep_bad,
+        marked, source.sfreq, source.duration, source.warn, options.keep_bad
     )
     for sentence in account_of(recording.bad_spans):
         source.warn(sentence)
+    if not (log and log.has_glances):
+        events = as_asked(events, options, source.notes.append, source.warn)
     recording.events = within(events, source, source.duration)
+    for sentence in doubts(recording.events, recording.bad_spans, source.duration):
+        source.warn(sentence)
+
+
+def _placed(log: EventLog, source: Source, options: ReadOptions, own: list[Event]) -> list[Event]:
+    source.notes += log.notes
+    source.warnings += log.warnings
+    if not log.events:
+        source.warn(f"{log.name} holds no events.")
+    follow_cuts(source)
+    known, step = {round(at * source.sfreq) for at, _ in source.pauses}, 1 / source.sfreq
+    cuts = {each.onset for each in own if is_break(each.label)}
+    breaks = sorted(
+        at
+        for at in cuts
+        if step / 2 < at < source.duration - step
+        and not known & {int(at * source.sfreq), int(at * source.sfreq) + 1}
+    )
+    if not options.sync:
+        return place(log, source, options, breaks)
+    plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    if options.sync_file:
+        log.messages += read_log(
+            options.sync_file, replace(plain, event_unit=options.event_unit), source.sfreq
+        ).events
+    elif log.companions:
+        log.messages += read_log(log.companions[0], plain, source.sfreq).events
+    return place_by_sync(log, own, source, options, breaks)
 
 
 def own_events(source: Source, options: ReadOptions) -> list[Event]:

@@ -8,8 +8,8 @@ from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.core.recording import Event, Recording
 from atp.io.assemble import Reading, assemble
-from atp.io.events.placing import place_table
-from atp.io.events.table import open_table
+from atp.io.event_files.read import read_log
+from atp.io.foreign import refuse_foreign
 from atp.io.formats import bids
 from atp.io.marking import add_events
 from atp.io.read_options import ReadOptions
@@ -21,12 +21,14 @@ from atp.io.source import Source
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 PARQUET_SUFFIXES = (".parquet", ".pq")
 TABLE_SUFFIXES = _TEXT_SUFFIXES + PARQUET_SUFFIXES
+EVENT_SUFFIXES = (".asc", ".log", ".eve")
 # The module and function that read each suffix. Named, so that only the one needed is imported.
 READERS = {
     **dict.fromkeys((".edf", ".bdf", ".gdf"), ("edf", "read_edf")),
     **dict.fromkeys((".fif", ".fif.gz"), ("mne_files", "read_fif")),
     **dict.fromkeys((".vhdr", ".vmrk", ".eeg"), ("mne_files", "read_brainvision")),
     **dict.fromkeys((".set", ".fdt"), ("mne_files", "read_eeglab")),
+    ".mff": ("mne_files", "read_mff"),
     ".cnt": ("mne_files", "read_cnt"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), ("xdf", "read_xdf")),
     **dict.fromkeys(PARQUET_SUFFIXES, ("sample_tables.parquet", "read_parquet")),
@@ -37,24 +39,44 @@ READERS = {
 def read_recording(path: str | Path, events: str | Path | None = None, **options: Any) -> Recording:
     """Read a file's EEG in microvolts, with its events.
 
-    Events come from the table `events`, or else from an `_events.tsv` beside the file, or else
-    from the file itself. Each assumption made is in the recording's `notes`, and a keyword
-    overrides it: `sfreq`, `unit`, `channels`, `exclude`, `state_column`, `trigger`, `xdf_stream`,
-    `event_unit`, `event_offset`, `event_columns`, `encoding` or `decimal` (see docs/files.md).
+    Events come from `events`, a table or an eye tracker's export, or else from an `_events.tsv`
+    beside the file, or else from the file itself. Each assumption made is in the recording's
+    `notes`, and a keyword overrides it, such as `sfreq`, `unit`, `event_unit` or `sync`.
+    Each reading flag is one (see docs/files.md).
     """
     return read_file(path, events, ReadOptions.from_keywords(options)).recording
 
 
 def read_file(path: str | Path, events: str | Path | None, options: ReadOptions) -> Reading:
-    path = existing_file(path)
+    path = recording_path(path)
+    beside = None
     if not (events or options.state_column or options.trigger):
-        events = bids.sidecar(path, "events")
-    table = open_table(events, options) if events else None
+        beside = bids.sidecar(path, "events")
+        events = beside or _marker_file(path)
+    events = existing_file(events) if events else None
     source = open_source(path, options)
-    bids.apply_channel_types(source, path, options.encoding)
+    bids.apply_sidecars(source, path, options.encoding)
+    log = read_log(events, options, source.sfreq) if events else None
+    if log and beside:
+        log.is_sidecar = True
     reading = assemble(source, options)
-    add_events(reading, options, place_table(table, source, source.duration) if table else None)
+    add_events(reading, options, log)
     return reading
+
+
+def is_bundle(path: Path) -> bool:
+    """Whether a folder of this name is one recording."""
+    return path.suffix.lower() == ".mff"
+
+
+def recording_path(path: str | Path) -> Path:
+    return Path(path) if is_bundle(Path(path)) and Path(path).is_dir() else existing_file(path)
+
+
+def _marker_file(path: Path) -> Path | None:
+    """Mentalab writes `drive_Marker.csv` beside `drive_ExG.csv`."""
+    markers = path.with_name(path.name.replace("_ExG.csv", "_Marker.csv"))
+    return markers if markers != path and markers.is_file() else None
 
 
 def suffix_of(path: Path) -> str:
@@ -66,12 +88,15 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     # A session log may have any name.
     if is_session(path):
         return _with_rate(read_session(path, options), path, options)
+    refuse_foreign(path)
+    if suffix_of(path) in EVENT_SUFFIXES:
+        raise InputError(f"{path.name} holds events or gaze, not EEG. Give it with --events.")
     if suffix_of(path) not in READERS:
         raise InputError(
             f"{path.name} is not in a format that ATP reads. Export it as EDF, BDF, GDF, FIF, "
-            "BrainVision (.vhdr), EEGLAB (.set), Neuroscan (.cnt), XDF, Parquet or CSV."
+            "BrainVision (.vhdr), EEGLAB (.set), Neuroscan (.cnt), MFF, XDF, Parquet or CSV."
         )
-    if path.stat().st_size == 0:
+    if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Check that it was saved or copied whole.")
     module, function = READERS[suffix_of(path)]
     source: Source = getattr(import_module(f"atp.io.formats.{module}"), function)(path, options)
@@ -92,5 +117,6 @@ def _override_rate(source: Source, sfreq: float) -> None:
     """The file's own events stay on their samples."""
     stated, scale = source.sfreq, source.sfreq / sfreq
     source.events = [Event(e.onset * scale, e.duration * scale, e.label) for e in source.events]
+    source.pauses = [(at * scale, length) for at, length in source.pauses]
     source.sfreq, source.from_clock = sfreq, None
     tell_other_rate(source, stated)

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from atp.core.errors import InputError, suggestion
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
-TIME_UNITS = ("s", "ms", "samples")
+TIME_UNITS = ("s", "ms", "us", "ns", "samples")
+ORIGINS = ("file", "elapsed", "clock", "acquisition")
+_CHOICES = {"event_unit": TIME_UNITS, "duration_unit": TIME_UNITS, "event_origin": ORIGINS}
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,32 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     keep_bad: bool = False
+    duration_unit: str | None = None
+    event_rows: str | None = None
+    event_origin: str | None = None
+    sync: str | None = None
+    sync_file: str | Path | None = None
+    sync_tolerance: float | None = None
+    glance_gap: float | None = None
+    min_glance: float | None = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None and not (math.isfinite(self.sfreq) and self.sfreq > 0):
             raise InputError(f"--sfreq must be a positive number of Hz, not {self.sfreq}.")
         if self.unit is not None and unit_named(self.unit) is None:
             raise InputError(f"--unit must be V, mV, uV or nV, not {self.unit!r}.")
-        if self.event_unit not in (None, *TIME_UNITS):
-            raise InputError(f"--event-unit must be s, ms or samples, not {self.event_unit!r}.")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(
+                    f"{_flag(name)} must be {', '.join(choices[:-1])} or {choices[-1]}, "
+                    f"not {getattr(self, name)!r}."
+                )
+        for name in ("sync_tolerance", "glance_gap", "min_glance"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= 60):
+                raise InputError(f"{_flag(name)} must be 0 to 60 seconds, not {value!r}.")
+        if not self.sync and (self.sync_file or self.sync_tolerance is not None):
+            raise InputError("Name the sync events with --sync, or leave out its other flags.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
 
@@ -46,6 +68,10 @@ class ReadOptions:
             if name not in known:
                 raise InputError(f"There is no reading option {name!r}. {suggestion(name, known)}")
         return cls(**keywords)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def unit_named(text: str) -> str | None:

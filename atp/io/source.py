@@ -58,6 +58,16 @@ class Source:
     # The file's own clock (Unix time, say) at the first sample, and its times as grid seconds.
     clock_start: float | None = None
     from_clock: Callable[[np.ndarray], np.ndarray] | None = None
+    # The header of a table's time column.
+    clock_name: str = ""
+    # Where the clock was set back, and by how much. `from_clock` takes it as if it never was.
+    set_backs: list[tuple[float, float]] = field(default_factory=list)
+    # Pauses and cuts of known length that are closed up: grid seconds, and the time that passed.
+    pauses: list[tuple[float, float]] = field(default_factory=list)
+    # The seconds that MNE counts from the start of acquisition to the first sample.
+    first_time: float = 0.0
+    # How another clock was fitted to this one, as plain values.
+    sync: dict[str, float | None] | None = None
     prefiltered: str | None = None
     simulated: bool = False
     notes: list[str] = field(default_factory=list)

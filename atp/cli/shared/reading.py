@@ -5,7 +5,11 @@ from collections.abc import Callable
 from atp.cli.shared.flags import Flags, with_flags
 
 _FLAGS: Flags = {
-    "events": (str, "FILE", "Event table. Default: an _events.tsv beside it, or its own events."),
+    "events": (
+        str,
+        "FILE",
+        "Event table or gaze export. Default: an _events.tsv, or its own events.",
+    ),
     "sfreq": (float, "HZ", "Sampling rate, for a file that lacks it or has it wrong."),
     "unit": (str, "V|mV|uV|nV", "Unit of the stored samples. Default: stated, checked by spread."),
     "channels": (str, "A,B,...", "The EEG channels. Default: all that look like EEG."),
@@ -13,9 +17,17 @@ _FLAGS: Flags = {
     "state_column": (str, "NAME", "Column or channel that is not 0 during an episode."),
     "trigger": (str, "NAME", "Column or channel whose codes are the events."),
     "xdf_stream": (str, "NAME", "The EEG stream of an XDF file that holds several."),
-    "event_unit": (str, "s|ms|samples", "Unit of the event table's times."),
+    "event_unit": (str, "s|ms|us|ns|samples", "Unit of the event table's times."),
+    "duration_unit": (str, "UNIT", "Unit of its durations, where that differs."),
+    "event_origin": (str, "file|elapsed|clock|acquisition", "What its times count from."),
     "event_offset": (str, "TIME", "Seconds or [-]hh:mm:ss added to every event time."),
     "event_columns": (str, "ROLE=NAME,...", "Event columns: onset, duration, end and label."),
+    "event_rows": (str, "COLUMN=VALUE,...", "Use only these rows, such as one participant's."),
+    "sync": (str, "LABEL[=LABEL]", "Events that both clocks recorded: the table's = the EEG's."),
+    "sync_file": (str, "FILE", "The tracker's sync events, if they are in another file."),
+    "sync_tolerance": (float, "SECONDS", "Largest residual of the clocks' fit. Default: 0.02."),
+    "glance_gap": (float, "SECONDS", "Longest gap within one glance. Default: 0.3 for gaze."),
+    "min_glance": (float, "SECONDS", "Shorter glances are dropped. Default: 0."),
     "keep_bad": (bool, "", "Keep the signal in spans marked bad, and take them as events."),
     "encoding": (str, "NAME", "Encoding of text files, such as cp1251. Default: detected."),
     "decimal": (str, ".|,", "Decimal mark of text files. Default: detected."),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from atp.core.events.event import Event
+from atp.core.events.labels import is_named
 from atp.core.events.pairing import paired
 
 BREAK = "boundary"
@@ -11,7 +12,8 @@ BREAK = "boundary"
 _BREAK = re.compile(
     r"((bad|edge)[ _])?boundary|-99(\.0*)?|new segment(/.*)?|dc correction/.*", re.I
 )
-_FILLER = "bad_acq_skip"
+# What MNE writes over samples that only fill a gap.
+FILLER = "bad_acq_skip"
 # `BAD_blink`, `bad`, `BadInterval` and `Bad Interval/Userdefined`, but not `badge`.
 _BAD = re.compile(r"(?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z]")
 # A duration of one sample may have been rounded up when it was written.
@@ -24,7 +26,7 @@ def is_break(label: str) -> bool:
 
 def is_bad(label: str) -> bool:
     """Whether the label marks signal that a researcher rejected, as opposed to none at all."""
-    return bool(_BAD.match(label.strip())) and not is_break(label) and label.lower() != _FILLER
+    return bool(_BAD.match(label.strip())) and not is_break(label) and label.lower() != FILLER
 
 
 def is_event(label: str) -> bool:
@@ -48,11 +50,17 @@ def sorted_out(
             # EEGLAB gives a cut the length of what was removed, which is not in the file.
             if 0 < round(event.onset * sfreq) < round(duration * sfreq):
                 left_out.append(Event(event.onset, 0.0, BREAK))
-        elif event.label.lower() == _FILLER or (is_bad(event.label) and not keep_bad):
+        elif event.label.lower() == FILLER or (is_bad(event.label) and not keep_bad):
             left_out.append(event)
         else:
             events.append(event)
     return events, sorted(set(left_out))
+
+
+def bad_spans_named(left_out: list[Event], label: str | None) -> list[Event]:
+    """Those that `--label` names outright. `*` does not."""
+    names = ",".join(name for name in (label or "").split(",") if is_bad(name))
+    return [span for span in left_out if names and is_named(span.label, names)]
 
 
 def account_of(left_out: list[Event]) -> list[str]:

@@ -3,12 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+from atp.core import limits
 from atp.core.errors import InputError
+from atp.core.events.sorting import bad_spans_named, sorted_out
 from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.events.placing import offset_seconds, shifted
-from atp.io.events.table import EventTable, open_table, table_events
+from atp.io.clocks.offset import offset_seconds, shifted
+from atp.io.event_files.gaze.glances import as_asked
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.read import read_log
+from atp.io.event_files.tables.table import EventTable, open_table
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import is_missing, number
 from atp.io.tables.rows import Row
@@ -18,10 +23,30 @@ _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "x", "wahr", "vrai"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "faux"), False)
 
 
-def read_events(path: str | Path, **options: Any) -> list[Event]:
-    """The events of a table, in order. Takes the keywords of `read_recording`."""
-    chosen = ReadOptions.from_keywords(options)
-    return shifted(table_events(open_table(path, chosen), chosen.sfreq), offset_seconds(chosen))
+def read_events(path: str | Path, label: str | None = None, **options: Any) -> list[Event]:
+    """The events of a file, in order. Takes the keywords of `read_recording`.
+
+    Spans marked bad are events only if `label` names them.
+    """
+    return events_alone(path, ReadOptions.from_keywords(options), label)[0]
+
+
+def events_alone(
+    path: str | Path, options: ReadOptions, label: str | None = None
+) -> tuple[list[Event], EventLog]:
+    if options.sync:
+        raise InputError("--sync needs the recording too. Give it, and this file with --events.")
+    log = read_log(path, options, options.sfreq)
+    marked = shifted(log.events, offset_seconds(options))
+    end = max((event.onset + event.duration for event in marked), default=0.0)
+    rate = options.sfreq or limits.MAX_SFREQ
+    events, left_out = sorted_out(marked, rate, end, log.warn, options.keep_bad)
+    events += bad_spans_named(left_out, label)
+    if not log.has_glances:
+        events = as_asked(events, options, log.notes.append, log.warn)
+    if left_out:
+        log.notes.append(f"{len(left_out):,} rows mark bad signal or a break, and are no events.")
+    return sorted(events), log
 
 
 def read_times(
@@ -58,7 +83,7 @@ def _rows_with(table: EventTable, rows: list[Row], name: str, wanted: str | None
     values = sorted({row.cell(column) for row in rows})
     if wanted is None:
         if len(values) > 1:
-            table.warn(f"Rows of more than one {name} are mixed: {listed(values)}.")
+            table.log.warn(f"Rows of more than one {name} are mixed: {listed(values)}.")
         return rows
     spellings = (wanted.casefold(), Path(wanted).stem.casefold())
     kept = [row for row in rows if row.cell(column).casefold() in spellings]

@@ -1,29 +1,82 @@
-"""The files that BIDS keeps beside a recording: its events and its channels' types."""
+"""The files that BIDS keeps beside or above a recording: events, channel types and filters."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from atp.core.quoting import listed
 from atp.io.source import Source
 from atp.io.tables.rows import split_rows
-from atp.io.tables.text import open_text
+from atp.io.tables.text import open_text, read_text
 
 _KINDS = {"eeg": "eeg", "trig": "trigger"}
+# The recording's folder, and those of its session, its subject and the data set.
+_LEVELS = 4
 
 
 def sidecar(path: Path, kind: str) -> Path | None:
-    """`drive_events.tsv` for `drive_eeg.edf`, `drive_raw.fif` or `drive.edf`, if it is there."""
+    """The table that applies: `drive_events.tsv` for `drive_eeg.edf`, `drive_raw.fif` or
+    `drive.edf`, or else the nearest that the recording inherits."""
+    return next(reversed(_applying(path, f"{kind}.tsv")), None)
+
+
+def apply_sidecars(source: Source, path: Path, encoding: str | None) -> None:
+    if table := sidecar(path, "channels"):
+        _apply_channel_types(source, table, encoding)
+    stated: dict[str, Any] = {}
+    for file in _applying(path, "eeg.json"):
+        try:
+            stated |= dict(json.loads(read_text(file, encoding)))
+        except (ValueError, TypeError, RecursionError):
+            source.warn(f"{file.name} is not a JSON object, so the filters it states are unknown.")
+    if filters := _filters(stated.get("SoftwareFilters")):
+        source.prefiltered = f"The BIDS sidecar states software filters: {filters}."
+    if filters := _filters(stated.get("HardwareFilters")):
+        source.notes.append(f"The BIDS sidecar states the amplifier's own filters: {filters}.")
+    rate = stated.get("SamplingFrequency")
+    if isinstance(rate, int | float) and not 0.999 * source.sfreq < rate < 1.001 * source.sfreq:
+        source.warn(
+            f"The BIDS sidecar says {rate!s:.12} Hz, but {source.sfreq:g} Hz was used. "
+            "Give --sfreq if that is wrong."
+        )
+
+
+def _applying(path: Path, ending: str) -> list[Path]:
+    """From the most general to the most specific. A file applies if its entities are all ours."""
     stem = Path(path.name.removesuffix(".gz")).stem
-    for base in dict.fromkeys((stem.removesuffix("_eeg").removesuffix("_raw"), stem)):
-        if (found := path.with_name(f"{base}_{kind}.tsv")).is_file():
-            return found
-    return None
+    bases = dict.fromkeys((stem, stem.removesuffix("_eeg").removesuffix("_raw")))
+    beside = [path.with_name(f"{base}_{ending}") for base in bases]
+    inherited: list[Path] = []
+    ours = set(stem.split("_")[:-1])
+    for folder in path.absolute().parents[:_LEVELS] if stem.startswith("sub-") else ():
+        entities = {
+            file: set(file.name.removesuffix(ending).split("_")[:-1])
+            for file in [*sorted(folder.glob(f"*_{ending}")), folder / ending]
+        }
+        fitting = [file for file, theirs in entities.items() if theirs <= ours]
+        inherited[:0] = sorted(fitting, key=lambda file: len(entities[file]))
+        is_inside = folder.name == "eeg" or folder.name.startswith(("ses-", "sub-"))
+        if not is_inside or (folder / "dataset_description.json").exists():
+            break
+    return [file for file in [*inherited, *beside] if file.is_file()]
 
 
-def apply_channel_types(source: Source, path: Path, encoding: str | None) -> None:
+def _filters(stated: Any) -> str:
+    if isinstance(stated, dict):
+        stated = [
+            f"{name} ({', '.join(f'{key}: {value}' for key, value in details.items())})"
+            if isinstance(details, dict) and details
+            else str(name)
+            for name, details in stated.items()
+            if details != "n/a"
+        ]
+    names = [str(each) for each in (stated if isinstance(stated, list) else [stated or ""])]
+    return listed([name for name in names if name.lower() not in ("", "n/a", "none")], width=120)
+
+
+def _apply_channel_types(source: Source, table: Path, encoding: str | None) -> None:
     """EDF and EEGLAB call every channel EEG. A `_channels.tsv` knows better."""
-    table = sidecar(path, "channels")
-    if table is None:
-        return
     with open_text(table, encoding) as file:
         rows = list(split_rows(file, table.name, lambda cells: int("name" in cells))[1])
     header = [cell.lower() for cell in rows[0].cells] if rows else []

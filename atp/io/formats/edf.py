@@ -11,7 +11,10 @@ import numpy as np
 from atp.core.events.sorting import is_event
 from atp.core.quoting import listed
 from atp.core.recording import Event
-from atp.io.formats.mne_raw import annotations_of, guarded, header_band, raw_source
+from atp.io.assemble import event_rows
+from atp.io.formats.edf_codes import add_code_channel
+from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
+from atp.io.guard import guarded
 from atp.io.read_options import ReadOptions
 from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
 from atp.io.signals.gaps import bounded_gaps, grid_positions
@@ -48,16 +51,16 @@ def read_edf(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _open(path: Path, exclude: list[str]) -> Any:
+def _open(path: Path, exclude: list[str], **more: Any) -> Any:
     if path.suffix.lower() == ".gdf":
-        return mne.io.read_raw_gdf(path, exclude=exclude)
+        return mne.io.read_raw_gdf(path, exclude=exclude, **more)
     read = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
     try:
-        return read(path, exclude=exclude, exclude_after_unique=True)
+        return read(path, exclude=exclude, exclude_after_unique=True, **more)
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
-        return read(path, exclude=exclude, exclude_after_unique=True, encoding="latin1")
+        return read(path, exclude=exclude, exclude_after_unique=True, encoding="latin1", **more)
 
 
 def _source(raw: Any, path: Path, format: str) -> Source:
@@ -78,17 +81,23 @@ def _at_eeg_rate(source: Source, raw: Any, path: Path, options: ReadOptions) -> 
     if not eeg:
         return source, raw
     fastest = counts[eeg].max()
-    needed = [row for row, signal in enumerate(source.signals) if is_trigger(signal)]
-    needed += rows_named(options.state_column, names, path.name, "--state-column")
-    needed += rows_named(options.trigger, names, path.name, "--trigger")
-    needed += rows_named(options.exclude, names, path.name, "--exclude")
-    faster = [names[row] for row in np.flatnonzero(counts > fastest) if row not in needed]
+    coded = {row for row, signal in enumerate(source.signals) if is_trigger(signal)}
+    coded |= {row for rows in event_rows(source, options) for row in rows}
+    # BioSemi's Status is whole at the EEG's rate, and MNE reads it as it is stored.
+    apart = [r for r in sorted(coded) if counts[r] != fastest or source.format == "EDF"]
+    faster = [names[row] for row in np.flatnonzero(counts > fastest)]
+    signals, whole = source.signals, raw
     if faster:
         raw = _open(path, faster)
         source = _source(raw, path, source.format)
-        source.notes.append(f"Left out, being faster than the EEG: {listed(faster)}.")
-    common = max(count for name, count in zip(names, counts, strict=True) if name not in faster)
-    if slower := [names[row] for row in eeg if counts[row] < common]:
+        if unread := [name for name in faster if names.index(name) not in coded]:
+            source.notes.append(f"Left out, being faster than the EEG: {listed(unread)}.")
+    for row in sorted({*apart, *rows_named(options.exclude, names, path.name, "--exclude")}):
+        if row in apart or names[row] in faster:
+            alone = _open(path, [name for name in names if name != names[row]], stim_channel=None)
+            is_stim = row in whole._raw_extras[0]["stim_channel_idxs"]
+            add_code_channel(source, signals[row], alone, is_stim)
+    if slower := [names[row] for row in eeg if counts[row] < fastest and row not in coded]:
         source.warn(
             f"Stored at a lower rate, and resampled with a filter that looks ahead: "
             f"{listed(slower)}. Leave them out with --exclude."

@@ -1,6 +1,10 @@
-"""FIF, BrainVision, EEGLAB and Neuroscan CNT, through MNE."""
+"""FIF, BrainVision, EEGLAB, EGI MFF and Neuroscan CNT, through MNE."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +12,15 @@ import mne
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.io.formats.mne_raw import annotations_of, guarded, header_band, raw_source
+from atp.core.events.frames import annotation_events
+from atp.core.events.sorting import is_break
+from atp.io.clocks.pauses import follow_takes
+from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
+from atp.io.guard import guarded
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
 
+_SEGMENT = re.compile(r"(?m)^Mk\d+=New Segment,[^,]*,(\d{1,15}),[^,]*,[^,]*,(\d{20})")
 _EEGLAB_FILTER = re.compile(r"\b(\w*(?:eegfilt|iirfilt|basicfilter|pop_fir|clean_rawdata)\w*)\(")
 # The history can share one MATLAB variable with the samples, and is not worth loading them for.
 _HISTORY_BYTES = 100 * 2**20
@@ -33,7 +42,22 @@ def read_brainvision(path: Path, options: ReadOptions) -> Source:
     header = path if path.suffix.lower() == ".vhdr" else path.with_suffix(".vhdr")
     with guarded(header.name, "BrainVision"):
         raw = mne.io.read_raw_brainvision(header)
-    return _annotated(raw, header, "BrainVision", "uV")
+    source = _annotated(raw, header, "BrainVision", "uV")
+    follow_takes(source, _dated_segments(header, source.sfreq))
+    return source
+
+
+def _dated_segments(header: Path, sfreq: float) -> list[tuple[float, float]]:
+    """Where each take begins in the file, and on the clock. MNE keeps only the first date."""
+    named = re.search(r"(?im)^MarkerFile=(.+)", header.read_text("utf-8", "replace"))
+    paths = [header.parent / named[1].strip()] if named else []
+    markers = next(filter(Path.is_file, [*paths, header.with_suffix(".vmrk")]), None)
+    takes = []
+    for position, date in _SEGMENT.findall(markers.read_text("latin-1") if markers else ""):
+        with suppress(ValueError):
+            began = datetime.strptime(date, "%Y%m%d%H%M%S%f").replace(tzinfo=UTC)
+            takes.append(((int(position) - 1) / sfreq, began.timestamp()))
+    return takes
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Source:
@@ -41,9 +65,30 @@ def read_eeglab(path: Path, options: ReadOptions) -> Source:
     with guarded(path.name, "EEGLAB"):
         raw = mne.io.read_raw_eeglab(path)
         used = _EEGLAB_FILTER.search(_eeglab_history(path))
-    source = _annotated(raw, path, "EEGLAB", "uV")
+        source = _annotated(raw, path, "EEGLAB", "uV")
+        if any(is_break(event.label) for event in source.events):
+            # A Raw clips each annotation to its own length, and a cut may be longer than the rest.
+            source.events = [event for event in source.events if not is_break(event.label)]
+            stored = annotation_events(mne.read_annotations(path))
+            source.events += [event for event in stored if is_break(event.label)]
     if used:
         source.prefiltered = f"The EEGLAB history shows offline filtering with {used[1]}."
+    return source
+
+
+def read_mff(path: Path, options: ReadOptions) -> Source:
+    """EGI's MFF is a folder. MNE gives each event both as an annotation and on a channel."""
+    if find_spec("mffpy") is None:
+        raise InputError(
+            f"{path.name} is EGI's MFF, which needs an extra: pip install 'atp-eeg[egi]'."
+        )
+    with guarded(path.name, "EGI MFF"):
+        raw = mne.io.read_raw_egi(path, events_as_annotations=True)
+    source = _annotated(raw, path, "EGI MFF", "uV")
+    source.signals = [
+        replace(signal, kind="event channel") if signal.kind == "trigger" else signal
+        for signal in source.signals
+    ]
     return source
 
 

@@ -1,8 +1,6 @@
 """An MNE `Raw` as a source. Its samples stay where they are until they are asked for."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +9,12 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.events import frames
-from atp.core.quoting import listed, printable
+from atp.core.quoting import listed
 from atp.core.recording import Event, Recording
 from atp.io.assemble import assemble
-from atp.io.events.placing import offset_seconds, shifted
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.read import read_log
+from atp.io.guard import guarded
 from atp.io.marking import add_events
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
 from atp.io.source import Signal, Source
@@ -36,8 +36,11 @@ def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
     source.events = annotations_of(raw)
     source.prefiltered = header_band(raw)
     reading = assemble(source, options)
-    given = None if events is None else _given_events(raw, events, source)
-    add_events(reading, options, given and shifted(given, offset_seconds(options)))
+    if isinstance(events, str | Path):
+        log = read_log(events, options, source.sfreq)
+    elif events is not None:
+        log = EventLog("`events`", _given_events(raw, events, source), origin="file")
+    add_events(reading, options, None if events is None else log)
     return reading.recording
 
 
@@ -82,23 +85,6 @@ def _origin_of(annotations: Any, raw: Any) -> float:
     return float((raw.info["meas_date"] - annotations.orig_time).total_seconds() + raw.first_time)
 
 
-@contextmanager
-def guarded(name: str, format: str) -> Iterator[None]:
-    """Keep a library quiet, and turn whatever it raises on a damaged file into advice."""
-    with warnings.catch_warnings(), mne.use_log_level("error"):
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception as error:
-            cause = printable(" ".join(str(error).split())[:300]) or type(error).__name__
-            raise InputError(
-                f"Cannot read {name} as {format}: {cause.rstrip('.')}. Check that the file and "
-                "any companion files are whole, or export it again."
-            ) from None
-
-
 def raw_source(
     raw: Any, name: str, format: str, unit: str = "V", gains: Sequence[float] | None = None
 ) -> Source:
@@ -124,6 +110,7 @@ def raw_source(
     source = Source(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
     subject = (raw.info["subject_info"] or {}).get("his_id")
     source.simulated = str(raw.info["description"] or subject).lower().startswith("simulated")
+    source.first_time = float(raw.first_time)
     if raw.info["meas_date"] is not None:
         source.clock_start = raw.info["meas_date"].timestamp() + raw.first_time
     if waiting := _unapplied_projectors(raw):

@@ -14,16 +14,16 @@ import pyxdf
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
+from atp.io.clocks.pauses import unwound
 from atp.io.events.streams import MarkerReader, is_marker_stream
-from atp.io.formats.mne_raw import guarded
+from atp.io.guard import guarded
 from atp.io.read_options import ReadOptions, unit_named
+from atp.io.signals.channels import kind_named
 from atp.io.signals.stamped import stamped_source, tell_other_rate
 from atp.io.source import Signal, Source
 
 Stream = dict[str, Any]
 
-_KINDS = {"eeg": "eeg", "exg": "", "": "", "trg": "trigger", "stim": "trigger", "marker": "trigger"}
-_KINDS |= dict.fromkeys(("trigger", "triggers", "markers", "status", "event"), "trigger")
 _SPARSE_STEPS = 5
 
 
@@ -142,9 +142,9 @@ def _signals(stream: Stream) -> list[Signal]:
     channels = described.get("channel", []) if isinstance(described, dict) else []
     signals = []
     for index, channel in enumerate(channels if len(channels) == count else [None] * count):
-        kind = _field(channel, "type").strip().lower()
+        kind = kind_named(_field(channel, "type"))
         name = _field(channel, "label") or _field(channel, "name") or f"Ch{index + 1}"
-        signals.append(Signal(name, _KINDS.get(kind, kind), unit_named(_field(channel, "unit"))))
+        signals.append(Signal(name, kind, unit_named(_field(channel, "unit"))))
     return signals
 
 
@@ -154,9 +154,16 @@ def _add_markers(source: Source, stream: Stream, first_stamp: float) -> None:
     markers = reader.feed(stream["time_series"], stream["time_stamps"])
     if not markers:
         return
-    stamps = np.array([stamp for stamp, _ in markers])
+    stamps = unwound(np.array([stamp for stamp, _ in markers]), source)
+    if doubtful := int(np.isnan(stamps).sum() * bool(source.set_backs)):
+        source.warn(
+            f"{doubtful:,} markers of {name} have a time that the clock showed twice, being set "
+            "back, and their order does not tell which. They were left out."
+        )
     onsets = source.from_clock(stamps) if source.from_clock else stamps - first_stamp
-    if not np.any((onsets > -source.duration - 60) & (onsets < 2 * source.duration + 60)):
+    if not doubtful and not np.any(
+        (onsets > -source.duration - 60) & (onsets < 2 * source.duration + 60)
+    ):
         source.warn(
             f"The markers of {name} are on another clock, {onsets[0]:.6g} s from the EEG's. "
             "Shift them with --event-offset."

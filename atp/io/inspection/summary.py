@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.paths import existing_file
-from atp.core.recording import Event
+from atp.core.recording import Event, Recording
 from atp.features.groups import group_channels
 from atp.io.assemble import Reading
-from atp.io.events.placing import offset_seconds, shifted
-from atp.io.events.table import open_table, table_events
-from atp.io.inspection.table_kind import holds_samples
-from atp.io.read import TABLE_SUFFIXES, read_file, suffix_of
+from atp.io.events.lists import events_alone
+from atp.io.events.plausibility import doubts
+from atp.io.inspection.table_kind import holds_events
+from atp.io.read import read_file, recording_path
 from atp.io.read_options import ReadOptions
 from atp.io.signals.gaps import grid_positions
 
@@ -28,24 +27,34 @@ def summarise(
     path: str | Path, events: str | Path | None = None, **keywords: Any
 ) -> dict[str, Any]:
     """The summary of a recording, or of an event table given alone."""
-    options, path = ReadOptions.from_keywords(keywords), existing_file(path)
+    return inspected(path, events, **keywords)[0]
+
+
+def inspected(
+    path: str | Path, events: str | Path | None = None, **keywords: Any
+) -> tuple[dict[str, Any], Recording | list[Event]]:
+    """The summary, and what it is of."""
+    options, path = ReadOptions.from_keywords(keywords), recording_path(path)
     about_samples = events or options.channels or options.state_column or options.trigger
-    is_table = suffix_of(path) in TABLE_SUFFIXES
-    if is_table and not (about_samples or holds_samples(path, options.encoding)):
-        table = open_table(path, options)
-        found = shifted(table_events(table, options.sfreq), offset_seconds(options))
-        return {"file": path.name, "kind": "events", **_events(found), "notes": table.notes}
-    return _recording(read_file(path, events, options))
+    if about_samples or not holds_events(path, options.encoding):
+        reading = read_file(path, events, options)
+        return _recording(reading), reading.recording
+    found, log = events_alone(path, options)
+    for sentence in doubts(found, [], None):
+        log.warn(sentence)
+    told = {"notes": log.notes, "warnings": log.warnings}
+    return {"file": path.name, "kind": "events", **_events(found), **told}, found
 
 
 def _events(events: list[Event]) -> dict[str, Any]:
     return {
         "events": dict(sorted(Counter(event.label for event in events).items())),
-        "first_events": [
-            {"onset": event.onset, "duration": event.duration, "label": event.label}
-            for event in events[:_LISTED_EVENTS]
-        ],
+        "first_events": _listed(events[:_LISTED_EVENTS]),
     }
+
+
+def _listed(events: list[Event]) -> list[dict[str, Any]]:
+    return [{"onset": e.onset, "duration": e.duration, "label": e.label} for e in events]
 
 
 def _recording(reading: Reading) -> dict[str, Any]:
@@ -86,8 +95,12 @@ def _recording(reading: Reading) -> dict[str, Any]:
             for at, gap in zip(resumed, gaps, strict=True)
         ],
         **_events(recording.events),
+        "n_bad_spans": len(recording.bad_spans),
+        "bad_spans": _listed(recording.bad_spans[:_LISTED_GAPS]),
+        "sync": source.sync,
         "prefiltered": recording.prefiltered,
         "notes": recording.notes,
+        "warnings": recording.warnings,
     }
 
 

@@ -1,12 +1,15 @@
 """Whether a table holds samples or events, for a file that was not given as one or the other."""
 
+import re
 from itertools import islice, pairwise
 from pathlib import Path
 
 from atp.core.errors import InputError
-from atp.io.events.columns import header_score
+from atp.io.event_files.gaze.eyelink import is_eyelink
+from atp.io.event_files.read import beginning_of
+from atp.io.event_files.tables.names import header_score, hit_area, role_of
 from atp.io.formats.sample_tables.columns import column_score
-from atp.io.read import PARQUET_SUFFIXES, suffix_of
+from atp.io.read import EVENT_SUFFIXES, PARQUET_SUFFIXES, TABLE_SUFFIXES, suffix_of
 from atp.io.tables.cells import looks_like_time, number
 from atp.io.tables.parquet import parquet_names
 from atp.io.tables.rows import split_rows
@@ -17,6 +20,13 @@ _SNIFFED_COLUMNS = 40
 _WIDEST_EVENT_LIST = 3
 
 
+def holds_events(path: Path, encoding: str | None = None) -> bool:
+    if suffix_of(path) in TABLE_SUFFIXES:
+        return not holds_samples(path, encoding)
+    is_mne = re.search(r"[-_](annot|eve)\.fif(\.gz)?$", path.name.lower())
+    return bool(is_mne) or suffix_of(path) in EVENT_SUFFIXES
+
+
 def holds_samples(path: Path, encoding: str | None = None) -> bool:
     try:
         rows = _beginning(path, encoding)
@@ -24,6 +34,8 @@ def holds_samples(path: Path, encoding: str | None = None) -> bool:
         return False
     names = [cells for cells in rows if not any(map(looks_like_time, cells))]
     if any(cell.lower() == "onset" for cells in names for cell in cells):
+        return False
+    if any(_names_gaze(cells) and column_score(cells) < 3 for cells in names):
         return False
     if any(column_score(cells) >= max(2, header_score(cells)) for cells in names):
         return True
@@ -35,9 +47,16 @@ def holds_samples(path: Path, encoding: str | None = None) -> bool:
     return len(last) > _WIDEST_EVENT_LIST or _begins_like_a_signal(rows)
 
 
+def _names_gaze(cells: list[str]) -> bool:
+    roles = {named[0] for cell in cells if (named := role_of(cell))}
+    return bool(roles & {"area", "movement"}) or any(map(hit_area, cells))
+
+
 def _beginning(path: Path, encoding: str | None) -> list[list[str]]:
     if suffix_of(path) in PARQUET_SUFFIXES:
         return [parquet_names(path)]
+    if is_eyelink(beginning_of(path, encoding)):
+        return []
     with open_text(path, encoding, quietly=True) as file:
         _, rows = split_rows(file, path.name, lambda row: column_score(row) + header_score(row))
         return [row.cells[:_SNIFFED_COLUMNS] for row in islice(rows, _SNIFFED_ROWS)]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.features.groups import canonical_name
+from atp.io.signals.validity import valid_value
 from atp.io.source import Signal
 
 STRANGER = "not an electrode's name"
@@ -17,11 +18,14 @@ _TEN_TEN = re.compile(rf"{_SITE}([\s._:-].*)?")
 _NUMBERED = re.compile(r"([A-Z]{0,2}|(EEG|EXG|CH|CHAN|CHANNEL|ELECTRODE|[\s._-])+)[\s._-]*\d+")
 _REGION = re.compile(r"EEG|FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O")
 _REFERENCE_SUFFIX = re.compile(r"-(REF|LE|AVG?|CAR|[AM][12])$")
+_EYE_LEAD = re.compile(r"E[12]([\s._:/-].*|[AM][12])?")
+_MASTOID_SUFFIX = re.compile(r"E[12][\s._:/-]*([AM][12]|FPZ)")
 
 _TRIGGER = re.compile(
     r"(STATUS|STIM?|STIMULUS|TRIG(GER)?S?|TRG|MARKERS?|EVENTS?)"
     r"[\s._-]*(\d*|CHANNEL|CODE|ID|VALUE(INT)?|HARDWARE)"
 )
+_TRIGGER_KINDS = ("trg", "stim", "marker", "markers", "trigger", "triggers", "status", "event")
 _NOT_EEG = {
     "eye": r"EOG|^[LR]OC\b|^(EYE|GAZE|PUPIL|BLINK)|^[HV]EO|^(LO|IO|SO)[12]$",
     "muscle": r"EMG|^CHIN|^LEG",
@@ -30,11 +34,18 @@ _NOT_EEG = {
     "motion": r"^(ACC|GYR|MAG|MOT\b|IMU|QUAT)|^[AGM]?[XYZ]$",
     "auxiliary": r"AUX|^(EXG?[\s_-]?\d+$|POL\b|DC\d|NA\d|MISC|BIP\d|ANALOG|DIGITAL|PHOT|OTHER)"
     r"|^(NOT USED|UNNAMED|UNUSED|EMPTY)",
-    "reference": r"^(REF|GND|GROUND|CMS|DRL)$|(\b|_)EAR(\b|_)|MASTOID",
+    "reference": r"^(V?REF|VERTEX REFERENCE|GND|GROUND|CMS|DRL)$|(\b|_)EAR(\b|_)|MASTOID",
     "counter or clock": r"COUNT|INDEX|TIME|^(SAMPLE|PACKET|PACKAGE|EPOCH|FRAME|SEQ|ID$)",
-    "device status": r"BATT|INTERPOL|QUALITY|IMPEDANCE|RAWCQ|HEADBAND|^(CQ|EQ|HSI)[._ ]|MARKER",
+    "device status": r"BATT|INTERPOL|QUALITY|IMPEDANCE|RAWCQ|HEADBAND|^(CQ|EQ|HSI|ADC)[._ ]"
+    r"|MARKER",
     "derived measure": r"DELTA|THETA|ALPHA|BETA|GAMMA|^(POW|PM|MC|FE)\.",
 }
+
+
+def kind_named(text: str) -> str:
+    """The kind of a `Signal`, from a channel's type in a stream's description."""
+    kind = text.strip().lower()
+    return "trigger" if kind in _TRIGGER_KINDS else "" if kind == "exg" else kind
 
 
 def is_trigger(signal: Signal) -> bool:
@@ -98,18 +109,26 @@ def _bare(name: str) -> str:
 def _reasons_to_drop(signals: Sequence[Signal]) -> dict[int, str]:
     # M1 and M2 are the mastoids, unless they begin a bank of electrodes M1, M2, M3...
     has_bank_m = any(_bare(signal.name) == "M3" for signal in signals)
+    # E1 and E2 are sleep medicine's eye leads, unless they begin a bank or are all that there is.
+    has_bank_e = any(re.match(r"E3(?!\d)", _bare(signal.name)) for signal in signals)
+    has_sites = any(_TEN_TEN.fullmatch(_bare(signal.name)) for signal in signals)
     reasons = {}
     for row, signal in enumerate(signals):
         bare = _bare(signal.name)
         by_name = next((why for why, form in _NOT_EEG.items() if re.search(form, bare)), None)
+        is_bipolar = _MASTOID_SUFFIX.search(signal.name.upper())
         if is_trigger(signal):
             reasons[row] = "trigger"
+        elif valid_value(signal.name) is not None:
+            reasons[row] = "validity flag"
         elif signal.kind not in ("", "eeg"):
             reasons[row] = signal.kind
         elif by_name:
             reasons[row] = by_name
         elif bare in ("M1", "M2") and not has_bank_m:
             reasons[row] = "reference"
+        elif _EYE_LEAD.fullmatch(bare) and not has_bank_e and (has_sites or is_bipolar):
+            reasons[row] = "eye"
     rest = [row for row in range(len(signals)) if row not in reasons]
     if not rest:
         # Numbered ExG inputs are extras beside a cap, but alone they are the EEG.

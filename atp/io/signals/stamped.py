@@ -11,6 +11,8 @@ from atp.io.signals.gaps import bounded_gaps, grid_positions
 from atp.io.source import Signal, Source
 
 _REORDERED_SAMPLES = 16
+# How far a late sample may be moved: far only where that leaves no hole at all.
+_NEAR_MOVE, _FURTHEST_MOVE = 256, 4096
 _CLOCK_SET_BACK_SECONDS = 1.0
 _RATE_MISMATCH = 0.01
 
@@ -29,7 +31,7 @@ def stamped_source(
     if times is not None:
         times = np.where(np.abs(times) < 1e13, times, np.nan)
         times = timing.without_strays(times) if np.isfinite(times).sum() > 1 else None
-    counts = _unwrapped(counter) if counter is not None else None
+    counts = _unwrapped(counter, columns) if counter is not None else None
     order = _repaired_order(columns, times, counts)
 
     def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -44,7 +46,10 @@ def stamped_source(
     lost = np.zeros(max(0, len(order) - 1))
     if counts is not None:
         lost = np.maximum(np.diff(counts[order]) - 1, 0)
-    if times is None or len(order) < 2 or not _follow_clock(source, times[order], lost):
+    if times is not None:
+        # Stamps given on arrival stay in their order when a counter moves the samples.
+        times = times[np.sort(order) if np.all(np.diff(times) >= 0) else order]
+    if times is None or len(order) < 2 or not _follow_clock(source, times, lost):
         if not sfreq:
             raise InputError(
                 f"{name} does not state its sampling rate, and has no usable time column. "
@@ -84,7 +89,9 @@ def _follow_clock(source: Source, times: np.ndarray, lost: np.ndarray) -> bool:
     set_back = np.diff(times) < -max(_CLOCK_SET_BACK_SECONDS, 10 * step)
     if set_back.any():
         source.warn(f"The clock jumps back {set_back.sum():,} times. Each jump counts as a gap.")
-        times = times + np.append(0, np.cumsum(np.where(set_back, step - np.diff(times), 0)))
+        sizes = np.where(set_back, step - np.diff(times), 0)
+        times = times + np.append(0, np.cumsum(sizes))
+        source.set_backs = [(times[at] + step / 2, sizes[at]) for at in np.flatnonzero(set_back)]
     lost = np.maximum(lost + timing.lost_samples(times, positions, step), set_back)
     source.gaps = bounded_gaps(source, lost)
     grid = grid_positions(np.arange(len(times)), source.gaps)
@@ -92,7 +99,7 @@ def _follow_clock(source: Source, times: np.ndarray, lost: np.ndarray) -> bool:
     return True
 
 
-def _unwrapped(counter: np.ndarray) -> np.ndarray | None:
+def _unwrapped(counter: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray | None:
     """Sample numbers from a counter that may wrap, or None if it does not count samples."""
     if len(counter) < 3 or not np.all(np.abs(counter) < 2**53):
         return None
@@ -105,7 +112,20 @@ def _unwrapped(counter: np.ndarray) -> np.ndarray | None:
     if np.any(steps < -period / 2):
         slack = min(_REORDERED_SAMPLES, period // 8)
         steps = (steps + slack) % period - slack
+        for at in np.flatnonzero(steps > period / 2):
+            steps[at] -= period * _goes_back(steps, int(at), period, columns)
     return np.append(0, np.cumsum(steps.round()))
+
+
+def _goes_back(steps: np.ndarray, at: int, period: float, columns: Sequence[np.ndarray]) -> bool:
+    """Whether a long step of a wrapping counter is one back: into a hole, or to a copy."""
+    behind = np.append(0, np.cumsum(steps[max(0, at - _FURTHEST_MOVE) : at][::-1]))
+    back = period - steps[at]
+    same = np.flatnonzero(behind == back)
+    if len(same):
+        first, again = (np.array([c[row] for c in columns]) for row in (at - same[0], at + 1))
+        return np.array_equal(first, again, equal_nan=True)
+    return bool(behind.max() > back)
 
 
 def _repaired_order(
@@ -124,7 +144,8 @@ def _repaired_order(
         kept = np.delete(order, copies + 1)
         steps = np.diff(key[kept])
         # Sorting would shuffle good samples if the clock is jittered or was set back.
-        is_local = np.abs(order - rows).max() <= 16 * _REORDERED_SAMPLES
+        is_whole = len(steps) and steps.max() < 1.5 * np.median(steps)
+        is_local = np.abs(order - rows).max() <= (_FURTHEST_MOVE if is_whole else _NEAR_MOVE)
         is_even = len(steps) and timing.is_steady(steps) and steps.min() > np.median(steps) / 3
         if is_local and is_even:
             return kept

@@ -9,14 +9,14 @@ from datetime import UTC, datetime
 from atp.core.errors import InputError
 from atp.core.quoting import quoted
 
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "0.1 ms": 1e-4}
 
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "none", "null", "-", "--", "–", "#n/a", "?"}
 _TIME_UNITS = {
     "s": "s sec secs second seconds ss.msec",
     "ms": "ms msec msecs millis millisecond milliseconds",
-    "us": "us usec micros microseconds",
-    "ns": "ns nanoseconds",
+    "us": "us µs μs usec usecs µsec μsec micros microsec microsecond microseconds",
+    "ns": "ns nsec nanos nanosecond nanoseconds",
     "min": "min mins minutes",
     "samples": "sample samples samp",
 }
@@ -29,7 +29,7 @@ _GROUPED = {
 }
 _CLOCK = re.compile(r"([+-]?)(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
 _DATE_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[ T]\d")
-_WITH_UNIT = re.compile(r"(.*[\d.]) ?([a-z]+)\.?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.*[\d.]) ?([a-zµμ]+)\.?", re.IGNORECASE)
 
 
 def is_missing(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from atp.core.quoting import printable
 from atp.io.tables.rows import Row
 
 
-def parquet_rows(path: Path) -> list[Row]:
+def parquet_rows(path: Path, most: int | None = None) -> list[Row]:
     """A table of events or alarms as text, header first, to be read as a CSV file would be."""
     with open_parquet(path) as file:
         names = file.schema_arrow.names
@@ -20,7 +21,7 @@ def parquet_rows(path: Path) -> list[Row]:
         rows = [Row(0, names)]
         seen: set[tuple[Any, ...]] = set()
         keys = [name for name in ("recording", "target") if name in names]
-        for batch in file.iter_batches():
+        for batch in islice(file.iter_batches(most or 2**16), 1 if most else None):
             kept = batch
             if flags:
                 kept = _alarms_and_firsts(batch, keys, seen)

@@ -44,7 +44,7 @@ def split_rows(
         separator, beginning[0] = declared[1], "\n"
     else:
         separator = _separator(beginning, header_score, decimal)
-    return separator, _rows(chain(beginning, lines), separator, name)
+    return separator, rows_of(chain(beginning, lines), separator, name)
 
 
 def _lines(file: TextIO, name: str) -> Iterator[str]:
@@ -58,7 +58,8 @@ def _lines(file: TextIO, name: str) -> Iterator[str]:
         yield line if is_plain else line.translate(_INVISIBLE)
 
 
-def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
+def rows_of(lines: Iterable[str], separator: str, name: str, first: int = 1) -> Iterator[Row]:
+    """The rows of lines whose separator is known. They are numbered from `first`."""
     ended = False
 
     def feed() -> Iterator[str]:
@@ -68,7 +69,7 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
         ended = True
 
     reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
-    line = 1
+    line = first
     try:
         for cells in reader:
             if ended:
@@ -77,7 +78,7 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
                 raise csv.Error(f"over {limits.MAX_TABLE_COLUMNS:,} columns, the limit")
             if any(cells := list(map(str.strip, cells))):
                 yield Row(line, cells)
-            line = reader.line_num + 1
+            line = reader.line_num + first
     except csv.Error as error:
         raise InputError(
             f"{name}, line {line}: {error}. Save it as a table with one row a sample or event."
@@ -98,6 +99,9 @@ def _separator(
     marks = [each for each in _SEPARATORS[:-1] if even[each]]
     if any(named[each] for each in marks):
         return max(marks, key=lambda each: (named[each], even[each] >= max(even.values()) / 2))
+    # Cells may hold spaces, as a tracker's names do, but never tabs.
+    if even["\t"] > len(lines) / 2 and even["\t"] >= even[" "] * 0.7 and not _is_padded(lines):
+        return "\t"
     if any(header_score([line]) for line in lines[:50]) and even[" "] < len(lines) - 1:
         return _NO_SEPARATOR
     if named[" "] > 1 and even[" "] > len(lines) / 2:
@@ -106,6 +110,11 @@ def _separator(
     best = max((even[each] for each in marks), default=0)
     fallback = " " if even[" "] > len(lines) / 2 else _NO_SEPARATOR
     return next((each for each in marks if even[each] >= 0.7 * best), fallback)
+
+
+def _is_padded(lines: list[str]) -> bool:
+    """Whether tabs only indent or end the lines."""
+    return not any("\t" in line.strip() for line in lines)
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import codecs
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 2**20
+_BLOCK_CHARACTERS = 2**22
 
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
@@ -41,6 +43,18 @@ def open_text(path: Path, encoding: str | None = None, quietly: bool = False) ->
         beginning = file.read(_SNIFFED_BYTES)
     encoding = _encoding_of(beginning, path.name, encoding, whole=False, quietly=quietly)
     return path.open(encoding=encoding, errors="replace")
+
+
+def text_blocks(file: TextIO, name: str) -> Iterator[str]:
+    """The rest of an open file, in blocks of whole lines."""
+    while block := file.read(_BLOCK_CHARACTERS):
+        rest = file.readline(limits.MAX_LINE_CHARACTERS + 1)
+        if len(rest) > limits.MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{name} has a line of over {limits.MAX_LINE_CHARACTERS:,} characters, the limit. "
+                "Check that it is the file you meant."
+            )
+        yield block + rest
 
 
 def _encoding_of(

@@ -11,14 +11,18 @@ from atp.io.read_options import ReadOptions, unit_named
 from atp.io.signals import timing
 from atp.io.signals.channels import STRANGER, is_electrode, is_trigger, pick_eeg, rows_named
 from atp.io.signals.stamped import stamped_source
+from atp.io.signals.validity import valid_value
 from atp.io.source import Signal, Source
-from atp.io.tables.cells import SECONDS_IN, time_unit_named
+from atp.io.tables.cells import SECONDS_IN, number, time_unit_named
 
 _TIME = re.compile(
     r"((unix|lsl|elapsed)[\s_]?)?(time[\s_]?stamps?|times?|t|seconds|secs?|ms|date[\s_]?time)"
     r"([\s_(\[:]+(?P<unit>\w+)[)\]]?)?"
 )
-_COUNTER = re.compile(r"(eeg\.)?counter|(sample|packet|package)s?[\s_]?(index|num\w*|id|counter)?")
+_COUNTER = re.compile(
+    r"(eeg\.)?counter|(sample|packet|package)s?[\s_]?(index|num\w*|id|counter)?"
+    r"|(adc_)?seq(uence)?([\s_]?(num\w*|id))?"
+)
 _STATE = re.compile(r"class|label|condition|target|(eye[\s_]?)?(state|detection)")
 _UNIT_IN_NAME = re.compile(r".*[(\[_ ](\w+)[)\]]?")
 RESTING_WORDS = {"", "0", "0.0", "false", "no", "none", "n/a", "na", "nan"}
@@ -48,7 +52,8 @@ class SampleColumns:
         self.eeg = [column for column in self.eeg if column not in self.coded]
         self.strangers = [column for column, why in reasons.items() if why == STRANGER]
         clocks = [column for column in (self.time, self.counter) if column is not None]
-        self.needed = sorted({*self.eeg, *self.coded, *self.strangers, *clocks})
+        flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
+        self.needed = sorted({*self.eeg, *self.coded, *self.strangers, *clocks, *flags})
 
     def source(
         self,
@@ -62,6 +67,12 @@ class SampleColumns:
         unread = np.broadcast_to(np.nan, count)
         columns = [values.get(at, unread) for at in range(len(self.signals))]
         signals = [replace(s, words=tuple(words.get(at, ()))) for at, s in enumerate(self.signals)]
+        # A column of nothing but numbers holds codes, on which status bits may ride.
+        for at, texts in words.items():
+            codes = [number(text) for text in texts]
+            if texts and None not in codes:
+                columns[at] = np.array([0.0, *codes])[columns[at].astype(np.int64)]
+                signals[at] = replace(signals[at], words=())
         for column in self.eeg:
             if not np.isfinite(columns[column]).any():
                 signals[column] = replace(signals[column], kind="no numbers")
@@ -87,6 +98,7 @@ class SampleColumns:
             source.warn(f"{invalid.sum():,} rows lack a value in an EEG column, which stays NaN.")
         if unit and source.from_clock:
             source.notes.append(f"Timestamps are in {unit}.")
+            source.clock_name = signals[self.time or 0].name
         return source
 
 

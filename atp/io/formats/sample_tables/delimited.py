@@ -66,6 +66,11 @@ def first_sample(rows: list[Row], file: str) -> int:
         return numeric[1]
     usual = Counter(sum(map(bool, rows[at].cells)) for at in numeric).most_common(1)[0][0]
     named = [at for at, row in enumerate(rows[:50]) if column_score(row.cells) > 1]
+    # Lines about the recording can name channels too, but no sample comes before the header.
+    begins = [
+        at for at in numeric if named and at > named[0] and looks_like_time(rows[at].cells[0])
+    ]
+    named = [at for at in named if begins and at < begins[0]][-1:] or named
     later = [at for at in numeric if not named or at > named[0]] or numeric
     if named and later[0] > named[0]:
         return later[0]
@@ -95,7 +100,14 @@ def header_above(above: list[Row], sample: Row) -> Row | None:
         if column_score(row.cells) > 1
         or (len(row.cells) >= width and sum(map(bool, row.cells)) >= max(1, width - 1))
     ]
-    return max(reversed(wide), key=lambda row: column_score(row.cells), default=None)
+
+    def likeness(row: Row) -> tuple[bool, bool, int]:
+        """A remark such as `# Channels =,ch_1,ch_2` can name more electrodes than the header."""
+        is_remark = row.is_comment or row.cells[0].endswith(("=", ":"))
+        score = min(column_score(row.cells), 2)
+        return score > 0 and not is_remark, len(row.cells) >= width and score > 1, score
+
+    return max(reversed(wide), key=likeness, default=None)
 
 
 class _Converter:

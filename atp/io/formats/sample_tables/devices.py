@@ -10,9 +10,10 @@ from atp.io.tables.cells import number, time_value
 from atp.io.tables.rows import Row
 
 _RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[\s_]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)[\s\"]*(?:[(\[]hz[)\]])?"
-    r"[\s:=,;\t\"]*(?:eeg_)?(\d{1,6}(?:\.\d+)?)\s*(khz)?",
-    re.IGNORECASE,
+    r"(?:(?<![a-z])(?:sampl(?:e|ing)[\s_-]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)"
+    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:in )?(?:[(\[]?hz[)\]]?)?"
+    r"[ :=,;\t\"]*(?:eeg_)?(\d{1,6}(?:\.\d+)?) *(khz)?",
+    re.IGNORECASE | re.MULTILINE,
 )
 _RATE_IN_TIME_COLUMN = re.compile(r"\btime:(\d{1,6})hz", re.IGNORECASE)
 _CHANNEL_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)

@@ -1,53 +1,44 @@
 """Which column of an event table holds what, by its header or else by its content."""
 
 import re
-import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
+from atp.io.event_files.tables.names import header_score, hit_area, key_of, role_of, unit_of
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import Row
 
-# For each role, the names it goes by, best first.
-_NAMES = {
-    "onset": "onset start begin beginning from time timestamp timestamps t latency alarm "
-    "onsets times alarms beginn anfang zeit debut inicio",
-    "duration": "duration dur length durations dauer duree duracion",
-    "end": "end stop offset finish to until ende fin",
-    "label": "label trialtype eventtype behavior behaviour event description annotation type "
-    "name labels marker condition category kind code trigger value class tier",
-    "status": "status behaviortype phase edge",
-    "subject": "subject",
-    "observation": "observationid",
-}
-_ROLES = {
-    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
-}
 _TIME_ROLES = ("onset", "duration", "end")
-_FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "at"}
 _SEARCHED_ROWS = 200
 
 
 @dataclass
 class Columns:
-    """Column numbers by role. Of the `labels`, the first with a value names the event."""
+    """Column numbers by role. Of the `labels`, the first with a value names the event.
+
+    Each of the `hits` says whether the gaze is on one area. `unnamed` labels a row without one.
+    """
 
     roles: dict[str, int] = field(default_factory=dict)
     labels: list[int] = field(default_factory=list)
     units: dict[str, str | None] = field(default_factory=dict)
     header: list[str] = field(default_factory=list)
+    hits: dict[int, str] = field(default_factory=dict)
+    maker: str = ""
+    unnamed: str = "event"
     assumed: str | None = None
 
-
-def header_score(cells: list[str]) -> int:
-    """How many roles the cells name, if an onset is among them."""
-    roles = {named[0] for cell in cells[:200] if (named := _role_of(cell))}
-    return len(roles) if "onset" in roles else 0
+    def name_of(self, role: str) -> str:
+        return Row(0, self.header).cell(self.roles.get(role))
 
 
-def find_columns(rows: list[Row], chosen: str | None, file: str) -> tuple[Columns, list[Row]]:
-    """The columns and the rows of events. `chosen` is the text of --event-columns."""
+def find_columns(
+    rows: list[Row], chosen: str | None, file: str, adjust: Callable[[Columns], None]
+) -> tuple[Columns, list[Row]]:
+    """The columns and the rows of events. `chosen`, the text of --event-columns, overrides both
+    the header and what `adjust` makes of it."""
     wanted = _parse_choice(chosen)
     by_name = {name.casefold() for name in wanted.values() if not name.isdecimal()}
     scores = [
@@ -68,6 +59,7 @@ def find_columns(rows: list[Row], chosen: str | None, file: str) -> tuple[Column
         body, above = rows[at:], rows[at - 1].cells if at else []
         has_header = not body or sum(map(bool, above)) >= max(2, sum(map(bool, body[0].cells)))
         columns = Columns(header=above) if has_header else _from_content(body)
+    adjust(columns)
     for role, name in wanted.items():
         _choose(columns, role, name, file)
     if "onset" not in columns.roles:
@@ -79,32 +71,15 @@ def find_columns(rows: list[Row], chosen: str | None, file: str) -> tuple[Column
     return columns, body
 
 
-def _role_of(name: str) -> tuple[str, int, str | None] | None:
-    """The role that a header names, how well, and the time unit that it states."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:60])
-    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"(hh:)?mm:ss\S*|ss\.msec", " s ", plain))
-    unit = next(filter(None, map(time_unit_named, words)), None)
-    rest = [word for word in words if not time_unit_named(word)]
-    telling = [word for word in rest if word not in _FILLER_WORDS]
-    for key in ("".join(rest), "".join(telling), "" if telling else "".join(rest[-1:])):
-        if key in _ROLES:
-            return (*_ROLES[key], unit)
-    if unit and not telling:
-        return "onset", 60, unit
-    if len(telling) == 2 and telling[1] in ("onset", "start", "end", "stop", "duration", "label"):
-        return _ROLES[telling[1]][0], 50, unit
-    return ("onset", 70, unit) if len(telling) == 1 and rest[-1] == "time" else None
-
-
 def _from_header(header: list[str]) -> Columns:
     columns = Columns(header=header)
-    named = [(found, index) for index, name in enumerate(header) if (found := _role_of(name))]
+    named = [(found, index) for index, name in enumerate(header) if (found := role_of(name))]
     for (role, _, unit), index in sorted(named, key=lambda each: (each[0][1], each[1])):
         if role == "label":
             columns.labels.append(index)
         elif role not in columns.roles:
             columns.roles[role], columns.units[role] = index, unit
+    columns.hits = {at: area for at, name in enumerate(header) if (area := hit_area(name))}
     return columns
 
 
@@ -174,23 +149,34 @@ def _parse_choice(chosen: str | None) -> dict[str, str]:
     return wanted
 
 
+def column_named(columns: Columns, name: str, file: str, flag: str) -> int:
+    """A column by its name, with or without its unit, or by its number from 1."""
+    for spell in (str.casefold, key_of):
+        names = list(map(spell, columns.header))
+        if spell(name) and spell(name) in names:
+            return names.index(spell(name))
+        if name.isdecimal() and len(name) < 6 and int(name) > 0:
+            return int(name) - 1
+    raise InputError(
+        f"{file} has no column {quoted(name)}. Give {flag} a column's number, "
+        f"or a name from its header: {listed(columns.header) or 'there is none'}."
+    )
+
+
 def _choose(columns: Columns, role: str, name: str, file: str) -> None:
-    names = [each.casefold() for each in columns.header]
-    if name.casefold() in names:
-        index = names.index(name.casefold())
-    elif name.isdecimal() and len(name) < 6 and int(name) > 0:
-        index = int(name) - 1
-    else:
-        raise InputError(
-            f"{file} has no column {quoted(name)}. Give --event-columns a column's number, "
-            f"or a name from its header: {listed(columns.header) or 'there is none'}."
-        )
-    columns.roles = {each: at for each, at in columns.roles.items() if at != index}
+    index = column_named(columns, name, file, "--event-columns")
+    was = next((each for each, at in columns.roles.items() if at == index), None)
+    if role == "label" and (was == "area" or index in columns.hits):
+        columns.labels = []
+        columns.hits = {at: area for at, area in columns.hits.items() if at == index}
+        columns.roles = {k: at for k, at in columns.roles.items() if k != "area" or at == index}
+        return
+    columns.roles.pop(was or "", None)
     if role == "label":
-        columns.labels = [index]
+        columns.labels, columns.hits = [index], {}
+        columns.roles.pop("area", None)
         return
     columns.roles.pop({"end": "duration", "duration": "end"}.get(role, role), None)
     columns.roles[role], columns.assumed = index, None
-    if columns.header:
-        words = re.findall(r"[^\W\d_]+", columns.header[index] if index < len(names) else "")
-        columns.units[role] = next(filter(None, map(time_unit_named, words)), None)
+    if columns.header and was != role:
+        columns.units[role] = unit_of(columns.name_of(role))

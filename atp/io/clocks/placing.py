@@ -1,0 +1,180 @@
+"""Events put on a recording's time line, or reported where they miss it."""
+
+import numpy as np
+
+from atp.core.errors import InputError
+from atp.core.recording import Event
+from atp.io.clocks.offset import offset_seconds
+from atp.io.clocks.origins import UNIX_TIME_FROM, Placement, placements
+from atp.io.event_files.log import EventLog
+from atp.io.read_options import ReadOptions
+from atp.io.source import Source
+
+_HOUR = 3600.0
+# Two origins that put every event within this many samples of each other are as good as one.
+_ALIKE_SAMPLES = 1.5
+
+
+def place(log: EventLog, source: Source, options: ReadOptions, breaks: list[float]) -> list[Event]:
+    """A file's events in seconds on the grid, from whichever origin they count.
+
+    `breaks` are where the recording was paused or cut for an unknown time.
+    """
+    if not log.events:
+        return []
+    times = spans_of(log.events) + offset_seconds(options)
+    possible = placements(times, log, source)
+    chosen = _choose(possible, log, source, options)
+    _refuse_misfit(times[:, 0], chosen, log, source)
+    _refuse_long_episodes(log, source, chosen)
+    _check_unknown_pauses(chosen, log, source, options, breaks)
+    is_assumed = options.event_offset is None and not options.event_origin
+    if log.maker and is_assumed and chosen.origin in ("file", "elapsed"):
+        source.warn(
+            f"{log.name} has a clock of its own, whose 0 was taken for the first sample. If the "
+            "two did not begin together, or may drift, give --sync or --event-offset."
+        )
+    return placed_events(log, chosen.spans, chosen.is_lost, source)
+
+
+def spans_of(events: list[Event]) -> np.ndarray:
+    return np.array([(event.onset, event.onset + event.duration) for event in events])
+
+
+def placed_events(
+    log: EventLog, spans: np.ndarray, is_lost: np.ndarray, source: Source
+) -> list[Event]:
+    if is_lost.any():
+        source.warn(
+            f"{is_lost.sum():,} of the {len(spans):,} events in {log.name} were left out: they "
+            "fall in a pause or a cut, or at a time that a clock set back showed twice."
+        )
+    events = []
+    for (onset, end), lost, event in zip(spans.tolist(), is_lost, log.events, strict=True):
+        if not lost:
+            # Times that were only shifted keep their digits.
+            onset = event.onset if abs(onset - event.onset) < 1e-6 else round(onset, 9)
+            is_kept = abs(end - onset - event.duration) < 2e-6
+            events.append(
+                Event(onset, event.duration if is_kept else max(0, end - onset), event.label)
+            )
+    return events
+
+
+def within(events: list[Event], source: Source, duration: float) -> list[Event]:
+    """The events that touch the recording. One under way at its start begins at 0."""
+    kept, outside, slack = [], [], 0.5 / source.sfreq
+    for event in sorted(events):
+        end = event.onset + event.duration
+        if event.onset > duration + slack or end < -slack:
+            outside.append(event.onset)
+        else:
+            kept.append(event if event.onset >= 0 else Event(0.0, max(end, 0.0), event.label))
+    if outside:
+        source.warn(
+            f"{len(outside):,} of {len(events):,} events lie outside the recording (0 to "
+            f"{duration:g} s), the first at {outside[0]:.10g} s, and were left out. If their "
+            "clock differs, give --event-offset or --event-unit."
+        )
+    return kept
+
+
+def _choose(
+    possible: list[Placement], log: EventLog, source: Source, options: ReadOptions
+) -> Placement:
+    """The first of `possible` is what the kind of file suggests."""
+    if options.event_origin:
+        named = [each for each in possible if each.origin == options.event_origin]
+        if not named:
+            raise InputError(
+                f"The events in {log.name} cannot count from the {options.event_origin} of "
+                f"{source.name}. Give --event-origin "
+                f"{' or '.join({p.origin: 0 for p in possible})}, or --event-offset."
+            )
+        return max(named, key=lambda each: each.share)
+    usual = possible[0]
+    fitting: list[Placement] = []
+    for each in possible:
+        apart = (np.abs(each.spans - other.spans)[:, 0] * source.sfreq for other in fitting)
+        if each.share > 0.5 and not any(np.all(gap <= _ALIKE_SAMPLES) for gap in apart):
+            fitting.append(each)
+    if not fitting or (
+        fitting[0] is usual and (usual.is_certain or options.event_offset is not None)
+    ):
+        return usual
+    whole = [each for each in fitting if each.share == 1]
+    best = whole or fitting
+    if len(best) > 1 and not (best[0] is usual and usual.is_likely):
+        ways = [
+            f"--event-origin {each.origin} for {each.meaning}"
+            for each in {each.origin: each for each in best}.values()
+        ]
+        apart_by = np.nanmax(np.abs(best[0].spans - best[1].spans)[:, 0])
+        raise InputError(
+            f"The events in {log.name} fit {source.name} in more than one way, up to "
+            f"{apart_by:.6g} s apart. Give {', or '.join(ways)}."
+        )
+    if len(fitting) > 1 or best[0] is not usual:
+        source.warn(
+            f"The events in {log.name} were read as {best[0].meaning}. Give --event-origin, "
+            "--event-offset or --sync to place them yourself."
+        )
+    return best[0]
+
+
+def _check_unknown_pauses(
+    chosen: Placement, log: EventLog, source: Source, options: ReadOptions, breaks: list[float]
+) -> None:
+    if not breaks or not np.any(chosen.spans[:, 0] > breaks[0]):
+        return
+    problem = (
+        f"was paused or cut at {breaks[0]:g} s, and does not say for how long, so later events in "
+        f"{log.name} may be on the wrong samples. Give --sync to place them"
+    )
+    if chosen.origin == "clock" and not options.event_origin:
+        raise InputError(f"{source.name} {problem}, or --event-origin clock if no time was lost.")
+    if chosen.origin in ("clock", "elapsed") or log.maker:
+        source.warn(f"It {problem}.")
+
+
+def _refuse_misfit(onsets: np.ndarray, chosen: Placement, log: EventLog, source: Source) -> None:
+    duration, last = source.duration, onsets.max()
+    could_be_counts = 10 * duration < last <= 1.1 * duration * max(1e6, source.sfreq)
+    could_be_counts = could_be_counts and not log.has_unit
+    if chosen.share >= 0.5 or (chosen.share > 0 and not could_be_counts):
+        return
+    if onsets.min() > UNIX_TIME_FROM and (log.has_unit or not could_be_counts):
+        size = int(np.log10(onsets.min() / UNIX_TIME_FROM) // 3)
+        unit = f"--event-unit {('ms', 'us', 'ns')[min(size, 3) - 1]} and " if size else ""
+        remedy = (
+            f"They look like Unix times: give {unit}--event-offset with minus the Unix time of "
+            "the first sample, in seconds, or give --sync."
+        )
+        if (start := source.clock_start) and abs(onsets.min() - start) < 15 * _HOUR:
+            remedy += (
+                f" They begin {(onsets.min() - start) / _HOUR:+.2f} hours from the recording, "
+                "whose header may be in local time: then the offset is that of its time zone."
+            )
+    elif could_be_counts:
+        remedy = (
+            "If they are not in seconds, give --event-unit ms, --event-unit us or --event-unit "
+            "samples. If they are on another clock, give --event-offset or --sync."
+        )
+    else:
+        remedy = (
+            "Give --event-offset with the seconds to add to them or --sync, or check --event-unit."
+        )
+    raise InputError(
+        f"The events in {log.name} run from {onsets.min():.13g} to {last:.13g} s, outside "
+        f"{source.name} (0 to {duration:g} s). {remedy}"
+    )
+
+
+def _refuse_long_episodes(log: EventLog, source: Source, chosen: Placement) -> None:
+    lengths = np.diff(chosen.spans).ravel()
+    lengths = lengths[lengths > 0]
+    if len(lengths) and not log.has_duration_unit and np.median(lengths) > 2 * source.duration:
+        raise InputError(
+            f"Most episodes in {log.name} would outlast {source.name} ({source.duration:g} s), if "
+            "their durations have the unit of the onsets. Give theirs, as in --duration-unit ms."
+        )

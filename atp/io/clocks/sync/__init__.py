@@ -1,0 +1,1 @@
+"""Another clock fitted to the recording's, from events that both recorded."""

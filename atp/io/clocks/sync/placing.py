@@ -1,0 +1,203 @@
+"""A file's events placed by sync events, stretch by stretch, or refused if the fit is poor."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from atp.core.errors import InputError, notice
+from atp.core.events.sorting import FILLER
+from atp.core.recording import Event
+from atp.io.clocks.offset import offset_seconds
+from atp.io.clocks.pauses import TimeMap
+from atp.io.clocks.placing import placed_events, spans_of
+from atp.io.clocks.sync.fit import Fit, fit_clocks, without_outliers
+from atp.io.clocks.sync.matching import MOST_DRIFT, Matcher
+from atp.io.clocks.sync.pulses import as_pulses, sync_events
+from atp.io.clocks.sync.stretches import Stretches
+from atp.io.event_files.log import EventLog
+from atp.io.read_options import ReadOptions
+from atp.io.source import Source
+
+# A frame of video is out by up to 17 ms either way, which is 10 ms as a root mean square.
+_USUAL_TOLERANCE = 0.02
+_LEAST_MATCHED_SHARE = 0.6
+
+
+def place_by_sync(
+    log: EventLog, own: list[Event], source: Source, options: ReadOptions, breaks: list[float]
+) -> list[Event]:
+    """The events without the sync events, and a span to leave out wherever no fit holds."""
+    their_names, _, our_names = (options.sync or "").partition("=")
+    theirs = sync_events([*log.events, *log.messages], their_names, log.name)
+    ours = sync_events(own, our_names or their_names, source.name)
+    names = {event.label for event in theirs}
+    log = replace(log, events=[event for event in log.events if event.label not in names])
+    sync = _Sync(log, source, options, Stretches(source, breaks))
+    to_grid, unplaced = sync.fit(theirs, ours)
+    if not log.events:
+        return unplaced
+    times = spans_of(log.events) - theirs[0].onset
+    sync.check_reach(times[:, 0], to_grid)
+    return placed_events(log, to_grid(times), to_grid.swallows(times), source) + unplaced
+
+
+class _Sync:
+    def __init__(
+        self, log: EventLog, source: Source, options: ReadOptions, stretches: Stretches
+    ) -> None:
+        self._log, self._source, self._stretches = log, source, stretches
+        given = options.sync_tolerance
+        self._tolerance = max(_USUAL_TOLERANCE, 0.5 / source.sfreq) if given is None else given
+        self._hint = None if options.event_offset is None else offset_seconds(options)
+
+    def fit(self, theirs: list[Event], ours: list[Event]) -> tuple[TimeMap, list[Event]]:
+        """The map takes their times from their first sync event, which keeps the digits."""
+        stretches, zero = self._stretches, theirs[0].onset
+        grid = np.array([event.onset for event in ours])
+        a, b = as_pulses(theirs, ours, stretches.elapsed(grid))
+        a = replace(a, times=a.times - zero)
+        hint = None if self._hint is None else self._hint + zero
+        matcher = Matcher(a, b, stretches.piece_of(grid), 4 * self._tolerance, hint)
+        i, j = np.array(matcher.match(stretches.group_of(grid)), dtype=np.int64).reshape(-1, 2).T
+        self._check_matches(matcher, i, j, grid)
+        moves, passed = np.diff(b.times[j] - a.times[i]), np.diff(b.times[j])
+        near = matcher.allowed(passed, np.diff(matcher.pieces[j]) > 0)
+        jumps = (np.abs(moves) > near) & (np.diff(stretches.group_of(grid[j])) == 0)
+        for at in np.flatnonzero(jumps):
+            stretches.cut_out(grid[j[at]] + 0.5 / self._source.sfreq, grid[j[at + 1]])
+        self._check_leftovers(len(a.times), i, j, grid)
+        part_of_piece = stretches.parts(grid[j])
+        parts = part_of_piece[stretches.piece_of(grid[j])]
+        kept = without_outliers(a.times[i], b.times[j], parts, self._tolerance)
+        self._fit = fit = fit_clocks(a.times[i][kept], b.times[j][kept], parts[kept])
+        self._matched = a.times[i][kept]
+        self._check_fit(fit, grid[j][kept])
+        offsets = np.array([fit.offsets.get(part, np.nan) for part in part_of_piece.tolist()])
+        to_grid, unknown = stretches.time_map(fit.slope, offsets)
+        self._report(fit, float(to_grid(np.zeros(1))[0]) - zero, len(theirs), len(ours), matcher)
+        return to_grid, self._left_out(unknown)
+
+    def _refuse(self, cause: str, remedy: str) -> InputError:
+        return InputError(
+            f"{self._log.name} cannot be synced with {self._source.name}: {cause}. {remedy}."
+        )
+
+    def _check_matches(
+        self, matcher: Matcher, i: np.ndarray, j: np.ndarray, grid: np.ndarray
+    ) -> None:
+        counts = len(matcher.theirs.times), len(grid)
+        if len(i) >= _LEAST_MATCHED_SHARE * min(counts):
+            return
+        if matcher.has_tie:
+            raise self._refuse(
+                f"its {counts[0]:,} sync events match the recording's {counts[1]:,} in more than "
+                "one way",
+                "Give --event-offset with the rough seconds to add to its times, or use sync "
+                "events with different codes or uneven spacing",
+            )
+        raise self._refuse(
+            f"only {len(i):,} of its {counts[0]:,} sync events keep step with the recording's "
+            f"{counts[1]:,}",
+            "Check that the files are of one session, and check --sync and --event-unit",
+        )
+
+    def _check_leftovers(
+        self, n_theirs: int, i: np.ndarray, j: np.ndarray, grid: np.ndarray
+    ) -> None:
+        """Events left over on both sides at one place show that the clocks part there."""
+        is_covered = self._stretches.parts(grid[j])[self._stretches.piece_of(grid)] >= 0
+        edges = [(-1, -1), *zip(i.tolist(), j.tolist(), strict=True), (n_theirs, len(grid))]
+        for (low, first), (high, stop) in pairwise(edges):
+            if count := min(high - low - 1, int(is_covered[first + 1 : stop].sum())):
+                cause = (
+                    f"near {grid[first + 1]:.1f} s, {count} sync events on each side do not agree"
+                )
+                if count > 1:
+                    raise self._refuse(cause, "Check for a pause or a jump of either clock there")
+                self._source.warn(f"Events may be misplaced: {cause}.")
+
+    def _check_fit(self, fit: Fit, grid: np.ndarray) -> None:
+        worst = int(np.abs(fit.residuals).argmax())
+        if fit.rms > self._tolerance or abs(fit.residuals[worst]) > 3 * self._tolerance:
+            raise self._refuse(
+                f"the fit is poor, with a residual of {fit.rms * 1000:.1f} ms, and of "
+                f"{abs(fit.residuals[worst]) * 1000:.1f} ms at {grid[worst]:.1f} s",
+                f"Check the sync events, or allow more than {self._tolerance:g} s with "
+                "--sync-tolerance",
+            )
+        if abs(fit.slope - 1) > 2 * MOST_DRIFT:
+            raise self._refuse(
+                f"the clocks would differ in speed by {abs(fit.slope - 1):.2%}",
+                "Use sync events that are further apart, and check --sfreq and --event-unit",
+            )
+
+    def _report(
+        self, fit: Fit, offset: float, n_theirs: int, n_ours: int, matcher: Matcher
+    ) -> None:
+        source, count = self._source, len(fit.residuals)
+        source.sync = {
+            "matched": count,
+            "in_events": n_theirs,
+            "in_recording": n_ours,
+            "stretches": len(fit.offsets),
+            "offset": offset,
+            "drift_ppm": (1 / fit.slope - 1) * 1e6,
+            "residual": fit.rms if fit.freedom else None,
+            "largest_residual": float(np.abs(fit.residuals).max()) if fit.freedom else None,
+        }
+        residual = f"{fit.rms * 1000:.2f} ms (at most {np.abs(fit.residuals).max() * 1000:.2f} ms)"
+        source.notes.append(
+            f"The clock of {self._log.name} was fitted to {count:,} sync events (it has "
+            f"{n_theirs:,} and the recording {n_ours:,}) in {len(fit.offsets)} "
+            f"stretch{'es' * (len(fit.offsets) > 1)}: offset {offset:.4f} s, drift "
+            f"{(1 / fit.slope - 1) * 1e6:+.1f} ppm, residual "
+            f"{residual if fit.freedom else 'unknown'}."
+        )
+        notice(f"{source.name}: {source.notes[-1]}")
+        if not fit.freedom:
+            source.warn(
+                "So few sync events cannot show a mistake in the fit"
+                f"{'' if fit.lever else ', and give no drift'}. Send more of them."
+            )
+        if matcher.is_even and self._hint is None:
+            source.warn(
+                "The sync events are evenly spaced and alike, so a match that is out by one would "
+                "fit nearly as well. Check the offset, or give a rough --event-offset."
+            )
+
+    def _left_out(self, unknown: list[tuple[float, float]]) -> list[Event]:
+        total = sum(stop - start for start, stop in unknown)
+        if total > self._source.duration / 2:
+            raise self._refuse(
+                f"{total:.0f} s of the recording lie in stretches whose sync events do not match "
+                "in one way",
+                "Each stretch between pauses needs sync events, with different codes or uneven "
+                "spacing",
+            )
+        if unknown:
+            self._source.warn(
+                f"For {total:.4g} s in {len(unknown)} stretches, the first from "
+                f"{unknown[0][0]:.1f} s, a clock jumps or no sync event matches. That signal was "
+                "set to NaN."
+            )
+        return [Event(start, stop - start, FILLER) for start, stop in unknown]
+
+    def check_reach(self, onsets: np.ndarray, to_grid: TimeMap) -> None:
+        """A drift measured over a short time says little about events far beyond it."""
+        placed = to_grid(onsets)
+        onsets = onsets[(placed >= 0) & (placed <= self._source.duration)]
+        if not len(onsets):
+            raise self._refuse(
+                "none of its events then lies in the recording", "Check --event-unit"
+            )
+        beyond = max(self._matched.min() - onsets.min(), onsets.max() - self._matched.max(), 0)
+        scatter = max(self._fit.rms, 0.3 / self._source.sfreq)
+        if (
+            self._fit.lever
+            and (error := beyond * scatter / np.sqrt(self._fit.lever)) > self._tolerance
+        ):
+            self._source.warn(
+                f"Some events lie {beyond:.0f} s beyond the sync events, and may be out by "
+                f"{error:.2g} s. Send sync events through the whole recording."
+            )

@@ -1,0 +1,1 @@
+"""What only eye trackers write: a row for each sample, and fixations that make up glances."""

@@ -1,0 +1,165 @@
+"""Whether a table has a row for each gaze sample, and which of its columns matter."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from atp.core.errors import InputError
+from atp.io.event_files.tables.areas import hit_in, wanted_rows
+from atp.io.event_files.tables.columns import Columns, find_columns
+from atp.io.event_files.tables.makers import apply_maker
+from atp.io.event_files.tables.names import GUESSED, header_score, key_of, role_of
+from atp.io.event_files.tables.table import is_parquet
+from atp.io.read_options import ReadOptions
+from atp.io.tables.cells import SECONDS_IN, decimal_mark, time_value
+from atp.io.tables.parquet import parquet_rows
+from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.text import open_text
+
+_SNIFFED_ROWS = 600
+# Trackers and videos take 5 to 5,000 samples a second, a range that no two units share.
+_LONGEST_STEP = 0.2001
+# The fewest even rows that show samples: with a column of areas, and with only plain columns.
+_FEWEST_ROWS, _FEWEST_PLAIN_ROWS = 6, 50
+_SAMPLE_CLOCKS = ("recordingtimestamp", "recordingtime", "gazetimestamp")
+_MESSAGES = ("event", "eventvalue", "message", "annotationname", "content", "marker", "trigger")
+_MESSAGES += ("sync", "ttl", "externalevent", "externaleventvalue", "studioevent", "portstatus")
+_NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
+
+
+@dataclass
+class GazeLayout:
+    """Columns are given by number. `step` is the seconds from one sample to the next."""
+
+    columns: Columns
+    separator: str
+    decimal: str
+    first_line: int
+    unit: str
+    step: float
+    areas: list[int]
+    hits: dict[int, str]
+    messages: list[int]
+    sensor: int | None
+    take: int | None
+    wanted: dict[int, set[str]]
+    is_guess: bool
+    is_unit_guessed: bool
+    is_time_of_day: bool
+
+    @property
+    def needed(self) -> list[int]:
+        roles = self.columns.roles
+        single = [roles["onset"], roles.get("movement"), self.sensor, self.take]
+        found = [*single, *self.areas, *self.hits, *self.messages, *self.wanted]
+        return sorted({at for at in found if at is not None})
+
+
+def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
+    """Judged on the first rows. None for any other table, or one that has no header."""
+    separator, rows = _beginning(path, options)
+    try:
+        columns, body = find_columns(
+            rows, options.event_columns, path.name, lambda c: apply_maker(c, path)
+        )
+    except InputError:
+        return None
+    keys, onset = [key_of(name) for name in columns.header], columns.roles["onset"]
+    if not body or max([onset, *columns.labels]) >= len(keys) or _has_episodes(columns, options):
+        return None
+    cells = [(row.line, row.cell(onset)) for row in body]
+    decimal = options.decimal or decimal_mark(cells, separator, path.name)
+    parsed = [found for _, cell in cells if (found := time_value(cell, decimal))]
+    times = np.array([time for time, _ in parsed if abs(time) < 1e20])
+    steps = np.diff(np.unique(times))
+    if len(steps) < 2:
+        return None
+    step = float(np.median(steps))
+    stated = parsed[0][1] or options.event_unit or columns.units.get("onset")
+    fitting = (u for u in ("s", "ms", "us", "ns") if step * SECONDS_IN[u] <= _LONGEST_STEP)
+    unit = stated or next(fitting, "s")
+    if unit not in SECONDS_IN or not 1e-5 < step * SECONDS_IN[unit] <= _LONGEST_STEP:
+        return None
+    messages = [at for key in _MESSAGES for at, each in enumerate(keys) if each == key]
+    areas, hits, is_guess = _area_columns(
+        columns, keys, body, messages, bool(options.event_columns)
+    )
+    is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.maker)
+    is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
+    # Without a unit, even rows could as well be events that come every few seconds.
+    fewest = _FEWEST_PLAIN_ROWS if is_guess or (not stated and unit != "s") else _FEWEST_ROWS
+    has_runs = all(_has_runs(body, at) for at in areas[:1])
+    is_dense = bool(areas or hits) and is_even and len(times) >= fewest and has_runs
+    if not (is_tracker or (hits and not is_guess) or is_dense):
+        return None
+    return GazeLayout(
+        columns,
+        separator,
+        decimal,
+        body[0].line,
+        unit,
+        step * SECONDS_IN[unit],
+        areas,
+        hits,
+        [at for at in messages if at not in areas][:2],
+        keys.index("sensor") if "sensor" in keys and columns.maker == "Tobii" else None,
+        columns.roles.get("take", columns.roles.get("subject")),
+        wanted_rows(options.event_rows, columns, path.name),
+        is_guess and not is_tracker,
+        not (stated or is_tracker) and unit != "s",
+        all(":" in cell and "-" not in cell for _, cell in cells),
+    )
+
+
+def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
+    if is_parquet(path):
+        return "", parquet_rows(path, _SNIFFED_ROWS)
+    with open_text(path, options.encoding, quietly=True) as file:
+        separator, rows = split_rows(file, path.name, header_score, options.decimal)
+        return separator, list(islice(rows, _SNIFFED_ROWS))
+
+
+def _has_episodes(columns: Columns, options: ReadOptions) -> bool:
+    """A sample's row may give the duration of its fixation, but not under a plain name."""
+    if re.search(r"(^|,)\s*(end|duration)\s*=", options.event_columns or "", re.IGNORECASE):
+        return True
+    onset = key_of(columns.name_of("onset"))
+    if onset in _SAMPLE_CLOCKS:
+        return False
+    lengths = [role_of(columns.name_of(r)) for r in ("end", "duration") if r in columns.roles]
+    is_plain = any(named and named[1] < GUESSED for named in lengths)
+    return is_plain or (bool(lengths) and bool(re.search("start|onset|begin", onset)))
+
+
+def _area_columns(
+    columns: Columns, keys: list[str], body: list[Row], messages: list[int], is_chosen: bool
+) -> tuple[list[int], dict[int, str], bool]:
+    """The columns that name areas, those that flag one each, and whether they are a guess."""
+
+    def is_flag(at: int) -> bool:
+        return all(hit_in(row.cell(at)) is not None for row in body if row.cells != columns.header)
+
+    hits = {at: area for at, area in columns.hits.items() if is_flag(at)}
+    if "area" in columns.roles and not (hits and is_flag(columns.roles["area"])):
+        eyes = [at for at, key in enumerate(keys) if re.fullmatch("aoiname(right|left)", key)]
+        return list(dict.fromkeys([columns.roles["area"], *eyes])), hits, False
+    if hits:
+        return [], hits, False
+    labels = [at for at in columns.labels if not (columns.maker and at in messages)]
+    if labels and (is_chosen or not columns.maker):
+        at = labels[0]
+        if is_chosen and is_flag(at):
+            return [], {at: columns.hits.get(at, columns.header[at])}, False
+        return [at], {}, True
+    others = set(range(len(keys))) - set(columns.roles.values()) - set(messages)
+    flags = [at for at in sorted(others) if not _NO_AREA_FLAG.search(keys[at]) and is_flag(at)]
+    filled = [at for at in flags if body[0].cell(at) and not columns.maker]
+    return [], {at: columns.header[at] for at in filled}, True
+
+
+def _has_runs(body: list[Row], column: int) -> bool:
+    alike = [one.cell(column) == two.cell(column) for one, two in pairwise(body)]
+    return bool(np.mean(alike) >= 0.5)

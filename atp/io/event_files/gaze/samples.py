@@ -1,0 +1,190 @@
+"""An export with a row for each gaze sample. A run of rows on one area is one look."""
+
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.core.quoting import listed, quoted
+from atp.core.recording import Event
+from atp.io.event_files.gaze.glances import ELSEWHERE, glances_of
+from atp.io.event_files.gaze.layout import GazeLayout, gaze_layout
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, mixed_takes
+from atp.io.event_files.tables.table import is_parquet
+from atp.io.read_options import ReadOptions
+from atp.io.tables.blocks import Block, parquet_blocks, table_blocks
+from atp.io.tables.cells import SECONDS_IN
+
+# Rows this many steps apart have lost samples between them.
+_LOST_STEPS = 2.5
+_SET_BACK_SECONDS, _MOST_SET_BACKS = 1.0, 3
+
+
+def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
+    """None if the file is a table of another kind. It is read in blocks, in little memory."""
+    layout = gaze_layout(path, options)
+    if layout is None:
+        return None
+    log = EventLog(path.name, maker=layout.columns.maker or "the tracker", has_glances=True)
+    log.clock_name, log.is_time_of_day = layout.columns.name_of("onset"), layout.is_time_of_day
+    scan = _Scan(layout, log)
+    if is_parquet(path):
+        blocks = parquet_blocks(path, layout.needed)
+    else:
+        header = layout.columns.header
+        blocks = table_blocks(
+            path, options.encoding, layout.separator, layout.first_line, header, layout.needed
+        )
+    for block in blocks:
+        scan.add(block)
+    looks = scan.finish()
+    if not scan.count:
+        raise InputError(f"{path.name} has no gaze samples. Check the export and --event-rows.")
+    # One label on every row is a list of events, however dense.
+    if layout.is_guess and len(scan.seen) < 2:
+        return None
+    (log.warn if layout.is_guess or layout.is_unit_guessed else log.notes.append)(
+        f"Its {scan.count:,} rows were read as gaze samples, about {1 / layout.step:.4g} a second "
+        f"with times in {layout.unit}, and each run of rows on one area as a look. If that is "
+        "wrong, give --event-unit or --event-columns."
+    )
+    if layout.areas or layout.hits:
+        log.events = glances_of(looks, options, log.notes.append, log.warn)
+        if labels := sorted({each.label for each in log.messages}):
+            log.notes.append(f"Its messages are no events, but can serve --sync: {listed(labels)}.")
+    elif log.messages:
+        log.events, log.messages, log.has_glances = log.messages, [], False
+    else:
+        raise InputError(
+            f"{path.name} has gaze samples, but says nothing of what was looked at. Export it with "
+            "areas of interest, or name their column: --event-columns label=NAME."
+        )
+    return log
+
+
+class _Scan:
+    """Keeps the runs that are still open from one block to the next."""
+
+    def __init__(self, layout: GazeLayout, log: EventLog) -> None:
+        self._layout, self._log = layout, log
+        self._looks: list[Event] = []
+        self._open: dict[str, float] = {}
+        self._takes: set[str] = set()
+        self._last_row = self._last_sample = np.nan
+        self._set_backs: list[float] = []
+        self.count = 0
+        self.seen: set[str] = set()
+
+    def add(self, block: Block) -> None:
+        layout = self._layout
+        for at, values in layout.wanted.items():
+            block = block.where(
+                block.matches(at, lambda cell, kept=values: cell.casefold() in kept)
+            )
+        times = block.times(layout.columns.roles["onset"], layout.decimal) * SECONDS_IN[layout.unit]
+        block, times = block.where(np.isfinite(times)), times[np.isfinite(times)]
+        if not len(times):
+            return
+        self._check_take(block)
+        times = self._unwound(times)
+        is_sample = np.ones(len(times), dtype=bool)
+        if layout.messages:
+            is_message = block.matches(layout.messages[0], is_area)
+            texts = zip(*(block.cells(at, is_message) for at in layout.messages), strict=True)
+            for time, words in zip(times[is_message].tolist(), texts, strict=True):
+                self._log.messages.append(Event(time, 0.0, " ".join(filter(is_area, words))))
+            is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
+            is_sample = ~is_message | np.any(is_filled, axis=0) if is_filled else is_sample
+        if layout.sensor is not None:
+            is_sample &= block.matches(layout.sensor, lambda cell: "eye" in cell.lower())
+        if is_sample.any():
+            self._add_samples(block.where(is_sample), times[is_sample])
+        if len(self._looks) + len(self._log.messages) > limits.MAX_EVENTS:
+            raise InputError(
+                f"{self._log.name} has over {limits.MAX_EVENTS:,} looks and messages, the limit. "
+                "Check which column names the areas, and give it with --event-columns label=NAME."
+            )
+
+    def finish(self) -> list[Event]:
+        for area, onset in self._open.items():
+            self._close(area, onset, self._last_sample)
+        if self._set_backs:
+            self._log.is_unwound = True
+            self._log.warn(
+                f"Its clock jumps back by up to {max(self._set_backs):.6g} s. The rows were taken "
+                "to follow each other without a pause; if they do not, give --sync."
+            )
+        return self._looks
+
+    def _check_take(self, block: Block) -> None:
+        if (take := self._layout.take) is not None:
+            self._takes |= set(block.words(take)[0])
+            if mixed := mixed_takes(self._layout.columns.header[take], self._takes):
+                raise InputError(f"{self._log.name}: {mixed}")
+
+    def _unwound(self, times: np.ndarray) -> np.ndarray:
+        steps = np.diff(times, prepend=self._last_row)
+        sizes = np.where(steps < -_SET_BACK_SECONDS, self._layout.step - steps, 0.0)
+        behind, self._last_row = sum(self._set_backs), times[-1]
+        self._set_backs += islice(sizes[sizes > 0].tolist(), _MOST_SET_BACKS + 1)
+        if len(self._set_backs) > _MOST_SET_BACKS:
+            raise InputError(
+                f"{self._log.name}: its times go back again and again. Export one recording in "
+                "order of time, or choose its rows with --event-rows COLUMN=VALUE."
+            )
+        return times + behind + np.cumsum(sizes)
+
+    def _add_samples(self, block: Block, times: np.ndarray) -> None:
+        on = self._areas(block)
+        before = np.append(self._last_sample, times[:-1])
+        is_apart = ~(times - before <= _LOST_STEPS * self._layout.step)
+        for area in on.keys() | self._open.keys():
+            now = on.get(area, np.zeros(len(times), dtype=bool))
+            was = np.append(area in self._open, now[:-1])
+            onsets = [self._open.pop(area)] if was[0] else []
+            onsets += times[now & (~was | is_apart)].tolist()
+            lasts = before[was & (~now | is_apart)].tolist()
+            for onset, last in zip(onsets, lasts, strict=False):
+                self._close(area, onset, last)
+            if now[-1]:
+                self._open[area] = onsets[-1]
+        self._last_sample, self.count = times[-1], self.count + len(times)
+
+    def _close(self, area: str, onset: float, last: float) -> None:
+        self._looks.append(Event(onset, float(max(last - onset, 0.0)) + self._layout.step, area))
+
+    def _areas(self, block: Block) -> dict[str, np.ndarray]:
+        """For each area, the rows that are on it."""
+        on: dict[str, np.ndarray] = {}
+        is_free = np.ones(len(block), dtype=bool)
+        # Of a column for each eye, the first that names an area counts.
+        for at in self._layout.areas:
+            words, codes = block.words(at)
+            self.seen.update(words[:2])
+            if len(words) > limits.MAX_TABLE_COLUMNS:
+                raise InputError(
+                    f"{self._log.name}: {self._name(at)} names too many areas to be one."
+                )
+            for code, word in enumerate(words):
+                if is_area(word) and word != "0":
+                    rows = (codes == code) & is_free
+                    on[word], is_free = on.get(word, False) | rows, is_free & ~rows
+        for at, area in self._layout.hits.items():
+            if odd := [word for word in block.words(at)[0] if hit_in(word) is None]:
+                raise InputError(
+                    f"{self._log.name}: {self._name(at)} holds {quoted(odd[0])}, which is neither "
+                    "a hit nor a miss. Correct it, or name the areas with --event-columns "
+                    "label=NAME."
+                )
+            rows = block.matches(at, lambda cell: bool(hit_in(cell)))
+            self.seen.update(map(str, set(rows[:1]) | {rows.any(), rows.all()}))
+            on[area], is_free = on.get(area, False) | rows, is_free & ~rows
+        if (movement := self._layout.columns.roles.get("movement")) is not None:
+            on[ELSEWHERE] = is_free & block.matches(movement, is_fixation)
+        return on
+
+    def _name(self, column: int) -> str:
+        return quoted(self._layout.columns.header[column])

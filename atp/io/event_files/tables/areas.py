@@ -1,0 +1,59 @@
+"""What the cells of a gaze table say: which area, which eye movement, and whose recording."""
+
+from collections.abc import Collection
+
+from atp.core.errors import InputError
+from atp.core.quoting import listed, quoted
+from atp.io.event_files.tables.columns import Columns, column_named
+from atp.io.tables.cells import is_missing, number
+
+_NO_AREA = {"white space", "whitespace", ".", "[]", "[ ]", "no aoi", "no_aoi", "not on aoi", "-1"}
+_FIXATIONS = {"fixation", "visual intake", "fix", "glance", "dwell", "visit", "smooth pursuit"}
+_OTHER_MOVEMENTS = {"saccade", "blink", "eyesnotfound", "unclassified", "separator"}
+_TRUTHS = {"true": True, "yes": True, "wahr": True, "false": False, "no": False, "falsch": False}
+
+
+def is_area(cell: str) -> bool:
+    return not (is_missing(cell) or cell.lower() in _NO_AREA)
+
+
+def is_fixation(cell: str) -> bool:
+    return cell.lower() in _FIXATIONS
+
+
+def is_movement(cell: str) -> bool:
+    return is_fixation(cell) or cell.lower() in _OTHER_MOVEMENTS
+
+
+def hit_in(cell: str) -> bool | None:
+    """Whether the gaze is on the area; None if the cell is no flag. -1 is an area not shown."""
+    if cell.lower() in _TRUTHS or is_missing(cell):
+        return _TRUTHS.get(cell.lower(), False)
+    value = number(cell.replace(",", "."))
+    return value == 1 if value in (-1, 0, 1) else None
+
+
+def wanted_rows(chosen: str | None, columns: Columns, file: str) -> dict[int, set[str]]:
+    """For each column of --event-rows, the values to keep, in small letters."""
+    wanted: dict[int, set[str]] = {}
+    for part in filter(None, (chosen or "").split(",")):
+        name, equals, value = (each.strip() for each in part.partition("="))
+        if not (equals and name):
+            raise InputError(
+                f"--event-rows takes a column and a value, such as Participant=P01, "
+                f"not {quoted(part)}."
+            )
+        at = column_named(columns, name, file, "--event-rows")
+        wanted.setdefault(at, set()).add(value.casefold())
+    return wanted
+
+
+def mixed_takes(name: str, values: Collection[str]) -> str | None:
+    """A sentence if a table holds the events of more than one recording."""
+    takes = sorted(set(values) - {""})
+    if len(takes) < 2:
+        return None
+    return (
+        f"Events of several recordings are mixed: {quoted(name)} is {listed(takes)}. Choose one, "
+        f"as in --event-rows {quoted(f'{name}={takes[0]}', 100)}."
+    )

@@ -1,0 +1,136 @@
+"""What trackers and coders leave unsaid in their tables, or keep in another file."""
+
+import json
+import re
+from pathlib import Path
+
+from atp.core.errors import InputError
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.tables.columns import Columns
+from atp.io.event_files.tables.names import key_of, unit_of
+from atp.io.tables.rows import Row
+from atp.io.tables.text import read_text
+
+# A maker is known by having all the names of one of its sets.
+_SIGNS = {
+    "Tobii": "recordingtimestamp | eyemovementtype | toi eventindex",
+    "Pupil Core": "worldtimestamp | gazetimestamp | starttimestamp dispersion "
+    "| starttimestamp startframeindex | starttimestamp normposx",
+    "Pupil Cloud": "recordingid timestamp | recordingid starttimestamp | recordingid fixationid",
+    "SMI BeGaze": "eventstarttrialtime | eventstartrawtime | recordingtime trial",
+    "EyeLink Data Viewer": "currentfixstart",
+    "Noldus Observer": "timerelativesf | timerelativehmsf | timerelativehms",
+    "Presentation": "eventtype code time ttime",
+}
+_MOVEMENTS = {"fixationid": "fixation", "blinkid": "blink", "saccadeid": "saccade"}
+_TRIAL_CLOCKS = ("eventstarttrialtime", "currentfixstart")
+_PUPIL_FOLDERS = 4
+
+
+def apply_maker(columns: Columns, path: Path) -> None:
+    """Fill in the units and labels that the maker's layout implies."""
+    keys = [key_of(name) for name in columns.header]
+    for maker, signs in _SIGNS.items():
+        if any(set(sign.split()) <= set(keys) for sign in signs.split("|")):
+            columns.maker = maker
+            break
+    columns.unnamed = next((word for key, word in _MOVEMENTS.items() if key in keys), "event")
+    roles, units = columns.roles, columns.units
+    implied: dict[str, str] = {}
+    if columns.maker == "Pupil Core":
+        implied = {"onset": "s"}
+        if "starttimestamp" in keys:
+            is_blink = "filterresponse" in keys
+            implied["duration"] = "s" if is_blink else "ms"
+            columns.unnamed = "blink" if is_blink else "fixation"
+        if surface := re.search(r"on_surface_(.+)", path.stem):
+            columns.hits = dict.fromkeys(columns.hits, surface[1])
+    elif columns.maker == "Pupil Cloud" and "name" in keys:
+        columns.labels = [keys.index("name")]
+    elif columns.maker in ("SMI BeGaze", "EyeLink Data Viewer") or (
+        columns.maker == "Tobii" and "toi" in keys
+    ):
+        implied = {"onset": "ms", "duration": "ms", "end": "ms"}
+    elif columns.maker == "Noldus Observer":
+        implied = {"onset": "s", "duration": "s"}
+        # Its event type is only ever a start, a stop or a point.
+        if "eventtype" in keys:
+            roles["status"] = keys.index("eventtype")
+            columns.labels = [at for at in columns.labels if at != roles["status"]]
+    elif columns.maker == "Presentation":
+        implied = {"onset": "0.1 ms", "duration": "0.1 ms"}
+        columns.labels = [keys.index("code")]
+    for role, unit in implied.items():
+        units[role] = units.get(role) or unit
+
+
+def makers_rows(columns: Columns, rows: list[Row], file: str) -> list[Row]:
+    """The rows that are events, with the columns that time them all on one clock."""
+    keys = [key_of(name) for name in columns.header]
+    if columns.maker == "Presentation":
+        # A second table repeats the stimuli, in other columns.
+        again = next((at for at, row in enumerate(rows) if row.cells[0] == "Event Type"), None)
+        rows = [row for row in rows[:again] if row.cell(keys.index("code"))]
+        return [Row(row.line, row.cells[: len(keys)]) for row in rows]
+    trial = next((keys.index(key) for key in ("trial", "trialindex") if key in keys), None)
+    by_trial = keys and keys[min(columns.roles["onset"], len(keys) - 1)] in _TRIAL_CLOCKS
+    if by_trial and len({row.cell(trial) for row in rows} - {""}) > 1:
+        _leave_trial_time(columns, keys, file)
+    return rows
+
+
+def _leave_trial_time(columns: Columns, keys: list[str], file: str) -> None:
+    base = next((key for key in ("trialstartrawtime", "trialstarttime") if key in keys), None)
+    if "eventstartrawtime" in keys:
+        columns.roles["onset"] = keys.index("eventstartrawtime")
+        columns.roles.pop("end", None)
+        if "eventendrawtime" in keys:
+            columns.roles["end"] = keys.index("eventendrawtime")
+    elif base:
+        columns.roles["base"] = keys.index(base)
+        columns.units["base"] = unit_of(columns.header[keys.index(base)]) or "ms"
+    else:
+        raise InputError(
+            f"{file} holds several trials, and its times begin again in each. Export it with "
+            "each trial's start time, or choose one trial with --event-rows COLUMN=VALUE."
+        )
+
+
+def with_fixation_times(areas: list[Row], fixations: list[Row]) -> list[Row]:
+    """Pupil Cloud's fixations, each with the areas that `aoi_fixations.csv` gives it."""
+
+    def fixation_of(rows: list[Row]) -> list[tuple[str, ...]]:
+        keys = [key_of(name) for name in rows[0].cells]
+        places = [keys.index(key) for key in ("recordingid", "fixationid") if key in keys]
+        return [tuple(row.cell(at) for at in places) for row in rows]
+
+    name = [key_of(each) for each in areas[0].cells].index("aoiname")
+    looked_at: dict[tuple[str, ...], list[str]] = {}
+    for fixation, row in zip(fixation_of(areas), areas, strict=True):
+        looked_at.setdefault(fixation, []).append(row.cell(name))
+    return [
+        Row(row.line, [area, *row.cells])
+        for at, (fixation, row) in enumerate(zip(fixation_of(fixations), fixations, strict=True))
+        for area in (looked_at.get(fixation, [""]) if at else ["aoi name"])
+    ]
+
+
+def is_area_list(header: list[str]) -> bool:
+    keys = set(map(key_of, header))
+    return {"aoiname", "fixationid"} <= keys and not any("start" in key for key in keys)
+
+
+def add_companions(log: EventLog, path: Path) -> None:
+    """Pupil keeps its messages, and the date of its clock, in other files of the export."""
+    if not log.maker.startswith("Pupil"):
+        return
+    folders = path.absolute().parents[:_PUPIL_FOLDERS]
+    name = "annotations.csv" if log.maker == "Pupil Core" else "events.csv"
+    log.companions = [each / name for each in folders[:2] if (each / name).is_file()][:1]
+    for file in filter(Path.is_file, (each / "info.player.json" for each in folders)):
+        try:
+            info = json.loads(read_text(file))
+            log.zero = float(info["start_time_system_s"] - info["start_time_synced_s"])
+            return
+        except (ValueError, KeyError, TypeError):
+            log.warn(f"{file.name} does not say when the recording began, and was not used.")

@@ -1,0 +1,106 @@
+"""What a column's name says: its role in a table of events, and the unit of its times."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from atp.io.tables.cells import time_unit_named
+
+# For each role, the names it goes by, best first: plain ones, then those of trackers and coders.
+_NAMES = {
+    "onset": "onset start begin beginning from starttimestamp eventstarttrialtime "
+    "eventstartrawtime eventstartvideotime currentfixstart timerelativesf timerelativehmsf "
+    "recordingtimestamp recordingtime gazetimestamp time timestamp timestamps t latency alarm "
+    "onsets times alarms beginn anfang zeit debut inicio timerelative timerelativehms "
+    "worldtimestamp computertimestamp eyetrackertimestamp systemtimestamp devicetimestamp "
+    "entertime entrytime",
+    "duration": "duration dur length durations dauer duree duracion durationsf currentfixduration "
+    "dwelltime",
+    "end": "end stop offset finish to until ende fin endtimestamp stoptimestamp eventendtrialtime "
+    "eventendrawtime eventendvideotime currentfixend exittime",
+    "label": "label trialtype eventtype behavior behaviour event description annotation type "
+    "name labels marker condition category kind code trigger value class tier eventname message",
+    "area": "aoi aoiname aoilabel aois aoihit areaofinterest areaname area surfacename surface "
+    "interestarea interestarealabel ialabel currentfixinterestarealabel aoinamebinocular "
+    "aoinameright aoinameleft roi roiname gazeaoi gazetarget gazearea gazezone glancelocation "
+    "glancetarget fixatedaoi fixationaoi aoiid",
+    "status": "status behaviortype phase edge state action transition",
+    "movement": "eyemovementtype gazeeventtype categorybinocular categoryright categoryleft",
+    "subject": "subject",
+    "observation": "observationid",
+    "take": "recordingid recordingname recordingsessionlabel observation recording "
+    "participantname participant participantid",
+}
+_ROLES = {
+    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
+}
+_FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "at"}
+# Ranks from here on are guesses from a part of the name.
+GUESSED = 50
+_HITS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        r"AOI[ _]?hit[ _]*[\[(](?:.* - )?(.+?)[\])](?:\.\d+)?",
+        r"AOI ?\[(.+)\] ?hit",
+        r"(?:AOI[ _]?)?hit[ _:.]+(.+)",
+        r"(?:AOI[ _:.]+)?(.+?)[ _.]hit",
+        r"(?:AOI|in[ _]AOI|gaze[ _]on)[ _:.]+(?!size|name|label|id$|group|scope|order|index)(.+)",
+    )
+]
+_ON_SURFACE = re.compile(r"on_su?rf|(gaze|fixation) detected on surface", re.IGNORECASE)
+
+
+def header_score(cells: list[str]) -> int:
+    """How many roles the cells name, if an onset is among them."""
+    roles = {named[0] for cell in cells[:200] if (named := role_of(cell))}
+    roles -= {"take", "movement"}
+    return len(roles) + any(map(hit_area, cells[:200])) if "onset" in roles else 0
+
+
+def key_of(name: str) -> str:
+    """The name in small letters, without its unit and punctuation."""
+    return "".join(_words(name[:60])[0])
+
+
+def unit_of(name: str) -> str | None:
+    return _words(name[:60])[1]
+
+
+def role_of(name: str) -> tuple[str, int, str | None] | None:
+    """The role that a header names, how well, and the time unit that it states."""
+    rest, unit = _words(name[:60])
+    telling = [word for word in rest if word not in _FILLER_WORDS]
+    for key in ("".join(rest), "".join(telling), "" if telling else "".join(rest[-1:])):
+        if key in _ROLES:
+            return (*_ROLES[key], unit)
+    if unit and not telling:
+        return "onset", GUESSED + 10, unit
+    # When the whole recording began or how long it took is the same in every row.
+    if telling[:1] in (["recording"], ["export"]):
+        return None
+    timed = [word for word in telling if word != "timestamp"]
+    if len(timed) == 2 and timed[1] in ("onset", "start", "end", "stop", "duration", "label"):
+        return _ROLES[timed[1]][0], GUESSED, unit
+    if len(telling) == 1 and rest[-1] == "time":
+        return "onset", GUESSED + 20, unit
+    return ("onset", GUESSED + 21, unit) if rest[-1:] == ["timestamp"] else None
+
+
+def hit_area(name: str, surface: str = "surface") -> str | None:
+    """The area of a column that says whether the gaze is on it, such as `AOI hit [Drive - Map]`."""
+    if _ON_SURFACE.fullmatch(name):
+        return surface
+    if len(name) > 300 or key_of(name) in _ROLES:
+        return None
+    return next((found[1].strip() for form in _HITS if (found := form.fullmatch(name))), None)
+
+
+@lru_cache(maxsize=4096)
+def _words(name: str) -> tuple[tuple[str, ...], str | None]:
+    # A micro sign is often garbled on its way, and must not leave `s` behind.
+    name = re.sub(r"(?<![A-Za-z])(?:[^\x00-\x7f]|\?)+(?=s(ec)?\b)", " u", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(hh:)?mm:ss\S*|ss\.msec", " s ", plain))
+    unit = next(filter(None, map(time_unit_named, words)), None)
+    return tuple(word for word in words if not time_unit_named(word)), unit

@@ -1,0 +1,82 @@
+"""What is legal in a recording's events, but more often a mistake in reading them."""
+
+from collections import Counter
+
+import numpy as np
+
+from atp.core.events.sorting import is_bad
+from atp.core.quoting import quoted
+from atp.core.recording import Event
+from atp.core.spans import merged
+
+# Eyes make about 200 fixations a minute.
+_MOST_A_MINUTE, _FEWEST_TO_TELL = 600, 100
+# An episode that the recording cut off is given a second more.
+_OVERHANG_SECONDS = 1.5
+_CRAMMED_SHARE, _CRAMMED_EVENTS = 0.01, 5
+_COVERED_SHARE = 0.95
+# A bad span is near an event if it touches this stretch around it, in seconds.
+_BEFORE, _AFTER = 1.0, 0.5
+_LEAST_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
+
+
+def doubts(events: list[Event], left_out: list[Event], duration: float | None) -> list[str]:
+    """A sentence for each. `duration` is the recording's, if there is one."""
+    if not events:
+        return []
+    found, onsets = [], np.array(sorted(event.onset for event in events))
+    minute = min(60.0, max(1.0, float(np.ptp(onsets))))
+    densest = int((onsets.searchsorted(onsets + minute, "right") - np.arange(len(onsets))).max())
+    if densest >= _FEWEST_TO_TELL and densest * 60 / minute > _MOST_A_MINUTE:
+        found.append(
+            f"Events come at up to {densest * 60 / minute:,.0f} a minute, which is implausible. If "
+            "the rows are samples or the times are not seconds, give --event-columns or "
+            "--event-unit."
+        )
+    if duration is None:
+        return found
+    ends = np.array([event.onset + event.duration for event in events])
+    if late := int(np.sum(ends > duration + _OVERHANG_SECONDS)):
+        found.append(
+            f"{late:,} episodes outlast the recording, by up to {ends.max() - duration:.6g} s. If "
+            "their durations are not in seconds, give --duration-unit."
+        )
+    if len(set(onsets)) >= _CRAMMED_EVENTS and ends.max() < _CRAMMED_SHARE * duration:
+        found.append(
+            f"All {len(events):,} events lie in the first {ends.max():.3g} s of {duration:g} s. "
+            "Check the unit of their times (--event-unit)."
+        )
+    longest = max(events, key=lambda event: event.duration)
+    if len(events) > 1 and not late and longest.duration > _COVERED_SHARE * duration:
+        found.append(
+            f"One episode of {quoted(longest.label)} covers nearly the whole recording, and would "
+            "swallow the others. Choose what to predict with --label."
+        )
+    return found + _bunching(events, [span for span in left_out if is_bad(span.label)], duration)
+
+
+def _bunching(events: list[Event], bad: list[Event], duration: float) -> list[str]:
+    """Whether more events have a bad span beside them than would at random times."""
+    if not bad:
+        return []
+    from scipy.special import bdtrc
+
+    widened = merged(Event(s.onset - _AFTER, s.duration + _AFTER + _BEFORE) for s in bad)
+    near = np.clip(np.array(widened).reshape(-1, 2), 0, duration)
+    share = float(np.diff(near).sum() / duration)
+    for label, _ in Counter(event.label for event in events).most_common(_CHECKED_LABELS):
+        alike = [event for event in events if event.label == label]
+        edges = {
+            "starts": [event.onset for event in alike],
+            "ends": [event.onset + event.duration for event in alike if event.duration],
+        }
+        for edge, times in edges.items():
+            hits = int(np.sum(near.ravel().searchsorted(times, "right") % 2))
+            is_many = hits >= max(3, _LEAST_EXCESS * share * len(times))
+            if is_many and bdtrc(hits - 1, len(times), share) < _BY_CHANCE:
+                return [
+                    f"Spans marked bad bunch around events: {hits:,} of {len(times):,} {edge} of "
+                    f"{quoted(label)} have one beside them, against {share:.0%} of all times. The "
+                    "missing signal could give the answer away. Compare with --keep-bad."
+                ]
+    return []

@@ -1,0 +1,149 @@
+"""A few columns of a table too long to hold, a block of rows at a time."""
+
+import io
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from atp.core.errors import InputError
+from atp.core.quoting import quoted
+from atp.io.tables.cells import is_missing, time_value
+from atp.io.tables.parquet import open_parquet
+from atp.io.tables.rows import rows_of
+from atp.io.tables.text import open_text, text_blocks
+
+
+@dataclass(frozen=True)
+class Block:
+    """Arrow arrays of text, by column number."""
+
+    file: str
+    columns: dict[int, Any]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def where(self, rows: np.ndarray) -> "Block":
+        if rows.all():
+            return self
+        return Block(self.file, {at: cells.filter(rows) for at, cells in self.columns.items()})
+
+    def words(self, column: int) -> tuple[list[str], np.ndarray]:
+        """The different cells of a column, and which of them each row has."""
+        coded = self.columns[column].dictionary_encode()
+        return list(map(_clean, coded.dictionary.to_pylist())), coded.indices.to_numpy()
+
+    def matches(self, column: int, test: Callable[[str], bool]) -> np.ndarray:
+        words, codes = self.words(column)
+        return np.array([test(word) for word in words], dtype=bool)[codes]
+
+    def cells(self, column: int, rows: np.ndarray) -> list[str]:
+        return list(map(_clean, self.columns[column].filter(rows).to_pylist()))
+
+    def times(self, column: int, decimal: str) -> np.ndarray:
+        """NaN for a row without a time."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        cells = self.columns[column]
+        if decimal == ",":
+            # A point beside decimal commas marks thousands, so is left to the careful reader.
+            cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+        try:
+            times = cells.cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            times = np.array(
+                [self._time(each, decimal) for each in self.columns[column].to_pylist()]
+            )
+        return np.where(np.abs(times) < 1e20, times, np.nan)
+
+    def _time(self, cell: str, decimal: str) -> float:
+        if found := time_value(cell, decimal):
+            return found[0]
+        # A word may be a remark or a total, but a digit was meant as a time.
+        if not is_missing(cell) and (cell.strip()[:1].isdigit() or cell.endswith("!")):
+            raise InputError(
+                f"{self.file}: {quoted(cell)} is not a time. Correct it, or check --decimal."
+            )
+        return np.nan
+
+
+def table_blocks(
+    path: Path,
+    encoding: str | None,
+    separator: str,
+    first_line: int,
+    header: list[str],
+    columns: list[int],
+) -> Iterator[Block]:
+    """The rows from `first_line` on. Arrow splits the plain blocks, many times faster."""
+    import pyarrow as pa
+
+    with open_text(path, encoding) as file:
+        for _ in range(first_line - 1):
+            file.readline()
+        line = first_line
+        for text in text_blocks(file, path.name):
+            found = _split_fast(text, separator, header, columns)
+            if found is None:
+                rows = rows_of(io.StringIO(text), separator, path.name, line)
+                kept = [row for row in rows if not row.is_comment and row.cells != header]
+                if long := next((row for row in kept if any(row.cells[len(header) :])), None):
+                    raise InputError(
+                        f"{path.name}, line {long.line}: {len(long.cells)} cells under "
+                        f"{len(header)} column names. Put quotes round a value that holds the "
+                        "separator, such as a decimal comma."
+                    )
+                found = {at: pa.array([r.cell(at) for r in kept], pa.string()) for at in columns}
+            line += text.count("\n")
+            yield Block(path.name, found)
+
+
+def parquet_blocks(path: Path, columns: list[int]) -> Iterator[Block]:
+    import pyarrow as pa
+
+    with open_parquet(path) as file:
+        names = [file.schema_arrow.names[at] for at in columns]
+        for batch in file.iter_batches(columns=names):
+            cells = (batch.column(name).cast(pa.string()).fill_null("") for name in names)
+            yield Block(path.name, dict(zip(columns, cells, strict=True)))
+
+
+def _split_fast(
+    text: str, separator: str, header: list[str], columns: list[int]
+) -> dict[int, Any] | None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    is_odd = separator == " " or not separator.isascii() or "\0" in text or "\x1a" in text
+    if is_odd or f'{separator} "' in text:
+        return None
+    content = text.encode(errors="replace")
+    names = [str(at) for at in columns]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(content),
+            csv.ReadOptions(
+                column_names=list(map(str, range(len(header)))),
+                use_threads=False,
+                block_size=len(content) + 1,
+            ),
+            csv.ParseOptions(delimiter=separator),
+            csv.ConvertOptions(
+                include_columns=names, column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # An open quotation mark would have swallowed lines.
+    if table.num_rows < text.count("\n") and '"' in text:
+        return None
+    return {at: table[name].combine_chunks() for at, name in zip(columns, names, strict=True)}
+
+
+def _clean(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip().strip("\ufeff\u200b\u200e\u200f"))
