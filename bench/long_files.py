@@ -49,8 +49,12 @@ main()
 
 
 def evaluate(recording: Path, events: Path, preset: str) -> tuple[float, float]:
-    """Processor seconds and peak megabytes, for both targets."""
-    arguments = ["evaluate", recording, "--events", events, "--preset", preset, "--json"]
+    """For both targets."""
+    return measured(["evaluate", recording, "--events", events, "--preset", preset, "--json"])
+
+
+def measured(arguments: list[str | Path]) -> tuple[float, float]:
+    """Processor seconds and peak megabytes of one `atp` command."""
     before = sum(os.times()[2:4])
     done = subprocess.run(
         [sys.executable, "-c", _MEASURED, *arguments],

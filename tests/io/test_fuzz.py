@@ -25,7 +25,17 @@ EVENTS = [
     "Time\tSubject\tBehavior\tStatus\n0:01.5\ta\ts\tSTART\n0:02\ta\ts\tSTOP\n",
     "gaze\t\t1500\t1750\t250\t\ngaze\t\t2000\t2400\t400\tmap\n",
     "time,alarm,target\n2024-01-01 10:00:00,true,start\n3 ms,0,end\n",
+    "Recording timestamp\tEvent\tEye movement type\tAOI hit [a - Map]\n"
+    + "".join(f"{50 * i}\t{'x' * (i == 3)}\tFixation\t{i // 5 % 2}\n" for i in range(40)),
+    "time,aoi\n" + "".join(f"{i / 20},{'Map' * (i // 5 % 2)}\n" for i in range(40)),
+    "Trial,Category,Event Start Trial Time [ms],Event Duration [ms],AOI Name\n"
+    "1,Fixation,100,300,Map\n1,Saccade,400,30,-\n1,Fixation,430,300,Map\n",
+    "** CONVERTED FROM a\nSTART\t1000\tLEFT\nMSG\t1100\t-2 map start\nMSG\t1200\tmap end\n"
+    "MSG\t1200\t!V IAREA RECTANGLE\t1\t0\t0\t9\t9\tmap\nEFIX\tL\t1300\t1500\t201\t4\t5\t9\n",
+    "# MNE-Annotations\n# orig_time : 2023-11-14 22:13:20\n# onset, duration, "
+    "description\n1,1,map\n",
 ]
+KINDS = ["typed", "boris", "elan", "alarms", "tobii", "areas", "begaze", "eyelink", "mne"]
 
 
 def outcomes(path, text, readers):
@@ -55,7 +65,7 @@ def test_damaged_sample_tables(tmp_path, text):
     assert outcomes(tmp_path / "a.csv", text, [read, inspect]) == {"read", "refused"}
 
 
-@pytest.mark.parametrize("text", EVENTS, ids=["typed", "boris", "elan", "alarms"])
+@pytest.mark.parametrize("text", EVENTS, ids=KINDS)
 def test_damaged_event_tables(tmp_path, text):
     columns = {"time": [1.7e9 + at / 20 for at in range(60)], "Cz": eeg(1, 60)[0]}
     drive = write_table(tmp_path / "drive.csv", columns)

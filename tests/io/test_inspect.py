@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -5,7 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from atp import InputError, read_recording
+from atp import Event, InputError, Recording, read_recording
+from atp.cli import main
+from atp.evaluation.reports.inspection import event_locked
 from atp.io.inspection.folders import find_recordings
 from helpers.eeg_files import NAMES, eeg, named, write_edf, write_table
 
@@ -80,3 +83,41 @@ def test_a_plain_folder_leaves_out_event_tables_and_notes(tmp_path):
         find_recordings([tmp_path])
     paths = [write_edf(tmp_path / "a.edf", eeg()), write_table(tmp_path / "b.csv", named(eeg()))]
     assert find_recordings([tmp_path, paths[0]]) == paths
+
+
+def test_the_first_events_and_what_is_implausible_are_shown(tmp_path, atp_cli):
+    columns = {"onset": [1, 4, 8], "duration": [0.5, 1.25, 60], "label": ["a", "b", "c"]}
+    events = write_table(tmp_path / "e.csv", columns)
+    _, out, _ = atp_cli("inspect", write_edf(tmp_path / "a.edf", eeg()), "--events", events)
+    assert "4.000 s for 1.250 s: b" in out
+    assert "1 episodes outlast the recording" in out.split("Check")[1]
+
+
+def test_the_event_locked_average_is_the_mean_of_the_stretches_around_the_onsets():
+    data = np.zeros((1, 1000))
+    data[0, [310, 610]], data[0, 620] = (4, 8), np.nan
+    recording = Recording(data + 500, 100, ["Cz"], [Event(t) for t in (0.1, 3, 6)])
+    average, count = event_locked(recording, "map")
+    assert count == 2
+    np.testing.assert_array_equal(average[0], 6 * (np.arange(300) == 160))
+
+
+def test_the_page_shows_the_signal_and_keeps_text_as_text(tmp_path, atp_cli):
+    marks = [(20, 1, "<b>map$"), (25, 0, "<b>map$"), (30, 2, "BAD_move")]
+    path = write_edf(tmp_path / "a.edf", eeg(4, 4000), annotations=marks)
+    assert atp_cli("inspect", path, "--out", tmp_path / "out")[0] == 0
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 3
+    assert "&lt;b&gt;map$" in page
+    assert "<b>map" not in page
+    assert "spans marked bad" in page
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_narrow_terminal_encoding_is_no_crash(tmp_path, monkeypatch, encoding):
+    path = write_table(tmp_path / "e.csv", {"onset": [1], "label": ["地図 →"]})
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    with pytest.raises(SystemExit, match="0"):
+        main(["inspect", str(path)])
+    assert rb"\u5730\u56f3 \u2192: 1" in terminal.buffer.getvalue()

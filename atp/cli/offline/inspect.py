@@ -1,6 +1,7 @@
 """`atp inspect`: what was read from a file, and what was assumed."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,21 +15,44 @@ _SHOWN = 40
 
 @with_reading_options
 def command(
-    file: Annotated[Path, typer.Argument(help="A recording, an event table or a folder.")],
+    file: Annotated[Path, typer.Argument(help="A recording, a file of events or a folder.")],
     reading: dict[str, Any],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Folder, or .html file, for a page of the signal with its events."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show what was read from a file, and each assumption made."""
     from atp.io.inspection.folders import find_recordings
-    from atp.io.inspection.summary import summarise
+    from atp.io.inspection.summary import inspected
+    from atp.io.read import is_bundle
 
-    summaries = [summarise(path, **reading) for path in find_recordings([file])]
+    page, summaries, kept = out and _page_path(out), [], []
+    for path in find_recordings([file]):
+        summary, content = inspected(path, **reading)
+        summaries.append(summary)
+        kept += [(summary, content)] if page else []
+    if page:
+        from atp.evaluation.reports.inspection import write_inspection
+
+        write_inspection(page, kept)
+        print(f"Wrote {page}.", file=sys.stderr)
     if as_json:
-        document = {"recordings": summaries} if file.is_dir() else summaries[0]
+        is_folder = file.is_dir() and not is_bundle(file)
+        document = {"recordings": summaries} if is_folder else summaries[0]
         print(json.dumps(document, indent=2, allow_nan=False))
     else:
         for summary in summaries:
             _show(summary)
+
+
+def _page_path(out: Path) -> Path:
+    from atp.io.output_folder import output_folder
+
+    if out.suffix.lower() in (".html", ".htm") and not out.is_dir():
+        return output_folder(out.parent) / out.name
+    return output_folder(out) / "report.html"
 
 
 def _show(summary: dict[str, Any]) -> None:
@@ -47,9 +71,10 @@ def _show(summary: dict[str, Any]) -> None:
     facts["Events"] = _first([f"{label}: {count}" for label, count in summary["events"].items()])
     facts["First events"] = [
         f"{event['onset']:.3f} s for {event['duration']:.3f} s: {event['label']}"
-        for event in summary["first_events"][:3]
+        for event in summary["first_events"]
     ]
-    facts["Assumed"] = summary["notes"]
+    facts["Assumed"] = [note for note in summary["notes"] if note not in summary["warnings"]]
+    facts["Check"] = summary["warnings"]
     for name, lines in facts.items():
         table.add_row(name, Text("\n".join(printable(line[:4000]) for line in lines) or "none"))
     Console().print(table, "")
@@ -62,6 +87,10 @@ def _signal_facts(summary: dict[str, Any]) -> dict[str, list[str]]:
     ]
     dropped = [f"{name} ({why})" for name, why in summary["dropped_channels"].items()]
     gaps = [f"{gap['duration']:.3f} s at {gap['onset']:.3f} s" for gap in summary["gaps"]]
+    bad = [
+        f"{span['duration']:.3f} s at {span['onset']:.3f} s ({span['label']})"
+        for span in summary["bad_spans"]
+    ]
     return {
         "Format": [summary["format"]],
         "Rate": [f"{summary['sfreq']:g} Hz"],
@@ -75,6 +104,7 @@ def _signal_facts(summary: dict[str, Any]) -> dict[str, list[str]]:
         "Flat": _joined(summary["flat_channels"]),
         "Railed": _joined(summary["railed_channels"]),
         "Gaps": _joined(gaps, summary["n_gaps"]),
+        "Bad spans": _joined(bad, summary["n_bad_spans"]),
         "Invalid samples": [f"{summary['invalid_samples']:,}"],
         "Filtered": [summary["prefiltered"] or "no sign of it in the header"],
     }

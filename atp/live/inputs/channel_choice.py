@@ -10,15 +10,13 @@ from atp.core.montage import check_limits, find_channels
 from atp.core.quoting import listed
 from atp.io.assemble import unique_names
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
-from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
+from atp.io.signals.channels import is_trigger, kind_named, pick_eeg, rows_named
 from atp.io.signals.units import choose_units, spread
 from atp.io.source import Signal, Source
 from atp.live.inputs.placeholders import by_order, check_counts
 from atp.live.runners.base import Input
 from atp.live.sources.base import Layout
 
-_TRIGGER_KINDS = ("trg", "stim", "marker", "markers", "trigger", "triggers", "status", "event")
-_KINDS = {"exg": "", **dict.fromkeys(_TRIGGER_KINDS, "trigger")}
 # The unit is judged on this much signal, which is less than any first decision needs.
 JUDGED_SECONDS = 0.25
 
@@ -30,7 +28,7 @@ def _signals(layout: Layout) -> list[Signal]:
         for given in (layout.units, layout.kinds)
     )
     return [
-        Signal(name, _KINDS.get(kind.lower(), kind.lower()), unit_named(unit))
+        Signal(name, kind_named(kind), unit_named(unit))
         for name, kind, unit in zip(names, kinds, units, strict=True)
     ]
 

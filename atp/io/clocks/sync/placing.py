@@ -75,7 +75,8 @@ class _Sync:
         self._check_fit(fit, grid[j][kept])
         offsets = np.array([fit.offsets.get(part, np.nan) for part in part_of_piece.tolist()])
         to_grid, unknown = stretches.time_map(fit.slope, offsets)
-        self._report(fit, float(to_grid(np.zeros(1))[0]) - zero, len(theirs), len(ours), matcher)
+        offset = float(to_grid(self._matched)[0] - self._matched[0]) - zero
+        self._report(fit, offset, len(theirs), len(ours), matcher)
         return to_grid, self._left_out(unknown)
 
     def _refuse(self, cause: str, remedy: str) -> InputError:

@@ -16,7 +16,7 @@ from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, mixed_
 from atp.io.event_files.tables.table import is_parquet
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import Block, parquet_blocks, table_blocks
-from atp.io.tables.cells import SECONDS_IN
+from atp.io.tables.cells import SECONDS_IN, number
 
 # Rows this many steps apart have lost samples between them.
 _LOST_STEPS = 2.5
@@ -30,7 +30,8 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
         return None
     log = EventLog(path.name, maker=layout.columns.maker or "the tracker", has_glances=True)
     log.clock_name, log.is_time_of_day = layout.columns.name_of("onset"), layout.is_time_of_day
-    scan = _Scan(layout, log)
+    # What a sample shows began half a step earlier on average, which a fitted clock can resolve.
+    scan = _Scan(layout, log, layout.step / 2 if options.sync else 0.0)
     if is_parquet(path):
         blocks = parquet_blocks(path, layout.needed)
     else:
@@ -68,8 +69,9 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
 class _Scan:
     """Keeps the runs that are still open from one block to the next."""
 
-    def __init__(self, layout: GazeLayout, log: EventLog) -> None:
-        self._layout, self._log = layout, log
+    def __init__(self, layout: GazeLayout, log: EventLog, lateness: float) -> None:
+        self._layout, self._log, self._lateness = layout, log, lateness
+        self._held = (-np.inf, "")
         self._looks: list[Event] = []
         self._open: dict[str, float] = {}
         self._takes: set[str] = set()
@@ -90,16 +92,15 @@ class _Scan:
             return
         self._check_take(block)
         times = self._unwound(times)
-        is_sample = np.ones(len(times), dtype=bool)
-        if layout.messages:
-            is_message = block.matches(layout.messages[0], is_area)
-            texts = zip(*(block.cells(at, is_message) for at in layout.messages), strict=True)
-            for time, words in zip(times[is_message].tolist(), texts, strict=True):
-                self._log.messages.append(Event(time, 0.0, " ".join(filter(is_area, words))))
-            is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
-            is_sample = ~is_message | np.any(is_filled, axis=0) if is_filled else is_sample
+        is_message = np.zeros(len(times), dtype=bool)
+        for at in layout.messages[:1]:
+            is_message = block.matches(at, lambda cell: is_area(cell) and number(cell) != 0)
+        is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
+        is_sample = ~is_message | np.any(is_filled, axis=0)
         if layout.sensor is not None:
             is_sample &= block.matches(layout.sensor, lambda cell: "eye" in cell.lower())
+        times = times - is_sample * self._lateness
+        self._add_messages(block, times, is_message, is_sample)
         if is_sample.any():
             self._add_samples(block.where(is_sample), times[is_sample])
         if len(self._looks) + len(self._log.messages) > limits.MAX_EVENTS:
@@ -118,6 +119,18 @@ class _Scan:
                 "to follow each other without a pause; if they do not, give --sync."
             )
         return self._looks
+
+    def _add_messages(
+        self, block: Block, times: np.ndarray, is_message: np.ndarray, is_sample: np.ndarray
+    ) -> None:
+        """A code that is held over several samples is one message."""
+        texts = zip(*(block.cells(at, is_message) for at in self._layout.messages), strict=True)
+        rows = zip(times[is_message].tolist(), is_sample[is_message], texts, strict=True)
+        for time, on_sample, words in rows:
+            text, (before, held) = " ".join(filter(is_area, words)), self._held
+            if not (on_sample and text == held and time - before < 1.5 * self._layout.step):
+                self._log.messages.append(Event(time, 0.0, text))
+            self._held = time, text
 
     def _check_take(self, block: Block) -> None:
         if (take := self._layout.take) is not None:

@@ -11,7 +11,7 @@ from atp.io.tables.rows import Row
 
 _RATE = re.compile(
     r"(?:(?<![a-z])(?:sampl(?:e|ing)[\s_-]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)"
-    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:in )?(?:[(\[]?hz[)\]]?)?"
+    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:(?:in|of|is) )?(?:[(\[]?hz[)\]]?)?"
     r"[ :=,;\t\"]*(?:eeg_)?(\d{1,6}(?:\.\d+)?) *(khz)?",
     re.IGNORECASE | re.MULTILINE,
 )

@@ -1,0 +1,337 @@
+"""Each tracker's and coder's export of the same glances gives those glances."""
+
+import json
+
+import mne
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from atp import Event, InputError, read_recording
+from atp.io.events.lists import read_events
+from atp.io.inspection.summary import summarise
+from atp.io.tables import text
+from helpers.eeg_files import eeg, named, write_edf, write_table
+from helpers.gaze_files import (
+    AREAS,
+    GLANCES,
+    assert_events,
+    fixations,
+    looked_at,
+    write_eyelink,
+    write_rows,
+    write_tobii,
+)
+
+TIMES = np.arange(1000) / 100
+UNIX = 1_750_000_000
+FIXATIONS = list(fixations())
+EDGES = [(e.onset + e.duration * end, e.label, end) for e in GLANCES for end in (0, 1)]
+
+
+def ms(seconds):
+    return round(seconds * 1000)
+
+
+def ns(seconds):
+    return (UNIX * 1000 + ms(seconds)) * 10**6
+
+
+@pytest.fixture
+def drive(tmp_path):
+    return write_table(tmp_path / "drive.csv", {"timestamps": UNIX + TIMES, **named(eeg())})
+
+
+TABLES = {
+    "begaze events": (
+        "Trial|Participant|Category|Event Start Trial Time [ms]|Event End Trial Time [ms]|"
+        "Event Duration [ms]|AOI Name",
+        [
+            row
+            for t, d, area in FIXATIONS
+            for row in (
+                [
+                    "Trial001",
+                    "P 1",
+                    "Visual Intake",
+                    ms(t),
+                    ms(t + d),
+                    ms(d),
+                    area or "White Space",
+                ],
+                ["Trial001", "P 1", "Saccade", ms(t + d), ms(t + d) + 30, 30, "-"],
+            )
+        ],
+    ),
+    "begaze trials": (
+        "Trial|Trial Start Raw Time [ms]|Category|Event Start Trial Time [ms]|Event Duration [ms]|"
+        "AOI Name",
+        [[t // 4, t // 4 * 4000, "Fixation", ms(t % 4), ms(d), a or "-"] for t, d, a in FIXATIONS],
+    ),
+    "begaze raw": (
+        "RecordingTime [ms]|Trial|Category Right|AOI Name Right|AOI Name Left",
+        [
+            [ms(t), "T1", "Fixation", *([a or "-", "-"][:: 1 if t < 6 else -1])]
+            for t, a in zip(TIMES, looked_at(TIMES), strict=True)
+        ],
+    ),
+    "tobii metrics": (
+        "Recording|TOI|Event_type|EventIndex|Start|Stop|Duration|AOI",
+        [["R1", "All", "Fixation", 1, ms(t), ms(t + d), ms(d), a] for t, d, a in FIXATIONS],
+    ),
+    "data viewer": (
+        "TRIAL_INDEX|CURRENT_FIX_START|CURRENT_FIX_DURATION|CURRENT_FIX_INTEREST_AREA_LABEL",
+        [[1, ms(t), ms(d), area or "."] for t, d, area in FIXATIONS],
+    ),
+    "a hit column for each area": (
+        "start|end|Map_hit|AOI hit [Left mirror]",
+        [[t, t + d, *(area == each for each in AREAS)] for t, d, area in FIXATIONS],
+    ),
+    "observer": (
+        "Time_Relative_hms|Time_Relative_sf|Duration_sf|Observation|Subject|Behavior|Event_Type",
+        [
+            [
+                f"00:00:{int(t):02}",
+                t,
+                0 if end else 9,
+                "O 1",
+                "Driver",
+                a,
+                f"State {'stop' if end else 'start'}",
+            ]
+            for t, a, end in EDGES
+        ],
+    ),
+    "observer, starts only": (
+        "Time_Relative_hmsf|Duration_sf|Behavior|Event_Type",
+        [[f"00:00:{e.onset:06.3f}", e.duration, e.label, "State start"] for e in GLANCES],
+    ),
+    "open and close": (
+        "time (µs)|event|region of the scene|label",
+        [[ms(t) * 1000, "AOI_exit" if end else "AOI_enter", "x", a] for t, a, end in EDGES],
+    ),
+    "a garbled micro sign": (
+        "Onset [Âµs]|Duration [ms]|Area of interest",
+        [[ms(e.onset) * 1000, ms(e.duration), e.label] for e in GLANCES],
+    ),
+    "ends beside durations in ms": (
+        "start|end|duration|label",
+        [[e.onset, e.onset + e.duration, ms(e.duration), e.label] for e in GLANCES],
+    ),
+    "unix time in unnamed ns": (
+        "start|end|label",
+        [[ns(e.onset), ns(e.onset + e.duration), e.label] for e in GLANCES],
+    ),
+    "an area for each sample": (
+        "timestamp [ns]|AOI",
+        zip(map(ns, TIMES), looked_at(TIMES), strict=True),
+    ),
+    "a label for each frame": ("time|behavior", zip(TIMES, looked_at(TIMES), strict=True)),
+    "a flag for each area": (
+        "time_ms|x|Map|Left mirror|valid",
+        [
+            [ms(t), 0.5, *(int(a == each) for each in AREAS), 1]
+            for t, a in zip(TIMES, looked_at(TIMES), strict=True)
+        ],
+    ),
+}
+TABLES = {name: (header, list(rows)) for name, (header, rows) in TABLES.items()}
+
+
+@pytest.mark.parametrize("separator", ["\t", ","])
+@pytest.mark.parametrize("layout", TABLES)
+def test_a_table_gives_the_glances(tmp_path, drive, layout, separator):
+    path = write_rows(tmp_path / "gaze.txt", *TABLES[layout], separator)
+    assert_events(read_recording(drive, path).events, GLANCES, 1e-5)
+    # Alone, a table of nothing but numbers could as well be a recording.
+    if layout != "a flag for each area":
+        assert summarise(path)["events"] == {"Left mirror": 1, "Map": 2}
+
+
+@pytest.mark.parametrize("layout", ["observer", "a flag for each area", "a label for each frame"])
+def test_a_table_from_a_german_windows(tmp_path, drive, layout):
+    path = write_rows(tmp_path / "gaze.txt", *TABLES[layout], ";")
+    path.write_bytes(path.read_text().replace(".", ",").replace("\n", "\r\n").encode("utf-16"))
+    assert_events(read_recording(drive, path).events, GLANCES)
+
+
+@pytest.mark.parametrize(
+    ("rate", "ticks", "unit"), [(60, 1e6, ""), (60, 1e3, ""), (1200, 1e6, " [μs]"), (1200, 1e3, "")]
+)
+def test_tobiis_samples_in_any_unit_and_any_blocks(tmp_path, drive, monkeypatch, rate, ticks, unit):
+    path = write_tobii(tmp_path / "a.tsv", rate=rate, ticks=ticks, unit=unit, blink=(7.5, 7.7))
+    recording = read_recording(drive, path)
+    assert_events(recording.events, GLANCES, 1 / rate + 1 / ticks)
+    assert "--sync" in recording.warnings[-1]
+    monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 30 * rate)
+    assert read_recording(drive, path).events == recording.events
+
+
+def test_gaze_samples_in_parquet(tmp_path, drive):
+    pq.write_table(pa.table({"time": TIMES, "aoi": looked_at(TIMES)}), tmp_path / "gaze.parquet")
+    assert_events(read_recording(drive, tmp_path / "gaze.parquet").events, GLANCES)
+
+
+def test_the_gap_and_the_shortest_glance_are_the_users_to_set(tmp_path, drive):
+    path = write_tobii(tmp_path / "a.tsv", rate=100, blink=(7.5, 7.7))
+    recording = read_recording(drive, path, glance_gap=0.1, min_glance=0.55)
+    assert_events(recording.events, [*GLANCES[:2], Event(7.7, 1.3, "Map")])
+    assert "0 were joined" in recording.warnings[0]
+    assert "1 glances under 0.55 s were dropped" in recording.warnings[0]
+    assert "1 were joined" in read_recording(drive, path).warnings[0]
+
+
+def test_a_look_elsewhere_parts_two_glances_and_a_flicker_does_not(tmp_path):
+    rows = [
+        (1, 1, "Map"),
+        (2.02, 0.15, "-"),
+        (2.2, 1, "Map"),
+        (3.2, 0.02, "Dial"),
+        (3.22, 1, "Map"),
+    ]
+    path = write_rows(tmp_path / "a.csv", "start|duration|aoi", rows)
+    assert_events(read_events(path, min_glance=0.1), [Event(1, 1, "Map"), Event(2.2, 2.02, "Map")])
+
+
+def test_plain_episodes_are_joined_only_when_asked(tmp_path, drive):
+    path = write_rows(tmp_path / "a.csv", "onset|duration|label", [(1, 1, "map"), (2.1, 1, "map")])
+    assert len(read_recording(drive, path).events) == 2
+    assert_events(read_recording(drive, path, glance_gap=0.2).events, [Event(1, 2.1, "map")])
+
+
+@pytest.mark.parametrize("dense", [False, True])
+def test_several_peoples_rows_are_refused_until_one_is_chosen(tmp_path, drive, dense):
+    header, rows = TABLES["begaze raw" if dense else "data viewer"]
+    rows = [[who, *row] for who, part in (("A", rows[:7]), ("B", rows)) for row in part]
+    path = write_rows(tmp_path / "a.tsv", f"Participant|{header}", rows, "\t")
+    with pytest.raises(InputError, match="--event-rows 'Participant=A'"):
+        read_recording(drive, path)
+    assert_events(read_recording(drive, path, event_rows="participant=b").events, GLANCES)
+
+
+def test_trials_that_each_begin_at_0_are_refused(tmp_path):
+    header, rows = TABLES["data viewer"]
+    path = write_rows(tmp_path / "a.csv", header, [*rows, [2, *rows[1][1:]]])
+    with pytest.raises(InputError, match="begin again in each"):
+        read_events(path)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_durations_in_an_unnamed_unit_are_refused_until_it_is_named(tmp_path, drive, count):
+    glances = [Event(e.onset, e.duration, "Map") for e in GLANCES[:count]]
+    rows = [(e.onset, ms(e.duration), e.label) for e in glances]
+    path = write_rows(tmp_path / "a.csv", "onset|duration|label", rows)
+    with pytest.raises(InputError, match="--duration-unit ms"):
+        read_recording(drive, path)
+    assert read_recording(drive, path, duration_unit="ms").events == glances
+
+
+def test_pupil_cores_surface_files_by_the_date_of_its_clock(tmp_path, drive):
+    folder, pupil = tmp_path / "000/exports/000/surfaces", 81_234.5
+    folder.mkdir(parents=True)
+    info = {"start_time_system_s": UNIX - 3, "start_time_synced_s": pupil - 3}
+    (tmp_path / "000/info.player.json").write_text(json.dumps(info))
+    samples = write_rows(
+        folder / "gaze_positions_on_surface_Map.csv",
+        "world_timestamp|world_index|gaze_timestamp|x_norm|on_surf|confidence",
+        [
+            [pupil + t // 0.1 / 10, 1, pupil + t, 0.3, a == "Map", 1]
+            for t, a in zip(TIMES, looked_at(TIMES), strict=True)
+        ],
+    )
+    fixed = write_rows(
+        folder / "fixations_on_surface_Map.csv",
+        "world_timestamp|fixation_id|start_timestamp|duration|dispersion|on_surf",
+        [
+            [pupil + t + frame / 30, 1, pupil + t, ms(d), 1, a == "Map"]
+            for t, d, a in FIXATIONS
+            for frame in range(3)
+        ],
+    )
+    for path in (samples, fixed):
+        assert_events(read_recording(drive, path).events, GLANCES[::2], 1e-5)
+
+
+def test_pupil_clouds_areas_are_joined_to_its_fixations(tmp_path, drive):
+    numbered = list(enumerate(FIXATIONS))
+    rows = [["a1", area, "r", at, ms(d)] for at, (_, d, area) in numbered if area]
+    header = "aoi id|aoi name|recording id|fixation id|fixation duration [ms]"
+    path = write_rows(tmp_path / "aoi_fixations.csv", header, rows)
+    with pytest.raises(InputError, match="Put the fixations"):
+        read_recording(drive, path)
+    timed = write_rows(
+        tmp_path / "fixations.csv",
+        "recording id|fixation id|start timestamp [ns]|end timestamp [ns]|duration [ms]|"
+        "fixation detected on surface",
+        [["r", at, ns(t), ns(t + d), ms(d), area == "Map"] for at, (t, d, area) in numbered],
+    )
+    assert_events(read_recording(drive, path).events, GLANCES, 1e-5)
+    on_surface = [Event(e.onset, e.duration, "surface") for e in GLANCES[::2]]
+    assert_events(read_recording(drive, timed).events, on_surface, 1e-5)
+
+
+def test_presentations_log_counts_tenths_of_a_millisecond(tmp_path, drive):
+    rows = [
+        ["S 1", 1, "Picture", e.label, ms(e.onset) * 10, 0, 1, ms(e.duration) * 10] for e in GLANCES
+    ]
+    rows += [["S 1", 4, "Response", 2, 95_000, 7, 1], ["S 1", 4, "Quit", "", 99_000, 7], []]
+    rows += [
+        ["Event Type", "Code", "Type", "Response", "RT", "Time"],
+        ["Picture", "Map", "hit", 2, 5, 9],
+    ]
+    header = "Subject|Trial|Event Type|Code|Time|TTime|Uncertainty|Duration"
+    above = "Scenario - drive\nLogfile written - 03/04/2026 10:00:00\n\n"
+    path = write_rows(tmp_path / "a.log", header, rows, "\t", above)
+    assert_events(read_recording(drive, path).events, [*GLANCES, Event(9.5, 0, "2")])
+
+
+def test_eyelinks_messages_with_their_offsets(tmp_path, drive):
+    lines = [(t + 0.016, f"MSG\t{{}} 16 {a} {'end' if end else 'start'}") for t, a, end in EDGES]
+    lines += [(1, "MSG\t{} !V TRIAL_VAR a b"), (4, "EFIX L   {0}\t{0}\t200\t 1.0\t 2.0\t 9")]
+    assert_events(read_recording(drive, write_eyelink(tmp_path / "a.txt", lines)).events, GLANCES)
+
+
+def test_eyelinks_fixations_on_its_interest_areas(tmp_path, drive):
+    places = {"Map": "50 50", "Left mirror": "300 50", "": "205 5"}
+    lines = [
+        (t, f"EFIX {eye} {{0}} {{0}} {ms(d)} {places[a]} 9")
+        for t, d, a in FIXATIONS
+        for eye in "LR"
+    ]
+    lines += [(9.5, "MSG {} !V IAREA FILE aoi/a.ias"), (0.1, "MSG {} TRIALID 1")]
+    lines += [(9.5, "MSG {} !V IAREA FREEHAND 1 0,0 120,0 0,120 Map")]
+    (tmp_path / "a.ias").write_text("ELLIPSE\t2\t200\t0\t400\t100\tLeft mirror\n")
+    assert_events(read_recording(drive, write_eyelink(tmp_path / "a.asc", lines)).events, GLANCES)
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_a_real_eyelink_export_agrees_with_mne(public_data):
+    pytest.importorskip("pandas")
+    path = public_data / "trackers/test_eyelink_HREF.asc"
+    marks = mne.io.read_raw_eyelink(path, verbose="error").annotations
+    expected = [Event(m["onset"], m["duration"], m["description"]) for m in marks]
+    found = read_events(path)
+    movements = [
+        [e for e in each if e.label in ("fixation", "saccade")] for each in (found, expected)
+    ]
+    assert len(movements[0]) == 8
+    assert_events(*movements, 0.0011)
+    assert Event(0.061, 0, "SYNCTIME") in found
+
+
+def test_tabs_divide_cells_that_hold_spaces(tmp_path):
+    rows = [("the driver", e.onset, e.label) for e in GLANCES]
+    path = write_rows(
+        tmp_path / "a.txt", "who did it|when the look did start|what is the name", rows, "\t"
+    )
+    assert [e.label for e in read_events(path, event_columns="onset=2,label=3")] == [
+        e.label for e in GLANCES
+    ]
+
+
+def test_a_dense_list_of_one_label_stays_a_list_and_is_doubted(tmp_path):
+    path = write_table(tmp_path / "e.csv", {"time": TIMES[::2], "label": ["map"] * 500})
+    recording = read_recording(write_edf(tmp_path / "a.edf", eeg()), path)
+    assert len(recording.events) == 500
+    assert "a minute, which is implausible" in recording.warnings[0]
