@@ -75,7 +75,7 @@ class Recording:
         self.n_samples = int(n_samples)
         self.sfreq = float(sfreq)
         self.channels = [str(channel) for channel in channels]
-        self.events: list[Event] = sorted(events)
+        self.events = sorted(events)
         self.bad_spans: list[Event] = []
         # What a table called all the events, where they have finer labels here.
         self.common_label: str | None = None
@@ -223,14 +223,6 @@ def as_recording(given: object, taker: str, label: str | None = None) -> Recordi
     freed.events = sorted([*events, *wanted])
     freed.bad_spans = [span for span in given.bad_spans if span not in wanted]
     return freed
-
-
-def check_recording(given: object, taker: str) -> None:
-    if not isinstance(given, Recording):
-        raise InputError(
-            f"{taker} takes an atp.Recording, not {type(given).__name__}. "
-            "Use atp.read_recording, atp.Recording or atp.Recording.from_mne."
-        )
 
 
 @contextmanager

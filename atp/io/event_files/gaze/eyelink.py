@@ -68,7 +68,8 @@ class _Trial:
 def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     log, trials = EventLog(path.name, maker="EyeLink", has_glances=True), [_Trial()]
     messages, inputs, movements = [], [], []
-    start, eye, absent = None, "", set()
+    start, eye = None, ""
+    absent: set[str] = set()
     for kind, rest in _lines(path, options):
         words = rest.split()
         if kind in _MOVEMENTS:

@@ -25,8 +25,10 @@ _LONGEST_STEP = 0.2001
 # The fewest even rows that show samples: with a column of areas, and with only plain columns.
 _FEWEST_ROWS, _FEWEST_PLAIN_ROWS = 6, 50
 _SAMPLE_CLOCKS = ("recordingtimestamp", "recordingtime", "gazetimestamp")
-_MESSAGES = ("event", "eventvalue", "message", "annotationname", "content", "marker", "trigger")
-_MESSAGES += ("sync", "ttl", "externalevent", "externaleventvalue", "studioevent", "portstatus")
+_MESSAGES = (
+    "event eventvalue message annotationname content marker trigger sync ttl externalevent "
+    "externaleventvalue studioevent portstatus"
+)
 _NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
 
 
@@ -83,7 +85,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     unit = stated or next(fitting, "s")
     if unit not in SECONDS_IN or not 1e-5 < step * SECONDS_IN[unit] <= _LONGEST_STEP:
         return None
-    messages = [at for key in _MESSAGES for at, each in enumerate(keys) if each == key]
+    messages = [at for key in _MESSAGES.split() for at, each in enumerate(keys) if each == key]
     areas, hits, is_guess = _area_columns(
         columns, keys, body, messages, bool(options.event_columns)
     )

@@ -83,8 +83,9 @@ class _Scan:
     def add(self, block: Block) -> None:
         layout = self._layout
         for at, values in layout.wanted.items():
+            words, codes = block.words(at)
             block = block.where(
-                block.matches(at, lambda cell, kept=values: cell.casefold() in kept)
+                np.array([word.casefold() in values for word in words], bool)[codes]
             )
         times = block.times(layout.columns.roles["onset"], layout.decimal) * SECONDS_IN[layout.unit]
         block, times = block.where(np.isfinite(times)), times[np.isfinite(times)]
@@ -96,7 +97,8 @@ class _Scan:
         for at in layout.messages[:1]:
             is_message = block.matches(at, lambda cell: is_area(cell) and number(cell) != 0)
         is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
-        is_sample = ~is_message | np.any(is_filled, axis=0)
+        # Trackers give a message a row of its own. In a plain table it rides on a sample.
+        is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.columns.maker)
         if layout.sensor is not None:
             is_sample &= block.matches(layout.sensor, lambda cell: "eye" in cell.lower())
         times = times - is_sample * self._lateness

@@ -152,7 +152,8 @@ def _duration(table: EventTable, row: Row, onset: float, sfreq: float | None) ->
 
 def _check_durations(table: EventTable, events: list[Event]) -> None:
     """Durations with no unit of their own were given the onsets'."""
-    by_label, unit = defaultdict(list), table.unit("duration") or "s"
+    by_label: dict[str, list[Event]] = defaultdict(list)
+    unit = table.unit("duration") or "s"
     for event in sorted(set(events)):
         by_label[event.label] += [event] * (event.duration > 0)
     overruns = [
