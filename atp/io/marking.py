@@ -11,7 +11,7 @@ from atp.io.clocks.offset import offset_seconds, shifted
 from atp.io.clocks.pauses import follow_cuts
 from atp.io.clocks.placing import place, within
 from atp.io.clocks.sync.placing import place_by_sync
-from atp.io.event_files.gaze.glances import as_asked
+from atp.io.event_files.glances import as_asked
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
 from atp.io.events.plausibility import doubts

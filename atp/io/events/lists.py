@@ -10,7 +10,7 @@ from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.clocks.offset import offset_seconds, shifted
-from atp.io.event_files.gaze.glances import as_asked
+from atp.io.event_files.glances import as_asked
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
 from atp.io.event_files.tables.table import EventTable, open_table

@@ -1,1 +1,1 @@
-"""What only eye trackers write: a row for each sample, and fixations that make up glances."""
+"""Exports with a row for each gaze sample, which are read in blocks."""

@@ -13,7 +13,7 @@ from atp.core.errors import InputError
 from atp.core.events.pairing import parse_marker
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.gaze.glances import ELSEWHERE, glances_of
+from atp.io.event_files.glances import ELSEWHERE, glances_of
 from atp.io.event_files.log import EventLog
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import number

@@ -9,8 +9,8 @@ from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.gaze.glances import ELSEWHERE, glances_of
 from atp.io.event_files.gaze.layout import GazeLayout, gaze_layout
+from atp.io.event_files.glances import ELSEWHERE, glances_of
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, mixed_takes
 from atp.io.event_files.tables.table import is_parquet

@@ -9,7 +9,7 @@ import numpy as np
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.gaze.glances import ELSEWHERE, glances_of
+from atp.io.event_files.glances import ELSEWHERE, glances_of
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.areas import mixed_takes
 from atp.io.event_files.tables.row_labels import RowLabels

@@ -5,7 +5,7 @@ import re
 from atp.core.events.pairing import parse_marker
 from atp.core.events.sorting import BREAK, is_event
 from atp.core.quoting import quoted
-from atp.io.event_files.gaze.glances import ELSEWHERE
+from atp.io.event_files.glances import ELSEWHERE
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_movement
 from atp.io.event_files.tables.names import key_of
 from atp.io.event_files.tables.table import EventTable
