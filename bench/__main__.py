@@ -19,8 +19,11 @@ NAMES = [
     "monitors",
     "pupil",
     "precursors",
+    "drivers",
     "real_eeg",
     "monitor_accuracy",
+    "lapses",
+    "monitor_outages",
     "eye_accuracy",
 ]
 

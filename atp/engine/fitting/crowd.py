@@ -20,9 +20,11 @@ class Crowd:
         self._target, self._settings, self._columns, self._sfreq = target, settings, columns, sfreq
         self._prior = settings.make_prior(columns.names)
         self._kept: list[list[Lesson]] = []
+        self._early_counts = np.zeros(2)
         self._random = np.random.default_rng(0)
 
-    def add(self, lessons: list[Lesson]) -> None:
+    def add(self, lessons: list[Lesson], early_counts: np.ndarray) -> None:
+        self._early_counts += early_counts
         if all(lesson.pre.all() for lesson in lessons):
             return
         if self._prior is not None:
@@ -45,4 +47,5 @@ class Crowd:
             assert isinstance(learner.scorer, LinearBlend)
             decisions = learner.fit(lessons, learner.scorer.adopt(self._prior, self._kept))
         learner.borrowed = len(lessons)
+        learner.judge.rate.add_early(self._early_counts)
         return learner, list(zip((lesson.span for lesson in lessons), decisions, strict=True))

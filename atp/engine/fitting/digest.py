@@ -14,6 +14,7 @@ from atp.core.spans import Span, has_durations, spans_of
 from atp.engine.fitting.checks import check_length, settle_options, teachable
 from atp.engine.fitting.frame import Frame
 from atp.engine.fitting.whitening import calibrated
+from atp.engine.learning.event_rate import early_counts
 from atp.engine.learning.first_fit import Columns
 from atp.engine.lessons import Lesson, cut_lesson, sampled, taught_period
 from atp.engine.options import Options
@@ -44,6 +45,7 @@ class Digest:
     episodes_last: bool
     columns: dict[str, Columns]
     lessons: dict[str, list[Lesson]]
+    early_counts: dict[str, np.ndarray]
 
 
 def digest(
@@ -90,6 +92,7 @@ def digest(
         has_durations(episodes),
         {target: columns for target, (columns, _) in gathered.items()},
         {target: lessons for target, (_, lessons) in gathered.items()},
+        {target: early_counts(spans[target], options.targets[target]) for target in spans},
     )
 
 

@@ -36,6 +36,7 @@ def train(
         chosen, learner, decisions = fit_learner(target, settings, columns, model.sfreq, lessons)
         model.features[target] = [columns.names[column] for column in chosen]
         model.learners[target] = learner
+        learner.judge.rate.add_early(own.early_counts[target])
         hindsight[target] = list(zip((lesson.span for lesson in lessons), decisions, strict=True))
     return model, hindsight
 
@@ -63,7 +64,7 @@ def train_on_many(
             layout = each.channels, each.stream_sfreq
             features = {target: columns.names for target, columns in each.columns.items()}
         for target in crowds.keys() & each.lessons.keys():
-            crowds[target].add(each.lessons[target])
+            crowds[target].add(each.lessons[target], each.early_counts[target])
         covariances.append(each.frame.montage.covariance)
         lasting.append(each.episodes_last)
         del each
@@ -92,6 +93,7 @@ def adapt(model: Model, given: Iterable[Material], progress: Progress | None = N
             columns = list(map(own.columns[target].names.index, model.features[target]))
             lessons = [lesson.with_columns(columns) for lesson in own.lessons[target]]
             hindsight[target] += _taught(model, target, lessons)
+            model.learners[target].judge.rate.add_early(own.early_counts[target])
         if model.options.shared.recipe > 1 and own.frame.montage.covariance is not None:
             known = [model.montage.covariance] * model.own_recordings
             covariance = _mean([*known, own.frame.montage.covariance])

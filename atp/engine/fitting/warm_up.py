@@ -28,4 +28,4 @@ def warm_up(model: Model) -> None:
             lesson = Lesson(Span(0.0, 1.0), np.array([0.999]), rows, np.array([True]))
             deepcopy(learner).learn(lesson.with_columns(model.columns.get(target)))
         else:
-            deepcopy(learner.judge.threshold).adapt()
+            deepcopy(learner.judge).adapt()

@@ -13,7 +13,7 @@ from atp.settings.target import Settings
 # Scores are on any scale, so each stands for its rank. The tail, where alarms are, is finer.
 _RANKS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997, 0.9995])
 # Beforehand, each slope is thought to be about this, give or take the second number.
-_LIKELY_SLOPES, _DOUBT = np.array([0.5, 0.5]), np.array([1.5, 0.5])
+_LIKELY_SLOPES, _DOUBT = np.array([0.5, 0.2]), np.array([1.5, 0.5])
 _LEAST_SLOPE = 0.02
 _ROUNDS = 12
 # Neighbouring rows are much alike, so at most this many are taken from each part of a span.

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from atp.core.decision import Decisions
-from atp.core.spans import EPSILON
+from atp.core.spans import EPSILON, Span
+from atp.engine.learning.budget import Budget
 from atp.engine.learning.calibration import Calibration
+from atp.engine.learning.event_rate import EventRate
 from atp.engine.learning.schedule import NEVER
-from atp.engine.learning.steering import Steering
-from atp.engine.learning.threshold import Threshold
+from atp.engine.learning.threshold import Blend, Threshold
 from atp.engine.lessons import Lesson
 from atp.features.streaming.state import Stateful
 from atp.settings.target import Settings
@@ -23,8 +23,8 @@ class Judge(Stateful):
     With `blends`, the score that is shown is the log odds from both. That needs `calibrates`.
     """
 
-    kept = ("threshold", "last_alarm", "lead_sum", "true_alarms", "calibration", "steering")
-    added = ("calibration", "steering")
+    kept = ("threshold", "last_alarm", "lead_sum", "true_alarms", "calibration", "budget", "rate")
+    added = kept[4:]
 
     def __init__(
         self, target: str, settings: Settings, stride: float, calibrates: bool, blends: bool
@@ -34,7 +34,7 @@ class Judge(Stateful):
         self._holds_budget = settings.has_budget and settings.recipe > 1
         self.steers = calibrates or self._holds_budget
         self.threshold, self.calibration = Threshold(settings, stride), Calibration()
-        self.steering = Steering(settings, stride)
+        self.budget, self.rate = Budget(settings, stride), EventRate(settings, stride)
         self.last_alarm, self.lead_sum, self.true_alarms = NEVER, 0.0, 0
         self._lowest, self._unit = 0.0, 1.0
 
@@ -42,20 +42,37 @@ class Judge(Stateful):
     def n_events(self) -> int:
         return len(self.threshold.sizes)
 
-    def decide(self, times: np.ndarray, scores: np.ndarray, clock: Any) -> Decisions:
-        (scores, odds), (rise, shift) = self._shown(scores, clock), self.steering.schedule.at(times)
-        levels = np.full(len(times), self._level(rise))
+    def decide(self, times: np.ndarray, since: float, scores: np.ndarray, clock: Any) -> Decisions:
+        """`since` is when the span began."""
+        scores, odds = self._shown(scores, clock)
+        levels = np.full(len(times), self._level(self.budget.schedule.at(times)[0]))
         alarms, self.last_alarm = self._rested(times, scores > levels, self.last_alarm)
-        chances = np.full(len(times), np.nan) if odds is None else expit(odds + shift)
+        if odds is None:
+            chances = np.full(len(times), np.nan)
+        else:
+            chances = self.rate.chances(times, odds, self._is_early(times, since))
         return Decisions(self._target, times, scores, levels, alarms, chances)
 
-    def review(self, times: np.ndarray, scores: np.ndarray, clock: Any, pre: np.ndarray) -> None:
+    def review(self, times: np.ndarray, span: Span, scores: np.ndarray, clock: Any) -> None:
         """Steer by one block's decisions, as they were with every mark on time."""
-        steering, (scores, odds) = self.steering, self._shown(scores, clock)
-        over = scores > self._level(steering.schedule.at(times)[0])
-        alarms = self._rested(times, over, steering.last_alarm)[0]
-        lowest = min((self._lowest - self.threshold.level) / self._unit, 0.0)
-        steering.account(times, pre, alarms, odds, lowest)
+        scores, odds = self._shown(scores, clock)
+        pre, early = (
+            times >= span.stop - self._settings.horizon - EPSILON,
+            self._is_early(times, span.start),
+        )
+        if odds is not None:
+            self.rate.account(times, pre, odds, early)
+        scored = ~early & (span.counts(self._settings.min_span) | ~pre)
+        if self._holds_budget and scored.any():
+            over = scores > self._level(self.budget.schedule.at(times)[0])
+            alarms = self._rested(times, over, self.budget.last_alarm)[0]
+            lowest = min((self._lowest - self.threshold.level) / self._unit, 0.0)
+            self.budget.account(times[scored], pre[scored], alarms[scored], lowest)
+
+    def catch_up(self) -> None:
+        """Let the newest corrections hold at once."""
+        self.budget.catch_up()
+        self.rate.schedule.catch_up()
 
     def calibrate(self, marked: Sequence[Lesson]) -> None:
         if self.calibrates:
@@ -67,24 +84,24 @@ class Judge(Stateful):
     def remember(self, marked: Sequence[Lesson], revised: np.ndarray) -> None:
         """`revised` are the scores that the scorer gives for choosing the threshold."""
         if self.blends:
-            revised = np.concatenate([self._shown(*lesson.rows.T)[0] for lesson in marked])
-        self.threshold.remember(marked, revised)
+            revised = np.concatenate([lesson.rows[:, 0] for lesson in marked])
+        self.threshold.remember(marked, revised, self.blends)
         for age, lesson in enumerate(reversed(marked)):
             if early := lesson.earlier:
-                self.threshold.remember_sample(self._shown(*early.rows.T)[0], early.weight, age)
+                self.threshold.remember_sample(early.rows, early.weight, age)
 
     def forget(self, keep: int) -> None:
         self.threshold.forget(keep)
         self.calibration.forget(keep)
 
     def adapt(self) -> None:
-        self.threshold.adapt()
+        self.threshold.adapt(self._blend)
         self._rescale()
 
     def look_back(self, marked: Lesson, scores: np.ndarray) -> Decisions:
         """What the present threshold makes of a lesson. Its lead counts towards the expected."""
         times, scores = marked.times, self._shown(*marked.rows.T)[0] if self.blends else scores
-        levels = np.full(len(times), self._level(self.steering.schedule.latest[0]))
+        levels = np.full(len(times), self._level(self.budget.schedule.latest[0]))
         alarms = self._rested(times, scores > levels, NEVER)[0]
         in_time = times[alarms & marked.pre]
         if len(in_time):
@@ -97,6 +114,13 @@ class Judge(Stateful):
         odds = self.calibration.log_odds(scores, clock) if self.calibrates else None
         return odds if odds is not None and self.blends else scores, odds
 
+    @property
+    def _blend(self) -> Blend | None:
+        return self.calibration.log_odds if self.blends else None
+
+    def _is_early(self, times: np.ndarray, since: float) -> np.ndarray:
+        return times < since + self._settings.min_span - self._settings.horizon - EPSILON
+
     def _level(self, rise: Any) -> Any:
         level = self.threshold.level
         if not self._holds_budget:
@@ -105,7 +129,7 @@ class Judge(Stateful):
 
     def _rescale(self) -> None:
         if self._holds_budget:
-            self._lowest, self._unit = self.threshold.scale()
+            self._lowest, self._unit = self.threshold.scale(self._blend)
 
     def _rested(
         self, times: np.ndarray, alarms: np.ndarray, last: float

@@ -13,11 +13,11 @@ from atp.engine.learning.schedule import BLOCK_SECONDS, NEVER
 from atp.engine.lessons import Lesson
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.base import Scorer
-from atp.engine.scorers.clock import CLOCK, Clock, log_odds_of
+from atp.engine.scorers.clock import CLOCK, Clock
 from atp.features.streaming.state import State, Stateful, require
 
 # Each of a person's own events pushes this many of other people's out of memory, down to a least.
-_GIVING_WAY, _LEAST_EVENTS = 4, 30
+_GIVING_WAY, _LEAST_EVENTS = 10, 30
 _ALL_TIME = Span(NEVER, np.inf, has_event=False)
 
 
@@ -94,7 +94,7 @@ class Learner(Stateful):
         self.judge.remember([marked], self.scorer.learn(lesson, scores))
         self.judge.calibrate([marked])
         self.clock.learn([lesson])
-        self.judge.steering.catch_up()
+        self.judge.catch_up()
         self.centring.restart()
         if adapt:
             self.judge.adapt()
@@ -105,7 +105,7 @@ class Learner(Stateful):
 
     def begin_stream(self) -> None:
         self.begin_span()
-        self.judge.steering.catch_up()
+        self.judge.catch_up()
         self.centring.restart()
         self.reviewed = 0.0
 
@@ -114,12 +114,12 @@ class Learner(Stateful):
             zeros = np.zeros(len(times))
             return Decisions(self.target, times, zeros, zeros, zeros > 0, zeros + np.nan)
         scores, clock = self._score(times - span_start, rows)
-        return self.judge.decide(times, self.centring.centred(scores, times), clock)
+        return self.judge.decide(times, span_start, self.centring.centred(scores, times), clock)
 
     def review(
         self, spans: Sequence[Span], until: float, times: np.ndarray, rows: np.ndarray
     ) -> None:
-        """Steer by the spans' scored time before `until`, whose outcome must be certain.
+        """Steer by the spans' time before `until`, whose outcome must be certain.
 
         A frozen model takes no notice of spans. It only keeps its scores centred, if it has to.
         """
@@ -132,10 +132,8 @@ class Learner(Stateful):
         self, span: Span, until: float, times: np.ndarray, rows: np.ndarray, steers: bool
     ) -> None:
         settings, trusted = self.settings, self.scorer.trusted_rows
-        start, quiet_stop = span.quiet(settings.horizon, settings.min_span)
-        has_pre = span.has_event and span.counts(settings.min_span)
-        stop = span.stop - settings.min_lead if has_pre else quiet_stop
-        bounds = max(start - EPSILON, self.reviewed), min(stop - EPSILON, until)
+        stop = span.stop - (settings.min_lead if span.has_event else settings.horizon)
+        bounds = max(span.start + EPSILON, self.reviewed), min(stop - EPSILON, until)
         first, last = times.searchsorted(bounds)
         self.reviewed = max(self.reviewed, min(span.stop - EPSILON, until))
         if first >= last:
@@ -145,20 +143,19 @@ class Learner(Stateful):
             at = times[block]
             scores, clock = self._score(at - max(span.start, 0.0), rows[block])
             if steers:
-                pre = at >= quiet_stop - EPSILON
-                self.judge.review(at, self.centring.centred(scores, at), clock, pre)
+                self.judge.review(at, span, self.centring.centred(scores, at), clock)
             if trusted:
                 self.centring.account(at, scores, trusted)
 
     def drop_corrections(self, before: float) -> None:
-        for schedule in (self.judge.steering.schedule, self.centring.schedule):
-            schedule.drop_before(min(before, self.reviewed))
+        for part in (self.judge.budget, self.judge.rate, self.centring):
+            part.schedule.drop_before(min(before, self.reviewed))
 
     def _score(self, ages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Any]:
         """The scorer's scores, and the clock's log odds where they are to be added."""
         if self._clock_is_feature:
             rows = np.column_stack((rows, self.clock.values(ages)))
-        clock = log_odds_of(self.clock.values(ages)) if self.judge.blends else 0.0
+        clock = self.clock.log_odds(ages) if self.judge.blends else 0.0
         return self.scorer.score(rows), clock
 
     def _timed(self, lesson: Lesson, clock: Clock) -> Lesson:
@@ -177,7 +174,7 @@ class Learner(Stateful):
     def _marked(self, scored: Lesson, clock: Clock) -> Lesson:
         def both(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
             ages = times - scored.span.start
-            odds = log_odds_of(clock.values(ages)) if self.judge.blends else np.zeros(len(ages))
+            odds = clock.log_odds(ages) if self.judge.blends else np.zeros(len(ages))
             return np.column_stack((scores, odds))
 
         return scored.changed(both)

@@ -28,38 +28,41 @@ def _delay(settings: Settings) -> float:
 
 
 class Schedule(Stateful):
-    """Each row has the time from which it holds, and two values. With no row, both are 0."""
+    """Each row has the time from which it holds, and then its values. The first always holds."""
 
     kept = ("rows",)
 
-    def __init__(self, settings: Settings) -> None:
-        self._delay, self.rows = _delay(settings), np.empty((0, 3))
+    def __init__(self, settings: Settings, *values: float) -> None:
+        self._delay, self._first = _delay(settings), np.array([[NEVER, *values]])
+        self.restart()
+
+    def restart(self) -> None:
+        self.rows = self._first.copy()
 
     @property
-    def latest(self) -> tuple[float, float]:
-        return (self.rows[-1, 1], self.rows[-1, 2]) if len(self.rows) else (0.0, 0.0)
+    def latest(self) -> np.ndarray:
+        return self.rows[-1, 1:]
 
-    def at(self, times: np.ndarray) -> tuple[Any, Any]:
-        """The values at each time, or at all alike."""
-        if len(self.rows) < 2:
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """Each value at each time, or at all alike."""
+        if len(self.rows) == 1:
             return self.latest
-        held = self.rows[self.rows[:, 0].searchsorted(times) - 1]
-        return held[:, 1], held[:, 2]
+        return self.rows[self.rows[:, 0].searchsorted(times) - 1, 1:].T
 
-    def add(self, time: float, first: float, second: float) -> None:
+    def add(self, time: float, *values: float) -> None:
         """The values that follow from the block in which `time` lies."""
         due = (time // BLOCK_SECONDS + 1) * BLOCK_SECONDS + self._delay
-        before = self.rows if len(self.rows) else [(NEVER, 0.0, 0.0)]
-        self.rows = np.vstack((before, (due, first, second)))
+        self.rows = np.concatenate((self.rows, [(due, *values)]))
 
     def drop_before(self, time: float) -> None:
         self.rows = self.rows[max(self.rows[:, 0].searchsorted(time) - 1, 0) :]
-        self.rows[:1, 0] = NEVER
+        self.rows[0, 0] = NEVER
 
     def catch_up(self) -> None:
         """Let the newest values hold at once."""
         self.drop_before(math.inf)
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        self.rows = self.rows[:0]
         super().restore(state)
-        require(np.isfinite(self.rows).all(), "schedule")
+        require(len(self.rows) and (np.abs(self.rows) <= -NEVER).all(), "schedule")

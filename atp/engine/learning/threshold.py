@@ -1,6 +1,6 @@
 """The adaptive threshold: after each event, the level that would have done best so far."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,15 @@ from atp.settings.target import Settings
 
 _EVEN_STEPS = np.arange(1, 31) / 30
 _QUANTILES = 48
-_SCORE, _WEIGHT, _AGE = range(3)
+# Few events give a jagged curve, whose very top is luck. It is blurred over about this many levels.
+_BLUR = 6.0
+_SCORE, _CLOCK, _WEIGHT, _AGE = range(4)
 # On a budget, false alarms may last this many waits on average, and this share of the time.
 WAITS_AN_ALARM, _MOST_WAITING = 2.0, 0.5
+
+
+# Makes one score of the scorer's and the clock's.
+Blend = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @kernel
@@ -62,22 +68,27 @@ def sweep(
 class Threshold(Stateful):
     """Remembers the scores of the last events' spans, and picks `level` from them.
 
-    `samples` has a row for each score from early in a long span: it, its weight, and how many
-    events have come since.
+    `samples` has a row for each score from early in a long span: it, the clock, its weight, and
+    how many events have come since. With a `Blend`, scores are made afresh from these and `clock`.
     """
 
-    kept = ("until", "scores", "sizes", "level", "samples")
-    added = ("samples",)
+    kept = ("until", "scores", "sizes", "level", "samples", "clock")
+    added = ("samples", "clock")
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._settings, self._stride = settings, stride
         self.until, self.scores = np.empty(0), np.empty(0)
         self.sizes = np.empty(0, dtype=np.int64)
-        self.samples = np.empty((0, 3))
+        self.samples, self.clock = np.empty((0, 4)), np.empty(0)
         self.level = 0.0
 
-    def remember(self, lessons: Sequence[Lesson], scores: np.ndarray) -> None:
-        """`scores` are for the newest windows: these lessons', and any before that are revised."""
+    def remember(
+        self, lessons: Sequence[Lesson], scores: np.ndarray, with_clock: bool = False
+    ) -> None:
+        """`scores` are for the newest windows: these lessons', and any before that are revised.
+
+        `with_clock` keeps the lessons' last column too.
+        """
         sizes = np.append(self.sizes, [len(lesson.times) for lesson in lessons])
         self.sizes = sizes[-self._settings.memory :]
         count = self.sizes.sum()
@@ -85,14 +96,18 @@ class Threshold(Stateful):
         revised = len(scores) - sum(map(len, until))
         self.until = np.concatenate((self.until, *until))[-count:]
         self.scores = np.concatenate((self.scores[: len(self.scores) - revised], scores))[-count:]
+        if with_clock:
+            self.clock = np.concatenate((self.clock, *(each.rows[:, -1] for each in lessons)))[
+                -count:
+            ]
         self.samples[:, _AGE] += len(lessons)
         self.samples = self.samples[self.samples[:, _AGE] < len(self.sizes)]
         require(len(self.scores) == count, "scores")
 
-    def remember_sample(self, scores: np.ndarray, weight: float, age: int) -> None:
+    def remember_sample(self, marked: np.ndarray, weight: float, age: int) -> None:
         # The paper's own rule scores the past afresh after each event, which a sample cannot be.
         if age < len(self.sizes) and not self._is_papers_rule:
-            added = np.column_stack((scores, np.tile((weight, age), (len(scores), 1))))
+            added = np.column_stack((marked, np.tile((weight, age), (len(marked), 1))))
             self.samples = np.concatenate((self.samples, added))
 
     def forget(self, keep: int) -> None:
@@ -100,23 +115,30 @@ class Threshold(Stateful):
         self.sizes = self.sizes[len(self.sizes) - keep :]
         first = len(self.until) - self.sizes.sum()
         self.until, self.scores = self.until[first:], self.scores[first:]
+        self.clock = self.clock[first:]
         self.samples = self.samples[self.samples[:, _AGE] < keep]
 
-    def adapt(self) -> None:
-        settings, levels = self._settings, self._candidates()
+    def adapt(self, blend: Blend | None = None) -> None:
+        scores, sampled = self.scores, self.samples[:, _SCORE]
+        if blend:
+            scores, sampled = blend(scores, self.clock), blend(sampled, self.samples[:, _CLOCK])
+        settings, levels = self._settings, self._candidates(scores)
         hits, waiting, false_alarms, warning = sweep(
-            self.until, self.scores, self.sizes, levels, settings.wait, settings.refractory
+            self.until, scores, self.sizes, levels, settings.wait, settings.refractory
         )
         is_quiet, unswept = self.until > settings.wait + EPSILON, self.samples[:, _WEIGHT].sum()
         if unswept:
             # Sampled scores over a level are taken to bunch into alarms as the others do.
-            more = _above(levels, self.samples[:, _SCORE], self.samples[:, _WEIGHT])
-            share = more / np.maximum(_above(levels, self.scores[is_quiet]), 1)
+            more = _above(levels, sampled, self.samples[:, _WEIGHT])
+            share = more / np.maximum(_above(levels, scores[is_quiet]), 1)
             warning = warning + share * waiting
             waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
         quiet = max(1, int(is_quiet.sum()) + unswept) * self._stride
         if not settings.has_budget:
-            self.level = float(levels[np.argmax(hits / len(self.sizes) - waiting / quiet)])
+            gains = hits / len(self.sizes) - waiting / quiet
+            if settings.recipe > 1 and not self._is_papers_rule:
+                gains = _blurred(gains, _BLUR * len(self.sizes) ** -0.2)
+            self.level = float(levels[np.argmax(gains)])
             return
         over = np.zeros(len(levels), dtype=bool)
         if settings.max_false_alarms is not None:
@@ -128,12 +150,13 @@ class Threshold(Stateful):
         # One endless alarm is few alarms, so go no lower than the first level that is over.
         self.level = float(levels[np.flatnonzero(over)[-1] + 1 if over.any() else 0])
 
-    def scale(self) -> tuple[float, float]:
+    def scale(self, blend: Blend | None = None) -> tuple[float, float]:
         """The lowest level worth trying, and the rise that cuts alarms by a factor of about e."""
-        quiet = self.scores[self.until > self._settings.wait + EPSILON]
-        ordered = np.sort(quiet if len(quiet) else self.scores)
+        scores = blend(self.scores, self.clock) if blend else self.scores
+        quiet = scores[self.until > self._settings.wait + EPSILON]
+        ordered = np.sort(quiet if len(quiet) else scores)
         lowest, high, higher = ordered[(len(ordered) * np.array([0.1, 0.9, 0.99])).astype(int)]
-        rise = (higher - high) / np.log(10) or (self.scores.max() - lowest) / 5 or 1.0
+        rise = (higher - high) / np.log(10) or (scores.max() - lowest) / 5 or 1.0
         return float(lowest), float(rise)
 
     @property
@@ -142,12 +165,12 @@ class Threshold(Stateful):
         blends = settings.with_clock and settings.recipe > 1
         return settings.even_grid and not (settings.has_budget or blends)
 
-    def _candidates(self) -> np.ndarray:
+    def _candidates(self, scores: np.ndarray) -> np.ndarray:
         """Ascending levels. The last is the highest score, which nothing was above."""
         if self._is_papers_rule:
-            lowest, highest = self.scores.min(), self.scores.max()
+            lowest, highest = scores.min(), scores.max()
             return lowest + _EVEN_STEPS * (highest - lowest)
-        ordered = np.sort(self.scores)
+        ordered = np.sort(scores)
         above = np.geomspace(0.9 * len(ordered), 1, _QUANTILES)
         return ordered[-np.rint(above).astype(np.int64)]
 
@@ -155,6 +178,8 @@ class Threshold(Stateful):
         super().restore(state)
         require(len(self.sizes) > 1 and 0 < self.sizes.min() <= self.sizes.max() < 2**31, "sizes")
         require(self.sizes.sum() == len(self.until) == len(self.scores), "scores")
+        blends = self._settings.with_clock and self._settings.recipe > 1
+        require(len(self.clock) == len(self.scores) * blends, "clock")
 
 
 def most_waiting(settings: Settings) -> float | None:
@@ -170,3 +195,9 @@ def most_waiting(settings: Settings) -> float | None:
 def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     counts = np.bincount(levels.searchsorted(scores), weights, len(levels) + 1)
     return counts[::-1].cumsum()[-2::-1]
+
+
+def _blurred(values: np.ndarray, width: float) -> np.ndarray:
+    places = np.arange(len(values))
+    weights = np.exp(-0.5 * ((places[:, None] - places) / width) ** 2)
+    return weights @ values / weights.sum(axis=1)

@@ -84,14 +84,16 @@ class DefaultSettings(Preset):
 
     def own_scorer(self, names: Sequence[str], stride: float) -> LinearBlend:
         ridge = self.shrinkage
+        # The shorter the horizon, the less likely it is that seconds of context foretell it.
+        margin = 1 + min(0.2 / self.horizon, 0.5)
         rules = {
             "": Rule(ridge),
             # Slow potentials are much alike across the scalp, and what differs is worth keeping.
             **dict.fromkeys(SHIFTS, Rule(ridge / 10)),
-            **{f"{band}_rise": Rule(10 * ridge) for band in BANDS},
+            **{f"{band}_rise": Rule(10 * ridge, margin, doubt=0.0) for band in BANDS},
             # Couplings are many and seldom of use, so they must prove themselves.
             **{f"{band}_coupling": Rule(10 * ridge, margin=2.0, doubt=0.0) for band in BANDS},
-            "spectrum": Rule(5 * ridge),
+            "spectrum": Rule(5 * ridge, margin, doubt=0.0),
         }
         return LinearBlend(names, rules, self.memory, stride, independent=self.recipe == 1)
 

@@ -12,7 +12,9 @@ from atp.engine.scorers.base import Scorer
 from atp.features.streaming.state import Stateful, require
 
 CLOCK = "clock.hazard"
-_NARROWEST, _SUREST = 0.003, 0.95
+_NARROWEST = 0.003
+# The usual rate of events counts as this many spans.
+_DOUBT = 2.0
 
 
 class Clock(Stateful):
@@ -38,19 +40,27 @@ class Clock(Stateful):
         self.lengths = self.lengths[len(self.lengths) - keep :]
 
     def values(self, elapsed: np.ndarray) -> np.ndarray:
+        # Long after the longest span seen, both underflow, and the event counts as overdue.
+        left = np.maximum(self._surviving(elapsed), 1e-300)
+        chance = 1.0 - self._surviving(elapsed + self._horizon) / left
+        if self._min_lead:
+            chance -= 1.0 - self._surviving(elapsed + self._min_lead) / left
+        return np.log(np.maximum(chance, 1e-4))
+
+    def log_odds(self, elapsed: np.ndarray) -> np.ndarray:
+        """To add to other evidence. Where few spans have lasted so long, it says little."""
+        left, wait = self._surviving(elapsed), self._horizon - self._min_lead
+        early = self._surviving(elapsed + self._min_lead) if self._min_lead else left
+        ending = np.maximum(early - self._surviving(elapsed + self._horizon), 0.0)
+        usual = min(wait / self.lengths.mean(), 0.5)
+        return logit((ending + _DOUBT * usual) / (left + _DOUBT))
+
+    def _surviving(self, times: np.ndarray) -> np.ndarray:
+        """How many of the spans last beyond each time."""
         logs = np.log(self.lengths)
         lower, upper = np.sort(logs)[[len(logs) // 4, len(logs) * 3 // 4]]
         width = max(min(logs.std(), (upper - lower) / 1.34) * len(logs) ** -0.2, _NARROWEST)
-
-        def surviving(times: np.ndarray) -> np.ndarray:
-            return expit((logs - np.log(np.maximum(times, 1e-9))[:, None]) / width).sum(axis=1)
-
-        # Long after the longest span seen, both underflow, and the event counts as overdue.
-        left = np.maximum(surviving(elapsed), 1e-300)
-        chance = 1.0 - surviving(elapsed + self._horizon) / left
-        if self._min_lead:
-            chance -= 1.0 - surviving(elapsed + self._min_lead) / left
-        return np.log(np.maximum(chance, 1e-4))
+        return expit((logs - np.log(np.maximum(times, 1e-9))[:, None]) / width).sum(axis=1)
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
@@ -59,10 +69,6 @@ class Clock(Stateful):
 
 def _lengths(lessons: Sequence[Lesson]) -> list[float]:
     return [lesson.span.stop - lesson.span.start for lesson in lessons]
-
-
-def log_odds_of(log_chance: np.ndarray) -> np.ndarray:
-    return logit(np.minimum(np.exp(log_chance), _SUREST))
 
 
 class LastColumn(Scorer):

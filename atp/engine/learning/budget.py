@@ -1,0 +1,67 @@
+"""Holds the alarms to their budget, by the rate at which they really occur."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from atp.core.spans import EPSILON
+from atp.engine.learning.schedule import NEVER, Schedule
+from atp.engine.learning.threshold import WAITS_AN_ALARM, most_waiting
+from atp.features.streaming.state import Stateful, require
+from atp.settings.target import Settings
+
+# This many false alarms too many raise the threshold by one unit, or this long's worth if more.
+_SURPLUS, _LEAST_SECONDS = 20.0, 300.0
+# A very small budget must still be reached within about this long.
+_MOST_SECONDS, _LEAST_SURPLUS = 2400.0, 2.0
+_HIGHEST = 12.0
+# A budget is a limit, and steering errs to both sides, so it aims at this share of it.
+_AIM = 0.95
+
+
+class Budget(Stateful):
+    """Adds up what was spent against what was allowed.
+
+    `schedule` has the rise of the threshold that this asks for, in units of `Threshold.scale`.
+    """
+
+    kept = ("last_alarm", "rises", "schedule")
+
+    def __init__(self, settings: Settings, stride: float) -> None:
+        self._wait, self._stride = settings.wait, stride
+        self.last_alarm, self.schedule = NEVER, Schedule(settings, 0.0)
+        # The rise that each limit asks for: on false alarms, their waiting, and time in warning.
+        self.rises = np.zeros(3)
+        # What each allows in a second, counted in false alarms of the longest usual length.
+        usual = WAITS_AN_ALARM * settings.wait
+        limits = (settings.max_false_alarms, most_waiting(settings), settings.max_warning)
+        self._units = np.array([1.0, usual, usual])
+        self._allowed = _AIM * np.array(limits, dtype=float) / (3600, usual, usual)
+        self._is_limit = np.isfinite(self._allowed)
+        self._allowed[~self._is_limit] = 0.0
+        surplus = np.clip(_SURPLUS, self._allowed * _LEAST_SECONDS, self._allowed * _MOST_SECONDS)
+        self._gains = 1 / np.maximum(surplus, _LEAST_SURPLUS)
+
+    def account(
+        self, times: np.ndarray, pre: np.ndarray, alarms: np.ndarray, lowest: float
+    ) -> None:
+        """Take one block's scored rows. No rise goes under `lowest`."""
+        gaps, false = np.diff(times[alarms], prepend=self.last_alarm), ~pre[alarms]
+        self.last_alarm = float(times[alarms][-1]) if len(gaps) else self.last_alarm
+        fresh, quiet = np.minimum(gaps, self._wait), np.count_nonzero(~pre)
+        spent = (gaps[false] > self._wait + EPSILON).sum(), fresh[false].sum(), fresh.sum()
+        allowed = self._allowed * self._stride * (quiet, quiet, len(times))
+        rises = self.rises + self._gains * (spent / self._units - allowed)
+        rise = min(max(rises[self._is_limit].max(), lowest), _HIGHEST)
+        # A limit with room to spare must not save it up without end.
+        self.rises = rises.clip(max(rise - 1, lowest), _HIGHEST)
+        self.schedule.add(times[0], rise)
+
+    def catch_up(self) -> None:
+        self.last_alarm = NEVER
+        self.schedule.catch_up()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(np.isfinite(self.rises).all(), "rises")
