@@ -51,6 +51,11 @@ class Lesson(NamedTuple):
         return self._replace(span=span, times=self.times + seconds, earlier=early)
 
 
+def teaches(lessons: Sequence[Lesson]) -> bool:
+    """Whether they hold any non-event time to set against their events."""
+    return not all(lesson.pre.all() for lesson in lessons)
+
+
 def taught_period(span: Span, settings: Settings) -> tuple[float, float]:
     """The time that is taught row by row."""
     first, last = span.quiet(settings.horizon, settings.min_span)

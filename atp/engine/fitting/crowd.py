@@ -4,9 +4,10 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import Span
+from atp.engine.fitting.digest import Digest
 from atp.engine.learning.first_fit import Columns, check_lessons, fit_learner
 from atp.engine.learning.learner import Learner
-from atp.engine.lessons import Lesson
+from atp.engine.lessons import Lesson, teaches
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.linear.blend import LinearBlend
 
@@ -23,12 +24,12 @@ class Crowd:
         self._early_counts = np.zeros(2)
         self._random = np.random.default_rng(0)
 
-    def add(self, lessons: list[Lesson], early_counts: np.ndarray) -> None:
-        self._early_counts += early_counts
-        if all(lesson.pre.all() for lesson in lessons):
+    def add(self, digest: Digest) -> None:
+        self._early_counts += digest.early_counts[self._target]
+        if not teaches(lessons := digest.lessons[self._target]):
             return
         if self._prior is not None:
-            self._prior.add(lessons)
+            self._prior.add(digest.priors[self._target])
         self._kept.append(list(lessons))
         sizes = np.array(list(map(len, self._kept)))
         for _ in range(sizes.sum() - self._settings.memory):

@@ -16,9 +16,10 @@ from atp.engine.fitting.frame import Frame
 from atp.engine.fitting.whitening import calibrated
 from atp.engine.learning.event_rate import early_counts
 from atp.engine.learning.first_fit import Columns
-from atp.engine.lessons import Lesson, cut_lesson, sampled, taught_period
+from atp.engine.lessons import Lesson, cut_lesson, sampled, taught_period, teaches
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
+from atp.engine.scorers.linear.prior import Prior
 from atp.engine.signal.bad_signal import tell_bad_signal
 from atp.engine.signal.front_end import FrontEnd
 from atp.engine.streams import front_end_for, stream_rows
@@ -34,7 +35,7 @@ class Digest:
     """It depends on no other recording: its montage has the covariance of its own channels.
 
     `options` have the label and the targets that its events allow. `channels` and `stream_sfreq`
-    are the recording's own.
+    are the recording's own. `priors` has its part of a model of many, if it was given a frame.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Digest:
     columns: dict[str, Columns]
     lessons: dict[str, list[Lesson]]
     early_counts: dict[str, np.ndarray]
+    priors: dict[str, Prior]
 
 
 def digest(
@@ -83,6 +85,12 @@ def digest(
         front_end = front_end_for(montage, options, recording.channels, recording.sfreq, rate)
         gathered = gather(montage, front_end)
         tell_bad_signal(recording.name, front_end.guard)
+    priors = {}
+    for target, (columns, lessons) in gathered.items() if frame else ():
+        prior = options.targets[target].make_prior(columns.names)
+        if prior is not None and teaches(lessons):
+            prior.take(lessons)
+            priors[target] = prior
     return Digest(
         recording.name,
         recording.channels,
@@ -93,6 +101,7 @@ def digest(
         {target: columns for target, (columns, _) in gathered.items()},
         {target: lessons for target, (_, lessons) in gathered.items()},
         {target: early_counts(spans[target], options.targets[target]) for target in spans},
+        priors,
     )
 
 

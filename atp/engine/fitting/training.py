@@ -14,7 +14,7 @@ from atp.engine.fitting.digest import Digest, digest
 from atp.engine.fitting.frame import Frame, Layout, common_frame
 from atp.engine.learning.first_fit import fit_learner
 from atp.engine.learning.model import Model
-from atp.engine.lessons import MIN_EVENTS, Lesson
+from atp.engine.lessons import MIN_EVENTS, Lesson, teaches
 from atp.engine.options import Options
 from atp.engine.scorers.linear.blend import LinearBlend
 from atp.engine.signal.front_end import is_same_rate
@@ -64,7 +64,7 @@ def train_on_many(
             layout = each.channels, each.stream_sfreq
             features = {target: columns.names for target, columns in each.columns.items()}
         for target in crowds.keys() & each.lessons.keys():
-            crowds[target].add(each.lessons[target], each.early_counts[target])
+            crowds[target].add(each)
         covariances.append(each.frame.montage.covariance)
         lasting.append(each.episodes_last)
         del each
@@ -105,7 +105,7 @@ def adapt(model: Model, given: Iterable[Material], progress: Progress | None = N
 def _taught(model: Model, target: str, lessons: list[Lesson]) -> Taught:
     learner, spans = model.learners[target], [lesson.span for lesson in lessons]
     is_stranger = isinstance(learner.scorer, LinearBlend) and learner.scorer.has_only_prior
-    if is_stranger and len(lessons) >= MIN_EVENTS and not all(each.pre.all() for each in lessons):
+    if is_stranger and len(lessons) >= MIN_EVENTS and teaches(lessons):
         # All at once, so that the scaling is the person's own and each event has all the others.
         return list(zip(spans, learner.fit(lessons), strict=True))
     learner.begin_stream()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from atp.core.decision import Decisions
 from atp.core.errors import InputError
 from atp.engine.learning.learner import Learner
-from atp.engine.lessons import MIN_EVENTS, Lesson
+from atp.engine.lessons import MIN_EVENTS, Lesson, teaches
 from atp.engine.presets.base import Preset
 from atp.engine.signal.feed import Extractor
 
@@ -32,7 +32,7 @@ def check_lessons(target: str, lessons: Sequence[Lesson]) -> None:
             f"Only {len(lessons)} {target} event(s) have usable signal before them, and fitting "
             f"needs {MIN_EVENTS}. Look for bad channels with `atp inspect` and --exclude them."
         )
-    if all(lesson.pre.all() for lesson in lessons):
+    if not teaches(lessons):
         raise InputError(
             f"The {target} spans hold no non-event time to learn from. "
             "Lower --min-span or --horizon."

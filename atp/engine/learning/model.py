@@ -9,7 +9,7 @@ from atp.core.errors import InputError
 from atp.core.montage import Montage
 from atp.engine.learning.first_fit import Columns, fit_learner
 from atp.engine.learning.learner import Learner
-from atp.engine.lessons import Lesson
+from atp.engine.lessons import Lesson, teaches
 from atp.engine.options import Options
 from atp.engine.signal.feed import Extractor
 
@@ -66,7 +66,7 @@ class Model:
         if (first := self.first_lessons.get(target)) is not None:
             first[:] = *first[1 - _REFITS[-1] :], lesson.copied()
             is_due = len(first) in _REFITS or (len(first) > _REFITS[0] and not learner.is_ready)
-            if is_due and not all(each.pre.all() for each in first):
+            if is_due and teaches(first):
                 self._refit(target, first)
         return decisions
 

@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 
 from atp.core.spans import EPSILON
+from atp.engine.learning.curves import above, blurred, counts_above, sweep
 from atp.engine.lessons import Lesson
-from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 
 _EVEN_STEPS = np.arange(1, 31) / 30
-_QUANTILES = 48
-# Few events give a jagged curve, whose very top is luck. It is blurred over about this many levels.
-_BLUR = 6.0
 _SCORE, _CLOCK, _WEIGHT, _AGE = range(4)
 # On a budget, false alarms may last this many waits on average, and this share of the time.
 WAITS_AN_ALARM, _MOST_WAITING = 2.0, 0.5
@@ -22,47 +19,6 @@ WAITS_AN_ALARM, _MOST_WAITING = 2.0, 0.5
 
 # Makes one score of the scorer's and the clock's.
 Blend = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-@kernel
-def sweep(
-    until: np.ndarray,
-    scores: np.ndarray,
-    sizes: np.ndarray,
-    levels: np.ndarray,
-    horizon: float,
-    refractory: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Events predicted, false waiting, false alarms and time in warning, at each ascending level.
-
-    `until` is each window's time to its event, and `sizes` the number of windows in each span.
-    """
-    hits, waiting, false_alarms, warning = np.zeros((4, len(levels)))
-    last, hit = np.empty(len(levels)), np.empty(len(levels))
-    stop = 0
-    for size in sizes:
-        stop += size
-        last[:], hit[:] = np.inf, 0.0
-        for row in range(stop - size, stop):
-            now = until[row]
-            for level in range(len(levels)):
-                if not scores[row] > levels[level]:
-                    break
-                since = last[level] - now
-                if since < refractory - EPSILON:
-                    continue
-                warning[level] += min(now, max(last[level] - horizon, 0.0)) - max(
-                    now - horizon, 0.0
-                )
-                if now <= horizon + EPSILON:
-                    hit[level] = 1.0
-                else:
-                    covered = max(last[level] - horizon, horizon)
-                    waiting[level] += min(now, covered) - max(now - horizon, horizon)
-                    false_alarms[level] += since > horizon + EPSILON
-                last[level] = now
-        hits += hit
-    return hits, waiting, false_alarms, warning
 
 
 class Threshold(Stateful):
@@ -129,16 +85,15 @@ class Threshold(Stateful):
         is_quiet, unswept = self.until > settings.wait + EPSILON, self.samples[:, _WEIGHT].sum()
         if unswept:
             # Sampled scores over a level are taken to bunch into alarms as the others do.
-            more = _above(levels, sampled, self.samples[:, _WEIGHT])
-            share = more / np.maximum(_above(levels, scores[is_quiet]), 1)
+            more = above(levels, sampled, self.samples[:, _WEIGHT])
+            share = more / np.maximum(above(levels, scores[is_quiet]), 1)
             warning = warning + share * waiting
             waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
         quiet = max(1, int(is_quiet.sum()) + unswept) * self._stride
         if not settings.has_budget:
-            gains = hits / len(self.sizes) - waiting / quiet
             if settings.recipe > 1 and not self._is_papers_rule:
-                gains = _blurred(gains, _BLUR * len(self.sizes) ** -0.2)
-            self.level = float(levels[np.argmax(gains)])
+                hits = blurred(hits, len(self.sizes), len(scores))
+            self.level = float(levels[np.argmax(hits / len(self.sizes) - waiting / quiet)])
             return
         over = np.zeros(len(levels), dtype=bool)
         if settings.max_false_alarms is not None:
@@ -170,9 +125,7 @@ class Threshold(Stateful):
         if self._is_papers_rule:
             lowest, highest = scores.min(), scores.max()
             return lowest + _EVEN_STEPS * (highest - lowest)
-        ordered = np.sort(scores)
-        above = np.geomspace(0.9 * len(ordered), 1, _QUANTILES)
-        return ordered[-np.rint(above).astype(np.int64)]
+        return np.sort(scores)[-np.rint(counts_above(len(scores))).astype(np.int64)]
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
@@ -190,14 +143,3 @@ def most_waiting(settings: Settings) -> float | None:
     if settings.max_false_alarms is None or settings.recipe == 1:
         return None
     return min(_MOST_WAITING, settings.max_false_alarms / 3600 * WAITS_AN_ALARM * settings.wait)
-
-
-def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    counts = np.bincount(levels.searchsorted(scores), weights, len(levels) + 1)
-    return counts[::-1].cumsum()[-2::-1]
-
-
-def _blurred(values: np.ndarray, width: float) -> np.ndarray:
-    places = np.arange(len(values))
-    weights = np.exp(-0.5 * ((places[:, None] - places) / width) ** 2)
-    return weights @ values / weights.sum(axis=1)

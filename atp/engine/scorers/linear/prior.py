@@ -37,19 +37,24 @@ class Prior(Stateful):
     def n_recordings(self) -> int:
         return int(self.sources[-1, 0]) + 1 if self else 0
 
-    def add(self, lessons: Sequence[Lesson]) -> None:
+    def take(self, lessons: Sequence[Lesson]) -> None:
+        """Become what one recording says."""
         own = Moments(self._width, self._memory, thins=True)
         own.fit(lessons)
         median, varies = own.scaling[0], own.scaling[1] > 0
         spread = varies / np.where(varies, own.scaling[1], 1.0)
-        levels = varies * np.array([varies, median, spread, median + spread * own.centre])
-        products = own.covariance * np.outer(spread, spread)
+        self.levels = varies * np.array([varies, median, spread, median + spread * own.centre])
+        self.products = own.covariance * np.outer(spread, spread)
         parts = np.array_split(own.befores - own.centre, min(_PARTS, len(own.befores)))
-        sources = [(self.n_recordings, min(len(part), _FULL_PART)) for part in parts]
-        self.levels = self.levels + levels if self else levels
-        self.products = self.products + products if self else products
-        self.shifts = np.vstack([self.shifts, *(spread * part.mean(axis=0) for part in parts)])
-        self.sources = np.vstack([self.sources, sources])
+        self.shifts = np.array([spread * part.mean(axis=0) for part in parts])
+        self.sources = np.array([(0.0, min(len(part), _FULL_PART)) for part in parts])
+
+    def add(self, other: "Prior") -> None:
+        sources = other.sources + np.array([self.n_recordings, 0])
+        self.levels = np.array(other.levels + (self.levels if self else 0.0))
+        self.products = np.array(other.products + (self.products if self else 0.0))
+        self.shifts = np.concatenate((self.shifts, other.shifts))
+        self.sources = np.concatenate((self.sources, sources))
 
     @property
     def events(self) -> float:
