@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
 from atp.core.errors import InputError
-from atp.core.recording import Event
+from atp.core.recording import Event, as_recording
 from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
 from atp.evaluation.measures import Assessment
 from atp.evaluation.statistics import chance
@@ -98,13 +98,16 @@ def assess(
 
 
 def read_truth(
-    recording: Path | None, duration: float | None, reading: Mapping[str, Any]
+    recording: Path | None,
+    duration: float | None,
+    reading: Mapping[str, Any],
+    label: str | None = None,
 ) -> tuple[list[Event], float]:
     """Events and a duration: from a recording, or from an event table and the duration given."""
     if recording:
-        read = read_recording(recording, **reading)
+        read = as_recording(read_recording(recording, **reading), "score", label)
         return read.events, duration or read.duration
     options = dict(reading)
     if "events" not in options or duration is None:
         raise InputError("Give --events FILE and --duration SECONDS, or else --recording FILE.")
-    return read_events(options.pop("events"), **options), duration
+    return read_events(options.pop("events"), label, **options), duration

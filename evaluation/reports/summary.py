@@ -140,7 +140,7 @@ def verdict_of(result: Measures, corrected: Corrected | None = None) -> Verdict:
     if result.false_alarms_per_hour is not None:
         count += (
             f", with {result.false_alarms_per_hour:.0f} false alarms an hour of non-event time "
-            f"({result.non_event_time / 60:.1f} min in all)"
+            f"(of which it had {result.non_event_time / 60:.1f} min)"
         )
     text = f"{with_correction(result, corrected)}{count}."
     return Verdict(result.target, text, "good" if good and significant(tests.p_value) else "plain")

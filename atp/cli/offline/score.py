@@ -32,7 +32,7 @@ def command(
     from atp.evaluation.scoring import read_truth, score_alarms
     from atp.io.events.lists import read_times
 
-    events, duration = read_truth(recording, duration, reading)
+    events, duration = read_truth(recording, duration, reading, label)
     text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}
     assessment = score_alarms(
         read_times(alarms, target=target, recording=recording.name if recording else None, **text),

@@ -31,16 +31,21 @@ def draw_reliability(results: Sequence[Measures], figure: "FigureBase") -> Rows:
     bins = np.unique(np.quantile(stated, _QUANTILES).searchsorted(stated), return_inverse=True)[1]
     shares = np.bincount(bins, weights)
     said, real = (np.bincount(bins, weights * each) / shares for each in (stated, came))
-    curve, spread = figure.subplots(1, 2)
+    linear, close = figure.subplots(1, 2)
     top = min(1.0, 1.1 * max(said.max(), real.max()))
-    curve.plot([0, top], [0, top], ":", color=GREY, label="Perfect")
-    curve.plot(said, real, "o-", color=BLUE, label="Predictor", clip_on=False)
-    curve.set(title="Reliability", xlabel="Stated probability", xlim=(0, top), ylim=(0, top))
-    curve.set_ylabel("Share that came true")
-    curve.legend()
-    spread.bar(range(len(said)), 100 * shares, color=BLUE)
-    spread.set_xticks(range(len(said)), [f"{each:.3f}" for each in said])
-    spread.set(title="Decisions at each point", xlabel="Stated probability", ylabel="Share (%)")
+    # A bin in which nothing came true has no place on a log scale.
+    shown = (real > 0) & (said > 0)
+    least = 0.7 * np.minimum(said, real)[shown].min(initial=top / 10)
+    for axes, bottom, at in ((linear, 0.0, slice(None)), (close, least, shown)):
+        axes.plot([bottom, top], [bottom, top], ":", color=GREY, label="Perfect")
+        axes.plot(said[at], real[at], "o-", color=BLUE, label="Predictor")
+        axes.set(xlabel="Stated probability", ylabel="Share that came true")
+    linear.set_title("Reliability")
+    linear.legend()
+    close.set(title="The same on log scales", xscale="log", yscale="log")
+    for axis in (close.xaxis, close.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
     names = ("stated", "came_true", "share", "decisions")
     columns = said, real, shares, np.bincount(bins)
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
