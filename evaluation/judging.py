@@ -7,7 +7,6 @@ import numpy as np
 
 from atp.core.blocks import Blocks, Interval, Scores
 from atp.core.decision import Trace
-from atp.core.quoting import listed
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, Span
 from atp.evaluation.measures import Assessment, Detail
@@ -127,8 +126,7 @@ def _losses(time: float, events: int, channels: Mapping[str, float]) -> list[str
     if time:
         sentences.append(f"Bad signal cost {time:.1f} s and {events} event(s), counted as missed.")
     if channels:
-        names = [f"{name[:24]} ({seconds:.0f} s)" for name, seconds in channels.items()]
-        sentences.append(f"Channels out for a time: {listed(names, 6)}.")
+        sentences.append(f"Channels out for a time: {verdict.outages_in_words(channels)}.")
     return sentences
 
 

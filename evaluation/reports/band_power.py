@@ -12,6 +12,8 @@ from atp.features.groups import canonical_name
 _BANDS = {"Theta": (4, 8), "Alpha": (8, 13), "Beta": (13, 30)}
 WINDOW_SECONDS = 0.5
 _STEPS_A_WINDOW = 4
+# Further from the median is an artefact or a dropout, and would swamp a mean.
+_MOST_DECIBELS = 15.0
 
 
 def band_power(recording: Recording, channels: Collection[str]) -> Series:
@@ -40,7 +42,7 @@ def band_power(recording: Recording, channels: Collection[str]) -> Series:
     known = np.isfinite(levels.sum(axis=1))
     if not known.any():
         return Series(np.empty(0), {})
-    levels = np.where(known[:, None], levels - np.median(levels[known], axis=0), np.nan)
+    levels = np.clip(levels - np.median(levels[known], axis=0), -_MOST_DECIBELS, _MOST_DECIBELS)
     times = (size + step * np.arange(len(levels))) / recording.sfreq
     return Series(times, dict(zip(bands, levels.T, strict=True)))
 

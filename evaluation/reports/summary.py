@@ -148,7 +148,13 @@ def verdict_of(result: Measures, corrected: Corrected | None = None) -> Verdict:
 
 def group_verdict(group: Group) -> Verdict:
     good = group.people >= ENOUGH_PEOPLE and all(map(significant, (group.matched_p, group.p_value)))
-    return Verdict(group.target, group.verdict, "good" if good else "plain")
+    text = group.verdict
+    if group.sensitivity is not None and group.false_alarms_per_hour is not None:
+        text += (
+            f" On average, {group.sensitivity:.0%} of events were predicted, with "
+            f"{group.false_alarms_per_hour:.0f} false alarms an hour of non-event time."
+        )
+    return Verdict(group.target, text, "good" if good else "plain")
 
 
 def cautions(warnings: Iterable[str], simulated: bool) -> list[Verdict]:

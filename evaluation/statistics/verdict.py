@@ -1,5 +1,9 @@
 """A result's meaning, in words. It turns on the matched test, which timing alone cannot pass."""
 
+from collections.abc import Mapping
+
+from atp.core.quoting import listed
+
 FEWEST_EVENTS = 10
 SIGNIFICANCE = 0.05
 
@@ -55,3 +59,7 @@ def about_drift(matched_p: float | None, rate_p: float | None, rate_auc: float |
         "Events come in runs, so slow drift may play a part: their recent rate alone has a "
         f"matched AUC of {rate_auc:.2f}."
     )
+
+
+def outages_in_words(seconds: Mapping[str, float]) -> str:
+    return listed([f"{name[:24]} ({out:.0f} s)" for name, out in seconds.items()], 6)

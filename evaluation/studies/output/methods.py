@@ -63,6 +63,11 @@ def _range(values: Iterable[float], form: str = "g") -> str:
     return " to ".join(dict.fromkeys(format(each, form) for each in (ordered[0], ordered[-1])))
 
 
+def _counted(counts: Iterable[int], noun: str) -> str:
+    amount = _range(counts, "d")
+    return f"{amount} {noun}{'s' * (amount != '1')}"
+
+
 def _data(results: Sequence[Measures], failures: Sequence[Failure]) -> str:
     recordings = list({each.recording: each for each in results}.values())
     details = list(map(detail_of, recordings))
@@ -74,14 +79,14 @@ def _data(results: Sequence[Measures], failures: Sequence[Failure]) -> str:
     settings = results[0].settings
     text = (
         f"We analysed {count} ({_range((d.duration / 60 for d in details), '.0f')} min, "
-        f"{_range(len(d.channels) for d in details)} EEG channel(s), "
+        f"{_counted((len(d.channels) for d in details), 'EEG channel')}, "
         f"{_range(d.sfreq for d in details)} Hz) with ATP {__version__}, preset "
         f"{settings['preset']}."
     )
     if reference := settings.get("reference"):
         names = reference if isinstance(reference, str) else ", ".join(reference)
         text += f" The EEG was re-referenced to {'the ' * (names == 'average')}{names}."
-    return text + f" {len(failures)} more gave no result and were left out." * bool(failures)
+    return text + f" We left out {len(failures)} more that gave no result." * bool(failures)
 
 
 def _target(target: str, results: Sequence[Measures]) -> str:
@@ -93,7 +98,7 @@ def _target(target: str, results: Sequence[Measures]) -> str:
     steps = (table.get("trend_step", table["step"]) for table in tables)
     text = (
         f"To predict the {target} of {events}, {scorer} scored "
-        f"{_range(len(each.features) for each in results)} causal feature(s)"
+        f"{_counted((len(each.features) for each in results), 'causal feature')}"
         f"{', with the time since the last event,' * any(t['with_clock'] for t in tables)} every "
         f"{_range(steps)} s, and a score above an adaptive threshold raised an alarm."
     )
@@ -106,11 +111,12 @@ def _target(target: str, results: Sequence[Measures]) -> str:
     if rests := [table["refractory"] for table in tables if table["refractory"]]:
         text += f" Each alarm was followed by {_range(rests)} s of silence."
     lead = f", and over {_range(each.min_lead for each in results)} s ahead of it"
+    since = "the last episode ended" if target == "start" else "its episode began"
     return text + (
-        f" An event counted if it ended a span of {_range(each.min_span for each in results)} s or "
-        f"more ({sum(each.events for each in results)} test events), and was predicted if an alarm "
-        f"came within the {_range(each.horizon for each in results)} s before it"
-        f"{lead * any(each.min_lead for each in results)}."
+        f" An event counted if it came {_range(each.min_span for each in results)} s or more after "
+        f"{since} ({sum(each.events for each in results)} test events), and was "
+        f"predicted if an alarm came within the {_range(each.horizon for each in results)} s before"
+        f" it{lead * any(each.min_lead for each in results)}."
     )
 
 
@@ -132,10 +138,12 @@ def _losses(results: Sequence[Measures]) -> str:
     lost = {each.recording: each.lost_time for each in results}
     lacking = len({each.recording for each in results if each.lost_channels})
     hidden = sum(each.lost_events for each in results)
-    missed = f", and the {hidden} event(s) that it hid were counted as missed" * bool(hidden)
+    missed = f", and it hid {_counted([hidden], 'event')}, which we counted as missed" * bool(
+        hidden
+    )
     text = f"Bad signal allowed no decision for {sum(lost.values()):.0f} s{missed}."
     text *= any(lost.values())
-    more = f" In {lacking} recording(s), prediction went on for a time without some channels."
+    more = f" In {_counted([lacking], 'recording')}, prediction went on for a time without some channels."
     return (text + more * bool(lacking)).strip()
 
 

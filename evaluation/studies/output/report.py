@@ -8,6 +8,7 @@ from atp.evaluation.group import Corrected, Group, by_target, groups_of, people_
 from atp.evaluation.measures import Measures
 from atp.evaluation.reports import gallery, summary
 from atp.evaluation.reports.page import Chart, Part, Section, Table, Verdict, write_page
+from atp.evaluation.statistics.verdict import outages_in_words
 from atp.evaluation.studies.output.repeat import Repeat
 from atp.evaluation.studies.plan import Plan
 from atp.evaluation.studies.sources import Failure
@@ -49,6 +50,7 @@ def write_report(
         tables = [table for each in results for table in summary.result_tables([each])]
         sections = [Section("Results", [*tables, _TERMS])]
         sections += [_lone_section(each, searches) for each in results]
+        sections.append(Section("Methods", [methods]))
     else:
         people = people_in_words(len({each.person for each in results}))
         subject = f"{len(recordings)} recordings of {people}"
@@ -57,6 +59,8 @@ def write_report(
         sections = [_group_section(*pair, searches) for pair in groups]
         tables = [table for pair in groups for table in _recording_tables(*pair)]
         sections.append(Section("Results by recording", [*tables, _TERMS]))
+        sections.append(Section("Methods", [methods]))
+        verdicts += _lost_channels(results)
         held = {(c.recording, group.target): c for group, _ in groups for c in group.corrected}
         for each in results:
             place, key = recordings.index(each.recording), (each.recording, each.target)
@@ -66,7 +70,7 @@ def write_report(
         folder / REPORT,
         f"{'Tuning' if searches else 'Evaluation'}: {subject}",
         verdicts + cautions(results, failures, warnings),
-        [*sections, Section("Methods", [methods])],
+        sections,
         repeat.settings,
         repeat.command,
         subtitle(plan, [each.settings for each in results]),
@@ -79,6 +83,12 @@ def cautions(
 ) -> list[Verdict]:
     every = [*warnings, *(warning for each in results for warning in each.warnings)]
     return failed(failures) + summary.cautions(every, any(each.simulated for each in results))
+
+
+def _lost_channels(results: Sequence[Measures]) -> list[Verdict]:
+    lost = {each.recording: each.lost_channels for each in results if each.lost_channels}
+    said = "; ".join(f"{outages_in_words(out)} in {name}" for name, out in lost.items())
+    return [Verdict("Channels out for a time", f"{said}.", "warning")] * bool(lost)
 
 
 def failed(failures: Sequence[Failure]) -> list[Verdict]:

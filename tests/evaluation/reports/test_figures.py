@@ -117,13 +117,13 @@ def test_a_csv_file_keeps_numbers_and_disarms_formulas(tmp_path):
 def test_band_power_uses_only_the_past_and_skips_bad_samples():
     drive = paced(0)
     before = band_power(drive, ["O1", "O2"])
-    drive.data[:, 10_000:] *= 10
+    drive.data[:, 10_000:] *= 1.1
     drive.data[0, 5000] = np.nan
     after = band_power(drive, ["O1", "O2"])
     change = after.values["Alpha power, 8–13 Hz"] - before.values["Alpha power, 8–13 Hz"]
     assert np.isnan(change[(before.times > 50) & (before.times < 50.4)]).all()
     assert np.nanstd(change[before.times <= 100]) < 1e-9
-    assert change[-1] - change[0] == pytest.approx(20)
+    assert change[-1] - change[0] == pytest.approx(20 * np.log10(1.1))
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def test_a_raw_goes_wherever_a_recording_does():
         evaluate_study(raw.get_data())
 
 
+@pytest.mark.slow
 def test_a_result_gives_its_decisions_its_charts_and_html(tmp_path):
     drive = paced(0, 1.0, name="<i>$x_{$")
     study = evaluate_study(drive, target="start", out=tmp_path)

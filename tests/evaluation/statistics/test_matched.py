@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 from atp.core.spans import Span
 from atp.evaluation.statistics.matched import matched_test
+from atp.evaluation.statistics.paired import estimate
 
 
 def spans_from(lengths):
@@ -62,7 +63,7 @@ def test_equal_scores_tie_and_equal_spans_cannot_be_compared():
 
 
 def test_an_after_effect_passes_one_time_in_twenty_and_a_precursor_passes():
-    def p_value(seed, precursor):
+    def tested(seed, precursor):
         rng = np.random.default_rng(seed)
         spans = spans_from(rng.normal(8, 0.6, 40))
         times = np.arange(0.1, spans[-1].stop, 0.1)
@@ -70,7 +71,11 @@ def test_an_after_effect_passes_one_time_in_twenty_and_a_precursor_passes():
         noise = np.convolve(rng.normal(size=len(times)), np.ones(10) / 10, "same")
         soon = stops[stops.searchsorted(times)] - times < 0.4
         scores = ages_of(times, spans) + noise + precursor * soon
-        return matched_test(times, scores, spans, 0.4, 5).p_value
+        return matched_test(times, scores, spans, 0.4, 5)
 
-    assert 0.025 <= np.mean([p_value(seed, 0) < 0.05 for seed in range(400)]) <= 0.075
-    assert max(p_value(seed, 1) for seed in range(5)) < 0.001
+    nulls, rng = [tested(seed, 0) for seed in range(400)], np.random.default_rng(0)
+    aucs = np.array([each.auc for each in nulls])
+    groups = [estimate(rng.choice(aucs, 6, replace=False) - 0.5) for _ in range(1000)]
+    for some in (nulls, groups):
+        assert 0.025 <= np.mean([each.p_value < 0.05 for each in some]) <= 0.075
+    assert max(tested(seed, 1).p_value for seed in range(5)) < 0.001

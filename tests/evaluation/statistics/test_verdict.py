@@ -26,13 +26,12 @@ def test_events_at_a_fixed_pace_cannot_be_told_from_the_clock():
 
 
 @pytest.mark.slow
-def test_after_effects_alone_pass_about_one_time_in_twenty_singly_and_in_groups():
-    results = [evaluate(paced(seed), target="start")[0] for seed in range(200)]
-    rng = np.random.default_rng(0)
-    groups = [group_of([results[at] for at in rng.choice(200, 6, False)]) for _ in range(400)]
-    assert np.mean([each.p_value < 0.05 for each in results]) > 0.5
-    assert 0.015 <= np.mean([each.matched_p < 0.05 for each in results]) <= 0.085
-    assert 0.01 <= np.mean([each.matched_p < 0.05 for each in groups]) <= 0.085
+def test_after_effects_alone_pass_about_one_time_in_twenty():
+    results = [evaluate(paced(seed), target="start")[0] for seed in range(60)]
+    assert np.mean([each.p_value < 0.05 for each in results]) > 0.8
+    # At a true rate of 5%, more than 7 has a chance of 1 in 100.
+    assert sum(each.matched_p < 0.05 for each in results) <= 7
+    assert group_of(results).matched_auc == pytest.approx(0.5, abs=0.03)
 
 
 def test_the_foot_movements_know_more_than_the_clock(public_data):

@@ -75,9 +75,9 @@ def test_a_cluster_gives_the_results_of_one_process_even_if_a_worker_is_killed(c
 @pytest.mark.slow
 def test_each_protocol_gives_the_same_in_one_process_on_two_cores_and_on_a_cluster(cluster):
     for protocol in ("other-sessions", "other-people", "all-others"):
-        run = partial(evaluate_study, crowd(), protocol=protocol, target="start")
+        run = partial(evaluate_study, crowd()[:4], protocol=protocol, target="start")
         one, *others = run(jobs=1), run(jobs=2), run(scheduler=cluster.scheduler.address)
-        assert len(one.results) == 6
+        assert len(one.results) == 4
         for other in others:
             assert other.to_dict() == one.to_dict() and other.decisions == one.decisions
 

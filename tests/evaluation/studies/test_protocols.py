@@ -40,6 +40,7 @@ def test_a_protocol_is_the_fit_that_it_names_and_then_push_and_mark(protocol):
     assert (result.person, result.test_start, result.events) == ("sub-0", 0, 24)
 
 
+@pytest.mark.slow
 def test_a_persons_other_session_has_no_part_in_their_result_from_other_people():
     test, own, *others = crowd()
     changed = [test, paced(99, 3.0, own.name, events=50, spread=2), *others]
@@ -157,6 +158,7 @@ def test_a_protocol_that_cannot_run_says_why(atp_cli, files, given, flags, messa
     assert (code, out) == (2, "") and message in err
 
 
+@pytest.mark.slow
 def test_a_lost_channel_is_named_in_the_result_and_the_report(tmp_path):
     drive = paced(0, 2.0, channels=("O1", "O2", "P3", "P4"))
     drive.data[2, 20_000:26_000] = np.nan

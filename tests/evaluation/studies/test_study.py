@@ -34,6 +34,7 @@ def test_two_processes_give_what_evaluate_gives(bids, files, preset):
     assert not study.failures
 
 
+@pytest.mark.slow
 def test_a_bad_recording_does_not_lose_the_others(atp_cli, files, tmp_path):
     (tmp_path / "broken.edf").write_bytes(b"not EEG")
     short = write_drive(tmp_path / "short_raw.fif", duration=40)

@@ -19,6 +19,7 @@ def common(recordings, **plan):
     return tune_plan(Plan(recordings, jobs=1, **plan), FIXED, HORIZONS, common=True)
 
 
+@pytest.mark.slow
 def test_each_person_is_tested_with_what_the_others_chose():
     recordings = crowd()[:5]
     study = common(recordings)
@@ -34,6 +35,7 @@ def test_each_person_is_tested_with_what_the_others_chose():
     assert study.common["start"]["horizon"] == HORIZONS["horizon"][of_all.argmax()]
 
 
+@pytest.mark.slow
 def test_a_persons_recordings_have_no_part_in_their_choice():
     test, own, *others = crowd()
     changed = [test, paced(7, 0.0, own.name), *others]
@@ -42,6 +44,7 @@ def test_a_persons_recordings_have_no_part_in_their_choice():
     assert first.results[0] == second.results[0] and first.overall != second.overall
 
 
+@pytest.mark.slow
 def test_several_training_recordings_choose_together():
     tuning = tune(crowd()[0], train=crowd()[2:4], grid=HORIZONS, **FIXED)
     apart = [tune(crowd()[0], train=each, grid=HORIZONS, **FIXED) for each in crowd()[2:4]]
