@@ -50,7 +50,7 @@ def run_protocol(
     outcomes, testing = {}, {}
     for test, fold in planned.items():
         if not fold.base and (plan.train or plan.protocol != "split"):
-            outcomes[test] = Outcome(error=lack_of(plan.protocol, test))
+            outcomes[test] = Outcome(error=school.faults.get(test) or lack_of(plan.protocol, test))
         elif (error := fits[fold.base].error) is not None:
             outcomes[test] = Outcome(error=f"The fit for it failed. {error}")
         else:

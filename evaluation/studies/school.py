@@ -69,7 +69,7 @@ class School:
                 needs = [outcomes[()].value] * (self._start is not None) + digests
                 tasks[base] = Task(name, len(base), work, needs)
             else:
-                outcomes[base] = Outcome(error=self.faults[base[0]])
+                outcomes[base] = Outcome(error=about(base[0].name, self.faults[base[0]]))
         return outcomes | self._stages.run(tasks, 0.4 * share, self._keep_fit)
 
     def _keep_fit(self, base: Sources, fitted: Fitted) -> Any:

@@ -138,12 +138,10 @@ def _losses(results: Sequence[Measures]) -> str:
     lost = {each.recording: each.lost_time for each in results}
     lacking = len({each.recording for each in results if each.lost_channels})
     hidden = sum(each.lost_events for each in results)
-    missed = f", and it hid {_counted([hidden], 'event')}, which we counted as missed" * bool(
-        hidden
-    )
-    text = f"Bad signal allowed no decision for {sum(lost.values()):.0f} s{missed}."
+    missed = f", and it hid {_counted([hidden], 'event')}, which we counted as missed"
+    text = f"Bad signal allowed no decision for {sum(lost.values()):.0f} s{missed * bool(hidden)}."
     text *= any(lost.values())
-    more = f" In {_counted([lacking], 'recording')}, prediction went on for a time without some channels."
+    more = f" In {_counted([lacking], 'recording')}, some channels were out for a time."
     return (text + more * bool(lacking)).strip()
 
 

@@ -149,7 +149,8 @@ class TestModel:
         ([0, 1], ["--protocol", "other-people"], "needs several people"),
         ([0, 2], ["--protocol", "other-sessions"], "say whose they are with --person"),
         ([0, 2], ["--protocol", "others"], "Did you mean 'all-others'"),
-        ([0], ["--train", __file__, "--train", "x.edf"], "--train: "),
+        ([0, 2], ["--protocol", "other-people", "--label", "mpa", "--jobs", 1], "It has: map (24)"),
+        ([0], ["--train", "w.edf", "--train", "x.edf", "--jobs", 1], "--train: "),
         ([0, 2], ["--protocol", "all-others", "--train", "x.edf"], "Give one"),
     ],
 )
