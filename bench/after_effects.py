@@ -24,12 +24,16 @@ def regular_recording(seed: int) -> atp.Recording:
 
 def measure() -> dict[str, float]:
     """Shares with p < 0.05. The groups are drawn at random from the same recordings."""
-    results = [evaluate(regular_recording(seed), target="start")[0] for seed in range(SEEDS)]
-    rng = np.random.default_rng(0)
-    draws = (rng.choice(SEEDS, GROUP_SIZE, replace=False) for _ in range(GROUPS))
-    groups = [group_of([results[at] for at in drawn]) for drawn in draws]
-    return {
-        f"{name}_{test}": float(np.mean([getattr(each, test) < 0.05 for each in some]))
-        for name, some in (("recordings", results), ("groups", groups))
-        for test in ("p_value", "matched_p")
-    } | {"mean_matched_auc": float(np.mean([each.matched_auc for each in results]))}
+    figures = {}
+    for mode in ("learning", "frozen"):
+        settings = {"target": "start", "frozen": mode == "frozen"}
+        results = [evaluate(regular_recording(seed), **settings)[0] for seed in range(SEEDS)]
+        rng = np.random.default_rng(0)
+        draws = (rng.choice(SEEDS, GROUP_SIZE, replace=False) for _ in range(GROUPS))
+        groups = [group_of([results[at] for at in drawn]) for drawn in draws]
+        for name, some in (("recordings", results), ("groups", groups)):
+            for test in ("p_value", "matched_p"):
+                passed = [getattr(each, test) < 0.05 for each in some]
+                figures[f"{mode}_{name}_{test}"] = float(np.mean(passed))
+        figures[f"{mode}_matched_auc"] = float(np.mean([each.matched_auc for each in results]))
+    return figures

@@ -34,6 +34,7 @@ def test_the_example_goes_from_a_raw_to_figures_and_verdicts(tmp_path, monkeypat
     assert len(pictures) == 4 and all(each[1:4] == b"PNG" for each in pictures)
 
 
+@pytest.mark.slow
 def test_a_raw_goes_wherever_a_recording_does():
     raw, fixed = raw_of(paced(0, 1.0)), {"target": "start"}
     expected = evaluate(atp.Recording.from_mne(raw), **fixed)

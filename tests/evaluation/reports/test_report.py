@@ -94,6 +94,7 @@ def test_the_charts_show_the_results_own_figures():
     assert curve[0] == (0, 1) and (result.sensitivity, result.specificity) in curve
 
 
+@pytest.mark.slow
 def test_charts_drawn_in_other_processes_are_the_same(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "_FEW_CHARTS", 1)
     parts = [page.Chart(lambda canvas, text=text: canvas.suptitle(text), "", 0.5) for text in "ab"]

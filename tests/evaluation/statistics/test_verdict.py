@@ -41,6 +41,7 @@ def test_the_foot_movements_know_more_than_the_clock(public_data):
     assert result.matched_p < 0.01 and result.verdict.startswith("The EEG knows more")
 
 
+@pytest.mark.slow
 def test_the_recent_rate_finds_events_that_come_in_runs_and_the_verdict_warns_of_drift():
     rng = np.random.default_rng(0)
     means = np.tile(np.repeat([2.0, 25.0], 12), 8)

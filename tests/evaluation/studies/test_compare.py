@@ -41,6 +41,7 @@ def test_the_difference_is_paired_by_person(atp_cli, tmp_path):
     assert "The first is better" in atp_cli("compare", second, first)[1]
 
 
+@pytest.mark.slow
 def test_two_studies_are_compared_in_python():
     studies = [evaluate_study(crowd(), target="start", jobs=1, memory=n) for n in (10, 200)]
     (found,) = compare(*studies)

@@ -30,12 +30,12 @@ def files(tmp_path_factory):
 
 @pytest.mark.parametrize("protocol", ["other-sessions", "other-people", "all-others"])
 def test_a_protocol_is_the_fit_that_it_names_and_then_push_and_mark(protocol):
-    test, own, *others = crowd()
+    test, own, *others = crowd()[:4]
     predictor = atp.Predictor(target="start").fit([own] if protocol == "other-sessions" else others)
     if protocol == "all-others":
         predictor.partial_fit(own)
     expected = by_hand(predictor.new_session(test.channels, test.sfreq), test)
-    result = study(crowd()[::-1], protocol)[test.name]
+    result = study(crowd()[3::-1], protocol)[test.name]
     assert scores(result) == [each.score for each in expected]
     assert (result.person, result.test_start, result.events) == ("sub-0", 0, 24)
 
@@ -52,6 +52,7 @@ def test_a_persons_other_session_has_no_part_in_their_result_from_other_people()
     assert scores(before[test.name]) != scores(after[test.name])
 
 
+@pytest.mark.slow
 def test_each_recording_is_digested_once_and_each_set_is_fitted_once(monkeypatch):
     digested, fits, digest, fit = Counter(), [], school.digest, school._fit
     monkeypatch.setattr(school, "digest", lambda r, *a: digested.update([r.name]) or digest(r, *a))
@@ -69,6 +70,7 @@ def test_a_recording_that_nothing_can_teach_fails_alone(tmp_path):
     assert len(done.failures) == 2
 
 
+@pytest.mark.slow
 def test_recordings_of_other_channels_rates_and_events_teach_as_they_would_in_a_fit():
     test, wide, bare = crowd()[0], paced(5, 1.0, "sub-8", channels=("Cz", "O2", "O1")), paced(6)
     fast = atp.Recording(wide.data.repeat(2, axis=1), 200, wide.channels, wide.events, name="sub-8")

@@ -78,6 +78,7 @@ def test_the_table_has_a_row_for_each_recording_and_their_mean(atp_cli, bids):
     assert "Note: sub-1_task-drive_eeg.fif: For end at 128 Hz" in err
 
 
+@pytest.mark.slow
 def test_fit_on_one_session_and_test_on_the_others(atp_cli, bids, files):
     code, out, err = atp_cli("evaluate", bids, "--train", files[0], "--jobs", 1, "--json")
     train, *tests = map(atp.read_recording, files)

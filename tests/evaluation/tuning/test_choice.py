@@ -30,6 +30,7 @@ def test_noise_in_place_of_the_test_part_leaves_the_choice(preset):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.slow
 def test_the_result_is_the_evaluation_of_the_best_trial(preset):
     tuning = tune(drive(), preset=preset, grid=GRID)
     assert tuning.results == evaluate(drive(), **tuning.settings)
@@ -45,6 +46,7 @@ def test_it_finds_the_band_that_holds_the_precursor():
     assert tuning.settings["start"]["band"] == [13, 30]
 
 
+@pytest.mark.slow
 def test_another_session_can_be_the_training_part():
     train, fixed = drive(), {"target": "start", "grid": GRID}
     first, second = (tune(small_drive(seed), train=train, **fixed) for seed in (1, 2))
@@ -114,6 +116,7 @@ class TestResume:
         monkeypatch.setattr("atp.evaluation.tuning.choices.write_report", lambda *arguments: None)
         return calls
 
+    @pytest.mark.slow
     def test_only_the_unfinished_trials_run(self, tmp_path, validated):
         def interrupt(share):
             if len(validated) == 3:
