@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test quick lint types tree bench
+.PHONY: demo test quick lowest lint types tree bench
 
 demo: $(VENV)/.base
 	$(BIN)/atp demo
@@ -13,6 +13,10 @@ test: $(VENV)/.dev
 
 quick: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --dist loadfile -m "not slow"
+
+# The demo and the quick tests on the last commit, at the lowest versions that we allow.
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 lint: $(VENV)/.dev tree
 	$(BIN)/ruff check .

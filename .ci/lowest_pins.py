@@ -1,0 +1,26 @@
+"""Print pip constraints: the lowest version that pyproject.toml allows of all that users install.
+
+The tools that run the tests stay at their usual pins. What any of these depends on floats.
+"""
+
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"]
+for_users = [needs for name, needs in extras.items() if name not in ("test", "dev", "bench")]
+
+for needs in (project["dependencies"], *for_users):
+    for requirement in needs:
+        if requirement.startswith(project["name"] + "["):
+            continue
+        bound = re.fullmatch(r"([\w.-]+)>=([\d.]+)(,[<!][^;]+)?", requirement)
+        if not bound:
+            sys.exit(f"pyproject.toml: write {requirement} as NAME>=VERSION, so that it is tested.")
+        print(f"{bound[1]}=={bound[2]}")
+
+for pin in Path("constraints.txt").read_text().splitlines():
+    if pin.partition("==")[0] in extras["test"]:
+        print(pin)
