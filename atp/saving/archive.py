@@ -20,6 +20,7 @@ import numpy as np
 from atp import __version__
 from atp.core import limits
 from atp.core.errors import InputError
+from atp.core.extras import how_to_upgrade
 from atp.core.paths import existing_file
 from atp.saving.atomic import write_atomically
 
@@ -93,7 +94,7 @@ def _unpacked(path: Path, kind: str) -> tuple[int, bytes]:
         if int(header[3]) > FORMAT_VERSION:
             raise InputError(
                 f"{path.name} has format version {int(header[3])}, which is newer than this ATP "
-                f"reads ({FORMAT_VERSION}). Upgrade atp-eeg."
+                f"reads ({FORMAT_VERSION}). {how_to_upgrade()}"
             )
         if path.stat().st_size > 1.01 * limits.MAX_UNPACKED_BYTES:
             raise InputError(too_large)

@@ -11,6 +11,7 @@ import scipy.linalg  # noqa: F401  (A thread limit reaches only the libraries th
 from threadpoolctl import threadpool_limits
 
 from atp.core.errors import InputError, notice
+from atp.core.extras import how_to_install
 from atp.evaluation.studies.notices import collected_notices
 
 _CONNECT_SECONDS = 5
@@ -95,9 +96,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'atp-eeg[cluster]'"
-        ) from None
+        raise InputError(f"--scheduler needs Dask. {how_to_install('cluster')}") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

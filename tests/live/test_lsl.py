@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import atp
+from atp.core.extras import how_to_install
 from atp.live import run
 from atp.live.sources import lsl
 from atp.live.sources.base import now
@@ -187,4 +188,4 @@ def test_a_missing_extra_is_named(atp_cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
     code, _, error = atp_cli("streams")
     assert code == 2
-    assert "atp-eeg[live]" in error
+    assert how_to_install("live") in error

@@ -97,5 +97,5 @@ def test_asr_names_its_extra_and_its_limits(monkeypatch):
     with pytest.raises(InputError, match="3 channels and 100 Hz"):
         DrowsinessMonitor(asr=True, montage="O1,O2").fit(drive(0, 150))
     monkeypatch.setitem(sys.modules, "meegkit", None)
-    with pytest.raises(InputError, match=r"atp-eeg\[asr\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[asr\]"):
         DrowsinessMonitor(asr=True).fit(drive(0, 150))

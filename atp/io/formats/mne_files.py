@@ -14,6 +14,7 @@ import numpy as np
 from atp.core.errors import InputError
 from atp.core.events.frames import annotation_events
 from atp.core.events.sorting import is_break
+from atp.core.extras import how_to_install
 from atp.io.clocks.pauses import follow_takes
 from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
 from atp.io.guard import guarded
@@ -79,9 +80,7 @@ def read_eeglab(path: Path, options: ReadOptions) -> Source:
 def read_mff(path: Path, options: ReadOptions) -> Source:
     """EGI's MFF is a folder. MNE gives each event both as an annotation and on a channel."""
     if find_spec("mffpy") is None:
-        raise InputError(
-            f"{path.name} is EGI's MFF, which needs an extra: pip install 'atp-eeg[egi]'."
-        )
+        raise InputError(f"{path.name} is EGI's MFF, which needs an extra. {how_to_install('egi')}")
     with guarded(path.name, "EGI MFF"):
         raw = mne.io.read_raw_egi(path, events_as_annotations=True)
     source = _annotated(raw, path, "EGI MFF", "uV")

@@ -11,6 +11,7 @@ import numpy as np
 
 from atp.core import limits
 from atp.core.errors import InputError, notice
+from atp.core.extras import how_to_upgrade
 from atp.io.session_log.calls import Block, Call, Lost, Marker, Open, Push, grid_block
 from atp.io.session_log.format import MAGIC, SAMPLE_TYPES, VERSION
 
@@ -31,7 +32,7 @@ class SessionLog:
             if magic == MAGIC and version.isdigit() and int(version) > VERSION:
                 raise InputError(
                     f"{path.name} has format version {int(version)}, which is newer than this ATP "
-                    f"reads ({VERSION}). Upgrade atp-eeg."
+                    f"reads ({VERSION}). {how_to_upgrade()}"
                 )
             try:
                 self.header = self._next(file)[0]

@@ -9,6 +9,7 @@ from threading import Thread
 from typing import Any
 
 from atp.core.errors import InputError
+from atp.core.extras import how_to_install
 from atp.live.dashboard.board import Board
 from atp.live.runners.base import Runner
 from atp.settings.checks import number
@@ -20,9 +21,7 @@ try:
     from starlette.responses import JSONResponse, PlainTextResponse, Response
     from starlette.routing import Route
 except ImportError as error:
-    raise InputError(
-        f"The dashboard needs {error.name}. Run: pip install 'atp-eeg[live]'"
-    ) from None
+    raise InputError(f"The dashboard needs {error.name}. {how_to_install('live')}") from None
 
 _FILES = {
     "/": ("index.html", "text/html"),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from atp.core.errors import InputError
+from atp.core.extras import how_to_upgrade
 from atp.core.plugins import find_plugin, plugin_names
 from atp.live.runners.base import Runner
 from atp.live.runners.calibrating import CalibratingRunner
@@ -24,7 +25,7 @@ def _located(model: str | Path) -> tuple[type[Runner], Path | None]:
     else:
         kind, path = archive_kind(model) or "predictor", Path(model)
     if (name := kind.removesuffix(" monitor")) not in names:
-        raise InputError(f"{model} holds a {kind}, which this ATP cannot run. Upgrade atp-eeg.")
+        raise InputError(f"{model} holds a {kind}, which this ATP cannot run. {how_to_upgrade()}")
     return _OWN.get(name) or find_plugin("runner", name, by_path=False), path
 
 

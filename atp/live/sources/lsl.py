@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from atp.core.errors import InputError, notice
+from atp.core.extras import how_to_get_liblsl, how_to_install
 from atp.live.sources.base import now
 
 _QUIET = "[log]\nlevel = -3\n"
@@ -74,9 +75,12 @@ def load(lan: bool = False) -> Any:
     global _scope
     try:
         import pylsl
-    except (ImportError, RuntimeError, OSError) as error:
+    except ImportError as error:
+        raise InputError(f"Live streams need pylsl ({error}). {how_to_install('live')}") from None
+    except (RuntimeError, OSError, AttributeError) as error:
+        cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
         raise InputError(
-            f"Live streams need pylsl ({str(error)[:200]}). Run: pip install 'atp-eeg[live]'"
+            f"pylsl has no liblsl that works here ({cause}). {how_to_get_liblsl()}"
         ) from None
     if _scope is None:
         settings, where = discovery(lan)
@@ -87,8 +91,8 @@ def load(lan: bool = False) -> Any:
                 notice(f"--lan has no effect. {where}")
         except NotImplementedError:
             raise InputError(
-                "This liblsl is too old to keep discovery on one machine. Install 1.17.7 or later, "
-                "or write your own lsl_api.cfg."
+                "This liblsl is too old to keep discovery on one machine, unless you write "
+                f"your own lsl_api.cfg. {how_to_get_liblsl()}"
             ) from None
         _scope = where
     return pylsl

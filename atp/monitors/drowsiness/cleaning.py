@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from atp.core.errors import InputError, notice
+from atp.core.extras import how_to_install
 from atp.features.streaming.state import Stateful, require
 
 _CALIBRATION_SECONDS, _BLOCKS_A_SECOND = 60, 10
@@ -21,9 +22,7 @@ def _meegkit() -> Any:
     try:
         from meegkit import asr
     except ImportError as error:
-        raise InputError(
-            f"ASR needs meegkit ({error}). Install it with: pip install 'atp-eeg[asr]'"
-        ) from None
+        raise InputError(f"ASR needs meegkit ({error}). {how_to_install('asr')}") from None
     return asr
 
 

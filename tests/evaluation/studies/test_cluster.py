@@ -93,5 +93,5 @@ def test_a_scheduler_that_is_not_there_is_reported(tmp_path, monkeypatch):
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(atp.InputError, match=r"pip install 'atp-eeg\[cluster\]'"):
+    with pytest.raises(atp.InputError, match=r"pip install .*\[cluster\]"):
         evaluate_study(tmp_path / "a.edf", scheduler="tcp://127.0.0.1:1")
