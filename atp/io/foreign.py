@@ -44,7 +44,7 @@ _BEGINNINGS = {
     ),
     b"PK\x03\x04": ("an Excel workbook or an archive", f"{_SHEET}, or unpack it"),
     b"\xd0\xcf\x11\xe0": ("an Excel workbook", _SHEET),
-    b"EEG-1": ("a Nihon Kohden recording", _VIA_MNE),
+    b"EEG-1100": ("a Nihon Kohden recording", _VIA_MNE),
 }
 
 

@@ -55,7 +55,8 @@ def _parts(summary: dict[str, Any], what: Recording | list[Event]) -> list[Part]
     if events:
         parts.append(Table("Events", ["Label", "Count", "Median duration (s)"], _counts(events)))
         parts.append(Table("First events", ["Label", "Onset (s)", "Duration (s)"], first))
-    return [*parts, Table("Assumed in reading", ["Note"], [[note] for note in summary["notes"]])]
+    assumed = [note for note in summary["notes"] if note not in summary["warnings"]]
+    return [*parts, *assumed]
 
 
 def _counts(events: list[Event]) -> list[list[str]]:

@@ -335,3 +335,31 @@ def test_a_dense_list_of_one_label_stays_a_list_and_is_doubted(tmp_path):
     recording = read_recording(write_edf(tmp_path / "a.edf", eeg()), path)
     assert len(recording.events) == 500
     assert "a minute, which is implausible" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("layout", ["begaze events", "observer", "an area for each sample"])
+def test_a_slip_in_an_areas_name_or_a_total_below_changes_nothing(tmp_path, drive, layout):
+    header, rows = TABLES[layout]
+    path = write_rows(tmp_path / "a.csv", header, [*rows, ["Total", 31.8, 27][: len(rows[0])]])
+    before, after = path.read_text().rsplit("Map", 1)
+    path.write_text(f"{before}MAP.{after}".replace("White Space", "White\xa0Space"), "utf-8")
+    assert_events(read_recording(drive, path).events, GLANCES, 1e-5)
+
+
+def test_points_that_may_mark_thousands_of_ms_are_asked_about(tmp_path):
+    path = write_rows(tmp_path / "a.csv", "Start (ms)|AOI", [("3.000", "a"), ("12.500", "b")], ";")
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read_events(path)
+    assert [event.onset for event in read_events(path, decimal=",")] == [3, 12.5]
+
+
+def test_lists_that_only_resemble_a_trackers_are_read_as_lists(tmp_path):
+    stages = [(30 * at, "wake" if at < 40 else "sleep") for at in range(80)]
+    for rows in (stages, [(1, "open"), (2, "close"), (5, "open")]):
+        path = write_rows(tmp_path / "a.csv", "time|label", rows)
+        assert read_events(path) == [Event(time, 0, label) for time, label in rows]
+
+
+def test_a_column_of_any_name_can_open_and_close(tmp_path):
+    rows = [(t, a, "out" if end else "in") for t, a, end in EDGES]
+    assert_events(read_events(write_rows(tmp_path / "a.csv", "t|AOI|direction", rows)), GLANCES)

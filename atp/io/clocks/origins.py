@@ -46,11 +46,10 @@ def placements(times: np.ndarray, log: EventLog, source: Source) -> list[Placeme
         if log.origin == "acquisition":
             return [replace(acquired[0], is_certain=True), *acquired[1:], *found]
         # Only MNE counts from there, so for any other file that is for the user to say.
-        found += (
-            acquired
-            if log.is_from_mne
-            else [replace(acquired[0], share=min(acquired[0].share, 0.5))]
-        )
+        if log.is_from_mne:
+            found[2:2] = acquired
+        else:
+            found.append(replace(acquired[0], share=min(acquired[0].share, 0.5)))
     if log.origin == "file" or log.is_sidecar:
         return [replace(in_file, is_certain=True), *found[1:]]
     name = key_of(log.clock_name)

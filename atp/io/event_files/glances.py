@@ -1,6 +1,8 @@
 """Looks that follow each other on one area, joined into glances."""
 
+import unicodedata
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable
 
 from atp.core.recording import Event
@@ -16,6 +18,12 @@ _BRIEF = 0.1
 _ROUNDING = 1e-6
 
 
+def plain_label(label: str) -> str:
+    """A label without the slips of typing that would make it another."""
+    plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return plain.strip(".,;:!*_ ") or plain
+
+
 def glances_of(
     looks: list[Event],
     options: ReadOptions,
@@ -26,7 +34,12 @@ def glances_of(
     """A short gap is bridged unless a look elsewhere began in it. Moments stay as they are."""
     gap = usual_gap if options.glance_gap is None else options.glance_gap
     shortest = options.min_glance or 0.0
-    looks = sorted(set(looks))
+    # An area's commonest spelling stands for all of them.
+    spelt = {
+        plain_label(label): label
+        for label, _ in Counter(e.label for e in looks).most_common()[::-1]
+    }
+    looks = sorted({Event(e.onset, e.duration, spelt[plain_label(e.label)]) for e in looks})
     stays = [look.onset for look in looks if look.duration >= max(_LEAST_LOOK, shortest)]
     spans: dict[str, list[list[float]]] = {}
     pieces = [look for look in looks if look.duration and look.label != ELSEWHERE]

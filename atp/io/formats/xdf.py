@@ -46,6 +46,8 @@ def read_xdf(path: Path, options: ReadOptions) -> Source:
         source.warn("Part of the file is damaged or cut short, and was skipped.")
     for stream in markers:
         _add_markers(source, stream, eeg["time_stamps"][0])
+    # A stream that was recorded twice tells of each event twice.
+    source.events = list(dict.fromkeys(source.events))
     return source
 
 

@@ -10,6 +10,8 @@ from atp.io.event_files.read import beginning_of
 from atp.io.event_files.tables.names import header_score, hit_area, role_of
 from atp.io.formats.sample_tables.columns import column_score
 from atp.io.read import EVENT_SUFFIXES, PARQUET_SUFFIXES, TABLE_SUFFIXES, suffix_of
+from atp.io.session_log.format import is_session
+from atp.io.signals.channels import is_electrode
 from atp.io.tables.cells import looks_like_time, number
 from atp.io.tables.parquet import parquet_names
 from atp.io.tables.rows import split_rows
@@ -21,6 +23,8 @@ _WIDEST_EVENT_LIST = 3
 
 
 def holds_events(path: Path, encoding: str | None = None) -> bool:
+    if is_session(path):
+        return False
     if suffix_of(path) in TABLE_SUFFIXES:
         return not holds_samples(path, encoding)
     is_mne = re.search(r"[-_](annot|eve)\.fif(\.gz)?$", path.name.lower())
@@ -35,7 +39,7 @@ def holds_samples(path: Path, encoding: str | None = None) -> bool:
     names = [cells for cells in rows if not any(map(looks_like_time, cells))]
     if any(cell.lower() == "onset" for cells in names for cell in cells):
         return False
-    if any(_names_gaze(cells) and column_score(cells) < 3 for cells in names):
+    if any(_names_gaze(cells) and not any(map(is_electrode, cells)) for cells in names):
         return False
     if any(column_score(cells) >= max(2, header_score(cells)) for cells in names):
         return True

@@ -24,10 +24,11 @@ def made_up_samples(source: Source) -> np.ndarray:
         if (valid := valid_value(signal.name)) is None or signal.words:
             continue
         parts = []
+        # A flag may have been scaled as a voltage, or rounded to a digital step.
+        peak = max(np.fmax.reduce(np.abs(source.read([row], *at)[0])) for at in source.pieces())
         for start, stop in source.pieces():
             flags = source.read([row], start, stop)[0]
-            # A flag may have been scaled as a voltage, or rounded to a digital step.
-            is_set = np.abs(flags) > np.abs(np.nan_to_num(flags)).max() * 1e-2
+            is_set = np.abs(flags) > np.nan_to_num(peak) * 1e-2
             parts.append(start + np.flatnonzero(np.isfinite(flags) & (is_set != bool(valid))))
         disowned, name = np.concatenate(parts), listed([signal.name])
         if len(disowned) == source.n_samples:

@@ -80,8 +80,13 @@ def looks_like_time(cell: str) -> bool:
     return any(time_value(cell, decimal) is not None for decimal in ".,")
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], separator: str, file: str) -> str:
-    """The decimal mark of a table, from its numeric cells and their line numbers."""
+def decimal_mark(
+    cells: Iterable[tuple[int, str]], separator: str, file: str, are_counts: bool = False
+) -> str:
+    """The decimal mark of a table, from its numeric cells and their line numbers.
+
+    Cells that `are_counts`, such as milliseconds, are seldom under a thousand with three decimals.
+    """
     proven: set[str] = set()
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
@@ -90,7 +95,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str, file: str) ->
             continue
         values = {mark: time_value(cell, mark) for mark in ".,"}
         fitting = [mark for mark, value in values.items() if value is not None]
-        if len(marks) == 2 and fitting:
+        if fitting and (len(marks) == 2 or cell.count(marks[0]) > 1):
             return fitting[0]
         if len(fitting) == 2 and values["."] != values[","]:
             doubtful.setdefault(marks[0], (line, cell))
@@ -102,6 +107,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str, file: str) ->
         mark, other = ",", "."
     else:
         mark, other = ".", ","
+    if are_counts and mark in doubtful and mark not in proven:
+        other = mark
     if other not in doubtful:
         return mark
     line, cell = doubtful[other]

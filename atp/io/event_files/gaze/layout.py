@@ -29,6 +29,7 @@ _MESSAGES = (
     "event eventvalue message annotationname content marker trigger sync ttl externalevent "
     "externaleventvalue studioevent portstatus"
 )
+_OTHER_SENSOR = re.compile(r"gyro|accel|magnet|imu|mouse|key|gsr|ttl|sync", re.IGNORECASE)
 _NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
 
 
@@ -72,7 +73,9 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     keys, onset = [key_of(name) for name in columns.header], columns.roles["onset"]
     if not body or max([onset, *columns.labels]) >= len(keys) or _has_episodes(columns, options):
         return None
-    cells = [(row.line, row.cell(onset)) for row in body]
+    sensor = keys.index("sensor") if "sensor" in keys and columns.maker == "Tobii" else None
+    gaze = [row for row in body if is_gaze_sensor(row.cell(sensor))] or body
+    cells = [(row.line, row.cell(onset)) for row in gaze]
     decimal = options.decimal or decimal_mark(cells, separator, path.name)
     parsed = [found for _, cell in cells if (found := time_value(cell, decimal))]
     times = np.array([time for time, _ in parsed if abs(time) < 1e20])
@@ -92,10 +95,12 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.maker)
     is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
     # Without a unit, even rows could as well be events that come every few seconds.
-    fewest = _FEWEST_PLAIN_ROWS if is_guess or (not stated and unit != "s") else _FEWEST_ROWS
+    needs_unit = not stated and unit != "s"
+    fewest = _FEWEST_PLAIN_ROWS if is_guess or needs_unit else _FEWEST_ROWS
     has_runs = all(_has_runs(body, at) for at in areas[:1])
     is_dense = bool(areas or hits) and is_even and len(times) >= fewest and has_runs
-    if not (is_tracker or (hits and not is_guess) or is_dense):
+    has_hits = bool(hits) and not (is_guess or needs_unit)
+    if not (is_tracker or has_hits or (is_dense and not (is_guess and needs_unit))):
         return None
     return GazeLayout(
         columns,
@@ -107,13 +112,18 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
         areas,
         hits,
         [at for at in messages if at not in areas][:2],
-        keys.index("sensor") if "sensor" in keys and columns.maker == "Tobii" else None,
+        sensor,
         columns.roles.get("take", columns.roles.get("subject")),
         wanted_rows(options.event_rows, columns, path.name),
         is_guess and not is_tracker,
-        not (stated or is_tracker) and unit != "s",
+        needs_unit and not is_tracker,
         all(":" in cell and "-" not in cell for _, cell in cells),
     )
+
+
+def is_gaze_sensor(cell: str) -> bool:
+    """Tobii's exports have rows for the glasses' other sensors among the gaze."""
+    return not _OTHER_SENSOR.search(cell)
 
 
 def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:

@@ -9,7 +9,7 @@ from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.gaze.layout import GazeLayout, gaze_layout
+from atp.io.event_files.gaze.layout import GazeLayout, gaze_layout, is_gaze_sensor
 from atp.io.event_files.glances import ELSEWHERE, glances_of
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, mixed_takes
@@ -28,7 +28,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     layout = gaze_layout(path, options)
     if layout is None:
         return None
-    log = EventLog(path.name, maker=layout.columns.maker or "the tracker", has_glances=True)
+    log = EventLog(path.name, maker=layout.columns.maker or "gaze samples", has_glances=True)
     log.clock_name, log.is_time_of_day = layout.columns.name_of("onset"), layout.is_time_of_day
     # What a sample shows began half a step earlier on average, which a fitted clock can resolve.
     scan = _Scan(layout, log, layout.step / 2 if options.sync else 0.0)
@@ -47,6 +47,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     # One label on every row is a list of events, however dense.
     if layout.is_guess and len(scan.seen) < 2:
         return None
+    log.notes.append(f"Events are from {path.name}, an export of {log.maker}.")
     (log.warn if layout.is_guess or layout.is_unit_guessed else log.notes.append)(
         f"Its {scan.count:,} rows were read as gaze samples, about {1 / layout.step:.4g} a second "
         f"with times in {layout.unit}, and each run of rows on one area as a look. If that is "
@@ -100,7 +101,8 @@ class _Scan:
         # Trackers give a message a row of its own. In a plain table it rides on a sample.
         is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.columns.maker)
         if layout.sensor is not None:
-            is_sample &= block.matches(layout.sensor, lambda cell: "eye" in cell.lower())
+            is_sample &= block.matches(layout.sensor, is_gaze_sensor)
+            is_sample &= ~is_message | block.matches(layout.sensor, bool)
         times = times - is_sample * self._lateness
         self._add_messages(block, times, is_message, is_sample)
         if is_sample.any():

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
+from atp.io.event_files.glances import plain_label
 from atp.io.event_files.tables.columns import Columns, column_named
 from atp.io.tables.cells import is_missing, number
 
@@ -14,15 +15,15 @@ _TRUTHS = {"true": True, "yes": True, "wahr": True, "false": False, "no": False,
 
 
 def is_area(cell: str) -> bool:
-    return not (is_missing(cell) or cell.lower() in _NO_AREA)
+    return not (is_missing(cell) or plain_label(cell) in _NO_AREA)
 
 
 def is_fixation(cell: str) -> bool:
-    return cell.lower() in _FIXATIONS
+    return plain_label(cell) in _FIXATIONS
 
 
 def is_movement(cell: str) -> bool:
-    return is_fixation(cell) or cell.lower() in _OTHER_MOVEMENTS
+    return is_fixation(cell) or plain_label(cell) in _OTHER_MOVEMENTS
 
 
 def hit_in(cell: str) -> bool | None:

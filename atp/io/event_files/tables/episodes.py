@@ -1,6 +1,5 @@
 """The events in the rows of a table: each row one, or one row that opens and one that closes."""
 
-import unicodedata
 from collections import defaultdict
 from itertools import pairwise
 
@@ -9,7 +8,7 @@ import numpy as np
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.glances import ELSEWHERE, glances_of
+from atp.io.event_files.glances import ELSEWHERE, glances_of, plain_label
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.areas import mixed_takes
 from atp.io.event_files.tables.row_labels import RowLabels
@@ -118,14 +117,14 @@ def _paired_rows(
         elif edge:
             raise InputError(
                 f"{table.name}, line {row.line}: this {'START' if edge == 'start' else 'STOP'} of "
-                f"{quoted(key[-1])} has no partner. Each START needs one STOP after it."
+                f"{quoted(labels.name(row))} has no partner. Each START needs one STOP after it."
             )
         else:
             length = _duration(table, row, onset, sfreq)
             found += [(row, Event(onset, length, each)) for each in labels.of(row)]
         met.add(key)
     last = [
-        (row, Event(onset, _duration(table, row, onset, sfreq), labels.key(row)[-1]))
+        (row, Event(onset, _duration(table, row, onset, sfreq), labels.name(row)))
         for onset, row in begun.values()
     ]
     if moments := sum(not event.duration for _, event in last):
@@ -179,6 +178,5 @@ def _near_twins(labels: set[str]) -> list[str]:
     """Labels that were probably meant as one. Letter case is ignored when labels are matched."""
     spellings = defaultdict(set)
     for label in labels:
-        plain = unicodedata.normalize("NFKC", label).casefold().strip(".,;:!*_ ")
-        spellings[plain].add(label.casefold())
+        spellings[plain_label(label)].add(label.casefold())
     return sorted(label for found in spellings.values() if len(found) > 1 for label in found)

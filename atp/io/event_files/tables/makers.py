@@ -64,22 +64,24 @@ def apply_maker(columns: Columns, path: Path) -> None:
         units[role] = units.get(role) or unit
 
 
-def makers_rows(columns: Columns, rows: list[Row], file: str) -> list[Row]:
-    """The rows that are events, with the columns that time them all on one clock."""
+def makers_rows(columns: Columns, rows: list[Row]) -> list[Row]:
+    if columns.maker != "Presentation":
+        return rows
+    # A second table repeats the stimuli, in other columns.
+    again = next((at for at, row in enumerate(rows) if row.cells[0] == "Event Type"), None)
+    code = [key_of(name) for name in columns.header].index("code")
+    return [
+        Row(row.line, row.cells[: len(columns.header)]) for row in rows[:again] if row.cell(code)
+    ]
+
+
+def leave_trial_time(columns: Columns, rows: list[Row], file: str) -> None:
+    """Times that begin again in each trial give way to those of the whole recording."""
     keys = [key_of(name) for name in columns.header]
-    if columns.maker == "Presentation":
-        # A second table repeats the stimuli, in other columns.
-        again = next((at for at, row in enumerate(rows) if row.cells[0] == "Event Type"), None)
-        rows = [row for row in rows[:again] if row.cell(keys.index("code"))]
-        return [Row(row.line, row.cells[: len(keys)]) for row in rows]
     trial = next((keys.index(key) for key in ("trial", "trialindex") if key in keys), None)
-    by_trial = keys and keys[min(columns.roles["onset"], len(keys) - 1)] in _TRIAL_CLOCKS
-    if by_trial and len({row.cell(trial) for row in rows} - {""}) > 1:
-        _leave_trial_time(columns, keys, file)
-    return rows
-
-
-def _leave_trial_time(columns: Columns, keys: list[str], file: str) -> None:
+    trials = {row.cell(trial) for row in rows} - {""}
+    if key_of(columns.name_of("onset")) not in _TRIAL_CLOCKS or len(trials) < 2:
+        return
     base = next((key for key in ("trialstartrawtime", "trialstarttime") if key in keys), None)
     if "eventstartrawtime" in keys:
         columns.roles["onset"] = keys.index("eventstartrawtime")

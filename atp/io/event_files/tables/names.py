@@ -24,7 +24,7 @@ _NAMES = {
     "interestarea interestarealabel ialabel currentfixinterestarealabel aoinamebinocular "
     "aoinameright aoinameleft roi roiname gazeaoi gazetarget gazearea gazezone glancelocation "
     "glancetarget fixatedaoi fixationaoi aoiid",
-    "status": "status behaviortype phase edge state action transition",
+    "status": "status behaviortype phase edge",
     "movement": "eyemovementtype gazeeventtype categorybinocular categoryright categoryleft",
     "subject": "subject",
     "observation": "observationid",

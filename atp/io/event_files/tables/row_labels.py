@@ -2,17 +2,16 @@
 
 import re
 
-from atp.core.events.pairing import parse_marker
 from atp.core.events.sorting import BREAK, is_event
 from atp.core.quoting import quoted
-from atp.io.event_files.glances import ELSEWHERE
+from atp.io.event_files.glances import ELSEWHERE, plain_label
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_movement
 from atp.io.event_files.tables.names import key_of
 from atp.io.event_files.tables.table import EventTable
 from atp.io.tables.rows import Row
 
-_STARTS = "start begin on onset enter entry entered in open opened started"
-_STOPS = "stop end off offset exit exited leave out close closed stopped ended"
+_STARTS = "start begin on onset enter entry entered in open started"
+_STOPS = "stop end off offset exit exited leave out close stopped ended"
 _EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(), "end")
 _OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface)[\s_-]*")
 # These are the table's own word on a row's label, which an area does not outrank.
@@ -66,11 +65,13 @@ class RowLabels:
         return _edge(row.cell(self._status))
 
     def key(self, row: Row) -> tuple[str, ...]:
-        """What a row that opens and the one that closes it share. The label comes last."""
+        """What a row that opens and the one that closes it share."""
         if self._status is None:
             return ()
-        label = ", ".join(self._areas(row)) or self._label(row)
-        return (*(row.cell(at) for at in self._parts), label)
+        return (*(row.cell(at) for at in self._parts), plain_label(self.name(row)))
+
+    def name(self, row: Row) -> str:
+        return ", ".join(self._areas(row)) or self._label(row)
 
     def _areas(self, row: Row) -> list[str]:
         if is_area(row.cell(self._area)):
@@ -99,33 +100,35 @@ class RowLabels:
 
     def _find_status(self, rows: list[Row]) -> int | None:
         roles = self._columns.roles
-        is_timed = any(row.cell(roles.get("end")) for row in rows)
-        has_lengths = bool({"end", "duration"} & roles.keys())
-        for at in [*([roles["status"]] if "status" in roles else []), *self._labels]:
-            cells = [row.cell(at) for row in rows]
-            edges = list(map(_edge, cells))
-            if "start" not in edges or is_timed or (has_lengths and "end" not in edges):
-                continue
-            if at != roles.get("status") and not self._only_pairs(at, cells, rows):
-                continue
-            roles["status"] = at
-            return at
-        return None
+        if any(row.cell(roles.get("end")) for row in rows):
+            return None
+        if (status := roles.get("status")) is not None:
+            edges = {_edge(row.cell(status)) for row in rows}
+            if "start" in edges and ("end" in edges or "duration" not in roles):
+                return status
+        free = [at for at in range(min(len(self._keys), 200)) if at not in roles.values()]
+        found = next((at for at in [*self._labels, *free] if self._only_pairs(at, rows)), None)
+        if found is not None:
+            roles["status"] = found
+        return found
 
-    def _only_pairs(self, at: int, cells: list[str], rows: list[Row]) -> bool:
-        """Whether a column that could be the label says nothing but open, close or point."""
-        edges = set(map(_edge, cells))
-        if "end" not in edges or any(
-            c and not _edge(c) and "point" not in c.lower() for c in cells
+    def _only_pairs(self, at: int, rows: list[Row]) -> bool:
+        """Whether a column says nothing but that a row opens, closes or is a point."""
+        if any(
+            not _edge(cell) and "point" not in cell.lower()
+            for cell in (row.cell(at) for row in rows)
+            if cell
         ):
             return False
-        # With nothing else to name them, `start` and `end` are markers like any other.
         others = [each for each in [*self._labels, self._area] if each not in (at, None)]
-        opened, closed = (
-            {row.cell(o) for row in rows if _edge(row.cell(at)) == edge for o in others}
-            for edge in ("start", "end")
+        sides = [[row for row in rows if _edge(row.cell(at)) == edge] for edge in ("start", "end")]
+        opened, closed = ({row.cell(each) for row in side for each in others} for side in sides)
+        is_label = self._key([at]) in _PLAIN_LABELS and self._area is None
+        # With nothing else to name them, such words are the labels themselves.
+        is_named = bool(opened & closed - {""}) and not is_label
+        return all(sides) and (
+            is_named or at not in self._labels or "enter" in sides[0][0].cell(at).lower()
         )
-        return bool(opened & closed - {""}) or not any(parse_marker(cell)[1] for cell in cells)
 
     def _prefer_value(self, table: EventTable, rows: list[Row]) -> None:
         """In BIDS, `trial_type` is often one word for all, and `value` tells the events apart."""
@@ -144,4 +147,4 @@ class RowLabels:
 
 
 def _edge(cell: str) -> str | None:
-    return _EDGES.get(_OF_WHAT.sub("", cell.lower()))
+    return _EDGES.get(_OF_WHAT.sub("", plain_label(cell)))

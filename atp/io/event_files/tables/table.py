@@ -90,10 +90,12 @@ def open_table(path: str | Path, options: ReadOptions) -> EventTable:
         rows, options.event_columns, path.name, lambda found: makers.apply_maker(found, path)
     )
     rows = _chosen_rows(rows, columns, options, path.name)
-    rows = _event_rows(makers.makers_rows(columns, rows, path.name), columns, path.name)
+    rows = _event_rows(makers.makers_rows(columns, rows), columns, path.name)
+    makers.leave_trial_time(columns, rows, path.name)
     times = [columns.roles.get(role) for role in ("onset", "duration", "end")]
     cells = ((row.line, row.cell(column)) for row in rows for column in times)
-    decimal = options.decimal or decimal_mark(cells, separator, path.name)
+    are_counts = (options.event_unit or columns.units.get("onset")) not in (None, "s", "min")
+    decimal = options.decimal or decimal_mark(cells, separator, path.name, are_counts)
     if not (columns.header or options.decimal or options.event_columns) and separator == ",":
         _refuse_split_decimals(rows, path.name)
     table = EventTable(path.name, columns, rows, decimal, options, EventLog(path.name))
@@ -142,7 +144,9 @@ def _event_rows(rows: list[Row], columns: Columns, file: str) -> list[Row]:
         filled = list(filter(None, rows[-1].cells))
         is_remark = len(filled) == 1 < width and " " in filled[0] and filled[0][0].isalpha()
         is_total = filled[0].lower().rstrip(":s") in _SUMMARIES
-        if not (is_remark or is_total) or looks_like_time(rows[-1].cell(onset)):
+        is_label = rows[-1].cells.index(filled[0]) in [*columns.labels, columns.roles.get("area")]
+        is_timed = looks_like_time(rows[-1].cell(onset)) and (is_label or not is_total)
+        if not (is_remark or is_total) or is_timed:
             break
         rows.pop()
     for row in rows:

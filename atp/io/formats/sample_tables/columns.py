@@ -52,8 +52,8 @@ class SampleColumns:
         self.eeg = [column for column in self.eeg if column not in self.coded]
         self.strangers = [column for column, why in reasons.items() if why == STRANGER]
         clocks = [column for column in (self.time, self.counter) if column is not None]
-        flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
-        self.needed = sorted({*self.eeg, *self.coded, *self.strangers, *clocks, *flags})
+        self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
+        self.needed = sorted({*self.eeg, *self.coded, *self.strangers, *clocks, *self.flags})
 
     def source(
         self,

@@ -21,6 +21,7 @@ from atp.io.tables.text import open_text
 _SNIFFED_ROWS = 300
 _BLOCK_CELLS = 400_000
 _SNIFFED_COLUMNS = 40
+_FLAG_WORDS = {"true": 1.0, "yes": 1.0, "valid": 1.0, "false": 0.0, "no": 0.0, "invalid": 0.0}
 
 
 def read_sample_table(path: Path, options: ReadOptions) -> Source:
@@ -183,6 +184,8 @@ class _Converter:
             return (time_value(text, self.decimal) or (np.nan,))[0]
         if (value := number(text, self.decimal)) is not None:
             return value
+        if column in self.columns.flags:
+            return _FLAG_WORDS.get(text.lower(), np.nan)
         is_void = is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")
         if column in self.strict and not is_void:
             raise InputError(
