@@ -17,6 +17,8 @@ class Fit:
     residuals: np.ndarray
     # The sum of squares of their times within the parts: the lever that the slope rests on.
     lever: float
+    # The sync events in the part that has least.
+    fewest: int
 
     @property
     def freedom(self) -> int:
@@ -34,7 +36,7 @@ def fit_clocks(theirs: np.ndarray, ours: np.ndarray, parts: np.ndarray) -> Fit:
     lever = float(x @ x)
     slope = float(x @ y / lever) if lever > 0 else 1.0
     offsets = dict(zip(numbers.tolist(), (our_means - slope * their_means).tolist(), strict=True))
-    return Fit(slope, offsets, y - slope * x, lever)
+    return Fit(slope, offsets, y - slope * x, lever, int(counts.min()))
 
 
 def without_outliers(

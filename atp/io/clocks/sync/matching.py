@@ -47,12 +47,13 @@ class Matcher:
         self.jitter = min(max(_JITTER_SECONDS, self.jitter), self._spacing / 4)
 
     def match(self, groups: np.ndarray) -> list[Pair]:
-        """Between `groups` of ours, an unknown time has passed. The largest is matched first."""
+        """Between `groups` of ours, an unknown time has passed. The surest is matched first."""
         if self._agree_in_order(groups):
             self.pairs = [(at, at) for at in range(len(groups))]
             return self.pairs
         numbers, firsts, counts = np.unique(groups, return_index=True, return_counts=True)
-        for at in sorted(range(len(numbers)), key=lambda each: -counts[each]):
+        order = np.argsort(-counts, kind="stable") if self.hint is None else range(len(numbers))
+        for at in order:
             self._match_between(int(firsts[at]), int(firsts[at] + counts[at]), 1)
         return self.pairs
 
@@ -104,13 +105,16 @@ class Matcher:
         counts, lasts, _ = self._follow(starts, high, stop)
         shifts = self.ours.times[starts[:, 1]] - self.theirs.times[starts[:, 0]]
         best = int(counts.argmax())
-        if self.hint is not None and not self.pairs:
+        if self.hint is not None and first == 0 and not self.pairs:
             good = np.flatnonzero(counts >= 0.8 * counts[best])
             nearest = good[np.abs(shifts[good] - self.hint).argmin()]
             best = int(np.where(np.all(lasts == lasts[nearest], axis=1), counts, 0).argmax())
         else:
             rival = counts[np.any(lasts != lasts[best], axis=1)].max(initial=0)
-            if rival == counts[best]:
+            is_close = rival >= max(3, counts[best] - 2)
+            # Evenly spaced events fit at any step, so count for little unless both ends agree.
+            ends = (*starts[best], *lasts[best])
+            if rival == counts[best] or (is_close and ends != (low, first, high - 1, stop - 1)):
                 self.has_tie |= bool(rival > 1 or stop - first == 1)
                 return []
             self.is_even |= bool(rival >= max(3, 0.8 * counts[best]))

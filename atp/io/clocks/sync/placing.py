@@ -1,5 +1,6 @@
 """A file's events placed by sync events, stretch by stretch, or refused if the fit is poor."""
 
+from collections import deque
 from dataclasses import replace
 from itertools import pairwise
 
@@ -21,6 +22,7 @@ from atp.io.source import Source
 
 # A frame of video is out by up to 17 ms either way, which is 10 ms as a root mean square.
 _USUAL_TOLERANCE = 0.02
+_FEWEST_TO_CHECK = _RECENT_MATCHES = 3
 _LEAST_MATCHED_SHARE = 0.6
 
 
@@ -66,10 +68,10 @@ class _Sync:
         jumps = (np.abs(moves) > near) & (np.diff(stretches.group_of(grid[j])) == 0)
         for at in np.flatnonzero(jumps):
             stretches.cut_out(grid[j[at]] + 0.5 / self._source.sfreq, grid[j[at + 1]])
-        self._check_leftovers(len(a.times), i, j, grid)
         part_of_piece = stretches.parts(grid[j])
         parts = part_of_piece[stretches.piece_of(grid[j])]
         kept = without_outliers(a.times[i], b.times[j], parts, self._tolerance)
+        self._check_leftovers(len(a.times), i[kept], j[kept], grid)
         self._fit = fit = fit_clocks(a.times[i][kept], b.times[j][kept], parts[kept])
         self._matched = a.times[i][kept]
         self._check_fit(fit, grid[j][kept])
@@ -106,11 +108,17 @@ class _Sync:
     def _check_leftovers(
         self, n_theirs: int, i: np.ndarray, j: np.ndarray, grid: np.ndarray
     ) -> None:
-        """Events left over on both sides at one place show that the clocks part there."""
+        """Events left over on both sides, with no match beyond them, show that the clocks part."""
         is_covered = self._stretches.parts(grid[j])[self._stretches.piece_of(grid)] >= 0
+        groups = [-1, *self._stretches.group_of(grid[j]).tolist(), -1]
         edges = [(-1, -1), *zip(i.tolist(), j.tolist(), strict=True), (n_theirs, len(grid))]
-        for (low, first), (high, stop) in pairwise(edges):
-            if count := min(high - low - 1, int(is_covered[first + 1 : stop].sum())):
+        recent: deque[int] = deque(maxlen=_RECENT_MATCHES)
+        for at, ((low, first), (high, stop)) in enumerate(pairwise(edges)):
+            count = min(high - low - 1, int(is_covered[first + 1 : stop].sum()))
+            # Between matches a few were only lost. Many make those matches a coincidence.
+            recent.append(count)
+            if sum(recent) > _RECENT_MATCHES + 1 or (count and groups[at] != groups[at + 1]):
+                count = max(count, sum(recent) * (groups[at] == groups[at + 1]))
                 cause = (
                     f"near {grid[first + 1]:.1f} s, {count} sync events on each side do not agree"
                 )
@@ -156,10 +164,10 @@ class _Sync:
             f"{residual if fit.freedom else 'unknown'}."
         )
         notice(f"{source.name}: {source.notes[-1]}")
-        if not fit.freedom:
+        if fit.fewest < _FEWEST_TO_CHECK:
             source.warn(
-                "So few sync events cannot show a mistake in the fit"
-                f"{'' if fit.lever else ', and give no drift'}. Send more of them."
+                f"A stretch has {fit.fewest} sync events, too few to show a mistake in the fit"
+                f"{'' if fit.lever else ', or a drift'}. Send more of them."
             )
         if matcher.is_even and self._hint is None:
             source.warn(

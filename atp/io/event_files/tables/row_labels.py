@@ -68,7 +68,7 @@ class RowLabels:
         """What a row that opens and the one that closes it share."""
         if self._status is None:
             return ()
-        return (*(row.cell(at) for at in self._parts), plain_label(self.name(row)))
+        return tuple(map(plain_label, [*map(row.cell, self._parts), self.name(row)]))
 
     def name(self, row: Row) -> str:
         return ", ".join(self._areas(row)) or self._label(row)
