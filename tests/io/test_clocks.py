@@ -248,3 +248,18 @@ def test_a_code_held_over_gaze_samples_is_one_sync_event(tmp_path):
         path, write_rows(tmp_path / "g.csv", "time|ttl|aoi", rows), sync="7=S7"
     )
     assert_events(recording.events, [Event(2.01, 3)], 0.002)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_sync_is_right_or_says_that_it_may_not_be(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    pauses = [(at, at + round(rng.uniform(1, 30), 2)) for at in (70, 190)[: seed % 3]]
+    session = Session(tmp_path, pauses, mark="boundary" if seed % 2 else None, seed=seed)
+    try:
+        recording = session.read(*rng.choice(49, (2, 4), replace=False).tolist())
+    except InputError:
+        assert pauses, "an unbroken recording is never refused"
+        return
+    truth = np.array(session.in_eeg(session.glances))
+    errors = [np.abs(truth - event.onset).min() for event in recording.events]
+    assert max(errors) < 0.01 or any("may be misplaced" in each for each in recording.warnings)
