@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence, ValuesView
+from contextlib import suppress
 from copy import deepcopy
 from itertools import chain, islice
 from os import PathLike
@@ -9,7 +10,8 @@ from typing import Any
 
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
-from atp.core.montage import Montage, check_limits
+from atp.core.montage import Montage, check_limits, find_channels
+from atp.core.placeholders import by_order
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import labelled, marks_of, merged
@@ -68,7 +70,7 @@ class Parts:
 
     def new_session(self, channels: Sequence[str] | None, sfreq: float | None) -> None:
         if self.fitted:
-            names = self.session.channels if channels is None else channels
+            names = self.session.channels if channels is None else self._renamed(channels)
             self._begin(self.model, names, self.session.sfreq if sfreq is None else sfreq)
         elif channels is None or sfreq is None:
             raise InputError(
@@ -81,6 +83,16 @@ class Parts:
             self._begin(Model.untaught(self.given, montage, sfreq), channels, sfreq)
         if lost := self.session.guard.lost_channels:
             notice(f"The signal has no {listed(lost)}. Carrying on with the other channels.")
+
+    def _renamed(self, channels: Sequence[str]) -> Sequence[str]:
+        """Channels that only have numbers take the last session's names, in their order."""
+        with suppress(InputError):
+            find_channels(self.model.montage.channels, channels)
+            return channels
+        if words := by_order(self.session.channels, channels):
+            notice(f"The channels {words}")
+            return self.session.channels
+        return channels
 
     def _begin(self, model: Model, channels: Sequence[str], sfreq: float) -> None:
         self.fitted = model, Session(model, channels, sfreq)

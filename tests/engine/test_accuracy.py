@@ -50,8 +50,7 @@ def test_a_budget_holds_on_the_test_part(preset, budget, figure, limit):
         for given in ({}, {budget: limit})
     )
     assert held < 1.3 * limit < free
-    # The table's best cluster alone can be over a tight budget, which then means silence.
-    assert held > 0.5 * limit or preset == "paper"
+    assert held > 0.5 * limit
 
 
 def test_alarms_keep_the_refractory_period():

@@ -4,7 +4,7 @@ from copy import deepcopy
 from functools import cache
 
 import atp
-from atp.evaluation import simulate_drive
+from atp.evaluation import score_alarms, simulate_drive
 
 PRESETS = ["paper", "default"]
 _FEW = ["Fp1", "Fz", "C3", "Cz", "C4", "P3", "Pz", "O1", "O2"]
@@ -34,6 +34,23 @@ def _fitted(preset, settings):
 def fitted(preset, **settings):
     """A fresh copy of a predictor fitted on the first part."""
     return deepcopy(_fitted(preset, tuple(settings.items())))
+
+
+def changed(recording, data=None, events=None, channels=None, sfreq=None):
+    return atp.Recording(
+        recording.data if data is None else data,
+        sfreq or recording.sfreq,
+        channels or recording.channels,
+        recording.events if events is None else events,
+        name=recording.name,
+    )
+
+
+def accuracy(decisions, recording, first=0.0, **scoring):
+    """For `start`, of a predictor's decisions over the recording."""
+    alarms = [each.time for each in decisions if each.alarm and each.target == "start"]
+    found = score_alarms(alarms, recording.events, recording.duration, test_start=first, **scoring)
+    return found.accuracy
 
 
 def marks(recording):

@@ -3,8 +3,8 @@
 import pytest
 
 import atp
+from atp.core.placeholders import by_order
 from atp.live import Layout
-from atp.live.inputs.placeholders import by_order
 from atp.live.log.replay import replay_recording
 from helpers.drives import by_hand, fitted, later_part
 from helpers.rigs import Rig

@@ -83,19 +83,19 @@ class DefaultSettings(Preset):
         return max(high for _, high in _cut(BANDS, sfreq).values())
 
     def own_scorer(self, names: Sequence[str], stride: float) -> LinearBlend:
-        ridge = self.shrinkage
+        ridge, doubt = self.shrinkage, 0.3 if self.recipe > 1 else 0.1
         # The shorter the horizon, the less likely it is that seconds of context foretell it.
         margin = 1 + min(0.2 / self.horizon, 0.5)
         rules = {
-            "": Rule(ridge),
+            "": Rule(ridge, doubt=doubt),
             # Slow potentials are much alike across the scalp, and what differs is worth keeping.
-            **dict.fromkeys(SHIFTS, Rule(ridge / 10)),
+            **dict.fromkeys(SHIFTS, Rule(ridge / 10, doubt=doubt)),
             **{f"{band}_rise": Rule(10 * ridge, margin, doubt=0.0) for band in BANDS},
             # Couplings are many and seldom of use, so they must prove themselves.
             **{f"{band}_coupling": Rule(10 * ridge, margin=2.0, doubt=0.0) for band in BANDS},
             "spectrum": Rule(5 * ridge, margin, doubt=0.0),
         }
-        return LinearBlend(names, rules, self.memory, stride, independent=self.recipe == 1)
+        return LinearBlend(names, rules, self.memory, stride, first_recipe=self.recipe == 1)
 
     def make_prior(self, names: Sequence[str]) -> Prior | None:
         return Prior(len(names), self.memory) if self.recipe > 1 and self.scorer is None else None

@@ -7,13 +7,13 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.montage import check_limits, find_channels
+from atp.core.placeholders import by_order, check_counts
 from atp.core.quoting import listed
 from atp.io.assemble import unique_names
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
 from atp.io.signals.channels import is_trigger, kind_named, pick_eeg, rows_named
 from atp.io.signals.units import choose_units, spread
 from atp.io.source import Signal, Source
-from atp.live.inputs.placeholders import by_order, check_counts
 from atp.live.runners.base import Input
 from atp.live.sources.base import Layout
 

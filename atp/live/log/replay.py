@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, notice
 from atp.core.events.pairing import HAZARD
+from atp.core.placeholders import by_order
 from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, choose_label, labelled, marks_of, merged
@@ -15,7 +16,6 @@ from atp.io.events.markers import markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
 from atp.io.session_log.comparison import are_as_logged
 from atp.io.session_log.reader import SessionLog
-from atp.live.inputs.placeholders import by_order
 from atp.live.runners.base import Runner, apply, finish
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.registry import fingerprint, make_runner, runner_class

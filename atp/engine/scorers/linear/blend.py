@@ -46,16 +46,16 @@ class LinearBlend(Scorer):
         rules: Mapping[str, Rule],
         memory: int,
         stride: float = 0.1,
-        independent: bool = False,
+        first_recipe: bool = False,
     ) -> None:
-        """`rules` has each kind's, and under "" that of any other. See `discriminants`."""
+        """`rules` has each kind's, and under "" that of any other."""
         kinds = np.array([name.rpartition(".")[2] for name in names])
         self._kinds = [
             (np.flatnonzero(kinds == kind), rules.get(kind, rules[""]))
             for kind in dict.fromkeys(kinds)
         ]
-        self._independent, self._settling = independent, _SETTLING_SECONDS / stride
-        self.own = Moments(len(names), memory, thins=not independent)
+        self._first_recipe, self._settling = first_recipe, _SETTLING_SECONDS / stride
+        self.own = Moments(len(names), memory, first_recipe)
         self.prior = Prior(len(names), memory)
         self.weights, self._centre = np.zeros((2, len(names)))
         # The weights that do without some columns, by which those are.
@@ -157,7 +157,7 @@ class LinearBlend(Scorer):
         kinds = self._kinds
         if missing is not None:
             kinds = [(at[~missing[at]], rule) for at, rule in kinds if not missing[at].all()]
-        weights = discriminants(kinds, taught, shifts, uses, self._independent)
+        weights = discriminants(kinds, taught, shifts, uses, self._first_recipe)
         variance = dots(weights @ usual, weights) + 1e-9 * dots(weights, weights)
         return weights / np.sqrt(variance + 1e-300)[:, None]
 

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 # How far the blend believes that two kinds say the same, and how much it favours the better.
-_OVERLAP, _SHARPNESS = 0.8, 1.5
-# This many neighbouring events are not taken to be independent.
-_NEIGHBOURS = 2
+_OVERLAP, _SHARPNESS = 0.8, 1.25
 
 
 class Rule(NamedTuple):
@@ -32,7 +30,7 @@ def discriminants(
 ) -> np.ndarray:
     """A row of weights for each row of `uses`, which says how much each of `shifts` counts.
 
-    With `independent`, events are taken to be unrelated and of equal weight, and so are kinds.
+    With `independent`, events weigh the same, and kinds are taken to be unrelated.
     """
     n_events = uses.sum(axis=1)
     means = uses @ shifts / n_events[:, None]
@@ -47,30 +45,15 @@ def discriminants(
         if independent:
             noise = (uses @ dots(solved, each) / n_events - length) / (n_events - 1)
         else:
-            noise = _noise(uses / n_events[:, None], each, solved, direction @ each.T, length)
+            squares = (uses / n_events[:, None]) ** 2
+            apart = dots(solved, each) - 2 * direction @ each.T + length[:, None]
+            noise = np.maximum(dots(squares, apart), 0.0) / np.maximum(
+                1 - squares.sum(axis=1), 1e-6
+            )
         evidence = np.maximum(length - rule.margin * noise, 0.0) + rule.doubt * noise
         variance = dots(direction @ own, direction) + 1e-6 * length + 1e-300
         weights[:, columns] = direction * (evidence / variance)[:, None]
     return weights if independent else _blended([each for each, _ in kinds], covariance, weights)
-
-
-def _noise(
-    shares: np.ndarray,
-    shifts: np.ndarray,
-    solved: np.ndarray,
-    along: np.ndarray,
-    length: np.ndarray,
-) -> np.ndarray:
-    """The variance of a weighted mean whose neighbouring terms may be alike."""
-
-    def scatter(lag: int) -> np.ndarray:
-        a, b = slice(0, max(len(shifts) - lag, 0)), slice(lag, None)
-        products = dots(solved[a], shifts[b]) - along[:, a] - along[:, b] + length[:, None]
-        return (shares[:, a] * shares[:, b] * products).sum(axis=1)
-
-    related = 2 * sum(map(scatter, range(1, _NEIGHBOURS + 1)))
-    freedom = np.maximum(1 - dots(shares, shares), 1e-6)
-    return (np.maximum(scatter(0), 0.0) + np.maximum(related, 0.0)) / freedom
 
 
 def _blended(

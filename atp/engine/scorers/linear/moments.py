@@ -9,20 +9,21 @@ from atp.engine.lessons import Lesson
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful
 
-_CLIP = 4.0
+# Scaled values are cut off here, so that an artefact cannot outweigh the rest. Recipe 1 cut later.
+_CLIP, _FIRST_CLIP = 2.5, 4.0
 _QUARTILES_TO_SD = 1.349
 _SCALING_ROWS = 2000
-# Neighbouring rows are much alike, so with `thins` at most this many of a lesson's are summed.
+# Neighbouring rows are much alike, so at most this many of a lesson's are summed.
 _QUIET_ROWS = 100
 
 
 @kernel
-def _scaled(rows: np.ndarray, scaling: np.ndarray) -> np.ndarray:
+def _scaled(rows: np.ndarray, scaling: np.ndarray, clip: float) -> np.ndarray:
     out = np.empty(rows.shape)
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
-            out[row, column] = value if math.isnan(value) else min(max(value, -_CLIP), _CLIP)
+            out[row, column] = value if math.isnan(value) else min(max(value, -clip), clip)
     return out
 
 
@@ -31,8 +32,9 @@ class Moments(Stateful):
 
     kept = ("scaling", "totals", "products", "count", "befores")
 
-    def __init__(self, width: int, memory: int, thins: bool) -> None:
-        self._memory, self._thins = memory, thins
+    def __init__(self, width: int, memory: int, first_recipe: bool = False) -> None:
+        self._memory, self._thins = memory, not first_recipe
+        self._clip = _FIRST_CLIP if first_recipe else _CLIP
         # Each column's median, and one over its spread, in training.
         self.scaling = np.zeros((2, width))
         # Sums over non-event rows, which fade over `memory` events.
@@ -49,7 +51,7 @@ class Moments(Stateful):
         return self.products / (self.count or 1.0) - np.outer(self.centre, self.centre)
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
-        return _scaled(rows, self.scaling)
+        return _scaled(rows, self.scaling, self._clip)
 
     def filled(self, rows: np.ndarray) -> np.ndarray:
         """Scaled, with each missing value at the mean of non-event time."""

@@ -39,7 +39,7 @@ class Prior(Stateful):
 
     def take(self, lessons: Sequence[Lesson]) -> None:
         """Become what one recording says."""
-        own = Moments(self._width, self._memory, thins=True)
+        own = Moments(self._width, self._memory)
         own.fit(lessons)
         median, varies = own.scaling[0], own.scaling[1] > 0
         spread = varies / np.where(varies, own.scaling[1], 1.0)
