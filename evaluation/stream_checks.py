@@ -112,7 +112,8 @@ def check_stream(
 
 def _same(outputs: list[Any], expected: list[Any], failure: str) -> None:
     for got, wanted in zip(outputs, expected, strict=False):
-        _require(got == wanted, f"{failure}: {got} in place of {wanted}.")
+        is_alike = getattr(got, "probability", None) == getattr(wanted, "probability", None)
+        _require(got == wanted and is_alike, f"{failure}: {got} in place of {wanted}.")
     _require(len(outputs) == len(expected), f"{failure}: {len(outputs)}, not {len(expected)}.")
 
 

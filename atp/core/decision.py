@@ -21,7 +21,7 @@ class Decision(_Verdict):
     """`time` is the end of the last sample used. An alarm says that `target` is imminent.
 
     `probability` is that of the event within the horizon, or None if the model has none to give.
-    It is reached by name alone, so that a decision unpacks into five values.
+    It is reached by name alone, so that a decision unpacks and compares as five values.
     """
 
     probability: float | None = None
@@ -47,15 +47,6 @@ class Decision(_Verdict):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, probability={self.probability!r})"
-
-    def __eq__(self, other: object) -> bool:
-        ours, theirs = self.probability, getattr(other, "probability", None)
-        return super().__eq__(other) is True and (None in (ours, theirs) or ours == theirs)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    __hash__ = tuple.__hash__
 
 
 class Decisions(NamedTuple):

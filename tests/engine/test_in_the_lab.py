@@ -1,4 +1,4 @@
-"""Lost electrodes, other amplifiers and no training, on simulated drives with a strong precursor."""
+"""Lost electrodes, other amplifiers and no training, on simulated drives."""
 
 from copy import deepcopy
 from functools import cache
@@ -23,7 +23,7 @@ from helpers.drives import (
 
 @cache
 def whole_drive():
-    return simulate_drive(1200, sfreq=250, seed=100)
+    return simulate_drive(1200, sfreq=250)
 
 
 @cache

@@ -7,9 +7,9 @@ from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation import check_stream, evaluate
 from atp.evaluation.replay.stored_rows import replay_rows
 from atp.predictor import parts_of
-from helpers.drives import PRESETS, by_hand, fitted, later_part, marks, small_drive
+from helpers.drives import PRESETS, by_hand, fitted, in_full, later_part, marks, small_drive
 
-EXTRAS = [{}, {"with_clock": True, "refractory": 1.0, "max_warning": 0.3}]
+EXTRAS = [{}, {"with_clock": True, "refractory": 1.0, "max_warning": 0.3, "max_false_alarms": 200}]
 
 
 @pytest.mark.parametrize("check", ["chunks", "causality", "bad_signal", "resume"])
@@ -77,9 +77,8 @@ def test_the_batch_route_equals_push_and_mark(preset, extras):
         )
         spans = spans_of(merged(test.events), target, test.duration)
         runs = replay_rows(learner, spans, np.concatenate(times), np.concatenate(rows))
-        assert [d for run in runs for d in run.each()] == [
-            d for d in expected if d.target == target
-        ]
+        made = in_full(d for run in runs for d in run.each())
+        assert made == in_full(d for d in expected if d.target == target)
 
 
 @pytest.mark.parametrize("delay", [0.3, 4.0, 29.0, lambda kind: 4.0 * (kind == "start")])
@@ -91,7 +90,7 @@ def test_late_marks_teach_the_same(preset, extras, delay):
     by_hand(on_time, test)
     by_hand(late, test, delay)
     after = on_time.push(more)
-    assert late.push(more) == after
+    assert in_full(late.push(more)) == in_full(after)
     assert after != fitted(preset, **extras).push(np.hstack([test.data, more]))[-len(after) :]
     assert late.expected_lead("start") == on_time.expected_lead("start")
 

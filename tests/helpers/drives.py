@@ -53,6 +53,11 @@ def accuracy(decisions, recording, first=0.0, **scoring):
     return found.accuracy
 
 
+def in_full(decisions):
+    """With their probabilities, which `==` leaves out."""
+    return [each._asdict() for each in decisions]
+
+
 def marks(recording):
     return [
         mark

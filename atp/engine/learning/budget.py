@@ -1,5 +1,6 @@
 """Holds the alarms to their budget, by the rate at which they really occur."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,24 +16,28 @@ from atp.settings.target import Settings
 _SURPLUS, _LEAST_SECONDS = 20.0, 300.0
 # A very small budget must still be reached within about this long.
 _MOST_SECONDS, _LEAST_SURPLUS = 2400.0, 2.0
-_HIGHEST = 12.0
+# The answer grows faster than the surplus, so that a large error is not left standing for hours.
+_URGENCY, _HIGHEST = 1.5, 3.0
 # A budget is a limit, and steering errs to both sides, so it aims at this share of it.
 _AIM = 0.95
+# After a silence in which this many alarms were allowed, each one more lowers the threshold by 1.
+# Scores of few values can otherwise stay just under it for long.
+_PATIENCE = 3.0
 
 
 class Budget(Stateful):
     """Adds up what was spent against what was allowed.
 
-    `schedule` has the rise of the threshold that this asks for, in units of `Threshold.scale`.
+    `schedule` has the rise of the threshold that this asks for, on `Threshold.ladder`.
     """
 
-    kept = ("last_alarm", "rises", "schedule")
+    kept = ("last_alarm", "rises", "silence", "schedule")
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._wait, self._stride = settings.wait, stride
         self.last_alarm, self.schedule = NEVER, Schedule(settings, 0.0)
         # The rise that each limit asks for: on false alarms, their waiting, and time in warning.
-        self.rises = np.zeros(3)
+        self.rises, self.silence = np.zeros(3), 0.0
         # What each allows in a second, counted in false alarms of the longest usual length.
         usual = WAITS_AN_ALARM * settings.wait
         limits = (settings.max_false_alarms, most_waiting(settings), settings.max_warning)
@@ -53,10 +58,13 @@ class Budget(Stateful):
         spent = (gaps[false] > self._wait + EPSILON).sum(), fresh[false].sum(), fresh.sum()
         allowed = self._allowed * self._stride * (quiet, quiet, len(times))
         rises = self.rises + self._gains * (spent / self._units - allowed)
+        self.silence = 0.0 if len(gaps) else self.silence + float(allowed[self._is_limit].min())
+        lowest = math.asinh(_URGENCY * lowest) / _URGENCY
         rise = min(max(rises[self._is_limit].max(), lowest), _HIGHEST)
         # A limit with room to spare must not save it up without end.
         self.rises = rises.clip(max(rise - 1, lowest), _HIGHEST)
-        self.schedule.add(times[0], rise)
+        impatience = max(0.0, self.silence - _PATIENCE) * (rise <= 0)
+        self.schedule.add(times[0], math.sinh(_URGENCY * rise) / _URGENCY - impatience)
 
     def catch_up(self) -> None:
         self.last_alarm = NEVER
@@ -64,4 +72,4 @@ class Budget(Stateful):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        require(np.isfinite(self.rises).all(), "rises")
+        require((np.abs(self.rises) < 100).all() and 0 <= self.silence < 1e15, "rises")

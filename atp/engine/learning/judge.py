@@ -36,7 +36,7 @@ class Judge(Stateful):
         self.threshold, self.calibration = Threshold(settings, stride), Calibration()
         self.budget, self.rate = Budget(settings, stride), EventRate(settings, stride)
         self.last_alarm, self.lead_sum, self.true_alarms = NEVER, 0.0, 0
-        self._lowest, self._unit = 0.0, 1.0
+        self._ladder = np.zeros((2, 1))
 
     @property
     def n_events(self) -> int:
@@ -66,7 +66,7 @@ class Judge(Stateful):
         if self._holds_budget and scored.any():
             over = scores > self._level(self.budget.schedule.at(times)[0])
             alarms = self._rested(times, over, self.budget.last_alarm)[0]
-            lowest = min((self._lowest - self.threshold.level) / self._unit, 0.0)
+            lowest = min(self._ladder[0, 0], 0.0)
             self.budget.account(times[scored], pre[scored], alarms[scored], lowest)
 
     def catch_up(self) -> None:
@@ -122,14 +122,11 @@ class Judge(Stateful):
         return times < since + self._settings.min_span - self._settings.horizon - EPSILON
 
     def _level(self, rise: Any) -> Any:
-        level = self.threshold.level
-        if not self._holds_budget:
-            return level
-        return np.maximum(level + self._unit * rise, min(self._lowest, level))
+        return np.interp(rise, *self._ladder) if self._holds_budget else self.threshold.level
 
     def _rescale(self) -> None:
         if self._holds_budget:
-            self._lowest, self._unit = self.threshold.scale(self._blend)
+            self._ladder = self.threshold.ladder(self._blend)
 
     def _rested(
         self, times: np.ndarray, alarms: np.ndarray, last: float

@@ -105,14 +105,15 @@ class Threshold(Stateful):
         # One endless alarm is few alarms, so go no lower than the first level that is over.
         self.level = float(levels[np.flatnonzero(over)[-1] + 1 if over.any() else 0])
 
-    def scale(self, blend: Blend | None = None) -> tuple[float, float]:
-        """The lowest level worth trying, and the rise that cuts alarms by a factor of about e."""
+    def ladder(self, blend: Blend | None = None) -> np.ndarray:
+        """Rises from the present level, and the level at each. Each 1 cuts alarms by about e."""
         scores = blend(self.scores, self.clock) if blend else self.scores
-        quiet = scores[self.until > self._settings.wait + EPSILON]
-        ordered = np.sort(quiet if len(quiet) else scores)
-        lowest, high, higher = ordered[(len(ordered) * np.array([0.1, 0.9, 0.99])).astype(int)]
-        rise = (higher - high) / np.log(10) or (scores.max() - lowest) / 5 or 1.0
-        return float(lowest), float(rise)
+        levels, rises = self._candidates(scores), -np.log(counts_above(len(scores)))
+        rises -= rises[min(levels.searchsorted(self.level), len(levels) - 1)]
+        slope = (levels[-1] - levels[0]) / (rises[-1] - rises[0]) or 1.0
+        # Scores may drift far above any that are remembered. Below them, the alarm would stay on.
+        rungs = np.array([[*rises, rises[-1] + 1e3], [*levels, levels[-1] + 1e3 * slope]])
+        return rungs[:, levels.searchsorted(levels[0], "right") - 1 :]
 
     @property
     def _is_papers_rule(self) -> bool:

@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 import atp
 from atp.evaluation import check_stream
 from atp.predictor import parts_of
-from helpers.drives import PRESETS, accuracy, by_hand, changed, small_drive
+from helpers.drives import PRESETS, accuracy, by_hand, changed, in_full, small_drive
 
 
 def others():
@@ -79,7 +79,7 @@ def test_late_marks_teach_a_model_of_many_the_same():
     on_time, late, more = crowd(), crowd(), small_drive(1).crop(0, 90).data
     by_hand(on_time, small_drive())
     by_hand(late, small_drive(), 25.0)
-    assert late.push(more) == on_time.push(more)
+    assert in_full(late.push(more)) == in_full(on_time.push(more))
 
 
 def test_channels_are_matched_by_name_and_those_not_in_all_are_left_out(caplog):

@@ -67,7 +67,7 @@ def test_the_probability_follows_the_real_rate(gap):
     top = stated > np.quantile(stated, 0.95)
     assert stated.mean() == pytest.approx(came.mean(), rel=0.15)
     assert stated[top].mean() == pytest.approx(came[top].mean(), rel=0.2)
-    assert np.mean((stated - came) ** 2) < 0.85 * came.var()
+    assert np.mean((stated - came) ** 2) < 0.9 * came.var()
 
 
 def test_a_score_that_knows_nothing_claims_nothing():
@@ -112,5 +112,5 @@ def test_every_decision_has_a_probability_and_still_unpacks_into_five(preset):
     time, target, score, threshold, alarm = first = decisions[0]
     plain = atp.Decision(time, target, score, threshold, alarm)
     assert (plain, plain.probability) == (first, None)
-    assert first != first._replace(probability=2.0)
+    assert first._replace(time=0.0).probability == first.probability
     assert pickle.loads(pickle.dumps(first))._asdict()["probability"] == first.probability

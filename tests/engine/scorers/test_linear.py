@@ -27,7 +27,8 @@ def test_one_kind_is_fishers_discriminant_in_standard_deviations():
     for lesson in taught[20:]:
         scorer.learn(lesson, scorer.score(lesson.rows))
     rows, pre = np.vstack([each.rows for each in taught]), np.tile(PRE, 200)
-    fisher = LinearDiscriminantAnalysis().fit(rows, pre).decision_function(rows)
+    clipped = scorer.own.scaled(rows)
+    fisher = LinearDiscriminantAnalysis().fit(clipped, pre).decision_function(clipped)
     scores = scorer.score(rows)
     assert np.corrcoef(scores, fisher)[0, 1] > 0.999
     assert (scores[~pre].mean(), scores[~pre].std()) == pytest.approx((0, 1), abs=0.01)
