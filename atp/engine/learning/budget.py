@@ -13,13 +13,13 @@ from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 
 # This many false alarms too many raise the threshold by one unit, or this long's worth if more.
-_SURPLUS, _LEAST_SECONDS = 20.0, 300.0
+_SURPLUS, _LEAST_SECONDS = 40.0, 300.0
 # A very small budget must still be reached within about this long.
-_MOST_SECONDS, _LEAST_SURPLUS = 2400.0, 2.0
+_MOST_SECONDS, _LEAST_SURPLUS = 5400.0, 2.0
 # The answer grows faster than the surplus, so that a large error is not left standing for hours.
 _URGENCY, _HIGHEST = 1.5, 3.0
 # A budget is a limit, and steering errs to both sides, so it aims at this share of it.
-_AIM = 0.95
+_AIM = 0.93
 # After a silence in which this many alarms were allowed, each one more lowers the threshold by 1.
 # Scores of few values can otherwise stay just under it for long.
 _PATIENCE = 3.0
@@ -52,13 +52,14 @@ class Budget(Stateful):
         self, times: np.ndarray, pre: np.ndarray, alarms: np.ndarray, lowest: float
     ) -> None:
         """Take one block's scored rows. No rise goes under `lowest`."""
-        gaps, false = np.diff(times[alarms], prepend=self.last_alarm), ~pre[alarms]
-        self.last_alarm = float(times[alarms][-1]) if len(gaps) else self.last_alarm
-        fresh, quiet = np.minimum(gaps, self._wait), np.count_nonzero(~pre)
-        spent = (gaps[false] > self._wait + EPSILON).sum(), fresh[false].sum(), fresh.sum()
+        latest = np.maximum.accumulate(np.append(self.last_alarm, np.where(alarms, times, NEVER)))
+        self.last_alarm, quiet = float(latest[-1]), np.count_nonzero(~pre)
+        fresh = alarms & ~pre & (times - latest[:-1] > self._wait + EPSILON)
+        warned = self._stride * (times - latest[1:] < self._wait - EPSILON)
+        spent = fresh.sum(), warned[~pre].sum(), warned.sum()
         allowed = self._allowed * self._stride * (quiet, quiet, len(times))
         rises = self.rises + self._gains * (spent / self._units - allowed)
-        self.silence = 0.0 if len(gaps) else self.silence + float(allowed[self._is_limit].min())
+        self.silence = 0.0 if alarms.any() else self.silence + float(allowed[self._is_limit].min())
         lowest = math.asinh(_URGENCY * lowest) / _URGENCY
         rise = min(max(rises[self._is_limit].max(), lowest), _HIGHEST)
         # A limit with room to spare must not save it up without end.

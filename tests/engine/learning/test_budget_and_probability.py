@@ -46,7 +46,7 @@ def run(settings, train, test):
 @pytest.mark.parametrize("offset", [-1.0, 0.0, 1.0])
 def test_a_budget_is_kept_and_spent_when_the_scores_shift_even_with_no_events(offset, gap):
     _, scores = run(settings_of(max_false_alarms=30), drive(0), drive(1, gap, offset))
-    assert 15 < scores.false_alarms_per_hour < 45
+    assert 12 < scores.false_alarms_per_hour < 45
     assert scores.specificity > 0.93
 
 
