@@ -65,6 +65,7 @@ def test_damaged_sample_tables(tmp_path, text):
     assert outcomes(tmp_path / "a.csv", text, [read, inspect]) == {"read", "refused"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", EVENTS, ids=KINDS)
 def test_damaged_event_tables(tmp_path, text):
     columns = {"time": [1.7e9 + at / 20 for at in range(60)], "Cz": eeg(1, 60)[0]}

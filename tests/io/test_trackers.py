@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from atp import Event, InputError, read_recording
+from atp.core.recording import as_recording
 from atp.io.events.lists import read_events
 from atp.io.inspection.summary import summarise
 from atp.io.tables import text
@@ -363,3 +364,17 @@ def test_lists_that_only_resemble_a_trackers_are_read_as_lists(tmp_path):
 def test_a_column_of_any_name_can_open_and_close(tmp_path):
     rows = [(t, a, "out" if end else "in") for t, a, end in EDGES]
     assert_events(read_events(write_rows(tmp_path / "a.csv", "t|AOI|direction", rows)), GLANCES)
+
+
+def test_the_only_column_of_words_is_the_label_whatever_its_name(tmp_path, drive):
+    rows = [(e.onset, e.duration, e.label, "fine", True) for e in GLANCES]
+    path = write_rows(tmp_path / "a.csv", "start|duration|Zone|comment|checked", rows)
+    recording = read_recording(drive, path)
+    assert recording.events == GLANCES
+    assert {event.label for event in as_recording(recording, "", "event").events} == {"event"}
+
+
+def test_a_table_of_decisions_is_not_paired_by_its_targets(tmp_path):
+    rows = [(time, target, True) for target in ("start", "end") for time in (1, 2)]
+    path = write_rows(tmp_path / "a.csv", "time|target|alarm", rows)
+    assert read_events(path) == [Event(time, 0, "event") for time in (1, 1, 2, 2)]

@@ -49,7 +49,7 @@ class Block:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        cells = self.columns[column]
+        cells = pc.ascii_trim_whitespace(self.columns[column])
         if decimal == ",":
             # A point beside decimal commas marks thousands, so is left to the careful reader.
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")

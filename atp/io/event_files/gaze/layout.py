@@ -30,6 +30,7 @@ _MESSAGES = (
     "externaleventvalue studioevent portstatus"
 )
 _OTHER_SENSOR = re.compile(r"gyro|accel|magnet|imu|mouse|key|gsr|ttl|sync", re.IGNORECASE)
+_ON = re.compile(r"^(is[ _])?(on|in|look(ing)?[ _]at)[ _](?=.)", re.IGNORECASE)
 _NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
 
 
@@ -169,7 +170,7 @@ def _area_columns(
     others = set(range(len(keys))) - set(columns.roles.values()) - set(messages)
     flags = [at for at in sorted(others) if not _NO_AREA_FLAG.search(keys[at]) and is_flag(at)]
     filled = [at for at in flags if body[0].cell(at) and not columns.maker]
-    return [], {at: columns.header[at] for at in filled}, True
+    return [], {at: _ON.sub("", columns.header[at]) for at in filled}, True
 
 
 def _has_runs(body: list[Row], column: int) -> bool:

@@ -26,6 +26,7 @@ class Columns:
     units: dict[str, str | None] = field(default_factory=dict)
     header: list[str] = field(default_factory=list)
     hits: dict[int, str] = field(default_factory=dict)
+    title: str = ""
     maker: str = ""
     unnamed: str = "event"
     assumed: str | None = None
@@ -50,6 +51,7 @@ def find_columns(
     if any(scores):
         at = scores.index(max(scores))
         columns, body = _from_header(rows[at].cells), rows[at + 1 :]
+        columns.title = rows[0].cells[0] if at else ""
         if body and _take_units(columns, body[0]):
             body = body[1:]
     else:

@@ -169,8 +169,8 @@ def _check_durations(table: EventTable, events: list[Event]) -> None:
     longest = max((event.duration for event in events), default=0.0)
     if unit in ("ms", "us", "ns") and 0 < longest < _TINY_SECONDS:
         raise InputError(
-            f"{table.name}: with durations in {unit} like the onsets, the longest is {longest:.3g} "
-            f"s. Give their unit, as in --duration-unit s, or --duration-unit {unit} if that is so."
+            f"{table.name}: with durations in {unit} like the onsets, the longest is "
+            f"{longest:.3g} s. Give their unit with --duration-unit, even if it is {unit}."
         )
 
 

@@ -34,6 +34,8 @@ def apply_maker(columns: Columns, path: Path) -> None:
         if any(set(sign.split()) <= set(keys) for sign in signs.split("|")):
             columns.maker = maker
             break
+    if columns.title.startswith("Scenario -") and {"eventtype", "code", "time"} <= set(keys):
+        columns.maker = "Presentation"
     columns.unnamed = next((word for key, word in _MOVEMENTS.items() if key in keys), "event")
     roles, units = columns.roles, columns.units
     implied: dict[str, str] = {}

@@ -78,6 +78,8 @@ def role_of(name: str) -> tuple[str, int, str | None] | None:
     # When the whole recording began or how long it took is the same in every row.
     if telling[:1] in (["recording"], ["export"]):
         return None
+    if {"aoi", "roi"} & set(telling) and {"name", "label"} & set(telling[-1:]):
+        return "area", GUESSED, None
     timed = [word for word in telling if word != "timestamp"]
     if len(timed) == 2 and timed[1] in ("onset", "start", "end", "stop", "duration", "label"):
         return _ROLES[timed[1]][0], GUESSED, unit

@@ -8,12 +8,15 @@ from atp.io.event_files.glances import ELSEWHERE, plain_label
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_movement
 from atp.io.event_files.tables.names import key_of
 from atp.io.event_files.tables.table import EventTable
+from atp.io.tables.cells import looks_like_time
 from atp.io.tables.rows import Row
 
-_STARTS = "start begin on onset enter entry entered in open started"
-_STOPS = "stop end off offset exit exited leave out close stopped ended"
+_STARTS = "start begin on onset enter entry entered in open opened started"
+_STOPS = "stop end off offset exit exited leave out close closed finish finished stopped ended"
 _EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(), "end")
-_OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface)[\s_-]*")
+_REMARK = re.compile(r"comment|note|remark|file|media|coder|id$")
+_MOST_WORDS = 30
+_OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface|fixation|look|visit)[\s_-]*")
 # These are the table's own word on a row's label, which an area does not outrank.
 _PLAIN_LABELS = ("label", "trialtype")
 
@@ -32,6 +35,8 @@ class RowLabels:
         }
         self._status = self._find_status(rows)
         self._labels = [at for at in self._labels if at != self._status]
+        if not (self._labels or self._hits or self._area is not None):
+            self._take_only_text(table, rows)
         values = {row.cell(self._labels[0]) for row in rows} if self._labels else set()
         is_plain = self._key(self._labels[:1]) in _PLAIN_LABELS
         if is_plain and not any(map(is_movement, values)) and any(map(is_area, values)):
@@ -126,9 +131,22 @@ class RowLabels:
         is_label = self._key([at]) in _PLAIN_LABELS and self._area is None
         # With nothing else to name them, such words are the labels themselves.
         is_named = bool(opened & closed - {""}) and not is_label
-        return all(sides) and (
-            is_named or at not in self._labels or "enter" in sides[0][0].cell(at).lower()
-        )
+        return all(sides) and (is_named or "enter" in sides[0][0].cell(at).lower())
+
+    def _take_only_text(self, table: EventTable, rows: list[Row]) -> None:
+        """Where no name says which column is the label, the only one of a few words is."""
+        found = []
+        for at in set(range(min(len(self._keys), 200))) - set(self._columns.roles.values()):
+            words = {row.cell(at) for row in rows}
+            is_text = any(map(is_area, words)) and not any(map(looks_like_time, words))
+            are_flags = all(hit_in(word) is not None or _edge(word) for word in words)
+            if is_text and not are_flags and len(words) <= _MOST_WORDS:
+                found += [] if _REMARK.search(self._keys[at]) else [at]
+        if len(found) == 1 and not self._columns.maker and "begintime" not in "".join(self._keys):
+            self._labels, table.log.common_label = found, self._columns.unnamed
+            table.log.notes.append(
+                f"Labels are its column {quoted(self._columns.header[found[0]])}."
+            )
 
     def _prefer_value(self, table: EventTable, rows: list[Row]) -> None:
         """In BIDS, `trial_type` is often one word for all, and `value` tells the events apart."""
