@@ -22,7 +22,8 @@ def main() -> None:
 
     def draw(canvas: Figure) -> None:
         title = "Simulated drive with planted precursors: predicting the start of each glance"
-        canvas.suptitle(f"{title}\n{result.verdict}", size=11, x=0.005, ha="left")
+        finding = result.verdict.partition(". ")[0]
+        canvas.suptitle(f"{title}\n{finding}.", size=11, x=0.005, ha="left")
         timeline, evidence = canvas.subfigures(2, height_ratios=(3, 2))
         draw_timeline(result, timeline)
         draw_evidence(result, evidence)

@@ -3,7 +3,9 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+
+from atp.engine.signal.bad_signal import one_notice_of_bad_signal
 
 _CHANGING = threading.Lock()
 
@@ -38,6 +40,16 @@ def collected_notices() -> Iterator[list[str]]:
 
     with _screened(collect):
         yield said
+
+
+@contextmanager
+def untold_bad_signal() -> Iterator[None]:
+    """For a pass over signal whose faults a later pass will tell of."""
+    with ExitStack() as held:
+        held.enter_context(one_notice_of_bad_signal())
+        yield
+        with collected_notices():
+            held.close()
 
 
 @contextmanager

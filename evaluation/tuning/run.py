@@ -14,7 +14,7 @@ from atp.engine.options import Options
 from atp.evaluation.protocol import evaluate, label_of, split
 from atp.evaluation.result import Result
 from atp.evaluation.studies.folds import check_protocol
-from atp.evaluation.studies.notices import each_notice_once
+from atp.evaluation.studies.notices import each_notice_once, untold_bad_signal
 from atp.evaluation.studies.output.repeat import common_settings
 from atp.evaluation.studies.plan import Plan, cast_of, inputs
 from atp.evaluation.studies.protocols import in_study
@@ -158,7 +158,8 @@ def _tune(
         label = choose_label(recording.events, source.label, recording.name)
         episodes_of(recording.events, label, recording.name)
         keywords = {**settings, "label": label}
-        trials = search(training, keywords, axes, journals, progress)
+        with untold_bad_signal():
+            trials = search(training, keywords, axes, journals, progress)
         chosen = with_values(workable(keywords, axes), choice_of(trials))
         results = evaluate(recording, **protocol, **chosen)
     results = in_study(results, source, recording, reported=journals is not None)

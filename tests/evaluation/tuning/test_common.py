@@ -83,3 +83,11 @@ def test_a_grid_of_horizons_stands_in_for_a_default_that_cannot_work(
     (result,) = json.loads(out)["results"]
     assert [each["horizon"] for each in result["horizons"]] == horizons
     assert result["validation"]["lead_mean"] > result["min_lead"]
+
+
+def test_a_search_and_its_test_give_one_line_for_bad_signal(caplog):
+    drive = paced(0, 2.0)
+    drive.data[:, 5000:5100] = drive.data[:, 25_000:25_200] = np.nan
+    tune(drive, grid={"horizon": [0.4]}, **FIXED)
+    (line,) = [each for each in caplog.messages if "Bad signal" in each]
+    assert ": 3 s" in line
