@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from atp.features.design import butterworth_band, first_order_high_pass, notch
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import LANES, load, store
+from atp.features.streaming.lanes import LANES, load, store, store_four
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles, from_tiles, tile_count, to_tiles
 
@@ -20,18 +21,14 @@ _UNITY_SECTION = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 @lru_cache(maxsize=256)
 def band_pass(low: float, high: float, sfreq: float, order: int = 4) -> np.ndarray:
     """A Butterworth band-pass, as second-order sections."""
-    from scipy.signal import butter
-
-    return butter(order, (low, high), btype="bandpass", fs=sfreq, output="sos")
+    return butterworth_band(low, high, sfreq, order)
 
 
 @lru_cache(maxsize=256)
 def cleaning_filter(sfreq: float) -> np.ndarray:
     """Takes out drift under 0.1 Hz, in the first section, and then mains of either kind."""
-    from scipy.signal import butter, iirnotch
-
-    notches = [np.concatenate(iirnotch(hz, 8, sfreq)) for hz in (50, 60) if hz < 0.49 * sfreq]
-    return np.vstack([butter(1, 0.1, btype="highpass", fs=sfreq, output="sos"), *notches])
+    notches = [notch(hz, 8, sfreq) for hz in (50, 60) if hz < 0.49 * sfreq]
+    return np.vstack([first_order_high_pass(0.1, sfreq), *notches])
 
 
 @inline
@@ -74,8 +71,8 @@ def _filter_pass(
             x, c0, c1 = section(sos, 2, x, c0, c1)
             x, d0, d1 = section(sos, 3, x, d0, d1)
             store(out, write + i, x)
-        for slot, value in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
-            store(memory, kept + slot, value)
+        store_four(memory, kept, a0, a1, b0, b1)
+        store_four(memory, kept + 4, c0, c1, d0, d1)
 
 
 class StreamFilter(Stateful):

@@ -30,7 +30,6 @@ def bin_bands(low: int, high: int) -> dict[str, Band]:
     return {f"{hertz}Hz": (hertz - 0.5, hertz + 0.5) for hertz in range(low, high + 1)}
 
 
-@kernel
 def _band_powers(
     tiles: np.ndarray, starts: np.ndarray, parts: np.ndarray, basis: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
@@ -39,9 +38,17 @@ def _band_powers(
     n_tiles, length, n_bands = len(tiles), basis.shape[1], len(weights)
     out = np.empty((len(starts), n_bands, n_tiles * LANES))
     centred, power = np.empty((length, LANES)), np.empty((len(basis) * _PASS, LANES))
+    _sum_powers(tiles, starts, parts, basis, weights, centred, power, out)
+    return out
+
+
+@kernel
+def _sum_powers(tiles, starts, parts, basis, weights, centred, power, out):  # type: ignore[no-untyped-def]
+    n_tiles, length, n_bands = len(tiles), len(centred), len(weights)
     for window in range(len(starts)):
         for tile in range(n_tiles):
-            power[:] = 0.0
+            for frequency in range(len(power)):
+                store(power, frequency, splat(0.0))
             for part in parts:
                 first, summed = tile * tiles.shape[1] + starts[window] + part, splat(0.0)
                 for i in range(length):
@@ -69,7 +76,6 @@ def _band_powers(
                     if weights[band, frequency]:
                         summed += weights[band, frequency] * load(power, frequency)
                 store(out, (window * n_bands + band) * n_tiles + tile, summed)
-    return out
 
 
 class BandPowers(Stateful):

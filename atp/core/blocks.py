@@ -54,13 +54,25 @@ class Blocks(NamedTuple):
         return counted
 
 
-@kernel
 def tally(
     alarms: np.ndarray, start: np.ndarray, quiet_stop: np.ndarray, stop: np.ndarray, wait: float
 ) -> np.ndarray:
     out = np.zeros((4, len(start)))
-    for block in range(len(start)):
-        at, waiting_until = np.searchsorted(alarms, start[block] - EPSILON), -np.inf
+    _tally(alarms, alarms.searchsorted(start - EPSILON), quiet_stop, stop, wait, out)
+    return out
+
+
+@kernel
+def _tally(
+    alarms: np.ndarray,
+    firsts: np.ndarray,
+    quiet_stop: np.ndarray,
+    stop: np.ndarray,
+    wait: float,
+    out: np.ndarray,
+) -> None:
+    for block in range(len(firsts)):
+        at, waiting_until = firsts[block], -np.inf
         while at < len(alarms) and alarms[at] < stop[block] - EPSILON:
             alarm = alarms[at]
             fresh = max(alarm, waiting_until)
@@ -71,7 +83,6 @@ def tally(
                 out[LEAD, block] = max(out[LEAD, block], stop[block] - alarm)
             out[WARNING, block] += max(0.0, min(alarm + wait, stop[block]) - fresh)
             waiting_until, at = alarm + wait, at + 1
-    return out
 
 
 def scored_blocks(

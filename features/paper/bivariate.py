@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from atp.features.paper import pieces
-from atp.features.paper.pieces import N_SUMS, piece_bounds, piece_counts
+from atp.features.paper.pieces import N_SUMS, piece_bounds
 from atp.features.paper.univariate import MEAN, N_SLOTS, VARIANCE
 from atp.features.streaming.jit import inline, kernel
 from atp.features.streaming.lanes import (
@@ -19,7 +19,6 @@ from atp.features.streaming.lanes import (
     store,
     total,
 )
-from atp.features.streaming.tiles import aligned
 
 BIVARIATE = ("distance", "t_statistic", "correlation")
 
@@ -55,13 +54,21 @@ def _products(centred, own, other, length):  # type: ignore[no-untyped-def]
 
 
 @kernel
-def _piece_products(
-    tiles: np.ndarray, origin: int, window: int, step: int, jobs: np.ndarray, sums: np.ndarray
-) -> np.ndarray:
-    """For each job and piece, the sum of products of deviations from the piece's means."""
+def piece_products(
+    tiles: np.ndarray,
+    origin: int,
+    window: int,
+    step: int,
+    jobs: np.ndarray,
+    sums: np.ndarray,
+    centred: np.ndarray,
+    products: np.ndarray,
+) -> None:
+    """For each job and piece, the sum of products of deviations from the piece's means.
+
+    `centred` is working space for a step of every tile.
+    """
     n_pieces = sums.shape[1]
-    products = np.empty((len(jobs), n_pieces, LANES))
-    centred = aligned(len(tiles) * step)
     for piece in range(n_pieces):
         start, length = piece_bounds(window, step, piece)
         # Jobs come in the order of their channels, so each tile is centred once, when needed.
@@ -76,33 +83,29 @@ def _piece_products(
             done = max(done, tile + 1)
             summed = _products(centred, own_tile * step * LANES + lane, tile * step, length)
             store(products, job * n_pieces + piece, summed)
-    return products
 
 
 @kernel
 def bivariate(
-    tiles: np.ndarray,
-    origin: int,
     window: int,
-    step: int,
+    per_step: int,
+    lengths: np.ndarray,
     jobs: np.ndarray,
     weights: np.ndarray,
     sums: np.ndarray,
+    products: np.ndarray,
     values: np.ndarray,
-    n_groups: int,
-) -> np.ndarray:
-    """Shape (windows, 3, groups). A statistic with no spread under it is 0."""
-    out = np.zeros((len(values), 3, n_groups))
-    per_step, per_window, n_pieces = piece_counts(window, step, len(values))
-    lengths = np.array([float(piece_bounds(window, step, k)[1]) for k in range(per_window)])
-    products = _piece_products(tiles, origin, window, step, jobs, sums)
+    out: np.ndarray,
+) -> None:
+    """Add to `out`, shaped (windows, 3, groups). A statistic with no spread under it is 0."""
+    per_window, n_tiles, n_pieces = len(lengths), len(sums), sums.shape[1]
     for job in range(len(jobs)):
         group, channel, tile = jobs[job, 0], jobs[job, 1], jobs[job, 2]
         own_tile, lane, weight = channel // LANES, channel % LANES, load(weights, job)
         for w in range(len(values)):
             mean, variance = values[w, MEAN, channel], values[w, VARIANCE, channel]
-            means = load(values, (w * N_SLOTS + MEAN) * len(tiles) + tile)
-            variances = load(values, (w * N_SLOTS + VARIANCE) * len(tiles) + tile)
+            means = load(values, (w * N_SLOTS + MEAN) * n_tiles + tile)
+            variances = load(values, (w * N_SLOTS + VARIANCE) * n_tiles + tile)
             covariance = splat(0.0)
             for k in range(per_window):
                 piece = w * per_step + k
@@ -119,4 +122,3 @@ def bivariate(
             out[w, 0, group] += total(weight * sqrt(window * (spread + apart * apart)))
             out[w, 1, group] += total(weight * t_statistic)
             out[w, 2, group] += total(weight * if_greater(scale, 0.0, covariance / scale, 0.0))
-    return out

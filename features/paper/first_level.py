@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.features.filters import StreamFilter, filter_tiles
-from atp.features.paper.bivariate import BIVARIATE, bivariate, pair_jobs
-from atp.features.paper.pieces import piece_sums
+from atp.features.paper.bivariate import BIVARIATE, bivariate, pair_jobs, piece_products
+from atp.features.paper.pieces import N_SUMS, piece_lengths, piece_sums
 from atp.features.paper.univariate import N_SLOTS, UNIVARIATE, univariate
-from atp.features.paper.wavelet import wavelet_entropy, wavelet_plan
+from atp.features.paper.wavelet import wavelet_entropy
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.lanes import LANES
 from atp.features.streaming.state import Stateful
-from atp.features.streaming.tiles import tile_count, to_tiles
+from atp.features.streaming.tiles import scratch, tile_count, to_tiles
 from atp.features.streaming.windows import SampleWindows
 
 KINDS = (*UNIVARIATE, *BIVARIATE, "wavelet_entropy")
@@ -35,8 +35,7 @@ def first_level_names(groups: Mapping[str, int], kinds: Iterable[str] = KINDS) -
 
 
 @kernel
-def _collect(values: np.ndarray, pairs: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    out = np.empty((len(values), len(columns)))
+def _collect(values: np.ndarray, pairs: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
     for w in range(len(values)):
         for column in range(len(columns)):
             slot, group = columns[column, 0], columns[column, 1]
@@ -48,7 +47,6 @@ def _collect(values: np.ndarray, pairs: np.ndarray, columns: np.ndarray) -> np.n
                 for channel in range(first, stop):
                     summed += values[w, slot, channel]
                 out[w, column] = summed / (stop - first)
-    return out
 
 
 class FirstLevel(Stateful):
@@ -86,7 +84,7 @@ class FirstLevel(Stateful):
         paired = np.unique(self._columns[self._columns[:, 0] >= N_SLOTS, 1])
         self._jobs, self._weights = pair_jobs((g, range(edges[g], edges[g + 1])) for g in paired)
         self._n_channels, self._n_groups = edges[-1], len(groups)
-        self._plan = wavelet_plan(window, step)
+        self._pieces = piece_lengths(window, step)
         self.filter = StreamFilter(_NO_FILTER if sos is None else sos, edges[-1])
         self.windows = SampleWindows(tile_count(edges[-1]), window, step)
 
@@ -115,13 +113,19 @@ class FirstLevel(Stateful):
             return np.empty((0, len(self.names)))
         tiles, window, step = windows.tiles, windows.window, windows.step
         values = np.empty((ready, N_SLOTS, len(tiles) * LANES))
-        sums = piece_sums(tiles, origin, ready, window, step, self._active)
-        univariate(tiles, origin, window, step, self._active, sums, values)
-        wavelet_entropy(tiles, origin, window, step, *self._plan, self._wavelet_tiles, values)
-        pairs = bivariate(
-            tiles, origin, window, step, self._jobs, self._weights, sums, values, self._n_groups
-        )
-        return _collect(values, pairs, self._columns)
+        place, (per_step, lengths) = (tiles, origin, window, step), self._pieces
+        sums = np.empty((len(tiles), (ready - 1) * per_step + len(lengths), N_SUMS, LANES))
+        piece_sums(*place, self._active, sums)
+        univariate(*place, per_step, lengths, self._active, sums, values)
+        if len(self._wavelet_tiles):
+            wavelet_entropy(*place, self._wavelet_tiles, values)
+        pairs, rows = np.zeros((ready, 3, self._n_groups)), np.empty((ready, len(self.names)))
+        if len(jobs := self._jobs):
+            products = np.empty((len(jobs), sums.shape[1], LANES))
+            piece_products(*place, jobs, sums, scratch(len(tiles) * step), products)
+            bivariate(window, per_step, lengths, jobs, self._weights, sums, products, values, pairs)
+        _collect(values, pairs, self._columns, rows)
+        return rows
 
 
 def _tiles_of(columns: np.ndarray) -> np.ndarray:

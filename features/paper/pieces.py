@@ -8,7 +8,6 @@ import numpy as np
 
 from atp.features.streaming.jit import inline, kernel
 from atp.features.streaming.lanes import (
-    LANES,
     absolute,
     if_greater,
     load,
@@ -22,12 +21,11 @@ MEAN, SQUARES, CUBES, FOURTHS, LOWEST, HIGHEST, CURVE, PEAKS, ENERGY = range(9)
 N_SUMS = 9
 
 
-@inline
-def piece_counts(window: int, step: int, n_windows: int) -> tuple[int, int, int]:
-    """Pieces in a step, in a window, and in all."""
-    per_step = 2 if window % step else 1
-    per_window = window // step * per_step + per_step - 1
-    return per_step, per_window, (n_windows - 1) * per_step + per_window
+def piece_lengths(window: int, step: int) -> tuple[int, np.ndarray]:
+    """The number of pieces in a step, and the length of each in a window."""
+    rest = window % step
+    lengths = [rest, step - rest] * (window // step) + [rest] if rest else [step] * (window // step)
+    return 2 if rest else 1, np.array(lengths, dtype=np.float64)
 
 
 @inline
@@ -52,11 +50,10 @@ def neighbour_terms(before, middle, after):  # type: ignore[no-untyped-def]
 
 @kernel
 def piece_sums(
-    tiles: np.ndarray, origin: int, n_windows: int, window: int, step: int, active: np.ndarray
-) -> np.ndarray:
-    """Shape (tiles, pieces, N_SUMS, 4). A piece's neighbour terms are those that end in it."""
-    n_pieces = piece_counts(window, step, n_windows)[2]
-    sums = np.empty((len(tiles), n_pieces, N_SUMS, LANES))
+    tiles: np.ndarray, origin: int, window: int, step: int, active: np.ndarray, sums: np.ndarray
+) -> None:
+    """Fill `sums`, shaped (tiles, pieces, N_SUMS, 4). Neighbour terms go where they end."""
+    n_pieces = sums.shape[1]
     for tile in active:
         for piece in range(n_pieces):
             start, length = piece_bounds(window, step, piece)
@@ -85,4 +82,3 @@ def piece_sums(
             results = (mean, squares, cubes, fourths, lowest, highest, curve, peaks, energy)
             for slot, result in enumerate(results):
                 store(sums, (tile * n_pieces + piece) * N_SUMS + slot, result)
-    return sums

@@ -24,11 +24,18 @@ def _worst_point(points: np.ndarray, left: int, right: int, tolerance: float) ->
     return worst
 
 
-@kernel
 def trend_rows(rows: np.ndarray, n_windows: int, length: int, step: int) -> np.ndarray:
     """Shape (windows, 4 * series): the four trends of the first series, then of the next."""
     out = np.empty((n_windows, 4 * rows.shape[1]))
-    points, pending = np.empty(length), np.empty(length, dtype=np.int64)
+    _trends(rows, step, np.empty(length), np.empty(length, dtype=np.int64), out)
+    return out
+
+
+@kernel
+def _trends(
+    rows: np.ndarray, step: int, points: np.ndarray, pending: np.ndarray, out: np.ndarray
+) -> None:
+    n_windows, length = len(out), len(points)
     for series in range(rows.shape[1]):
         for w in range(n_windows):
             lowest = highest = rows[w * step, series]
@@ -55,7 +62,6 @@ def trend_rows(rows: np.ndarray, n_windows: int, length: int, step: int) -> np.n
             out[w, 4 * series], out[w, 4 * series + 1] = rise, fall
             out[w, 4 * series + 2] = falling / (length - 1)
             out[w, 4 * series + 3] = highest - lowest
-    return out
 
 
 def trend_features(rows: ArrayLike, length: int, step: int = 1) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from atp.features.paper import pieces
-from atp.features.paper.pieces import N_SUMS, neighbour_terms, piece_bounds, piece_counts
+from atp.features.paper.pieces import N_SUMS, neighbour_terms
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.lanes import if_greater, load, maximum, minimum, splat, sqrt, store
 
@@ -29,13 +29,14 @@ def univariate(
     origin: int,
     window: int,
     step: int,
+    per_step: int,
+    lengths: np.ndarray,
     active: np.ndarray,
     sums: np.ndarray,
     values: np.ndarray,
 ) -> None:
     """Fill `values`, shaped (windows, N_SLOTS, lanes). A flat window's ratios are 0."""
-    per_step, per_window, n_pieces = piece_counts(window, step, len(values))
-    lengths = np.array([float(piece_bounds(window, step, k)[1]) for k in range(per_window)])
+    per_window, n_pieces = len(lengths), sums.shape[1]
     for tile in active:
         for w in range(len(values)):
             base = (tile * n_pieces + w * per_step) * N_SUMS

@@ -14,8 +14,8 @@ import pywt
 
 from atp.features.paper.univariate import ENTROPY, N_SLOTS, POWER
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import if_greater, load, log, splat, store
-from atp.features.streaming.tiles import aligned
+from atp.features.streaming.lanes import if_greater, load, log, rounded_product, splat, store
+from atp.features.streaming.tiles import scratch
 
 _TAPS = tuple(pywt.Wavelet("db4").dec_lo[::-1])
 # Coefficient k is made from the inputs 2k - 3 to 2k + 4, so two at each end wrap around.
@@ -88,33 +88,52 @@ def _energy(values, start, count):  # type: ignore[no-untyped-def]
     return (a + b) + (c + d) + ((e + f) + (g + h))
 
 
-@kernel
+@lru_cache(maxsize=256)
+def tape_layout(window: int, step: int, n_windows: int) -> tuple[np.ndarray, int]:
+    """For each level, where its tapes start and how long each is; and the length of them all."""
+    counts, _, _, tapes, shifts, _ = wavelet_plan(window, step)[0].T
+    lengths = counts + n_windows // tapes * shifts
+    sizes = np.minimum(tapes, n_windows) * lengths
+    return np.column_stack((sizes.cumsum() - sizes, lengths)), int(sizes.sum())
+
+
 def wavelet_entropy(
+    tiles: np.ndarray, origin: int, window: int, step: int, active: np.ndarray, values: np.ndarray
+) -> None:
+    """Fill the entropy slot of `values`, whose power slot is already filled."""
+    (plan, wrapped), (layout, size) = (
+        wavelet_plan(window, step),
+        tape_layout(window, step, len(values)),
+    )
+    spaces = scratch(size), scratch(len(plan) + 1)
+    _entropy(tiles, origin, window, step, plan, wrapped, layout, active, *spaces, values)
+
+
+@kernel
+def _entropy(
     tiles: np.ndarray,
     origin: int,
     window: int,
     step: int,
     plan: np.ndarray,
     wrapped: np.ndarray,
+    layout: np.ndarray,
     active: np.ndarray,
+    tape: np.ndarray,
+    energies: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Fill the entropy slot of `values`, whose power slot is already filled."""
-    depth, n_windows, size = len(plan), len(values), 0
-    tape_lengths, level_starts = np.empty((2, depth), dtype=np.int64)
-    for level in range(depth):
-        tape_lengths[level] = plan[level, 0] + n_windows // plan[level, 3] * plan[level, 4]
-        level_starts[level] = size
-        size += min(plan[level, 3], n_windows) * tape_lengths[level]
-    tape, energies = aligned(size), aligned(depth + 1)
+    depth, n_windows = len(plan), len(values)
     for tile in active:
         for w in range(n_windows):
             start, length = tile * tiles.shape[1] + origin + w * step, window
-            energy = whole = window * load(values, (w * N_SLOTS + POWER) * len(tiles) + tile)
+            power = load(values, (w * N_SLOTS + POWER) * len(tiles) + tile)
+            # Saved models rest on these products being rounded before they are added.
+            energy = whole = rounded_product(window, power)
             for level in range(depth):
                 count, first, stop = plan[level, 0], plan[level, 1], plan[level, 2]
                 tapes, shift = plan[level, 3], plan[level, 4]
-                at = level_starts[level] + (w & (tapes - 1)) * tape_lengths[level]
+                at = layout[level, 0] + (w & (tapes - 1)) * layout[level, 1]
                 at += (w >> plan[level, 5]) * shift
                 known = stop - shift if w >= tapes else first
                 if level:
@@ -124,7 +143,8 @@ def wavelet_entropy(
                     last = load(tiles, start + length - 1)
                     _halve(tiles, start, count, first, known, wrapped, level, tape, at)
                 if length % 2:
-                    energy, whole = energy + last * last, whole + last * last
+                    repeated = rounded_product(last, last)
+                    energy, whole = energy + repeated, whole + repeated
                 remaining = _energy(tape, at, count)
                 store(energies, level, energy - remaining)
                 energy, start, length = remaining, at, count

@@ -75,8 +75,12 @@ class Context(Stateful):
         if steps * size > self._pooled.shape[1]:
             self._pooled = empty_tiles(len(self._pooled), steps * size)
         mix(self._pooling, white, steps * size, self._pooled)
-        made = region_summaries(
-            self._pooled, steps, size, self._sos, self.memory, n_bands, n_regions
+        passed = np.empty((size, len(self._pooled) * LANES))
+        made = (
+            np.empty((steps, n_bands, n_regions, n_regions)),
+            np.empty((steps, len(self._sos) - n_bands)),
         )
+        region_summaries(self._pooled, self._sos, self.memory, passed, *made)
         averages = self.filled, self.powers, self.products, self.spectrum
-        context_features(summaries, *made, self._keeps, *averages, out, len(self.names))
+        spaces = np.empty(len(self._keeps)), np.empty(len(self.names) + 1)
+        context_features(summaries, *made, self._keeps, *averages, *spaces, out)

@@ -6,7 +6,7 @@ import numpy as np
 
 from atp.features.filters import section
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES, load, store
+from atp.features.streaming.lanes import load, store, store_four
 
 # This share of the usual power is added before a logarithm, so that a lull cannot dominate.
 _FLOOR = 0.1
@@ -16,18 +16,17 @@ _LEAST_POWER = 1e-30
 @kernel
 def region_summaries(
     pooled: np.ndarray,
-    steps: int,
-    size: int,
     sos: np.ndarray,
     memory: np.ndarray,
-    n_bands: int,
-    n_regions: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each step: the regions' products in the first `n_bands`, and their power in the rest."""
-    n_tiles = len(pooled)
-    products = np.empty((steps, n_bands, n_regions, n_regions))
-    spectrum = np.empty((steps, len(sos) - n_bands))
-    passed = np.empty((size, n_tiles * LANES))
+    passed: np.ndarray,
+    products: np.ndarray,
+    spectrum: np.ndarray,
+) -> None:
+    """For each step: the regions' `products` in the first bands, and their power in the rest.
+
+    `passed` is working space, with a row for each sample of a step.
+    """
+    n_tiles, size, (steps, n_bands, n_regions, _) = len(pooled), len(passed), products.shape
     for band in range(len(sos)):
         sections = sos[band]
         for step in range(steps):
@@ -39,8 +38,7 @@ def region_summaries(
                     x, a0, a1 = section(sections, 0, load(pooled, read + i), a0, a1)
                     x, b0, b1 = section(sections, 1, x, b0, b1)
                     store(passed, i * n_tiles + tile, x)
-                for offset, value in enumerate((a0, a1, b0, b1)):
-                    store(memory, slot + offset, value)
+                store_four(memory, slot, a0, a1, b0, b1)
             power = 0.0
             for a in range(n_regions):
                 for b in range(a, n_regions if band < n_bands else a + 1):
@@ -52,7 +50,6 @@ def region_summaries(
                         products[step, band, a, b] = summed / size
             if band >= n_bands:
                 spectrum[step, band - n_bands] = power / (size * n_regions)
-    return products, spectrum
 
 
 @kernel
@@ -65,14 +62,17 @@ def context_features(
     powers: np.ndarray,
     products: np.ndarray,
     spectrum: np.ndarray,
+    rates: np.ndarray,
+    values: np.ndarray,
     out: np.ndarray,
-    width: int,
 ) -> None:
-    """Update the averages with every step. The last steps have a row of `out` each."""
+    """Update the averages with every step. The last steps have a row of `out` each.
+
+    `rates` is working space like `keeps`, and `values` for one more than the columns to fill.
+    """
     _, n_bands, n_sources = powers.shape
     n_regions, (n_scales, n_fine) = products.shape[2], spectrum.shape
-    lanes, rates = summaries.shape[1] // (n_bands + 1), np.empty(len(keeps))
-    values = np.empty(width + 1)
+    lanes, width = summaries.shape[1] // (n_bands + 1), len(values) - 1
     for step in range(len(summaries)):
         for scale in range(len(keeps)):
             filled[scale] = keeps[scale] * filled[scale] + (1 - keeps[scale])

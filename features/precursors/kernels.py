@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from atp.features.filters import section
-from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES, load, splat, store
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.lanes import LANES, load, splat, store, store_four
 
 _LEAST_POWER = 1e-30
 
@@ -48,11 +48,15 @@ def mix(matrix: np.ndarray, tiles: np.ndarray, count: int, out: np.ndarray) -> N
 
 @kernel
 def step_summaries(
-    plain: np.ndarray, white: np.ndarray, steps: int, size: int, sos: np.ndarray, memory: np.ndarray
-) -> np.ndarray:
+    plain: np.ndarray,
+    white: np.ndarray,
+    size: int,
+    sos: np.ndarray,
+    memory: np.ndarray,
+    out: np.ndarray,
+) -> None:
     """For each step of `size` samples: the mean of `plain`, then the band powers of `white`."""
-    n_kinds, n_tiles = memory.shape[:2]
-    out = np.empty((steps, n_kinds * n_tiles * LANES))
+    steps, n_kinds, n_tiles = len(out), len(memory), memory.shape[1]
     for tile in range(n_tiles):
         read = tile * plain.shape[1]
         for step in range(steps):
@@ -71,12 +75,10 @@ def step_summaries(
                     x, b0, b1 = section(band, 1, x, b0, b1)
                     summed += x * x
                 store(out, step * n_kinds * n_tiles + slot, summed * (1.0 / size))
-            for offset, value in enumerate((a0, a1, b0, b1)):
-                store(memory, 4 * slot + offset, value)
-    return out
+            store_four(memory, 4 * slot, a0, a1, b0, b1)
 
 
-@kernel
+@inline
 def _box_mean(rows: np.ndarray, start: int, stop: int, slot: int):  # type: ignore[no-untyped-def]
     summed = splat(0.0)
     for row in range(start, stop):
@@ -87,20 +89,18 @@ def _box_mean(rows: np.ndarray, start: int, stop: int, slot: int):  # type: igno
 @kernel
 def box_features(
     rows: np.ndarray,
-    ready: int,
     n_kinds: int,
     n_sources: int,
     boxes: np.ndarray,
     window: int,
-    width: int,
-) -> np.ndarray:
-    """Shifts and log powers for each of the last `ready` rows of step summaries.
+    values: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill the first columns of `out` with shifts and log powers, for the last step summaries.
 
-    They are the first of `width` columns.
+    `values` is working space, with a value for each lane.
     """
-    n_tiles = rows.shape[1] // (n_kinds * LANES)
-    out = np.empty((ready, width))
-    values = np.empty(n_tiles * LANES)
+    n_tiles, ready = len(values) // LANES, len(out)
     for row in range(ready):
         end = len(rows) - ready + row + 1
         for box in range(len(boxes)):
@@ -115,7 +115,6 @@ def box_features(
             first = (len(boxes) + kind - 1) * n_sources
             for source in range(n_sources):
                 out[row, first + source] = math.log(values[source] + _LEAST_POWER)
-    return out
 
 
 def for_mixing(matrix: np.ndarray) -> np.ndarray:

@@ -113,9 +113,14 @@ class PrecursorStream(Stateful):
             return np.empty((0, len(self.names)))
         size = self.stride // self._factor
         plain, white = self._cleaned(first, steps * size)
-        summaries = step_summaries(plain, white, steps, size, self._sos, self.memory)
-        shape = len(self.memory), self._n_sources, self._boxes, self._window, len(self.names)
-        rows = box_features(*self.recent.push(summaries), *shape)
+        lanes = np.empty(len(self._tiles) * LANES)
+        summaries = np.empty((steps, len(self.memory) * len(lanes)))
+        step_summaries(plain, white, size, self._sos, self.memory, summaries)
+        recent, ready = self.recent.push(summaries)
+        rows = np.empty((ready, len(self.names)))
+        box_features(
+            recent, len(self.memory), self._n_sources, self._boxes, self._window, lanes, rows
+        )
         if self.context:
             self.context.push(white, size, summaries, rows)
         if len(self._blank):

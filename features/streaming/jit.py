@@ -1,5 +1,10 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled.
 
+A kernel is given its arrays, and cannot make any unless it asks to. Users wait for the compiler on
+a first run, and allocation and array expressions are what it is slowest at.
+"""
+
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -8,38 +13,60 @@ import numba
 from numba.core import event
 
 # Fused multiply-add only: sums keep their order, so chunking cannot change a bit.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    # No allocation, and so no counting of references.
+    "_nrt": False,
+}
 
 
-def kernel(function: Callable[..., Any], signature: Any = None) -> Callable[..., Any]:
+def kernel(
+    function: Callable[..., Any], signature: Any = None, allocates: bool = False
+) -> Callable[..., Any]:
     """Compile on first use, and cache on disk wherever there is a writable folder.
 
     With a `signature`, compile at once, and only that version.
     """
+    options = _OPTIONS | {"_nrt": allocates}
     try:
-        return numba.njit(signature, cache=True, **_OPTIONS)(function)
+        return numba.njit(signature, cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(signature, **_OPTIONS)(function)
+        return numba.njit(signature, **options)(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the kernels that call it."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-class _CompileNotice(event.Listener):
-    """Explains the pause, once, when a kernel is not in the cache."""
+class _WhileCompiling(event.Listener):
+    """Explains the pause, once, and holds back the garbage collector, which would lengthen it."""
 
-    said = False
+    said, depth, collects = False, 0, False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("atp.") and not self.said:
+        if not _is_ours(started):
+            return
+        if not self.said:
             self.said = True
             logging.getLogger("atp").warning("Compiling kernels; later runs reuse them.")
+        if not self.depth:
+            self.collects = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if _is_ours(ended):
+            self.depth -= 1
+            if self.collects and not self.depth:
+                gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+def _is_ours(compiling: Any) -> bool:
+    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith("atp.")
+
+
+event.register("numba:compile", _WhileCompiling())

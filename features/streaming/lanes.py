@@ -13,7 +13,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from atp.features.streaming.jit import inline
 
 # An intrinsic is called without its first parameter, which type checkers cannot see.
 _intrinsic: Callable[[Any], Any] = intrinsic
@@ -45,7 +47,7 @@ def _assemble(builder: Any, scalars: Any) -> Any:
     return vector
 
 
-def _lanewise(arity: int, emit: Callable[..., Any], result: Any = _lanes) -> Any:
+def _generator(emit: Callable[..., Any]) -> Any:
     """An operation on vectors, in which a plain number stands for four copies of itself."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -57,6 +59,11 @@ def _lanewise(arity: int, emit: Callable[..., Any], result: Any = _lanes) -> Any
         ]
         return emit(builder, *vectors)
 
+    return generate
+
+
+def _lanewise(arity: int, emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    generate = _generator(emit)
     typers = {
         1: lambda context, a: (result(a), generate),
         2: lambda context, a, b: (result(a, b), generate),
@@ -75,9 +82,12 @@ def _llvm_function(name: str) -> Any:
 
 
 def _overload_operator(instruction: str, *symbols: Any) -> None:
-    apply = _lanewise(2, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
+    """Lowered directly: numba's `overload` would compile a function for each pair of types."""
+    generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
     for symbol in symbols:
-        overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None)
+        type_callable(symbol)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
+        for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+            lower_builtin(symbol, *kinds)(generate)
 
 
 _FUSED = ("contract",)
@@ -124,6 +134,8 @@ def _log(builder: Any, vector: Any) -> Any:
 
 
 splat = _lanewise(1, lambda builder, value: value)
+# A product that is never fused into a sum. Any flag keeps numba from adding "contract".
+rounded_product = _lanewise(2, lambda builder, a, b: builder.fmul(a, b, flags=("arcp",)))
 absolute = _llvm_function("fabs")
 sqrt = _llvm_function("sqrt")
 log = _lanewise(1, _log)
@@ -139,6 +151,12 @@ minimum = _lanewise(2, lambda builder, a, b: _select(builder, b, a, a, b))
 def gather(context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     signature = _lanes(*[types.float64] * LANES)
     return signature, lambda context, builder, signature, values: _assemble(builder, values)
+
+
+@_intrinsic
+def lane_of(context: Any, vector: Any, lane: Any) -> Any:
+    signature = types.float64(_lanes, types.intp)
+    return signature, lambda context, builder, signature, values: builder.extract_element(*values)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -166,3 +184,11 @@ def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, _lanes), generate) if _is_flat(array) else None
+
+
+@inline
+def store_four(array, index, a, b, c, d):  # type: ignore[no-untyped-def]
+    store(array, index, a)
+    store(array, index + 1, b)
+    store(array, index + 2, c)
+    store(array, index + 3, d)

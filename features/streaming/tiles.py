@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.jit import kernel
 from atp.features.streaming.lanes import LANES, gather, store
 
 # One compiled version takes chunks of any layout, so none can cause a compile while live.
@@ -31,11 +31,10 @@ def empty_tiles(n_tiles: int, n_samples: int) -> np.ndarray:
     return memory[skip : skip + size].reshape(n_tiles, n_samples, LANES)
 
 
-@inline
-def aligned(count: int) -> np.ndarray:
-    """A kernel's scratch space for `count` vectors, none of which straddles two cache lines."""
+def scratch(count: int) -> np.ndarray:
+    """A kernel's working space for `count` vectors, none of which straddles two cache lines."""
     memory = np.empty((count + 1) * LANES)
-    return memory[-np.int64(memory.ctypes.data) // 8 % LANES :]
+    return memory[-memory.ctypes.data // 8 % LANES :]
 
 
 def _fill(samples: np.ndarray, tiles: np.ndarray) -> None:

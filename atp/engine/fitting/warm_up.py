@@ -9,7 +9,9 @@ from atp.core.spans import Span
 from atp.engine.learning.first_fit import fit_learner
 from atp.engine.learning.model import Model
 from atp.engine.lessons import MIN_EVENTS, Lesson
+from atp.engine.presets.paper import PaperSettings
 from atp.engine.signal.feed import first_row
+from atp.selection import floating_search
 
 
 def warm_up(model: Model) -> None:
@@ -24,6 +26,9 @@ def warm_up(model: Model) -> None:
             own = replace(settings, scorer=None)
             columns, spare, _ = fit_learner(target, own, extractor, model.sfreq, lessons)
             spare.learn(lessons[0].with_columns(columns))
+            if isinstance(settings, PaperSettings) and settings.select:
+                # Noise ends a search too early for it to try dropping a column.
+                floating_search(np.eye(4), [0, 0, 1, 1], min_features=3)
         elif settings.scorer is None:
             lesson = Lesson(Span(0.0, 1.0), np.array([0.999]), rows, np.array([True]))
             deepcopy(learner).learn(lesson.with_columns(model.columns.get(target)))

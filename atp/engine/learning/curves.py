@@ -9,7 +9,6 @@ from atp.features.streaming.jit import kernel
 _QUANTILES = 48
 
 
-@kernel
 def sweep(
     until: np.ndarray,
     scores: np.ndarray,
@@ -23,11 +22,31 @@ def sweep(
     `until` is each window's time to its event, and `sizes` the number of windows in each span.
     """
     hits, waiting, false_alarms, warning = np.zeros((4, len(levels)))
-    last, hit = np.empty(len(levels)), np.empty(len(levels))
+    spaces, sums = np.empty((2, len(levels))), (hits, waiting, false_alarms, warning)
+    _sweep(until, scores, sizes, levels, float(horizon), float(refractory), *spaces, *sums)
+    return sums
+
+
+@kernel
+def _sweep(  # type: ignore[no-untyped-def]
+    until,
+    scores,
+    sizes,
+    levels,
+    horizon,
+    refractory,
+    last,
+    hit,
+    hits,
+    waiting,
+    false_alarms,
+    warning,
+):
     stop = 0
     for size in sizes:
         stop += size
-        last[:], hit[:] = np.inf, 0.0
+        for level in range(len(levels)):
+            last[level], hit[level] = np.inf, 0.0
         for row in range(stop - size, stop):
             now = until[row]
             for level in range(len(levels)):
@@ -40,14 +59,13 @@ def sweep(
                     now - horizon, 0.0
                 )
                 if now <= horizon + EPSILON:
+                    hits[level] += 1.0 - hit[level]
                     hit[level] = 1.0
                 else:
                     covered = max(last[level] - horizon, horizon)
                     waiting[level] += min(now, covered) - max(now - horizon, horizon)
                     false_alarms[level] += since > horizon + EPSILON
                 last[level] = now
-        hits += hit
-    return hits, waiting, false_alarms, warning
 
 
 def above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

@@ -21,14 +21,18 @@ def pattern_score(n_pre: int, n_total: int, n_periods: int, n_events: int, ratio
     return n_pre / n_total / ratio * n_periods / n_events if n_pre else 0.0
 
 
-@kernel
 def _cluster_keys(rows: np.ndarray, edges: np.ndarray, bins: int) -> np.ndarray:
     keys = np.zeros(len(rows), dtype=np.int64)
+    _spell(rows, edges, bins, keys)
+    return keys
+
+
+@kernel
+def _spell(rows: np.ndarray, edges: np.ndarray, bins: int, keys: np.ndarray) -> None:
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             share = (rows[row, column] - edges[0, column]) / edges[1, column]
             keys[row] = keys[row] * _BASE + (int(min(share * bins, bins - 1)) if share > 0 else 0)
-    return keys
 
 
 @inline
@@ -51,17 +55,23 @@ def _add(counts, last_seen, slots, pre, visit, change):  # type: ignore[no-untyp
             last_seen[slots[row]] = visit
 
 
-@kernel
 def _tabulate(
     keys: np.ndarray, pre: np.ndarray, sizes: np.ndarray, ratio: float, held_out: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The table, and each row's score by it: with `held_out`, by all but the row's own lesson."""
-    size = 16
-    while size < 2 * pre.sum():
-        size *= 2
+    size = max(16, 1 << (2 * int(np.count_nonzero(pre)) - 1).bit_length())
     # Only clusters seen before an event can score above 0, so only they are stored.
     stored, counts = np.zeros(size, dtype=np.int64), np.zeros((size, 3), dtype=np.int32)
-    slots, last_seen = np.empty(len(keys), dtype=np.int64), np.full(size, -1)
+    slots, last_seen = np.empty(len(keys), dtype=np.int64), np.full(size, -1, dtype=np.int64)
+    scores, stops = np.empty(len(keys)), np.cumsum(sizes)
+    _count(keys, pre, sizes, stops, ratio, held_out, slots, last_seen, stored, counts, scores)
+    return stored, counts, scores
+
+
+@kernel
+def _count(  # type: ignore[no-untyped-def]
+    keys, pre, sizes, stops, ratio, held_out, slots, last_seen, stored, counts, scores
+):
     for wanted in (True, False):
         for row in range(len(keys)):
             if pre[row] == wanted:
@@ -69,7 +79,6 @@ def _tabulate(
                 if wanted or counts[slot, _TOTAL]:
                     stored[slot] = keys[row]
                     counts[slot, _TOTAL] += 1
-    stops, scores = np.cumsum(sizes), np.empty(len(keys))
     for lesson, stop in enumerate(stops):
         start = stop - sizes[lesson]
         _add(counts, last_seen, slots[start:stop], pre[start:stop], lesson, 1)
@@ -84,18 +93,20 @@ def _tabulate(
             for row in range(start, stop if change < 0 else start):
                 total, n_pre, n_periods = counts[slots[row]]
                 scores[row] = pattern_score(n_pre, total, n_periods, len(sizes) - held_out, ratio)
-    return stored, counts, scores
 
 
 @kernel
 def _look_up(
-    keys: np.ndarray, stored: np.ndarray, counts: np.ndarray, n_events: int, ratio: float
-) -> np.ndarray:
-    scores = np.empty(len(keys))
+    keys: np.ndarray,
+    stored: np.ndarray,
+    counts: np.ndarray,
+    n_events: int,
+    ratio: float,
+    scores: np.ndarray,
+) -> None:
     for row, key in enumerate(keys):
         total, n_pre, n_periods = counts[_slot(stored, counts, key)]
         scores[row] = pattern_score(n_pre, total, n_periods, n_events, ratio)
-    return scores
 
 
 class PatternTable(Scorer):
@@ -150,8 +161,9 @@ class PatternTable(Scorer):
         self.sizes = self.sizes[len(self.sizes) - keep :]
 
     def score(self, rows: np.ndarray) -> np.ndarray:
-        keys = _cluster_keys(rows, self.edges, self._bins)
-        return _look_up(keys, self._stored, self._counts, len(self.sizes), self._ratio)
+        keys, scores = _cluster_keys(rows, self.edges, self._bins), np.empty(len(rows))
+        _look_up(keys, self._stored, self._counts, len(self.sizes), self._ratio, scores)
+        return scores
 
     def reliance(self) -> np.ndarray:
         return np.ones(self.edges.shape[1])

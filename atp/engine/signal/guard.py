@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.engine.signal.outages import Outages
-from atp.engine.signal.screening import screen
+from atp.engine.signal.screening import screen_kernel
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.tiles import empty_tiles, lane_channels, tile_count
 
@@ -64,6 +64,7 @@ class Guard(Stateful):
         self._slab = max(256, min(_SLAB_VALUES // len(self._picks), round(10 * sfreq)))
         self._flags = np.zeros((self._slab, len(self._picks)), dtype=bool)
         self._next_notice = 0.0
+        screen_kernel()
         self.tiles = empty_tiles(tile_count(len(picks)), self._slab)
         # Called with each bad stretch, in samples of the stream.
         self.on_loss: Callable[[int, int], None] | None = None
@@ -115,7 +116,7 @@ class Guard(Stateful):
         for first in range(0, chunk.shape[1], self._slab):
             slab, before = chunk[:, first : first + self._slab], self.faults.copy()
             count, position = slab.shape[1], self.position
-            found = screen(
+            found = screen_kernel()(
                 slab, self._picks, self._rules, self.trackers, self.tiles, self._flags, self.faults
             )
             self.position += count

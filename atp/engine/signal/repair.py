@@ -30,7 +30,8 @@ def _repair(
                 value += weights[row, column] * tiles[source // LANES, i, source % LANES]
             tiles[channel // LANES, i, channel % LANES] = value
         # Spare lanes repeat the last channel, and must not keep its faults.
-        tiles[-1, i, last % LANES + 1 :] = tiles[-1, i, last % LANES]
+        for lane in range(last % LANES + 1, LANES):
+            tiles[-1, i, lane] = tiles[-1, i, last % LANES]
         if len(reference):
             level = 0.0
             for source in reference:

@@ -1,5 +1,8 @@
 """The kernel that finds missing, flat and jumping samples."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 from numba import types
 
@@ -10,6 +13,7 @@ from atp.features.streaming.lanes import (
     any_positive,
     gather,
     if_greater,
+    lane_of,
     load,
     maximum,
     minimum,
@@ -33,7 +37,6 @@ def _screen(
     """Copy the picked channels into tiles, flag faults, and count them by kind and channel."""
     glitch, flat_run, rate = rules[0], rules[1], rules[2]
     n_tiles, found = len(tiles), False
-    worst = np.empty(LANES)
     for tile in range(n_tiles):
         lane = tile * LANES
         a, b = chunk[picks[lane]], chunk[picks[lane + 1]]
@@ -51,9 +54,8 @@ def _screen(
             any_fault = maximum(jump, maximum(flat, missing))
             if any_positive(any_fault):
                 found = True
-                store(worst, 0, any_fault)
                 for offset in range(LANES):
-                    flags[i, lane + offset] = worst[offset] > 0
+                    flags[i, lane + offset] = lane_of(any_fault, offset) > 0
                 for kind, fault in enumerate((missing, flat, jump)):
                     at = kind * n_tiles + tile
                     store(faults, at, load(faults, at) + if_greater(fault, 0.0, 1.0, 0.0))
@@ -63,15 +65,18 @@ def _screen(
     return found
 
 
-screen = kernel(
-    _screen,
-    types.boolean(
-        ANY_SAMPLES,
-        types.int64[::1],
-        types.float64[::1],
-        types.float64[:, ::1],
-        types.float64[:, :, ::1],
-        types.boolean[:, ::1],
-        types.float64[:, ::1],
-    ),
-)
+@cache
+def screen_kernel() -> Callable[..., bool]:
+    """One version for chunks of any layout, so that none can cause a compile while live."""
+    return kernel(
+        _screen,
+        types.boolean(
+            ANY_SAMPLES,
+            types.int64[::1],
+            types.float64[::1],
+            types.float64[:, ::1],
+            types.float64[:, :, ::1],
+            types.boolean[:, ::1],
+            types.float64[:, ::1],
+        ),
+    )

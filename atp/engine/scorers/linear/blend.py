@@ -17,16 +17,20 @@ from atp.features.streaming.state import State, require
 _SETTLING_SECONDS = 120.0
 
 
-@kernel
 def _weighed(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """Not a matrix product, whose rounding would depend on the number of rows."""
     scores = np.empty(len(rows))
+    _weigh(rows, weights, centre, scores)
+    return scores
+
+
+@kernel
+def _weigh(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray, scores: np.ndarray) -> None:
     for row in range(len(rows)):
         score = 0.0
         for column in range(rows.shape[1]):
             score += (rows[row, column] - centre[column]) * weights[column]
         scores[row] = score
-    return scores
 
 
 class LinearBlend(Scorer):

@@ -36,7 +36,7 @@ def discriminants(
     means = uses @ shifts / n_events[:, None]
     weights = np.zeros_like(means)
     for columns, rule in kinds:
-        own = covariance[np.ix_(columns, columns)]
+        own = covariance[_run(columns)][:, _run(columns)].copy()
         shrunk = own + (rule.ridge * own.diagonal().mean() + 1e-6) * np.eye(len(own))
         precision, mean, each = np.linalg.inv(shrunk), means[:, columns], shifts[:, columns]
         direction, solved = mean @ precision, each @ precision
@@ -56,27 +56,49 @@ def discriminants(
     return weights if independent else _blended([each for each, _ in kinds], covariance, weights)
 
 
+def _run(columns: np.ndarray) -> np.ndarray | slice:
+    """The same ascending columns, in the form that is quickest to take."""
+    first, last = columns[0], columns[-1]
+    return slice(first, last + 1) if last - first == len(columns) - 1 else columns
+
+
 def _blended(
     kinds: Sequence[np.ndarray], covariance: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """Weigh the kinds again, so that several which say the same do not outvote one that differs."""
-    from scipy.optimize import nnls
-
     members = np.zeros((len(covariance), len(kinds)))
     for kind, columns in enumerate(kinds):
         members[columns, kind] = 1.0
-    together = np.stack([(weights[:, at] @ covariance[at] * weights) @ members for at in kinds], 1)
+    together = np.stack(
+        [(weights[:, at] @ covariance[_run(at)] * weights) @ members for at in kinds], 1
+    )
     factors = np.zeros((len(weights), len(kinds)))
     for factor, products in zip(factors, together, strict=True):
         strength = np.sqrt(np.maximum(products.diagonal(), 0.0))
         if (used := strength > 1e-9 * strength.max() + 1e-100).any():
             strength = strength[used]
             alike = products[np.ix_(used, used)] / np.outer(strength, strength)
-            values, vectors = np.linalg.eigh(_OVERLAP * alike + (1 - _OVERLAP) * np.eye(len(alike)))
-            roots = np.sqrt(np.maximum(values, 1e-3))
+            alike = _OVERLAP * alike + (1 - _OVERLAP) * np.eye(len(alike))
             wanted = (strength / strength.max()) ** _SHARPNESS
-            factor[used] = nnls((vectors * roots).T, wanted @ vectors / roots)[0] / strength
+            factor[used] = solve_non_negative(alike, wanted) / strength
     return weights * (factors @ members.T)
+
+
+def solve_non_negative(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The x >= 0 with the least x'Mx - 2 x'w, for a small positive definite M.
+
+    SciPy's `nnls` gives the same, but takes longer to import than a whole fit does.
+    """
+    free = np.ones(len(wanted), dtype=bool)
+    for turn in range(100 * len(wanted)):
+        found = np.zeros(len(wanted))
+        found[free] = np.linalg.solve(matrix[free][:, free], wanted[free])
+        wrong = np.flatnonzero(np.where(free, found, matrix @ found - wanted) < -1e-12)
+        if not len(wrong):
+            break
+        # Swapping all at once is quick, but only one at a time is sure to end (Murty's rule).
+        free[wrong if turn < len(wanted) else wrong[0]] ^= True
+    return np.maximum(found, 0.0)
 
 
 def dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """What lessons leave behind for a linear scorer: sums over non-event rows, and a mean an event."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,16 +14,15 @@ _QUARTILES_TO_SD = 1.349
 _SCALING_ROWS = 2000
 # Neighbouring rows are much alike, so at most this many of a lesson's are summed.
 _QUIET_ROWS = 100
+_ROWS_AT_ONCE = 64
 
 
 @kernel
-def _scaled(rows: np.ndarray, scaling: np.ndarray, clip: float) -> np.ndarray:
-    out = np.empty(rows.shape)
+def _scale(rows: np.ndarray, scaling: np.ndarray, clip: float, out: np.ndarray) -> None:
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
-            out[row, column] = value if math.isnan(value) else min(max(value, -clip), clip)
-    return out
+            out[row, column] = clip if value > clip else -clip if value < -clip else value
 
 
 class Moments(Stateful):
@@ -48,10 +46,17 @@ class Moments(Stateful):
 
     @property
     def covariance(self) -> np.ndarray:
-        return self.products / (self.count or 1.0) - np.outer(self.centre, self.centre)
+        covariance, centre = self.products / (self.count or 1.0), self.centre
+        # A few rows at a time stay in the cache, where a second matrix would not.
+        for first in range(0, len(centre), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            covariance[part] -= centre[part, None] * centre
+        return covariance
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
-        return _scaled(rows, self.scaling, self._clip)
+        out = np.empty(rows.shape)
+        _scale(rows, self.scaling, self._clip, out)
+        return out
 
     def filled(self, rows: np.ndarray) -> np.ndarray:
         """Scaled, with each missing value at the mean of non-event time."""

@@ -148,4 +148,4 @@ def _flood(grey: np.ndarray, width: int, brightest: int, largest: int) -> np.nda
     return found[:n_found]
 
 
-_flood_kernel = kernel(_flood)
+_flood_kernel = kernel(_flood, allocates=True)
