@@ -30,9 +30,9 @@ def pair_jobs(groups: Iterable[tuple[int, range]]) -> tuple[np.ndarray, np.ndarr
         n_pairs = len(members) * (len(members) - 1) / 2
         for channel in members[:-1]:
             for tile in range((channel + 1) // LANES, members[-1] // LANES + 1):
-                lanes = np.arange(tile * LANES, (tile + 1) * LANES)
+                lanes = range(tile * LANES, (tile + 1) * LANES)
                 jobs.append((group, channel, tile))
-                weights.append(((lanes > channel) & (lanes <= members[-1])) / n_pairs)
+                weights.append([(channel < lane <= members[-1]) / n_pairs for lane in lanes])
     return np.array(jobs, dtype=np.int64).reshape(-1, 3), np.array(weights).reshape(-1, LANES)
 
 

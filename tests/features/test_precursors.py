@@ -40,8 +40,9 @@ def test_precursors_match_scipy(offset, channels, most, sfreq, step, factor):
     rng = np.random.default_rng(channels)
     data = rng.normal(0, 20, (channels, 6 * sfreq))
     sources, pools = pooling({"all": [f"E{n}" for n in range(channels)]}, most)
-    white = rng.normal(size=(len(sources),) * 2)
-    stream = PrecursorStream(sources, pools, white, BANDS, sfreq, step, 5, 20)
+    covariance = np.atleast_2d(np.cov(rng.normal(size=(len(sources), 20))))
+    white = whitener(covariance)
+    stream = PrecursorStream(sources, pools, covariance, BANDS, sfreq, step, 5, 20)
     tiles, edges = to_tiles(data + offset, channels), [0, 3, 700, 701, data.shape[1]]
     rows = np.vstack([stream.push(tiles, edges[n], edges[n + 1]) for n in range(4)])
     expected = twin(data, np.eye(channels) if pools is None else pools, white, sfreq, step, factor)

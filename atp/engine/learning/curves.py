@@ -1,5 +1,7 @@
 """What each level of a threshold would have caught, and what it would have cost."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -73,6 +75,7 @@ def above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = N
     return counts[::-1].cumsum()[-2::-1]
 
 
+@lru_cache(maxsize=8)
 def counts_above(n_scores: int) -> np.ndarray:
     return np.geomspace(0.9 * n_scores, 1, _QUANTILES)
 

@@ -68,7 +68,8 @@ class Learner(Stateful):
         If the scorer is fitted already, `scored` has the lessons with its score as their rows.
         """
         self._give_way(len(lessons))
-        clocks = self.clock.without_each(lessons)
+        timed = self.settings.with_clock
+        clocks = self.clock.without_each(lessons) if timed else [self.clock] * len(lessons)
         edges = np.cumsum([len(lesson.times) for lesson in lessons])[:-1]
         if scored:
             scores = np.concatenate([lesson.rows[:, 0] for lesson in scored])
@@ -173,9 +174,11 @@ class Learner(Stateful):
 
     def _marked(self, scored: Lesson, clock: Clock) -> Lesson:
         def both(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
-            ages = times - scored.span.start
-            odds = clock.log_odds(ages) if self.judge.blends else np.zeros(len(ages))
-            return np.column_stack((scores, odds))
+            marked = np.zeros((len(times), 2))
+            marked[:, :1] = scores
+            if self.judge.blends:
+                marked[:, 1] = clock.log_odds(times - scored.span.start)
+            return marked
 
         return scored.changed(both)
 
