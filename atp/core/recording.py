@@ -222,6 +222,8 @@ def as_recording(given: object, taker: str, label: str | None = None) -> Recordi
     freed = given._like(given._read, given.n_samples)
     freed.events = sorted([*events, *wanted])
     freed.bad_spans = [span for span in given.bad_spans if span not in wanted]
+    outdated, current = account_of(given.bad_spans), account_of(freed.bad_spans)
+    freed.warnings = [each for each in given.warnings if each not in outdated] + current
     return freed
 
 

@@ -104,4 +104,5 @@ def test_a_bad_span_is_missing_signal_unless_it_is_the_label():
     blinks = as_recording(recording, "fit", "bad_blink")
     assert blinks.events == [Event(1, 1, "BAD_blink"), Event(6, 0, "badge")]
     assert list(np.flatnonzero(np.isnan(blinks.data[0]))) == [*range(400, 450)]
+    assert [each[:26] for each in blinks.warnings] == ["1 spans marked bad (0.5 s)"]
     np.testing.assert_array_equal(data, eeg())

@@ -70,7 +70,7 @@ def account_of(left_out: list[Event]) -> list[str]:
     if bad:
         sentences.append(
             f"{len(bad):,} spans marked bad ({sum(span.duration for span in bad):.4g} s) are "
-            "missing signal, and no events. To keep their signal, give --keep-bad."
+            "missing signal, and no events, unless --label names them or --keep-bad is given."
         )
     if breaks := len(left_out) - len(bad):
         sentences.append(
