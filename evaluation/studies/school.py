@@ -54,7 +54,8 @@ class School:
 
     def fit(self, bases: Iterable[Sources], share: float) -> dict[Sources, Outcome]:
         """Each base's fit, kept for the tests. With no base, that is the model as it was given."""
-        outcomes = {(): Outcome(self._start and self._stages.keep(self._start, on_disk=False))}
+        given = self._start and self._stages.keep(self._start, on_disk=False)
+        outcomes: dict[Sources, Outcome] = {(): Outcome(given)}
         wanted = {}
         for base in filter(None, dict.fromkeys(bases)):
             try:
@@ -66,7 +67,7 @@ class School:
             name = base[0].name if len(base) == 1 else f"The fit on {len(base)} recordings"
             if digests:
                 work = partial(_fit, self._settings, self._start is not None)
-                needs = [outcomes[()].value] * (self._start is not None) + digests
+                needs = [given] * (self._start is not None) + digests
                 tasks[base] = Task(name, len(base), work, needs)
             else:
                 outcomes[base] = Outcome(error=about(base[0].name, self.faults[base[0]]))

@@ -39,10 +39,9 @@ def search(
     signal, digest = Signal.screened(training, options), journals and digest_of(training)
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
     for target, (points, spans, edges, needed) in plans.items():
-        context = [digest, signal.montage.groups, options.glitch, options.reference]
-        context += [target, spans, edges]
+        context = [digest, signal.montage.groups, options.glitch, target, spans, edges]
         shared = SharedRows(signal, needed)
-        journal, done = Journal(journals, context), {}
+        journal, done = Journal(journals, [*context, options.reference]), {}
         for at, trial in _run(target, points, shared, training.sfreq, spans, edges, journal):
             done[at] = trial
             if progress:
