@@ -148,7 +148,9 @@ def test_samples_stay_on_disk(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert count == data.shape[1]
-    assert peak < data.nbytes / 8
+    # On opening a file, an older MNE briefly makes the time of every sample.
+    times = 0 if mne.utils.check_version("mne", "1.13") else data[0].nbytes
+    assert peak - times < data.nbytes / 8
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,10 @@ from atp.evaluation.reports import page
 def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
     """Gives a function that advances the bar. It is drawn on standard error, if a terminal."""
     console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
-    ) as bar:
+    if not console.is_terminal:  # an older rich prints a blank line even for a disabled bar
+        yield lambda amount: None
+        return
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=total)
         yield lambda amount: bar.advance(task, amount)
 

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -79,8 +80,9 @@ def read_eeglab(path: Path, options: ReadOptions) -> Source:
 
 def read_mff(path: Path, options: ReadOptions) -> Source:
     """EGI's MFF is a folder. MNE gives each event both as an annotation and on a channel."""
-    if find_spec("mffpy") is None:
+    if not (find_spec("mffpy") and find_spec("defusedxml")):
         raise InputError(f"{path.name} is EGI's MFF, which needs an extra. {how_to_install('egi')}")
+    import_module("defusedxml.ElementTree")  # an older MNE uses it without importing it
     with guarded(path.name, "EGI MFF"):
         raw = mne.io.read_raw_egi(path, events_as_annotations=True)
     source = _annotated(raw, path, "EGI MFF", "uV")

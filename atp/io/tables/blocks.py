@@ -30,7 +30,8 @@ class Block:
     def where(self, rows: np.ndarray) -> "Block":
         if rows.all():
             return self
-        return Block(self.file, {at: cells.filter(rows) for at, cells in self.columns.items()})
+        kept = np.flatnonzero(rows)
+        return Block(self.file, {at: cells.take(kept) for at, cells in self.columns.items()})
 
     def words(self, column: int) -> tuple[list[str], np.ndarray]:
         """The different cells of a column, and which of them each row has."""
@@ -42,7 +43,7 @@ class Block:
         return np.array([test(word) for word in words], dtype=bool)[codes]
 
     def cells(self, column: int, rows: np.ndarray) -> list[str]:
-        return list(map(_clean, self.columns[column].filter(rows).to_pylist()))
+        return list(map(_clean, self.columns[column].take(np.flatnonzero(rows)).to_pylist()))
 
     def times(self, column: int, decimal: str) -> np.ndarray:
         """NaN for a row without a time."""

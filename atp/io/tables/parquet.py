@@ -47,7 +47,7 @@ def _alarms_and_firsts(batch: Any, keys: list[str], seen: set[tuple[Any, ...]]) 
         if key not in seen:
             seen.add(key)
             keep[at] = True
-    return batch.filter(keep)
+    return batch.take(keep.nonzero()[0])
 
 
 @contextmanager
