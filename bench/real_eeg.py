@@ -31,22 +31,24 @@ def described(result: Result) -> str:
         f"{result.accuracy:.3f} ({low:.2f}-{high:.2f}), p {result.p_value:.3f}; clock "
         f"{result.clock_accuracy:.3f} ({clock_low:.2f}-{clock_high:.2f}); {result.events} events, "
         f"sens. {result.sensitivity:.2f}, spec. {result.specificity:.2f}, "
-        f"{result.false_alarms_per_hour:.0f} false alarms/h"
+        f"{result.false_alarms_per_hour:.0f} false alarms/h; matched {result.matched_auc}, "
+        f"p {result.matched_p}"
     )
 
 
 def random_events(real: atp.Recording, preset: str) -> str:
     results = []
-    for seed in range(1000):
+    for seed in range(200):
         onsets = np.cumsum(3 + np.random.default_rng(seed).exponential(6, 200))
         events = [atp.Event(onset) for onset in onsets[onsets < real.duration]]
         recording = atp.Recording(real.data, real.sfreq, real.channels, events)
         results += evaluate(recording, preset=preset, target="start", seed=seed)
-    return "; ".join(
-        f"{np.mean([each.accuracy for each in results[:count]]):.3f}, and p < 0.05 in "
-        f"{sum((each.p_value or 1) < 0.05 for each in results[:count])} of {count}"
-        for count in (100, 1000)
+    accuracy = np.mean([each.accuracy for each in results])
+    chance, matched = (
+        sum((getattr(each, name) or 1) < 0.05 for each in results)
+        for name in ("p_value", "matched_p")
     )
+    return f"{accuracy:.3f}; of {len(results)}, p < 0.05 in {chance} and matched p in {matched}"
 
 
 def measure() -> dict[str, str]:
