@@ -51,3 +51,19 @@ def test_random_events_on_real_eeg_score_as_chance(public_data):
     assert np.mean([result.accuracy for result in results]) == pytest.approx(0.5, abs=0.02)
     # A true rate of 5% gives more than 9 of 100 one time in 35.
     assert sum(result.p_value < 0.05 for result in results) <= 9
+
+
+@pytest.mark.slow
+def test_one_real_driver_is_predicted_within_a_budget_and_by_other_people(public_data):
+    first, second, *others = (
+        atp.read_recording(path)
+        for person in ("03F", "05M")
+        for path in sorted((public_data / "drowsy" / f"sub-{person}").rglob("*.edf"))
+    )
+    task = {"target": "start", "horizon": 3, "min_span": 8}
+    (own,) = evaluate(second, train=first, max_false_alarms=30, **task)
+    assert own.matched_auc > 0.79
+    assert own.sensitivity > 0.4 and own.specificity > 0.94
+    assert 20 < own.false_alarms_per_hour < 45
+    assert own.brier_skill > 0.03
+    assert evaluate(second, train=others, frozen=True, **task)[0].accuracy > 0.69
