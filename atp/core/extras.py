@@ -66,7 +66,9 @@ def _origin() -> dict[str, Any]:
 
 
 def _repository(origin: dict[str, Any]) -> str:
-    return f"{origin['vcs_info']['vcs']}+{origin['url']}"
+    # After a package's name, an older pip refuses a URL with no host.
+    url = origin["url"].replace("file:///", "file://localhost/")
+    return f"{origin['vcs_info']['vcs']}+{url}"
 
 
 def _local(origin: dict[str, Any]) -> Path | None:

@@ -53,6 +53,11 @@ def test_a_git_url_keeps_its_commit_until_an_upgrade(installed_from):
     assert words(how_to_upgrade()) == [*forced, "&&", *PIP, newest]
 
 
+def test_a_repository_on_this_machine_is_given_a_host(installed_from):
+    installed_from(url="file:///srv/atp", vcs_info={"vcs": "git", "commit_id": "abc123"})
+    assert words(how_to_install("eye"))[-1] == "atp-eeg[eye] @ git+file://localhost/srv/atp@abc123"
+
+
 def test_a_wheel_gives_its_extras_but_no_upgrade(installed_from, tmp_path):
     wheel = tmp_path / "atp_eeg-0.1.0-py3-none-any.whl"
     wheel.touch()
