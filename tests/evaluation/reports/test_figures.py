@@ -63,7 +63,7 @@ def test_the_figures_show_what_was_planted(written):
     assert abs(gap("Beta", -3, -1.1)) < 0.5 and abs(gap("Alpha", -3, 0)) < 0.5
     alpha = [float(row["events"]) for row in rows("locked", measure="Alpha")]
     assert alpha[0] - alpha[-1] > 2
-    strongest = max(rows("patterns"), key=lambda row: float(row["activation"]))
+    strongest = max(rows("patterns", drawn="1"), key=lambda row: float(row["activation"]))
     assert strongest["place"] == "'=A<b>" and "beta" in strongest["kind"]
     dots = [float(row["accuracy"]) for row in rows("people", series="person")]
     assert dots == pytest.approx([each.accuracy for each in study.results])

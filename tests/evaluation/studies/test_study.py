@@ -9,7 +9,7 @@ import atp
 from atp.evaluation import evaluate, evaluate_study
 from atp.evaluation.studies.workers import on_cores
 from helpers.drives import PRESETS, small_drive
-from helpers.study_files import write_drive
+from helpers.study_files import paced, write_drive
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +75,16 @@ def test_the_table_has_a_row_for_each_recording_and_their_mean(atp_cli, bids):
     assert code == 0 and all(f"{each.recording}: {each.verdict}" in out for each in results)
     assert means[1] == f"{sum(each.training.sensitivity for each in results) / 3:.2f}"
     assert means[6] == f"{sum(each.accuracy for each in results) / 3:.2f}"
-    assert "Note: sub-1_task-drive_eeg.fif: For end at 128 Hz" in err
+    assert err == ""
+
+
+@pytest.mark.slow
+def test_a_workers_notice_names_its_recording_and_one_that_many_share_comes_once(caplog):
+    drives = [paced(seed, events=14, channels=("O1", "X")) for seed in range(4)]
+    for count, names in ((2, ["paced0", "paced1"]), (4, ["paced0 and 3 more"])):
+        caplog.clear()
+        evaluate_study(drives[:count], target="start", jobs=2)
+        assert [said.split(":")[0] for said in caplog.messages if "10-10" in said] == names
 
 
 @pytest.mark.slow
