@@ -48,7 +48,10 @@ class Predictor:
         return self
 
     def partial_fit(self, recording: Recording | Iterable[Recording]) -> Self:
-        """Adapt to the person in these recordings, keeping what is known. A new stream starts."""
+        """Adapt to the person in these recordings, keeping what is known.
+
+        A new stream then starts at time 0, with the last one's channels and rate.
+        """
         self._parts.adapt(recording)
         warm_up(self._parts.model)
         return self

@@ -1,6 +1,6 @@
 """The evaluation: fit on one part or on other recordings, predict the rest online, and score it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,14 @@ def evaluate(
     fitted = None if model is None else Fitted.given(model, settings)
     label = label_of(fitted.predictor.settings if fitted else settings)
     recording = as_recording(recording, "evaluate", label)
-    training = [as_recording(each, "train", label) for each in several(train)]
+    warnings: list[str] = []
+
+    def noted(given: Any) -> Recording:
+        warnings.extend(warnings_of(given := as_recording(given, "train", label)))
+        return given
+
+    # A generator is gone through once, so that its recordings are not all held.
+    training = map(noted, train) if isinstance(train, Iterator) else [*map(noted, several(train))]
     if train is not None and not training:
         raise InputError("train holds no recordings. Give some, or leave it out.")
     with one_notice_of_bad_signal():
@@ -59,7 +66,7 @@ def evaluate(
         elif training:
             fitted = Fitted.on(training, settings, progress)
         if fitted:
-            return run_test(fitted, recording, seed, progress, warnings_of(*training))
+            return run_test(fitted, recording, seed, progress, warnings)
         first, _ = split(recording, train_fraction)
         # The label is settled on all events, so that a wrong one is reported with the full list.
         label = choose_label(recording.events, label, recording.name)

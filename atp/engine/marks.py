@@ -45,7 +45,8 @@ class Marks:
             undone, undone_kind, self.watching, self.since = self._undoable.pop()
             self.waiting.insert(0, (undone, undone_kind))
         insort(self.waiting, (time, kind), key=lambda mark: mark[0])
-        self._undoable = [mark for mark in self._undoable if mark[0] >= now - self._history]
+        recent = [mark for mark in self._undoable if mark[0] >= now - self._history]
+        self._undoable = recent or self._undoable[-1:]
 
     @staticmethod
     def _reopens(kind: str, time: float, known: list[tuple[float, str]]) -> bool:

@@ -1,12 +1,13 @@
 """A predictor's parts, under plain names, for the rest of ATP. Users have `Predictor`."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence, ValuesView
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from itertools import chain, islice
-from os import PathLike
 from typing import Any
+
+import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
@@ -56,7 +57,7 @@ class Parts:
             rest = iter(given)
             fresh = Parts(self.given)
             first = fresh.fit(next(rest), progress)
-            more = adapt(fresh.model, rest, progress)
+            more, layout = adapt(fresh.model, rest, progress)
             model, hindsight, old = (
                 fresh.model,
                 {t: first[t] + more[t] for t in first},
@@ -64,8 +65,8 @@ class Parts:
             )
         else:
             model, old = deepcopy(self.model), self.session
-            hindsight = adapt(model, given, progress)
-        self._begin(model, old.channels, old.sfreq)
+            hindsight, layout = adapt(model, given, progress)
+        self._begin(model, *(layout or (old.channels, old.sfreq)))
         return hindsight
 
     def new_session(self, channels: Sequence[str] | None, sfreq: float | None) -> None:
@@ -164,9 +165,7 @@ class Parts:
 
 def _counted(given: Any, taker: str) -> tuple[Iterable[Any], bool]:
     """The recordings, and whether there is just one."""
-    if isinstance(given, str | bytes | PathLike) or not isinstance(
-        given, Sequence | Iterator | ValuesView
-    ):
+    if isinstance(given, str | bytes | np.ndarray) or not isinstance(given, Iterable):
         return [given], True
     if isinstance(given, Sequence):
         count = len(given)

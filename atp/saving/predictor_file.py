@@ -41,7 +41,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "episodes_last": model.episodes_last,
         "features": model.features,
         "columns": model.columns,
-        "own_recordings": model.own_recordings,
+        "knows_person": model.knows_person,
         "first_lessons": {
             t: list(map(_lesson_state, each)) for t, each in model.first_lessons.items()
         },
@@ -72,7 +72,7 @@ def _migrated(content: Any) -> Any:
     """Version 1 had one recipe, one rate, and no model that began with nothing."""
     if content["version"] > 1:
         return content
-    added = {"columns": {}, "own_recordings": 1, "first_lessons": {}}
+    added = {"columns": {}, "knows_person": True, "first_lessons": {}}
     settings = content["settings"] | {"recipe": 1}
     return content | added | {"settings": settings, "stream_sfreq": content["sfreq"]}
 
@@ -85,8 +85,7 @@ def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Sessio
     check_limits(len(montage.channels), sfreq)
     lasts = content["episodes_last"]
     model = Model(options, montage, sfreq, None if lasts is None else like(True, lasts, "episodes"))
-    model.own_recordings = like(0, content["own_recordings"], "own_recordings")
-    require(0 <= model.own_recordings < 2**20, "own_recordings")
+    model.knows_person = like(True, content["knows_person"], "knows_person")
     for target in options.targets:
         _add_target(model, target, content)
     session = Session(model, channels, like(0.0, content["stream_sfreq"], "stream_sfreq"))

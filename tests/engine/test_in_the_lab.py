@@ -205,3 +205,16 @@ def test_all_the_bad_signal_of_a_recording_is_one_line(caplog):
     evaluate(changed(small_drive(), data), target="start")
     assert caplog.text.count("Bad signal") == 1
     assert "C3: missing" in caplog.text
+
+
+def test_with_no_fit_a_short_memory_and_a_long_first_episode_change_nothing_live():
+    events = [atp.Event(3, 50), *(each for each in small_drive().events if each.onset > 60)]
+    drive = changed(small_drive(), events=events)
+    offline = atp.Predictor(target="start", memory=10).run(drive)
+    assert by_hand(untaught("default", target="start", memory=10), drive) == offline
+    assert any(each.alarm for each in offline)
+
+
+def test_a_reference_that_is_dead_is_named_as_the_fault():
+    with pytest.raises(atp.InputError, match="reference Cz is bad"):
+        atp.Predictor(reference="Cz").fit(damaged(first_part(), ["Cz"], 0.0, 0))

@@ -4,12 +4,16 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import Span
+from atp.engine.fitting.checks import teachable
 from atp.engine.fitting.digest import Digest
 from atp.engine.learning.first_fit import Columns, check_lessons, fit_learner
 from atp.engine.learning.learner import Learner
-from atp.engine.lessons import Lesson, teaches
+from atp.engine.lessons import MIN_EVENTS, Lesson, teaches
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.linear.blend import LinearBlend
+
+# To say what to change, if there are too few events.
+_ENOUGH_SPANS = 10_000
 
 Taught = list[tuple[Span, Decisions]]
 
@@ -22,10 +26,12 @@ class Crowd:
         self._prior = settings.make_prior(columns.names)
         self._kept: list[list[Lesson]] = []
         self._early_counts = np.zeros(2)
+        self._spans: list[Span] = []
         self._random = np.random.default_rng(0)
 
     def add(self, digest: Digest) -> None:
         self._early_counts += digest.early_counts[self._target]
+        self._spans += digest.spans[self._target][: _ENOUGH_SPANS - len(self._spans)]
         if not teaches(lessons := digest.lessons[self._target]):
             return
         if self._prior is not None:
@@ -39,6 +45,8 @@ class Crowd:
 
     def fit(self) -> tuple[Learner, Taught]:
         lessons = [lesson for each in self._kept for lesson in each]
+        if len(lessons) < MIN_EVENTS:
+            teachable(self._spans, self._settings, self._target)
         check_lessons(self._target, lessons)
         target, settings, columns = self._target, self._settings, self._columns
         if self._prior is None or len(self._kept) < 2:

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from atp.core.errors import notice
-from atp.core.montage import Montage
+from atp.core.errors import InputError, notice
+from atp.core.montage import AVERAGE, Montage
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording, naming
 from atp.core.spans import Span, has_durations, spans_of
@@ -48,6 +48,7 @@ class Digest:
     lessons: dict[str, list[Lesson]]
     early_counts: dict[str, np.ndarray]
     priors: dict[str, Prior]
+    spans: dict[str, list[Span]]
 
 
 def digest(
@@ -55,6 +56,7 @@ def digest(
     options: Options,
     progress: Progress | None = None,
     frame: Frame | None = None,
+    keeps_covariance: bool = False,
 ) -> Digest:
     """Without a `frame`, it has the recording's working channels, and enough events for a fit."""
     recording = as_recording(recording, "fit", options.label)
@@ -81,7 +83,9 @@ def digest(
     else:
         with naming(recording):
             front_end_for(frame.montage, options, recording.channels, recording.sfreq, rate)
-        montage = calibrated(frame.montage, recording, options)
+        montage = frame.montage
+        if not keeps_covariance:
+            montage = calibrated(montage, recording, options)
         front_end = front_end_for(montage, options, recording.channels, recording.sfreq, rate)
         gathered = gather(montage, front_end)
         tell_bad_signal(recording.name, front_end.guard)
@@ -102,6 +106,7 @@ def digest(
         {target: lessons for target, (_, lessons) in gathered.items()},
         {target: early_counts(spans[target], options.targets[target]) for target in spans},
         priors,
+        spans,
     )
 
 
@@ -114,6 +119,14 @@ def with_working_channels(
     montage = calibrated(montage, recording, options)
     result = work(montage, front_end := front_end_for(montage, *layout))
     if faulty := front_end.guard.faulty_channels(_MOST_FAULTY):
+        references = [montage.channels[row] for row in montage.reference_rows]
+        if montage.reference != AVERAGE and (
+            lost := [each for each in references if each in faulty]
+        ):
+            raise InputError(
+                f"The reference {listed(lost)} is bad for much of {recording.name}. "
+                "Choose another --reference."
+            )
         notice(f"{listed(faulty)}: bad for much of {recording.name}, so left out of the model.")
         montage = calibrated(montage.without(faulty), recording, options)
         result = work(montage, front_end := front_end_for(montage, *layout))

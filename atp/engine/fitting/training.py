@@ -1,7 +1,9 @@
 """Fitting a model afresh on one recording or many, and adapting it to a person's own."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from hashlib import sha256
 from itertools import chain
 
 import numpy as np
@@ -55,7 +57,8 @@ def train_on_many(
     crowds: dict[str, Crowd] = {}
     covariances: list[np.ndarray | None] = []
     lasting = []
-    for each in _digests(chain(_emptying(peeked), rest), options, frame, progress):
+    digested = partial(digest, progress=progress, frame=frame)
+    for each in _digests(chain(_emptying(peeked), rest), options, frame, digested):
         if not covariances:
             options = each.options.with_shared(frozen=options.shared.frozen)
             for target, settings in options.targets.items():
@@ -74,7 +77,7 @@ def train_on_many(
             "of one kind. Give all of them durations or none, or fit on them apart."
         )
     montage = replace(frame.montage, covariance=_mean(covariances))
-    model, hindsight = Model(options, montage, frame.sfreq, lasting[0], own_recordings=0), {}
+    model, hindsight = Model(options, montage, frame.sfreq, lasting[0], knows_person=False), {}
     for target, crowd in crowds.items():
         model.learners[target], hindsight[target] = crowd.fit()
         offered = set(features[target])
@@ -82,24 +85,30 @@ def train_on_many(
     return model, hindsight, layout
 
 
-def adapt(model: Model, given: Iterable[Material], progress: Progress | None = None) -> Hindsight:
-    """Teach the model a person's own recordings, in place."""
+def adapt(
+    model: Model, given: Iterable[Material], progress: Progress | None = None
+) -> tuple[Hindsight, Layout | None]:
+    """Teach the model a person's own recordings, in place. Also gives the last one's layout."""
     hindsight: Hindsight = {target: [] for target in model.learners}
-    for own in _digests(given, model.options, Frame(model.montage, model.sfreq), progress):
+    layout = None
+
+    def digested(recording: Recording, options: Options) -> Digest:
+        frame = Frame(model.montage, model.sfreq)
+        return digest(recording, options, progress, frame, keeps_covariance=model.knows_person)
+
+    for own in _digests(given, model.options, Frame(model.montage, model.sfreq), digested):
         model.options = replace(model.options, label=own.options.label)
+        layout = own.channels, own.stream_sfreq
         if model.episodes_last is None:
             model.episodes_last = own.episodes_last
+        if not model.knows_person and own.frame.montage.covariance is not None:
+            model.montage, model.knows_person = own.frame.montage, True
         for target in model.learners.keys() & own.lessons.keys():
             columns = list(map(own.columns[target].names.index, model.features[target]))
             lessons = [lesson.with_columns(columns) for lesson in own.lessons[target]]
             hindsight[target] += _taught(model, target, lessons)
             model.learners[target].judge.rate.add_early(own.early_counts[target])
-        if model.options.shared.recipe > 1 and own.frame.montage.covariance is not None:
-            known = [model.montage.covariance] * model.own_recordings
-            covariance = _mean([*known, own.frame.montage.covariance])
-            model.montage = replace(model.montage, covariance=covariance)
-            model.own_recordings += 1
-    return hindsight
+    return hindsight, layout
 
 
 def _taught(model: Model, target: str, lessons: list[Lesson]) -> Taught:
@@ -124,11 +133,14 @@ def _frame_of(given: Sequence[Material], options: Options) -> Frame:
 
 
 def _digests(
-    given: Iterable[Material], options: Options, frame: Frame, progress: Progress | None
+    given: Iterable[Material],
+    options: Options,
+    frame: Frame,
+    digested: Callable[[Recording, Options], Digest],
 ) -> Iterator[Digest]:
     """One at a time. The first settles the label, and one without such events is passed over."""
     passed_over: Recording | None = None
-    count = 0
+    seen: set[bytes] = set()
     for each in given:
         if not isinstance(each, Digest):
             each = as_recording(each, "fit", options.label)
@@ -136,15 +148,21 @@ def _digests(
                 notice(f"{each.name} has none of the events to predict, so it teaches nothing.")
                 passed_over = each
                 continue
-            each = digest(each, options, progress, frame)
+            each = digested(each, options)
         elif each.frame.montage != frame.montage or not is_same_rate(each.frame.sfreq, frame.sfreq):
             raise InputError(f"{each.name} was prepared with other channels or another rate.")
-        options, count = replace(options, label=each.options.label), count + 1
-        yield each
+        options = replace(options, label=each.options.label)
+        # A recording that is there twice would be scored by itself when it is left out.
+        last = b"".join(lessons[-1].rows.tobytes() for lessons in each.lessons.values() if lessons)
+        if last and sha256(last).digest() in seen:
+            notice(f"{each.name} is the same as an earlier recording, so it is left out.")
+        else:
+            seen.add(sha256(last).digest())
+            yield each
         del each
-    if passed_over and not count:
+    if passed_over and not seen:
         # For the error that lists the labels.
-        yield digest(passed_over, options, progress, frame)
+        yield digested(passed_over, options)
 
 
 def _emptying(held: list[Material]) -> Iterator[Material]:

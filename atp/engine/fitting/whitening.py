@@ -30,13 +30,19 @@ def calibrated(montage: Montage, recording: Recording, options: Options) -> Mont
         return montage
     episodes = merged(labelled(recording.events, options.label or "*"))
     until = episodes[MIN_EVENTS - 1][0] if len(episodes) >= MIN_EVENTS else recording.duration
-    return replace(montage, covariance=_covariance(recording, montage, options, until))
+    covariance, dead = _covariance(recording, montage, options, until)
+    if dead.any() and montage.covariance is not None:
+        return montage
+    # Nothing is known of a dead channel, so it is taken to be unrelated to the rest.
+    covariance[dead], covariance[:, dead] = 0.0, 0.0
+    covariance[dead, dead] = 1.0
+    return replace(montage, covariance=covariance)
 
 
 def _covariance(
     recording: Recording, montage: Montage, options: Options, until: float
-) -> np.ndarray:
-    """Over the whole seconds of good signal before `until`."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Over whole seconds of good signal before `until`; and which channels were mostly out."""
     size = round(recording.sfreq)
     longest = min(_LONGEST_SECONDS, _MOST_VALUES / (len(recording.channels) * size))
     count = min(int(min(until, longest) * recording.sfreq), recording.n_samples) // size
@@ -46,10 +52,12 @@ def _covariance(
     guard.on_loss = lambda start, stop: good[start // size : (stop - 1) // size + 1].fill(False)
     # A channel that is out for now stands as its neighbours' mean.
     repair, kept = Repair(guard.names, None, ()), np.empty((len(guard.names), samples.shape[1]))
+    out_for = np.zeros(len(kept))
     for runs in guard.slabs(guard.checked(samples)):
         for run in runs:
             repair.apply(guard.tiles, run)
+            out_for[list(run.out)] += run.stop - run.start
             part = from_tiles(guard.tiles[:, run.start : run.stop], len(kept))
             kept[:, run.position : run.position + part.shape[1]] = part
     windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))
-    return background_covariance(windows, len(kept), recording.sfreq)
+    return background_covariance(windows, len(kept), recording.sfreq), out_for > kept.shape[1] / 2

@@ -23,8 +23,8 @@ class Model:
     """`features` are the columns of each target's rows, and its learner takes those in `columns`.
 
     `episodes_last` is None until marks have shown it. `first_lessons` are those of a model that
-    began with nothing, until its last refit. `own_recordings` counts those of the person's own
-    that the montage's covariance comes from.
+    began with nothing, until its last refit. Until a model `knows_person` by an event of their
+    own, the montage's covariance may give way to theirs.
     """
 
     options: Options
@@ -35,14 +35,14 @@ class Model:
     learners: dict[str, Learner] = field(default_factory=dict)
     columns: dict[str, list[int]] = field(default_factory=dict)
     first_lessons: dict[str, list[Lesson]] = field(default_factory=dict)
-    own_recordings: int = 1
+    knows_person: bool = True
 
     @classmethod
     def untaught(cls, options: Options, montage: Montage, sfreq: float) -> "Model":
         if options.shared.frozen:
             raise InputError("A frozen predictor cannot learn from nothing. Fit it first.")
         episodes_last = None if "start" in options.targets else True
-        model = cls(options, montage, sfreq, episodes_last, own_recordings=0)
+        model = cls(options, montage, sfreq, episodes_last, knows_person=False)
         for target, settings in options.targets.items():
             settings.announce_adjustments(target, sfreq)
             extractor = settings.extractor(montage, sfreq)
@@ -60,7 +60,7 @@ class Model:
 
     def teach(self, target: str, lesson: Lesson) -> Decisions | None:
         """Returns what was made of the lesson before it was learned, if anything."""
-        learner, decisions = self.learners[target], None
+        learner, decisions, self.knows_person = self.learners[target], None, True
         if learner.is_ready:
             decisions = learner.learn(lesson.with_columns(self.columns.get(target)))
         if (first := self.first_lessons.get(target)) is not None:
@@ -73,7 +73,9 @@ class Model:
     def _refit(self, target: str, lessons: list[Lesson]) -> None:
         settings, before = self.options.targets[target], self.learners[target]
         columns = Columns.of(self.extractor(target))
-        chosen, learner, _ = fit_learner(target, settings, columns, self.sfreq, lessons)
+        chosen, learner, _ = fit_learner(
+            target, settings, columns, self.sfreq, lessons[-settings.memory :]
+        )
         learner.reviewed, self.learners[target] = before.reviewed, learner
         if chosen != list(range(len(columns.names))):
             self.columns[target] = chosen

@@ -156,3 +156,42 @@ def test_the_command_fits_files_and_folders(atp_cli, tmp_path):
     drives = list(map(atp.read_recording, paths))
     expected = atp.Predictor(target="start").fit(drives).push(drives[0].data)
     assert atp.Predictor.load(out).push(drives[0].data) == expected
+
+
+def test_after_adapting_the_stream_is_that_of_the_person_s_own_recording():
+    own = small_drive(4)
+    turned = changed(own, np.repeat(own.data[::-1], 2, axis=1), None, own.channels[::-1], 256)
+    predictor = crowd().partial_fit(turned)
+    assert (predictor.channels, predictor.sfreq) == (turned.channels, 256)
+
+
+def test_adapting_a_person_s_own_model_teaches_what_running_would():
+    first, more, later = burst(0, 1), burst(1, 1, 20), burst(2, 1, 5)
+    run, adapted = (atp.Predictor(target="start").fit(first) for _ in range(2))
+    run.run(more)
+    scores = [[d.score for d in each.run(later)] for each in (run, adapted.partial_fit(more))]
+    np.testing.assert_allclose(*scores, atol=1e-9)
+
+
+def test_a_channel_that_was_dead_in_every_recording_is_learned_once_it_works():
+    def share():
+        return sum(each for name, each in predictor.reliance()["start"].items() if "O1" in name)
+
+    def dead(drive):
+        return changed(drive, drive.data * np.array([[0.0], [1.0]]))
+
+    predictor = atp.Predictor(target="start").fit([dead(burst(seed, 1, 20)) for seed in (0, 1)])
+    assert share() == 0
+    predictor.run(burst(2, 1))
+    assert share() > 0.01
+
+
+def test_a_recording_that_is_given_twice_counts_once(caplog):
+    once, twice = ([burst(seed, 1, 20) for seed in seeds] for seeds in ((0, 1), (0, 1, 0)))
+    assert atp.Predictor().fit(twice).run(once[0]) == atp.Predictor().fit(once).run(once[0])
+    assert "same as an earlier recording" in caplog.text
+
+
+def test_too_few_events_among_all_says_which_span_to_try():
+    with pytest.raises(atp.InputError, match="try --min-span"):
+        atp.Predictor(min_span=30).fit([burst(0, 1, 9), burst(1, 1, 9)])

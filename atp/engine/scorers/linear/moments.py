@@ -11,7 +11,7 @@ from atp.features.streaming.state import Stateful
 # Scaled values are cut off here, so that an artefact cannot outweigh the rest. Recipe 1 cut later.
 _CLIP, _FIRST_CLIP = 2.5, 4.0
 _QUARTILES_TO_SD = 1.349
-_SCALING_ROWS = 2000
+_SCALING_ROWS, _LEAST_SCALING_ROWS = 2000, 40
 # Neighbouring rows are much alike, so at most this many of a lesson's are summed.
 _QUIET_ROWS = 100
 _ROWS_AT_ONCE = 64
@@ -80,6 +80,8 @@ class Moments(Stateful):
             self.add(lesson)
 
     def add(self, lesson: Lesson) -> None:
+        if self._thins and not self.scaling[1].all():
+            self._scale_newcomers(lesson.rows)
         n_quiet = np.count_nonzero(~lesson.pre)
         every = max(1, -(-n_quiet // _QUIET_ROWS)) if self._thins else 1
         quiet, before = (
@@ -97,3 +99,9 @@ class Moments(Stateful):
         self.products += rooted.T @ rooted
         mean = before.mean(axis=0, keepdims=True)
         self.befores = np.concatenate((self.befores, mean))[-self._memory :]
+
+    def _scale_newcomers(self, rows: np.ndarray) -> None:
+        """The columns of a channel that was out for all of the fit, once it is there."""
+        spread = rows.std(axis=0)
+        new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _LEAST_SCALING_ROWS)
+        self.scaling[:, new] = rows[:, new].mean(axis=0), 1 / spread[new]
