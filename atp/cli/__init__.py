@@ -1,5 +1,7 @@
 """The `atp` command. Each command is a module with one `command` function and late imports."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -9,6 +11,7 @@ import typer
 
 from atp import __version__
 from atp.core.errors import InputError
+from atp.core.forking import allow_forks
 
 COMMANDS = [
     "demo",
@@ -62,6 +65,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        _own_the_process()
     # A label or a sign that the terminal's encoding lacks is spelt out, not fatal.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -77,6 +82,13 @@ def main(arguments: list[str] | None = None) -> None:
         raise SystemExit(2) from None
     finally:
         logger.removeHandler(handler)
+
+
+def _own_the_process() -> None:
+    """What only a whole program may do. Libraries make many objects as they load, and few die."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    allow_forks()
 
 
 class _CurrentStderr:

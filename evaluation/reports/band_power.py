@@ -30,13 +30,18 @@ def band_power(recording: Recording, channels: Collection[str]) -> Series:
     }
     if not bands:
         return Series(np.empty(0), {})
+    # Few frequencies are wanted, so one product takes off the mean, tapers and transforms.
     members = np.array(list(bands.values()), dtype=float).T
+    wanted_bins = np.flatnonzero(members.any(axis=1))
+    turns = np.outer(np.arange(size), wanted_bins) / size
+    waves = (np.hanning(size)[:, None] * np.exp(-2j * np.pi * turns)).view(np.float64)
+    waves, members = waves - waves.mean(axis=0), members[wanted_bins].repeat(2, axis=0)
     held, parts = np.empty((len(picks), 0)), [np.empty((0, len(bands)))]
     for chunk in recording.chunks():
         held = np.hstack((held, chunk[picks]))
         if held.shape[1] >= size:
             windows = sliding_window_view(held, size, axis=1)[:, ::step]
-            parts.append(np.mean([_decibels(each, members) for each in windows], axis=0))
+            parts.append(np.mean([_decibels(each, waves, members) for each in windows], axis=0))
             held = held[:, windows.shape[1] * step :]
     levels = np.concatenate(parts)
     known = np.isfinite(levels.sum(axis=1))
@@ -47,9 +52,8 @@ def band_power(recording: Recording, channels: Collection[str]) -> Series:
     return Series(times, dict(zip(bands, levels.T, strict=True)))
 
 
-def _decibels(windows: np.ndarray, members: np.ndarray) -> np.ndarray:
+def _decibels(windows: np.ndarray, waves: np.ndarray, members: np.ndarray) -> np.ndarray:
     """A window that is flat or holds a missing sample gives NaN."""
     with np.errstate(all="ignore"):
-        centred = windows - windows.mean(axis=1, keepdims=True)
-        power = np.abs(np.fft.rfft(centred * np.hanning(windows.shape[1]))) ** 2 @ members
+        power = ((windows - windows[:, :1]) @ waves) ** 2 @ members
         return 10 * np.log10(np.where((power > 1e-12) & (power < np.inf), power, np.nan))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,7 @@ _STYLE = {
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Or else every tick label is measured to place it, on each drawing.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
@@ -64,6 +66,11 @@ class Chart:
     def png(self, dpi: int = _DPI, folder: Path | None = None) -> bytes:
         """The picture. `folder` gets the SVG and CSV files."""
         with self._drawn() as (canvas, rows):
+            # Laid out once here, since saving would first draw it all just for that.
+            canvas.set_dpi(dpi)
+            if layout := canvas.get_layout_engine():
+                layout.execute(canvas)
+            canvas.set_layout_engine(None)
             picture = _png(canvas, dpi)
             if folder and self.name:
                 output_folder((folder / self.name).parent)
@@ -74,24 +81,32 @@ class Chart:
     @contextmanager
     def _drawn(self) -> Iterator[tuple["Figure", Rows | None]]:
         from matplotlib import style
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         with style.context(["default", _STYLE]), warnings.catch_warnings():
             # A name in a script that the font lacks still stands whole in the page's tables.
             warnings.filterwarnings("ignore", "(?s)Glyph .* missing|Matplotlib currently does not")
             canvas = Figure(figsize=(_WIDTH_INCHES, self.height), layout="constrained")
+            FigureCanvasAgg(canvas)
             yield canvas, self.draw(canvas)
+
+
+def load_matplotlib() -> None:
+    """Import what charts need, once for all the processes that are forked after."""
+    for name in ("figure", "style", "backends.backend_agg", "backends.backend_svg"):
+        import_module(f"matplotlib.{name}")
 
 
 def _png(canvas: "Figure", dpi: int) -> bytes:
     picture = io.BytesIO()
-    canvas.savefig(picture, format="png", dpi=dpi, metadata={"Software": None})
+    packing = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
+    canvas.savefig(picture, format="png", dpi=dpi, **packing)  # type: ignore[arg-type]
     return picture.getvalue()
 
 
 def _svg(canvas: "Figure") -> bytes:
     text = io.StringIO()
-    canvas.set_layout_engine(None)  # It is laid out already.
     canvas.savefig(text, format="svg", dpi=2 * _DPI, metadata={"Date": None, "Creator": None})
     return _NOT_XML.sub("\ufffd", text.getvalue()).encode()
 

@@ -5,14 +5,26 @@ All that a caller gives is shown as text, never as markup.
 
 import base64
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any, Literal
 
 from atp import __version__
-from atp.evaluation.reports.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Chart
+from atp.core.forking import can_fork, in_forks
+from atp.evaluation.reports.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    Chart,
+    load_matplotlib,
+)
 from atp.io.output_folder import tell_leftovers
 from atp.io.settings_file import settings_toml
 from atp.saving.atomic import write_atomically
@@ -122,15 +134,24 @@ def _rendered(template: str, **values: Any) -> str:
 
 
 def _pictures(sections: Sequence[Section], folder: Path, jobs: int | None) -> dict[int, str]:
-    from joblib import Parallel, delayed
-
     charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
-    pool = Parallel((jobs or -1) if len(charts) > _FEW_CHARTS else 1, max_nbytes=None)
-    pictures = pool(delayed(each.png)(folder=folder.absolute()) for each in charts)
+    pictures = _drawn([partial(each.png, folder=folder.absolute()) for each in charts], jobs)
     if names := [each.name for each in charts if each.name]:
         written = [f"{name}.{kind}" for name in names for kind in ("svg", "csv")]
         tell_leftovers(folder, written, ("**/*.svg", "**/*.csv"))
     return {id(c): base64.b64encode(png).decode() for c, png in zip(charts, pictures, strict=True)}
+
+
+def _drawn(drawings: Sequence[Callable[[], bytes]], jobs: int | None) -> list[bytes]:
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    processes = min(effective_n_jobs(jobs or -1), len(drawings))
+    if processes > 1 and can_fork():
+        load_matplotlib()
+        pictures = dict(in_forks(dict(enumerate(drawings)), processes))
+        return [pictures[number] for number in range(len(drawings))]
+    pool = Parallel(processes if len(drawings) > _FEW_CHARTS else 1, max_nbytes=None)
+    return pool(delayed(each)() for each in drawings)
 
 
 def versions() -> list[str]:

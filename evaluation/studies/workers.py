@@ -1,9 +1,11 @@
 """Run independent tasks in this process, on local cores, or on a Dask cluster."""
 
+import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import joblib
@@ -12,7 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from atp.core.errors import InputError, notice
 from atp.core.extras import how_to_install
+from atp.core.forking import can_fork, in_forks
 from atp.evaluation.studies.notices import collected_notices
+from atp.features.streaming.jit import load_compiler
 
 _CONNECT_SECONDS = 5
 _DIED = "The process working on it died. It may have run out of memory: try fewer --jobs."
@@ -60,6 +64,9 @@ def attempt(task: Task, *arguments: Any) -> Outcome:
             return Outcome(None, str(error), said)
         except Exception as error:  # Whatever one task meets, the others are still wanted.
             return Outcome(None, f"Unexpected {type(error).__name__}: {error}", said)
+        finally:
+            # The command collects garbage seldom, and a recording is large.
+            gc.collect(1)
 
 
 def _numbered_attempt(number: int, task: Task) -> tuple[int, Outcome]:
@@ -84,6 +91,10 @@ def on_cores(tasks: Sequence[Task], jobs: int | None) -> Iterator[tuple[int, Out
 
 
 def _in_pool(tasks: dict[int, Task], processes: int) -> Iterator[tuple[int, Outcome]]:
+    if processes > 1 and can_fork():
+        load_compiler()
+        attempts = {number: partial(attempt, task) for number, task in tasks.items()}
+        return in_forks(attempts, min(processes, len(tasks)))
     pool = joblib.Parallel(
         max(1, processes), return_as="generator_unordered", batch_size=1, max_nbytes=None
     )

@@ -11,6 +11,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 # Fused multiply-add only: sums keep their order, so chunking cannot change a bit.
 _OPTIONS: dict[str, Any] = {
@@ -40,6 +41,11 @@ def kernel(
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the kernels that call it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def load_compiler() -> None:
+    """The part of numba's start that the first kernel would pay for, in each process."""
+    cpu_target.target_context.refresh()
 
 
 class _WhileCompiling(event.Listener):

@@ -1,6 +1,7 @@
 """Progress bars, tables and JSON for the terminal. Imported only once a command runs."""
 
 import json
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +15,8 @@ from rich.text import Text
 from atp.core.quoting import printable
 from atp.evaluation.reports import page
 
+_REDRAW_SECONDS = 0.1
+
 
 @contextmanager
 def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
@@ -22,9 +25,20 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
     if not console.is_terminal:  # an older rich prints a blank line even for a disabled bar
         yield lambda amount: None
         return
-    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda amount: bar.advance(task, amount)
+    # With no thread of its own, which would keep workers from being forked.
+    with Progress(
+        console=console, transient=True, redirect_stdout=False, auto_refresh=False
+    ) as bar:
+        task, drawn = bar.add_task(title, total=total), 0.0
+
+        def advance(amount: float) -> None:
+            nonlocal drawn
+            bar.advance(task, amount)
+            if (now := time.monotonic()) > drawn + _REDRAW_SECONDS:
+                drawn = now
+                bar.refresh()
+
+        yield advance
 
 
 def print_json(document: Any) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter, minimum_filter1d
 
 _USUAL_RATES = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
@@ -31,6 +30,8 @@ def is_steady(steps: np.ndarray) -> bool:
 
 def without_strays(times: np.ndarray) -> np.ndarray:
     """Replace missing timestamps, and lone ones far from both their neighbours."""
+    from scipy.ndimage import median_filter
+
     index, known = np.arange(len(times)), np.isfinite(times)
     times = np.interp(index, index[known], times[known])
     if len(times) < 5:
@@ -63,6 +64,8 @@ def nominal_rate(measured: float) -> float:
 
 def lost_samples(times: np.ndarray, positions: np.ndarray, step: float) -> np.ndarray:
     """How many samples the clock says were lost after each sample but the last."""
+    from scipy.ndimage import minimum_filter1d
+
     lateness = times - times[0] - positions * step
     steps = np.diff(times) / np.diff(positions)
     size = int(np.clip(_CATCH_UP_SECONDS / step, 2, len(times)))

@@ -45,7 +45,7 @@ def draw_reliability(results: Sequence[Measures], figure: "FigureBase") -> Rows:
     close.set(title="The same on log scales", xscale="log", yscale="log")
     for axis in (close.xaxis, close.yaxis):
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
+    close.minorticks_off()
     names = ("stated", "came_true", "share", "decisions")
     columns = said, real, shares, np.bincount(bins)
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
