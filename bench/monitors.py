@@ -17,12 +17,12 @@ SOS = signal.butter(4, (1, 50), "bandpass", fs=SFREQ, output="sos")
 
 
 def _stream(monitor: Any, chunks: list[np.ndarray]) -> np.ndarray:
-    """The seconds that each `push` took."""
+    """The processor seconds that each `push` took."""
     seconds = []
     for chunk in chunks:
-        started = time.perf_counter()
+        started = time.thread_time()
         monitor.push(chunk)
-        seconds.append(time.perf_counter() - started)
+        seconds.append(time.thread_time() - started)
     return np.array(seconds)
 
 

@@ -17,16 +17,16 @@ _STEPS = {"start": 100, "end": 25}
 
 
 def stream(predictor: atp.Predictor, parts: list) -> tuple[np.ndarray, np.ndarray]:
-    """The seconds that each `push` and each `mark` took."""
+    """The processor seconds that each `push` and each `mark` took."""
     pushes, marks, began = [], [], predictor.time
     for chunk, inside in parts:
-        started = time.perf_counter()
+        started = time.thread_time()
         predictor.push(chunk)
-        pushes.append(time.perf_counter() - started)
+        pushes.append(time.thread_time() - started)
         for kind, at in inside:
-            started = time.perf_counter()
+            started = time.thread_time()
             predictor.mark(kind, began + at)
-            marks.append(time.perf_counter() - started)
+            marks.append(time.thread_time() - started)
     return np.array(pushes), np.array(marks)
 
 

@@ -31,7 +31,7 @@ def kernel(
 
     With a `signature`, compile at once, and only that version.
     """
-    options = _OPTIONS | {"_nrt": allocates}
+    options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
     try:
         return numba.njit(signature, cache=True, **options)(function)
     except RuntimeError:
@@ -40,7 +40,8 @@ def kernel(
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the kernels that call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def load_compiler() -> None:

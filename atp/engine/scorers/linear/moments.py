@@ -1,6 +1,8 @@
 """What lessons leave behind for a linear scorer: sums over non-event rows, and a mean an event."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,14 @@ def _scale(rows: np.ndarray, scaling: np.ndarray, clip: float, out: np.ndarray) 
         for column in range(rows.shape[1]):
             value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
             out[row, column] = clip if value > clip else -clip if value < -clip else value
+
+
+def _quartiles(rows: np.ndarray) -> Any:
+    """Each column's, as `np.percentile` gives them. Its partitions are slower than a sort."""
+    ordered = rows.T.copy()
+    ordered.sort()
+    places = (divmod(quarter * (len(rows) - 1), 4) for quarter in (1, 2, 3))
+    return [np.quantile(ordered[:, at : at + 2], rest / 4, axis=1) for at, rest in places]
 
 
 class Moments(Stateful):
@@ -69,11 +79,11 @@ class Moments(Stateful):
         parts += [lesson.earlier.rows for lesson in lessons if lesson.earlier]
         stride = 1 + sum(map(len, parts)) // _SCALING_ROWS
         sample = np.concatenate([part[::stride] for part in parts])
-        percentile, deviation = np.percentile, np.std
+        quartiles, deviation = _quartiles, np.std
         if (missing := np.isnan(sample)).any():
             sample[:, missing.all(axis=0)] = 0.0
-            percentile, deviation = np.nanpercentile, np.nanstd
-        lower, median, upper = percentile(sample, (25, 50, 75), axis=0)
+            quartiles, deviation = partial(np.nanpercentile, q=(25, 50, 75), axis=0), np.nanstd
+        lower, median, upper = quartiles(sample)
         spread = np.where(upper > lower, (upper - lower) / _QUARTILES_TO_SD, deviation(sample, 0))
         self.scaling = np.array([median, 1 / np.where(spread > 1e-100, spread, np.inf)])
         for lesson in lessons:
