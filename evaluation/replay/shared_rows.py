@@ -68,7 +68,9 @@ class SharedRows:
     the steps share nothing.
     """
 
-    def __init__(self, signal: Signal, spans: Sequence[Span]) -> None:
+    def __init__(self, signal: Signal, spans: Sequence[Span], reach: float = 0.0) -> None:
+        """`reach` is the longest trend window to come, so that all can share one first level."""
+        self._reach = reach
         self._signal, self._sfreq = signal, signal.recording.sfreq
         self._bounds = np.reshape([(s.start - EPSILON, s.stop + EPSILON) for s in spans], (-1, 2))
         self._kept: dict[str, tuple[Any, Any]] = {}
@@ -111,12 +113,14 @@ class SharedRows:
 
     def _trends(self, settings: PaperSettings) -> Stretch:
         trends = settings.own_extractor(self._signal.montage, self._sfreq, None)
-        key = self.order(settings)[: -len(_TREND_SETTINGS)], trends.stride
-        ends, series = self._stage("series", key, self._series, trends)
+        reach = max(self._reach, settings.trend_window) + 2 * trends.stride / self._sfreq
+        key = self.order(settings)[: -len(_TREND_SETTINGS)], trends.stride, reach
+        ends, series = self._stage("series", key, self._series, trends, reach)
         return self._stored(trends, self._trends_in_spans(trends, ends, series))
 
-    def _series(self, trends: TrendStream) -> Stretch:
-        feed = _SeriesFeed(trends)
+    def _series(self, trends: TrendStream, reach: float) -> Stretch:
+        starts, stops = self._bounds.T * self._sfreq
+        feed = _SeriesFeed(trends, starts - reach * self._sfreq, stops)
         return self._stored(feed.extractor, self._stream(feed))
 
     def _trends_in_spans(
@@ -166,11 +170,21 @@ class SharedRows:
 
 
 class _SeriesFeed(Feed):
-    """A trend stream's first level alone, restarting at the sample where that stream would."""
+    """A trend stream's first level alone, restarting at the sample where that stream would.
 
-    def __init__(self, trends: TrendStream) -> None:
-        super().__init__(trends.series())
-        self._grid = trends.stride
+    Only rows that end between one of the `starts` and its stop, in samples, are computed.
+    """
+
+    def __init__(self, trends: TrendStream, starts: np.ndarray, stops: np.ndarray) -> None:
+        series = trends.series()
+        super().__init__(series)
+        series.wanted = self._ranges
+        self._grid, self._starts, self._stops = trends.stride, starts, stops
+
+    def _ranges(self, count: int) -> list[list[int]]:
+        ends = self.next_end + self.extractor.stride * np.arange(count)
+        inside = self._starts.searchsorted(ends, "right") > self._stops.searchsorted(ends)
+        return np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2).tolist()
 
     def first_end(self, position: int) -> int:
         return position + -position % self._grid + self.extractor.lookback

@@ -40,7 +40,8 @@ def search(
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
     for target, (points, spans, edges, needed) in plans.items():
         context = [digest, signal.montage.groups, options.glitch, target, spans, edges]
-        shared = SharedRows(signal, needed)
+        reach = max(getattr(point.settings, "trend_window", 0.0) for point in points)
+        shared = SharedRows(signal, needed, reach)
         journal, done = Journal(journals, [*context, options.reference]), {}
         for at, trial in _run(target, points, shared, training.sfreq, spans, edges, journal):
             done[at] = trial

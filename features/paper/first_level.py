@@ -1,6 +1,6 @@
 """First-level features of a stream: filter, cut into windows, average over each group."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -22,6 +22,9 @@ _SLOTS = (*UNIVARIATE, "wavelet_entropy", *BIVARIATE)
 _NO_FILTER = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 # Values filtered at once: enough to share most sums, few enough to stay in the cache.
 _SLAB_VALUES = 200_000
+
+# Given the number of new rows, the ranges of them to compute. The others are left at 0.
+Wanted = Callable[[int], Iterable[Sequence[int]]]
 
 
 def first_level_names(groups: Mapping[str, int], kinds: Iterable[str] = KINDS) -> list[str]:
@@ -104,14 +107,22 @@ class FirstLevel(Stateful):
             rows.append(self._push_tiles(tiles, 0, part.shape[1]))
         return np.concatenate(rows)
 
-    def _push_tiles(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
+    def _push_tiles(
+        self, tiles: np.ndarray, start: int, stop: int, wanted: Wanted | None = None
+    ) -> np.ndarray:
         windows, first = self.windows, not self.filter.started
         at = windows.reserve(stop - start)
         filter_tiles(self.filter, tiles, start, stop, self._active, windows.tiles, at)
         origin, ready = windows.take(stop - start, first)
-        if not ready:
-            return np.empty((0, len(self.names)))
-        tiles, window, step = windows.tiles, windows.window, windows.step
+        rows = np.zeros((ready, len(self.names)))
+        for begin, end in wanted(ready) if wanted else [(0, ready)]:
+            if end > begin:
+                self._fill(origin + begin * windows.step, rows[begin:end])
+        return rows
+
+    def _fill(self, origin: int, rows: np.ndarray) -> None:
+        tiles, window, step = self.windows.tiles, self.windows.window, self.windows.step
+        ready = len(rows)
         values = np.empty((ready, N_SLOTS, len(tiles) * LANES))
         place, (per_step, lengths) = (tiles, origin, window, step), self._pieces
         sums = np.empty((len(tiles), (ready - 1) * per_step + len(lengths), N_SUMS, LANES))
@@ -119,13 +130,12 @@ class FirstLevel(Stateful):
         univariate(*place, per_step, lengths, self._active, sums, values)
         if len(self._wavelet_tiles):
             wavelet_entropy(*place, self._wavelet_tiles, values)
-        pairs, rows = np.zeros((ready, 3, self._n_groups)), np.empty((ready, len(self.names)))
+        pairs = np.zeros((ready, 3, self._n_groups))
         if len(jobs := self._jobs):
             products = np.empty((len(jobs), sums.shape[1], LANES))
             piece_products(*place, jobs, sums, scratch(len(tiles) * step), products)
             bivariate(window, per_step, lengths, jobs, self._weights, sums, products, values, pairs)
         _collect(values, pairs, self._columns, rows)
-        return rows
 
 
 def _tiles_of(columns: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from atp.features.paper.first_level import KINDS, FirstLevel, first_level_names
+from atp.features.paper.first_level import KINDS, FirstLevel, Wanted, first_level_names
 from atp.features.paper.trends import TRENDS, trend_rows
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.windows import RowWindows
@@ -37,12 +37,13 @@ class SeriesStream(Stateful):
     ) -> None:
         self.first_level = FirstLevel(groups, window, step, sos, names)
         self.names, self.lookback, self.stride = self.first_level.names, window, step
+        self.wanted: Wanted | None = None
 
     def restart(self) -> None:
         self.first_level.restart()
 
     def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        return self.first_level._push_tiles(tiles, start, stop)
+        return self.first_level._push_tiles(tiles, start, stop, self.wanted)
 
 
 class TrendStream(Stateful):

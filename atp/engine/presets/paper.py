@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -117,15 +118,15 @@ class PaperSettings(Preset):
         count = min(_WINDOWS_A_CLASS, *map(len, classes))
         picked = np.sort([each[np.arange(count) * len(each) // count] for each in classes], None)
         edges = np.cumsum([0, *(len(lesson.times) for lesson in lessons)])
-        parts = np.split(picked, np.searchsorted(picked, edges[1:-1]))
-        taken = list(zip(lessons, parts, edges, strict=False))
+        cuts = pairwise(picked.searchsorted(edges).tolist())
+        taken = zip(lessons, cuts, edges.tolist(), strict=False)
         selection = floating_search(
-            np.concatenate([lesson.rows[part - edge] for lesson, part, edge in taken]),
+            np.concatenate([lesson.rows[picked[a:b] - edge] for lesson, (a, b), edge in taken]),
             pre[picked],
             max_features=self.max_features,
             # Each feature makes the table sparser, so it must gain more than one event's worth.
             min_gain=1 / len(lessons),
-            times=np.concatenate([lesson.times[part - edge] for lesson, part, edge in taken]),
+            times=np.concatenate([lesson.times for lesson in lessons])[picked],
             overlap=lookback,
         )
         return list(selection.columns)
