@@ -15,7 +15,7 @@ NAMES = [
     "gaze_files",
     "startup",
     "tuning",
-    "studies",
+    "commands",
     "people",
     "latency",
     "monitors",

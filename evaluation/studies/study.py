@@ -13,7 +13,7 @@ from atp.evaluation.group import Group, by_target, groups_of
 from atp.evaluation.measures import detail_of
 from atp.evaluation.people import People
 from atp.evaluation.protocol import label_of
-from atp.evaluation.reports import gallery, parquet_files, summary
+from atp.evaluation.reports import gallery, summary
 from atp.evaluation.reports.page import fragment
 from atp.evaluation.result import Result
 from atp.evaluation.studies.folds import check_protocol
@@ -48,11 +48,15 @@ class Study:
     @property
     def table(self) -> "pa.Table":
         """A row for each recording and target."""
+        from atp.evaluation.reports import parquet_files
+
         return parquet_files.result_table(self.results)
 
     @property
     def decisions(self) -> "pa.Table":
         """Every test decision, as in `decisions.parquet`."""
+        from atp.evaluation.reports import parquet_files
+
         return parquet_files.decision_table(_traces(self))
 
     def plot(self, kind: str = "people", target: str | None = None) -> "Figure":
@@ -135,6 +139,8 @@ def evaluate_plan(plan: Plan, settings: Mapping[str, Any], progress: Shares | No
 
 
 def write_results(folder: Path, study: Study) -> None:
+    from atp.evaluation.reports import parquet_files
+
     write_json(folder, study.to_dict())
     parquet_files.write_decisions(folder, _traces(study))
 

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-import joblib
 import scipy.linalg  # noqa: F401  (A thread limit reaches only the libraries that are loaded.)
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +15,6 @@ from atp.core.errors import InputError, notice
 from atp.core.extras import how_to_install
 from atp.core.forking import can_fork, in_forks
 from atp.evaluation.studies.notices import collected_notices
-from atp.features.streaming.jit import load_compiler
 
 _CONNECT_SECONDS = 5
 _DIED = "The process working on it died. It may have run out of memory: try fewer --jobs."
@@ -75,6 +73,8 @@ def _numbered_attempt(number: int, task: Task) -> tuple[int, Outcome]:
 
 def on_cores(tasks: Sequence[Task], jobs: int | None) -> Iterator[tuple[int, Outcome]]:
     """Each task's number and outcome, as it finishes. `jobs` of None means every core."""
+    import joblib
+
     processes = min(joblib.effective_n_jobs(jobs or -1), len(tasks))
     waiting = dict(enumerate(tasks))
     try:
@@ -91,8 +91,9 @@ def on_cores(tasks: Sequence[Task], jobs: int | None) -> Iterator[tuple[int, Out
 
 
 def _in_pool(tasks: dict[int, Task], processes: int) -> Iterator[tuple[int, Outcome]]:
+    import joblib
+
     if processes > 1 and can_fork():
-        load_compiler()
         attempts = {number: partial(attempt, task) for number, task in tasks.items()}
         return in_forks(attempts, min(processes, len(tasks)))
     pool = joblib.Parallel(

@@ -7,11 +7,14 @@ a first run, and allocation and array expressions are what it is slowest at.
 import gc
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 # Fused multiply-add only: sums keep their order, so chunking cannot change a bit.
 _OPTIONS: dict[str, Any] = {
@@ -24,6 +27,15 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _QuickCache(FunctionCache):
+    """numba's own, except that it does not load the whole compiler just to read machine code."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():  # type: ignore[attr-defined]
+            return self._load_overload(signature, context)  # type: ignore[attr-defined]
+
+
 def kernel(
     function: Callable[..., Any], signature: Any = None, allocates: bool = False
 ) -> Callable[..., Any]:
@@ -32,10 +44,13 @@ def kernel(
     With a `signature`, compile at once, and only that version.
     """
     options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
-    try:
-        return numba.njit(signature, cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(signature, **options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):
+        compiled._cache = _QuickCache(function)
+    if signature is not None:
+        compiled.compile(signature)
+        compiled.disable_compile()
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -45,7 +60,7 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def load_compiler() -> None:
-    """The part of numba's start that the first kernel would pay for, in each process."""
+    """The part of numba's start that the first compile would pay for, in each process."""
     cpu_target.target_context.refresh()
 
 
