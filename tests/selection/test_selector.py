@@ -2,9 +2,14 @@ import subprocess
 import sys
 
 import numpy as np
-from sklearn.utils.estimator_checks import parametrize_with_checks
+import pytest
 
 from atp.selection import FloatingSelector, floating_search
+
+# Where array-api-compat is installed, scikit-learn 1.6's checks import only with this set.
+with pytest.MonkeyPatch.context() as patch:
+    patch.setenv("SCIPY_ARRAY_API", "1")
+    from sklearn.utils.estimator_checks import parametrize_with_checks
 
 
 @parametrize_with_checks([FloatingSelector()])
