@@ -1,4 +1,4 @@
-"""The demonstration: a simulated drive with fairly weak precursors."""
+"""The demonstration: a simulated drive with planted precursors, which are plainer than real ones."""
 
 import os
 import tempfile

@@ -27,9 +27,10 @@ def fold_of(test: Source, protocol: str, train: Sequence[Source], pool: Sequence
     pool = sorted(pool, key=lambda each: each.name)
     own = tuple(each for each in pool if each.person == test.person and each is not test)
     others = tuple(each for each in pool if each.person != test.person)
-    if protocol == "all-others":
-        return Fold(others, own) if others else Fold(own)
-    return Fold(own if protocol == "other-sessions" else others)
+    if protocol == "other-people":
+        return Fold(others)
+    # A fit on several would take them for strangers'.
+    return Fold(others, own) if protocol == "all-others" and others else Fold(own[:1], own[1:])
 
 
 def check_protocol(plan: Plan, cast: Cast) -> None:
@@ -68,11 +69,14 @@ class Material(NamedTuple):
     source: Source
     label: str
     frame: Frame | None
+    keeps_covariance: bool = False
 
     @property
-    def key(self) -> tuple[Source, str, str]:
+    def key(self) -> tuple[Source, str, str, bytes]:
         """Equal for materials that one digest will serve."""
-        return self.source, self.label, repr(self.frame and (self.frame[0].groups, self.frame[1]))
+        layout = repr(self.frame and (self.frame[0].groups, self.frame[1]))
+        kept = self.frame.montage.covariance if self.frame and self.keeps_covariance else None
+        return self.source, self.label, layout, b"" if kept is None else kept.tobytes()
 
 
 def materials_of(
@@ -80,10 +84,11 @@ def materials_of(
     outlines: Mapping[Source, Outline],
     options: Options,
     frame: Frame | None = None,
+    keeps_covariance: bool = False,
 ) -> list[Material]:
     """As `fit` would take them, or `partial_fit` in a model's `frame`. No other has a say."""
     label = choose_label(outlines[sources[0]].events, options.label, sources[0].name)
     useful = [each for each in sources if labelled(outlines[each].events, label)]
     if frame is None and len(useful) > 1:
         frame = common_frame([outlines[each][:2] for each in useful], options)
-    return [Material(each, label, frame) for each in useful]
+    return [Material(each, label, frame, keeps_covariance) for each in useful]

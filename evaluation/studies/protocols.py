@@ -12,7 +12,7 @@ from atp.evaluation.measures import detail_of
 from atp.evaluation.protocol import evaluate, run_test
 from atp.evaluation.reports.band_power import band_power
 from atp.evaluation.result import Result
-from atp.evaluation.studies.folds import fold_of, lack_of
+from atp.evaluation.studies.folds import Fold, fold_of, lack_of
 from atp.evaluation.studies.plan import Cast, Plan
 from atp.evaluation.studies.school import School
 from atp.evaluation.studies.shelf import Kept
@@ -44,6 +44,10 @@ def run_protocol(
     train, pool = ([s for s in some if s in school.outlines] for some in (cast.train, cast.tests))
     planned = {each: fold_of(each, plan.protocol, train, pool) for each in tests}
     fits = school.fit([fold.base for fold in planned.values()], 0.45 * share)
+    for test, fold in (lacking := _too_short_alone(planned, fits)).items():
+        school.faults.pop(fold.base[0], None)
+        planned[test] = Fold(fold.base + fold.own)
+    fits |= school.fit([planned[test].base for test in lacking], 0.0) if lacking else {}
     ready = {test: fold for test, fold in planned.items() if fold.own and fits[fold.base].value}
     own = school.own_digests(ready.values())
     warnings = [said for each in train for said in school.outlines[each].warnings]
@@ -66,6 +70,17 @@ def run_protocol(
             cast.warnings.append(warning)
             notice(about(source.name, warning))
     return {test: outcomes[test] for test in tests}
+
+
+def _too_short_alone(
+    planned: Mapping[Source, Fold], fits: Mapping[tuple[Source, ...], Outcome]
+) -> dict[Source, Fold]:
+    """Folds of a person's own sessions whose first gave no fit. Together they still may."""
+    return {
+        test: fold
+        for test, fold in planned.items()
+        if fold.own and fold.base[0].person == test.person and fits[fold.base].error
+    }
 
 
 def _split(

@@ -30,10 +30,12 @@ class School:
         parts = start and parts_of(start.predictor)
         self._options = parts.options if parts else Options.from_keywords(settings)
         self._frame = Frame(parts.model.montage, parts.model.sfreq) if parts else None
+        self._knows_person = bool(parts and parts.model.knows_person)
         # A plug-in may be an object that only the workers' own pickler can carry.
         self._keep = partial(stages.keep, on_disk=not self._options.plugins)
         self._digests: dict[Any, Outcome] = {}
-        self._learned: dict[Sources, tuple[str, Frame]] = {}
+        self._frames: dict[Any, Frame] = {}
+        self._learned: dict[Sources, tuple[str, Frame, bool]] = {}
         self.outlines: dict[Source, Outline] = {}
         self.faults: dict[Source, str] = {}
 
@@ -59,11 +61,14 @@ class School:
         wanted = {}
         for base in filter(None, dict.fromkeys(bases)):
             try:
-                wanted[base] = materials_of(base, self.outlines, self._options, self._frame)
+                wanted[base] = materials_of(
+                    base, self.outlines, self._options, self._frame, self._knows_person
+                )
             except InputError as error:
                 outcomes[base] = Outcome(error=str(error))
         tasks = {}
-        for base, digests in self._digested(wanted, 0.6 * share).items():
+        digested = self._adapting if self._start else self._digested
+        for base, digests in digested(wanted, 0.6 * share).items():
             name = base[0].name if len(base) == 1 else f"The fit on {len(base)} recordings"
             if digests:
                 work = partial(_fit, self._settings, self._start is not None)
@@ -76,16 +81,34 @@ class School:
     def _keep_fit(self, base: Sources, fitted: Fitted) -> Any:
         model = parts_of(fitted.predictor).model
         frame = self._frame or Frame(replace(model.montage, covariance=None), model.sfreq)
-        self._learned[base] = model.options.label or "*", frame
+        frame = Frame(model.montage, model.sfreq) if model.knows_person else frame
+        self._learned[base] = model.options.label or "*", frame, model.knows_person
         return self._keep(fitted)
 
     def own_digests(self, folds: Iterable[Fold]) -> dict[Fold, list[Any]]:
         """Those of each fold's own recordings, in the frame of its fit."""
-        wanted = {}
-        for fold in folds:
-            label, frame = self._learned[fold.base]
-            wanted[fold] = [Material(source, label, frame) for source in fold.own]
-        return self._digested(wanted, 0.0)
+        wanted = {f: [Material(each, *self._learned[f.base]) for each in f.own] for f in folds}
+        return self._adapting(wanted, 0.0)
+
+    def _adapting(self, wanted: Mapping[Any, list[Material]], share: float) -> dict[Any, list[Any]]:
+        """As in `partial_fit`, the first of a person's recordings gives the rest its covariance."""
+        digests: dict[Any, list[Any]] = {at: [] for at in wanted}
+        while wanted := {at: some for at, some in wanted.items() if some}:
+            now = {at: s if s[0].keeps_covariance else s[:1] for at, s in wanted.items()}
+            for at, kept in self._digested(now, share).items():
+                digests[at] += kept
+            wanted = {at: self._following(s[0], s[len(now[at]) :]) for at, s in wanted.items()}
+            share = 0.0
+        return digests
+
+    def _following(self, first: Material, rest: list[Material]) -> list[Material]:
+        if (frame := self._frames.get(first.key)) is None:
+            return rest
+        return [each._replace(frame=frame, keeps_covariance=True) for each in rest]
+
+    def _keep_digest(self, key: Any, made: Digest) -> Any:
+        self._frames[key] = made.frame
+        return self._keep(made)
 
     def _digested(self, wanted: Mapping[Any, list[Material]], share: float) -> dict[Any, list[Any]]:
         new = {m.key: m for some in wanted.values() for m in some if m.key not in self._digests}
@@ -93,8 +116,9 @@ class School:
             key: Task(each.source.name, each.source.size(), partial(_digest, self._options, each))
             for key, each in new.items()
         }
-        self._digests |= self._stages.run(tasks, share, lambda _, value: self._keep(value))
-        self.faults |= {key[0]: each.error for key, each in self._digests.items() if each.error}
+        self._digests |= self._stages.run(tasks, share, self._keep_digest)
+        asked = (each for some in wanted.values() for each in some)
+        self.faults |= {m.source: error for m in asked if (error := self._digests[m.key].error)}
         kept = values_of(self._digests)
         return {at: [kept[m.key] for m in some if m.key in kept] for at, some in wanted.items()}
 
@@ -102,7 +126,8 @@ class School:
 def _digest(options: Options, material: Material, progress: Shares | None) -> Digest:
     recording = material.source.read()
     told = in_seconds(progress, recording.duration)
-    return digest(recording, replace(options, label=material.label), told, material.frame)
+    options = replace(options, label=material.label)
+    return digest(recording, options, told, material.frame, material.keeps_covariance)
 
 
 def _fit(settings: Mapping[str, Any], adapts: bool, *kept: Kept, progress: object) -> Fitted:

@@ -1,5 +1,7 @@
 import json
+import os
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import atp
 from atp.evaluation import evaluate, evaluate_study, score_alarms
 from atp.evaluation.studies import school
+from atp.evaluation.studies.shelf import Shelf
 from helpers.drives import by_hand
 from helpers.study_files import Page, crowd, paced, write_recording
 
@@ -188,3 +191,43 @@ def test_the_drivers_get_a_group_verdict_from_other_people(atp_cli, public_data)
     (group,) = json.loads(out)["group"]
     assert (code, group["people"]) == (0, 4) and group["matched_p"] < 0.05
     assert group["accuracy_interval"][0] < group["accuracy"] > group["clock_accuracy"]
+
+
+def sessions(*events):
+    return [paced(50 + at, 1.0, f"sub-7_ses-{at}", count, 1.5) for at, count in enumerate(events)]
+
+
+@pytest.mark.parametrize("protocol", ["other-sessions", "all-others"])
+def test_several_sessions_of_a_person_teach_as_their_own(protocol):
+    test, *own = sessions(24, 24, 24)
+    others = crowd()[:2] if protocol == "all-others" else ()
+    predictor = atp.Predictor(target="start")
+    predictor = (predictor.fit(others) if others else predictor).partial_fit(own)
+    result = study([test, *own, *others], protocol)[test.name]
+    assert scores(result) == [each.score for each in by_hand(predictor, test)]
+
+
+def test_a_persons_model_is_adapted_in_a_study_as_it_is_by_hand():
+    test, first, own = sessions(24, 24, 24)
+    model = atp.Predictor(target="start").fit(first)
+    (result,) = evaluate_study(test, model=model, train=own, jobs=1).results
+    assert scores(result) == [each.score for each in by_hand(model.partial_fit(own), test)]
+
+
+def test_a_first_session_that_is_too_short_for_a_fit_still_teaches():
+    short, test, other = sessions(3, 24, 24)
+    done = evaluate_study([short, test, other], protocol="other-sessions", **FIXED)
+    (expected,) = evaluate(test, train=[short, other], target="start")
+    assert (done.failures, done.warnings) == ([], [])
+    assert done.results[1].decisions == expected.decisions
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="counts the open files")
+def test_hundreds_of_shelved_values_in_use_hold_few_files_open(tmp_path):
+    shelf, before = Shelf(tmp_path), len(os.listdir("/dev/fd"))
+    early = shelf.put(np.arange(3)).get()
+    kept = [shelf.put({"rows": np.full(1000, number)}) for number in range(400)]
+    values = [each.get() for each in kept]
+    assert len(os.listdir("/dev/fd")) - before < 20
+    assert [each["rows"].mean() for each in values] == list(range(400))
+    assert early.tolist() == [0, 1, 2]
