@@ -1,4 +1,4 @@
-"""The demonstration: a simulated drive with planted precursors, which are plainer than real ones."""
+"""The demonstration: a simulated drive whose planted precursors are easy to find."""
 
 import os
 import tempfile

@@ -1,6 +1,7 @@
 """Which recordings teach each test, and in which channels and rate."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from atp.core.errors import InputError
@@ -24,8 +25,9 @@ def fold_of(test: Source, protocol: str, train: Sequence[Source], pool: Sequence
     """Recordings teach in the order of their names, whatever the order they were given in."""
     if protocol == "split":
         return Fold(tuple(train))
-    pool = sorted(pool, key=lambda each: each.name)
-    own = tuple(each for each in pool if each.person == test.person and each is not test)
+    # A link to the test's file is the test.
+    pool = sorted((each for each in pool if each.identity != test.identity), key=attrgetter("name"))
+    own = tuple(each for each in pool if each.person == test.person)
     others = tuple(each for each in pool if each.person != test.person)
     if protocol == "other-people":
         return Fold(others)

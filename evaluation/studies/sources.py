@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,7 @@ class Source:
             return 2 * self.origin.n_samples * len(self.origin.channels)
         return os.path.getsize(self.origin) if os.path.isfile(self.origin) else 0
 
-    @property
+    @cached_property
     def identity(self) -> str | int:
         """The same for two ways to reach one recording."""
         return os.path.realpath(self.origin) if isinstance(self.origin, Path) else id(self.origin)

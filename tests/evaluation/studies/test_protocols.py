@@ -231,3 +231,9 @@ def test_hundreds_of_shelved_values_in_use_hold_few_files_open(tmp_path):
     assert len(os.listdir("/dev/fd")) - before < 20
     assert [each["rows"].mean() for each in values] == list(range(400))
     assert early.tolist() == [0, 1, 2]
+
+
+def test_a_link_to_a_recording_does_not_teach_its_test(files, tmp_path):
+    (link := tmp_path / "sub-9_eeg.fif").symlink_to(files[0])
+    linked, plain = (study([files[0], files[2], *more], "other-people") for more in ([link], []))
+    assert scores(linked[files[0].name]) == scores(plain[files[0].name])
