@@ -9,6 +9,7 @@ from atp.live.log.replay import replay_session
 from atp.live.runners.marker_rules import MarkerRules
 from helpers.drives import by_hand, fitted, later_part
 from helpers.rigs import Rig, Scripted, until
+from helpers.senders import Listener
 
 PAIR = {"start_marker": 11, "end_marker": "S 12"}
 BOTH = ("start", "end")
@@ -78,3 +79,19 @@ def test_a_lack_of_marks_is_told_during_the_session_and_after(model, texts, reme
 def test_nothing_is_said_when_marks_come(caplog):
     Rig(later_part().crop(0, 65)).run(fitted("default"))
     assert "marks" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "true", "flagged"),
+    [("Validation Indicator", 1, True), ("Interpolated", 0, True), ("Valid", 0, False)],
+)
+def test_samples_that_a_headset_made_up_are_missing(name, true, flagged, tmp_path, caplog):
+    drive, heard = later_part().crop(0, 10), Listener()
+    flags, made_up = np.full(drive.n_samples, true), [5, *range(300, 420)] * flagged
+    flags[made_up] = 1 - true
+    rig = Rig(atp.Recording(np.vstack([drive.data, flags]), 128, [*drive.channels, name]))
+    run(heard, Scripted(Layout(rig.recording.channels, 128), rig.packets()), out=tmp_path / "s")
+    expected = drive.data.copy()
+    expected[:, made_up] = np.nan
+    assert np.array_equal(heard.samples, expected, equal_nan=True)
+    assert caplog.text.count("marks samples as made up") == flagged

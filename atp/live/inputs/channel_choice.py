@@ -14,6 +14,7 @@ from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
 from atp.io.signals.channels import is_trigger, kind_named, pick_eeg, rows_named
 from atp.io.signals.units import choose_units, spread
 from atp.io.source import Signal, Source
+from atp.live.inputs.validity import ValidityFlags
 from atp.live.runners.base import Input
 from atp.live.sources.base import Layout
 
@@ -104,11 +105,13 @@ class Rows:
             raise InputError(f"It has none of the channels {listed(list(channels))}.")
         self._signals = [signals[row] for row in rows]
         self.missing += [name for name in triggers if _row_of(name, names) < 0]
+        self._flags = ValidityFlags(label, names if options else ())
         self.gains: np.ndarray | None = None
 
     def pick(self, samples: np.ndarray) -> np.ndarray:
         picked = samples[self._rows]
         picked[self._rows < 0] = np.nan
+        picked[: len(self._signals), self._flags.made_up(samples)] = np.nan
         return picked
 
     def in_microvolts(self, picked: np.ndarray, unit: str | None) -> np.ndarray:
