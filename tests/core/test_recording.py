@@ -106,3 +106,43 @@ def test_a_bad_span_is_missing_signal_unless_it_is_the_label():
     assert list(np.flatnonzero(np.isnan(blinks.data[0]))) == [*range(400, 450)]
     assert [each[:26] for each in blinks.warnings] == ["1 spans marked bad (0.5 s)"]
     np.testing.assert_array_equal(data, eeg())
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"start_ms": [1000], "end": [3000], "label": ["map"]},
+        {"Onset": [1], "EndTime": [3], "label": ["map"]},
+        {"fix_start_ms": [1000], "fix_dur_ms": [2000], "event_type": ["Fixation"], "AOI": ["map"]},
+        {"onset": np.array([10**9], "m8[ns]"), "duration": [2], "label": ["map"]},
+        {"time": [1, 3], "Behavior": ["map", "map"], "Status": ["START", "STOP"]},
+        {"time": [1, 3], "Behavior": ["map", "map"], "Event_Type": ["State start", "State stop"]},
+        {"time": [1, 3], "label": ["map", "map"], "state": [1, 0]},
+        {"time": [1, 3], "label": ["start", "end"]},
+    ],
+)
+def test_a_table_in_memory_means_what_its_file_would(columns):
+    assert Recording(np.zeros((1, 500)), 100, ["Cz"], columns).events == [Event(1, 2, "map")]
+
+
+def test_durations_with_no_unit_beside_milliseconds_are_refused():
+    with pytest.raises(InputError, match="duration_s or duration_ms"):
+        Recording(np.zeros((1, 500)), 100, ["Cz"], {"onset_ms": [1000], "duration": [2]})
+
+
+def test_a_state_that_does_not_take_turns_pairs_nothing():
+    columns = {"time": [1, 2, 3, 4], "label": ["go"] * 4, "status": [1, 1, 0, 0]}
+    events = Recording(np.zeros((1, 500)), 100, ["Cz"], columns).events
+    assert events == [Event(time, 0, "go") for time in (1, 2, 3, 4)]
+
+
+def test_a_table_for_a_cropped_raw_is_placed_by_its_annotations_or_else_with_a_warning():
+    info = mne.create_info(["Cz"], 100, "eeg")
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 2e-5, (1, 3000)), info, verbose=False)
+    raw.set_annotations(mne.Annotations([7, 12], [1, 1], "map")).crop(5)
+    own = Recording.from_mne(raw, {"onset": raw.annotations.onset})
+    assert ([each.onset for each in own.events], own.warnings) == ([2, 7], [])
+    other = Recording.from_mne(raw, {"onset": [8]})
+    assert other.events[0].onset == 8 and "event_origin" in other.warnings[0]
+    told = Recording.from_mne(raw, {"onset": [8]}, event_origin="acquisition")
+    assert (told.events[0].onset, told.warnings) == (3, [])

@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
+from numbers import Real
 from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.events.event import Event
+from atp.core.events.status import as_markers
 from atp.core.quoting import listed
 
 # For each role, the names that it goes by, best first.
@@ -15,9 +17,10 @@ _NAMES = {
     "onset": "onset start begin time timestamp onsets",
     "duration": "duration dur length durations",
     "end": "end stop offset",
-    "label": "label trialtype description eventtype aoi aoiname behavior behaviour event type name "
+    "label": "label trialtype description aoi aoiname behavior behaviour eventtype event type name "
     "marker condition code value",
 }
+_LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur")
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _KINDS = (
     "Give a list of atp.Event, a pandas DataFrame or an Arrow table with the columns onset, "
@@ -83,7 +86,23 @@ def frame_events(frame: Any, began: float | None = None) -> list[Event]:
         label = columns["label"][0][row] if "label" in columns else None
         text = f"{label:.15g}" if isinstance(label, float) else str(label)
         events.append(Event(onset, length, "event" if _is_missing(label) else text))
+    for name in () if columns.keys() & {"duration", "end"} else _names(frame):
+        if markers := as_markers(events, str(name), _values(frame[name])):
+            return markers
     return events
+
+
+def has_dates(frame: Any) -> bool:
+    return any(isinstance(each, datetime) for each in _columns(frame)["onset"][0])
+
+
+def _values(column: Any) -> list[Any]:
+    if getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M") and hasattr(
+        column, "flat"
+    ):
+        # NumPy gives nanoseconds as plain numbers.
+        return list(column.astype(f"{column.dtype.kind}8[us]").tolist())
+    return list(column.to_pylist() if hasattr(column, "to_pylist") else column)
 
 
 def _names(frame: Any) -> list[Any]:
@@ -94,18 +113,28 @@ def _names(frame: Any) -> list[Any]:
 
 def _columns(frame: Any) -> dict[str, tuple[list[Any], float]]:
     """For each role, its values and the seconds in their unit."""
-    plain = {}
+    plain, guessed = {}, {}
     for name in _names(frame):
-        words = re.findall(r"[a-z]+", str(name).replace("µ", "u").lower())
-        unit = _SECONDS_IN[words.pop()] if words[1:] and words[-1] in _SECONDS_IN else 1.0
-        words = words[:1] if words[1:] in (["time"], ["timestamp"]) else words
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("[µμ]", "u", str(name)))
+        words = re.findall(r"[a-z]+", spaced.lower())
+        unit = _SECONDS_IN[words.pop()] if words[1:] and words[-1] in _SECONDS_IN else None
+        words = words[:-1] if words[1:] and words[-1] in ("time", "timestamp") else words
         plain["".join(words)] = (name, unit)
-    found = {}
+        if len(words) == 2 and words[0] != "recording" and words[1] in _LAST_WORDS:
+            guessed.setdefault(words[1], (name, unit))
+    found: dict[str, tuple[list[Any], float]] = {}
     for role, names in _NAMES.items():
-        if best := next((plain[name] for name in names.split() if name in plain), None):
-            column = frame[best[0]]
-            values = column.to_pylist() if hasattr(column, "to_pylist") else list(column)
-            found[role] = (values, best[1])
+        named = (each[key] for each in (plain, guessed) for key in names.split() if key in each)
+        if not (best := next(named, None)):
+            continue
+        values, of_onsets = _values(frame[best[0]]), found.get("onset", ([], 1.0))[1]
+        found[role] = (values, best[1] or of_onsets)
+        has_numbers = any(isinstance(each, Real) and float(each) > 0 for each in values)
+        if role == "duration" and has_numbers and not best[1] and of_onsets != 1:
+            raise InputError(
+                f"The events' onsets are not in seconds, and {listed([str(best[0])])} has no unit. "
+                "Rename it to duration_s or duration_ms."
+            )
     if len({len(values) for values, _ in found.values()}) > 1:
         raise InputError("The events' columns differ in length. Give each a value for every row.")
     return found

@@ -40,6 +40,9 @@ def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
         log = read_log(events, options, source.sfreq)
     elif events is not None:
         log = EventLog("`events`", _given_events(raw, events, source), origin="file")
+        is_placed = options.event_origin or options.event_offset is not None or options.sync
+        if frames.is_frame(events) and not (is_placed or frames.has_dates(events)):
+            _settle_origin(log, raw, source)
     add_events(reading, options, None if events is None else log)
     return reading.recording
 
@@ -62,6 +65,23 @@ def _given_events(raw: Any, events: Any, source: Source) -> list[Event]:
         Event(float(sample - raw.first_samp) / source.sfreq, 0.0, str(int(code)))
         for sample, _, code in np.asarray(events, dtype=np.int64)
     ]
+
+
+def _settle_origin(log: EventLog, raw: Any, source: Source) -> None:
+    """A cropped Raw's annotations count from before its first sample, and so may a table."""
+    if not (raw.first_time and log.events):
+        return
+    onsets, own = np.array([each.onset for each in log.events]), raw.annotations.onset.round(5)
+    is_own = np.isin(onsets.round(5), own).all()
+    if is_own and not np.isin((onsets + raw.first_time).round(5), own).all():
+        log.origin = "acquisition"
+        source.notes.append("The events have the times of the Raw's annotations, and their origin.")
+    else:
+        source.warn(
+            f"The Raw begins {raw.first_time:g} s into its acquisition, as after a crop, and the "
+            "events were taken to count from its first sample. Say which with event_origin="
+            '"file" or "acquisition".'
+        )
 
 
 def _are_whole(values: np.ndarray) -> bool:
