@@ -3,6 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from atp import Event, InputError, read_recording
+from atp.core.events.labels import labelled
 from atp.io.events.lists import read_events, read_times
 from helpers.eeg_files import eeg, write_edf
 
@@ -151,3 +152,62 @@ def test_alarms_are_picked_from_decisions_by_target(tmp_path):
     assert read_times(path, target="end") == []
     with pytest.raises(InputError, match="Choose from: end, start"):
         read_times(path, target="middle")
+
+
+SWITCHED = [(12.0, "map", 0), (10.0, "map", 1), (11.0, "cup", 1), (14.0, "cup", 0), (0.0, "cup", 0)]
+
+
+@pytest.mark.parametrize("header", ["time,label,state", "time,AOI,value", "t,target,Active"])
+@pytest.mark.parametrize("words", [("0", "1"), ("False", "True")])
+def test_ones_and_zeros_beside_labels_open_and_close_episodes(table, header, words, caplog):
+    rows = [f"{time},{label},{words[is_on]}" for time, label, is_on in SWITCHED]
+    events = read_events(table("\n".join([header, *rows])))
+    assert sorted(events) == [Event(10, 2, "map"), Event(11, 3, "cup")]
+    assert "1 and 0 take turns" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "label"), [("label", "1"), ("Map", "Map"), ("map_hit", "map")])
+def test_ones_and_zeros_alone_open_and_close_episodes(table, name, label):
+    events = read_events(table(f"time,{name}\n0,0\n10,1\n12,0\n30,1\n31.5,0\n"))
+    assert events == [Event(10, 2, label), Event(30, 1.5, label)]
+
+
+def test_ones_and_zeros_can_still_be_named_or_read_as_codes(table):
+    path = table("time,code\n10,1\n12,0\n30,1\n31.5,0\n")
+    assert [each.onset for each in labelled(read_events(path), "0")] == [12, 31.5]
+    assert [each.label for each in read_events(path, event_columns="label=2")] == list("1010")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,code\n10,1\n12,1\n30,0\n31,1\n",
+        "time,label,correct\n10,go,1\n12,go,0\n30,go,1\n31,go,0\n",
+        "onset,duration,value\n10,0,1\n12,0,0\n30,0,1\n31,0,0\n",
+    ],
+)
+def test_other_ones_and_zeros_stay_moments(table, text):
+    events = read_events(table(text))
+    assert [(each.onset, each.duration) for each in events] == [(t, 0) for t in (10, 12, 30, 31)]
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("time,action,target\n10,start,map\n12,stop,map\n", "map"),
+        ("time,action\n10,start\n12,stop\n", "event"),
+        ("fix_start_ms,fix_dur_ms,aoi\n10000,2000,map\n", "map"),
+    ],
+)
+def test_columns_under_a_users_own_names_give_whole_episodes(table, text, label):
+    assert read_events(table(text)) == [Event(10, 2, label)]
+
+
+@pytest.mark.parametrize("layout", ["{0};{2};{1};map;State {3}", "{0};{2};{1};map;Event"])
+def test_the_subjects_of_one_observation_are_read_together(table, layout):
+    rows = [(10, "Driver", 2, "start"), (11, "Passenger", 3, "start")]
+    rows += [(12, "Driver", 0, "stop"), (14, "Passenger", 0, "stop")] * ("State" in layout)
+    header = "Time_Relative_sf;Duration_sf;Subject;Behavior;Event_Type"
+    path = table("\n".join([header, *(layout.format(*row) for row in rows)]))
+    assert read_events(path) == [Event(10, 2, "map"), Event(11, 3, "map")]
+    assert read_events(path, event_rows="Subject=Driver") == [Event(10, 2, "map")]

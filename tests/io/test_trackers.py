@@ -378,3 +378,10 @@ def test_a_table_of_decisions_is_not_paired_by_its_targets(tmp_path):
     rows = [(time, target, True) for target in ("start", "end") for time in (1, 2)]
     path = write_rows(tmp_path / "a.csv", "time|target|alarm", rows)
     assert read_events(path) == [Event(time, 0, "event") for time in (1, 1, 2, 2)]
+
+
+def test_eyelink_blocks_of_different_eyes_all_give_their_movements(tmp_path):
+    lines = ["START\t1000 \tLEFT\tEVENTS", "EFIX L 2000\t2299\t300\t5\t5\t900", "END\t3000"]
+    lines += ["START\t4000 \tRIGHT\tEVENTS", "EFIX R 5000\t5199\t200\t5\t5\t900"]
+    (path := tmp_path / "gaze.asc").write_text("\n".join([*lines, ""]))
+    assert read_events(path) == [Event(1, 0.3, "fixation"), Event(4, 0.2, "fixation")]

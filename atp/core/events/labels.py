@@ -59,7 +59,8 @@ def _lone_starts(name: str, present: set[str]) -> set[str]:
 
 
 def _edges(marker: str, events: list[Event], present: set[str]) -> list[Event]:
-    name, edge = parse_marker(marker)
+    # Where 1 and 0 open and close episodes, those have the label 1.
+    name, edge = ("1", "end") if marker == "0" else parse_marker(marker)
     labels = _spellings(name or UNNAMED, present) if edge else set()
     episodes = [event for event in events if event.label in labels]
     if edge == "end":

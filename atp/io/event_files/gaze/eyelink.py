@@ -83,7 +83,8 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
             continue
         time, text = _time("".join(words[:1]), kind, path), " ".join(words[1:])
         if kind == "START":
-            start = time if start is None else start
+            # Each block of recording may be of another eye.
+            start, eye = time if start is None else start, ""
         elif kind == "INPUT":
             inputs.append((time, 0.0, text))
         else:

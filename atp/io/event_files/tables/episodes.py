@@ -29,7 +29,7 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
             untimed.append(str(row.line))
         else:
             timed.append((onset, row))
-    labels = RowLabels(table, [row for _, row in timed])
+    labels = RowLabels(table, [row for _, row in sorted(timed, key=lambda each: each[0])])
     _check_one_recording(table, labels.names_areas or bool(columns.maker))
     _settle_duration_column(table, timed, sfreq)
     found = _paired_rows(table, labels, timed, sfreq)
@@ -112,6 +112,8 @@ def _paired_rows(
         elif edge == "end" and key in begun:
             start, first = begun.pop(key)
             found += [(first, Event(start, onset - start, each)) for each in labels.of(first)]
+        elif edge == "end" and labels.is_switched:
+            pass  # A first 0 only says how things stood.
         elif edge == "end" and key in opening and key not in met:
             unopened.append(str(row.line))
         elif edge:

@@ -35,6 +35,7 @@ _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
 _FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "at"}
+_LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
 # Ranks from here on are guesses from a part of the name.
 GUESSED = 50
 _HITS = [
@@ -81,7 +82,7 @@ def role_of(name: str) -> tuple[str, int, str | None] | None:
     if {"aoi", "roi"} & set(telling) and {"name", "label"} & set(telling[-1:]):
         return "area", GUESSED, None
     timed = [word for word in telling if word != "timestamp"]
-    if len(timed) == 2 and timed[1] in ("onset", "start", "end", "stop", "duration", "label"):
+    if len(timed) == 2 and timed[1] in _LAST_WORDS:
         return _ROLES[timed[1]][0], GUESSED, unit
     if len(telling) == 1 and rest[-1] == "time":
         return "onset", GUESSED + 20, unit

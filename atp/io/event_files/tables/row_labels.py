@@ -7,6 +7,7 @@ from atp.core.quoting import quoted
 from atp.io.event_files.glances import ELSEWHERE, plain_label
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_movement
 from atp.io.event_files.tables.names import key_of
+from atp.io.event_files.tables.switches import is_switch
 from atp.io.event_files.tables.table import EventTable
 from atp.io.tables.cells import looks_like_time
 from atp.io.tables.rows import Row
@@ -16,13 +17,18 @@ _STOPS = "stop end off offset exit exited leave out close closed finish finished
 _EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(), "end")
 _REMARK = re.compile(r"comment|note|remark|file|media|coder|id$")
 _MOST_WORDS = 30
+# In a table of decisions these say `start`, `end`, 1 and 0, and bound no episode.
+_OF_DECISIONS = ("target", "alarm")
 _OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface|fixation|look|visit)[\s_-]*")
 # These are the table's own word on a row's label, which an area does not outrank.
 _PLAIN_LABELS = ("label", "trialtype")
 
 
 class RowLabels:
-    """Settles, from all the rows, which columns name the events and which pair the rows."""
+    """Settles, from all the rows, which columns name the events and which pair the rows.
+
+    `rows` are in order of time.
+    """
 
     def __init__(self, table: EventTable, rows: list[Row]) -> None:
         self._columns = columns = table.columns
@@ -33,7 +39,13 @@ class RowLabels:
             for at, area in columns.hits.items()
             if all(hit_in(row.cell(at)) is not None for row in rows)
         }
-        self._status = self._find_status(rows)
+        self._parts = [columns.roles.get("subject")]
+        self._parts += [at for at, key in enumerate(self._keys) if re.match(r"modifier\d", key)]
+        if not (self._labels or self._hits or self._area is not None):
+            self._take_only_text(table, rows)
+        self._status, self.is_switched = self._find_status(rows), False
+        if self._status is None:
+            self._take_switch(table, rows)
         self._labels = [at for at in self._labels if at != self._status]
         if not (self._labels or self._hits or self._area is not None):
             self._take_only_text(table, rows)
@@ -45,8 +57,6 @@ class RowLabels:
         self.names_areas = self._area is not None or bool(self._hits)
         # Fixations that a user has labelled are looks at areas too.
         self.has_looks = self.names_areas or (columns.unnamed == "fixation" and is_plain)
-        self._parts = [columns.roles.get("subject")]
-        self._parts += [at for at, key in enumerate(self._keys) if re.match(r"modifier\d", key)]
         self._fine: int | None = None
         self._prefer_value(table, rows)
 
@@ -67,6 +77,8 @@ class RowLabels:
         return label == self._columns.unnamed or is_movement(label) or not is_area(label)
 
     def edge(self, row: Row) -> str | None:
+        if self.is_switched:
+            return "start" if hit_in(row.cell(self._status)) else "end"
         return _edge(row.cell(self._status))
 
     def key(self, row: Row) -> tuple[str, ...]:
@@ -111,11 +123,15 @@ class RowLabels:
             edges = {_edge(row.cell(status)) for row in rows}
             if "start" in edges and ("end" in edges or "duration" not in roles):
                 return status
-        free = [at for at in range(min(len(self._keys), 200)) if at not in roles.values()]
+        free = self._free(set(roles.values()))
         found = next((at for at in [*self._labels, *free] if self._only_pairs(at, rows)), None)
         if found is not None:
             roles["status"] = found
         return found
+
+    def _free(self, taken: set[int]) -> list[int]:
+        keys = enumerate(self._keys[:200])
+        return [at for at, key in keys if at not in taken and key not in _OF_DECISIONS]
 
     def _only_pairs(self, at: int, rows: list[Row]) -> bool:
         """Whether a column says nothing but that a row opens, closes or is a point."""
@@ -131,7 +147,36 @@ class RowLabels:
         is_label = self._key([at]) in _PLAIN_LABELS and self._area is None
         # With nothing else to name them, such words are the labels themselves.
         is_named = bool(opened & closed - {""}) and not is_label
+        is_named |= not others and at not in self._labels
         return all(sides) and (is_named or "enter" in sides[0][0].cell(at).lower())
+
+    def _take_switch(self, table: EventTable, rows: list[Row]) -> None:
+        columns = self._columns
+        if {"end", "duration"} & columns.roles.keys() or len(self._hits) > 1:
+            return
+        taken = {at for role, at in columns.roles.items() if role != "status"}
+        if "label" in (table.options.event_columns or "").lower():
+            taken |= set(self._labels)
+        for at in self._free(taken):
+            naming = [each for each in [self._area, *self._labels] if each not in (at, None)][:1]
+            about = [*naming, *self._parts]
+            if not (self._hits.keys() - {at}) and is_switch(rows, at, self._keys[at], about):
+                break
+        else:
+            return
+        if at in self._labels and not naming:
+            columns.unnamed = next(row.cell(at) for row in rows if hit_in(row.cell(at)))
+        elif not naming:
+            table.log.common_label = columns.unnamed
+            columns.unnamed = self._hits.get(at, columns.header[at]) or columns.unnamed
+        self._labels = [each for each in self._labels if each in naming]
+        self._status, self.is_switched, self._hits = at, True, {}
+        columns.roles["status"] = at
+        table.log.warn(
+            f"In its column {quoted(columns.header[at])}, 1 and 0 take turns, so they were read as "
+            f"the starts and ends of episodes. If they are codes, give --event-columns "
+            f"label={at + 1}."
+        )
 
     def _take_only_text(self, table: EventTable, rows: list[Row]) -> None:
         """Where no name says which column is the label, the only one of a few words is."""
