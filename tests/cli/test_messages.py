@@ -12,6 +12,8 @@ from atp.cli import build_app
 ROOT = Path(__file__).parents[2]
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9]*(?:-[a-z0-9]+)*(?![\w{-])")
 CALL = re.compile(r"`atp ([a-z]+)([^`]*)`")
+# The message about upgrading gives a pip command.
+PIP_FLAGS = {"--force-reinstall", "--no-deps"}
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +38,7 @@ def texts(source):
 
 
 def mistakes(source, flags):
-    every = set().union(*flags.values())
+    every = PIP_FLAGS.union(*flags.values())
     found = set()
     for line, text in texts(source):
         found |= {(line, flag) for flag in FLAG.findall(text) if flag not in every}
