@@ -126,7 +126,10 @@ for path in sys.argv[1:]:
 def test_with_no_cache_kernels_compile_at_load_and_never_on_a_chunk(request):
     # This locator finds a folder only inside IPython, so it stands for a read-only install.
     environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    saved = [request.path.parents[1] / "saving" / f"{name}-v1.atp" for name in ("paper", "default")]
+    saved = [
+        request.path.parents[1] / "saving" / "files" / f"{name}-v1.atp"
+        for name in ("paper", "default")
+    ]
     command = [sys.executable, "-c", _LIVE_CHUNKS, *saved]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

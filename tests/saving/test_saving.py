@@ -165,7 +165,7 @@ def formula(count):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_file_of_format_version_1_carries_on_as_it_did(preset):
-    folder = Path(__file__).parent
+    folder = Path(__file__).with_name("files")
     predictor = atp.Predictor.load(folder / f"{preset}-v1.atp")
     predictor.mark("start", 7.0)
     predictor.mark("end", 9.5)
@@ -177,3 +177,22 @@ def test_a_file_of_format_version_1_carries_on_as_it_did(preset):
         [(row[0], row[2], row[3]) for row in expected],
         atol=1e-6,
     )
+
+
+def carried_on(predictor):
+    """From the formula's 30th second, through a review, two more episodes and a flat channel."""
+    data = formula(9000)[:, 3000:]
+    data[1, 3500:4500] = 0.0
+    for kind, time in (("start", 41.0), ("end", 43.5), ("start", 75.0), ("end", 77.5)):
+        predictor.mark(kind, time)
+    return [[*each, each.probability] for each in predictor.push(data)[::15]]
+
+
+@pytest.mark.parametrize("name", ["default", "paper", "others", "untaught"])
+def test_a_file_of_format_version_2_carries_on_as_it_did(name):
+    folder = Path(__file__).with_name("files")
+    decisions = carried_on(atp.Predictor.load(folder / f"{name}-v2.atp"))
+    expected = json.loads((folder / f"{name}-v2.json").read_text())
+    assert [[row[1], row[4]] for row in decisions] == [[row[1], row[4]] for row in expected]
+    numbers = (np.array(each)[:, [0, 2, 3, 5]].astype(float) for each in (decisions, expected))
+    np.testing.assert_allclose(*numbers, atol=1e-5)
