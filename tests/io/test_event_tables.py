@@ -211,3 +211,10 @@ def test_the_subjects_of_one_observation_are_read_together(table, layout):
     path = table("\n".join([header, *(layout.format(*row) for row in rows)]))
     assert read_events(path) == [Event(10, 2, "map"), Event(11, 3, "map")]
     assert read_events(path, event_rows="Subject=Driver") == [Event(10, 2, "map")]
+
+
+@pytest.mark.parametrize(("header", "label"), [("time,label,state", "map,"), ("time,map", "")])
+def test_a_state_with_a_row_missing_is_not_read_in_silence(table, header, label, caplog):
+    rows = [f"{10 * at},{label}{is_on}" for at, is_on in enumerate("1011010")]
+    assert len(read_events(table("\n".join([header, *rows])))) == 7
+    assert "do not strictly take turns" in caplog.text

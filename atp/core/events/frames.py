@@ -113,7 +113,8 @@ def _names(frame: Any) -> list[Any]:
 
 def _columns(frame: Any) -> dict[str, tuple[list[Any], float]]:
     """For each role, its values and the seconds in their unit."""
-    plain, guessed = {}, {}
+    plain: dict[str, tuple[Any, float | None]] = {}
+    guessed: dict[str, tuple[Any, float | None]] = {}
     for name in _names(frame):
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("[µμ]", "u", str(name)))
         words = re.findall(r"[a-z]+", spaced.lower())

@@ -7,7 +7,7 @@ from atp.core.quoting import quoted
 from atp.io.event_files.glances import ELSEWHERE, plain_label
 from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_movement
 from atp.io.event_files.tables.names import key_of
-from atp.io.event_files.tables.switches import is_switch
+from atp.io.event_files.tables.switches import is_state, is_switch
 from atp.io.event_files.tables.table import EventTable
 from atp.io.tables.cells import looks_like_time
 from atp.io.tables.rows import Row
@@ -162,6 +162,13 @@ class RowLabels:
             about = [*naming, *self._parts]
             if not (self._hits.keys() - {at}) and is_switch(rows, at, self._keys[at], about):
                 break
+            is_unread = at not in self._hits and (naming or at not in self._labels)
+            if is_unread and is_state(rows, at, self._keys[at], not (naming or self._hits)):
+                table.log.warn(
+                    f"In its column {quoted(columns.header[at])}, 1 and 0 do not strictly take "
+                    "turns, so every row was read as a moment, even those with 0. Correct the "
+                    "rows, or choose some with --event-rows."
+                )
         else:
             return
         if at in self._labels and not naming:

@@ -24,3 +24,10 @@ def is_switch(rows: list[Row], at: int, key: str, about: Sequence[int | None]) -
     steps = [step for each in turns.values() for step in pairwise(each)]
     fewest = 1 if key in _STATE_NAMES else _FEWEST_BESIDE_LABELS if any(turns) else _FEWEST_ALONE
     return all(one != two for one, two in steps) and steps.count((True, False)) >= fewest
+
+
+def is_state(rows: list[Row], at: int, key: str, is_alone: bool) -> bool:
+    """Whether a column of 1 and 0 looks like a state, by its name or as all that the rows say."""
+    if not (is_alone or key in _STATE_NAMES):
+        return False
+    return {hit_in(row.cell(at)) for row in rows if row.cell(at)} == {True, False}
