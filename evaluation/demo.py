@@ -8,6 +8,7 @@ from pathlib import Path
 
 from joblib import cpu_count
 
+from atp.core.blocks import scored_blocks
 from atp.core.forking import beside, can_fork
 from atp.core.montage import Montage
 from atp.engine.fitting.warm_up import warm_up
@@ -21,6 +22,7 @@ from atp.evaluation.studies.plan import Plan
 from atp.evaluation.studies.stages import Shares
 from atp.evaluation.studies.study import Study, evaluate_plan
 from atp.features.streaming.jit import load_compiler
+from atp.features.streaming.tiles import to_tiles
 
 _SFREQ = 250.0
 
@@ -48,6 +50,9 @@ def _compiling(options: Options) -> Iterator[None]:
     load_compiler()
     montage = Montage.of(CHANNELS, options.groups, options.reference)
     with beside(lambda: warm_up(Model.untaught(options, montage, _SFREQ))):
+        # This core's share: the kernels that a warm-up does not run, and the report's library.
         front_end_for(montage, options, CHANNELS, _SFREQ)
         yield
+        to_tiles([[0.0]], 1)
+        scored_blocks([], 1.0, 1.0).tally([])
         load_matplotlib()

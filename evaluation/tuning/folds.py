@@ -55,7 +55,7 @@ def validate(
         taught = teachable(spans[:first], settings, target)
         lessons = [lesson for span in taught if (lesson := cut[span])]
         columns, learner, _ = fit_learner(
-            target, settings, rows.extractor, sfreq, lessons, probabilities=False
+            target, settings, rows.extractor, sfreq, lessons, alarms_only=True
         )
         part = slice(*rows.times.searchsorted((spans[first].start - 1, spans[stop - 1].stop + 1)))
         values = rows.values[part]

@@ -45,15 +45,19 @@ def fit_learner(
     offered: Extractor | Columns,
     sfreq: float,
     lessons: Sequence[Lesson],
-    probabilities: bool = True,
+    alarms_only: bool = False,
 ) -> tuple[list[int], Learner, list[Decisions]]:
-    """Choose among the columns, and fit a learner on those."""
+    """Choose among the columns, and fit a learner on those.
+
+    `alarms_only` spares a search the probabilities and the look back at its lessons.
+    """
     check_lessons(target, lessons)
     chosen = settings.choose(_in_one_time(lessons), offered.lookback / sfreq)
     columns = list(range(len(offered.names))) if chosen is None else chosen
     names, stride = [offered.names[column] for column in columns], offered.stride / sfreq
-    learner = Learner(target, settings, names, stride, probabilities=probabilities)
-    return columns, learner, learner.fit([lesson.with_columns(chosen) for lesson in lessons])
+    learner = Learner(target, settings, names, stride, probabilities=not alarms_only)
+    taken = [lesson.with_columns(chosen) for lesson in lessons]
+    return columns, learner, learner.fit(taken, looks_back=not alarms_only)
 
 
 def _in_one_time(lessons: Sequence[Lesson]) -> list[Lesson]:

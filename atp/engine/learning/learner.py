@@ -1,6 +1,7 @@
 """One target's model, which decides on rows and learns from lessons."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,9 @@ class Learner(Stateful):
     def expected_lead(self) -> float | None:
         return self.judge.lead_sum / self.judge.true_alarms if self.judge.true_alarms else None
 
-    def fit(self, lessons: Sequence[Lesson], scored: Sequence[Lesson] = ()) -> list[Decisions]:
+    def fit(
+        self, lessons: Sequence[Lesson], scored: Sequence[Lesson] = (), looks_back: bool = True
+    ) -> list[Decisions]:
         """Learn the lessons. Returns what the first threshold makes of each, in hindsight.
 
         If the scorer is fitted already, `scored` has the lessons with its score as their rows.
@@ -70,20 +73,23 @@ class Learner(Stateful):
         self._give_way(len(lessons))
         timed = self.settings.with_clock
         clocks = self.clock.without_each(lessons) if timed else [self.clock] * len(lessons)
-        edges = np.cumsum([len(lesson.times) for lesson in lessons])[:-1]
+        edges = accumulate((len(lesson.times) for lesson in lessons), initial=0)
+        parts = list(starmap(slice, pairwise(edges)))
         if scored:
             scores = np.concatenate([lesson.rows[:, 0] for lesson in scored])
         else:
             lessons = list(map(self._timed, lessons, clocks))
             scores = self.scorer.fit(lessons)
             unseen = self.scorer.unseen(scores) if self.judge.calibrates else scores
-            scored = list(map(self._scored, lessons, np.split(unseen, edges)))
+            scored = list(map(self._scored, lessons, (unseen[part] for part in parts)))
         marked = list(map(self._marked, scored, clocks))
         self.clock.learn(lessons)
         self.judge.calibrate(marked)
         self.judge.remember(marked, scores)
         self.judge.adapt()
-        return list(map(self.judge.look_back, marked, np.split(scores, edges)))
+        if not looks_back:
+            return []
+        return list(map(self.judge.look_back, marked, (scores[part] for part in parts)))
 
     def learn(self, lesson: Lesson, adapt: bool = True) -> Decisions:
         """Returns what was made of the lesson before it was learned."""

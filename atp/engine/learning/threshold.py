@@ -56,8 +56,9 @@ class Threshold(Stateful):
             self.clock = np.concatenate((self.clock, *(each.rows[:, -1] for each in lessons)))[
                 -count:
             ]
-        self.samples[:, _AGE] += len(lessons)
-        self.samples = self.samples[self.samples[:, _AGE] < len(self.sizes)]
+        if len(self.samples):
+            self.samples[:, _AGE] += len(lessons)
+            self.samples = self.samples[self.samples[:, _AGE] < len(self.sizes)]
         require(len(self.scores) == count, "scores")
 
     def remember_sample(self, marked: np.ndarray, weight: float, age: int) -> None:
