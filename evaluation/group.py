@@ -162,8 +162,8 @@ def _single_verdicts(corrected: Sequence[Corrected]) -> str:
     if len(corrected) > 1 and told:
         passed = sum(significant(each.matched_p) for each in told)
         sentences.append(
-            f"Corrected for their number, {passed} of {len(told)} recording(s) pass the matched "
-            "test on their own."
+            f"Taken singly, {passed} of {len(told)} recording(s) pass the matched test, corrected "
+            "for the number of recordings."
         )
     if len(corrected) > 1 and len(told) < len(corrected):
         sentences.append(f"Too few events to tell in {len(corrected) - len(told)} recording(s).")

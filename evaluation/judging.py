@@ -124,7 +124,10 @@ def _findings(
 def _losses(time: float, events: int, channels: Mapping[str, float]) -> list[str]:
     sentences = []
     if time:
-        sentences.append(f"Bad signal cost {time:.1f} s and {events} event(s), counted as missed.")
+        sentences.append(
+            f"Bad signal cost {time:.1f} s without decisions, with the wait for clean windows "
+            f"after it, and {events} event(s), counted as missed."
+        )
     if channels:
         sentences.append(f"Channels out for a time: {verdict.outages_in_words(channels)}.")
     return sentences

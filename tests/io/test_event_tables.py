@@ -218,3 +218,12 @@ def test_a_state_with_a_row_missing_is_not_read_in_silence(table, header, label,
     rows = [f"{10 * at},{label}{is_on}" for at, is_on in enumerate("1011010")]
     assert len(read_events(table("\n".join([header, *rows])))) == 7
     assert "do not strictly take turns" in caplog.text
+
+
+@pytest.mark.parametrize(("last", "warns"), [(6, False), (600, True)])
+def test_a_last_glance_may_run_on_after_the_eeg(table, tmp_path, last, warns):
+    events = table(f"start,end,AOI\n1,3,map\n8,{8 + last},road\n")
+    recording = read_recording(write_edf(tmp_path / "a.edf", eeg()), events)
+    assert recording.duration < 12 and len(recording.events) == 2
+    assert ("outlast" in " ".join(recording.warnings)) == warns
+    assert "were dropped" not in " ".join(recording.notes)

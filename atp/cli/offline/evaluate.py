@@ -31,4 +31,4 @@ def command(
     plan = Plan(recordings, reading, seed=seed, model=model, **study)
     with progress_bar("Evaluating", 1) as advance:
         done = evaluate_plan(plan, settings, advance)
-    finish(done, study.get("out"), as_json, lambda: print_results(done.results))
+    finish(done, study.get("out"), as_json, lambda: print_results(done.results, plan))

@@ -43,4 +43,4 @@ def command(
     values = read_grid(grid, settings) if grid else None
     with progress_bar("Tuning", 1) as advance:
         done = tune_plan(plan, settings, values, advance, common)
-    finish(done, study.get("out"), as_json, lambda: print_tuning(done))
+    finish(done, study.get("out"), as_json, lambda: print_tuning(done, plan))

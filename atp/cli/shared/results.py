@@ -14,6 +14,7 @@ from atp.evaluation.reports.summary import milliseconds
 if TYPE_CHECKING:
     from atp.evaluation.ablation.variants import Variant
     from atp.evaluation.comparison.pairing import Comparison
+    from atp.evaluation.studies.plan import Plan
     from atp.evaluation.tuning.run import TunedStudy
 
 
@@ -21,7 +22,11 @@ def _print(table: Table) -> None:
     print_table(table.title, table.header, [*table.rows, *([table.footer] if table.footer else [])])
 
 
-def print_results(results: Sequence[Measures]) -> None:
+def print_results(results: Sequence[Measures], plan: "Plan | None" = None) -> None:
+    if plan and results:
+        from atp.evaluation.studies.output.report import heading
+
+        print(f"{printable(heading(plan, results))}\n")
     for target, own in by_target(results).items():
         for table in summary.result_tables(own):
             _print(table)
@@ -37,10 +42,10 @@ def print_results(results: Sequence[Measures]) -> None:
             _print(summary.people_table(group))
         if group.people >= FEWEST_PEOPLE:
             _print(summary.tests_table(group))
-        print(f"Overall, for {target}: {group.verdict}\n")
+        print(f"Overall, for {target}: {summary.group_verdict(group).text}\n")
 
 
-def print_tuning(study: "TunedStudy") -> None:
+def print_tuning(study: "TunedStudy", plan: "Plan") -> None:
     from atp.evaluation.tuning.report import common_in_words, held_out_table
     from atp.evaluation.tuning.trials import choice_in_words, horizon_table
 
@@ -51,7 +56,7 @@ def print_tuning(study: "TunedStudy") -> None:
     for (recording, target), tried in () if study.common else study.trials.items():
         _print(horizon_table(f"{target}: the best at each horizon, for {recording}", tried))
         print(f"{printable(choice_in_words(tried))}\n")
-    print_results(study.results)
+    print_results(study.results, plan)
 
 
 def print_comparisons(comparisons: Sequence["Comparison"]) -> None:

@@ -26,7 +26,8 @@ _PEOPLE_FLAGS: Flags = {
         str,
         "NAME",
         "split: fit on each recording's first part (the default). Or test each whole, after a fit "
-        "on its person's other-sessions, on other-people, or on all-others.",
+        "on its person's other-sessions, on other-people, or on all-others. A test goes on "
+        "learning from its own past events, unless --frozen is given.",
     ),
     "person": (
         str,

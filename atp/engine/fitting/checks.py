@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from atp.core.spans import Episode, Span, choose_label, episodes_of, has_duratio
 from atp.engine.lessons import MIN_EVENTS
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
+
+# Episodes that take this many times as long as the spans between them leave no room.
+_FILLED = 5
 
 
 def settle_options(options: Options, recording: Recording) -> tuple[Options, list[Episode]]:
@@ -55,6 +59,13 @@ def teachable(
             shorter = math.floor(median / scale) * scale
             remedy = f"The median span is {median:.3g} s: try --min-span {shorter:g}"
             remedy += f" --horizon {shorter / 2:g}" if settings.horizon > shorter else ""
+        between = sum(span.stop - span.start for span in ended)
+        within = sum(max(two.start - one.stop, 0.0) for one, two in pairwise(spans))
+        if target == "start" and within > _FILLED * between:
+            remedy = (
+                "The episodes fill nearly all the time, as glances at every area together do. "
+                f"Choose one kind with --label. If they are of one kind: {remedy}"
+            )
     raise InputError(
         f"Too few events to fit {target}: {len(counted)} of {len(ended)} in the training data "
         f"follow a span of {settings.min_span:g} s or more, and {MIN_EVENTS} are needed. {remedy}"

@@ -58,9 +58,10 @@ def glances_of(
     account = (
         f"{len(pieces):,} looks at an area became {len(kept):,} glances: "
         f"{len(pieces) - len(joined):,} were joined to the one before across up to {gap:g} s "
-        f"(--glance-gap), and {len(joined) - len(kept):,} glances under {shortest:g} s were "
-        "dropped (--min-glance)."
+        "(--glance-gap)"
     )
+    dropped = f"{len(joined) - len(kept):,} glances under {shortest:g} s were dropped"
+    account += f", and {dropped} (--min-glance)." if shortest else "."
     (warn if len(kept) < len(pieces) else note)(account)
     brief = sum(glance.duration < _BRIEF - _ROUNDING for glance in kept)
     if brief and options.min_glance is None:

@@ -13,6 +13,7 @@ from atp.core.spans import merged
 _MOST_A_MINUTE, _FEWEST_TO_TELL = 600, 100
 # An episode that the recording cut off is given a second more.
 _OVERHANG_SECONDS = 1.5
+_LIKE_OTHERS = 10
 _CRAMMED_SHARE, _CRAMMED_EVENTS = 0.01, 5
 _COVERED_SHARE = 0.95
 # A bad span is near an event if it touches this stretch around it, in seconds.
@@ -36,7 +37,13 @@ def doubts(events: list[Event], left_out: list[Event], duration: float | None) -
     if duration is None:
         return found
     ends = np.array([event.onset + event.duration for event in events])
-    if late := int(np.sum(ends > duration + _OVERHANG_SECONDS)):
+    lengths, is_late = np.array([e.duration for e in events]), ends > duration + _OVERHANG_SECONDS
+    late = int(is_late.sum())
+    # A tracker often runs on a little after the EEG, and so does its last glance.
+    is_cut_off = late == 1 and lengths[is_late][0] <= _LIKE_OTHERS * lengths[~is_late].max(
+        initial=0
+    )
+    if late and not is_cut_off:
         found.append(
             f"{late:,} episodes outlast the recording, by up to {ends.max() - duration:.6g} s. If "
             "their durations are not in seconds, give --duration-unit."

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from atp.evaluation.group import Corrected, Group, by_target, groups_of, people_in_words
-from atp.evaluation.measures import Measures
+from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.reports import gallery, summary
 from atp.evaluation.reports.page import Chart, Part, Section, Table, Verdict, write_page
 from atp.evaluation.statistics.verdict import outages_in_words
@@ -73,7 +73,7 @@ def write_report(
         sections,
         repeat.settings,
         repeat.command,
-        subtitle(plan, [each.settings for each in results]),
+        heading(plan, results),
         plan.jobs,
     )
 
@@ -95,7 +95,18 @@ def failed(failures: Sequence[Failure]) -> list[Verdict]:
     return [Verdict(f"No result for {each.recording}", each.error, "warning") for each in failures]
 
 
-def subtitle(plan: Plan, settings: Sequence[Mapping[str, object]]) -> str:
+def heading(plan: Plan, results: Sequence[Measures]) -> str:
+    """What was predicted, how far ahead, and what taught the tests."""
+    horizons = " or ".join(f"{each:g}" for each in sorted({each.horizon for each in results}))
+    learning = "then learning from the test recording's own events"
+    if all(detail_of(each).frozen for each in results):
+        learning = "then frozen"
+    return subtitle(
+        plan, [each.settings for each in results], f", {learning}; horizon {horizons} s"
+    )
+
+
+def subtitle(plan: Plan, settings: Sequence[Mapping[str, object]], testing: str = "") -> str:
     labels = ", ".join(dict.fromkeys(str(each["label"]) for each in settings))
     events = "all events" if labels == "*" else f"events labelled {labels}"
     source = ", ".join(str(getattr(each, "name", each)) for each in plan.train)
@@ -106,7 +117,7 @@ def subtitle(plan: Plan, settings: Sequence[Mapping[str, object]]) -> str:
     how = f"fitted on {source}"
     if plan.model is not None:
         how = "a given model" + f", adapted to {source}" * bool(source)
-    return f"Preset {settings[0]['preset']}; {events}; {how}; seed {plan.seed}."
+    return f"Preset {settings[0]['preset']}; {events}; {how}{testing}; seed {plan.seed}."
 
 
 def _lone_section(result: Measures, searches: Searches) -> Section:

@@ -237,3 +237,21 @@ def test_a_link_to_a_recording_does_not_teach_its_test(files, tmp_path):
     (link := tmp_path / "sub-9_eeg.fif").symlink_to(files[0])
     linked, plain = (study([files[0], files[2], *more], "other-people") for more in ([link], []))
     assert scores(linked[files[0].name]) == scores(plain[files[0].name])
+
+
+@pytest.mark.parametrize(
+    ("flags", "learning"), [([], "then learning from the test"), (["--frozen"], "then frozen")]
+)
+def test_the_terminal_says_what_taught_the_tests(atp_cli, files, flags, learning):
+    flags = [*flags, "--protocol", "other-people", "--target", "start", "--horizon", 0.5]
+    _, out, _ = atp_cli("evaluate", files[0], files[2], *flags, "--jobs", 1)
+    assert f"fitted on other people, {learning}" in out.splitlines()[0]
+    assert "horizon 0.5 s" in out.splitlines()[0]
+    assert "of events were predicted, with" in out.split("Overall")[1]
+
+
+def test_glances_at_every_area_together_are_met_with_advice_to_choose_one():
+    drive = crowd()[0]
+    looks = [atp.Event(4 * at, 3.99, ("road", "phone")[at % 2]) for at in range(40)]
+    with pytest.raises(atp.InputError, match=r"are needed\. The episodes fill .* with --label"):
+        evaluate(atp.Recording(drive.data, 100, drive.channels, looks), target="start")
