@@ -32,8 +32,8 @@ class _QuickCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():  # type: ignore[attr-defined]
-            return self._load_overload(signature, context)  # type: ignore[attr-defined]
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def kernel(
