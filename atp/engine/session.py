@@ -9,8 +9,8 @@ import numpy as np
 from atp.core.decision import Decisions
 from atp.core.errors import notice
 from atp.core.spans import EPSILON, Span
+from atp.engine.alarms.schedule import BLOCK_SECONDS, reviewable
 from atp.engine.learning.model import Model
-from atp.engine.learning.schedule import BLOCK_SECONDS, reviewable
 from atp.engine.lessons import LONGEST_QUIET_SECONDS, cut_lesson
 from atp.engine.marks import Marks
 from atp.engine.signal.feed import Feed

@@ -4,7 +4,7 @@ import pytest
 import atp
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.spans import Span, merged, spans_of
-from atp.engine.learning.threshold import Threshold
+from atp.engine.alarms.threshold import Threshold
 from atp.engine.lessons import Lesson, cut_lesson
 from atp.engine.presets import PRESETS
 from atp.engine.scorers.table import PatternTable

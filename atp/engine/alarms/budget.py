@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from atp.core.spans import EPSILON
-from atp.engine.learning.schedule import NEVER, Schedule
-from atp.engine.learning.threshold import WAITS_AN_ALARM, most_waiting
+from atp.engine.alarms.schedule import NEVER, Schedule
+from atp.engine.alarms.threshold import WAITS_AN_ALARM, most_waiting
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from atp.core.spans import Span
-from atp.engine.learning.schedule import Schedule
+from atp.engine.alarms.schedule import Schedule
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 

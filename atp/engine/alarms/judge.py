@@ -7,11 +7,11 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
-from atp.engine.learning.budget import Budget
-from atp.engine.learning.calibration import Calibration
-from atp.engine.learning.event_rate import EventRate
-from atp.engine.learning.schedule import NEVER
-from atp.engine.learning.threshold import Blend, Threshold
+from atp.engine.alarms.budget import Budget
+from atp.engine.alarms.calibration import Calibration
+from atp.engine.alarms.event_rate import EventRate
+from atp.engine.alarms.schedule import NEVER
+from atp.engine.alarms.threshold import Blend, Threshold
 from atp.engine.lessons import Lesson
 from atp.features.streaming.state import Stateful
 from atp.settings.target import Settings

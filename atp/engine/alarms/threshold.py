@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from atp.core.spans import EPSILON
-from atp.engine.learning.curves import above, blurred, counts_above, sweep
+from atp.engine.alarms.curves import above, blurred, counts_above, sweep
 from atp.engine.lessons import Lesson
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings

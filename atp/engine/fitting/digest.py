@@ -11,10 +11,10 @@ from atp.core.montage import AVERAGE, Montage
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording, naming
 from atp.core.spans import Span, has_durations, spans_of
+from atp.engine.alarms.event_rate import early_counts
 from atp.engine.fitting.checks import check_length, settle_options, teachable
 from atp.engine.fitting.frame import Frame
 from atp.engine.fitting.whitening import calibrated
-from atp.engine.learning.event_rate import early_counts
 from atp.engine.learning.first_fit import Columns
 from atp.engine.lessons import Lesson, cut_lesson, sampled, taught_period, teaches
 from atp.engine.options import Options

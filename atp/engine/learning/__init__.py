@@ -1,1 +1,1 @@
-"""From rows to decisions, and from lessons to better ones."""
+"""A model and its learners, which score rows and learn from lessons."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.engine.learning.schedule import Schedule
+from atp.engine.alarms.schedule import Schedule
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 

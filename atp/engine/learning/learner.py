@@ -8,9 +8,9 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
+from atp.engine.alarms.judge import Judge
+from atp.engine.alarms.schedule import BLOCK_SECONDS, NEVER
 from atp.engine.learning.centring import Centring
-from atp.engine.learning.judge import Judge
-from atp.engine.learning.schedule import BLOCK_SECONDS, NEVER
 from atp.engine.lessons import Lesson
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.base import Scorer

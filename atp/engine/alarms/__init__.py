@@ -1,0 +1,1 @@
+"""From scores to alarms and probabilities: the threshold, the budget and the calibration."""
