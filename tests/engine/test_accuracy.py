@@ -13,6 +13,7 @@ def accuracies(preset, seeds=(100, 101, 102), **simulated):
     return np.mean([[r.accuracy for r in evaluate(d, preset=preset)] for d in drives], axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_strong_precursor_is_found(preset):
     start, end = accuracies(preset, precursor="mixed", strength=1)

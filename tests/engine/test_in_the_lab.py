@@ -81,6 +81,7 @@ def test_decisions_resume_within_seconds_and_the_channel_is_taken_back(preset, c
     assert np.corrcoef(scores.T)[0, 1] > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_events_learned_without_a_channel_do_no_harm(preset):
     drive = small_drive(4, 1500)
@@ -106,6 +107,7 @@ def test_channels_that_are_only_numbered_are_taken_in_order(caplog):
     assert "matched by their order" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_stream_checks_hold_at_another_rate_with_a_channel_lost(preset):
     test = damaged(later_part().crop(0, 70), ["C3"], 0.0, 10, 40)
@@ -128,6 +130,7 @@ def test_with_no_fit_there_is_no_alarm_until_five_events_have_taught_it(preset):
     assert {each.target for each in by_hand(untaught(preset), first_part())} == {"start", "end"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_with_no_fit_it_can_be_saved_at_any_point(preset):
     checks = ["causality", "resume"]

@@ -26,6 +26,7 @@ def test_the_mean_of_the_three_tasks(public_data, preset, low, high):
     assert low <= np.mean([result.accuracy for result in results]) <= high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_blinks_run_with_both_targets(public_data, atp_cli, preset):
     flags = ["--preset", preset, "--min-span", 0.3, "--horizon", 0.15, "--json"]

@@ -13,6 +13,7 @@ def pinned(name):
     return json.loads((PINNED / f"{name}.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_no_file_key_or_column_is_lost(name, atp_cli, inputs):
     found = shape(name, atp_cli, inputs)

@@ -128,6 +128,7 @@ def places(value):
         yield from places(value[key])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_fuzzed_content_with_a_right_checksum_runs_or_is_refused(tmp_path, preset):
     original, path, outcomes = tmp_path / "original.atp", tmp_path / "fuzzed.atp", set()

@@ -141,7 +141,7 @@ class TestModel:
         assert code == 2 and "keeps its own settings, so leave out horizon" in err
 
     def test_a_model_of_the_first_format_states_no_probability(self, request):
-        old = atp.Predictor.load(request.path.parents[2] / "saving/default-v1.atp")
+        old = atp.Predictor.load(request.path.parents[2] / "saving/files/default-v1.atp")
         drive = paced(0, channels=old.channels)
         result = evaluate(drive, model=old, label="map")[0]
         assert result.accuracy is not None and result.brier_skill is None
@@ -197,6 +197,7 @@ def sessions(*events):
     return [paced(50 + at, 1.0, f"sub-7_ses-{at}", count, 1.5) for at, count in enumerate(events)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["other-sessions", "all-others"])
 def test_several_sessions_of_a_person_teach_as_their_own(protocol):
     test, *own = sessions(24, 24, 24)

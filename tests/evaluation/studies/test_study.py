@@ -60,6 +60,7 @@ def test_a_bad_recording_does_not_lose_the_others(atp_cli, files, tmp_path):
     assert "No result for broken.edf" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_loses_only_its_own_task():
     tasks = [partial(abs, -1), partial(os._exit, 1), partial(abs, -3), partial(int, "x")]
     outcomes = dict(on_cores(tasks, 2))
