@@ -68,8 +68,9 @@ for seed in sys.stdin:
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_during_save_leaves_the_old_or_the_new_predictor(tmp_path):
     paths = [tmp_path / name for name in ("first.atp", "second.atp", "kept.atp")]
-    for preset, path in zip(PRESETS, paths, strict=False):
-        fitted(preset).save(path)
+    # Both are small, so that many saves fit into the time before a kill.
+    for bins, path in zip((8, 6), paths, strict=False):
+        fitted("paper", target="start", bins=bins).save(path)
     whole, found = [path.read_bytes() for path in paths[:2]], set()
     command = [sys.executable, "-c", _SAVER, *paths]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as saver:
