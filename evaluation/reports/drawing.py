@@ -68,7 +68,7 @@ class Chart:
         with self._drawn() as (canvas, rows):
             # Laid out once here, since saving would first draw it all just for that.
             canvas.set_dpi(dpi)
-            if layout := canvas.get_layout_engine():
+            if canvas.axes and (layout := canvas.get_layout_engine()):
                 layout.execute(canvas)
             canvas.set_layout_engine(None)
             picture = _png(canvas, dpi)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, cleaning_filter
+from atp.features.streaming.threads import on_one_thread
 
 _BROAD_BAND = (6.0, 40.0)
 _SETTLING_SHARE = 0.2
@@ -12,6 +13,7 @@ _SETTLING_SHARE = 0.2
 _RIDGE = 0.03
 
 
+@on_one_thread
 def background_covariance(
     windows: Iterable[np.ndarray], n_channels: int, sfreq: float
 ) -> np.ndarray:
@@ -31,6 +33,7 @@ def background_covariance(
     return summed * (n_channels / np.trace(summed)) if summed.any() else np.eye(n_channels)
 
 
+@on_one_thread
 def whitener(covariance: np.ndarray) -> np.ndarray:
     """Removes what channels share, and keeps each output as close as can be to its channel."""
     values, vectors = np.linalg.eigh(covariance)
@@ -38,6 +41,7 @@ def whitener(covariance: np.ndarray) -> np.ndarray:
     return (vectors / np.sqrt(values + _RIDGE * (values.mean() or 1.0))) @ vectors.T
 
 
+@on_one_thread
 def whitener_without(covariance: np.ndarray, lost: np.ndarray) -> np.ndarray:
     """For `lost` channels that are regressed from the rest. The other outputs keep their power."""
     white, kept = whitener(covariance), ~lost

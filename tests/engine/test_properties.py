@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import atp
 from atp.core.spans import merged, spans_of
 from atp.engine.streams import front_end_for, stream_rows
-from atp.evaluation import check_stream, evaluate
+from atp.evaluation import check_stream, evaluate, simulate_drive
 from atp.evaluation.replay.stored_rows import replay_rows
 from atp.predictor import parts_of
 from helpers.drives import PRESETS, by_hand, fitted, in_full, later_part, marks, small_drive
@@ -105,3 +106,12 @@ def test_targets_switch_on_the_marks(preset):
         assert decision.target == ("start", "end")[np.searchsorted(edges, decision.time) % 2]
         assert decision.alarm == (decision.score > decision.threshold)
     assert len({d.threshold for d in decisions}) > 2
+
+
+def test_the_number_of_threads_changes_no_bit():
+    drive, runs = simulate_drive(240, sfreq=128), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            predictor = atp.Predictor(target="start").fit(drive.crop(0, 150))
+            runs.append(in_full(predictor.run(drive.crop(150))))
+    assert runs[0] == runs[1]

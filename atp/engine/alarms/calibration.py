@@ -8,6 +8,7 @@ from scipy.special import expit, ndtri
 
 from atp.engine.lessons import Lesson
 from atp.features.streaming.state import Stateful, require
+from atp.features.streaming.threads import on_one_thread
 from atp.settings.target import Settings
 
 # Scores are on any scale, so each stands for its rank. The tail, where alarms are, is finer.
@@ -51,6 +52,7 @@ class Calibration(Stateful):
     def forget(self, keep: int) -> None:
         self.points = self.points[self.points[:, _AGE] < keep]
 
+    @on_one_thread
     def refit(self) -> None:
         scores, clock, pre, weights, _ = self.points.T
         self.knots = _knots(scores, weights)

@@ -14,6 +14,7 @@ from atp.features.filters import HIGHEST_SHARE
 from atp.features.precursors.context import SPECTRUM_EDGES, Context
 from atp.features.precursors.spatial import pooling
 from atp.features.precursors.stream import BANDS, SHIFTS, PrecursorStream, decimation
+from atp.features.streaming.threads import on_one_thread
 from atp.settings.checks import number, seconds, setting
 from atp.settings.target import HORIZONS, samples
 
@@ -64,6 +65,7 @@ class DefaultSettings(Preset):
             if bands.get(name) != band
         ]
 
+    @on_one_thread
     def own_extractor(
         self, montage: Montage, sfreq: float, names: Sequence[str] | None
     ) -> PrecursorStream:

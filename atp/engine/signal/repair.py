@@ -8,6 +8,7 @@ from atp.engine.signal.guard import Run
 from atp.features.groups import group_of
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.lanes import LANES
+from atp.features.streaming.threads import on_one_thread
 
 _RIDGE = 0.01
 
@@ -63,6 +64,7 @@ class Repair:
         if run.out or len(self._reference):
             _repair(tiles, run.start, run.stop, *self._fill, self._reference)
 
+    @on_one_thread
     def _fill_for(self, lost: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         out = np.array(lost, dtype=np.int64)
         good = np.delete(np.arange(len(self._names)), out)

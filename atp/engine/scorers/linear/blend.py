@@ -12,6 +12,7 @@ from atp.engine.scorers.linear.moments import Moments
 from atp.engine.scorers.linear.prior import Prior
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import State, require
+from atp.features.streaming.threads import on_one_thread
 
 # Other people's mean and deviation of the score count as this much of the person's own signal.
 _SETTLING_SECONDS = 120.0
@@ -115,6 +116,7 @@ class LinearBlend(Scorer):
     def reliance(self) -> np.ndarray:
         return np.abs(self.weights)
 
+    @on_one_thread
     def pattern(self) -> np.ndarray:
         return self._covariances()[1] @ self.weights
 
@@ -150,6 +152,7 @@ class LinearBlend(Scorer):
         shares = events / (events + len(self.own.befores)), self._settling / self.trusted_rows
         return own + shares[0] * surplus, own + shares[1] * surplus
 
+    @on_one_thread
     def _solved(
         self, uses: np.ndarray, others: Any = True, missing: np.ndarray | None = None
     ) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from atp.engine.lessons import Lesson
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful
+from atp.features.streaming.threads import on_one_thread
 
 # Scaled values are cut off here, so that an artefact cannot outweigh the rest. Recipe 1 cut later.
 _CLIP, _FIRST_CLIP = 2.5, 4.0
@@ -89,6 +90,7 @@ class Moments(Stateful):
         for lesson in lessons:
             self.add(lesson)
 
+    @on_one_thread
     def add(self, lesson: Lesson) -> None:
         if self._thins and not self.scaling[1].all():
             self._scale_newcomers(lesson.rows)
