@@ -62,6 +62,7 @@ def test_score_gives_the_worked_example(atp_cli, tmp_path):
     assert "Too few events" in atp_cli("score", tmp_path / "alarms.csv", *flags)[1]
 
 
+@pytest.mark.slow
 def test_fit_and_predict_equal_the_python_route(atp_cli, drive, tmp_path):
     model = tmp_path / "driver.atp"
     assert atp_cli("fit", drive, "--out", model)[0] == 0

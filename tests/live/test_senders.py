@@ -28,6 +28,7 @@ def past(seconds):
     return pylsl.local_clock() - seconds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["{name}", "source_id=id-{name}"])
 def test_muse_lsl_gives_four_streams_one_name_and_one_source_id(text):
     name, heard = unique("Muse"), Listener()
@@ -42,6 +43,7 @@ def test_muse_lsl_gives_four_streams_one_name_and_one_source_id(text):
     assert np.array_equal(heard.samples, noise(5, 256)[:4])
 
 
+@pytest.mark.slow
 def test_the_openbci_gui_names_its_files_channels_but_not_its_streams(tmp_path, caplog):
     names, drive = [f"EXG Channel {number}" for number in range(9)], later_part().crop(0, 10)
     named = atp.Recording(first_part().data, 128, names, first_part().events)

@@ -70,6 +70,7 @@ def test_lapse_leaves_out_a_dead_channel_and_names_it_if_it_is_the_only_one(atp_
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "flag", "count", "kind"),
     [
@@ -152,6 +153,7 @@ def test_eeglab_files_laid_out_like_cao_2019_give_the_papers_montages(atp_cli, t
     assert len(DrowsinessMonitor.load(tmp_path / "all.atp")._fitted.centre) == 180
 
 
+@pytest.mark.slow
 def test_lost_channels_are_part_of_every_result(atp_cli, files, tmp_path):
     fitted(ReactionMonitor).save(model := tmp_path / "r.atp")
     loose = written(failing(drive(2), ["O2"], 100, 200, np.nan), tmp_path / "loose_raw.fif")

@@ -29,6 +29,7 @@ def unpacked(path):
     return json.loads(text), arrays
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_saving_while_marks_are_late_changes_nothing(tmp_path, preset):
     test, steady, stopped = later_part(), fitted(preset), fitted(preset)

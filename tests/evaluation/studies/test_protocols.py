@@ -31,6 +31,7 @@ def files(tmp_path_factory):
     return [write_recording(folder / each.name[:5] / each.name, each) for each in crowd()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["other-sessions", "other-people", "all-others"])
 def test_a_protocol_is_the_fit_that_it_names_and_then_push_and_mark(protocol):
     test, own, *others = crowd()[:4]

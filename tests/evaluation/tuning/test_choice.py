@@ -15,6 +15,7 @@ def drive():
     return small_drive(duration=600, strength=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_noise_in_place_of_the_test_part_leaves_the_choice(preset):
     real, rng = drive(), np.random.default_rng(0)

@@ -44,6 +44,7 @@ def live_alarms(drive, target, spans, edges, **settings):
     return alarms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["start", "end"])
 @pytest.mark.parametrize("preset", GRIDS)
 def test_every_trial_scores_as_push_and_mark_do(preset, target):
