@@ -33,6 +33,7 @@ class Threshold(Stateful):
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._settings, self._stride = settings, stride
+        self._blends = settings.with_clock and settings.recipe > 1
         self.until, self.scores = np.empty(0), np.empty(0)
         self.sizes = np.empty(0, dtype=np.int64)
         self.samples, self.clock = np.empty((0, 4)), np.empty(0)
@@ -119,8 +120,7 @@ class Threshold(Stateful):
     @property
     def _is_papers_rule(self) -> bool:
         settings = self._settings
-        blends = settings.with_clock and settings.recipe > 1
-        return settings.even_grid and not (settings.has_budget or blends)
+        return settings.even_grid and not (settings.has_budget or self._blends)
 
     def _candidates(self, scores: np.ndarray) -> np.ndarray:
         """Ascending levels. The last is the highest score, which nothing was above."""
@@ -133,8 +133,7 @@ class Threshold(Stateful):
         super().restore(state)
         require(len(self.sizes) > 1 and 0 < self.sizes.min() <= self.sizes.max() < 2**31, "sizes")
         require(self.sizes.sum() == len(self.until) == len(self.scores), "scores")
-        blends = self._settings.with_clock and self._settings.recipe > 1
-        require(len(self.clock) == len(self.scores) * blends, "clock")
+        require(len(self.clock) == len(self.scores) * self._blends, "clock")
 
 
 def most_waiting(settings: Settings) -> float | None:

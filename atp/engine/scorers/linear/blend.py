@@ -140,7 +140,7 @@ class LinearBlend(Scorer):
     def _recentre(self) -> None:
         self._centre, self._without = self.own.centre, {}
         if self.prior:
-            theirs = self.prior.scaled(self.own.scaling)[0]
+            theirs = self.prior.centre(self.own.scaling)
             self._centre += (theirs - self._centre) * (self._settling / self.trusted_rows)
 
     def _covariances(self) -> tuple[np.ndarray, np.ndarray]:
@@ -148,7 +148,7 @@ class LinearBlend(Scorer):
         own = self.own.covariance
         if not self.prior:
             return own, own
-        surplus, events = self.prior.scaled(self.own.scaling)[1] - own, self.prior.events
+        surplus, events = self.prior.covariance(self.own.scaling) - own, self.prior.events
         shares = events / (events + len(self.own.befores)), self._settling / self.trusted_rows
         return own + shares[0] * surplus, own + shares[1] * surplus
 

@@ -70,12 +70,15 @@ class Prior(Stateful):
         median, spread, _ = self.levels[1:] / np.maximum(self.levels[0], 1)
         return np.array([median, 1 / np.where(spread > 1e-100, spread, np.inf)])
 
-    def scaled(self, scaling: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The mean and covariance of non-event time, and the shifts, in a scorer's units."""
+    def centre(self, scaling: np.ndarray) -> np.ndarray:
+        """The mean of non-event time, in a scorer's units."""
         median, factor = scaling
         centre = (self.levels[3] / np.maximum(self.levels[0], 1) - median) * factor
-        covariance = self.products * np.outer(factor, factor / self.n_recordings)
-        return centre * (self.levels[0] > 0), covariance, self.shifts * factor
+        return centre * (self.levels[0] > 0)
+
+    def covariance(self, scaling: np.ndarray) -> np.ndarray:
+        """That of non-event time, in a scorer's units."""
+        return self.products * np.outer(scaling[1], scaling[1] / self.n_recordings)
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
