@@ -7,7 +7,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-NAMES = [
+SPEED = [
     "first_level",
     "selection",
     "predictor",
@@ -20,6 +20,8 @@ NAMES = [
     "latency",
     "monitors",
     "pupil",
+]
+ACCURACY = [
     "precursors",
     "after_effects",
     "drivers",
@@ -29,11 +31,13 @@ NAMES = [
     "monitor_outages",
     "eye_accuracy",
 ]
+NAMES = SPEED + ACCURACY
 
 
 def run(name: str) -> None:
     logging.getLogger("atp").setLevel(logging.ERROR)
-    figures = import_module(f"bench.{name}").measure()
+    kind = "speed" if name in SPEED else "accuracy"
+    figures = import_module(f"bench.{kind}.{name}").measure()
     folder = Path(__file__).with_name("out")
     folder.mkdir(exist_ok=True)
     (folder / f"{name}.json").write_text(json.dumps(figures, indent=2))

@@ -9,8 +9,8 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 import atp
-from bench.timing import best_of
-from bench.workload import SFREQ, SOS, chunks, drive
+from bench.speed.timing import best_of
+from bench.speed.workload import SFREQ, SOS, chunks, drive
 
 PRESETS = ("paper", "default")
 _STEPS = {"start": 100, "end": 25}

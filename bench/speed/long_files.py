@@ -9,7 +9,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from bench.workload import SFREQ, drive
+from bench.speed.workload import SFREQ, drive
 
 _PART_SECONDS = 600
 # Hours and channels. The largest file takes 2 GB of disk.

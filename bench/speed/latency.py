@@ -22,7 +22,7 @@ from atp.live.sources import lsl
 from atp.live.sources.base import now
 from atp.live.sources.playback import paced
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from helpers.browser import chromium
 
 STEP_SECONDS, FITTED_SECONDS, PATIENCE = 0.1, 600, 120

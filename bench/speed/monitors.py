@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from atp.evaluation import LaneDrive
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor
-from bench.timing import best_of
+from bench.speed.timing import best_of
 
 SFREQ, SECONDS, LIVE_CHUNK = 500, 300, 50
 SOS = signal.butter(4, (1, 50), "bandpass", fs=SFREQ, output="sos")

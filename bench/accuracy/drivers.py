@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 import atp
 from atp.core.spans import merged, spans_of
 from atp.evaluation import evaluate
-from bench import riemann
+from bench.accuracy import riemann
 
 TASK = {"target": "start", "horizon": 3.0, "min_span": 8.0}
 BUDGET = {"max_false_alarms": 30}

@@ -9,8 +9,8 @@ from scipy import signal, special
 from atp.core.montage import Montage
 from atp.features import FirstLevel
 from atp.features.paper.first_level import first_level_names
-from bench.timing import best_of
-from bench.workload import SFREQ, SOS, STEP, WINDOW, drive
+from bench.speed.timing import best_of
+from bench.speed.workload import SFREQ, SOS, STEP, WINDOW, drive
 
 SECONDS = 60
 # Windows that the peers take at once. More fall out of the cache.

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from atp.evaluation.simulation.export import write_simulated
-from bench.workload import drive
+from bench.speed.workload import drive
 
 RELEASE = "a5dd5d0"
 RECORDINGS = 12
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 
 
 def _quietly(*words: str | Path, **how: object) -> bytes:

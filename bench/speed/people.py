@@ -7,7 +7,7 @@ from pathlib import Path
 from atp.evaluation import evaluate_study, simulate_drive
 from atp.evaluation.simulation.export import write_simulated
 from atp.evaluation.studies.plan import PROTOCOLS
-from bench.timing import seconds
+from bench.speed.timing import seconds
 
 FEW, MANY, SESSIONS, DURATION, SFREQ = 4, 40, 2, 600, 250
 # Copies of a drive cost as much as different drives, and are quicker to make.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.long_files import measured
+from bench.speed.long_files import measured
 
 _RATE, _PART_SECONDS = 1200, 60
 _MINUTES = (15, 120)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from atp.evaluation import evaluate, simulate_drive, tune
-from bench.timing import seconds
+from bench.speed.timing import seconds
 
 DURATION, SFREQ = 1200, 1000
 

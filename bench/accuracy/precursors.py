@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from atp.evaluation import evaluate, simulate_drive
-from bench import plain_linear
+from bench.accuracy import plain_linear
 
 KINDS = {"ramp": "Slow ramp", "power": "Drop in band power"}
 STRENGTHS = [0, 0.1, 0.25, 0.5, 1]
@@ -35,7 +35,7 @@ def measure() -> dict[str, float]:
         axes.set(title=f"{title} (simulated)", xlabel="Precursor strength")
     figure.axes[0].set(ylabel="Accuracy for start")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    folder = Path(__file__).parents[1] / "docs" / "images"
+    folder = Path(__file__).parents[2] / "docs" / "images"
     folder.mkdir(exist_ok=True)
     figure.savefig(folder / "precursors.png", dpi=100)
     return figures

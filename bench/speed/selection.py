@@ -8,7 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
 
 from atp.selection import floating_search
-from bench.timing import seconds
+from bench.speed.timing import seconds
 
 ROWS, COLUMNS, CHOSEN, INFORMATIVE = 400, 84, 8, 12
 

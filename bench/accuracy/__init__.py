@@ -1,0 +1,1 @@
+"""How well the predictor and the monitors do, beside their rivals and chance."""
