@@ -1,7 +1,5 @@
 """The `atp` command. Each command is a module with one `command` function and late imports."""
 
-import atexit
-import gc
 import io
 import logging
 import sys
@@ -10,8 +8,8 @@ from importlib import import_module
 import typer
 
 from atp import __version__
+from atp.cli.shared.process import own_the_process
 from atp.core.errors import InputError
-from atp.core.forking import allow_forks
 
 COMMANDS = [
     "demo",
@@ -42,7 +40,8 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def build_app() -> typer.Typer:
+def build_app(named: str | None = None) -> typer.Typer:
+    """With every command, or only the one `named` if there is such a one."""
     # Plain help: rich's formatter would double the start-up time.
     app = typer.Typer(
         add_completion=False,
@@ -59,14 +58,15 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Predict events from EEG just before they happen. Not a safety device."""
 
-    for module in COMMANDS:
-        app.command(module.rpartition(".")[2])(import_module(f"atp.cli.{module}").command)
+    modules = {module.rpartition(".")[2]: module for module in COMMANDS}
+    for name in [named] if named in modules else modules:
+        app.command(name)(import_module(f"atp.cli.{modules[name]}").command)
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
-        _own_the_process()
+        own_the_process()
     # A label or a sign that the terminal's encoding lacks is spelt out, not fatal.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -75,20 +75,14 @@ def main(arguments: list[str] | None = None) -> None:
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
     logger = logging.getLogger("atp")
     logger.addHandler(handler)
+    words = sys.argv[1:] if arguments is None else arguments
     try:
-        build_app()(arguments, prog_name="atp")
+        build_app(words[0] if words else None)(arguments, prog_name="atp")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
     finally:
         logger.removeHandler(handler)
-
-
-def _own_the_process() -> None:
-    """What only a whole program may do. Libraries make many objects as they load, and few die."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    allow_forks()
 
 
 class _CurrentStderr:

@@ -33,6 +33,12 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "numba", "mne", "pylsl", "cv2", "matplotlib"} & set(loaded.split())
 
 
+def test_a_command_loads_no_other():
+    program = "import sys, atp.cli; atp.cli.build_app('fit'); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
+    assert [each for each in COMMANDS if f"atp.cli.{each}" in loaded.split()] == ["offline.fit"]
+
+
 @pytest.mark.slow
 def test_evaluate_prints_one_document_and_score_agrees_with_it(atp_cli, drive, tmp_path):
     code, out, _ = atp_cli("evaluate", drive, "--json", "--out", tmp_path)

@@ -8,7 +8,6 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
@@ -25,6 +24,8 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
     if not console.is_terminal:  # an older rich prints a blank line even for a disabled bar
         yield lambda amount: None
         return
+    from rich.progress import Progress
+
     # With no thread of its own, which would keep workers from being forked.
     with Progress(
         console=console, transient=True, redirect_stdout=False, auto_refresh=False
