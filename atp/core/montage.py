@@ -18,12 +18,14 @@ class Montage:
     """Channel names by group. Kernels see the channels in this order.
 
     `covariance` is that of their background signal as recorded. `reference` is "average", or the
-    names of channels joined by commas; their mean is taken from every channel.
+    names of channels joined by commas; their mean is taken from every channel. `wired` are the
+    channels of the signal that it was made for, used or not, in that signal's order.
     """
 
     groups: dict[str, list[str]]
     covariance: np.ndarray | None = field(default=None, compare=False)
     reference: str | None = None
+    wired: Sequence[str] = field(default=(), compare=False)
 
     @classmethod
     def of(
@@ -36,9 +38,8 @@ class Montage:
             indices = group_channels(channels)
         else:
             indices = {name: find_channels(members, channels) for name, members in groups.items()}
-        montage = cls(
-            {name: [channels[i] for i in at] for name, at in indices.items() if at}, None, reference
-        )
+        named = {name: [channels[i] for i in at] for name, at in indices.items() if at}
+        montage = cls(named, None, reference, tuple(channels))
         used = montage.channels
         if not used:
             raise InputError("There are no EEG channels to use. Check --channels and groups.")
@@ -84,7 +85,7 @@ class Montage:
             for name, members in self.groups.items()
         }
         groups = {name: members for name, members in kept.items() if members}
-        return Montage(groups, None, self.reference)
+        return Montage(groups, None, self.reference, self.wired)
 
 
 def find_channels(

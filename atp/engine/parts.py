@@ -86,13 +86,14 @@ class Parts:
             notice(f"The signal has no {listed(lost)}. Carrying on with the other channels.")
 
     def _renamed(self, channels: Sequence[str]) -> Sequence[str]:
-        """Channels that only have numbers take the last session's names, in their order."""
+        """Channels that only have numbers take the last session's names in order, or the fit's."""
         with suppress(InputError):
             find_channels(self.model.montage.channels, channels)
             return channels
-        if words := by_order(self.session.channels, channels):
-            notice(f"The channels {words}")
-            return self.session.channels
+        for order in (self.session.channels, self.model.montage.wired):
+            if words := by_order(order, channels):
+                notice(f"The channels {words}")
+                return order
         return channels
 
     def _begin(self, model: Model, channels: Sequence[str], sfreq: float) -> None:

@@ -37,6 +37,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "stream_sfreq": session.sfreq,
         "channels": session.channels,
         "groups": [[name, members] for name, members in model.montage.groups.items()],
+        "wired": list(model.montage.wired),
         "covariance": model.montage.covariance,
         "episodes_last": model.episodes_last,
         "features": model.features,
@@ -98,7 +99,8 @@ def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Sessio
 
 def _montage(content: Any, reference: str | None) -> Montage:
     groups = {like("", name, "groups"): list(members) for name, members in content["groups"]}
-    montage = Montage(groups, None, reference)
+    wired = [like("", name, "wired") for name in content.get("wired", content["channels"])]
+    montage = Montage(groups, None, reference, wired)
     require(0 < len(montage.channels) <= MAX_CHANNELS and all(montage.sizes.values()), "groups")
     if content["covariance"] is None:
         return montage

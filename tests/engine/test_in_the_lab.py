@@ -107,6 +107,16 @@ def test_channels_that_are_only_numbered_are_taken_in_order(caplog):
     assert "matched by their order" in caplog.text
 
 
+def test_numbered_channels_follow_the_fits_order_after_a_session_that_lacked_one(tmp_path):
+    whole = first_part()
+    # Backwards, so that this is not the order of the model's own groups.
+    backwards = atp.Recording(whole.data[::-1], whole.sfreq, whole.channels[::-1], whole.events)
+    atp.Predictor().fit(backwards).new_session(whole.channels[1:]).save(tmp_path / "model.atp")
+    predictor = atp.Predictor.load(tmp_path / "model.atp")
+    predictor.new_session([f"Ch{number}" for number in range(9)])
+    assert predictor.channels == list(backwards.channels)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_stream_checks_hold_at_another_rate_with_a_channel_lost(preset):
