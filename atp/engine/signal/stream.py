@@ -24,16 +24,13 @@ class Row(NamedTuple):
 
 
 class _NotingFeed(Feed):
-    """Notes each row's `Out`. An extractor that has `lose` is told it before each run."""
+    """Notes each row's `Out`."""
 
     def __init__(self, extractor: Extractor) -> None:
         super().__init__(extractor)
-        self._lose = getattr(extractor, "lose", None)
         self.outs: list[Out] = []
 
     def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
-        if self._lose:
-            self._lose(run.out)
         ends, rows = super().push(tiles, run)
         self.outs += [run.out] * len(ends)
         return ends, rows
