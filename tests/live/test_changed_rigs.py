@@ -10,6 +10,7 @@ from atp.io.session_log.reader import SessionLog
 from atp.live.log.replay import replay_recording, replay_session
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.running_scores import RunningScores
+from atp.live.sources.base import now
 from atp.predictor import parts_of
 from helpers.drives import by_hand, fitted, later_part, small_drive
 from helpers.rigs import Rig, unique, until
@@ -149,3 +150,22 @@ def test_running_scores_honour_min_lead(min_lead, figures):
     sensitivity, specificity = scores.figures().values()
     assert figures[0] in sensitivity
     assert float(specificity) == figures[1]
+
+
+def test_an_outage_within_one_backlog_is_told_of_in_its_place():
+    rig = Rig(with_a_loose_electrode())
+    whole = rig.recording.data, now() + np.arange(60 * 128) / 128
+    assert rig.run(fitted("default"), [whole]).lost_channels == ["C3"]
+    assert [each.time for each in rig.outputs if hasattr(each, "channels")] == pytest.approx(
+        [13, 36], abs=1.2
+    )
+
+
+@pytest.mark.parametrize("flag", ["exclude", "channels"])
+def test_a_channel_of_the_model_that_the_user_leaves_out_is_out(flag):
+    drive = later_part().crop(0, 20)
+    rows = [row for row, name in enumerate(drive.channels) if name != "C3"]
+    rest = atp.Recording(drive.data[rows], 128, [drive.channels[at] for at in rows], drive.events)
+    given = {flag: {"exclude": "C3", "channels": rest.channels}[flag]}
+    assert (rig := Rig(drive)).run(fitted("default"), **given).lost_channels == ["C3"]
+    assert rig.decisions == fitted("default").run(rest)

@@ -182,7 +182,7 @@ def test_a_loop_that_falls_behind_says_so_and_catches_up_at_once(rig, caplog):
         sent.set()
 
     assert rig.run(Stalling(fitted("default"), {}), script()).worst_lag > 1
-    assert len(sizes) == 2
+    assert set(sizes[1:-1]) == {2 * 128}
     assert "behind the signal" in caplog.text
     assert rig.decisions == offline(rig.recording)
 
@@ -220,3 +220,18 @@ def test_a_wrong_stream_is_refused_and_leaves_no_file(layout, words, tmp_path):
     with pytest.raises(atp.InputError, match=words):
         run(fitted("default"), source, out=tmp_path / "s", timeout=wait)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_time_spent_in_compiling_does_not_count_against_the_timeout(rig, monkeypatch):
+    class Compiling(PredictorRunner):
+        def open(self, name, channels, sfreq):
+            super().open(name, channels, sfreq)
+            monkeypatch.setattr("atp.live.inputs.streams.now", lambda: now() + 2 * PATIENCE)
+            opened.set()
+
+    def script():
+        until(opened.is_set)
+        yield from rig.packets(0, 5)
+
+    opened = Event()
+    assert rig.run(Compiling(fitted("default"), {}), script(), timeout=PATIENCE).decisions

@@ -54,3 +54,25 @@ def test_counts_that_differ_are_refused_with_a_remedy_that_works():
         Rig(wider).run(fitted("default"))
     (rig := Rig(wider)).run(fitted("default"), channels=NUMBERED)
     assert rig.decisions == by_hand(fitted("default"), drive)
+
+
+@pytest.mark.parametrize("last", [slice(1, 9), slice(0, 10)], ids=["one missing", "one extra"])
+def test_an_odd_last_session_does_not_change_the_count(last):
+    drive = later_part().crop(0, 5)
+    numbered = atp.Recording(drive.data, 128, NUMBERED, drive.events)
+
+    def model():
+        return fitted("default").new_session([*drive.channels, "Oz"][last], 128)
+
+    (rig := Rig(numbered)).run(model())
+    outputs = replay_recording(model(), numbered, {}).outputs
+    assert rig.decisions == by_hand(fitted("default"), drive)
+    assert rig.decisions == [each for each in outputs if isinstance(each, atp.Decision)]
+
+
+def test_an_excluded_channel_keeps_its_place_in_the_order():
+    drive = later_part().crop(0, 5)
+    rig = Rig(atp.Recording(drive.data, 128, NUMBERED, drive.events))
+    assert rig.run(fitted("default"), exclude="Ch3").lost_channels == ["C3"]
+    (named := Rig(drive)).run(fitted("default"), exclude="C3")
+    assert rig.decisions == named.decisions

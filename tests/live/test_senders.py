@@ -57,6 +57,18 @@ def test_the_openbci_gui_names_its_files_channels_but_not_its_streams(tmp_path, 
     assert replay_session(model, tmp_path / "s", {}).same
 
 
+def test_muse_lsl_stamps_in_unix_time_while_markers_keep_to_the_lsl_clock():
+    amp, heard = outlet(name := unique("Muse"), "EEG", MUSE, 256), Listener()
+    keys = outlet(f"{name}-keys", "Markers", 1, 0, "string")
+    with session(heard, name, f"{name}-keys", senders=[amp, keys]):
+        # The last sample is half a second old when it is sent.
+        before, unix, after = past(1.5), time.time() - 1.5, past(1.5)
+        send(amp, noise(5, 256), unix)
+        keys.push_sample(["press"], before + 0.75)
+        until(lambda: heard.markers)
+    assert heard.markers == [(pytest.approx(0.75, abs=0.05 + after - before), "press")]
+
+
 UNIX = 1.7e9
 # The outlet's type, channels, rate and format; (time, sample) sent; (time, text) meant.
 SENDERS = {

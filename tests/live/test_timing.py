@@ -151,3 +151,18 @@ def test_markers_on_any_clock(clock, late, words, caplog):
         arrived - late, abs=slack
     )
     assert words in caplog.text if words else not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("is_on_this_machine", "marker_clock"), [(True, "unix"), (True, "ours"), (False, "unix")]
+)
+def test_the_delay_of_samples_in_unix_time_moves_no_marker(
+    is_on_this_machine, marker_clock, monkeypatch
+):
+    """The last sample, and a marker of the same moment, are taken at 77 s. It arrives 0.2 s on."""
+    monkeypatch.setattr("atp.live.timing.clocks._unix_offset", lambda: -1.7e9)
+    samples = SampleClock("amp")
+    samples.reconnected(is_on_this_machine)
+    times = samples.align(1.7e9 + 77 + np.arange(-9, 1) / RATE, 77.2, 1 / RATE)
+    stamp = 77 + 1.7e9 * (marker_clock == "unix")
+    assert MarkerClock("m").align(stamp, 77.0, samples) == pytest.approx(times[-1], abs=1e-5)

@@ -115,3 +115,12 @@ def test_play_and_live_over_lsl(atp_cli, tmp_path):
         LapseMonitor(baseline=10).run(read_recording(each)) for each in (session, file)
     )
     assert live[:45] == offline[:45]
+
+
+def test_a_montage_is_found_in_a_stream_that_only_numbers_its_channels(tmp_path):
+    monitor, recording = DrowsinessMonitor(montage="nhb").fit(drive(1)), drive(2).crop(0, 20)
+    monitor.save(model := tmp_path / "driver.atp")
+    rig = Rig(recording)
+    rig.layout = Layout([f"Ch{at + 1}" for at in range(len(recording.channels))], recording.sfreq)
+    rig.run(model)
+    assert of_kind(rig, "Drowsiness") == monitor.run(recording) != []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,12 +57,19 @@ def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptio
         raise InputError("It states no sampling rate, and EEG needs one. Is it the right stream?")
     rows = _eeg_rows(label, signals, options)
     asked = [_row_of(name, names) for name in wanted.channels]
-    if -1 in asked and by_order(wanted.channels, [names[row] for row in rows]):
-        check_limits(len(rows), layout.sfreq)
-        return list(wanted.channels)
+    lacks_some = any(_row_of(name, names) < 0 for name in (*wanted.channels, *wanted.last_channels))
+    # An excluded channel keeps its place in the order, unless the counts agree only without it.
+    for counted in (_eeg_rows(label, signals, replace(options, exclude=None)), rows):
+        if lacks_some and (order := wanted.order_for([names[row] for row in counted])):
+            kept = [name for name, row in zip(order, counted, strict=True) if row in rows]
+            if by_order(kept, [names[row] for row in rows]):
+                check_limits(len(rows), layout.sfreq)
+                return kept
     if set(asked) == {-1}:
         check_counts(wanted.channels, [names[row] for row in rows])
-    rows += [row for row in dict.fromkeys(asked) if row >= 0 and row not in rows]
+    if not options.channels:
+        unwanted = {-1, *rows, *rows_named(options.exclude, names, label, "--exclude")}
+        rows += [row for row in dict.fromkeys(asked) if row not in unwanted]
     if not rows:
         raise InputError(f"It has no EEG among {listed(names)}. Name the EEG with --channels.")
     check_limits(len(rows), layout.sfreq)

@@ -1,6 +1,7 @@
 """One input of the loop: packets in, and the runner's calls out."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from atp.io.read_options import ReadOptions
 from atp.io.session_log.calls import Block, Call, Lost, Open, Push
 from atp.live.inputs.channel_choice import JUDGED_SECONDS, Rows, first_channels, trigger_channels
 from atp.live.inputs.triggers import Triggers
-from atp.live.runners.base import Input
+from atp.live.runners.base import BLOCK_SECONDS, Input
 from atp.live.sources.base import Layout, now
 from atp.live.sources.reader import Packet, Reader
 from atp.live.timing.clocks import SampleClock
@@ -65,7 +66,7 @@ class Intake:
         missing = self._rows.missing
         self.set_fault(f"The stream {self.label} lacks {listed(missing)} now." if missing else "")
         self.opened = opened
-        self.clock.reconnected()
+        self.clock.reconnected(getattr(self.reader.source, "is_on_this_machine", False))
         return opened
 
     def set_fault(self, fault: str) -> None:
@@ -123,6 +124,9 @@ class Intake:
                 timeline.tie(self.grid.origin + self.time, self.time)
             self._report_losses()
         calls: list[Call] = []
+        if self.grid:
+            longest = max(1, round(BLOCK_SECONDS * self.grid.sfreq))
+            blocks = [piece for block in blocks for piece in _pieces(block, longest)]
         for markers, block in map(self._triggers.split, blocks):
             calls += [*markers, Push(self.input.name, block)]
         return calls
@@ -136,3 +140,10 @@ class Intake:
             kinds = ("lost (no window spans a gap)", "doubled (left out)", "out of order (sorted)")
             told = [f"{n:,} {kind}" for n, kind in zip(counts, kinds, strict=True) if n]
             notice(f"Samples of {self.label} by {self.time:.1f} s: {', '.join(told)}.")
+
+
+def _pieces(block: Block, longest: int) -> Iterator[Block]:
+    samples, times, gap = block
+    for first in range(0, len(times), longest):
+        part = slice(first, first + longest)
+        yield Block(np.ascontiguousarray(samples[:, part]), times[part], 0.0 if first else gap)

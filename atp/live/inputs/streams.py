@@ -121,7 +121,10 @@ class Inputs:
         try:
             opened = intake.connect(layout)
             if is_first:
+                begun = now()
                 open_input(opened)
+                # Kernels may have been compiled, and no stream could be heard meanwhile.
+                self._begun += now() - begun
             for source in (each.reader.source for each in self.markers):
                 if opened.eeg and isinstance(source, LslMarkers):
                     source.moment = 1 / opened.sfreq

@@ -16,13 +16,10 @@ from atp.io.events.markers import markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
 from atp.io.session_log.comparison import are_as_logged
 from atp.io.session_log.reader import SessionLog
-from atp.live.runners.base import Runner, apply, finish
+from atp.live.runners.base import BLOCK_SECONDS, Runner, apply, finish
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.registry import fingerprint, make_runner, runner_class
 from atp.predictor import parts_of
-
-# Channels that are out are looked for after each block.
-_BLOCK_SECONDS = 2.0
 
 
 class Replayed(NamedTuple):
@@ -76,10 +73,9 @@ def replay_recording(
     eeg = next((each for each in runner.inputs if each.eeg), None)
     if eeg is None or any(each.required and each is not eeg for each in runner.inputs):
         raise InputError(f"{model} needs more than EEG. Give it a session, or use its own command.")
-    channels, outputs = recording.channels, []
-    if words := by_order(eeg.channels, channels):
+    channels, outputs = eeg.order_for(recording.channels) or recording.channels, []
+    if words := by_order(channels, recording.channels):
         notice(f"The channels of {recording.name} {words}")
-        channels = list(eeg.channels)
     with naming(recording):
         apply(runner, Open(eeg.name, channels, recording.sfreq, True))
     if isinstance(runner, PredictorRunner):
@@ -115,7 +111,7 @@ def _marks(recording: Recording, label: str | None) -> list[tuple[float, str]]:
 
 
 def _calls(name: str, recording: Recording, markers: Iterable[tuple[float, str]]) -> Iterator[Call]:
-    sfreq, sent, longest = recording.sfreq, 0, round(_BLOCK_SECONDS * recording.sfreq)
+    sfreq, sent, longest = recording.sfreq, 0, round(BLOCK_SECONDS * recording.sfreq)
     waiting = [(math.floor((t + EPSILON) * sfreq), Marker(t, text)) for t, text in markers][::-1]
     for chunk in recording.chunks():
         while chunk.shape[1]:

@@ -15,9 +15,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from atp.core.errors import InputError, notice
+from atp.core.placeholders import by_order
 from atp.core.quoting import listed, quoted
 from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
 from atp.live.sources.base import Source
+
+# The longest block of EEG. Channels that are out are looked for after each, and so none is missed.
+BLOCK_SECONDS = 2.0
 
 
 class Input(NamedTuple):
@@ -27,7 +31,8 @@ class Input(NamedTuple):
     other comes as it was sent, with each sample's own time. `channels` are kept even if their
     names do not look like EEG. `source` makes a source from TEXT; by default that names an LSL
     stream, and among several of that name, one whose type begins with any of `types` (in lower
-    case). The loop starts without an input that is not `required`.
+    case). The loop starts without an input that is not `required`. `last_channels` are all those
+    of the signal that the model last ran on, whether it reads them or not.
     """
 
     name: str = "eeg"
@@ -36,6 +41,12 @@ class Input(NamedTuple):
     channels: Sequence[str] = ()
     source: Callable[[str], Source] | None = None
     types: Sequence[str] = ()
+    last_channels: Sequence[str] = ()
+
+    def order_for(self, names: Sequence[str]) -> list[str]:
+        """What to call these channels if they can be matched only by order. Otherwise empty."""
+        orders = (self.last_channels, self.channels)
+        return next((list(order) for order in orders if by_order(order, names)), [])
 
 
 class Cue(NamedTuple):

@@ -58,7 +58,9 @@ class PredictorRunner(Runner):
             raise InputError(f"frozen must be true or false, not {self.is_frozen!r:.40}.")
         if self.is_frozen and not self._parts.is_ready:
             raise InputError("This predictor has not learned enough to alarm. Leave out --frozen.")
-        self.inputs = (Input(channels=model.channels if self._parts.fitted else ()),)
+        if self._parts.fitted:
+            used = self._parts.model.montage.channels
+            self.inputs = (Input(channels=used, last_channels=model.channels),)
         # The first recipe gives no probability.
         self.plots = self.plots[:1] if shared.recipe == 1 else self.plots
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())

@@ -12,6 +12,8 @@ _UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
 _NEAR_SECONDS = 10.0
 # Markers may be early or late. Once they have been found on a clock, they may stray further.
 _MARKER_NEAR_SECONDS, _MARKER_FAR_SECONDS = 60.0, 3600.0
+# Markers whose Unix time is this near to the signal's share its clock: the rest is its delay.
+_DELAY_SECONDS = 1.0
 
 
 def _unix_offset() -> float:
@@ -26,10 +28,10 @@ class SampleClock:
         self.scale, self.offset = 1.0, 0.0
         # The newest sample's time on our clock, and when it arrived.
         self.newest: tuple[float, float] | None = None
-        self._is_fresh, self._jumps = True, 0
+        self._is_fresh, self._is_on_this_machine, self._jumps = True, False, 0
 
-    def reconnected(self) -> None:
-        self._is_fresh = True
+    def reconnected(self, is_on_this_machine: bool = False) -> None:
+        self._is_fresh, self._is_on_this_machine = True, is_on_this_machine
 
     def align(self, stamps: np.ndarray, arrived: float, step: float) -> np.ndarray:
         """`step` is the nominal time between samples, or 0."""
@@ -59,7 +61,12 @@ class SampleClock:
         return times
 
     def _judge(self, stamps: np.ndarray, arrived: float) -> None:
-        if not stamps[0] - _NEAR_SECONDS < arrived < stamps[-1] + _NEAR_SECONDS:
+        earliest, latest = stamps[0] - _NEAR_SECONDS, stamps[-1] + _NEAR_SECONDS
+        if self._is_on_this_machine and earliest < arrived - _unix_offset() < latest:
+            # Going by arrival would put every marker early by the stream's delay.
+            self.offset = _unix_offset()
+            notice(f"The stream {self._label} is stamped in Unix time, which is converted.")
+        elif not earliest < arrived < latest:
             self.offset = arrived - stamps[-1]
             notice(
                 f"The stream {self._label} is on another clock (in {_UNITS[self.scale]}, "
@@ -104,6 +111,9 @@ class MarkerClock:
             self._tell(f"{stamp - present:+.6g} s from the signal's", "placed as they arrive")
             return present
         self._found = min(near, key=lambda name: abs(readings[name] - present))
+        is_unix = self._found.startswith("Unix")
+        if is_unix and abs(readings[self._found] - readings["signal"]) < _DELAY_SECONDS:
+            self._found = "signal"
         if self._found.startswith("Unix"):
             self._tell(self._found, "converted")
         return readings[self._found]

@@ -29,6 +29,7 @@ class Connection:
         info = self._inlet.info(_TIMEOUT)
         self.layout = _layout(info)
         self._correction = self._first_correction(info.hostname() == socket.gethostname())
+        self.is_on_this_machine = self._correction is None
         self._inlet.open_stream(_TIMEOUT)
 
     def _first_correction(self, has_our_name: bool) -> float | None:

@@ -26,7 +26,7 @@ class LslSamples:
         self._choice = Choice(text, types, taken=taken)
         self.offers: list[Offer] = []
         self.title, self._source_id = "", ""
-        self.connecting_seconds = 0.0
+        self.connecting_seconds, self.is_on_this_machine = 0.0, False
 
     def open(self) -> Layout | None:
         self.offers = search()
@@ -43,6 +43,7 @@ class LslSamples:
                 f"{quoted(self._source_id)}. To hold to one device, give --stream source_id=ID."
             )
         self.title, self._source_id = offer.title, offer.source_id
+        self.is_on_this_machine = self._connection.is_on_this_machine
         return self._connection.layout
 
     def read(self) -> tuple[ArrayLike, ArrayLike]:
