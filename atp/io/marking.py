@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from atp.core.errors import InputError
-from atp.core.events.sorting import account_of, is_break, is_event, sorted_out
+from atp.core.events.sorting import account_of, is_break, is_event, pairing_hints, sorted_out
 from atp.core.quoting import listed
 from atp.core.recording import Event
 from atp.io.assemble import Reading, event_rows
@@ -14,7 +14,7 @@ from atp.io.clocks.sync.placing import place_by_sync
 from atp.io.event_files.glances import as_asked
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
-from atp.io.events.plausibility import doubts
+from atp.io.events.plausibility import doubts, long_silence
 from atp.io.events.triggers import state_events, trigger_events
 from atp.io.read_options import ReadOptions
 from atp.io.signals.channels import is_trigger
@@ -44,7 +44,9 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
     if not (log and log.has_glances):
         events = as_asked(events, options, source.notes.append, source.warn)
     recording.events = within(events, source, source.duration)
-    for sentence in doubts(recording.events, recording.bad_spans, source.duration):
+    source.notes += pairing_hints(recording.events)
+    judged = recording.events, recording.bad_spans, source.duration
+    for sentence in doubts(*judged) + (long_silence(*judged) if log else []):
         source.warn(sentence)
 
 
@@ -66,11 +68,10 @@ def _placed(log: EventLog, source: Source, options: ReadOptions, own: list[Event
         return place(log, source, options, breaks)
     plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
     if options.sync_file:
-        log.messages += read_log(
-            options.sync_file, replace(plain, event_unit=options.event_unit), source.sfreq
-        ).events
-    elif log.companions:
-        log.messages += read_log(log.companions[0], plain, source.sfreq).events
+        plain = replace(plain, event_unit=options.event_unit)
+    for file in [options.sync_file] if options.sync_file else log.companions:
+        other = read_log(file, plain, source.sfreq)
+        log.messages += other.events + other.messages
     return place_by_sync(log, own, source, options, breaks)
 
 

@@ -58,8 +58,9 @@ class Source:
     # The file's own clock (Unix time, say) at the first sample, and its times as grid seconds.
     clock_start: float | None = None
     from_clock: Callable[[np.ndarray], np.ndarray] | None = None
-    # The header of a table's time column.
+    # The header of a table's time column, and its unit.
     clock_name: str = ""
+    clock_unit: str = "s"
     # Where the clock was set back, and by how much. `from_clock` takes it as if it never was.
     set_backs: list[tuple[float, float]] = field(default_factory=list)
     # Pauses and cuts of known length that are closed up: grid seconds, and the time that passed.

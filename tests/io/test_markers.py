@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 
 from atp import Event, InputError, read_recording
+from atp.core.events.labels import labelled
 from atp.core.events.pairing import events_of
 from atp.core.spans import episodes_of
 from atp.io.events.codes import CodeReader
 from atp.io.events.streams import MarkerReader, is_marker_stream
+from atp.io.signals.channels import is_trigger, pick_eeg
+from atp.io.source import Signal
+from atp.live.runners.marker_rules import MarkerRules
 from helpers.eeg_files import (
     NAMES,
     eeg,
@@ -191,3 +195,64 @@ def test_a_sender_that_was_restarted_is_one_recording(tmp_path):
     np.testing.assert_array_equal(
         read_recording(write_xdf(tmp_path / "a.xdf", takes)).data, expected
     )
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ("map enter", "map exit"),
+        ("AOI_ENTER Map", "AOI_EXIT Map"),
+        ("MapStart", "MapEnd"),
+        ("enterMap", "leaveMap"),
+        ("Map IntervalStart", "Map IntervalEnd"),
+    ],
+)
+def test_other_words_bound_the_episodes_that_a_label_names(tmp_path, texts):
+    markers = ("m", "Markers", 0, [701, 702.5, 705, 706, 709], [*texts, *texts, texts[0]])
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", [AMPLIFIER, markers]))
+    assert [event.duration for event in recording.events] == [0] * 5
+    assert "give --label 'map'" in recording.notes[-1].lower()
+    *whole, last = episodes_of(recording.events, "map", "a")
+    np.testing.assert_allclose(whole, [(1, 2.5), (5, 6)])
+    assert last[1] > recording.duration
+    assert [event.duration for event in labelled(recording.events, texts[1])] == [0, 0]
+
+    def live(**options):
+        return [MarkerRules(options).kinds(text) for text in texts]
+
+    assert live(label="map") == [("start",), ("end",)]
+    assert live() == [("start", "end")] * 2
+    assert live(label=texts[1]) == [(), ("start", "end")]
+    assert live(label="map", literal_markers=True) == [(), ()]
+
+
+def test_brainvisions_comments_mean_what_their_texts_do(tmp_path):
+    texts = ["start_map,101,1", "stop_map,201,1", "BAD_blink,401,50", "BAD boundary,701,1"]
+    path = write_brainvision(tmp_path / "a.vhdr", eeg(), [f"Comment,{each},0" for each in texts])
+    recording = read_recording(path)
+    assert labelled(recording.events, "map") == recording.events == [Event(1, 1, "Comment/map")]
+    assert np.flatnonzero(np.isnan(recording.data[0])).tolist() == [*range(400, 450), 700]
+
+
+@pytest.mark.parametrize(
+    ("rate", "names", "spell"),
+    [
+        (0, ["Trig1"], lambda time: [0x1CFF00 + 11]),
+        (0, ["Ch1", "Ch2", "Ch3"], lambda time: [time, 11, time + 0.01]),
+        (0.1, ["Ch1"], lambda time: [11]),
+    ],
+)
+def test_a_code_beside_status_bits_or_times_or_sooner_than_its_rate(rate, names, spell):
+    times = [703.0, 708.0, 712.5]
+    found = MarkerReader("Markers", rate, names).feed([spell(time) for time in times], times)
+    assert found == [(time, "11") for time in times]
+
+
+def test_a_code_that_eeglab_stored_as_a_float_is_named_by_its_digits():
+    assert labelled([Event(1, 0, "7.0"), Event(2, 0, "70")], "7") == [Event(1, 0, "7.0")]
+
+
+def test_emotivs_hardware_marker_holds_codes_and_a_running_number_does_not():
+    assert is_trigger(Signal("HardwareMarker"))
+    assert not is_trigger(Signal("MkIdx", "trigger"))
+    assert pick_eeg([Signal("Cz"), Signal("MkIdx", "trigger")], "a")[0] == [0]

@@ -168,3 +168,21 @@ def test_a_marker_on_a_row_of_its_own_is_not_a_sample(tmp_path):
 def test_a_header_of_column_numbers_is_not_a_sample(tmp_path):
     path = write_table(tmp_path / "a.csv", {str(at): row for at, row in enumerate(DATA)})
     np.testing.assert_array_equal(read_recording(path, sfreq=250).data, DATA)
+
+
+@pytest.mark.parametrize(
+    ("above", "rate"),
+    [
+        ("# Accelerometer sample rate: 25 Hz\n# EEG sample rate: 250 Hz\n", 250),
+        ("# Sampling rate: 1,000 Hz\n", 1000),
+        ("# sampled at 250 Hz\n", 250),
+        ("# Sampling interval: 4 ms\n", 250),
+    ],
+)
+def test_the_rate_in_a_remark_is_the_eegs(tmp_path, above, rate):
+    assert read_recording(write_table(tmp_path / "a.csv", named(DATA), above)).sfreq == rate
+
+
+def test_a_column_of_areas_beside_the_eeg_gives_glances(tmp_path):
+    areas = np.where((INDEX >= 250) & (INDEX < 375), "Map", "")
+    assert read_recording(plain(tmp_path, AOI=areas)).events == [Event(1, 0.5, "Map")]

@@ -4,17 +4,21 @@ import re
 from collections.abc import Iterable
 
 from atp.core.events.event import Event
-from atp.core.events.pairing import UNNAMED, parse_marker
+from atp.core.events.pairing import MARKER_TYPE, UNNAMED, events_of, loose_pairs, parse_marker
 
-# A BrainVision file puts the marker's type before its text. A stream sends the text alone.
-_BRAINVISION_TYPE = re.compile(r"^(stimulus|response|comment|toggle|optic|event|marker)/")
+_BRAINVISION_TYPE = re.compile(f"^{MARKER_TYPE}")
 _BRAINVISION_CODE = re.compile(r"(?<![^/])([a-z]) +(?=\d+$)")
+# EEGLAB's codes are floats.
+_WHOLE_CODE = re.compile(r"^(\d+)\.0$")
+# An episode that never ends lasts this long, so that it outlasts the recording.
+_UNENDED_SECONDS = 86_400.0
 
 
 def labelled(events: Iterable[Event], label: str) -> list[Event]:
     """The events with that label, or any of several joined by commas; `*` matches all.
 
-    A whole marker, such as `map start`, names the moments at which `map` episodes begin.
+    A whole marker, such as `map start`, names the moments at which `map` episodes begin. And
+    `map` names the episodes between moments such as `map enter` and `map exit`.
     """
     events = list(events)
     if "," in label and (exact := [event for event in events if event.label == label]):
@@ -28,7 +32,7 @@ def labelled(events: Iterable[Event], label: str) -> list[Event]:
     for name in wanted:
         found = _spellings(name, present)
         chosen |= found or _lone_starts(name, present)
-        edges += [] if found else _edges(name, events, present)
+        edges += [] if found else _edges(name, events, present) + _loose_episodes(name, events)
     kept = [event for event in events if event.label in chosen]
     return sorted(kept + edges) if edges else kept
 
@@ -45,7 +49,7 @@ def _spellings(name: str, present: set[str]) -> set[str]:
 
 
 def _is_one_marker(one: str, other: str) -> bool:
-    one, other = (_BRAINVISION_CODE.sub(r"\1", each) for each in (one, other))
+    one, other = (_WHOLE_CODE.sub(r"\1", _BRAINVISION_CODE.sub(r"\1", x)) for x in (one, other))
     return _BRAINVISION_TYPE.sub("", one) == other or one in (
         other,
         _BRAINVISION_TYPE.sub("", other),
@@ -56,6 +60,13 @@ def _lone_starts(name: str, present: set[str]) -> set[str]:
     """Markers such as `map start` that never met an end, and so kept their whole text."""
     said = ((text, *parse_marker(text)) for text in present)
     return {text for text, of, edge in said if edge == "start" and _spellings(name, {of})}
+
+
+def _loose_episodes(name: str, events: list[Event]) -> list[Event]:
+    pairs = {text: said for text, said in loose_pairs(events).items() if is_named(said[0], name)}
+    marks = sorted((e.onset, *pairs[e.label]) for e in events if e.label in pairs)
+    markers = [(time, f"{label} {edge}") for time, label, edge in marks]
+    return events_of(markers, markers[-1][0] + _UNENDED_SECONDS, UNNAMED) if markers else []
 
 
 def _edges(marker: str, events: list[Event], present: set[str]) -> list[Event]:

@@ -14,10 +14,29 @@ _EDGES = {
     **dict.fromkeys(("start", "begin", "onset", "on"), "start"),
     **dict.fromkeys(("end", "stop", "offset", "off"), "end"),
 }
+# Words that bound an episode only where a label names it, since `highway exit` is a moment.
+_LOOSE_EDGES = {
+    **dict.fromkeys(("enter", "entered", "entry", "in", "started"), "start"),
+    **dict.fromkeys(("exit", "exited", "leave", "out", "ended", "stopped"), "end"),
+}
+# A BrainVision file puts the marker's type before its text. A stream sends the text alone.
+MARKER_TYPE = r"(?i:stimulus|response|comment|toggle|optic|event|marker)/"
 _WORD, _APART = f"(?P<edge>{'|'.join(_EDGES)})", r"[\s/:_=.-]"
 _FORMS = [
     re.compile(form, re.IGNORECASE | re.ASCII)
-    for form in (rf"(?:(?P<label>.*){_APART})?{_WORD}", rf"{_WORD}{_APART}(?P<label>.*)")
+    for form in (
+        rf"(?P<type>)(?:(?P<label>.*){_APART})?{_WORD}",
+        rf"(?P<type>(?:{MARKER_TYPE})?){_WORD}{_APART}(?P<label>.*)",
+    )
+]
+_LOOSE = f"(?P<edge>(?i:{'|'.join([*_LOOSE_EDGES, *_EDGES])}))"
+_LOOSE_FORMS = [
+    re.compile(form, re.ASCII)
+    for form in (
+        rf"(?P<type>)(?P<label>.+?)(?:{_APART}|(?<=[a-z\d])(?=[A-Z])| Interval){_LOOSE}",
+        rf"(?P<type>(?:{MARKER_TYPE})?)(?i:aoi{_APART})?{_LOOSE}(?:{_APART}|(?=[A-Z][a-z]))"
+        r"(?P<label>.+)",
+    )
 ]
 _HAZARD_FLAG = re.compile(rf"{HAZARD}{_APART}+(?:(1|true)|0|false|clear)", re.IGNORECASE)
 
@@ -28,8 +47,26 @@ def parse_marker(text: str) -> tuple[str, str | None]:
         return HAZARD, "start" if flag[1] else "end"
     for form in _FORMS:
         if found := form.fullmatch(text):
-            return (found["label"] or "").strip(" /:_="), _EDGES[found["edge"].casefold()]
+            label = found["type"] + (found["label"] or "").strip(" /:_=")
+            return label, _EDGES[found["edge"].casefold()]
     return text, None
+
+
+def loose_edge(text: str) -> tuple[str, str] | None:
+    """The label and edge of a moment that could be one, such as `map enter` or `MapEnd`."""
+    for form in () if parse_marker(text)[1] else _LOOSE_FORMS:
+        if found := form.fullmatch(text):
+            label = found["type"] + found["label"].strip(" /:_=")
+            return label, (_EDGES | _LOOSE_EDGES)[found["edge"].casefold()]
+    return None
+
+
+def loose_pairs(events: Iterable[Event]) -> dict[str, tuple[str, str]]:
+    """The label and edge of each such text whose other edge occurs too."""
+    texts = sorted({event.label for event in events if not event.duration})
+    said = {text: found for text in texts if (found := loose_edge(text))}
+    edges = Counter(name for name, _ in {(label.casefold(), edge) for label, edge in said.values()})
+    return {text: found for text, found in said.items() if edges[found[0].casefold()] == 2}
 
 
 def events_of(markers: Iterable[tuple[float, str]], duration: float, unnamed: str) -> list[Event]:

@@ -5,17 +5,22 @@ from collections.abc import Callable, Iterable
 
 from atp.core.events.event import Event
 from atp.core.events.labels import is_named
-from atp.core.events.pairing import paired
+from atp.core.events.pairing import MARKER_TYPE, loose_pairs, paired
+from atp.core.quoting import listed, quoted
 
 BREAK = "boundary"
 # What MNE, EEGLAB, ERPLAB and BrainVision write where two takes were joined or a piece was cut.
 _BREAK = re.compile(
-    r"((bad|edge)[ _])?boundary|-99(\.0*)?|new segment(/.*)?|dc correction/.*", re.I
+    rf"({MARKER_TYPE})?(((bad|edge)[ _])?boundary|-99(\.0*)?)|new segment(/.*)?|dc correction/.*",
+    re.I,
 )
 # What MNE writes over samples that only fill a gap.
 FILLER = "bad_acq_skip"
+# Good signal whose events are not known, as when the tracker was off. Its reader says why.
+UNWATCHED = "bad_events_unknown"
+_NOBODYS_CHOICE = (FILLER, UNWATCHED)
 # `BAD_blink`, `bad`, `BadInterval` and `Bad Interval/Userdefined`, but not `badge`.
-_BAD = re.compile(r"(?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z]")
+_BAD = re.compile(rf"({MARKER_TYPE})?((?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z])")
 # A duration of one sample may have been rounded up when it was written.
 _MOMENT_SAMPLES = 1.1
 
@@ -26,7 +31,11 @@ def is_break(label: str) -> bool:
 
 def is_bad(label: str) -> bool:
     """Whether the label marks signal that a researcher rejected, as opposed to none at all."""
-    return bool(_BAD.match(label.strip())) and not is_break(label) and label.lower() != FILLER
+    return not (is_event(label) or is_break(label) or _is_void(label))
+
+
+def _is_void(label: str) -> bool:
+    return label.lower().endswith(_NOBODYS_CHOICE)
 
 
 def is_event(label: str) -> bool:
@@ -50,7 +59,7 @@ def sorted_out(
             # EEGLAB gives a cut the length of what was removed, which is not in the file.
             if 0 < round(event.onset * sfreq) < round(duration * sfreq):
                 left_out.append(Event(event.onset, 0.0, BREAK))
-        elif event.label.lower() == FILLER or (is_bad(event.label) and not keep_bad):
+        elif _is_void(event.label) or (is_bad(event.label) and not keep_bad):
             left_out.append(event)
         else:
             events.append(event)
@@ -63,6 +72,16 @@ def bad_spans_named(left_out: list[Event], label: str | None) -> list[Event]:
     return [span for span in left_out if names and is_named(span.label, names)]
 
 
+def pairing_hints(events: list[Event]) -> list[str]:
+    """A sentence if some moments would pair up under a label."""
+    pairs = loose_pairs(events)
+    return [
+        f"{listed([text for text in pairs if pairs[text][0] == label])} are moments. For the "
+        f"episodes between them, give --label {quoted(label)}."
+        for label, _ in list(pairs.values())[:1]
+    ]
+
+
 def account_of(left_out: list[Event]) -> list[str]:
     """What was left out, in sentences."""
     bad = [span for span in left_out if is_bad(span.label)]
@@ -72,7 +91,7 @@ def account_of(left_out: list[Event]) -> list[str]:
             f"{len(bad):,} spans marked bad ({sum(span.duration for span in bad):.4g} s) are "
             "missing signal, and no events, unless --label names them or --keep-bad is given."
         )
-    if breaks := len(left_out) - len(bad):
+    if breaks := sum(span.label != UNWATCHED for span in left_out) - len(bad):
         sentences.append(
             f"The file marks {breaks:,} breaks in recording. Samples there were set to NaN, so "
             "that no window spans a break."

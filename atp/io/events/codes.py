@@ -36,7 +36,7 @@ class Levels:
     """The code in a channel's value, without what rides on it, judged by the values so far."""
 
     def __init__(self, name: str = "") -> None:
-        self._is_status = name.strip().lower() in _STATUS_NAMES
+        self.is_status = name.strip().lower() in _STATUS_NAMES
         self._has_been_small = False
         self._always_set: int | None = None
         self._seen: set[float] = set()
@@ -59,7 +59,7 @@ class Levels:
         return self._has_status_bits(value) and value.is_integer() and bool(int(value) & _PAUSE_BIT)
 
     def _has_status_bits(self, value: float) -> bool:
-        return _INPUTS < abs(value) < 2**24 and (self._is_status or not self._has_been_small)
+        return _INPUTS < abs(value) < 2**24 and (self.is_status or not self._has_been_small)
 
 
 class CodeReader:

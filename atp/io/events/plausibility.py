@@ -16,6 +16,7 @@ _OVERHANG_SECONDS = 1.5
 _LIKE_OTHERS = 10
 _CRAMMED_SHARE, _CRAMMED_EVENTS = 0.01, 5
 _COVERED_SHARE = 0.95
+_FEWEST_PAUSES, _SILENCE = 8, 60.0
 # A bad span is near an event if it touches this stretch around it, in seconds.
 _BEFORE, _AFTER = 1.0, 0.5
 _LEAST_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
@@ -60,6 +61,20 @@ def doubts(events: list[Event], left_out: list[Event], duration: float | None) -
             "swallow the others. Choose what to predict with --label."
         )
     return found + _bunching(events, [span for span in left_out if is_bad(span.label)], duration)
+
+
+def long_silence(events: list[Event], left_out: list[Event], duration: float) -> list[str]:
+    """A sentence if another file's events begin far too late or stop far too early."""
+    busy = np.clip(merged([*events, *left_out]), 0, duration).ravel()
+    first, *between, last = np.diff([0.0, *busy, duration])[::2] if events else (0, 0)
+    if len(between) < _FEWEST_PAUSES or max(first, last) < max(_SILENCE, 3 * max(between)):
+        return []
+    start, stop = (0.0, first) if first > last else (duration - last, duration)
+    return [
+        f"There is no event from {start:.0f} to {stop:.0f} s, and never a pause over "
+        f"{max(between):.0f} s between them. If nobody tracked or coded that part, its alarms "
+        "would all count as false: add a row labelled BAD for it."
+    ]
 
 
 def _bunching(events: list[Event], bad: list[Event], duration: float) -> list[str]:

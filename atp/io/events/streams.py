@@ -15,8 +15,12 @@ _VALUE_NAME = re.compile(r"value|code|label|(marker|trigger|event)s?[\W_]*(id)?$
 _TIME_NAME = re.compile(r"time|latency|clock", re.IGNORECASE)
 _UNIX_TIME_FROM = 1e9
 _MOST_VALUES = 3
+# A value this near its own timestamp, and no small whole number, is a time.
+_NEAR_SECONDS, _LARGEST_BYTE = 2.0, 255
 # A code that comes again after this many of its stream's steps, and this long, was sent again.
 _APART_STEPS, _APART_SECONDS = 1.5, 0.05
+# So was one that comes well before its time.
+_EARLY_STEPS = 0.75
 # A stream that rests at 0 has a sample at every step, so only a real silence parts two codes.
 _SILENCE_SECONDS = 1.0
 
@@ -67,18 +71,25 @@ class MarkerReader:
                 found.append((stamp, " ".join(filter(None, texts))))
             elif self._has_durations:
                 found += self._annotations(stamp, sample)
-            elif np.isfinite(code := self._code(sample)):
+            elif np.isfinite(code := self._code(sample, stamp)):
                 found.append(
-                    (stamp, self._steady(stamp, code) if self._sfreq else marker_text(code))
+                    (stamp, self._steady(stamp, code) if self._sfreq else self._sent(code))
                 )
         return [marker for marker in found if marker[1]]
 
-    def _code(self, sample: Sequence[float]) -> float:
+    def _code(self, sample: Sequence[float], stamp: float) -> float:
         """Of several values the one named as such, or else the first that is not a time."""
         if self._named:
             return float(sample[self._named[0]])
         values = [float(sample[at]) for at in self._untimed]
-        return next((each for each in values if not abs(each) > _UNIX_TIME_FROM), values[0])
+        return next((each for each in values if not _is_time(each, stamp)), values[0])
+
+    def _sent(self, value: float) -> str:
+        """A stream that relays BioSemi's trigger channel relays its status bits and its rests."""
+        if not self._levels.is_status:
+            return marker_text(value)
+        code = self._levels.code(value)
+        return marker_text(code) if code else ""
 
     def _steady(self, stamp: float, value: float) -> str:
         """A stream at a steady rate repeats each code, and rests at 0. Some only claim a rate."""
@@ -87,6 +98,7 @@ class MarkerReader:
         least = _SILENCE_SECONDS if self._has_rested else _APART_SECONDS
         self._has_rested |= code == held == 0 and np.isfinite(before)
         is_new = code != held or stamp - before > max(_APART_STEPS / self._sfreq, least)
+        is_new |= not self._has_rested and least < stamp - before < _EARLY_STEPS / self._sfreq
         return marker_text(code) if code and is_new else ""
 
     def _annotations(self, stamp: float, sample: Sequence[float]) -> list[tuple[float, str]]:
@@ -98,3 +110,8 @@ class MarkerReader:
             elif duration or len(sample) == 1:
                 found.append((stamp, label))
         return found
+
+
+def _is_time(value: float, stamp: float) -> bool:
+    is_code = value.is_integer() and value <= _LARGEST_BYTE
+    return abs(value) > _UNIX_TIME_FROM or (abs(value - stamp) < _NEAR_SECONDS and not is_code)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from atp.core.events.labels import is_named
-from atp.core.events.pairing import parse_marker
+from atp.core.events.pairing import loose_edge, parse_marker
 from atp.core.spans import TARGETS
 
 
@@ -22,4 +22,12 @@ def renamed(text: str, options: Mapping[str, Any]) -> str:
         if edge and label and is_named(label, name):
             # With no other marker named, the held code's own end is the episode's.
             return kind if edge == "start" else "end" if list(named) == ["start"] else ""
+    return _as_labelled(text, options.get("label"))
+
+
+def _as_labelled(text: str, label: Any) -> str:
+    """`map enter` is `map start` where the label is `map`, as it is in a file."""
+    names = ",".join(map(str, label)) if isinstance(label, list) else str(label or "*")
+    if (said := loose_edge(text)) and not is_named(text, names) and is_named(said[0], names):
+        return " ".join(said)
     return text

@@ -22,7 +22,7 @@ _EYE_LEAD = re.compile(r"E[12]([\s._:/-].*|[AM][12])?")
 _MASTOID_SUFFIX = re.compile(r"E[12][\s._:/-]*([AM][12]|FPZ)")
 
 _TRIGGER = re.compile(
-    r"(STATUS|STIM?|STIMULUS|TRIG(GER)?S?|TRG|MARKERS?|EVENTS?)"
+    r"(STATUS|STIM?|STIMULUS|TRIG(GER)?S?|TRG|(HARDWARE)?MARKERS?|EVENTS?)"
     r"[\s._-]*(\d*|CHANNEL|CODE|ID|VALUE(INT)?|HARDWARE)"
 )
 _TRIGGER_KINDS = ("trg", "stim", "marker", "markers", "trigger", "triggers", "status", "event")
@@ -49,6 +49,9 @@ def kind_named(text: str) -> str:
 
 
 def is_trigger(signal: Signal) -> bool:
+    # BrainVision's RDA connector gives each marker's running number the type of a marker.
+    if _bare(signal.name) == "MKIDX":
+        return False
     return signal.kind == "trigger" or (
         signal.kind in ("", "eeg", "misc") and bool(_TRIGGER.fullmatch(_bare(signal.name)))
     )

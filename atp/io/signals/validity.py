@@ -7,8 +7,9 @@ import numpy as np
 from atp.core.quoting import listed
 from atp.io.source import Source
 
-_VALID = re.compile(r"(eeg|is|data|sample)?valid(ity|ation)?(indicator|flag)?")
-_INVALID = re.compile(r"(eeg|is|data|sample)?(interpolated|invalid)(flag)?")
+# EDF cuts a name to 16 characters.
+_VALID = re.compile(r"(eeg|is|data|sample)?valid(ity|ation)?(indic(ato)?r?|flag)?|headbandon")
+_INVALID = re.compile(r"(eeg|is|data|sample)?(interpolated?|invalid)(flag)?")
 
 
 def valid_value(name: str) -> float | None:

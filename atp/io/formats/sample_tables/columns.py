@@ -23,7 +23,7 @@ _COUNTER = re.compile(
     r"(eeg\.)?counter|(sample|packet|package)s?[\s_]?(index|num\w*|id|counter)?"
     r"|(adc_)?seq(uence)?([\s_]?(num\w*|id))?"
 )
-_STATE = re.compile(r"class|label|condition|target|(eye[\s_]?)?(state|detection)")
+_STATE = re.compile(r"class|label|condition|target|aoi|(eye[\s_]?)?(state|detection)")
 _UNIT_IN_NAME = re.compile(r".*[(\[_ ](\w+)[)\]]?")
 RESTING_WORDS = {"", "0", "0.0", "false", "no", "none", "n/a", "na", "nan"}
 
@@ -98,7 +98,7 @@ class SampleColumns:
             source.warn(f"{invalid.sum():,} rows lack a value in an EEG column, which stays NaN.")
         if unit and source.from_clock:
             source.notes.append(f"Timestamps are in {unit}.")
-            source.clock_name = signals[self.time or 0].name
+            source.clock_name, source.clock_unit = signals[self.time or 0].name, unit
         return source
 
 

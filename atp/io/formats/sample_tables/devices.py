@@ -10,10 +10,16 @@ from atp.io.tables.cells import number, time_value
 from atp.io.tables.rows import Row
 
 _RATE = re.compile(
-    r"(?:(?<![a-z])(?:sampl(?:e|ing)[\s_-]*(?:rate|freq(?:uency)?)|sfreq|srate|fs)"
-    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:(?:in|of|is) )?(?:[(\[]?hz[)\]]?)?"
-    r"[ :=,;\t\"]*(?:eeg_)?(\d{1,6}(?:\.\d+)?) *(khz)?",
+    r"(?:(?<![a-z])(?:sampl(?:e|ing)[\s_-]*(?:rate|freq(?:uency)?)|sfreq|srate|fs"
+    r"|sampled|abtastrate)"
+    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:(?:in|of|is|at) )?(?:[(\[]?hz[)\]]?)?"
+    r"[ :=,;\t\"]*(?:eeg_)?(\d{1,2},\d{3}(?= *hz)|\d{1,6}(?:\.\d+)?) *(khz)?",
     re.IGNORECASE | re.MULTILINE,
+)
+_INTERVAL = re.compile(r"sampl\w+[ _]?(?:interval|period)\W{0,4}(\d{1,6}(?:\.\d+)?) *ms", re.I)
+# The words just before a rate that is not the EEG's.
+_OF_OTHERS = re.compile(
+    r"(?<![a-z])(acc|gyro|imu|motion|ppg|aux|video|gaze|eye)[a-z]*[\s_.-]*$", re.I
 )
 _RATE_IN_TIME_COLUMN = re.compile(r"\btime:(\d{1,6})hz", re.IGNORECASE)
 _CHANNEL_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)
@@ -24,8 +30,11 @@ _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}
 
 def stated_rate(preamble: str) -> float | None:
     """The rate in the lines above the samples, as OpenBCI, Emotiv and OpenViBE give it."""
-    if found := _RATE.search(preamble):
-        return float(found[1]) * (1000 if found[2] else 1) or None
+    for rate in _RATE.finditer(preamble):
+        if not _OF_OTHERS.search(preamble[max(rate.start() - 30, 0) : rate.start()]):
+            return float(rate[1].replace(",", "")) * (1000 if rate[2] else 1) or None
+    if (found := _INTERVAL.search(preamble)) and float(found[1]):
+        return 1000 / float(found[1])
     found = _RATE_IN_TIME_COLUMN.search(preamble)
     return float(found[1]) or None if found else None
 
