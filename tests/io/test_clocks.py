@@ -219,9 +219,40 @@ def test_a_poor_fit_is_refused(tmp_path):
         session.read()
 
 
-def test_a_jump_near_the_end_is_refused(tmp_path):
-    with pytest.raises(InputError, match="on each side do not agree"):
-        Session(tmp_path).read(clock=lambda t: t + 1.3 * (t > 277))
+@pytest.mark.parametrize("jump", [7, 13, 277, 289])
+def test_what_lies_beyond_a_jump_near_either_end_is_left_out(tmp_path, jump):
+    session = Session(tmp_path)
+    session.glances = np.arange(1.3, 297, 2)
+    recording = session.read(clock=lambda t: t + 1.3 * (t > jump))
+    kept = np.flatnonzero(~np.isnan(recording.data[0]))[[0, -1]] / 100
+    assert min(abs(kept - jump)) < 10
+    assert not kept[0] < jump < kept[1]
+    session.glances = [t for t in session.glances if kept[0] < t < kept[1]]
+    session.check(recording)
+
+
+def test_two_unmarked_stretches_of_one_length_are_no_tie(tmp_path):
+    session = Session(tmp_path, ((147, 150),), mark=None)
+    session.glances = [10.3, 100.3, 200.3, 280.3]
+    session.check(session.read())
+
+
+def test_a_lone_sync_event_between_pauses_is_not_matched_with_a_neighbours(tmp_path):
+    session = Session(tmp_path)
+    at = session.pulses
+    session.pauses = [(round(at[20] + 0.5, 2), round(at[20] + 0.6, 2))]
+    session.pauses += [(round(at[21] + 0.5, 2), round(at[22] + 0.5, 2))]
+    session.glances = [10.3, at[21], 280.3]
+    recording = session.read(tracker_lacks=[5, 21])
+    assert np.isnan(recording.data[0, round(100 * session.in_eeg([at[21]])[0])])
+    session.glances = [10.3, 280.3]
+    session.check(recording)
+
+
+def test_even_sync_events_with_codes_in_a_cycle_cannot_span_an_unmarked_pause(tmp_path):
+    session = Session(tmp_path, ((85, 85.9),), even=True, mark=None)
+    with pytest.raises(InputError, match="cannot be synced"):
+        session.read(codes=True)
 
 
 def test_one_late_sync_event_does_not_bend_the_fit(tmp_path):
@@ -251,7 +282,7 @@ def test_a_code_held_over_gaze_samples_is_one_sync_event(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_sync_is_right_or_says_that_it_may_not_be(tmp_path, seed):
+def test_sync_is_right_or_refused(tmp_path, seed):
     rng = np.random.default_rng(seed)
     pauses = [(at, at + round(rng.uniform(1, 30), 2)) for at in (70, 190)[: seed % 3]]
     session = Session(tmp_path, pauses, mark="boundary" if seed % 2 else None, seed=seed)
@@ -262,4 +293,11 @@ def test_sync_is_right_or_says_that_it_may_not_be(tmp_path, seed):
         return
     truth = np.array(session.in_eeg(session.glances))
     errors = [np.abs(truth - event.onset).min() for event in recording.events]
-    assert max(errors) < 0.01 or any("may be misplaced" in each for each in recording.warnings)
+    assert max(errors) < 0.01
+
+
+def test_a_devices_marker_file_shares_the_unit_of_its_clock(tmp_path):
+    path = write_table(
+        tmp_path / "a.csv", {"Timestamp": 4250 + np.arange(1000) * 10, **named(eeg())}
+    )
+    assert onsets(path, table(tmp_path, [7250, 12750], "Timestamp|Code")) == [3, 8.5]

@@ -262,3 +262,20 @@ def test_egis_mff_is_a_folder_and_one_recording(tmp_path):
     recording = read_recording(tmp_path / "a.mff")
     assert recording.events == [Event(2, 0, "DIN1")]
     np.testing.assert_allclose(recording.data, data[:32], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "valid"), [("Validation Indic", 1), ("HeadBandOn", 1), ("Interpolate", 0)]
+)
+def test_a_validity_flag_under_other_names(tmp_path, name, valid):
+    flag = np.where(np.arange(1000) // 50 == 10, 1.0 - valid, valid)
+    recording = read_recording(write_edf(tmp_path / "a.edf", [*eeg(), flag], [*NAMES, name]))
+    assert np.flatnonzero(np.isnan(recording.data[0])).tolist() == list(range(500, 550))
+
+
+def test_a_cut_may_be_written_as_the_value_of_any_trial_type(tmp_path):
+    table = {"onset": [1, 2, 5], "trial_type": ["a", "b", "STATUS"], "value": [1, 2, -99]}
+    path = write_edf(tmp_path / "a.edf", eeg())
+    recording = read_recording(path, write_table(tmp_path / "e.csv", table))
+    assert [event.label for event in recording.events] == ["a", "b"]
+    assert recording.bad_spans == [Event(5, 0, "boundary")]

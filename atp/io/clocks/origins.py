@@ -12,6 +12,7 @@ from atp.io.source import Source
 
 UNIX_TIME_FROM = 1e8
 _DAY = 86_400.0
+_TICKS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 @dataclass(frozen=True)
@@ -88,16 +89,17 @@ class _Ways:
         if start is None:
             return []
         clocks = {"times on the recording's own clock": times}
+        units = ["ms", "us", "ns"] if start > UNIX_TIME_FROM else [self._source.clock_unit]
         if start > UNIX_TIME_FROM:
             if log.zero is not None and not log.is_from_mne:
                 clocks["times on the tracker's clock, by its date"] = times + log.zero
             if log.is_time_of_day:
                 clocks["times of day"] = start + (times - start + _DAY / 4) % _DAY - _DAY / 4
-            for unit, ticks in {} if log.has_unit else {"ms": 1e3, "us": 1e6, "ns": 1e9}.items():
-                lengths = np.diff(times) / (
-                    1 if log.has_duration_unit and log.has_lengths else ticks
-                )
-                clocks[f"Unix times in {unit}"] = times[:, :1] / ticks + lengths * [0, 1]
+        for unit in () if log.has_unit else filter(_TICKS.get, units):
+            ticks = _TICKS[unit]
+            lengths = np.diff(times) / (1 if log.has_duration_unit and log.has_lengths else ticks)
+            kind = "Unix times" if start > UNIX_TIME_FROM else "times on the recording's own clock"
+            clocks[f"{kind} in {unit}"] = times[:, :1] / ticks + lengths * [0, 1]
         return [self.elapsed("clock", why, self._unwound(at) - start) for why, at in clocks.items()]
 
     def from_acquisition(self, times: np.ndarray) -> list[Placement]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.recording import Event
+from atp.io.clocks.coverage import unwatched
 from atp.io.clocks.offset import offset_seconds
 from atp.io.clocks.origins import UNIX_TIME_FROM, Placement, placements
 from atp.io.event_files.log import EventLog
@@ -34,7 +35,12 @@ def place(log: EventLog, source: Source, options: ReadOptions, breaks: list[floa
             f"{log.name} has a clock of its own, whose 0 was taken for the first sample. If the "
             "two did not begin together, or may drift, give --sync or --event-offset."
         )
-    return placed_events(log, chosen.spans, chosen.is_lost, source)
+    events = placed_events(log, chosen.spans, chosen.is_lost, source)
+    if log.watched:
+        way = next(at for at, each in enumerate(possible) if each is chosen)
+        watched = placements(np.array(log.watched) + offset_seconds(options), log, source)[way]
+        events += unwatched(watched.spans, log, source, options)
+    return events
 
 
 def spans_of(events: list[Event]) -> np.ndarray:

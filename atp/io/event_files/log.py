@@ -6,6 +6,9 @@ from pathlib import Path
 from atp.core.errors import notice
 from atp.core.recording import Event
 
+# A shorter loss of gaze hides few events, and is often between trials, which NaN would foretell.
+LEAST_UNWATCHED = 5.0
+
 
 @dataclass
 class EventLog:
@@ -15,6 +18,8 @@ class EventLog:
     events: list[Event] = field(default_factory=list)
     # What a tracker logged beside the gaze. These are no events, but may serve for --sync.
     messages: list[Event] = field(default_factory=list)
+    # The spans in which the tracker recorded, where its export shows them.
+    watched: list[tuple[float, float]] = field(default_factory=list)
     # Files in which a tracker keeps such messages apart.
     companions: list[Path] = field(default_factory=list)
     # "samples" as stored, or one of --event-origin's words, where the file's kind settles it.

@@ -29,6 +29,9 @@ _GROUPED = {
 }
 _CLOCK = re.compile(r"([+-]?)(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
 _DATE_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[ T]\d")
+# As BeGaze and Datavyu write milliseconds. Two digits there would be frames.
+_FOURTH_PART = re.compile(r"(\d+:\d\d:\d\d):(\d{3})$")
+_DAY_FIRST = re.compile(r"^(\d\d)[.-](\d\d)[.-](\d{4})(?= \d)")
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([a-zµμ]+)\.?", re.IGNORECASE)
 
 
@@ -57,6 +60,8 @@ def time_value(cell: str, decimal: str = ".") -> tuple[float, str | None] | None
     if (value := number(cell, decimal)) is not None:
         return value, None
     text = _plain(cell)
+    if ":" in text:
+        text = _DAY_FIRST.sub(r"\3-\2-\1", _FOURTH_PART.sub(r"\1.\2", text))
     if clock := _CLOCK.fullmatch(text):
         sign, hours, minutes, seconds, half = clock.groups()
         if half and hours is None:

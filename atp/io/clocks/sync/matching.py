@@ -110,7 +110,10 @@ class Matcher:
             nearest = good[np.abs(shifts[good] - self.hint).argmin()]
             best = int(np.where(np.all(lasts == lasts[nearest], axis=1), counts, 0).argmax())
         else:
-            rival = counts[np.any(lasts != lasts[best], axis=1)].max(initial=0)
+            # A chain wholly before or after this one is of another stretch, and no rival.
+            is_apart = np.all(lasts < starts[best], axis=1) | np.all(starts > lasts[best], axis=1)
+            is_apart &= counts[best] >= _FEWEST_AFTER_JUMP
+            rival = counts[np.any(lasts != lasts[best], axis=1) & ~is_apart].max(initial=0)
             is_close = rival >= max(3, counts[best] - 2)
             # Evenly spaced events fit at any step, so count for little unless both ends agree.
             ends = (*starts[best], *lasts[best])
@@ -122,6 +125,8 @@ class Matcher:
         # Past a jump of the clocks, a lone event can still agree by chance.
         while len(chain) > 2 and min(np.subtract(chain[-1], chain[-2])) > 1:
             chain.pop()
+        while len(chain) > 2 and min(np.subtract(chain[1], chain[0])) > 1:
+            chain.pop(0)
         return chain
 
     def _follow(

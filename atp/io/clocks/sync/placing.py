@@ -1,18 +1,18 @@
 """A file's events placed by sync events, stretch by stretch, or refused if the fit is poor."""
 
-from collections import deque
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.events.sorting import FILLER
+from atp.core.events.sorting import UNWATCHED
 from atp.core.recording import Event
+from atp.io.clocks.coverage import unwatched
 from atp.io.clocks.offset import offset_seconds
 from atp.io.clocks.pauses import TimeMap
 from atp.io.clocks.placing import placed_events, spans_of
 from atp.io.clocks.sync.fit import Fit, fit_clocks, without_outliers
+from atp.io.clocks.sync.leftovers import doubtful_ends, no_coincidence
 from atp.io.clocks.sync.matching import MOST_DRIFT, Matcher
 from atp.io.clocks.sync.pulses import as_pulses, sync_events
 from atp.io.clocks.sync.stretches import Stretches
@@ -22,8 +22,9 @@ from atp.io.source import Source
 
 # A frame of video is out by up to 17 ms either way, which is 10 ms as a root mean square.
 _USUAL_TOLERANCE = 0.02
-_FEWEST_TO_CHECK = _RECENT_MATCHES = 3
+_FEWEST_TO_CHECK = 3
 _LEAST_MATCHED_SHARE = 0.6
+_MOST_OVERHANG = 4
 
 
 def place_by_sync(
@@ -37,6 +38,9 @@ def place_by_sync(
     log = replace(log, events=[event for event in log.events if event.label not in names])
     sync = _Sync(log, source, options, Stretches(source, breaks))
     to_grid, unplaced = sync.fit(theirs, ours)
+    if log.watched:
+        watched = to_grid(np.array(log.watched) - theirs[0].onset)
+        unplaced += unwatched(watched, log, source, options)
     if not log.events:
         return unplaced
     times = spans_of(log.events) - theirs[0].onset
@@ -63,18 +67,28 @@ class _Sync:
         matcher = Matcher(a, b, stretches.piece_of(grid), 4 * self._tolerance, hint)
         i, j = np.array(matcher.match(stretches.group_of(grid)), dtype=np.int64).reshape(-1, 2).T
         self._check_matches(matcher, i, j, grid)
+        is_possible = no_coincidence(matcher, i, j, stretches.group_of(grid[j]))
+        i, j = i[is_possible], j[is_possible]
         moves, passed = np.diff(b.times[j] - a.times[i]), np.diff(b.times[j])
         near = matcher.allowed(passed, np.diff(matcher.pieces[j]) > 0)
         jumps = (np.abs(moves) > near) & (np.diff(stretches.group_of(grid[j])) == 0)
+        if jumps.any() and matcher.is_even:
+            raise self._refuse(
+                f"a clock jumps after {grid[j[jumps.argmax()]]:.1f} s, and evenly spaced sync "
+                "events cannot tell how far",
+                "Mark the pause with a `boundary`, or use sync events with uneven spacing",
+            )
         for at in np.flatnonzero(jumps):
-            stretches.cut_out(grid[j[at]] + 0.5 / self._source.sfreq, grid[j[at + 1]])
+            stretches.add_breaks([stretches.after(grid[j[at]]), grid[j[at + 1]]])
+        parts = stretches.parts(grid[j])[stretches.piece_of(grid[j])]
+        kept = without_outliers(a.times[i], b.times[j], parts, self._tolerance)
+        i, j = i[kept], j[kept]
+        stretches.add_breaks(doubtful_ends(matcher, i, j, grid, stretches, self._refuse))
         part_of_piece = stretches.parts(grid[j])
         parts = part_of_piece[stretches.piece_of(grid[j])]
-        kept = without_outliers(a.times[i], b.times[j], parts, self._tolerance)
-        self._check_leftovers(len(a.times), i[kept], j[kept], grid)
-        self._fit = fit = fit_clocks(a.times[i][kept], b.times[j][kept], parts[kept])
-        self._matched = a.times[i][kept]
-        self._check_fit(fit, grid[j][kept])
+        self._fit = fit = fit_clocks(a.times[i], b.times[j], parts)
+        self._matched = a.times[i]
+        self._check_fit(fit, grid[j])
         offsets = np.array([fit.offsets.get(part, np.nan) for part in part_of_piece.tolist()])
         to_grid, unknown = stretches.time_map(fit.slope, offsets)
         offset = float(to_grid(self._matched)[0] - self._matched[0]) - zero
@@ -90,9 +104,12 @@ class _Sync:
         self, matcher: Matcher, i: np.ndarray, j: np.ndarray, grid: np.ndarray
     ) -> None:
         counts = len(matcher.theirs.times), len(grid)
-        if len(i) >= _LEAST_MATCHED_SHARE * min(counts):
+        is_adrift = matcher.is_even and self._hint is None and len(i) > 0
+        # Even events that overhang at opposite ends would fit as well if slid together.
+        is_adrift = is_adrift and min(counts[0] - np.ptp(i), counts[1] - np.ptp(j)) > _MOST_OVERHANG
+        if len(i) >= _LEAST_MATCHED_SHARE * min(counts) and not is_adrift:
             return
-        if matcher.has_tie:
+        if matcher.has_tie or is_adrift:
             raise self._refuse(
                 f"its {counts[0]:,} sync events match the recording's {counts[1]:,} in more than "
                 "one way",
@@ -104,27 +121,6 @@ class _Sync:
             f"{counts[1]:,}",
             "Check that the files are of one session, and check --sync and --event-unit",
         )
-
-    def _check_leftovers(
-        self, n_theirs: int, i: np.ndarray, j: np.ndarray, grid: np.ndarray
-    ) -> None:
-        """Events left over on both sides, with no match beyond them, show that the clocks part."""
-        is_covered = self._stretches.parts(grid[j])[self._stretches.piece_of(grid)] >= 0
-        groups = [-1, *self._stretches.group_of(grid[j]).tolist(), -1]
-        edges = [(-1, -1), *zip(i.tolist(), j.tolist(), strict=True), (n_theirs, len(grid))]
-        recent: deque[int] = deque(maxlen=_RECENT_MATCHES)
-        for at, ((low, first), (high, stop)) in enumerate(pairwise(edges)):
-            count = min(high - low - 1, int(is_covered[first + 1 : stop].sum()))
-            # Between matches a few were only lost. Many make those matches a coincidence.
-            recent.append(count)
-            if sum(recent) > _RECENT_MATCHES + 1 or (count and groups[at] != groups[at + 1]):
-                count = max(count, sum(recent) * (groups[at] == groups[at + 1]))
-                cause = (
-                    f"near {grid[first + 1]:.1f} s, {count} sync events on each side do not agree"
-                )
-                if count > 1:
-                    raise self._refuse(cause, "Check for a pause or a jump of either clock there")
-                self._source.warn(f"Events may be misplaced: {cause}.")
 
     def _check_fit(self, fit: Fit, grid: np.ndarray) -> None:
         worst = int(np.abs(fit.residuals).argmax())
@@ -187,10 +183,10 @@ class _Sync:
         if unknown:
             self._source.warn(
                 f"For {total:.4g} s in {len(unknown)} stretches, the first from "
-                f"{unknown[0][0]:.1f} s, a clock jumps or no sync event matches. That signal was "
-                "set to NaN."
+                f"{unknown[0][0]:.1f} s, a clock may jump or no sync event matches. That signal "
+                "was set to NaN."
             )
-        return [Event(start, stop - start, FILLER) for start, stop in unknown]
+        return [Event(start, stop - start, UNWATCHED) for start, stop in unknown]
 
     def check_reach(self, onsets: np.ndarray, to_grid: TimeMap) -> None:
         """A drift measured over a short time says little about events far beyond it."""

@@ -13,7 +13,7 @@ from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.clocks.sync.matching import Pulses
 
-_CODE = re.compile(r"(\d{1,9})\D*$")
+_CODE = re.compile(r"(\d{1,9})(?:\.0)?\D*$")
 
 
 def sync_events(events: list[Event], names: str, file: str) -> list[Event]:

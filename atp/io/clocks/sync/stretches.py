@@ -30,9 +30,13 @@ class Stretches:
     def _edges(self) -> np.ndarray:
         return np.unique([*self._breaks, *self._joins])
 
-    def cut_out(self, start: float, stop: float) -> None:
-        """A clock jumps somewhere in here."""
-        self._breaks = sorted([*self._breaks, start, stop])
+    def add_breaks(self, times: list[float]) -> None:
+        """Where no sync event lies between two breaks, no offset holds."""
+        self._breaks = sorted([*self._breaks, *times])
+
+    def after(self, time: float) -> float:
+        """Where a break leaves the sample at `time` before it."""
+        return time + self._step / 2
 
     def piece_of(self, times: np.ndarray) -> np.ndarray:
         return self._edges.searchsorted(times + self._step / 4, "right")

@@ -22,7 +22,7 @@ from atp.io.tables.text import open_text, read_text, text_blocks
 _SIGN = re.compile(
     r"^(\*\* (CONVERTED FROM|TYPE: EDF_FILE)|(MSG|START)[ \t]+\d{3,}[\d.]*[ \t])", re.M
 )
-_LINE = re.compile(r"\n[ \t]*(MSG|START|INPUT|EFIX|ESACC|EBLINK)[ \t]+([^\n]*)")
+_LINE = re.compile(r"\n[ \t]*(MSG|START|END|INPUT|EFIX|ESACC|EBLINK)[ \t]+([^\n]*)")
 # What the tracker and its libraries log about themselves.
 _SETUP = re.compile(
     r"!|(DISPLAY_COORDS|GAZE_COORDS|RETRACE_INTERVAL|FRAMERATE|ENVIRONMENT|TRACKER_TIME|VALIDATE"
@@ -30,6 +30,7 @@ _SETUP = re.compile(
     r"|TRIAL_VAR\w*|TRIAL OK)\b"
 )
 _OFFSET = re.compile(r"(-?\d{1,6})\s+(\S.*)")
+_UNENDED = 1e14
 _MOVEMENTS = {"EFIX": "fixation", "ESACC": "saccade", "EBLINK": "blink"}
 
 
@@ -70,6 +71,7 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     messages, inputs, movements = [], [], []
     start, eye = None, ""
     absent: set[str] = set()
+    blocks: list[list[float]] = []
     for kind, rest in _lines(path, options):
         words = rest.split()
         if kind in _MOVEMENTS:
@@ -85,6 +87,11 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
         if kind == "START":
             # Each block of recording may be of another eye.
             start, eye = time if start is None else start, ""
+            if not blocks or blocks[-1][1] < _UNENDED:
+                blocks.append([time, _UNENDED])
+        elif kind == "END":
+            for block in blocks[-1:]:
+                block[1] = time
         elif kind == "INPUT":
             inputs.append((time, 0.0, text))
         else:
@@ -106,12 +113,15 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     told = [each for each in logged if each.onset >= 0 and not _SETUP.match(each.label)]
     log.messages = [*set(logged).difference(told), *events(inputs)]
     log.notes.append(f"Events are from {path.name}, an EyeLink export, timed from its first START.")
+    log.watched = [((first - start) / 1000, (last - start) / 1000) for first, last in blocks]
     if absent:
         log.warn(f"Files of areas are not beside it, so were not used: {listed(sorted(absent))}.")
     if any(trial.areas for trial in trials):
         log.events = told + glances_of(events(_looks(trials)), options, log.notes.append, log.warn)
     elif {"start", "end"} <= {parse_marker(each.label)[1] for each in told}:
         log.events, log.has_glances = told, False
+        # Messages are logged between the blocks of gaze too.
+        log.watched = [(0.0, max(log.watched[-1][1], *(each.onset for each in told)))]
     else:
         log.events = told + events(movements)
         log.notes.append("It names no areas or episodes, so its eye movements are events too.")

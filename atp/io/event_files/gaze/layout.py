@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.io.event_files.tables.areas import hit_in, wanted_rows
+from atp.io.event_files.tables.areas import hit_in, is_area, only_words, wanted_rows
 from atp.io.event_files.tables.columns import Columns, find_columns
 from atp.io.event_files.tables.makers import apply_maker
 from atp.io.event_files.tables.names import GUESSED, header_score, key_of, role_of
@@ -20,8 +20,11 @@ from atp.io.tables.rows import Row, split_rows
 from atp.io.tables.text import open_text
 
 _SNIFFED_ROWS = 600
-# Trackers and videos take 5 to 5,000 samples a second, a range that no two units share.
-_LONGEST_STEP = 0.2001
+_EARLY = 1000
+# Trackers and videos take 2.5 to 2,500 samples a second, a range that no two units share.
+_LONGEST_STEP = 0.4001
+# A coder may name the area once a second, but slower than this, even rows may be events.
+_LONGEST_CODED_STEP, _LONGEST_PLAIN_STEP = 1.0001, 0.2001
 # The fewest even rows that show samples: with a column of areas, and with only plain columns.
 _FEWEST_ROWS, _FEWEST_PLAIN_ROWS = 6, 50
 _SAMPLE_CLOCKS = ("recordingtimestamp", "recordingtime", "gazetimestamp")
@@ -30,6 +33,7 @@ _MESSAGES = (
     "externaleventvalue studioevent portstatus"
 )
 _OTHER_SENSOR = re.compile(r"gyro|accel|magnet|imu|mouse|key|gsr|ttl|sync", re.IGNORECASE)
+_EITHER_EYE = re.compile(r"aoiname(right|left)|[lr]aoihit|(right|left)interestarealabel")
 _ON = re.compile(r"^(is[ _])?(on|in|look(ing)?[ _]at)[ _](?=.)", re.IGNORECASE)
 _NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
 
@@ -49,6 +53,7 @@ class GazeLayout:
     messages: list[int]
     sensor: int | None
     take: int | None
+    confidence: int | None
     wanted: dict[int, set[str]]
     is_guess: bool
     is_unit_guessed: bool
@@ -57,7 +62,7 @@ class GazeLayout:
     @property
     def needed(self) -> list[int]:
         roles = self.columns.roles
-        single = [roles["onset"], roles.get("movement"), self.sensor, self.take]
+        single = [roles["onset"], roles.get("movement"), self.sensor, self.take, self.confidence]
         found = [*single, *self.areas, *self.hits, *self.messages, *self.wanted]
         return sorted({at for at in found if at is not None})
 
@@ -86,23 +91,34 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     step = float(np.median(steps))
     stated = parsed[0][1] or options.event_unit or columns.units.get("onset")
     fitting = (u for u in ("s", "ms", "us", "ns") if step * SECONDS_IN[u] <= _LONGEST_STEP)
-    unit = stated or next(fitting, "s")
-    if unit not in SECONDS_IN or not 1e-5 < step * SECONDS_IN[unit] <= _LONGEST_STEP:
+    # Steps of 0.5 are EyeLink's milliseconds, which never begin near 0, or a coder's seconds.
+    unit = stated or ("s" if step == 0.5 and times[0] < _EARLY else next(fitting, "s"))
+    longest = _LONGEST_CODED_STEP if "area" in columns.roles else _LONGEST_PLAIN_STEP
+    if unit not in SECONDS_IN or not 1e-5 < step * SECONDS_IN[unit] <= longest:
+        return None
+    is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
+    # A sample repeats the duration of its fixation. With one row left of each, it is an episode.
+    length = columns.roles.get("duration")
+    if columns.maker == "Tobii" and length is not None and not (is_even or _has_runs(gaze, length)):
         return None
     messages = [at for key in _MESSAGES.split() for at, each in enumerate(keys) if each == key]
     areas, hits, is_guess = _area_columns(
         columns, keys, body, messages, bool(options.event_columns)
     )
     is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.maker)
-    is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
+    is_tracker |= (
+        columns.maker == "Pupil Cloud" and keys[onset] == "timestamp" and "name" not in keys
+    )
+    is_slow = step * SECONDS_IN[unit] > _LONGEST_PLAIN_STEP
     # Without a unit, even rows could as well be events that come every few seconds.
     needs_unit = not stated and unit != "s"
     fewest = _FEWEST_PLAIN_ROWS if is_guess or needs_unit else _FEWEST_ROWS
     has_runs = all(_has_runs(body, at) for at in areas[:1])
     is_dense = bool(areas or hits) and is_even and len(times) >= fewest and has_runs
-    has_hits = bool(hits) and not (is_guess or needs_unit)
+    has_hits = bool(hits) and not (is_guess or needs_unit or is_slow)
     if not (is_tracker or has_hits or (is_dense and not (is_guess and needs_unit))):
         return None
+    is_core = columns.maker == "Pupil Core"
     return GazeLayout(
         columns,
         separator,
@@ -115,6 +131,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
         [at for at in messages if at not in areas][:2],
         sensor,
         columns.roles.get("take", columns.roles.get("subject")),
+        keys.index("confidence") if is_core and "confidence" in keys else None,
         wanted_rows(options.event_rows, columns, path.name),
         is_guess and not is_tracker,
         needs_unit and not is_tracker,
@@ -157,7 +174,7 @@ def _area_columns(
 
     hits = {at: area for at, area in columns.hits.items() if is_flag(at)}
     if "area" in columns.roles and not (hits and is_flag(columns.roles["area"])):
-        eyes = [at for at, key in enumerate(keys) if re.fullmatch("aoiname(right|left)", key)]
+        eyes = [at for at, key in enumerate(keys) if _EITHER_EYE.fullmatch(key)]
         return list(dict.fromkeys([columns.roles["area"], *eyes])), hits, False
     if hits:
         return [], hits, False
@@ -169,8 +186,19 @@ def _area_columns(
         return [at], {}, True
     others = set(range(len(keys))) - set(columns.roles.values()) - set(messages)
     flags = [at for at in sorted(others) if not _NO_AREA_FLAG.search(keys[at]) and is_flag(at)]
-    filled = [at for at in flags if body[0].cell(at) and not columns.maker]
-    return [], {at: _ON.sub("", columns.header[at]) for at in filled}, True
+    if columns.maker:
+        return [], {}, True
+    filled = [at for at in flags if any(row.cell(at) for row in body)]
+    words = only_words(columns, body)
+    if filled and not any(len({row.cell(at) for row in body}) > 1 for at in words):
+        return [], {at: _ON.sub("", columns.header[at]) for at in filled}, True
+    return words or _empty_so_far(others, keys, body), {}, True
+
+
+def _empty_so_far(columns: set[int], keys: list[str], body: list[Row]) -> list[int]:
+    """The only column with nothing in it yet, as before the first glance."""
+    empty = [at for at in columns if keys[at] and not any(is_area(row.cell(at)) for row in body)]
+    return empty if len(empty) == 1 else []
 
 
 def _has_runs(body: list[Row], column: int) -> bool:

@@ -11,8 +11,8 @@ from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.gaze.layout import GazeLayout, gaze_layout, is_gaze_sensor
 from atp.io.event_files.glances import ELSEWHERE, glances_of
-from atp.io.event_files.log import EventLog
-from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, mixed_takes
+from atp.io.event_files.log import LEAST_UNWATCHED, EventLog
+from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_named_area, mixed_takes
 from atp.io.event_files.tables.table import is_parquet
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import Block, parquet_blocks, table_blocks
@@ -20,6 +20,9 @@ from atp.io.tables.cells import SECONDS_IN, number
 
 # Rows this many steps apart have lost samples between them.
 _LOST_STEPS = 2.5
+_LEAST_OFF_AREAS = 0.01
+# Pupil's own threshold. Below it the eye is shut or lost, and the gaze point is anywhere.
+_LEAST_CONFIDENCE = 0.6
 _SET_BACK_SECONDS, _MOST_SET_BACKS = 1.0, 3
 
 
@@ -78,6 +81,8 @@ class _Scan:
         self._takes: set[str] = set()
         self._last_row = self._last_sample = np.nan
         self._set_backs: list[float] = []
+        self._watched: list[float] = []
+        self._off_areas = 0
         self.count = 0
         self.seen: set[str] = set()
 
@@ -116,6 +121,12 @@ class _Scan:
     def finish(self) -> list[Event]:
         for area, onset in self._open.items():
             self._close(area, onset, self._last_sample)
+        # Some exports have rows only while the gaze is on an area, or a surface is in view.
+        edges = [*self._watched[1:], float(self._last_sample)]
+        is_whole = self._off_areas > self.count * _LEAST_OFF_AREAS
+        is_whole |= len(self._looks) > 1 and self.count * self._layout.step > 0.9 * np.ptp(edges)
+        if is_whole and self._log.maker != "Pupil Core":
+            self._log.watched = list(zip(edges[::2], edges[1::2], strict=True))
         if self._set_backs:
             self._log.is_unwound = True
             self._log.warn(
@@ -158,6 +169,10 @@ class _Scan:
         on = self._areas(block)
         before = np.append(self._last_sample, times[:-1])
         is_apart = ~(times - before <= _LOST_STEPS * self._layout.step)
+        is_resumed = ~(times - before < LEAST_UNWATCHED)
+        self._watched += np.column_stack([before, times])[is_resumed].ravel().tolist()
+        named = [rows for area, rows in on.items() if area != ELSEWHERE]
+        self._off_areas += len(times) - int(np.any(named, axis=0).sum())
         for area in on.keys() | self._open.keys():
             now = on.get(area, np.zeros(len(times), dtype=bool))
             was = np.append(area in self._open, now[:-1])
@@ -186,7 +201,7 @@ class _Scan:
                     f"{self._log.name}: {self._name(at)} names too many areas to be one."
                 )
             for code, word in enumerate(words):
-                if is_area(word) and word != "0":
+                if is_named_area(word):
                     rows = (codes == code) & is_free
                     on[word], is_free = on.get(word, False) | rows, is_free & ~rows
         for at, area in self._layout.hits.items():
@@ -199,6 +214,9 @@ class _Scan:
             rows = block.matches(at, lambda cell: bool(hit_in(cell)))
             self.seen.update(map(str, set(rows[:1]) | {rows.any(), rows.all()}))
             on[area], is_free = on.get(area, False) | rows, is_free & ~rows
+        if (confidence := self._layout.confidence) is not None:
+            is_lost = block.times(confidence, self._layout.decimal) < _LEAST_CONFIDENCE
+            on = {area: rows & ~is_lost for area, rows in on.items()}
         if (movement := self._layout.columns.roles.get("movement")) is not None:
             on[ELSEWHERE] = is_free & block.matches(movement, is_fixation)
         return on

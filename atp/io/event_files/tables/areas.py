@@ -1,21 +1,38 @@
 """What the cells of a gaze table say: which area, which eye movement, and whose recording."""
 
+import re
 from collections.abc import Collection
 
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.io.event_files.glances import plain_label
 from atp.io.event_files.tables.columns import Columns, column_named
-from atp.io.tables.cells import is_missing, number
+from atp.io.event_files.tables.names import key_of
+from atp.io.tables.cells import is_missing, looks_like_time, number
+from atp.io.tables.rows import Row
 
 _NO_AREA = {"white space", "whitespace", ".", "[]", "[ ]", "no aoi", "no_aoi", "not on aoi", "-1"}
 _FIXATIONS = {"fixation", "visual intake", "fix", "glance", "dwell", "visit", "smooth pursuit"}
 _OTHER_MOVEMENTS = {"saccade", "blink", "eyesnotfound", "unclassified", "separator"}
 _TRUTHS = {"true": True, "yes": True, "wahr": True, "false": False, "no": False, "falsch": False}
+_STARTS = "start begin on onset enter entry entered entering in open opened started"
+_STOPS = (
+    "stop end off offset exit exited leave leaving left out close closed finish finished stopped "
+    "ended"
+)
+_EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(), "end")
+_OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface|fixation|look|visit)[\s_-]*")
+_REMARK = re.compile(r"comment|note|remark|file|media|coder|id$")
+_MOST_WORDS = 30
 
 
 def is_area(cell: str) -> bool:
     return not (is_missing(cell) or plain_label(cell) in _NO_AREA)
+
+
+def is_named_area(cell: str) -> bool:
+    """Where areas are numbered, 0 is none."""
+    return is_area(cell) and number(cell) not in (0, -1)
 
 
 def is_fixation(cell: str) -> bool:
@@ -32,6 +49,25 @@ def hit_in(cell: str) -> bool | None:
         return _TRUTHS.get(cell.lower(), False)
     value = number(cell.replace(",", "."))
     return value == 1 if value in (-1, 0, 1) else None
+
+
+def only_words(columns: Columns, rows: list[Row]) -> list[int]:
+    """The only column of a few words, if there is one: the label, where no name says which is."""
+    found = {}
+    for at in set(range(min(len(columns.header), 200))) - set(columns.roles.values()):
+        words = {row.cell(at) for row in rows}
+        is_text = any(map(is_area, words)) and not any(map(looks_like_time, words))
+        are_flags = all(hit_in(word) is not None or edge_in(word) for word in words)
+        is_remark = _REMARK.search(key_of(columns.header[at]))
+        if is_text and not (are_flags or is_remark) and len(words) <= _MOST_WORDS:
+            found[at] = len(words)
+    chosen = [at for at in found if found[at] > 1] or list(found)
+    return chosen if len(chosen) == 1 and not columns.maker else []
+
+
+def edge_in(cell: str) -> str | None:
+    """Whether the cell says that its row opens or closes an episode: "start", "end" or None."""
+    return _EDGES.get(_OF_WHAT.sub("", plain_label(cell)))
 
 
 def wanted_rows(chosen: str | None, columns: Columns, file: str) -> dict[int, set[str]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
-from atp.io.event_files.tables.names import header_score, hit_area, key_of, role_of, unit_of
+from atp.io.event_files.tables.names import header_score, hit_areas, key_of, role_of, unit_of
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import Row
 
@@ -81,7 +81,12 @@ def _from_header(header: list[str]) -> Columns:
             columns.labels.append(index)
         elif role not in columns.roles:
             columns.roles[role], columns.units[role] = index, unit
-    columns.hits = {at: area for at, name in enumerate(header) if (area := hit_area(name))}
+    columns.hits = hit_areas(header)
+    # An offset is an end only beside its own onset: `look_offset`, but not `clock offset`.
+    keys, onset = list(map(key_of, header)), key_of(columns.name_of("onset"))
+    if onset.endswith("onset") and (end := onset.removesuffix("onset") + "offset") in keys:
+        columns.roles.setdefault("end", keys.index(end))
+        columns.units.setdefault("end", unit_of(columns.name_of("end")))
     return columns
 
 

@@ -1,7 +1,9 @@
 """The events in the rows of a table: each row one, or one row that opens and one that closes."""
 
+import re
 from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Container, Iterator
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from atp.core.recording import Event
 from atp.io.event_files.glances import ELSEWHERE, glances_of, plain_label
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.areas import mixed_takes
+from atp.io.event_files.tables.columns import Columns
+from atp.io.event_files.tables.names import key_of, role_of
 from atp.io.event_files.tables.row_labels import RowLabels
 from atp.io.event_files.tables.table import EventTable
 from atp.io.tables.rows import Row
@@ -33,6 +37,8 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
     _check_one_recording(table, labels.names_areas or bool(columns.maker))
     _settle_duration_column(table, timed, sfreq)
     found = _paired_rows(table, labels, timed, sfreq)
+    if labels.names_areas and not {"end", "duration", "status"} & columns.roles.keys():
+        found = _until_the_next(found, log)
     events = [event for _, event in sorted(found, key=lambda each: each[0].line)]
     if untimed:
         log.warn(f"Rows without an onset were left out: line {listed(untimed)}.")
@@ -61,12 +67,27 @@ def _describe(table: EventTable, timed: list[tuple[float, Row]]) -> None:
     log.maker, log.clock_name = columns.maker, columns.name_of("onset")
     kind = f", a table of {columns.maker}" * bool(columns.maker)
     log.notes.append(f"Events are from {table.name}{kind}, with times in {unit or 's'}.")
+    if not table.options.event_columns and (rival := _rival_onset(columns)):
+        log.warn(
+            f"Onsets are its column {quoted(log.clock_name)}. If they should be {quoted(rival)}, "
+            "name that with --event-columns onset=NAME."
+        )
     if columns.maker == "Pupil Core" and "status" in columns.roles:
         log.warn(
             "Pupil's enter and exit tell when a surface came into the scene camera's view. For "
             "when it was looked at, give its gaze_positions_on_surface or fixations_on_surface "
             "file."
         )
+
+
+def _rival_onset(columns: Columns) -> str | None:
+    """Such as `Fixation start` beside `Fixation duration`, where the onsets are from `Time`."""
+    for role in ("duration", "end"):
+        about = re.sub(r"(duration|dur|end|stop)(time)?$", "", key_of(columns.name_of(role)))
+        names = [name for name in columns.header if key_of(name).startswith(about)]
+        if about and not columns.maker and columns.name_of("onset") not in names:
+            return next((n for n in names if (role_of(n) or [""])[0] == "onset"), None)
+    return None
 
 
 def _check_one_recording(table: EventTable, is_gaze: bool) -> None:
@@ -105,8 +126,11 @@ def _paired_rows(
     begun: dict[tuple[str, ...], tuple[float, Row]] = {}
     opening = {labels.key(row) for _, row in timed if labels.edge(row) == "start"}
     met = set()
-    for onset, row in sorted(timed, key=lambda each: each[0]):
+    for onset, row in _closing_first(timed, labels, begun):
         key, edge = labels.key(row), labels.edge(row)
+        # A row that closes need not say what, if only one thing is open.
+        if edge == "end" and len(begun) == 1 and labels.name(row) == table.columns.unnamed:
+            (key,) = begun
         if edge == "start" and key not in begun:
             begun[key] = onset, row
         elif edge == "end" and key in begun:
@@ -136,6 +160,32 @@ def _paired_rows(
             f"Episodes that began before the table were left out: line {listed(unopened)}."
         )
     return found + last
+
+
+def _closing_first(
+    timed: list[tuple[float, Row]], labels: RowLabels, begun: Container[tuple[str, ...]]
+) -> Iterator[tuple[float, Row]]:
+    """In order of time. Of rows at one time, those that close what is then open come first."""
+    for _, alike in groupby(sorted(timed, key=lambda each: each[0]), lambda each: each[0]):
+        yield from sorted(
+            alike,
+            key=lambda each: labels.key(each[1]) not in begun or labels.edge(each[1]) != "end",
+        )
+
+
+def _until_the_next(found: list[tuple[Row, Event]], log: EventLog) -> list[tuple[Row, Event]]:
+    """A table with a row for each change of area has rows that only say that the gaze has left."""
+    events = [event for _, event in found]
+    if all(e.label != ELSEWHERE for e in events) or any(
+        one.label == two.label for one, two in pairwise(events)
+    ):
+        return found
+    log.warn("It has no durations, so each row was taken to last until the next.")
+    following = dict(pairwise(sorted({event.onset for event in events})))
+    return [
+        (row, Event(e.onset, following.get(e.onset, e.onset) - e.onset, e.label))
+        for row, e in found
+    ]
 
 
 def _duration(table: EventTable, row: Row, onset: float, sfreq: float | None) -> float:

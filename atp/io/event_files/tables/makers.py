@@ -5,9 +5,11 @@ import re
 from pathlib import Path
 
 from atp.core.errors import InputError
+from atp.core.quoting import quoted
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.columns import Columns
 from atp.io.event_files.tables.names import key_of, unit_of
+from atp.io.tables.cells import looks_like_time
 from atp.io.tables.rows import Row
 from atp.io.tables.text import read_text
 
@@ -16,15 +18,23 @@ _SIGNS = {
     "Tobii": "recordingtimestamp | eyemovementtype | toi eventindex",
     "Pupil Core": "worldtimestamp | gazetimestamp | starttimestamp dispersion "
     "| starttimestamp startframeindex | starttimestamp normposx",
-    "Pupil Cloud": "recordingid timestamp | recordingid starttimestamp | recordingid fixationid",
-    "SMI BeGaze": "eventstarttrialtime | eventstartrawtime | recordingtime trial",
+    "Pupil Cloud": "recordingid timestamp | recordingid starttimestamp | recordingid fixationid "
+    "| gazedetectedonsurface | fixationdetectedonsurface",
+    "SMI BeGaze": "eventstarttrialtime | eventstartrawtime | recordingtime trial "
+    "| recordingtime timeofdayhm",
     "EyeLink Data Viewer": "currentfixstart",
-    "Noldus Observer": "timerelativesf | timerelativehmsf | timerelativehms",
+    "Noldus Observer": "timerelativesf | timerelativehmsf | timerelativehms "
+    "| datetimeabsolutedmyhmsf",
     "Presentation": "eventtype code time ttime",
 }
 _MOVEMENTS = {"fixationid": "fixation", "blinkid": "blink", "saccadeid": "saccade"}
 _TRIAL_CLOCKS = ("eventstarttrialtime", "currentfixstart")
 _PUPIL_FOLDERS = 4
+# Older versions of Pupil Player put the surface's id after its name.
+_SURFACE_FILE = re.compile(r"on_surface_(.+?)(_\d{10}\.\d+)?$")
+_PUPILS_OWN = ("recording.begin", "recording.end")
+_IDF_TITLE = "[BeGaze]"
+_AREA_NAMES = {"aoiname", "aoilabel"}
 
 
 def apply_maker(columns: Columns, path: Path) -> None:
@@ -36,6 +46,15 @@ def apply_maker(columns: Columns, path: Path) -> None:
             break
     if columns.title.startswith("Scenario -") and {"eventtype", "code", "time"} <= set(keys):
         columns.maker = "Presentation"
+    if columns.title == _IDF_TITLE:
+        columns.maker = "SMI BeGaze"
+    if keys == ["timestamp", "name", "type"] and columns.units["onset"] == "ns":
+        columns.maker = "Pupil Cloud"
+    if columns.maker == "Pupil Cloud" and "area" in columns.roles:
+        # The areas lie on the surface or image, which is no area itself.
+        columns.hits = {}
+    elif columns.maker.startswith("Pupil") and (surface := _SURFACE_FILE.search(path.stem)):
+        columns.hits = dict.fromkeys(columns.hits, surface[1])
     columns.unnamed = next((word for key, word in _MOVEMENTS.items() if key in keys), "event")
     roles, units = columns.roles, columns.units
     implied: dict[str, str] = {}
@@ -45,16 +64,19 @@ def apply_maker(columns: Columns, path: Path) -> None:
             is_blink = "filterresponse" in keys
             implied["duration"] = "s" if is_blink else "ms"
             columns.unnamed = "blink" if is_blink else "fixation"
-        if surface := re.search(r"on_surface_(.+)", path.stem):
-            columns.hits = dict.fromkeys(columns.hits, surface[1])
     elif columns.maker == "Pupil Cloud" and "name" in keys:
         columns.labels = [keys.index("name")]
-    elif columns.maker in ("SMI BeGaze", "EyeLink Data Viewer") or (
-        columns.maker == "Tobii" and "toi" in keys
-    ):
+    elif columns.title == _IDF_TITLE:
+        implied = {"onset": "us", "duration": "us", "end": "us"}
+    elif columns.maker == "Tobii" and "toi" not in keys:
+        # Its timestamps may be in either unit, but its durations are not.
+        implied = {"duration": "ms"}
+    elif columns.maker in ("SMI BeGaze", "EyeLink Data Viewer", "Tobii"):
         implied = {"onset": "ms", "duration": "ms", "end": "ms"}
     elif columns.maker == "Noldus Observer":
         implied = {"onset": "s", "duration": "s"}
+        if key_of(columns.name_of("onset")) == "timerelativehms" and "timerelativef" in keys:
+            roles["base"], units["base"] = keys.index("timerelativef"), "ms"
         # Its event type is only ever a start, a stop or a point.
         if "eventtype" in keys:
             roles["status"] = keys.index("eventtype")
@@ -67,6 +89,8 @@ def apply_maker(columns: Columns, path: Path) -> None:
 
 
 def makers_rows(columns: Columns, rows: list[Row]) -> list[Row]:
+    if columns.title == _IDF_TITLE and "end" in columns.roles:
+        return _idf_rows(columns, rows)
     if columns.maker != "Presentation":
         return rows
     # A second table repeats the stimuli, in other columns.
@@ -77,9 +101,37 @@ def makers_rows(columns: Columns, rows: list[Row]) -> list[Row]:
     ]
 
 
+def _idf_rows(columns: Columns, rows: list[Row]) -> list[Row]:
+    """BeGaze's event export mixes kinds of row, each with its own columns after the times."""
+    onset, end, kept, eye = columns.roles["onset"], columns.roles["end"], [], ""
+    for row in (row for row in rows if looks_like_time(row.cell(onset))):
+        kind, _, side = row.cells[0].partition(" ")
+        if kind == "UserEvent":
+            cells = [row.cell(end).removeprefix("# Message: "), *row.cells[1:end]]
+            kept.append(Row(row.line, cells))
+        elif side in ("L", "R", "B") and side == (eye := eye or side):
+            width = len(columns.header) if kind == "Fixation" else end + 1
+            kept.append(Row(row.line, [kind, *row.cells[1:width]]))
+    return kept
+
+
+def _refuse_intervals(columns: Columns, rows: list[Row], file: str) -> None:
+    """Pro Lab's metrics count from the start of each interval of a time of interest."""
+    parts = [at for at, name in enumerate(columns.header) if key_of(name) in ("toi", "interval")]
+    for at in parts if columns.maker == "Tobii" else ():
+        if len(values := sorted({row.cell(at) for row in rows})) > 1:
+            name = columns.header[at]
+            raise InputError(
+                f"{file} holds several of {quoted(name)}, and its times begin again in each. "
+                "Export the entire recording as the only time of interest, or choose one, as in "
+                f"--event-rows {quoted(f'{name}={values[0]}', 100)}."
+            )
+
+
 def leave_trial_time(columns: Columns, rows: list[Row], file: str) -> None:
     """Times that begin again in each trial give way to those of the whole recording."""
     keys = [key_of(name) for name in columns.header]
+    _refuse_intervals(columns, rows, file)
     trial = next((keys.index(key) for key in ("trial", "trialindex") if key in keys), None)
     trials = {row.cell(trial) for row in rows} - {""}
     if key_of(columns.name_of("onset")) not in _TRIAL_CLOCKS or len(trials) < 2:
@@ -108,7 +160,7 @@ def with_fixation_times(areas: list[Row], fixations: list[Row]) -> list[Row]:
         places = [keys.index(key) for key in ("recordingid", "fixationid") if key in keys]
         return [tuple(row.cell(at) for at in places) for row in rows]
 
-    name = [key_of(each) for each in areas[0].cells].index("aoiname")
+    name = next(at for at, each in enumerate(areas[0].cells) if key_of(each) in _AREA_NAMES)
     looked_at: dict[tuple[str, ...], list[str]] = {}
     for fixation, row in zip(fixation_of(areas), areas, strict=True):
         looked_at.setdefault(fixation, []).append(row.cell(name))
@@ -121,13 +173,17 @@ def with_fixation_times(areas: list[Row], fixations: list[Row]) -> list[Row]:
 
 def is_area_list(header: list[str]) -> bool:
     keys = set(map(key_of, header))
-    return {"aoiname", "fixationid"} <= keys and not any("start" in key for key in keys)
+    return "fixationid" in keys and bool(keys & _AREA_NAMES) and "start" not in "".join(keys)
 
 
 def add_companions(log: EventLog, path: Path) -> None:
     """Pupil keeps its messages, and the date of its clock, in other files of the export."""
     if not log.maker.startswith("Pupil"):
         return
+    log.messages += [each for each in log.events if each.label in _PUPILS_OWN]
+    log.events = [each for each in log.events if each.label not in _PUPILS_OWN]
+    if path.name == "fixations.csv" and path.with_name("aoi_fixations.csv").is_file():
+        log.warn("It names no areas of interest. For those, give the aoi_fixations.csv beside it.")
     folders = path.absolute().parents[:_PUPIL_FOLDERS]
     name = "annotations.csv" if log.maker == "Pupil Core" else "events.csv"
     log.companions = [each / name for each in folders[:2] if (each / name).is_file()][:1]

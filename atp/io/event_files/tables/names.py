@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import takewhile
 
 from atp.io.tables.cells import time_unit_named
 
@@ -13,7 +14,7 @@ _NAMES = {
     "recordingtimestamp recordingtime gazetimestamp time timestamp timestamps t latency alarm "
     "onsets times alarms beginn anfang zeit debut inicio timerelative timerelativehms "
     "worldtimestamp computertimestamp eyetrackertimestamp systemtimestamp devicetimestamp "
-    "entertime entrytime",
+    "entertime entrytime datetimeabsolutedmyhmsf rectime",
     "duration": "duration dur length durations dauer duree duracion durationsf currentfixduration "
     "dwelltime",
     "end": "end stop offset finish to until ende fin endtimestamp stoptimestamp eventendtrialtime "
@@ -23,7 +24,8 @@ _NAMES = {
     "area": "aoi aoiname aoilabel aois aoihit areaofinterest areaname area surfacename surface "
     "interestarea interestarealabel ialabel currentfixinterestarealabel aoinamebinocular "
     "aoinameright aoinameleft roi roiname gazeaoi gazetarget gazearea gazezone glancelocation "
-    "glancetarget fixatedaoi fixationaoi aoiid",
+    "glancetarget fixatedaoi fixationaoi aoisgazedat laoihit raoihit baoihit "
+    "rightinterestarealabel leftinterestarealabel aoiid",
     "status": "status behaviortype phase edge",
     "movement": "eyemovementtype gazeeventtype categorybinocular categoryright categoryleft",
     "subject": "subject",
@@ -34,21 +36,27 @@ _NAMES = {
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
-_FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "at"}
+_FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "utc", "at"}
 _LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
 # Ranks from here on are guesses from a part of the name.
 GUESSED = 50
+# `Trial start` is not the start of the row's event, if another column could be.
+_WHOLES = ("trial", "block", "session", "total", "task", "section", "interval")
 _HITS = [
     re.compile(form, re.IGNORECASE)
     for form in (
         r"AOI[ _]?hit[ _]*[\[(](?:.* - )?(.+?)[\])](?:\.\d+)?",
+        r"AOI\.hit\.\.(?:.*\.\.\.)?(.+)\.",
         r"AOI ?\[(.+)\] ?hit",
         r"(?:AOI[ _]?)?hit[ _:.]+(.+)",
         r"(?:AOI[ _:.]+)?(.+?)[ _.]hit",
         r"(?:AOI|in[ _]AOI|gaze[ _]on)[ _:.]+(?!size|name|label|id$|group|scope|order|index)(.+)",
     )
 ]
-_ON_SURFACE = re.compile(r"on_su?rf|(gaze|fixation) detected on surface", re.IGNORECASE)
+_ON_SURFACE = re.compile(
+    r"on_su?rf|(?:gaze|fixation) (?:detected )?[oi]n (surface|reference image|face)", re.IGNORECASE
+)
+_WITH_STIMULUS = re.compile(r"AOI[ _]?hit[ _]*[\[(](.* - .+?)[\])](?:\.\d+)?", re.IGNORECASE)
 
 
 def header_score(cells: list[str]) -> int:
@@ -83,25 +91,42 @@ def role_of(name: str) -> tuple[str, int, str | None] | None:
         return "area", GUESSED, None
     timed = [word for word in telling if word != "timestamp"]
     if len(timed) == 2 and timed[1] in _LAST_WORDS:
-        return _ROLES[timed[1]][0], GUESSED, unit
+        return _ROLES[timed[1]][0], GUESSED + (timed[0] in _WHOLES), unit
     if len(telling) == 1 and rest[-1] == "time":
         return "onset", GUESSED + 20, unit
     return ("onset", GUESSED + 21, unit) if rest[-1:] == ["timestamp"] else None
 
 
-def hit_area(name: str, surface: str = "surface") -> str | None:
+def hit_area(name: str) -> str | None:
     """The area of a column that says whether the gaze is on it, such as `AOI hit [Drive - Map]`."""
-    if _ON_SURFACE.fullmatch(name):
-        return surface
+    if surface := _ON_SURFACE.fullmatch(name):
+        return surface[1] or "surface"
     if len(name) > 300 or key_of(name) in _ROLES:
         return None
     return next((found[1].strip() for form in _HITS if (found := form.fullmatch(name))), None)
+
+
+def hit_areas(header: list[str]) -> dict[int, str]:
+    """The area of each such column. Tobii's stimulus and area may both hold a ` - `."""
+    areas = {at: area for at, name in enumerate(header) if (area := hit_area(name))}
+    by_stimulus: dict[str, dict[int, list[str]]] = {}
+    for at in areas:
+        if found := _WITH_STIMULUS.fullmatch(header[at]):
+            parts = found[1].split(" - ")
+            by_stimulus.setdefault(parts[0], {})[at] = parts
+    for named in by_stimulus.values():
+        levels = zip(*(parts[:-1] for parts in named.values()), strict=False)
+        shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+        areas |= {at: " - ".join(parts[shared:]) for at, parts in named.items()}
+    return areas
 
 
 @lru_cache(maxsize=4096)
 def _words(name: str) -> tuple[tuple[str, ...], str | None]:
     # A micro sign is often garbled on its way, and must not leave `s` behind.
     name = re.sub(r"(?<![A-Za-z])(?:[^\x00-\x7f]|\?)+(?=s(ec)?\b)", " u", name)
+    # Gazepoint puts the date in its time column's name.
+    name = re.sub(r"\(\d{4}/.*", "", name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(hh:)?mm:ss\S*|ss\.msec", " s ", plain))

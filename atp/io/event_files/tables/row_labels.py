@@ -2,26 +2,29 @@
 
 import re
 
-from atp.core.events.sorting import BREAK, is_event
+from atp.core.events.sorting import BREAK, is_break, is_event
 from atp.core.quoting import quoted
 from atp.io.event_files.glances import ELSEWHERE, plain_label
-from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_movement
+from atp.io.event_files.tables.areas import (
+    edge_in,
+    hit_in,
+    is_area,
+    is_fixation,
+    is_movement,
+    only_words,
+)
 from atp.io.event_files.tables.names import key_of
 from atp.io.event_files.tables.switches import is_state, is_switch
 from atp.io.event_files.tables.table import EventTable
 from atp.io.tables.cells import looks_like_time
 from atp.io.tables.rows import Row
 
-_STARTS = "start begin on onset enter entry entered in open opened started"
-_STOPS = "stop end off offset exit exited leave out close closed finish finished stopped ended"
-_EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(), "end")
-_REMARK = re.compile(r"comment|note|remark|file|media|coder|id$")
-_MOST_WORDS = 30
 # In a table of decisions these say `start`, `end`, 1 and 0, and bound no episode.
 _OF_DECISIONS = ("target", "alarm")
-_OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface|fixation|look|visit)[\s_-]*")
 # These are the table's own word on a row's label, which an area does not outrank.
 _PLAIN_LABELS = ("label", "trialtype")
+_FINER = {"trialtype": "value", "behavior": "modifier1"}
+_CODES = ("value", "code", "type", "trigger")
 
 
 class RowLabels:
@@ -39,6 +42,7 @@ class RowLabels:
             for at, area in columns.hits.items()
             if all(hit_in(row.cell(at)) is not None for row in rows)
         }
+        self._flags: list[int] = []
         self._parts = [columns.roles.get("subject")]
         self._parts += [at for at, key in enumerate(self._keys) if re.match(r"modifier\d", key)]
         if not (self._labels or self._hits or self._area is not None):
@@ -47,7 +51,7 @@ class RowLabels:
         if self._status is None:
             self._take_switch(table, rows)
         self._labels = [at for at in self._labels if at != self._status]
-        if not (self._labels or self._hits or self._area is not None):
+        if not (self._labels or self._hits or self._flags or self._area is not None):
             self._take_only_text(table, rows)
         values = {row.cell(self._labels[0]) for row in rows} if self._labels else set()
         is_plain = self._key(self._labels[:1]) in _PLAIN_LABELS
@@ -71,6 +75,9 @@ class RowLabels:
 
     def is_look(self, row: Row) -> bool:
         """Whether the row is gaze. A tracker's table may hold its messages too."""
+        # BeGaze names the area of a click or a key press too.
+        if self._columns.maker == "SMI BeGaze" and self._key([self._movement or 0]) == "category":
+            return is_movement(row.cell(self._movement))
         if self._areas(row) or not self.names_areas:
             return all(map(is_event, self._areas(row) or [self._label(row)]))
         label = self._label(row)
@@ -79,7 +86,7 @@ class RowLabels:
     def edge(self, row: Row) -> str | None:
         if self.is_switched:
             return "start" if hit_in(row.cell(self._status)) else "end"
-        return _edge(row.cell(self._status))
+        return edge_in(row.cell(self._status))
 
     def key(self, row: Row) -> tuple[str, ...]:
         """What a row that opens and the one that closes it share."""
@@ -98,8 +105,14 @@ class RowLabels:
     def _label(self, row: Row) -> str:
         cells = [row.cell(at) for at in self._labels]
         # A BIDS export of EEGLAB may name a cut in any of its columns.
-        if BREAK in cells:
+        codes = (row.cell(at) for at in self._labels if self._key([at]) in _CODES)
+        if BREAK in cells or any(map(is_break, codes)):
             return BREAK
+        for at in self._flags:
+            cells += [self._columns.header[at]] * bool(hit_in(row.cell(at)))
+        # A column that opens and closes may name other events too.
+        if not (self.is_switched or edge_in(status := row.cell(self._status))):
+            cells += [status] * ("point" not in status.lower())
         if row.cell(self._fine) not in ("", "n/a") and is_event(cells[0]):
             return row.cell(self._fine)
         if found := next(
@@ -120,7 +133,7 @@ class RowLabels:
         if any(row.cell(roles.get("end")) for row in rows):
             return None
         if (status := roles.get("status")) is not None:
-            edges = {_edge(row.cell(status)) for row in rows}
+            edges = {edge_in(row.cell(status)) for row in rows}
             if "start" in edges and ("end" in edges or "duration" not in roles):
                 return status
         free = self._free(set(roles.values()))
@@ -135,18 +148,21 @@ class RowLabels:
 
     def _only_pairs(self, at: int, rows: list[Row]) -> bool:
         """Whether a column says nothing but that a row opens, closes or is a point."""
+        strays = [row for row in rows if not edge_in(row.cell(at))]
         if any(
-            not _edge(cell) and "point" not in cell.lower()
-            for cell in (row.cell(at) for row in rows)
-            if cell
+            cell and "point" not in cell.lower()
+            for cell in (r.cell(at) for r in strays if self._area is None or self._areas(r))
         ):
             return False
         others = [each for each in [*self._labels, self._area] if each not in (at, None)]
-        sides = [[row for row in rows if _edge(row.cell(at)) == edge] for edge in ("start", "end")]
+        sides = [
+            [row for row in rows if edge_in(row.cell(at)) == edge] for edge in ("start", "end")
+        ]
         opened, closed = ({row.cell(each) for row in side for each in others} for side in sides)
         is_label = self._key([at]) in _PLAIN_LABELS and self._area is None
         # With nothing else to name them, such words are the labels themselves.
         is_named = bool(opened & closed - {""}) and not is_label
+        is_named |= bool(opened - {""}) and closed == {""} and self._area is not None
         is_named |= not others and at not in self._labels
         return all(sides) and (is_named or "enter" in sides[0][0].cell(at).lower())
 
@@ -186,35 +202,35 @@ class RowLabels:
         )
 
     def _take_only_text(self, table: EventTable, rows: list[Row]) -> None:
-        """Where no name says which column is the label, the only one of a few words is."""
-        found = []
-        for at in set(range(min(len(self._keys), 200))) - set(self._columns.roles.values()):
-            words = {row.cell(at) for row in rows}
-            is_text = any(map(is_area, words)) and not any(map(looks_like_time, words))
-            are_flags = all(hit_in(word) is not None or _edge(word) for word in words)
-            if is_text and not are_flags and len(words) <= _MOST_WORDS:
-                found += [] if _REMARK.search(self._keys[at]) else [at]
-        if len(found) == 1 and not self._columns.maker and "begintime" not in "".join(self._keys):
-            self._labels, table.log.common_label = found, self._columns.unnamed
-            table.log.notes.append(
-                f"Labels are its column {quoted(self._columns.header[found[0]])}."
-            )
+        """Without a named label: the only column of words, or flags of which a row sets one."""
+        columns = self._columns
+        if "begintime" in "".join(self._keys):
+            return
+        if found := only_words(columns, rows):
+            self._labels, table.log.common_label = found, columns.unnamed
+            table.log.notes.append(f"Labels are its column {quoted(columns.header[found[0]])}.")
+        elif {"end", "duration"} & columns.roles.keys() and not columns.maker:
+            free = self._free(set(columns.roles.values()))
+            flags = [at for at in free if is_state(rows, at, "", is_alone=True)]
+            if flags[1:] and all(sum(bool(hit_in(r.cell(at))) for at in flags) == 1 for r in rows):
+                self._flags, table.log.common_label = flags, columns.unnamed
+                table.log.notes.append("Labels are the names of its columns of 1 and 0.")
 
     def _prefer_value(self, table: EventTable, rows: list[Row]) -> None:
-        """In BIDS, `trial_type` is often one word for all, and `value` tells the events apart."""
-        if self._key(self._labels[:1]) != "trialtype" or "value" not in self._keys:
+        """BIDS's `trial_type` and a coder's behavior are often one word for all the rows."""
+        finer = _FINER.get(self._key(self._labels[:1]))
+        if finer not in self._keys:
             return
-        value = self._keys.index("value")
+        value = self._keys.index(finer)
         rows = [row for row in rows if is_event(self._label(row))]
         kinds, values = ({row.cell(at) for row in rows} for at in (self._labels[0], value))
-        if len(kinds) == 1 and len(values - {"", "n/a"}) > 1:
+        values -= {"", "n/a"}
+        is_word = finer == "value" and not all(map(looks_like_time, values))
+        if len(kinds) == 1 and (len(values) > 1 or is_word):
             (kind,) = kinds
             self._fine = value
             table.log.common_label = kind
+            fine, plain = (self._columns.header[at] for at in (value, self._labels[0]))
             table.log.notes.append(
-                f"Labels are its `value`, since `trial_type` is always {quoted(kind)}."
+                f"Labels are its {quoted(fine)}, since {quoted(plain)} is always {quoted(kind)}."
             )
-
-
-def _edge(cell: str) -> str | None:
-    return _EDGES.get(_OF_WHAT.sub("", plain_label(cell)))
