@@ -27,9 +27,10 @@ def command(
     from atp.saving.archive import check_replaceable
 
     check_replaceable(out, "--out", "predictor")
-    recordings, predictor = TrainingFiles(files, reading, train_fraction), Predictor(**settings)
+    parts = parts_of(predictor := Predictor(**settings))
+    recordings = TrainingFiles(files, reading, train_fraction, parts.options)
     with progress_bar("Fitting", recordings.duration) as advance:
-        taught = parts_of(predictor).fit(recordings, advance)
+        taught = parts.fit(recordings.materials(advance))
     predictor.save(out)
     if len(recordings) > 1:
         print(f"Wrote {out}, fitted on {len(recordings)} recordings of {recordings.duration:g} s.")
