@@ -86,6 +86,7 @@ def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: l
             duration=recording.duration,
             sfreq=recording.sfreq,
             channels=parts_of(predictor).model.montage.channels,
+            prefiltered=bool(recording.prefiltered),
         ),
     )
 
@@ -124,9 +125,10 @@ def _findings(
 def _losses(time: float, events: int, channels: Mapping[str, float]) -> list[str]:
     sentences = []
     if time:
+        hidden = f", and {events} event{'s' * (events > 1)}, counted as missed" * (events > 0)
         sentences.append(
             f"Bad signal cost {time:.1f} s without decisions, with the wait for clean windows "
-            f"after it, and {events} event(s), counted as missed."
+            f"after it{hidden}."
         )
     if channels:
         sentences.append(f"Channels out for a time: {verdict.outages_in_words(channels)}.")

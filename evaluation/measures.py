@@ -9,6 +9,7 @@ import numpy as np
 from atp.core.blocks import Blocks, Scores
 from atp.core.decision import Trace
 from atp.core.spans import Span
+from atp.evaluation.copies import Fingerprint
 from atp.evaluation.statistics.matched import Matched
 
 
@@ -51,8 +52,12 @@ class Detail:
     duration: float
     sfreq: float
     channels: list[str]
+    prefiltered: bool
     # It takes a pass over the signal, so only a study that writes a report has it.
     band_power: Series | None = None
+    # Only a study has these, to find copies of the recording, and to say that one taught it.
+    fingerprint: Fingerprint = ()
+    taught_by_copy: bool = False
 
 
 @dataclass(frozen=True)

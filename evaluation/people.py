@@ -15,6 +15,7 @@ from atp.io.tables.text import open_text
 People = str | os.PathLike[str] | Mapping[str, object]
 
 _BIDS = re.compile(r"(?:^|[/_])(sub-[^\W_]+)(?=[/_.]|$)")
+_SESSION = re.compile(r"[/_](ses-[^\W_]+)(?=[/_.]|$)")
 _RECORDING_COLUMNS = ("recording", "file", "filename", "path")
 _PERSON_COLUMNS = ("person", "participantid", "participant", "subject", "subjectid", "driver")
 _TABLES = (".csv", ".tsv", ".txt")
@@ -24,6 +25,15 @@ def bids_person(path: str) -> str | None:
     """`sub-01` from a file's name, or else from the nearest folder so named."""
     found = _BIDS.findall(path)
     return found[-1] if found else None
+
+
+def bids_session(path: str) -> str | None:
+    """`ses-1` in the same way. A BIDS run that names no session is of the person's only one."""
+    if (person := bids_person(path)) is None:
+        return None
+    own = path[path.index(person) :]
+    found = _SESSION.findall(own)
+    return found[-1] if found else "" if "_run-" in own else None
 
 
 def people_of(paths: Mapping[str, str], given: People | None) -> dict[str, str | None]:

@@ -10,6 +10,7 @@ from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import Span, choose_label, episodes_of, spans_of
 from atp.engine.options import Options
 from atp.engine.signal.bad_signal import one_notice_of_bad_signal
+from atp.evaluation.copies import copies_among, fingerprint, no_test
 from atp.evaluation.judging import Run, judge
 from atp.evaluation.replay.streamed import replay
 from atp.evaluation.result import Result
@@ -51,9 +52,13 @@ def evaluate(
     label = label_of(fitted.predictor.settings if fitted else settings)
     recording = as_recording(recording, "evaluate", label)
     warnings: list[str] = []
+    own = () if train is None else fingerprint(recording)
 
     def noted(given: Any) -> Recording:
         warnings.extend(warnings_of(given := as_recording(given, "train", label)))
+        if copies_among({"test": own, "train": fingerprint(given)}):
+            warnings.append(no_test(recording.name, f"the training recording {given.name}"))
+            notice(warnings[-1])
         return given
 
     # A generator is gone through once, so that its recordings are not all held.

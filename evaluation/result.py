@@ -27,6 +27,11 @@ class Result(Measures):
 
         return chosen(recording_charts(self), kind).figure()
 
+    def __repr__(self) -> str:
+        # A list of results shows these, and a model has hundreds of features.
+        name = f"{self.recording}{' (simulated)' * self.simulated}"
+        return " ".join([f"<Result for {name}, {self.target}:", self.verdict, *self.warnings]) + ">"
+
     def _repr_html_(self) -> str:
         from atp.evaluation.reports import summary
         from atp.evaluation.reports.page import fragment

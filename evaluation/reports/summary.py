@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from atp.evaluation.group import ENOUGH_PEOPLE, Corrected, Group
 from atp.evaluation.measures import Measures
 from atp.evaluation.reports.page import Table, Verdict, figure
+from atp.evaluation.statistics.chance import SURROGATES
 from atp.evaluation.statistics.paired import by_person, mean_of
 from atp.evaluation.statistics.verdict import FEWEST_EVENTS, p_in_words, significant
 
@@ -111,7 +112,13 @@ def corrections_table(group: Group, results: Sequence[Measures]) -> Table:
         for raw, held in zip(results, group.corrected, strict=True)
     ]
     header = ["Recording", "Matched p", "Corrected", "Chance p", "Corrected"]
-    return Table(f"{group.target}: each recording's tests, and Holm's correction", header, rows)
+    title = f"{group.target}: each recording's tests, and Holm's correction"
+    tested = sum(each.p_value is not None for each in group.corrected)
+    if not significant(least := tested / (SURROGATES + 1)):
+        title += (
+            f" (with so many recordings, no corrected chance p can be under {min(least, 1):.2f})"
+        )
+    return Table(title, header, rows)
 
 
 def interval_in_words(interval: tuple[float, float] | None) -> str:
@@ -143,7 +150,8 @@ def verdict_of(result: Measures, corrected: Corrected | None = None) -> Verdict:
             f"(of which it had {result.non_event_time / 60:.1f} min)"
         )
     text = f"{with_correction(result, corrected)}{count}."
-    return Verdict(result.target, text, "good" if good and significant(tests.p_value) else "plain")
+    good &= significant(result.p_value)
+    return Verdict(result.target, text, "good" if good else "plain")
 
 
 def group_verdict(group: Group) -> Verdict:

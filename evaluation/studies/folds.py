@@ -9,6 +9,8 @@ from atp.core.recording import Event
 from atp.core.spans import choose_label, labelled
 from atp.engine.fitting.frame import Frame, common_frame
 from atp.engine.options import Options
+from atp.evaluation.copies import Fingerprint, fingerprint
+from atp.evaluation.people import bids_session
 from atp.evaluation.protocol import warnings_of
 from atp.evaluation.studies.plan import Cast, Plan
 from atp.evaluation.studies.sources import Source
@@ -31,8 +33,18 @@ def fold_of(test: Source, protocol: str, train: Sequence[Source], pool: Sequence
     others = tuple(each for each in pool if each.person != test.person)
     if protocol == "other-people":
         return Fold(others)
+    if protocol == "other-sessions":
+        # Runs of one session share the electrodes' placing and the day's state.
+        own = tuple(each for each in own if not same_session(each, test)) or own
     # A fit on several would take them for strangers'.
     return Fold(others, own) if protocol == "all-others" and others else Fold(own[:1], own[1:])
+
+
+def same_session(one: Source, other: Source) -> bool:
+    session = bids_session(one.path)
+    return (
+        one.person == other.person and session is not None and session == bids_session(other.path)
+    )
 
 
 def check_protocol(plan: Plan, cast: Cast) -> None:
@@ -58,11 +70,13 @@ class Outline(NamedTuple):
     sfreq: float
     events: list[Event]
     warnings: list[str]
+    fingerprint: Fingerprint
 
     @classmethod
     def of(cls, source: Source, progress: object = None) -> "Outline":
         recording = source.read()
-        return cls(recording.channels, recording.sfreq, recording.events, warnings_of(recording))
+        layout = recording.channels, recording.sfreq
+        return cls(*layout, recording.events, warnings_of(recording), fingerprint(recording))
 
 
 class Material(NamedTuple):

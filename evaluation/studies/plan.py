@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,6 +43,12 @@ class Plan:
     def __post_init__(self) -> None:
         # A fault that is common to all recordings is reported once, before any work.
         ReadOptions.from_keywords({k: v for k, v in self.reading.items() if k != "events"})
+        for events in (self.reading.get("events"), self.train_events):
+            if not isinstance(events, str | os.PathLike | None):
+                raise InputError(
+                    f"A study takes an event table's path, not {type(events).__name__}. For events "
+                    "in memory, give it atp.Recording.from_mne(raw, events=...)."
+                )
         number(0.01, 0.99)("train_fraction", self.train_fraction)
         check_seed("seed", self.seed)
         one_of(*PROTOCOLS)("protocol", self.protocol)
@@ -68,12 +75,34 @@ class Plan:
         return self.protocol == "split" and not self.train and self.model is None
 
 
-def inputs(given: Any, taker: str) -> list[Given]:
-    """Paths and recordings, from one or several of those or of MNE Raws."""
-    each = several(given)
+def inputs(given: Any, taker: str, reading: Mapping[str, Any] | None = None) -> list[Given]:
+    """Paths and recordings, from one or several of those or of MNE Raws, or a dict by name."""
+    each = list(given.values()) if isinstance(given, Mapping) else several(given)
     if given is not None and not each and taker == "train":
         raise InputError("train holds no recordings. Give some, or leave it out.")
-    return [one if isinstance(one, str | os.PathLike) else as_recording(one, taker) for one in each]
+    if reading and any(isinstance(one, Recording) for one in each):
+        notice("`reading` is for files and Raws. A Recording has been read, and stays as it is.")
+    found = [_taken(one, taker, reading or {}) for one in each]
+    return list(map(_named, given, found)) if isinstance(given, Mapping) else found
+
+
+def _taken(given: Any, taker: str, reading: Mapping[str, Any]) -> Given:
+    if isinstance(given, str | os.PathLike):
+        return given
+    if reading and hasattr(given, "annotations"):
+        return Recording.from_mne(given, **reading)
+    return as_recording(given, taker)
+
+
+def _named(name: object, given: Given) -> Recording:
+    if not isinstance(given, Recording):
+        raise InputError(
+            "A dict gives names to Recordings and Raws, and files have their own. Give a list of "
+            "paths, and say whose they are with `person`."
+        )
+    named = copy(given)
+    named.name = str(name)
+    return named
 
 
 class Cast(NamedTuple):

@@ -8,11 +8,13 @@ from typing import Any
 
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording
+from atp.evaluation.copies import fingerprint
 from atp.evaluation.measures import detail_of
 from atp.evaluation.protocol import evaluate, run_test
 from atp.evaluation.reports.band_power import band_power
 from atp.evaluation.result import Result
 from atp.evaluation.studies.folds import Fold, fold_of, lack_of
+from atp.evaluation.studies.leaks import with_leaks_told
 from atp.evaluation.studies.plan import Cast, Plan
 from atp.evaluation.studies.school import School
 from atp.evaluation.studies.shelf import Kept
@@ -35,7 +37,8 @@ def run_protocol(
     reported = plan.out is not None
     if plan.splits:
         protocol = {"train_fraction": plan.train_fraction, "seed": plan.seed}
-        return stages.each(tests, partial(_split, {**settings, **protocol}, reported), share)
+        halves = stages.each(tests, partial(_split, {**settings, **protocol}, reported), share)
+        return with_leaks_told(plan, cast, halves, {}, {})
     school = School(settings, stages, start)
     folds = [fold_of(each, plan.protocol, cast.train, cast.tests) for each in tests]
     unreadable = school.outline(each for fold in folds for each in fold.base + fold.own)
@@ -69,7 +72,8 @@ def run_protocol(
         if not outcomes.get(source, Outcome()).error and warning not in cast.warnings:
             cast.warnings.append(warning)
             notice(about(source.name, warning))
-    return {test: outcomes[test] for test in tests}
+    in_order = {test: outcomes[test] for test in tests}
+    return with_leaks_told(plan, cast, in_order, planned, school.outlines)
 
 
 def _too_short_alone(
@@ -110,11 +114,12 @@ def _test(
 def in_study(
     results: Sequence[Result], source: Source, recording: Recording, reported: bool
 ) -> list[Result]:
-    """With their person, and with the band power that a report draws."""
+    """With their person, their fingerprint, and the band power that a report draws."""
     first = results[0]
     channels = [name for name in detail_of(first).channels if name not in first.lost_channels]
     power = band_power(recording, channels or detail_of(first).channels) if reported else None
+    more: dict[str, Any] = {"band_power": power, "fingerprint": fingerprint(recording)}
     return [
-        replace(each, person=source.person, _detail=replace(detail_of(each), band_power=power))
+        replace(each, person=source.person, _detail=replace(detail_of(each), **more))
         for each in results
     ]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from atp.core.errors import InputError, suggestion
+from atp.core.recording import Recording
 from atp.engine.options import Options
 from atp.evaluation.group import Group, by_target, groups_of
 from atp.evaluation.measures import detail_of
@@ -78,6 +79,12 @@ class Study:
             "warnings": self.warnings,
         }
 
+    def __repr__(self) -> str:
+        counts = f"{len(self.results)} results and {len(self.failures)} failures"
+        return "".join(
+            [f"<Study: {counts}", *(f"\n  {g.target}: {g.verdict}" for g in self.group), ">"]
+        )
+
     def _repr_html_(self) -> str:
         parts: list[Any] = list(map(summary.group_verdict, self.group))
         parts += cautions(self.results, self.failures, self.warnings)
@@ -87,7 +94,7 @@ class Study:
 
 
 def evaluate_study(
-    recordings: Given | Iterable[Given],
+    recordings: Given | Iterable[Given] | Mapping[str, Recording],
     *,
     reading: Mapping[str, Any] | None = None,
     train: Given | Iterable[Given] | None = None,
@@ -102,7 +109,7 @@ def evaluate_study(
     model: Model | None = None,
     **settings: Any,
 ) -> Study:
-    """`evaluate` on each file, folder of files, `Recording` or MNE `Raw`.
+    """`evaluate` on each file, folder, `Recording` or MNE `Raw`. A dict names the last two.
 
     `protocol` is "split", or says what teaches the test of each whole recording: its person's
     "other-sessions", "other-people" or "all-others". People come from BIDS names, or from `person`:
@@ -112,7 +119,8 @@ def evaluate_study(
     one for each core), or on the Dask cluster whose `scheduler` address is given. The folder `out`
     gets the report, its figures and the results.
     """
-    tests, training = inputs(recordings, "evaluate_study"), inputs(train, "train")
+    tests = inputs(recordings, "evaluate_study", reading)
+    training = inputs(train, "train", {k: v for k, v in (reading or {}).items() if k != "events"})
     where = {"jobs": jobs, "scheduler": scheduler, "out": out}
     how = {"protocol": protocol, "person": person, "model": model}
     plan = Plan(tests, reading or {}, training, train_events, train_fraction, seed, **where, **how)  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """A methods paragraph for a paper, filled in from what a study really did."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from atp import __version__
@@ -7,14 +8,13 @@ from atp.core.quoting import listed
 from atp.evaluation.group import FEWEST_PEOPLE, by_target, people_in_words
 from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.statistics.chance import SURROGATES
+from atp.evaluation.studies.folds import fold_of, same_session
+from atp.evaluation.studies.output.repeat import spelt_out
 from atp.evaluation.studies.plan import Cast, Plan
 from atp.evaluation.studies.sources import Failure
+from atp.io.clocks.offset import offset_seconds
+from atp.io.read_options import ReadOptions
 
-_TEACHERS = {
-    "other-sessions": "the same person's other sessions",
-    "other-people": "the other people's recordings",
-    "all-others": "the other people's recordings and then the same person's other sessions",
-}
 _SCORERS = {
     "default": "a shrunk linear model",
     "paper": "the table of feature clusters of Wang, Zhang, Wu, Darvas and Chaovalitwongse",
@@ -32,9 +32,11 @@ def methods(
     targets = by_target(results)
     sentences = [
         _data(results, failures),
+        _shift(plan),
         *(_target(target, each) for target, each in targets.items()),
         tuning,
         _protocol(plan, cast, results),
+        _doubts(results),
         "Accuracy is the mean of sensitivity (the share of events predicted) and specificity (the "
         "share of non-event time not spent waiting on a false alarm).",
         _losses(results),
@@ -55,7 +57,18 @@ def teachers_in_words(plan: Plan, cast: Cast) -> str:
         return f"the first {100 * plan.train_fraction:g}% of it"
     if len(cast.train) > 1:
         return f"{len(cast.train)} other recordings"
-    return cast.train[0].name if cast.train else _TEACHERS.get(plan.protocol, "")
+    if plan.protocol == "split":
+        return cast.train[0].name if cast.train else ""
+    if plan.protocol == "other-sessions":
+        folds = {each: fold_of(each, plan.protocol, (), cast.tests).base for each in cast.tests}
+        runs = [same_session(base[0], test) for test, base in folds.items() if base]
+        if all(runs):
+            return "the other runs of the same session"
+        return "the same person's other sessions" + " (or runs, if they had only one)" * any(runs)
+    counts = Counter(each.person for each in cast.tests).values()
+    others = ["the other people's recordings"] * (len(counts) > 1)
+    own = "the same person's other recordings" + " (if any)" * (min(counts) == 1)
+    return " and then ".join(others + [own] * (plan.protocol == "all-others" and max(counts) > 1))
 
 
 def _range(values: Iterable[float], form: str = "g") -> str:
@@ -94,20 +107,22 @@ def _target(target: str, results: Sequence[Measures]) -> str:
     labels = list(dict.fromkeys(each.settings["label"] for each in results))
     events = "all events" if labels == ["*"] else f"events labelled {listed(labels)}"
     first, preset = tables[0], results[0].settings["preset"]
-    scorer = f"the scorer {first['scorer']}" if "scorer" in first else _SCORERS[preset]
+    scorer = f"the scorer {spelt_out(first['scorer'])}" if "scorer" in first else _SCORERS[preset]
     steps = (table.get("trend_step", table["step"]) for table in tables)
+    frozen = all(detail_of(each).frozen for each in results)
+    threshold, kept = ("a fixed", "was fitted to") if frozen else ("an adaptive", "had")
     text = (
         f"To predict the {target} of {events}, {scorer} scored "
         f"{_counted((len(each.features) for each in results), 'causal feature')}"
         f"{', with the time since the last event,' * any(t['with_clock'] for t in tables)} every "
-        f"{_range(steps)} s, and a score above an adaptive threshold raised an alarm."
+        f"{_range(steps)} s, and a score above {threshold} threshold raised an alarm."
     )
     for name, words in (
         ("max_false_alarms", "{} false alarms an hour of non-event time"),
         ("max_warning", "a share of {} of the time in warning"),
     ):
         if budgets := [table[name] for table in tables if name in table]:
-            text += f" The threshold had a budget of {words.format(_range(budgets))}."
+            text += f" The threshold {kept} a budget of {words.format(_range(budgets))}."
     if rests := [table["refractory"] for table in tables if table["refractory"]]:
         text += f" Each alarm was followed by {_range(rests)} s of silence."
     lead = f", and over {_range(each.min_lead for each in results)} s ahead of it"
@@ -132,6 +147,29 @@ def _protocol(plan: Plan, cast: Cast, results: Sequence[Measures]) -> str:
     )
     part = "the rest" if plan.splits else "all of it"
     return f"For each recording, {source} was run over {part} as if live, {learning}."
+
+
+def _shift(plan: Plan) -> str:
+    """With `sync`, an offset is only a hint of where to look."""
+    given = None if plan.reading.get("sync") else plan.reading.get("event_offset")
+    offset = offset_seconds(ReadOptions(event_offset=given))
+    return f"An offset of {offset:.10g} s was added to the events' times." if offset else ""
+
+
+def _doubts(results: Sequence[Measures]) -> str:
+    """The paragraph is pasted into papers without the warnings beside it."""
+    details = {each.recording: detail_of(each) for each in results}.values()
+    sentences = []
+    if filtered := sum(each.prefiltered for each in details):
+        sentences.append(
+            f"By its header, the signal of {_counted([filtered], 'recording')} had been filtered "
+            "before we read it, perhaps not causally."
+        )
+    if copied := sum(each.taught_by_copy for each in details):
+        sentences.append(
+            f"For {_counted([copied], 'recording')}, the fit included a copy of the tested signal."
+        )
+    return " ".join(sentences)
 
 
 def _losses(results: Sequence[Measures]) -> str:

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from atp.core.errors import notice
+from atp.core.plugins import is_classifier, plugin_names
+from atp.core.spans import TARGETS
 from atp.evaluation.people import is_table
+from atp.evaluation.protocol import several
 from atp.evaluation.studies.plan import Plan
 from atp.io.output_folder import write_rows
 from atp.io.settings_file import settings_toml
@@ -60,9 +63,28 @@ def write_repeat(
     text = shlex.join([*_words(plan, command, paths, os.path.abspath), *flags])
     if not on_disk:
         text = f"# Some input came from memory. Save it, and put its path for its name.\n{text}"
+    for plugin in (objects := _objects(settings)):
+        text = f"# {plugin} was given as an object, so only Python can repeat this run.\n{text}"
     write_atomically(folder / COMMAND, f"{text}\n".encode(errors="surrogateescape"))
     shown = shlex.join([*_words(plan, command, paths, os.fspath), *flags])
-    return Repeat(shown if on_disk else None, settings)
+    return Repeat(shown if on_disk and not objects else None, settings)
+
+
+def spelt_out(plugin: str) -> str:
+    """A plug-in's name, or a scikit-learn classifier with its parameters, on one line."""
+    code = getattr(plugin, "code", None)
+    if isinstance(code, type) or not is_classifier(code):
+        return plugin
+    return " ".join(repr(code).split())
+
+
+def _objects(settings: Mapping[str, Any]) -> list[str]:
+    """The plug-ins that the settings file names, and that no command could find by that name."""
+    found: list[str] = []
+    for table in (settings, *(settings.get(target, {}) for target in TARGETS)):
+        for kind, given in (("scorer", table.get("scorer")), ("feature", table.get("features"))):
+            found += [spelt_out(each) for each in several(given) if each not in plugin_names(kind)]
+    return list(dict.fromkeys(found))
 
 
 def _write_record(path: Path, text: str) -> str:

@@ -2,6 +2,7 @@ import ast
 import json
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from matplotlib.figure import Figure
@@ -67,3 +68,27 @@ def test_a_study_gives_a_table_and_html():
         (each.person, each.matched_p, each.accuracy_interval[0]) for each in study.results
     ]
     assert study.group[0].verdict in Page(study._repr_html_()).text
+
+
+def test_a_list_of_results_shows_their_verdicts_and_not_every_feature():
+    study = evaluate_study(crowd()[:3], target="start", jobs=1)
+    assert study.results[0].verdict in repr(study.results) and len(repr(study.results)) < 1500
+    assert study.group[0].verdict in repr(study) and len(repr(study)) < 1000
+
+
+def test_a_dict_names_raws_and_reading_options_reach_them(caplog):
+    raws = {name: raw_of(paced(at, events=14)) for at, name in enumerate(["ann_1", "bo_1"])}
+    fixed = {"reading": {"exclude": ["O1"]}, "target": "start", "jobs": 1}
+    results = evaluate_study(raws, person="{person}_*", **fixed).results
+    assert [(each.recording, each.person) for each in results] == [("ann_1", "ann"), ("bo_1", "bo")]
+    (expected,) = evaluate(raws["bo_1"].copy().pick("O2"), target="start")
+    assert results[1].decisions["score"] == expected.decisions["score"]
+    evaluate_study(paced(0, events=14), **fixed)
+    assert "A Recording has been read, and stays as it is" in caplog.text
+
+
+def test_a_study_says_where_events_in_memory_go():
+    events = pa.table({"onset": [10.0]})
+    for keywords in ({"reading": {"events": events}}, {"train": "b.edf", "train_events": events}):
+        with pytest.raises(atp.InputError, match=r"not Table\. .*from_mne"):
+            evaluate_study("a.edf", **keywords)

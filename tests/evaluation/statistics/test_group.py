@@ -8,7 +8,7 @@ from scipy import stats
 from atp.evaluation import evaluate
 from atp.evaluation.group import group_of
 from atp.evaluation.measures import detail_of
-from atp.evaluation.reports.summary import with_correction
+from atp.evaluation.reports.summary import corrections_table, verdict_of, with_correction
 from atp.evaluation.statistics.paired import estimate, holm
 from helpers.study_files import paced
 
@@ -74,3 +74,12 @@ def test_single_verdicts_are_corrected_for_their_number():
 def test_people_with_one_and_the_same_figure_get_the_sign_test():
     assert estimate([0.5] * 3) == (0.5, (0.5, 0.5), 0.125)
     assert estimate([0.0] * 3).two_sided_p == 1
+
+
+@pytest.mark.parametrize(("count", "is_out_of_reach"), [(49, False), (50, True)])
+def test_the_surrogates_floor_is_not_taken_for_a_failure(count, is_out_of_reach):
+    each = results(["a"] * count, p_value=[0.001] * count, matched_p=[1e-9] * count)
+    group = group_of(each)
+    assert (group.corrected[0].p_value >= 0.05) == is_out_of_reach
+    assert ("can be under 0.05" in corrections_table(group, each).title) == is_out_of_reach
+    assert verdict_of(each[0], group.corrected[0]).tone == "good"

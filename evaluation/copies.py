@@ -1,0 +1,64 @@
+"""Finds one signal under two names, such as a second export or a cropped part of a recording."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping
+from itertools import combinations
+from typing import TypeVar
+
+import numpy as np
+
+from atp.core.recording import Recording
+
+Key = TypeVar("Key", bound=Hashable)
+# For each of a few moments, a number for each channel: which way its signal bent until then.
+Fingerprint = tuple[frozenset[int], ...]
+
+# A mean over a tenth of a second holds no mains hum, which everyone has alike.
+_BLOCK_SECONDS = 0.1
+_BLOCKS = 50
+_EVENTS = 24
+_FEWEST_SHARED = 2
+
+
+def fingerprint(recording: Recording) -> Fingerprint:
+    """It outlasts a change of format, of unit, and of the channels' names, order or number."""
+    onsets = np.unique([event.onset for event in recording.events])
+    # A part of the recording picks the same events, since their gaps are the same in it.
+    longest = np.argsort(-np.diff(onsets).round(1), kind="stable")[:_EVENTS]
+    moments = [*onsets[1:][longest], *(recording.duration * np.array([0.25, 0.5, 0.75]))]
+    edges = np.arange(_BLOCKS + 1) * max(1.0, _BLOCK_SECONDS * recording.sfreq)
+    edges = edges.round().astype(int)
+    found = []
+    for stop in sorted({round(moment * recording.sfreq) for moment in moments}):
+        if edges[-1] <= stop <= recording.n_samples:
+            part = recording.crop((stop - edges[-1]) / recording.sfreq, stop / recording.sfreq)
+            found.append(_shapes(part.data, edges))
+    # A shape that comes back is that of a flat or periodic signal, which proves nothing.
+    counts = Counter(shape for shapes in found for shape in shapes)
+    return tuple(frozenset(each for each in shapes if counts[each] == 1) for shapes in found)
+
+
+def _shapes(samples: np.ndarray, edges: np.ndarray) -> set[int]:
+    samples = samples[np.isfinite(samples).all(axis=1)]
+    bends = np.diff(np.add.reduceat(samples, edges[:-1], axis=1) / np.diff(edges), 2)
+    turns = np.count_nonzero(np.diff(bends > 0), axis=1)
+    return set(((bends[turns > _BLOCKS / 4] > 0) @ (1 << np.arange(_BLOCKS - 2))).tolist())
+
+
+def copies_among(prints: Mapping[Key, Fingerprint]) -> list[tuple[Key, Key]]:
+    """The pairs that hold the same signal, wholly or in part, in the order given."""
+    keys, holders = list(prints), defaultdict(list)
+    for number, moments in enumerate(prints.values()):
+        for moment, shapes in enumerate(moments):
+            for shape in shapes:
+                holders[shape].append((number, moment))
+    met = {pair for some in holders.values() for pair in combinations(some, 2)}
+    shared = Counter((first, second) for (first, _), (second, _) in met)
+    return [(keys[a], keys[b]) for (a, b), n in sorted(shared.items()) if n >= _FEWEST_SHARED]
+
+
+def no_test(tested: str, teacher: str) -> str:
+    return (
+        f"{tested} holds the same signal as {teacher}, which taught its model, so its figures are "
+        "not a test. Remove the copy."
+    )
