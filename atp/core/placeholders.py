@@ -40,5 +40,5 @@ def check_counts(wanted: Sequence[str], names: Sequence[str]) -> None:
         raise InputError(
             f"It has {len(names)} channels ({listed(list(names), 4)}) for the model's "
             f"{len(wanted)} ({listed(list(wanted), 4)}), so they cannot be matched by order. "
-            "Give --channels with those that the model needs, in its order."
+            "Give --channels with those that the model needs, in the order of its fit."
         )

@@ -1,12 +1,14 @@
 """Channels that are only numbered are matched by order, and no others are."""
 
+from copy import deepcopy
+
 import pytest
 
 import atp
 from atp.core.placeholders import by_order
 from atp.live import Layout
 from atp.live.log.replay import replay_recording
-from helpers.drives import by_hand, fitted, later_part
+from helpers.drives import by_hand, changed, first_part, fitted, later_part
 from helpers.rigs import Rig
 
 NUMBERED = [f"Ch{number}" for number in range(1, 10)]
@@ -76,3 +78,16 @@ def test_an_excluded_channel_keeps_its_place_in_the_order():
     assert rig.run(fitted("default"), exclude="Ch3").lost_channels == ["C3"]
     (named := Rig(drive)).run(fitted("default"), exclude="C3")
     assert rig.decisions == named.decisions
+
+
+@pytest.mark.parametrize("last", [slice(0, 9), slice(1, 9)], ids=["whole", "one missing"])
+def test_the_order_is_that_of_the_wires_and_not_of_the_regions(last):
+    def backwards(part, names=None):
+        return changed(part, part.data[::-1], channels=names or part.channels[::-1])
+
+    drive = backwards(later_part().crop(0, 5))
+    model = atp.Predictor().fit(backwards(first_part()))
+    expected = by_hand(deepcopy(model), drive)
+    model.new_session(drive.channels[last], 128)
+    (rig := Rig(changed(drive, channels=NUMBERED))).run(model)
+    assert rig.decisions == expected != []

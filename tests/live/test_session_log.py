@@ -84,7 +84,9 @@ def test_a_cut_or_damaged_log_gives_a_true_beginning_or_a_clear_error(session, t
         with suppress(atp.InputError):
             data = atp.read_recording(tmp_path / "s").data
             assert np.array_equal(data, later_part().data[:, : data.shape[1]])
-            assert "was read up to there" in caplog.text
+            # A checksum's letter that turns into a capital is no damage.
+            is_same = (whole[:at] + damage[trial % 3]).lower() == whole.lower()
+            assert "was read up to there" in caplog.text or (is_same and data.shape[1] == 30 * 128)
             read += 1
     assert read > 100
 

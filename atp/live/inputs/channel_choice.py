@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptio
         raise InputError("It states no sampling rate, and EEG needs one. Is it the right stream?")
     rows = _eeg_rows(label, signals, options)
     asked = [_row_of(name, names) for name in wanted.channels]
-    lacks_some = any(_row_of(name, names) < 0 for name in (*wanted.channels, *wanted.last_channels))
+    lacks_some = any(_row_of(name, names) < 0 for name in chain(wanted.channels, *wanted.wirings))
     # An excluded channel keeps its place in the order, unless the counts agree only without it.
     for counted in (_eeg_rows(label, signals, replace(options, exclude=None)), rows):
         if lacks_some and (order := wanted.order_for([names[row] for row in counted])):

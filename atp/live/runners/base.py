@@ -31,8 +31,8 @@ class Input(NamedTuple):
     other comes as it was sent, with each sample's own time. `channels` are kept even if their
     names do not look like EEG. `source` makes a source from TEXT; by default that names an LSL
     stream, and among several of that name, one whose type begins with any of `types` (in lower
-    case). The loop starts without an input that is not `required`. `last_channels` are all those
-    of the signal that the model last ran on, whether it reads them or not.
+    case). The loop starts without an input that is not `required`. `wirings` list the channels
+    of each signal that the model has run on, the latest first, whether it reads them or not.
     """
 
     name: str = "eeg"
@@ -41,11 +41,14 @@ class Input(NamedTuple):
     channels: Sequence[str] = ()
     source: Callable[[str], Source] | None = None
     types: Sequence[str] = ()
-    last_channels: Sequence[str] = ()
+    wirings: Sequence[Sequence[str]] = ()
 
     def order_for(self, names: Sequence[str]) -> list[str]:
         """What to call these channels if they can be matched only by order. Otherwise empty."""
-        orders = (self.last_channels, self.channels)
+        # A model's own order may be by region, so only a wiring can say how its channels come.
+        read = ([name for name in each if name in self.channels] for each in self.wirings)
+        whole = [each for each in read if len(each) == len(self.channels)]
+        orders = [*self.wirings, *whole] or [self.channels]
         return next((list(order) for order in orders if by_order(order, names)), [])
 
 

@@ -59,8 +59,9 @@ class PredictorRunner(Runner):
         if self.is_frozen and not self._parts.is_ready:
             raise InputError("This predictor has not learned enough to alarm. Leave out --frozen.")
         if self._parts.fitted:
-            used = self._parts.model.montage.channels
-            self.inputs = (Input(channels=used, last_channels=model.channels),)
+            montage = self._parts.model.montage
+            wirings = model.channels, montage.wired
+            self.inputs = (Input(channels=montage.channels, wirings=wirings),)
         # The first recipe gives no probability.
         self.plots = self.plots[:1] if shared.recipe == 1 else self.plots
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())

@@ -25,7 +25,7 @@ class LearnedRunner(LaneRunner):
 
     def __init__(self, model: LearnedMonitor[Any]) -> None:
         super().__init__(model)
-        self.inputs = (Input(channels=model._used, last_channels=model.channels),)
+        self.inputs = (Input(channels=model._used, wirings=[model.channels]),)
         self._next_caution = 0.0
 
     @classmethod
