@@ -1,5 +1,6 @@
 """The drivers' benchmark of docs/results.md, beside a plain pyRiemann pipeline in the same run."""
 
+import logging
 import os
 from collections.abc import Iterator
 from copy import deepcopy
@@ -49,6 +50,8 @@ def trials(test: atp.Recording, own: atp.Recording, others: list[atp.Recording])
 
 
 def one_drive(path: Path, paths: list[Path]) -> tuple[dict[str, list[float]], np.ndarray]:
+    # A worker would otherwise tell of each drive's bad signal at every fit.
+    logging.getLogger("atp").setLevel(logging.ERROR)
     person = path.name.partition("_")[0]
     (own,) = (atp.read_recording(p) for p in paths if p != path and p.name.startswith(person))
     others = [atp.read_recording(p) for p in paths if not p.name.startswith(person)]

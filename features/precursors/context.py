@@ -1,4 +1,4 @@
-"""Rhythms against their own recent past, at several time scales, and how regions vary together."""
+"""Potentials and rhythms against their own recent past, and how regions vary together."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -19,13 +19,13 @@ _MOST_REGIONS = 8
 
 
 class Context(Stateful):
-    """Gives each source's `BAND_rise`, each pair of regions' `BAND_coupling`, and the `spectrum`.
+    """Gives sources' `drift` and `BAND_rise`, pairs of regions' `BAND_coupling`, and `spectrum`.
 
     Averages are exponential. Until one has filled it is the mean so far, so all work at once.
-    `recent` is the time scale of the rises and couplings, and `step` that between rows.
+    `recent` is the time scale of all but the spectrum, and `step` that between rows.
     """
 
-    kept = ("memory", "filled", "powers", "products", "spectrum")
+    kept = ("memory", "filled", "potentials", "powers", "products", "spectrum")
 
     def __init__(
         self,
@@ -46,6 +46,7 @@ class Context(Stateful):
         places = [sources[each[0]] + f"+{len(each) - 1}" * (len(each) > 1) for each in regions]
         levels = [*(f"{low:g}-{high:g}Hz" for low, high in fine_bands), "total"]
         self.names = [
+            *(f"{source}.drift" for source in sources),
             *(f"{source}.{band}_rise" for band in bands for source in sources),
             *(f"{a}~{b}.{band}_coupling" for band in bands for a, b in combinations(places, 2)),
             # The last total would be the usual level against itself.
@@ -54,6 +55,7 @@ class Context(Stateful):
         self.memory = np.zeros((len(edges), len(self._pooled), 4, LANES))
         # How much of each average has filled; then the averages, the usual ones before the recent.
         self.filled = np.zeros(len(self._keeps))
+        self.potentials = np.zeros((2, len(sources)))
         self.powers = np.zeros((2, len(bands), len(sources)))
         self.products = np.zeros((2, len(bands), len(regions), len(regions)))
         self.spectrum = np.zeros((len(SCALES), len(fine_bands)))
@@ -66,7 +68,7 @@ class Context(Stateful):
         """Which columns say nothing without the `lost` sources."""
         n_bands, gone = self.powers.shape[1], ~(self._members & ~lost).any(axis=1)
         pairs = [a or b for a, b in combinations(gone, 2)]
-        some = [*lost] * n_bands + pairs * n_bands
+        some = [*lost] * (1 + n_bands) + pairs * n_bands
         return np.array(some + [False] * (len(self.names) - len(some)))
 
     def push(self, white: np.ndarray, size: int, summaries: np.ndarray, out: np.ndarray) -> None:
@@ -81,6 +83,6 @@ class Context(Stateful):
             np.empty((steps, len(self._sos) - n_bands)),
         )
         region_summaries(self._pooled, self._sos, self.memory, passed, *made)
-        averages = self.filled, self.powers, self.products, self.spectrum
+        averages = self.filled, self.potentials, self.powers, self.products, self.spectrum
         spaces = np.empty(len(self._keeps)), np.empty(len(self.names) + 1)
         context_features(summaries, *made, self._keeps, *averages, *spaces, out)

@@ -59,6 +59,7 @@ def context_features(
     new_spectrum: np.ndarray,
     keeps: np.ndarray,
     filled: np.ndarray,
+    potentials: np.ndarray,
     powers: np.ndarray,
     products: np.ndarray,
     spectrum: np.ndarray,
@@ -78,6 +79,11 @@ def context_features(
             filled[scale] = keeps[scale] * filled[scale] + (1 - keeps[scale])
             rates[scale] = (1 - keeps[scale]) / filled[scale]
         slow, quick, at = rates[n_scales - 1], rates[n_scales], 0
+        for source in range(n_sources):
+            potentials[0, source] += slow * (summaries[step, source] - potentials[0, source])
+            potentials[1, source] += quick * (summaries[step, source] - potentials[1, source])
+            values[at] = potentials[1, source] - potentials[0, source]
+            at += 1
         for band in range(n_bands):
             for source in range(n_sources):
                 new = summaries[step, (band + 1) * lanes + source]

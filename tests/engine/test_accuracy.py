@@ -61,3 +61,13 @@ def test_alarms_keep_the_refractory_period():
     alarms = [d.time for d in decisions if d.alarm]
     assert 5 < len(alarms) < sum(d.score > d.threshold for d in decisions)
     assert np.diff(alarms).min() >= 2 - 1e-6
+
+
+def test_a_ramp_of_many_seconds_is_seen_at_a_long_horizon():
+    rng = np.random.default_rng(0)
+    times, onsets = np.arange(1500 * 100) / 100, np.cumsum(15 + rng.exponential(15, 40))
+    data = rng.normal(0, 10, (2, len(times))) + rng.normal(0, 0.3, (2, len(times))).cumsum(axis=1)
+    for onset in (onsets := onsets[onsets < times[-1]]):
+        data -= np.interp(times, [onset - 6, onset, onset + 1.5], [0, 25, 0])
+    recording = atp.Recording(data, 100, ["C3", "Cz"], [atp.Event(each) for each in onsets])
+    assert evaluate(recording, target="start", horizon=3)[0].accuracy > 0.8

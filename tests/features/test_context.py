@@ -25,7 +25,8 @@ def average(values, seconds):
 
 
 def twin(data):
-    clean = whitener(np.eye(len(data))) @ sosfilt(cleaning_filter(100), data - data[:, :1])
+    plain = sosfilt(cleaning_filter(100), data - data[:, :1])
+    clean = whitener(np.eye(len(data))) @ plain
     regions = np.array_split(clean, min(8, len(clean)))
     pooled = np.array([each.sum(axis=0) / len(each) ** 0.5 for each in regions])
 
@@ -34,7 +35,9 @@ def twin(data):
         return passed.reshape(len(signals), 300, 10)
 
     powers = [(steps(clean, band) ** 2).mean(axis=2).T for band in BANDS.values()]
-    columns = [np.log(average(each, 2) / average(each, 48) + 0.1) for each in powers]
+    potentials = plain.reshape(len(data), 300, 10).mean(axis=2).T
+    columns = [average(potentials, 2) - average(potentials, 48)]
+    columns += [np.log(average(each, 2) / average(each, 48) + 0.1) for each in powers]
     for band in BANDS.values():
         passed = steps(pooled, band)
         own = [average(p, 2) + 0.1 * average(p, 48) for p in (passed**2).mean(axis=2)]

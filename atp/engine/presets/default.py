@@ -20,7 +20,7 @@ from atp.settings.target import HORIZONS, samples
 
 # More channels are pooled down to this many, so that cost grows only linearly with them.
 _MOST_SOURCES = 64
-# Rises and couplings are taken over this many horizons.
+# Drifts, rises and couplings are taken over this many horizons.
 _RECENT_HORIZONS = 2 / 3
 _SHRINKAGES = [0.01, 0.1, 1.0]
 _GRIDS: dict[str, dict[str, list[Any]]] = {
@@ -91,7 +91,7 @@ class DefaultSettings(Preset):
         rules = {
             "": Rule(ridge, doubt=doubt),
             # Slow potentials are much alike across the scalp, and what differs is worth keeping.
-            **dict.fromkeys(SHIFTS, Rule(ridge / 10, doubt=doubt)),
+            **dict.fromkeys((*SHIFTS, "drift"), Rule(ridge / 10, doubt=doubt)),
             **{f"{band}_rise": Rule(10 * ridge, margin, doubt=0.0) for band in BANDS},
             # Couplings are many and seldom of use, so they must prove themselves.
             **{f"{band}_coupling": Rule(10 * ridge, margin=2.0, doubt=0.0) for band in BANDS},
