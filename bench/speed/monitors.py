@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from atp.evaluation import LaneDrive
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor
 from bench.speed.timing import best_of
+from bench.speed.workload import band_pass
 
 SFREQ, SECONDS, LIVE_CHUNK = 500, 300, 50
 SOS = signal.butter(4, (1, 50), "bandpass", fs=SFREQ, output="sos")
@@ -49,7 +50,7 @@ def measure() -> dict[str, float]:
         times = best_of(
             3,
             atp=partial(_stream, monitor, slabs),
-            sosfilt=lambda: [signal.sosfilt(SOS, slab) for slab in slabs],
+            sosfilt=partial(band_pass, SOS, slabs),
         )
         figures[f"{name}_over_sosfilt"] = times["atp"] / times["sosfilt"]
         figures[f"{name}_x_real_time"] = SECONDS / times["atp"]

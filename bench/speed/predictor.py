@@ -5,12 +5,11 @@ import tracemalloc
 from copy import deepcopy
 
 import numpy as np
-from scipy import signal
 from threadpoolctl import threadpool_limits
 
 import atp
 from bench.speed.timing import best_of
-from bench.speed.workload import SFREQ, SOS, chunks, drive
+from bench.speed.workload import SFREQ, SOS, band_pass, chunks, drive
 
 PRESETS = ("paper", "default")
 _STEPS = {"start": 100, "end": 25}
@@ -36,7 +35,7 @@ def throughput(preset: str) -> dict[str, float]:
     times = best_of(
         5,
         atp=lambda: stream(copies.pop(), parts),
-        sosfilt=lambda: [signal.sosfilt(SOS, chunk) for chunk, _ in parts],
+        sosfilt=lambda: band_pass(SOS, (chunk for chunk, _ in parts)),
     )
     return {
         "x_real_time": later().duration / times["atp"],

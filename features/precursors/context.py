@@ -77,7 +77,7 @@ class Context(Stateful):
         if steps * size > self._pooled.shape[1]:
             self._pooled = empty_tiles(len(self._pooled), steps * size)
         mix(self._pooling, white, steps * size, self._pooled)
-        passed = np.empty((size, len(self._pooled) * LANES))
+        passed = np.empty((size + 1, len(self._pooled) * LANES))
         made = (
             np.empty((steps, n_bands, n_regions, n_regions)),
             np.empty((steps, len(self._sos) - n_bands)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from atp.features.filters import section
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import load, store, store_four
+from atp.features.streaming.lanes import LANES, load, splat, store, store_four
 
 # This share of the usual power is added before a logarithm, so that a lull cannot dominate.
 _FLOOR = 0.1
@@ -24,9 +24,9 @@ def region_summaries(
 ) -> None:
     """For each step: the regions' `products` in the first bands, and their power in the rest.
 
-    `passed` is working space, with a row for each sample of a step.
+    `passed` is working space, with a row for each sample of a step, and one for sums.
     """
-    n_tiles, size, (steps, n_bands, n_regions, _) = len(pooled), len(passed), products.shape
+    n_tiles, size, (steps, n_bands, n_regions, _) = len(pooled), len(passed) - 1, products.shape
     for band in range(len(sos)):
         sections = sos[band]
         for step in range(steps):
@@ -34,22 +34,28 @@ def region_summaries(
                 slot, read = 4 * (band * n_tiles + tile), tile * pooled.shape[1] + step * size
                 a0, a1 = load(memory, slot), load(memory, slot + 1)
                 b0, b1 = load(memory, slot + 2), load(memory, slot + 3)
+                summed = splat(0.0)
                 for i in range(size):
                     x, a0, a1 = section(sections, 0, load(pooled, read + i), a0, a1)
                     x, b0, b1 = section(sections, 1, x, b0, b1)
                     store(passed, i * n_tiles + tile, x)
+                    summed += x * x
                 store_four(memory, slot, a0, a1, b0, b1)
-            power = 0.0
-            for a in range(n_regions):
-                for b in range(a, n_regions if band < n_bands else a + 1):
-                    summed = 0.0
-                    for i in range(size):
-                        summed += passed[i, a] * passed[i, b]
-                    power += summed
-                    if band < n_bands:
-                        products[step, band, a, b] = summed / size
+                store(passed, size * n_tiles + tile, summed)
             if band >= n_bands:
+                power = 0.0
+                for a in range(n_regions):
+                    power += passed[size, a]
                 spectrum[step, band - n_bands] = power / (size * n_regions)
+                continue
+            for a in range(n_regions):
+                for tile in range(a // LANES, n_tiles):
+                    summed = splat(0.0)
+                    for i in range(size):
+                        summed += load(passed, i * n_tiles + tile) * passed[i, np.uint64(a)]
+                    store(passed, size * n_tiles + tile, summed)
+                for b in range(a, n_regions):
+                    products[step, band, a, b] = passed[size, b] / size
 
 
 @kernel

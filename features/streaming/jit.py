@@ -37,13 +37,16 @@ class _QuickCache(FunctionCache):
 
 
 def kernel(
-    function: Callable[..., Any], signature: Any = None, allocates: bool = False
+    function: Callable[..., Any], signature: Any = None, allocates: bool = False, fuses: bool = True
 ) -> Callable[..., Any]:
     """Compile on first use, and cache on disk wherever there is a writable folder.
 
-    With a `signature`, compile at once, and only that version.
+    With a `signature`, compile at once, and only that version. Unless it `fuses` products with
+    sums, it rounds as NumPy does.
     """
     options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
+    if not fuses:
+        options["fastmath"] = False
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):
         compiled._cache = _QuickCache(function)

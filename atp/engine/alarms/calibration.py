@@ -54,10 +54,10 @@ class Calibration(Stateful):
 
     @on_one_thread
     def refit(self) -> None:
-        scores, clock, pre, weights, _ = self.points.T
+        scores, clock, pre, weights, _ = self.points.T.copy()
         self.knots = _knots(scores, weights)
         inputs = np.array([np.ones(len(scores)), np.interp(scores, *self.knots), clock])
-        self.weights = _regression(inputs, pre, weights)
+        self.weights = _regression(inputs, pre, weights, self.weights)
 
     def log_odds(self, scores: np.ndarray, clock: np.ndarray | float) -> np.ndarray:
         level, on_score, on_clock = self.weights
@@ -86,18 +86,20 @@ def _knots(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.array([knots, ndtri(ranks.clip(1e-5, 1 - 1e-5))])
 
 
-def _regression(inputs: np.ndarray, pre: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Newton's method, with slopes that never turn a score upside down."""
+def _regression(
+    inputs: np.ndarray, pre: np.ndarray, weights: np.ndarray, last: np.ndarray
+) -> np.ndarray:
+    """Newton's method from the `last` answer, with slopes that never turn a score upside down."""
     rate = np.clip(weights @ pre / weights.sum(), 1e-6, 1 - 1e-6)
     start = np.log(rate / (1 - rate)) - _LIKELY_SLOPES[1] * (weights @ inputs[2]) / weights.sum()
     likely, precision = np.append(start, _LIKELY_SLOPES), np.append(0.01, _DOUBT**-2)
-    least, found = np.array([-np.inf, _LEAST_SLOPE, 0.0]), likely.copy()
+    least, found = np.array([-np.inf, _LEAST_SLOPE, 0.0]), last if last.any() else likely
     for _ in range(_ROUNDS):
         chances = expit(found @ inputs)
         slope = inputs @ (weights * (pre - chances)) + precision * (likely - found)
         curve = (inputs * (weights * chances * (1 - chances))) @ inputs.T + np.diag(precision)
         free, step = (found > least) | (slope > 0), np.zeros(3)
-        step[free] = np.linalg.lstsq(curve[free][:, free], slope[free], rcond=None)[0]
+        step[free] = np.linalg.solve(curve[free][:, free], slope[free])
         size = np.abs(step).max()
         found = np.maximum(found + step / max(1.0, size / 2), least)
         if size < 0.02:

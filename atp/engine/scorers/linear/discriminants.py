@@ -34,25 +34,28 @@ def discriminants(
     """
     n_events = uses.sum(axis=1)
     means = uses @ shifts / n_events[:, None]
+    squares = (uses / n_events[:, None]) ** 2
     weights = np.zeros_like(means)
-    for columns, rule in kinds:
-        own = covariance[_run(columns)][:, _run(columns)].copy()
-        shrunk = own + (rule.ridge * own.diagonal().mean() + 1e-6) * np.eye(len(own))
-        precision, mean, each = np.linalg.inv(shrunk), means[:, columns], shifts[:, columns]
-        direction, solved = mean @ precision, each @ precision
+    # Kinds of one size are stacked, since NumPy's calls would cost more than their arithmetic.
+    for size in {len(columns) for columns, _ in kinds}:
+        columns = np.array([each for each, _ in kinds if len(each) == size])
+        ridge, margin, doubt = np.array([r for at, r in kinds if len(at) == size]).T[:, :, None]
+        own = np.array([covariance[_run(at)][:, _run(at)] for at in columns])
+        added = ridge * covariance.diagonal()[columns].mean(axis=1, keepdims=True) + 1e-6
+        precision = np.linalg.inv(own + added[:, None] * np.eye(size))
+        mean, each = means[:, columns].swapaxes(0, 1), shifts[:, columns].swapaxes(0, 1)
+        direction = mean @ precision
         # The mean shift's squared length, and the part of it that chance would give.
-        length = dots(direction, mean)
+        length, lengths = dots(direction, mean), dots(each @ precision, each)
         if independent:
-            noise = (uses @ dots(solved, each) / n_events - length) / (n_events - 1)
+            noise = ((uses @ lengths[:, :, None])[:, :, 0] / n_events - length) / (n_events - 1)
         else:
-            squares = (uses / n_events[:, None]) ** 2
-            apart = dots(solved, each) - 2 * direction @ each.T + length[:, None]
-            noise = np.maximum(dots(squares, apart), 0.0) / np.maximum(
-                1 - squares.sum(axis=1), 1e-6
-            )
-        evidence = np.maximum(length - rule.margin * noise, 0.0) + rule.doubt * noise
+            apart = lengths[:, None] - 2 * direction @ each.swapaxes(1, 2) + length[:, :, None]
+            noise = np.maximum(dots(squares, apart), 0.0)
+            noise /= np.maximum(1 - squares.sum(axis=1), 1e-6)
+        evidence = np.maximum(length - margin * noise, 0.0) + doubt * noise
         variance = dots(direction @ own, direction) + 1e-6 * length + 1e-300
-        weights[:, columns] = direction * (evidence / variance)[:, None]
+        weights[:, columns] = (direction * (evidence / variance)[:, :, None]).swapaxes(0, 1)
     return weights if independent else _blended([each for each, _ in kinds], covariance, weights)
 
 
@@ -102,4 +105,4 @@ def solve_non_negative(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", left, right)
+    return np.einsum("...j,...j->...", left, right)

@@ -17,7 +17,6 @@ _QUARTILES_TO_SD = 1.349
 _SCALING_ROWS, _LEAST_SCALING_ROWS = 2000, 40
 # Neighbouring rows are much alike, so at most this many of a lesson's are summed.
 _QUIET_ROWS = 100
-_ROWS_AT_ONCE = 64
 
 
 @kernel
@@ -26,6 +25,20 @@ def _scale(rows: np.ndarray, scaling: np.ndarray, clip: float, out: np.ndarray) 
         for column in range(rows.shape[1]):
             value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
             out[row, column] = clip if value > clip else -clip if value < -clip else value
+
+
+@partial(kernel, fuses=False)
+def _fade_and_add(sums: np.ndarray, fade: float, new: np.ndarray) -> None:
+    for row in range(len(sums)):
+        for column in range(sums.shape[1]):
+            sums[row, column] = sums[row, column] * fade + new[row, column]
+
+
+@partial(kernel, fuses=False)
+def _centre(products: np.ndarray, count: float, centre: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        for column in range(out.shape[1]):
+            out[row, column] = products[row, column] / count - centre[row] * centre[column]
 
 
 def _quartiles(rows: np.ndarray) -> Any:
@@ -57,11 +70,8 @@ class Moments(Stateful):
 
     @property
     def covariance(self) -> np.ndarray:
-        covariance, centre = self.products / (self.count or 1.0), self.centre
-        # A few rows at a time stay in the cache, where a second matrix would not.
-        for first in range(0, len(centre), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
-            covariance[part] -= centre[part, None] * centre
+        covariance = np.empty(self.products.shape)
+        _centre(self.products, self.count or 1.0, self.centre, covariance)
         return covariance
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
@@ -107,8 +117,7 @@ class Moments(Stateful):
         fade, rooted = 1 - 1 / self._memory, quiet * np.sqrt(weights)
         self.count = fade * self.count + float(weights.sum())
         self.totals = fade * self.totals + (quiet * weights).sum(axis=0)
-        self.products *= fade
-        self.products += rooted.T @ rooted
+        _fade_and_add(self.products, fade, rooted.T @ rooted)
         mean = before.mean(axis=0, keepdims=True)
         self.befores = np.concatenate((self.befores, mean))[-self._memory :]
 
