@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from atp.core.recording import Recording
 
@@ -15,7 +16,8 @@ Fingerprint = tuple[frozenset[int], ...]
 
 # A mean over a tenth of a second holds no mains hum, which everyone has alike.
 _BLOCK_SECONDS = 0.1
-_BLOCKS = 50
+_BLOCKS, _FORETELLING = 50, 4
+_LEAST_SURPRISE, _ROUNDING = 1e-3, 1e-9
 _EVENTS = 24
 _FEWEST_SHARED = 2
 
@@ -41,8 +43,13 @@ def fingerprint(recording: Recording) -> Fingerprint:
 def _shapes(samples: np.ndarray, edges: np.ndarray) -> set[int]:
     samples = samples[np.isfinite(samples).all(axis=1)]
     bends = np.diff(np.add.reduceat(samples, edges[:-1], axis=1) / np.diff(edges), 2)
-    turns = np.count_nonzero(np.diff(bends > 0), axis=1)
-    return set(((bends[turns > _BLOCKS / 4] > 0) @ (1 << np.arange(_BLOCKS - 2))).tolist())
+    # What the last few bends foretell is taken out, since a hum or a flicker is alike in everyone.
+    runs = sliding_window_view(bends, _FORETELLING + 1, axis=1)
+    past, new = runs[:, :, :-1], runs[:, :, -1:]
+    surprises = (new - past @ (np.linalg.pinv(past) @ new))[:, :, 0]
+    is_alive = surprises.var(axis=1) > _LEAST_SURPRISE * bends.var(axis=1)
+    is_alive &= bends.std(axis=1) > _ROUNDING * np.abs(samples).max(axis=1)
+    return set(((surprises[is_alive] > 0) @ (1 << np.arange(surprises.shape[1]))).tolist())
 
 
 def copies_among(prints: Mapping[Key, Fingerprint]) -> list[tuple[Key, Key]]:

@@ -1,7 +1,7 @@
 """Channels that have only numbers for names, such as `Ch1` or `EXG Channel 0`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from atp.core.errors import InputError
@@ -32,6 +32,11 @@ def by_order(wanted: Sequence[str], names: Sequence[str]) -> str | None:
         f"are matched by their order, since one side only numbers them: {listed(pairs, 3)}. "
         "Check that the electrodes are wired as they were."
     )
+
+
+def are_known(names: Sequence[str], wirings: Iterable[Sequence[str]]) -> bool:
+    """Whether one earlier signal had all of these names, so that they mean what they did there."""
+    return any(set(names) <= set(wiring) for wiring in wirings)
 
 
 def check_counts(wanted: Sequence[str], names: Sequence[str]) -> None:

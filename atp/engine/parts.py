@@ -12,7 +12,7 @@ import numpy as np
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage, check_limits, find_channels
-from atp.core.placeholders import by_order
+from atp.core.placeholders import are_known, by_order
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import labelled, marks_of, merged
@@ -90,7 +90,8 @@ class Parts:
         with suppress(InputError):
             find_channels(self.model.montage.channels, channels)
             return channels
-        for order in (self.session.channels, self.model.montage.wired):
+        wirings = self.session.channels, self.model.montage.wired
+        for order in () if are_known(channels, wirings) else wirings:
             if words := by_order(order, channels):
                 notice(f"The channels {words}")
                 return order

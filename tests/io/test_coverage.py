@@ -54,6 +54,8 @@ def test_eyelinks_blocks_bound_its_fixations_but_not_its_messages(tmp_path, driv
     assert missing(read_recording(drive, path)) == [10, 30, 60, 70]
     path.write_text("\n".join([*lines, "MSG 15000 Map start", "MSG 16000 Map end", ""]))
     assert missing(read_recording(drive, path)) == [60, 70]
+    path.write_text("\n".join([*lines, "MSG 15000 brake", ""]))
+    assert missing(read_recording(drive, path)) == [60, 70]
 
 
 def test_a_table_that_stops_far_too_early_is_doubted_until_the_rest_is_marked(tmp_path):

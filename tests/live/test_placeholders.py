@@ -91,3 +91,16 @@ def test_the_order_is_that_of_the_wires_and_not_of_the_regions(last):
     model.new_session(drive.channels[last], 128)
     (rig := Rig(changed(drive, channels=NUMBERED))).run(model)
     assert rig.decisions == expected != []
+
+
+def test_numbers_that_the_fit_had_are_names():
+    def lacking(name):
+        drive, rows = later_part().crop(0, 5), [each != name for each in NUMBERED]
+        return changed(drive, drive.data[rows], channels=[n for n in NUMBERED if n != name])
+
+    def model():
+        fit = atp.Predictor().fit(changed(first_part(), channels=NUMBERED))
+        return fit.new_session(lacking("Ch3").channels, 128)
+
+    assert model().new_session(lacking("Ch5").channels, 128).lost_channels == ["Ch5"]
+    assert Rig(lacking("Ch5")).run(model()).lost_channels == ["Ch5"]

@@ -20,7 +20,7 @@ FILLER = "bad_acq_skip"
 UNWATCHED = "bad_events_unknown"
 _NOBODYS_CHOICE = (FILLER, UNWATCHED)
 # `BAD_blink`, `bad`, `BadInterval` and `Bad Interval/Userdefined`, but not `badge`.
-_BAD = re.compile(rf"({MARKER_TYPE})?((?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z])")
+_BAD = re.compile(r"((?i:comment)/)?((?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z])")
 # A duration of one sample may have been rounded up when it was written.
 _MOMENT_SAMPLES = 1.1
 

@@ -46,7 +46,7 @@ def test_a_signal_is_known_again(changed):
     assert are_copies(drive, changed(drive))
 
 
-@pytest.mark.parametrize("hertz", [0, 1.25, 10, 49.97, 50])
+@pytest.mark.parametrize("hertz", [0, 1.25, 4.3, 6, 10, 16.7, 49.97, 50])
 def test_people_who_share_a_schedule_and_a_hum_are_not_copies(hertz):
     hum = 1e3 * np.sin(2 * np.pi * hertz * np.arange(120 * 250) / 250) + np.arange(120 * 250)
     noise = np.random.default_rng(0).normal(0, 10, (12, 8, len(hum)))

@@ -66,6 +66,16 @@ class _Trial:
     fixations: list[tuple[float, float, float, float]] = field(default_factory=list)
 
 
+def _bridged(blocks: list[tuple[float, float]], times: list[float]) -> list[tuple[float, float]]:
+    """A pause that holds a message keeps its signal, since that may be the event to predict."""
+    bridged: list[tuple[float, float]] = []
+    for start, stop in blocks:
+        if bridged and any(bridged[-1][1] < time <= start for time in times):
+            start = bridged.pop()[0]
+        bridged.append((start, stop))
+    return [*bridged[:-1], (bridged[-1][0], max([bridged[-1][1], *times]))]
+
+
 def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     log, trials = EventLog(path.name, maker="EyeLink", has_glances=True), [_Trial()]
     messages, inputs, movements = [], [], []
@@ -124,6 +134,7 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
         log.watched = [(0.0, max(log.watched[-1][1], *(each.onset for each in told)))]
     else:
         log.events = told + events(movements)
+        log.watched = _bridged(log.watched, [each.onset for each in told])
         log.notes.append("It names no areas or episodes, so its eye movements are events too.")
     return log
 

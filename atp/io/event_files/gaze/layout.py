@@ -20,11 +20,12 @@ from atp.io.tables.rows import Row, split_rows
 from atp.io.tables.text import open_text
 
 _SNIFFED_ROWS = 600
-_EARLY = 1000
 # Trackers and videos take 2.5 to 2,500 samples a second, a range that no two units share.
 _LONGEST_STEP = 0.4001
 # A coder may name the area once a second, but slower than this, even rows may be events.
 _LONGEST_CODED_STEP, _LONGEST_PLAIN_STEP = 1.0001, 0.2001
+# No eye changes its area this often in the sniffed rows, if they are milliseconds apart.
+_MOST_CHANGES = 20
 # The fewest even rows that show samples: with a column of areas, and with only plain columns.
 _FEWEST_ROWS, _FEWEST_PLAIN_ROWS = 6, 50
 _SAMPLE_CLOCKS = ("recordingtimestamp", "recordingtime", "gazetimestamp")
@@ -56,7 +57,8 @@ class GazeLayout:
     confidence: int | None
     wanted: dict[int, set[str]]
     is_guess: bool
-    is_unit_guessed: bool
+    # Whether nothing but the rows' spacing says that they are samples, or what their unit is.
+    is_doubtful: bool
     is_time_of_day: bool
 
     @property
@@ -91,9 +93,9 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     step = float(np.median(steps))
     stated = parsed[0][1] or options.event_unit or columns.units.get("onset")
     fitting = (u for u in ("s", "ms", "us", "ns") if step * SECONDS_IN[u] <= _LONGEST_STEP)
-    # Steps of 0.5 are EyeLink's milliseconds, which never begin near 0, or a coder's seconds.
-    unit = stated or ("s" if step == 0.5 and times[0] < _EARLY else next(fitting, "s"))
-    longest = _LONGEST_CODED_STEP if "area" in columns.roles else _LONGEST_PLAIN_STEP
+    unit = stated or ("s" if _is_coded(columns, rows, body, step) else next(fitting, "s"))
+    may_be_slow = "area" in columns.roles and not columns.labels
+    longest = _LONGEST_CODED_STEP if may_be_slow else _LONGEST_PLAIN_STEP
     if unit not in SECONDS_IN or not 1e-5 < step * SECONDS_IN[unit] <= longest:
         return None
     is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
@@ -112,11 +114,14 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     is_slow = step * SECONDS_IN[unit] > _LONGEST_PLAIN_STEP
     # Without a unit, even rows could as well be events that come every few seconds.
     needs_unit = not stated and unit != "s"
-    fewest = _FEWEST_PLAIN_ROWS if is_guess or needs_unit else _FEWEST_ROWS
+    fewest = _FEWEST_PLAIN_ROWS if is_guess or needs_unit or is_slow else _FEWEST_ROWS
     has_runs = all(_has_runs(body, at) for at in areas[:1])
     is_dense = bool(areas or hits) and is_even and len(times) >= fewest and has_runs
     has_hits = bool(hits) and not (is_guess or needs_unit or is_slow)
     if not (is_tracker or has_hits or (is_dense and not (is_guess and needs_unit))):
+        return None
+    # A sample has a time. What has an onset is an event, however fast they come.
+    if (is_guess or is_slow) and keys[onset].endswith("onset"):
         return None
     is_core = columns.maker == "Pupil Core"
     return GazeLayout(
@@ -134,9 +139,17 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
         keys.index("confidence") if is_core and "confidence" in keys else None,
         wanted_rows(options.event_rows, columns, path.name),
         is_guess and not is_tracker,
-        needs_unit and not is_tracker,
+        (is_guess or needs_unit or is_slow) and not is_tracker,
         all(":" in cell and "-" not in cell for _, cell in cells),
     )
+
+
+def _is_coded(columns: Columns, rows: list[Row], body: list[Row], step: float) -> bool:
+    """Whether steps of about 1 are a coder's seconds, rather than a tracker's milliseconds."""
+    if columns.maker or step > _LONGEST_CODED_STEP:
+        return False
+    areas = [row.cell(columns.roles.get("area")) for row in body]
+    return len(rows) < _SNIFFED_ROWS or sum(a != b for a, b in pairwise(areas)) > _MOST_CHANGES
 
 
 def is_gaze_sensor(cell: str) -> bool:

@@ -21,6 +21,8 @@ from atp.io.tables.cells import SECONDS_IN, number
 # Rows this many steps apart have lost samples between them.
 _LOST_STEPS = 2.5
 _LEAST_OFF_AREAS = 0.01
+# Rows that come in shorter bursts, and miss half of the time, may be just the glances.
+_LONGEST_BURST_SECONDS = 60.0
 # Pupil's own threshold. Below it the eye is shut or lost, and the gaze point is anywhere.
 _LEAST_CONFIDENCE = 0.6
 _SET_BACK_SECONDS, _MOST_SET_BACKS = 1.0, 3
@@ -51,7 +53,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     if layout.is_guess and len(scan.seen) < 2:
         return None
     log.notes.append(f"Events are from {path.name}, an export of {log.maker}.")
-    (log.warn if layout.is_guess or layout.is_unit_guessed else log.notes.append)(
+    (log.warn if layout.is_doubtful else log.notes.append)(
         f"Its {scan.count:,} rows were read as gaze samples, about {1 / layout.step:.4g} a second "
         f"with times in {layout.unit}, and each run of rows on one area as a look. If that is "
         "wrong, give --event-unit or --event-columns."
@@ -121,11 +123,8 @@ class _Scan:
     def finish(self) -> list[Event]:
         for area, onset in self._open.items():
             self._close(area, onset, self._last_sample)
-        # Some exports have rows only while the gaze is on an area, or a surface is in view.
         edges = [*self._watched[1:], float(self._last_sample)]
-        is_whole = self._off_areas > self.count * _LEAST_OFF_AREAS
-        is_whole |= len(self._looks) > 1 and self.count * self._layout.step > 0.9 * np.ptp(edges)
-        if is_whole and self._log.maker != "Pupil Core":
+        if self._has_all_gaze(edges):
             self._log.watched = list(zip(edges[::2], edges[1::2], strict=True))
         if self._set_backs:
             self._log.is_unwound = True
@@ -134,6 +133,18 @@ class _Scan:
                 "to follow each other without a pause; if they do not, give --sync."
             )
         return self._looks
+
+    def _has_all_gaze(self, edges: list[float]) -> bool:
+        """Some exports have rows only while the gaze is on an area, or a surface is in view."""
+        if self._layout.is_doubtful or self._log.maker == "Pupil Core":
+            return False
+        seconds, span = self.count * self._layout.step, float(np.ptp(edges))
+        if self._off_areas <= self.count * _LEAST_OFF_AREAS:
+            return len(self._looks) > 1 and seconds > 0.9 * span
+        is_mostly_on = self._off_areas < self.count / 2
+        if is_mostly_on and seconds < _LONGEST_BURST_SECONDS * len(edges) / 2:
+            return seconds > span / 2
+        return True
 
     def _add_messages(
         self, block: Block, times: np.ndarray, is_message: np.ndarray, is_sample: np.ndarray

@@ -15,12 +15,11 @@ _NO_AREA = {"white space", "whitespace", ".", "[]", "[ ]", "no aoi", "no_aoi", "
 _FIXATIONS = {"fixation", "visual intake", "fix", "glance", "dwell", "visit", "smooth pursuit"}
 _OTHER_MOVEMENTS = {"saccade", "blink", "eyesnotfound", "unclassified", "separator"}
 _TRUTHS = {"true": True, "yes": True, "wahr": True, "false": False, "no": False, "falsch": False}
-_STARTS = "start begin on onset enter entry entered entering in open opened started"
-_STOPS = (
-    "stop end off offset exit exited leave leaving left out close closed finish finished stopped "
-    "ended"
-)
+_STARTS = "start begin on onset enter entry entered in open opened started"
+_STOPS = "stop end off offset exit exited leave out close closed finish finished stopped ended"
 _EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(), "end")
+# Alone, these could as well be labels. They count as in `AOI left`.
+_LOOSE_EDGES = {"entering": "start", "leaving": "end", "left": "end"}
 _OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface|fixation|look|visit)[\s_-]*")
 _REMARK = re.compile(r"comment|note|remark|file|media|coder|id$")
 _MOST_WORDS = 30
@@ -67,7 +66,8 @@ def only_words(columns: Columns, rows: list[Row]) -> list[int]:
 
 def edge_in(cell: str) -> str | None:
     """Whether the cell says that its row opens or closes an episode: "start", "end" or None."""
-    return _EDGES.get(_OF_WHAT.sub("", plain_label(cell)))
+    word, says_what = _OF_WHAT.subn("", plain_label(cell))
+    return _EDGES.get(word) or (_LOOSE_EDGES.get(word) if says_what else None)
 
 
 def wanted_rows(chosen: str | None, columns: Columns, file: str) -> dict[int, set[str]]:

@@ -10,6 +10,7 @@ from atp.io.event_files.tables.names import header_score, hit_areas, key_of, rol
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import Row
 
+_WHOLES = ("trial", "block", "session", "total", "task", "section", "interval")
 _TIME_ROLES = ("onset", "duration", "end")
 _SEARCHED_ROWS = 200
 
@@ -76,14 +77,18 @@ def find_columns(
 def _from_header(header: list[str]) -> Columns:
     columns = Columns(header=header)
     named = [(found, index) for index, name in enumerate(header) if (found := role_of(name))]
-    for (role, _, unit), index in sorted(named, key=lambda each: (each[0][1], each[1])):
+    columns.hits, keys = hit_areas(header), list(map(key_of, header))
+    # In a table of looks, `Trial start` is not the start of the row's, if another column could be.
+    is_gaze = bool(columns.hits) or any(found[0] == "area" for found, _ in named)
+    is_whole = [is_gaze and key.startswith(_WHOLES) for key in keys]
+    named.sort(key=lambda each: (each[0][1], is_whole[each[1]]))
+    for (role, _, unit), index in named:
         if role == "label":
             columns.labels.append(index)
         elif role not in columns.roles:
             columns.roles[role], columns.units[role] = index, unit
-    columns.hits = hit_areas(header)
     # An offset is an end only beside its own onset: `look_offset`, but not `clock offset`.
-    keys, onset = list(map(key_of, header)), key_of(columns.name_of("onset"))
+    onset = key_of(columns.name_of("onset"))
     if onset.endswith("onset") and (end := onset.removesuffix("onset") + "offset") in keys:
         columns.roles.setdefault("end", keys.index(end))
         columns.units.setdefault("end", unit_of(columns.name_of("end")))

@@ -14,7 +14,7 @@ from atp.io.event_files.glances import ELSEWHERE, glances_of, plain_label
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.tables.areas import mixed_takes
 from atp.io.event_files.tables.columns import Columns
-from atp.io.event_files.tables.names import key_of, role_of
+from atp.io.event_files.tables.names import GUESSED, key_of, role_of
 from atp.io.event_files.tables.row_labels import RowLabels
 from atp.io.event_files.tables.table import EventTable
 from atp.io.tables.rows import Row
@@ -87,6 +87,10 @@ def _rival_onset(columns: Columns) -> str | None:
         names = [name for name in columns.header if key_of(name).startswith(about)]
         if about and not columns.maker and columns.name_of("onset") not in names:
             return next((n for n in names if (role_of(n) or [""])[0] == "onset"), None)
+    # Or `response_onset` beside `trial_onset`, where nothing but their order chose.
+    alike = [name for name in columns.header if (role_of(name) or [])[:2] == ("onset", GUESSED)]
+    if not columns.maker and columns.name_of("onset") in alike:
+        return next((name for name in alike if name != columns.name_of("onset")), None)
     return None
 
 

@@ -40,8 +40,6 @@ _FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "u
 _LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
 # Ranks from here on are guesses from a part of the name.
 GUESSED = 50
-# `Trial start` is not the start of the row's event, if another column could be.
-_WHOLES = ("trial", "block", "session", "total", "task", "section", "interval")
 _HITS = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -91,7 +89,7 @@ def role_of(name: str) -> tuple[str, int, str | None] | None:
         return "area", GUESSED, None
     timed = [word for word in telling if word != "timestamp"]
     if len(timed) == 2 and timed[1] in _LAST_WORDS:
-        return _ROLES[timed[1]][0], GUESSED + (timed[0] in _WHOLES), unit
+        return _ROLES[timed[1]][0], GUESSED, unit
     if len(telling) == 1 and rest[-1] == "time":
         return "onset", GUESSED + 20, unit
     return ("onset", GUESSED + 21, unit) if rest[-1:] == ["timestamp"] else None
