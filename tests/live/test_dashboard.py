@@ -129,13 +129,13 @@ def test_the_page_in_a_browser(capsys):
             until(lambda: text("#quality").split() == later_part().channels)
             assert "Glance too long" in text("#cues")
             assert "Not monitoring" not in text("header")
-            inked = page.execute_script(
+            inked = (
                 "return [...document.querySelectorAll('canvas')].map(c => c.getContext('2d')"
                 ".getImageData(0, 0, c.width, c.height).data.filter((v, i, all) =>"
                 "i % 4 == 2 && Math.abs(v - 0x7c) < 4 && Math.abs(all[i - 2] - 0x1d) < 4).length)"
             )
-            assert len(inked) == 3
-            assert min(inked) > 500
+            # In the midst of the first minute's burst, a frame's traces lie beyond its right edge.
+            until(lambda: [each > 500 for each in page.execute_script(inked)] == [True] * 3)
             assert re.search(r"Model\s+Marked.*EEG\s+eeg, 128 Hz", text("#sources"), re.DOTALL)
             assert "8 of 9 channels" in text("#streams")
             page.find_element("id", "none").click()
