@@ -1,7 +1,7 @@
 """Channels that have only numbers for names, such as `Ch1` or `EXG Channel 0`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from atp.core.errors import InputError
@@ -34,9 +34,14 @@ def by_order(wanted: Sequence[str], names: Sequence[str]) -> str | None:
     )
 
 
-def are_known(names: Sequence[str], wirings: Iterable[Sequence[str]]) -> bool:
-    """Whether one earlier signal had all of these names, so that they mean what they did there."""
-    return any(set(names) <= set(wiring) for wiring in wirings)
+def matching_order(orders: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
+    """The first of `orders` that `names` are to be taken for, or else nothing.
+
+    If one of them has all of the names, those mean what they did there.
+    """
+    if any(set(names) <= set(order) for order in orders):
+        return []
+    return next((list(order) for order in orders if by_order(order, names)), [])
 
 
 def check_counts(wanted: Sequence[str], names: Sequence[str]) -> None:

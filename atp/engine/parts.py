@@ -12,7 +12,7 @@ import numpy as np
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage, check_limits, find_channels
-from atp.core.placeholders import are_known, by_order
+from atp.core.placeholders import by_order, matching_order
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import labelled, marks_of, merged
@@ -90,12 +90,9 @@ class Parts:
         with suppress(InputError):
             find_channels(self.model.montage.channels, channels)
             return channels
-        wirings = self.session.channels, self.model.montage.wired
-        for order in () if are_known(channels, wirings) else wirings:
-            if words := by_order(order, channels):
-                notice(f"The channels {words}")
-                return order
-        return channels
+        if order := matching_order((self.session.channels, self.model.montage.wired), channels):
+            notice(f"The channels {by_order(order, channels)}")
+        return order or channels
 
     def _begin(self, model: Model, channels: Sequence[str], sfreq: float) -> None:
         self.fitted = model, Session(model, channels, sfreq)

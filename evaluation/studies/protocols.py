@@ -37,8 +37,8 @@ def run_protocol(
     reported = plan.out is not None
     if plan.splits:
         protocol = {"train_fraction": plan.train_fraction, "seed": plan.seed}
-        halves = stages.each(tests, partial(_split, {**settings, **protocol}, reported), share)
-        return with_leaks_told(plan, cast, halves, {}, {})
+        work = partial(_split, {**settings, **protocol}, reported, len(tests) > 1)
+        return with_leaks_told(plan, cast, stages.each(tests, work, share), {}, {})
     school = School(settings, stages, start)
     folds = [fold_of(each, plan.protocol, cast.train, cast.tests) for each in tests]
     unreadable = school.outline(each for fold in folds for each in fold.base + fold.own)
@@ -62,7 +62,8 @@ def run_protocol(
             outcomes[test] = Outcome(error=f"The fit for it failed. {error}")
         else:
             needs = [fits[fold.base].value, *own.get(fold, ())]
-            work = partial(_test, test, plan.seed, warnings, reported)
+            # An outline has the fingerprint already.
+            work = partial(_test, test, plan.seed, warnings, reported, test not in school.outlines)
             testing[test] = Task(test.name, test.size(), work, needs)
     if plan.train and tests and not testing:
         raise InputError(f"--train: {fits[tuple(train)].error or school.first_fault()}")
@@ -88,11 +89,15 @@ def _too_short_alone(
 
 
 def _split(
-    keywords: Mapping[str, Any], reported: bool, source: Source, progress: Shares | None
+    keywords: Mapping[str, Any],
+    reported: bool,
+    fingerprinted: bool,
+    source: Source,
+    progress: Shares | None,
 ) -> list[Result]:
     recording = source.read()
     results = evaluate(recording, progress=in_seconds(progress, recording.duration), **keywords)
-    return in_study(results, source, recording, reported)
+    return in_study(results, source, recording, reported, fingerprinted)
 
 
 def _test(
@@ -100,6 +105,7 @@ def _test(
     seed: int,
     warnings: Sequence[str],
     reported: bool,
+    fingerprinted: bool,
     fit: Kept,
     *own: Kept,
     progress: Shares | None,
@@ -108,17 +114,22 @@ def _test(
     # The test changes the predictor, and other tests in this process start from the same fit.
     fitted = fit.get().adapted(each.get() for each in own) if own else deepcopy(fit.get())
     results = run_test(fitted, recording, seed, in_seconds(progress, recording.duration), warnings)
-    return in_study(results, source, recording, reported)
+    return in_study(results, source, recording, reported, fingerprinted)
 
 
 def in_study(
-    results: Sequence[Result], source: Source, recording: Recording, reported: bool
+    results: Sequence[Result],
+    source: Source,
+    recording: Recording,
+    reported: bool,
+    fingerprinted: bool = False,
 ) -> list[Result]:
-    """With their person, their fingerprint, and the band power that a report draws."""
+    """With their person, the band power that a report draws, and the means to find copies."""
     first = results[0]
     channels = [name for name in detail_of(first).channels if name not in first.lost_channels]
     power = band_power(recording, channels or detail_of(first).channels) if reported else None
-    more: dict[str, Any] = {"band_power": power, "fingerprint": fingerprint(recording)}
+    shapes = fingerprint(recording) if fingerprinted else ()
+    more: dict[str, Any] = {"band_power": power, "fingerprint": shapes}
     return [
         replace(each, person=source.person, _detail=replace(detail_of(each), **more))
         for each in results

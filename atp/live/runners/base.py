@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.placeholders import are_known, by_order
+from atp.core.placeholders import matching_order
 from atp.core.quoting import listed, quoted
 from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
 from atp.live.sources.base import Source
@@ -45,13 +45,10 @@ class Input(NamedTuple):
 
     def order_for(self, names: Sequence[str]) -> list[str]:
         """What to call these channels if they can be matched only by order. Otherwise empty."""
-        if are_known(names, self.wirings):
-            return []
         # A model's own order may be by region, so only a wiring can say how its channels come.
         read = ([name for name in each if name in self.channels] for each in self.wirings)
         whole = [each for each in read if len(each) == len(self.channels)]
-        orders = [*self.wirings, *whole] or [self.channels]
-        return next((list(order) for order in orders if by_order(order, names)), [])
+        return matching_order([*self.wirings, *whole] or [self.channels], names)
 
 
 class Cue(NamedTuple):

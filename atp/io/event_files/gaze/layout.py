@@ -114,10 +114,11 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     is_slow = step * SECONDS_IN[unit] > _LONGEST_PLAIN_STEP
     # Without a unit, even rows could as well be events that come every few seconds.
     needs_unit = not stated and unit != "s"
-    fewest = _FEWEST_PLAIN_ROWS if is_guess or needs_unit or is_slow else _FEWEST_ROWS
+    is_doubtful = is_guess or needs_unit or is_slow
+    fewest = _FEWEST_PLAIN_ROWS if is_doubtful else _FEWEST_ROWS
     has_runs = all(_has_runs(body, at) for at in areas[:1])
     is_dense = bool(areas or hits) and is_even and len(times) >= fewest and has_runs
-    has_hits = bool(hits) and not (is_guess or needs_unit or is_slow)
+    has_hits = bool(hits) and not is_doubtful
     if not (is_tracker or has_hits or (is_dense and not (is_guess and needs_unit))):
         return None
     # A sample has a time. What has an onset is an event, however fast they come.
@@ -139,7 +140,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
         keys.index("confidence") if is_core and "confidence" in keys else None,
         wanted_rows(options.event_rows, columns, path.name),
         is_guess and not is_tracker,
-        (is_guess or needs_unit or is_slow) and not is_tracker,
+        is_doubtful and not is_tracker,
         all(":" in cell and "-" not in cell for _, cell in cells),
     )
 
