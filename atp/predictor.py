@@ -12,10 +12,10 @@ from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, TARGETS, choose_label
-from atp.engine.fitting.warm_up import warm_up
-from atp.engine.mark_times import suspicion
+from atp.engine.engine import Engine
+from atp.engine.fitting import warm_up
+from atp.engine.marks import suspicion
 from atp.engine.options import Options
-from atp.engine.parts import Parts
 from atp.saving.predictor_file import load_predictor, save_predictor
 from atp.settings.checks import number, one_of
 
@@ -35,7 +35,7 @@ class Predictor:
         **settings: Any,
     ) -> None:
         keywords = {"preset": preset, "target": target, "label": label, **settings}
-        self._parts = Parts(Options.from_keywords(keywords))
+        self._engine = Engine(Options.from_keywords(keywords))
 
     def fit(self, recording: Recording | Iterable[Recording]) -> Self:
         """Learn afresh from a recording and its events. A new stream then starts at time 0.
@@ -43,8 +43,8 @@ class Predictor:
         Several recordings, of any people, give a model that can predict a stranger, and that gives
         way to their own events. Channels are matched by name, and rates may differ.
         """
-        self._parts.fit(recording)
-        warm_up(self._parts.model)
+        self._engine.fit(recording)
+        warm_up(self._engine.model)
         return self
 
     def partial_fit(self, recording: Recording | Iterable[Recording]) -> Self:
@@ -52,8 +52,8 @@ class Predictor:
 
         A new stream then starts at time 0, with the last one's channels and rate.
         """
-        self._parts.adapt(recording)
-        warm_up(self._parts.model)
+        self._engine.adapt(recording)
+        warm_up(self._engine.model)
         return self
 
     def new_session(
@@ -66,29 +66,29 @@ class Predictor:
         """
         names = None if channels is None else [str(name) for name in channels]
         rate = None if sfreq is None else number(0, 1e9, " Hz")("sfreq", sfreq)
-        is_new = self._parts.fitted is None
-        self._parts.new_session(names, rate)
+        is_new = self._engine.fitted is None
+        self._engine.new_session(names, rate)
         if is_new:
-            warm_up(self._parts.model)
+            warm_up(self._engine.model)
         return self
 
     def run(self, recording: Recording) -> list[Decision]:
         """Start a new session, and push the whole recording through it with its marks on time."""
-        recording = as_recording(recording, "run", self._parts.options.label)
-        label = self._parts.options.label
+        recording = as_recording(recording, "run", self._engine.options.label)
+        label = self._engine.options.label
         if label is None and recording.events:
             label = choose_label(recording.events, None, recording.name)
         with naming(recording):
             self.new_session(recording.channels, recording.sfreq)
-        return [each for run in self._parts.play(recording, label=label) for each in run.each()]
+        return [each for run in self._engine.play(recording, label=label) for each in run.each()]
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decision]:
         """Take the next (channels, samples) in microvolts, and return the decisions that are due.
 
         `gap` is the seconds of signal lost just before this chunk.
         """
-        session = self._parts.session
-        runs = session.push(session.guard.checked(chunk, gap), gap)
+        session = self._engine.session
+        runs = session.push(session.screener.checked(chunk, gap), gap)
         return [decision for run in runs for decision in run.each()]
 
     def mark(self, kind: str, time: float) -> None:
@@ -96,7 +96,7 @@ class Predictor:
 
         A mark may be early, or up to `max_mark_delay` (30 s) late; it teaches the same.
         """
-        session, kind = self._parts.session, one_of(*TARGETS)("A mark's kind", kind)
+        session, kind = self._engine.session, one_of(*TARGETS)("A mark's kind", kind)
         if not (isinstance(time, Real) and -EPSILON <= float(time) < 1e9):
             raise InputError(
                 f"A mark's time is in seconds from the stream's first sample, not {time!r}."
@@ -111,7 +111,7 @@ class Predictor:
 
     def save(self, path: str | Path) -> None:
         """Write the predictor and its place in the stream. The file is replaced atomically."""
-        save_predictor(path, self._parts.model, self._parts.session)
+        save_predictor(path, self._engine.model, self._engine.session)
 
     @classmethod
     def load(cls, path: str | Path, plugins: Iterable[Any] = ()) -> Self:
@@ -121,44 +121,44 @@ class Predictor:
         """
         model, session = load_predictor(path, plugins)
         predictor = cls.__new__(cls)
-        predictor._parts = Parts(model.options, (model, session))
+        predictor._engine = Engine(model.options, (model, session))
         warm_up(model)
         return predictor
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every setting in force, as keywords that make the same predictor."""
-        return self._parts.options.keywords()
+        return self._engine.options.keywords()
 
     @property
     def channels(self) -> list[str]:
         """The rows that `push` expects."""
-        return list(self._parts.session.channels)
+        return list(self._engine.session.channels)
 
     @property
     def sfreq(self) -> float:
         """The rate that `push` expects."""
-        return self._parts.session.sfreq
+        return self._engine.session.sfreq
 
     @property
     def lost_channels(self) -> list[str]:
         """The model's channels that are out just now, or that the stream lacks."""
-        return self._parts.session.guard.lost_channels if self._parts.fitted else []
+        return self._engine.session.screener.lost_channels if self._engine.fitted else []
 
     @property
     def time(self) -> float:
         """The seconds of stream so far, gaps included."""
-        return self._parts.session.time
+        return self._engine.session.time
 
     def expected_lead(self, target: str) -> float | None:
         """The mean lead time of past true alarms, or None if there has been none."""
-        learner = self._parts.model.learners.get(target)
+        learner = self._engine.model.learners.get(target)
         return learner.expected_lead if learner else None
 
     def reliance(self) -> dict[str, dict[str, float]]:
         """For each target, the features in use and their shares of the model, largest first."""
         shares = {}
-        for target, learner in self._parts.model.learners.items():
+        for target, learner in self._engine.model.learners.items():
             weights = learner.scorer.reliance() if learner.is_ready else np.empty(0)
             total = weights.sum() or 1.0
             order = np.argsort(-weights, kind="stable")
@@ -166,6 +166,6 @@ class Predictor:
         return shares
 
 
-def parts_of(predictor: Predictor) -> Parts:
+def engine_of(predictor: Predictor) -> Engine:
     """The way in for evaluation, the live loop and the commands. It is not a public name."""
-    return predictor._parts
+    return predictor._engine

@@ -11,8 +11,8 @@ from joblib import cpu_count
 from atp.core.blocks import scored_blocks
 from atp.core.forking import beside, can_fork
 from atp.core.montage import Montage
-from atp.engine.fitting.warm_up import warm_up
-from atp.engine.learning.model import Model
+from atp.engine.fitting import warm_up
+from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.streams import front_end_for
 from atp.evaluation.reports.drawing import load_matplotlib
@@ -49,7 +49,7 @@ def _compiling(options: Options) -> Iterator[None]:
         return
     load_compiler()
     montage = Montage.of(CHANNELS, options.groups, options.reference)
-    with beside(lambda: warm_up(Model.untaught(options, montage, _SFREQ))):
+    with beside(lambda: warm_up(Model.unfitted(options, montage, _SFREQ))):
         # This core's share: the kernels that a warm-up does not run, and the report's library.
         front_end_for(montage, options, CHANNELS, _SFREQ)
         yield

@@ -18,7 +18,7 @@ from atp.evaluation.statistics.baseline import Baselines, baselines
 from atp.evaluation.statistics.calibration import brier_skill, outcomes
 from atp.evaluation.statistics.matched import Matched, matched_test
 from atp.evaluation.teaching import Fitted
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 
 
 class Run(NamedTuple):
@@ -35,7 +35,7 @@ class Run(NamedTuple):
 def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: list[str]) -> Result:
     """`fitted` holds the predictor as the run left it."""
     predictor, (target, first, spans, trace, blind, outages) = fitted.predictor, run
-    learner = parts_of(predictor).model.learners[target]
+    learner = engine_of(predictor).model.learners[target]
     settings = learner.settings
     horizon, min_span, min_lead = settings.horizon, settings.min_span, settings.min_lead
     alarms = trace.times[trace.alarms]
@@ -81,11 +81,11 @@ def judge(fitted: Fitted, recording: Recording, run: Run, seed: int, warnings: l
             chance=surrogates,
             clock_alarms=clock.times[clock.alarms],
             matched=matched,
-            patterns=parts_of(predictor).patterns(target),
+            patterns=engine_of(predictor).patterns(target),
             frozen=settings.frozen,
             duration=recording.duration,
             sfreq=recording.sfreq,
-            channels=parts_of(predictor).model.montage.channels,
+            channels=engine_of(predictor).model.montage.channels,
             prefiltered=bool(recording.prefiltered),
         ),
     )

@@ -13,7 +13,7 @@ import numpy as np
 from atp.core.errors import InputError, suggestion
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, marks_of, merged
-from atp.predictor import Predictor, parts_of
+from atp.predictor import Predictor, engine_of
 
 
 class _Trial:
@@ -79,7 +79,7 @@ def _bad_signal(trial: _Trial) -> None:
 def _resume(trial: _Trial) -> None:
     model, outputs = trial.start(), []
     edges = sorted([0, 1, trial.cut(), trial.cut(), trial.cut(), trial.data.shape[1]])
-    again = {"plugins": parts_of(model).options.plugins} if isinstance(model, Predictor) else {}
+    again = {"plugins": engine_of(model).options.plugins} if isinstance(model, Predictor) else {}
     with tempfile.TemporaryDirectory() as folder:
         for start, stop in pairwise(edges):
             model.save(Path(folder, "model.atp"))

@@ -14,12 +14,11 @@ from atp.core.errors import InputError
 from atp.core.quoting import listed
 from atp.core.recording import Progress
 from atp.core.spans import TARGETS, Span
-from atp.engine.fitting.crowd import Taught
-from atp.engine.fitting.training import Hindsight, Material
-from atp.engine.learning.learner import Learner
+from atp.engine.fitting import SpanDecisions, TrainingDecisions, TrainingInput
+from atp.engine.learner import Learner
 from atp.engine.options import Options, overridden
 from atp.evaluation.statistics.baseline import Past
-from atp.predictor import Predictor, parts_of
+from atp.predictor import Predictor, engine_of
 
 # A fitted predictor, or the path of a saved one.
 Model = Predictor | str | os.PathLike[str]
@@ -35,12 +34,12 @@ class Fitted(NamedTuple):
     @classmethod
     def on(
         cls,
-        training: Iterable[Material],
+        training: Iterable[TrainingInput],
         settings: Mapping[str, Any],
         progress: Progress | None = None,
     ) -> "Fitted":
         predictor = Predictor(**settings)
-        return cls._of(predictor, parts_of(predictor).fit(training, progress))
+        return cls._of(predictor, engine_of(predictor).fit(training, progress))
 
     @classmethod
     def given(cls, model: Model, settings: Mapping[str, Any]) -> "Fitted":
@@ -48,7 +47,7 @@ class Fitted(NamedTuple):
         if not isinstance(model, Predictor | str | os.PathLike):
             raise InputError(f"model is a Predictor or a path, not {type(model).__name__}.")
         predictor = deepcopy(model) if isinstance(model, Predictor) else Predictor.load(Path(model))
-        parts = parts_of(predictor)
+        parts = engine_of(predictor)
         if not parts.is_ready:
             raise InputError("The model has learned too little to predict. Fit it first.")
         wanted = _as_changed(parts.options, settings)
@@ -56,18 +55,21 @@ class Fitted(NamedTuple):
         parts.freeze(wanted.shared.frozen)
         return cls._of(predictor, {})
 
-    def adapted(self, own: Iterable[Material], progress: Progress | None = None) -> "Fitted":
+    def adapted(self, own: Iterable[TrainingInput], progress: Progress | None = None) -> "Fitted":
         """A copy that has gone on to learn from these."""
         predictor = deepcopy(self.predictor)
-        return self._of(predictor, parts_of(predictor).adapt(own, progress))
+        return self._of(predictor, engine_of(predictor).adapt(own, progress))
 
     @classmethod
-    def _of(cls, predictor: Predictor, hindsight: Hindsight) -> "Fitted":
-        learners = parts_of(predictor).model.learners.items()
+    def _of(cls, predictor: Predictor, training_decisions: TrainingDecisions) -> "Fitted":
+        learners = engine_of(predictor).model.learners.items()
         return cls(
             predictor,
             {target: Past.of(learner) for target, learner in learners},
-            {t: _training_scores(learner, hindsight.get(t, [])) for t, learner in learners},
+            {
+                t: _training_scores(learner, training_decisions.get(t, []))
+                for t, learner in learners
+            },
         )
 
 
@@ -98,7 +100,7 @@ def _flat(keywords: Mapping[str, Any]) -> dict[str, str]:
     return {name: repr(v) for name, v in {**keywords, **tables}.items() if name not in TARGETS}
 
 
-def _training_scores(learner: Learner, taught: Taught) -> Scores:
+def _training_scores(learner: Learner, taught: SpanDecisions) -> Scores:
     """Scored on the time that was taught, which leaves out bad signal and long spans' starts."""
     settings, stride, shift = learner.settings, learner.stride, 0.0
     spans: list[Span] = []

@@ -8,10 +8,9 @@ from typing import Any
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import choose_label, episodes_of, labelled
-from atp.engine.fitting.digest import digest
-from atp.engine.fitting.frame import common_frame
-from atp.engine.fitting.training import Material
+from atp.engine.fitting import TrainingInput
 from atp.engine.options import Options
+from atp.engine.training_features import common_format, extract_training_features
 from atp.evaluation.protocol import split
 from atp.evaluation.studies.notices import collected_notices
 from atp.io.inspection.folders import find_recordings
@@ -56,16 +55,16 @@ class TrainingFiles:
     def __len__(self) -> int:
         return len(self._layouts)
 
-    def materials(self, progress: Progress | None = None) -> Iterator[Material]:
+    def materials(self, progress: Progress | None = None) -> Iterator[TrainingInput]:
         """For `fit`, with one recording's samples in memory at a time, beside the last one's."""
-        frame = common_frame(self._layouts.values(), self._options) if len(self) > 1 else None
+        frame = common_format(self._layouts.values(), self._options) if len(self) > 1 else None
         options = self._options
         for path in list(self._layouts)[:-1]:
-            made = digest(self._again(path), options, progress, frame)
+            made = extract_training_features(self._again(path), options, progress, frame)
             # The first settles the targets, and says so once.
             options = replace(options, targets=made.options.targets)
             yield made
-        yield digest(self._last, options, progress, frame)
+        yield extract_training_features(self._last, options, progress, frame)
 
     def _again(self, path: Path) -> Recording:
         with collected_notices():  # They were given at the first reading.

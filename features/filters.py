@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from atp.features.design import butterworth_band, first_order_high_pass, notch
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import LANES, load, store, store_four
+from atp.features.streaming.simd import LANES, load, store, store_four
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles, from_tiles, tile_count, to_tiles
 
@@ -82,7 +82,7 @@ class StreamFilter(Stateful):
     large offset then causes no transient and costs no precision.
     """
 
-    kept = ("started", "level", "memory")
+    state_fields = ("started", "level", "memory")
 
     def __init__(self, sos: ArrayLike, n_channels: int) -> None:
         sections = np.array(sos, dtype=np.float64, ndmin=2)

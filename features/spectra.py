@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from atp.features.filters import StreamFilter, filter_tiles
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES, load, splat, store
+from atp.features.streaming.simd import LANES, load, splat, store
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import tile_count
 from atp.features.streaming.windows import SampleWindows
@@ -87,7 +87,7 @@ class BandPowers(Stateful):
     of that width, and a band takes its share of every cell. `sos` filters the signal first.
     """
 
-    kept = ("filter", "windows")
+    state_fields = ("filter", "windows")
 
     def __init__(
         self,

@@ -10,11 +10,10 @@ from atp.core.decision import Decisions
 from atp.core.errors import notice
 from atp.core.spans import EPSILON, Span
 from atp.engine.alarms.schedule import BLOCK_SECONDS, reviewable
-from atp.engine.learning.model import Model
-from atp.engine.lessons import LONGEST_QUIET_SECONDS, cut_lesson
+from atp.engine.labelling import LONGEST_QUIET_SECONDS, RowBuffer, label_span
 from atp.engine.marks import Marks
-from atp.engine.signal.feed import Feed
-from atp.engine.signal.row_buffer import RowBuffer
+from atp.engine.model import Model
+from atp.engine.signal.front_end import FeatureStream
 from atp.engine.streams import front_end_for
 from atp.features.streaming.state import Stateful
 
@@ -22,10 +21,14 @@ from atp.features.streaming.state import Stateful
 class _Watch(Stateful):
     """One target's rows. They are made even while the other is watched: a mark may be late."""
 
-    kept = ("feed", "buffer")
+    state_fields = ("feature_stream", "buffer")
+    stored_as: ClassVar = {"feature_stream": "feed"}
 
     def __init__(self, model: Model, target: str) -> None:
-        settings, self.feed = model.options.targets[target], Feed(model.extractor(target))
+        settings, self.feature_stream = (
+            model.options.targets[target],
+            FeatureStream(model.extractor(target)),
+        )
         seconds = settings.max_mark_delay + LONGEST_QUIET_SECONDS + settings.horizon
         # A slab of up to 13 s is buffered before the marks inside it are applied.
         self.buffer = RowBuffer(len(model.features[target]), seconds + 15, settings.decision_step)
@@ -35,21 +38,24 @@ class _Watch(Stateful):
 class Session(Stateful):
     """A mark applies to the decisions after its time, and a decision at that time comes first."""
 
-    kept: ClassVar[tuple[str, ...]] = ("guard", "marks", "decided")
+    state_fields: ClassVar[tuple[str, ...]] = ("screener", "marks", "decided")
+    stored_as: ClassVar = {"screener": "guard"}
 
     def __init__(self, model: Model, channels: Sequence[str], sfreq: float | None = None) -> None:
         self.channels, self._model, options = list(channels), model, model.options
         self.front_end = front_end_for(
             model.montage, options, channels, sfreq or model.sfreq, model.sfreq, quiet=False
         )
-        self.guard, self.resampler = self.front_end.guard, self.front_end.resampler
+        self.screener, self.resampler = self.front_end.screener, self.front_end.resampler
         if self.resampler:
-            self.kept += ("resampler",)  # type: ignore[misc]
+            self.state_fields += ("resampler",)  # type: ignore[misc]
         delay = options.shared.max_mark_delay
         history = delay + max(each.horizon for each in options.targets.values()) + BLOCK_SECONDS + 1
         self.marks = Marks(model.episodes_last, delay, history)
         self.watches = {target: _Watch(model, target) for target in model.learners}
-        self._feeds = {target: watch.feed for target, watch in self.watches.items()}
+        self._feature_streams = {
+            target: watch.feature_stream for target, watch in self.watches.items()
+        }
         # The time up to which decisions have been given.
         self.decided = 0.0
         self._told_unpaired = self.told_odd_mark = False
@@ -57,24 +63,24 @@ class Session(Stateful):
     @property
     def sfreq(self) -> float:
         """The stream's rate, which may not be the model's."""
-        return self.guard.sfreq
+        return self.screener.sfreq
 
     @property
     def time(self) -> float:
-        return self.guard.position / self.sfreq
+        return self.screener.position / self.sfreq
 
     @property
     def lookback(self) -> int:
         """The stream's samples that are needed before the first decision."""
-        least = min(watch.feed.extractor.lookback for watch in self.watches.values())
+        least = min(watch.feature_stream.extractor.lookback for watch in self.watches.values())
         return round(least * self.sfreq / self._model.sfreq)
 
     def push(self, chunk: np.ndarray, gap: float = 0.0) -> list[Decisions]:
         decisions: list[Decisions] = []
         if gap:
-            self.guard.skip(gap)
+            self.screener.skip(gap)
             self._catch_up(decisions)
-        for made in self.front_end.rows(self._feeds, chunk):
+        for made in self.front_end.rows(self._feature_streams, chunk):
             for target, ends, rows in made:
                 self.watches[target].buffer.extend(ends / self._model.sfreq, rows)
             self._catch_up(decisions)
@@ -87,7 +93,9 @@ class Session(Stateful):
     def _catch_up(self, decisions: list[Decisions]) -> None:
         """Decide up to the newest sample, applying each mark that it has reached."""
         waiting, reached = self.marks.waiting, self.front_end.reached
-        while waiting and math.floor((waiting[0][0] + EPSILON) * self.sfreq) <= self.guard.position:
+        while (
+            waiting and math.floor((waiting[0][0] + EPSILON) * self.sfreq) <= self.screener.position
+        ):
             self._decide(min(waiting[0][0], reached), decisions)
             self._apply_mark()
         self._decide(reached, decisions)
@@ -141,11 +149,11 @@ class Session(Stateful):
 
     def _teach(self, target: str, span: Span) -> None:
         buffer, settings = self.watches[target].buffer, self._model.options.targets[target]
-        if lesson := cut_lesson(span, settings, buffer.times, buffer.rows):
+        if example := label_span(span, settings, buffer.times, buffer.rows):
             # No mark may come before this one any more, so every span that has closed is certain.
             for each in self.watches:
                 closed = [span for span in self.marks.spans(each) if span.stop < math.inf]
                 self._review(each, closed, math.inf)
-            self._model.teach(target, lesson)
+            self._model.update(target, example)
             self.marks.episodes_last = self._model.episodes_last
             self.marks.settle()

@@ -1,16 +1,22 @@
 """A model's front end for a stream or a recording, whatever its channels and rate."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.montage import Montage, check_limits, find_or_name
 from atp.core.recording import Progress, Recording
+from atp.core.spans import labelled, merged
+from atp.engine.extractors.base import Extractor
+from atp.engine.labelling import MIN_EVENTS
 from atp.engine.options import Options
-from atp.engine.signal.feed import Extractor, Feed
-from atp.engine.signal.front_end import FrontEnd, Key, is_same_rate
-from atp.engine.signal.guard import Guard
+from atp.engine.signal.front_end import FeatureStream, FrontEnd, Key, is_same_rate
+from atp.engine.signal.repair import Repair
+from atp.engine.signal.screening import Screener
+from atp.features.precursors.spatial import background_covariance
+from atp.features.streaming.tiles import from_tiles
 
 
 def front_end_for(
@@ -33,8 +39,8 @@ def front_end_for(
             "fit at the lower rate."
         )
     picks = find_or_name(montage.channels, channels)
-    guard = Guard(channels, picks, sfreq, options.glitch, quiet, options.shared.recipe > 1)
-    return FrontEnd(guard, rate, montage.covariance, montage.reference_rows)
+    screener = Screener(channels, picks, sfreq, options.glitch, quiet, options.shared.recipe > 1)
+    return FrontEnd(screener, rate, montage.covariance, montage.reference_rows)
 
 
 def stream_rows(
@@ -44,9 +50,61 @@ def stream_rows(
     progress: Progress | None = None,
 ) -> Iterator[tuple[Key, np.ndarray, np.ndarray]]:
     """Each extractor's rows over a recording, a stretch at a time, after their times."""
-    feeds = {key: Feed(extractor) for key, extractor in extractors.items()}
+    feature_streams = {key: FeatureStream(extractor) for key, extractor in extractors.items()}
     for chunk in recording.chunks():
-        for made in front_end.rows(feeds, front_end.guard.checked(chunk)):
+        for made in front_end.rows(feature_streams, front_end.screener.checked(chunk)):
             yield from ((key, ends / front_end.rate, rows) for key, ends, rows in made)
         if progress:
             progress(chunk.shape[1] / recording.sfreq)
+
+
+_LONGEST_SECONDS = 60.0
+_MOST_VALUES = 20_000_000
+
+
+def with_covariance(montage: Montage, recording: Recording, options: Options) -> Montage:
+    """The montage, with the covariance of this recording if it has every channel.
+
+    That is measured before any model could have been fitted, so a tuning fold that is validated
+    on later samples learns nothing from them.
+    """
+    picks = find_or_name(montage.channels, recording.channels)
+    is_needed = options.shared.whitens or options.shared.recipe > 1
+    if not is_needed or any(isinstance(pick, str) for pick in picks):
+        return montage
+    episodes = merged(labelled(recording.events, options.label or "*"))
+    until = episodes[MIN_EVENTS - 1][0] if len(episodes) >= MIN_EVENTS else recording.duration
+    covariance, dead = _covariance(recording, montage, options, until)
+    if dead.any() and montage.covariance is not None:
+        return montage
+    # Nothing is known of a dead channel, so it is taken to be unrelated to the rest.
+    covariance[dead], covariance[:, dead] = 0.0, 0.0
+    covariance[dead, dead] = 1.0
+    return replace(montage, covariance=covariance)
+
+
+def _covariance(
+    recording: Recording, montage: Montage, options: Options, until: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Over whole seconds of good signal before `until`; and which channels were mostly out."""
+    size = round(recording.sfreq)
+    longest = min(_LONGEST_SECONDS, _MOST_VALUES / (len(recording.channels) * size))
+    count = min(int(min(until, longest) * recording.sfreq), recording.n_samples) // size
+    samples = recording.crop(0, max(count * size, 1) / recording.sfreq).data
+    good = np.ones(count, dtype=bool)
+    screener = front_end_for(montage, options, recording.channels, recording.sfreq).screener
+    screener.on_loss = lambda start, stop: good[start // size : (stop - 1) // size + 1].fill(False)
+    # A channel that is out for now stands as its neighbours' mean.
+    repair, kept = (
+        Repair(screener.names, None, ()),
+        np.empty((len(screener.names), samples.shape[1])),
+    )
+    out_for = np.zeros(len(kept))
+    for runs in screener.slabs(screener.checked(samples)):
+        for run in runs:
+            repair.apply(screener.tiles, run)
+            out_for[list(run.out)] += run.stop - run.start
+            part = from_tiles(screener.tiles[:, run.start : run.stop], len(kept))
+            kept[:, run.position : run.position + part.shape[1]] = part
+    windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))
+    return background_covariance(windows, len(kept), recording.sfreq), out_for > kept.shape[1] / 2

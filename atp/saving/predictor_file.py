@@ -12,9 +12,9 @@ from atp.core.limits import MAX_CHANNELS
 from atp.core.montage import Montage, check_limits
 from atp.core.plugins import Plugin, as_plugin, is_classifier
 from atp.core.spans import TARGETS, Span
-from atp.engine.learning.learner import Learner
-from atp.engine.learning.model import Model
-from atp.engine.lessons import Lesson, Sample
+from atp.engine.labelling import LabelledSpan, Subsample
+from atp.engine.learner import Learner
+from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
 from atp.features.streaming.state import State, like, require
@@ -44,7 +44,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "columns": model.columns,
         "knows_person": model.knows_person,
         "first_lessons": {
-            t: list(map(_lesson_state, each)) for t, each in model.first_lessons.items()
+            t: list(map(_lesson_state, each)) for t, each in model.first_examples.items()
         },
         "learners": {
             t: each.state() if each.is_ready else None for t, each in model.learners.items()
@@ -93,7 +93,7 @@ def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Sessio
     session.restore(content["session"])
     for target, watch in session.watches.items():
         watch.restore(content["watches"][target])
-        require(watch.feed.fed >= 0, "fed")
+        require(watch.feature_stream.fed >= 0, "fed")
     return model, session
 
 
@@ -115,8 +115,8 @@ def _add_target(model: Model, target: str, content: Any) -> None:
     extractor = model.extractor(target)
     require(extractor.names == names, "features")
     if target in content["first_lessons"]:
-        lessons = content["first_lessons"][target]
-        model.first_lessons[target] = [_lesson(each, len(names)) for each in lessons]
+        examples = content["first_lessons"][target]
+        model.first_examples[target] = [_lesson(each, len(names)) for each in examples]
     if target in content["columns"]:
         columns = model.columns[target] = [
             like(0, at, "columns") for at in content["columns"][target]
@@ -125,16 +125,19 @@ def _add_target(model: Model, target: str, content: Any) -> None:
         names = [names[column] for column in columns]
     settings, state = model.options.targets[target], content["learners"][target]
     model.learners[target] = Learner(target, settings, names, extractor.stride / model.sfreq)
-    if state is not None or target not in model.first_lessons:
+    if state is not None or target not in model.first_examples:
         model.learners[target].restore(state)
 
 
-def _lesson_state(lesson: Lesson) -> State:
-    early = lesson.earlier and lesson.earlier._asdict()
-    return lesson._asdict() | {"span": [float(each) for each in lesson.span[:2]], "earlier": early}
+def _lesson_state(example: LabelledSpan) -> State:
+    early = example.earlier and example.earlier._asdict()
+    return example._asdict() | {
+        "span": [float(each) for each in example.span[:2]],
+        "earlier": early,
+    }
 
 
-def _lesson(state: Any, width: int) -> Lesson:
+def _lesson(state: Any, width: int) -> LabelledSpan:
     def table(part: Any) -> tuple[np.ndarray, np.ndarray]:
         times = like(np.empty(0), part["times"], "first_lessons")
         rows = like(np.empty((0, width)), part["rows"], "first_lessons")
@@ -144,6 +147,6 @@ def _lesson(state: Any, width: int) -> Lesson:
     start, stop = (like(0.0, each, "first_lessons") for each in state["span"])
     (times, rows), early = table(state), state["earlier"]
     pre = like(np.zeros(len(times), dtype=bool), state["pre"], "first_lessons")
-    sample = early and Sample(*table(early), like(0.0, early["weight"], "first_lessons"))
+    sample = early and Subsample(*table(early), like(0.0, early["weight"], "first_lessons"))
     require(pre[-1] and stop > start and (not sample or sample.weight >= 1), "first_lessons")
-    return Lesson(Span(start, stop), times, rows, pre, sample or None)
+    return LabelledSpan(Span(start, stop), times, rows, pre, sample or None)

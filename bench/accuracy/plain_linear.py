@@ -12,8 +12,8 @@ from sklearn.covariance import ledoit_wolf
 import atp
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.spans import merged, spans_of
-from atp.engine.learning.learner import Learner
-from atp.engine.lessons import cut_lesson
+from atp.engine.labelling import label_span
+from atp.engine.learner import Learner
 from atp.engine.options import Options
 from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
 
@@ -73,9 +73,9 @@ def accuracy(recording: atp.Recording) -> float:
     step, half = round(settings.step * recording.sfreq), recording.duration / 2
     times, rows = features(recording, step)
     spans = spans_of(merged(recording.events), "start", recording.duration)
-    lessons = (cut_lesson(span, settings, times, rows) for span in spans if span.stop < half)
+    examples = (label_span(span, settings, times, rows) for span in spans if span.stop < half)
     learner = Learner("start", settings, [], step / recording.sfreq)
-    learner.fit([lesson for lesson in lessons if lesson])
+    learner.fit([example for example in examples if example])
     decisions = replay_rows(learner, [span for span in spans if span.stop >= half], times, rows)
     blocks = scored_blocks(spans, settings.horizon, settings.min_span, half)
     return Scores.of(blocks, alarm_times(decisions)).accuracy

@@ -19,8 +19,8 @@ from sklearn.preprocessing import StandardScaler
 import atp
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.spans import Span
-from atp.engine.learning.learner import Learner
-from atp.engine.lessons import cut_lesson
+from atp.engine.labelling import label_span
+from atp.engine.learner import Learner
 from atp.engine.options import Options
 from atp.engine.scorers.clock import LastColumn
 from atp.evaluation.statistics.matched import matched_test
@@ -60,8 +60,8 @@ def figures(
     peer = make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced"))
     unseen = cross_val_predict(peer, taught, pre, cv=KFold(5), method="decision_function")
     learner = Learner("start", settings, ["score"], _STEP, LastColumn(), probabilities=False)
-    lessons = (cut_lesson(span, settings, own_times, unseen[:, None]) for span in own_spans)
-    learner.fit([lesson for lesson in lessons if lesson])
+    examples = (label_span(span, settings, own_times, unseen[:, None]) for span in own_spans)
+    learner.fit([example for example in examples if example])
     scores = peer.fit(taught, pre).decision_function(rows)
     alarms = times[learner.decide(times, scores[:, None], 0.0).alarms]
     found = vars(Scores.of(scored_blocks(spans, settings.horizon, settings.min_span), alarms))

@@ -24,7 +24,7 @@ from atp.evaluation.studies.sources import Failure, Source
 from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
 from atp.evaluation.teaching import Fitted
 from atp.io.output_folder import write_json
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 
 _FROZEN_AFTER = (0, 10, 30, 50, 70, 90, 100)
 _FEATURES = {
@@ -114,7 +114,7 @@ def _frozen(
     results: Sequence[Result], training: Sequence[Recording], test: Recording
 ) -> Iterator[Variant]:
     """The scorer goes on learning after the threshold has stopped."""
-    model = parts_of(Fitted.on(training, results[0].settings).predictor).model
+    model = engine_of(Fitted.on(training, results[0].settings).predictor).model
     episodes = merged(labelled(test.events, results[0].settings["label"]))
     if not model.episodes_last:
         episodes = [(onset, onset) for onset, _ in episodes]

@@ -12,14 +12,13 @@ from atp.core.blocks import Interval
 from atp.core.montage import Montage
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, Span
-from atp.engine.fitting.checks import check_length
-from atp.engine.fitting.digest import with_working_channels
+from atp.engine.extractors.base import Extractor
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
-from atp.engine.signal.feed import Extractor, Feed
-from atp.engine.signal.front_end import FrontEnd
+from atp.engine.signal.front_end import FeatureStream, FrontEnd
 from atp.engine.streams import front_end_for, stream_rows
+from atp.engine.training_features import check_length, with_working_channels
 from atp.evaluation.replay.streamed import blind_stretches
 from atp.features.paper.streams import TrendStream
 
@@ -43,7 +42,7 @@ class Signal(NamedTuple):
     def screened(cls, recording: Recording, options: Options) -> "Signal":
         def find_losses(_: Montage, front_end: FrontEnd) -> list[tuple[int, int]]:
             losses: list[tuple[int, int]] = []
-            front_end.guard.on_loss = lambda start, stop: losses.append((start, stop))
+            front_end.screener.on_loss = lambda start, stop: losses.append((start, stop))
             no_features: dict[str, Extractor] = {}
             deque(stream_rows(recording, front_end, no_features), maxlen=0)
             return losses
@@ -101,14 +100,16 @@ class SharedRows:
                 kept = [(ends[part], values[part], on_step[part]) for part in parts]
                 ends, values = self._stored(extractor, ((e[k], v[k]) for e, v, k in kept))
         else:
-            ends, values = self._stored(extractor, self._wanted(self._stream(Feed(extractor))))
-        blind = blind_stretches(self._signal.losses, Feed(extractor), self._sfreq)
+            ends, values = self._stored(
+                extractor, self._wanted(self._stream(FeatureStream(extractor)))
+            )
+        blind = blind_stretches(self._signal.losses, FeatureStream(extractor), self._sfreq)
         return Rows(extractor, ends / self._sfreq, values, blind)
 
     def of_named(self, settings: Preset, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """The times and rows of a fitted model's own features."""
         extractor = settings.extractor(self._signal.montage, self._sfreq, names)
-        ends, values = self._stored(extractor, self._wanted(self._stream(Feed(extractor))))
+        ends, values = self._stored(extractor, self._wanted(self._stream(FeatureStream(extractor))))
         return ends / self._sfreq, values
 
     def _trends(self, settings: PaperSettings) -> Stretch:
@@ -120,8 +121,8 @@ class SharedRows:
 
     def _series(self, trends: TrendStream, reach: float) -> Stretch:
         starts, stops = self._bounds.T * self._sfreq
-        feed = _SeriesFeed(trends, starts - reach * self._sfreq, stops)
-        return self._stored(feed.extractor, self._stream(feed))
+        feature_stream = _SeriesFeed(trends, starts - reach * self._sfreq, stops)
+        return self._stored(feature_stream.extractor, self._stream(feature_stream))
 
     def _trends_in_spans(
         self, trends: TrendStream, ends: np.ndarray, series: np.ndarray
@@ -140,11 +141,11 @@ class SharedRows:
                     trends.recent.restart()
                     yield ends[at:until:every], trends.push_series(series[at - length + 1 : until])
 
-    def _stream(self, feed: Feed) -> Iterator[Stretch]:
+    def _stream(self, feature_stream: FeatureStream) -> Iterator[Stretch]:
         recording, options, montage, _ = self._signal
         front_end = front_end_for(montage, options, recording.channels, recording.sfreq)
         for chunk in recording.chunks():
-            for made in front_end.rows({None: feed}, front_end.guard.checked(chunk)):
+            for made in front_end.rows({None: feature_stream}, front_end.screener.checked(chunk)):
                 yield from (each[1:] for each in made)
 
     def _wanted(self, stretches: Iterable[Stretch]) -> Iterator[Stretch]:
@@ -169,7 +170,7 @@ class SharedRows:
         return ends[:count], values[:count]
 
 
-class _SeriesFeed(Feed):
+class _SeriesFeed(FeatureStream):
     """A trend stream's first level alone, restarting at the sample where that stream would.
 
     Only rows that end between one of the `starts` and its stop, in samples, are computed.

@@ -6,8 +6,8 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
-from atp.engine.learning.learner import Learner
-from atp.engine.lessons import cut_lesson
+from atp.engine.labelling import label_span
+from atp.engine.learner import Learner
 
 
 def replay_rows(
@@ -28,8 +28,8 @@ def replay_rows(
         if stop > first:
             decisions.append(learner.decide(times[first:stop], rows[first:stop], span.start))
         frozen = learner.settings.frozen
-        if not frozen and (lesson := cut_lesson(span, learner.settings, times, rows)):
-            learner.learn(lesson, adapt=adapt_for is None or taught < adapt_for)
+        if not frozen and (example := label_span(span, learner.settings, times, rows)):
+            learner.update(example, adapt=adapt_for is None or taught < adapt_for)
             taught += 1
     return decisions
 

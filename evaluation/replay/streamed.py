@@ -7,8 +7,8 @@ from typing import NamedTuple
 from atp.core.blocks import Interval
 from atp.core.decision import Trace
 from atp.core.recording import Progress, Recording
-from atp.engine.signal.feed import Feed
-from atp.predictor import Predictor, parts_of
+from atp.engine.signal.front_end import FeatureStream
+from atp.predictor import Predictor, engine_of
 
 
 class Replayed(NamedTuple):
@@ -30,18 +30,20 @@ def replay(
     label: str | None = None,
 ) -> Replayed:
     """A new session, with every mark on time. `offset` is added to all times."""
-    parts = parts_of(predictor.new_session(recording.channels, recording.sfreq))
-    session, guard = parts.session, parts.session.guard
+    parts = engine_of(predictor.new_session(recording.channels, recording.sfreq))
+    session, screener = parts.session, parts.session.screener
     losses: list[tuple[int, int]] = []
-    changes = [(offset, guard.lost_channels)]
-    guard.on_loss = lambda start, stop: losses.append(session.front_end.at_rate(start, stop))
-    guard.on_outage = lambda at: changes.append((offset + at / guard.sfreq, guard.lost_channels))
+    changes = [(offset, screener.lost_channels)]
+    screener.on_loss = lambda start, stop: losses.append(session.front_end.at_rate(start, stop))
+    screener.on_outage = lambda at: changes.append(
+        (offset + at / screener.sfreq, screener.lost_channels)
+    )
     runs = parts.play(recording, progress, label)
-    guard.on_loss = guard.on_outage = None
+    screener.on_loss = screener.on_outage = None
     traces, blind = {}, {}
     for target, watch in session.watches.items():
         traces[target] = Trace.of([run for run in runs if run.target == target], offset)
-        blind[target] = blind_stretches(losses, watch.feed, parts.model.sfreq, offset)
+        blind[target] = blind_stretches(losses, watch.feature_stream, parts.model.sfreq, offset)
     outages: dict[str, list[Interval]] = {}
     for (start, names), (stop, _) in pairwise([*changes, (offset + session.time, [])]):
         for name in names:
@@ -50,10 +52,13 @@ def replay(
 
 
 def blind_stretches(
-    losses: Sequence[tuple[int, int]], feed: Feed, sfreq: float, offset: float = 0.0
+    losses: Sequence[tuple[int, int]],
+    feature_stream: FeatureStream,
+    sfreq: float,
+    offset: float = 0.0,
 ) -> list[Interval]:
     """The times at which a feed gives no rows, from the stretches of samples that were bad."""
-    stretches = [(start, feed.first_end(stop)) for start, stop in losses]
+    stretches = [(start, feature_stream.first_end(stop)) for start, stop in losses]
     return [(a / sfreq + offset, b / sfreq + offset) for a, b in _joined(stretches)]
 
 

@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 from atp.core.decision import Trace
 from atp.core.montage import Montage, check_limits
 from atp.core.recording import Progress, Recording
-from atp.engine.fitting.checks import check_length
 from atp.engine.options import Options
 from atp.engine.signal.bad_signal import tell_bad_signal
 from atp.engine.streams import front_end_for, stream_rows
+from atp.engine.training_features import check_length
 from atp.evaluation.measures import Measures
 from atp.io.output_folder import write_table
 
@@ -91,7 +91,7 @@ def write_features(
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-    tell_bad_signal(recording.name, front_end.guard)
+    tell_bad_signal(recording.name, front_end.screener)
     return count, len(extractor.names)
 
 

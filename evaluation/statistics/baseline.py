@@ -11,8 +11,8 @@ import numpy as np
 
 from atp.core.decision import Trace
 from atp.core.spans import EPSILON, Span
-from atp.engine.learning.learner import Learner
-from atp.engine.lessons import cut_lesson
+from atp.engine.labelling import label_span
+from atp.engine.learner import Learner
 from atp.engine.scorers.clock import LastColumn
 from atp.evaluation.replay.stored_rows import replay_rows
 from atp.settings.target import RECIPE
@@ -25,11 +25,11 @@ class Past(NamedTuple):
     """The lengths of the spans that a learner remembers, of which `borrowed` are other people's."""
 
     lengths: np.ndarray
-    borrowed: int
+    n_other_events: int
 
     @classmethod
     def of(cls, learner: Learner) -> "Past":
-        return cls(learner.clock.lengths.copy(), learner.borrowed)
+        return cls(learner.clock.lengths.copy(), learner.n_other_events)
 
 
 class Baselines(NamedTuple):
@@ -46,12 +46,12 @@ def baselines(
     """What they decide at `times` within `spans`, having been taught the same `past`."""
     settings = replace(like.settings, with_clock=True, recipe=RECIPE)
     stops = np.cumsum(past.lengths).tolist()
-    taught, lessons = list(map(Span, [0.0, *stops], stops)), []
+    taught, examples = list(map(Span, [0.0, *stops], stops)), []
     usual = float(past.lengths.mean()) if taught else 1.0
     for span, lately in zip(taught, _lately(taught, settings.min_span, usual), strict=True):
         at = np.arange(np.ceil(span.start / like.stride), span.stop / like.stride) * like.stride
-        lessons.append(cut_lesson(span, settings, at, np.full((len(at), 1), lately)))
-    known = [lesson for lesson in lessons if lesson]
+        examples.append(label_span(span, settings, at, np.full((len(at), 1), lately)))
+    known = [example for example in examples if example]
     if len(known) < 2:
         return None
     starts = np.array([span.start + EPSILON for span in spans])
@@ -59,8 +59,8 @@ def baselines(
 
     def decide(names: list[str]) -> Trace:
         learner = Learner("baseline", settings, names, like.stride, LastColumn(), False)
-        learner.fit([lesson.with_columns(range(len(names))) for lesson in known])
-        learner.borrowed = min(past.borrowed, len(known))
+        learner.fit([example.with_columns(range(len(names))) for example in known])
+        learner.n_other_events = min(past.n_other_events, len(known))
         return Trace.of(replay_rows(learner, spans, times, rate[:, None][:, : len(names)]))
 
     return Baselines(decide([]), decide(["rate"]), rate)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from atp.core.errors import InputError
 from atp.core.recording import Event
 from atp.core.spans import choose_label, labelled
-from atp.engine.fitting.frame import Frame, common_frame
 from atp.engine.options import Options
+from atp.engine.training_features import InputFormat, common_format
 from atp.evaluation.copies import Fingerprint, fingerprint
 from atp.evaluation.people import bids_session
 from atp.evaluation.protocol import warnings_of
@@ -84,7 +84,7 @@ class Material(NamedTuple):
 
     source: Source
     label: str
-    frame: Frame | None
+    frame: InputFormat | None
     keeps_covariance: bool = False
 
     @property
@@ -99,12 +99,12 @@ def materials_of(
     sources: Sequence[Source],
     outlines: Mapping[Source, Outline],
     options: Options,
-    frame: Frame | None = None,
+    frame: InputFormat | None = None,
     keeps_covariance: bool = False,
 ) -> list[Material]:
     """As `fit` would take them, or `partial_fit` in a model's `frame`. No other has a say."""
     label = choose_label(outlines[sources[0]].events, options.label, sources[0].name)
     useful = [each for each in sources if labelled(outlines[each].events, label)]
     if frame is None and len(useful) > 1:
-        frame = common_frame([outlines[each][:2] for each in useful], options)
+        frame = common_format([outlines[each][:2] for each in useful], options)
     return [Material(each, label, frame, keeps_covariance) for each in useful]

@@ -8,16 +8,15 @@ from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.spans import episodes_of
-from atp.engine.fitting.digest import Digest, digest
-from atp.engine.fitting.frame import Frame
 from atp.engine.options import Options
+from atp.engine.training_features import InputFormat, TrainingFeatures, extract_training_features
 from atp.evaluation.studies.folds import Fold, Material, Outline, materials_of
 from atp.evaluation.studies.shelf import Kept
 from atp.evaluation.studies.sources import Failure, Source, about
 from atp.evaluation.studies.stages import Shares, Stages, Task, failures_of, in_seconds, values_of
 from atp.evaluation.studies.workers import Outcome
 from atp.evaluation.teaching import Fitted
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 
 Sources = tuple[Source, ...]
 
@@ -27,15 +26,15 @@ class School:
 
     def __init__(self, settings: Mapping[str, Any], stages: Stages, start: Fitted | None) -> None:
         self._settings, self._stages, self._start = settings, stages, start
-        parts = start and parts_of(start.predictor)
+        parts = start and engine_of(start.predictor)
         self._options = parts.options if parts else Options.from_keywords(settings)
-        self._frame = Frame(parts.model.montage, parts.model.sfreq) if parts else None
+        self._frame = InputFormat(parts.model.montage, parts.model.sfreq) if parts else None
         self._knows_person = bool(parts and parts.model.knows_person)
         # A plug-in may be an object that only the workers' own pickler can carry.
         self._keep = partial(stages.keep, on_disk=not self._options.plugins)
         self._digests: dict[Any, Outcome] = {}
-        self._frames: dict[Any, Frame] = {}
-        self._learned: dict[Sources, tuple[str, Frame, bool]] = {}
+        self._frames: dict[Any, InputFormat] = {}
+        self._learned: dict[Sources, tuple[str, InputFormat, bool]] = {}
         self.outlines: dict[Source, Outline] = {}
         self.faults: dict[Source, str] = {}
 
@@ -79,9 +78,9 @@ class School:
         return outcomes | self._stages.run(tasks, 0.4 * share, self._keep_fit)
 
     def _keep_fit(self, base: Sources, fitted: Fitted) -> Any:
-        model = parts_of(fitted.predictor).model
-        frame = self._frame or Frame(replace(model.montage, covariance=None), model.sfreq)
-        frame = Frame(model.montage, model.sfreq) if model.knows_person else frame
+        model = engine_of(fitted.predictor).model
+        frame = self._frame or InputFormat(replace(model.montage, covariance=None), model.sfreq)
+        frame = InputFormat(model.montage, model.sfreq) if model.knows_person else frame
         self._learned[base] = model.options.label or "*", frame, model.knows_person
         return self._keep(fitted)
 
@@ -106,8 +105,8 @@ class School:
             return rest
         return [each._replace(frame=frame, keeps_covariance=True) for each in rest]
 
-    def _keep_digest(self, key: Any, made: Digest) -> Any:
-        self._frames[key] = made.frame
+    def _keep_digest(self, key: Any, made: TrainingFeatures) -> Any:
+        self._frames[key] = made.input_format
         return self._keep(made)
 
     def _digested(self, wanted: Mapping[Any, list[Material]], share: float) -> dict[Any, list[Any]]:
@@ -123,11 +122,13 @@ class School:
         return {at: [kept[m.key] for m in some if m.key in kept] for at, some in wanted.items()}
 
 
-def _digest(options: Options, material: Material, progress: Shares | None) -> Digest:
+def _digest(options: Options, material: Material, progress: Shares | None) -> TrainingFeatures:
     recording = material.source.read()
     told = in_seconds(progress, recording.duration)
     options = replace(options, label=material.label)
-    return digest(recording, options, told, material.frame, material.keeps_covariance)
+    return extract_training_features(
+        recording, options, told, material.frame, material.keeps_covariance
+    )
 
 
 def _fit(settings: Mapping[str, Any], adapts: bool, *kept: Kept, progress: object) -> Fitted:

@@ -9,10 +9,10 @@ import numpy as np
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.errors import InputError
 from atp.core.spans import Span
-from atp.engine.fitting.checks import teachable
-from atp.engine.learning.first_fit import fit_learner
-from atp.engine.lessons import MIN_EVENTS, cut_lesson
+from atp.engine.labelling import MIN_EVENTS, label_span
+from atp.engine.model import fit_learner
 from atp.engine.presets.base import Preset
+from atp.engine.training_features import usable_spans
 from atp.evaluation.replay.shared_rows import Rows
 from atp.evaluation.replay.stored_rows import alarm_times, replay_rows
 
@@ -28,7 +28,7 @@ def _counts(span: Span, settings: Preset) -> bool:
 
 def fold_edges(spans: Sequence[Span], settings: Preset, target: str) -> list[int]:
     """The number of the span at which each fold begins, and last the number of spans."""
-    teachable(spans, settings, target)
+    usable_spans(spans, settings, target)
     counted = [i for i, span in enumerate(spans) if _counts(span, settings)]
     if len(counted) < _FEWEST_FIRST + FOLDS:
         raise InputError(
@@ -50,12 +50,12 @@ def validate(
 ) -> Scores:
     """The scores of all folds together. Each has its own selection and fit."""
     decisions = []
-    cut = {span: cut_lesson(span, settings, rows.times, rows.values) for span in spans[: edges[-2]]}
+    cut = {span: label_span(span, settings, rows.times, rows.values) for span in spans[: edges[-2]]}
     for first, stop in pairwise(edges):
-        taught = teachable(spans[:first], settings, target)
-        lessons = [lesson for span in taught if (lesson := cut[span])]
+        taught = usable_spans(spans[:first], settings, target)
+        examples = [example for span in taught if (example := cut[span])]
         columns, learner, _ = fit_learner(
-            target, settings, rows.extractor, sfreq, lessons, alarms_only=True
+            target, settings, rows.extractor, sfreq, examples, alarms_only=True
         )
         part = slice(*rows.times.searchsorted((spans[first].start - 1, spans[stop - 1].stop + 1)))
         values = rows.values[part]

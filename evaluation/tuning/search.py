@@ -7,9 +7,9 @@ from typing import Any
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording
 from atp.core.spans import Span, spans_of
-from atp.engine.fitting.checks import settle_options
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
+from atp.engine.training_features import settle_options
 from atp.evaluation.replay.shared_rows import SharedRows, Signal
 from atp.evaluation.tuning.folds import fold_edges, validate
 from atp.evaluation.tuning.grid import Axes, Candidate, candidates, nothing_works, workable

@@ -8,7 +8,7 @@ from atp.features.paper import pieces
 from atp.features.paper.pieces import N_SUMS, piece_bounds
 from atp.features.paper.univariate import MEAN, N_SLOTS, VARIANCE
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import (
+from atp.features.streaming.simd import (
     LANES,
     absolute,
     if_greater,

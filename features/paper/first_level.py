@@ -12,7 +12,7 @@ from atp.features.paper.pieces import N_SUMS, piece_lengths, piece_sums
 from atp.features.paper.univariate import N_SLOTS, UNIVARIATE, univariate
 from atp.features.paper.wavelet import wavelet_entropy
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES
+from atp.features.streaming.simd import LANES
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import scratch, tile_count, to_tiles
 from atp.features.streaming.windows import SampleWindows
@@ -59,7 +59,7 @@ class FirstLevel(Stateful):
     and `step` are in samples, `sos` is the filter, and `names` limits the work to those features.
     """
 
-    kept = ("filter", "windows")
+    state_fields = ("filter", "windows")
 
     def __init__(
         self,

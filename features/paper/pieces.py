@@ -7,7 +7,7 @@ is summed once, about its own mean, so that an offset costs no precision.
 import numpy as np
 
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import (
+from atp.features.streaming.simd import (
     absolute,
     if_greater,
     load,

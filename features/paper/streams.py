@@ -25,7 +25,7 @@ def pool_names(groups: Mapping[str, int], kinds: Sequence[str]) -> list[str]:
 class SeriesStream(Stateful):
     """First-level features alone, for a stream that is already in tiles."""
 
-    kept = ("first_level",)
+    state_fields = ("first_level",)
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class TrendStream(Stateful):
     `window` and `step` are in samples; `length` and `trend_step` are in first-level rows.
     """
 
-    kept = ("first_level", "recent")
+    state_fields = ("first_level", "recent")
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ import numpy as np
 from atp.features.paper import pieces
 from atp.features.paper.pieces import N_SUMS, neighbour_terms
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import if_greater, load, maximum, minimum, splat, sqrt, store
+from atp.features.streaming.simd import if_greater, load, maximum, minimum, splat, sqrt, store
 
 UNIVARIATE = (
     "mean",

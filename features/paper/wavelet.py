@@ -14,7 +14,7 @@ import pywt
 
 from atp.features.paper.univariate import ENTROPY, N_SLOTS, POWER
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import if_greater, load, log, rounded_product, splat, store
+from atp.features.streaming.simd import if_greater, load, log, rounded_product, splat, store
 from atp.features.streaming.tiles import scratch
 
 _TAPS = tuple(pywt.Wavelet("db4").dec_lo[::-1])

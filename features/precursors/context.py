@@ -8,7 +8,7 @@ import numpy as np
 from atp.features.filters import band_pass
 from atp.features.precursors.context_kernels import context_features, region_summaries
 from atp.features.precursors.kernels import for_mixing, mix
-from atp.features.streaming.lanes import LANES
+from atp.features.streaming.simd import LANES
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles, tile_count
 
@@ -25,7 +25,7 @@ class Context(Stateful):
     `recent` is the time scale of all but the spectrum, and `step` that between rows.
     """
 
-    kept = ("memory", "filled", "potentials", "powers", "products", "spectrum")
+    state_fields = ("memory", "filled", "potentials", "powers", "products", "spectrum")
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class Context(Stateful):
         self.spectrum = np.zeros((len(SCALES), len(fine_bands)))
 
     def restart(self) -> None:
-        for name in self.kept:
+        for name in self.state_fields:
             getattr(self, name)[:] = 0.0
 
     def needing(self, lost: np.ndarray) -> np.ndarray:

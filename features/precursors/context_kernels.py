@@ -6,7 +6,7 @@ import numpy as np
 
 from atp.features.filters import section
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES, load, splat, store, store_four
+from atp.features.streaming.simd import LANES, load, splat, store, store_four
 
 # This share of the usual power is added before a logarithm, so that a lull cannot dominate.
 _FLOOR = 0.1

@@ -6,7 +6,7 @@ import numpy as np
 
 from atp.features.filters import section
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.lanes import LANES, load, splat, store, store_four
+from atp.features.streaming.simd import LANES, load, splat, store, store_four
 
 _LEAST_POWER = 1e-30
 

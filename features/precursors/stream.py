@@ -15,7 +15,7 @@ from atp.features.precursors.kernels import (
     step_summaries,
 )
 from atp.features.precursors.spatial import whitener, whitener_without
-from atp.features.streaming.lanes import LANES
+from atp.features.streaming.simd import LANES
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles, tile_count
 from atp.features.streaming.windows import RowWindows, SampleWindows
@@ -51,7 +51,7 @@ class PrecursorStream(Stateful):
     that need a lost channel are NaN.
     """
 
-    kept: ClassVar[tuple[str, ...]] = ("samples", "cleaner", "memory", "recent")
+    state_fields: ClassVar[tuple[str, ...]] = ("samples", "cleaner", "memory", "recent")
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class PrecursorStream(Stateful):
         self._blanks, self._blank = blanks and pooling is None, np.empty(0, dtype=np.int64)
         if context:
             self.names += context.names
-            self.kept += ("context",)  # type: ignore[misc]
+            self.state_fields += ("context",)  # type: ignore[misc]
         length = max(window, slow_window)
         self.lookback, self.stride = length * step, step
         self._n_sources, self._window = len(sources), window

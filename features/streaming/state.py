@@ -9,34 +9,38 @@ State = dict[str, Any]
 
 
 class Stateful:
-    """Saves and restores the attributes named in `kept`.
+    """Saves and restores the attributes named in `state_fields`.
 
-    The names are part of the saved-file format. `restore` is called on a new object built from
+    Files hold each under its name, or under the one that `stored_as` gives it.
+
+    `restore` is called on a new object built from
     the same settings, and holds each value to the type and shape of the one it replaces: kernels
     check no bounds, and a saved file may come from anyone. An array that starts empty may come
-    back with any length. Those also named in `added` are not in files of format version 1, and
+    back with any length. Those also in `optional_fields` are not in files of format version 1, and
     then stay as they were built.
     """
 
-    kept: ClassVar[tuple[str, ...]] = ()
-    added: ClassVar[tuple[str, ...]] = ()
+    state_fields: ClassVar[tuple[str, ...]] = ()
+    optional_fields: ClassVar[tuple[str, ...]] = ()
+    stored_as: ClassVar[Mapping[str, str]] = {}
 
     def state(self) -> State:
-        values = {name: getattr(self, name) for name in self.kept}
+        values = {name: getattr(self, name) for name in self.state_fields}
         return {
-            name: value.state() if hasattr(value, "state") else value
+            self.stored_as.get(name, name): value.state() if hasattr(value, "state") else value
             for name, value in values.items()
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for name in self.kept:
-            if name in self.added and name not in state:
+        for name in self.state_fields:
+            key = self.stored_as.get(name, name)
+            if name in self.optional_fields and key not in state:
                 continue
             current = getattr(self, name)
             if hasattr(current, "restore"):
-                current.restore(state[name])
+                current.restore(state[key])
             else:
-                setattr(self, name, like(current, state[name], name))
+                setattr(self, name, like(current, state[key], key))
 
 
 def like(template: Any, value: Any, name: str) -> Any:

@@ -8,7 +8,7 @@ from numba import types
 from numpy.typing import ArrayLike
 
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES, gather, store
+from atp.features.streaming.simd import LANES, gather, store
 
 # One compiled version takes chunks of any layout, so none can cause a compile while live.
 ANY_SAMPLES = types.Array(types.float64, 2, "A", readonly=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.features.streaming.lanes import LANES
+from atp.features.streaming.simd import LANES
 from atp.features.streaming.state import State, Stateful, like, require
 from atp.features.streaming.tiles import empty_tiles
 
@@ -70,7 +70,7 @@ class SampleWindows(Stateful):
 class RowWindows(Stateful):
     """Windows of `length` rows, `step` rows apart, over a stream of feature rows."""
 
-    kept = ("rows",)
+    state_fields = ("rows",)
 
     def __init__(self, width: int, length: int, step: int) -> None:
         self.length, self.step = length, step

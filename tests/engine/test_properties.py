@@ -7,7 +7,7 @@ from atp.core.spans import merged, spans_of
 from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation import check_stream, evaluate, simulate_drive
 from atp.evaluation.replay.stored_rows import replay_rows
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 from helpers.drives import PRESETS, by_hand, fitted, in_full, later_part, marks, small_drive
 
 EXTRAS = [{}, {"with_clock": True, "refractory": 1.0, "max_warning": 0.3, "max_false_alarms": 200}]
@@ -66,7 +66,7 @@ def test_evaluate_equals_push_and_mark_by_hand(preset):
 @pytest.mark.parametrize("extras", EXTRAS)
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_batch_route_equals_push_and_mark(preset, extras):
-    test, model = later_part(), parts_of(fitted(preset, **extras)).model
+    test, model = later_part(), engine_of(fitted(preset, **extras)).model
     expected = by_hand(fitted(preset, **extras), test)
     for target, learner in model.learners.items():
         stream = {0: learner.settings.extractor(model.montage, test.sfreq, model.features[target])}

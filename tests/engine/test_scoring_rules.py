@@ -5,7 +5,7 @@ import atp
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.spans import Span, merged, spans_of
 from atp.engine.alarms.threshold import Threshold
-from atp.engine.lessons import Lesson, cut_lesson
+from atp.engine.labelling import LabelledSpan, label_span
 from atp.engine.presets import PRESETS
 from atp.engine.scorers.table import PatternTable
 from atp.evaluation import score_alarms
@@ -59,12 +59,12 @@ def test_time_lost_to_bad_signal_earns_no_specificity():
 def test_the_papers_example_for_the_score():
     """Three times before the first of two events, and twice in non-event time."""
 
-    def lesson(values):
+    def example(values):
         times = np.arange(20) / 10
-        return Lesson(Span(0, 2), times, np.array(values, float)[:, None], times > 1.55)
+        return LabelledSpan(Span(0, 2), times, np.array(values, float)[:, None], times > 1.55)
 
-    first = lesson([1] + [0] * 15 + [1, 1, 0, 1])
-    second = lesson([0] * 5 + [1] + [0] * 14)
+    first = example([1] + [0] * 15 + [1, 1, 0, 1])
+    second = example([0] * 5 + [1] + [0] * 14)
     table = PatternTable(1, bins=8, horizon=0.4, stride=0.1, memory=200, held_out=False)
     table.fit([first, second])
     time_ratio = 2 * 0.4 / (4 - 2 * 0.4)
@@ -79,33 +79,33 @@ def random_lessons(settings, rng, count=12):
     times = np.arange(1, stops[-1] * 10) / 10
     soon = stops[stops.searchsorted(times)] - times < 0.6
     rows = rng.random((len(times), 2)) + 0.4 * soon[:, None]
-    return spans, [cut_lesson(span, settings, times, rows) for span in spans]
+    return spans, [label_span(span, settings, times, rows) for span in spans]
 
 
 @pytest.mark.parametrize("held_out", [False, True])
 def test_the_table_matches_counting_by_hand(held_out):
-    _, lessons = random_lessons(PRESETS["paper"](), np.random.default_rng(1))
-    rows = np.vstack([lesson.rows for lesson in lessons])
-    pre = np.concatenate([lesson.pre for lesson in lessons])
-    owner = np.repeat(range(12), [len(lesson.pre) for lesson in lessons])
+    _, examples = random_lessons(PRESETS["paper"](), np.random.default_rng(1))
+    rows = np.vstack([example.rows for example in examples])
+    pre = np.concatenate([example.pre for example in examples])
+    owner = np.repeat(range(12), [len(example.pre) for example in examples])
     bins = np.minimum((rows - rows.min(0)) / np.ptp(rows, axis=0) * 5 // 1, 4)
     ratio, expected = 12 * 0.4 / (len(rows) * 0.1 - 12 * 0.4), []
     for cluster, own in zip(bins, owner, strict=True):
         same = (bins == cluster).all(axis=1) & ((owner != own) | (not held_out))
         periods = len(set(owner[same & pre])) / (12 - held_out)
         expected.append((same & pre).sum() / max(1, same.sum()) / ratio * periods)
-    scores = PatternTable(2, 5, 0.4, 0.1, 200, held_out).fit(lessons)
+    scores = PatternTable(2, 5, 0.4, 0.1, 200, held_out).fit(examples)
     np.testing.assert_allclose(scores, expected)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_threshold_is_the_best_of_the_papers_thirty(seed):
     settings = PRESETS["paper"]()
-    spans, lessons = random_lessons(settings, np.random.default_rng(seed))
-    times = np.concatenate([lesson.times for lesson in lessons])
-    scores = np.concatenate([lesson.rows[:, 0] for lesson in lessons])
+    spans, examples = random_lessons(settings, np.random.default_rng(seed))
+    times = np.concatenate([example.times for example in examples])
+    scores = np.concatenate([example.rows[:, 0] for example in examples])
     threshold = Threshold(settings, 0.1)
-    threshold.remember(lessons, scores)
+    threshold.remember(examples, scores)
     threshold.adapt()
     levels = scores.min() + np.arange(1, 31) * np.ptp(scores) / 30
     blocks = scored_blocks(spans, 0.4, 5)

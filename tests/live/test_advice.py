@@ -6,7 +6,7 @@ from atp import Advisor
 from atp.core.events.pairing import events_of, parse_marker
 from atp.io.events.markers import markers_of
 from atp.live.log.replay import replay_recording
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 from helpers.drives import by_hand, fitted, later_part
 
 
@@ -98,7 +98,7 @@ def test_predict_gives_the_engines_decisions_and_advice(atp_cli, model_file, tmp
 def test_running_scores_follow_the_worked_example():
     from atp.live.runners.running_scores import RunningScores
 
-    scores = RunningScores(parts_of(atp.Predictor(target="start", horizon=0.4)).options.targets)
+    scores = RunningScores(engine_of(atp.Predictor(target="start", horizon=0.4)).options.targets)
     for onset, duration in [(10, 2), (14, 1), (24, 3)]:
         scores.mark("start", onset, True)
         scores.mark("end", onset + duration, True)

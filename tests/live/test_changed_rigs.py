@@ -11,7 +11,7 @@ from atp.live.log.replay import replay_recording, replay_session
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.running_scores import RunningScores
 from atp.live.sources.base import now
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 from helpers.drives import by_hand, fitted, later_part, small_drive
 from helpers.rigs import Rig, unique, until
 from helpers.senders import outlet, send, session
@@ -105,7 +105,7 @@ def test_it_starts_with_nothing(given, tmp_path):
     summary = rig.run(model(), out=tmp_path / "s", **settings)
     assert rig.decisions == new().run(rig.recording)
     assert min(each.time for each in rig.decisions if each.alarm) > rig.recording.events[4].onset
-    assert parts_of(atp.Predictor.load(summary.saved)).is_ready
+    assert engine_of(atp.Predictor.load(summary.saved)).is_ready
     assert replay_session(model(), tmp_path / "s", {}).same
 
 
@@ -116,7 +116,7 @@ def test_the_status_and_the_scores_wait_until_it_has_learned():
     assert "no alarms yet" in early.headline
     later = replay_recording("predictor", small_drive().crop(0, 180), {"target": "start"}).runner
     assert not later.status().unarmed
-    counted = parts_of(later.model).model.first_lessons["start"][5:]
+    counted = engine_of(later.model).model.first_examples["start"][5:]
     assert later.status().figures["Sensitivity, start"].endswith(f" of {len(counted)})")
 
 
@@ -142,7 +142,7 @@ def test_frozen_holds_for_the_session_alone(atp_cli, model_file, tmp_path, caplo
 def test_running_scores_honour_min_lead(min_lead, figures):
     """Alarms 0.8 s and 0.2 s ahead, and two false ones in the 16 s of non-event time."""
     predictor = atp.Predictor(target="start", horizon=1, min_span=2, min_lead=min_lead)
-    scores = RunningScores(parts_of(predictor).options.targets)
+    scores = RunningScores(engine_of(predictor).options.targets)
     for onset in (10, 20):
         scores.mark("start", onset, False)
     for tenth in range(1, 220):

@@ -14,7 +14,7 @@ from atp.cli import build_app
 
 MODULES = ["atp", "atp.evaluation", "atp.features", "atp.live", "atp.monitors", "atp.selection"]
 # Inherited from `Stateful`, for ATP's own use.
-INTERNAL = {"kept", "added", "state", "restore"}
+INTERNAL = {"state_fields", "optional_fields", "stored_as", "state", "restore"}
 DOCS = Path(__file__).parents[2] / "docs"
 
 

@@ -23,11 +23,11 @@ def command(
     """Fit a predictor on one person's recording, or on many people's, and save it."""
     from atp.cli.shared.display import progress_bar
     from atp.evaluation.training_files import TrainingFiles
-    from atp.predictor import Predictor, parts_of
+    from atp.predictor import Predictor, engine_of
     from atp.saving.archive import check_replaceable
 
     check_replaceable(out, "--out", "predictor")
-    parts = parts_of(predictor := Predictor(**settings))
+    parts = engine_of(predictor := Predictor(**settings))
     recordings = TrainingFiles(files, reading, train_fraction, parts.options)
     with progress_bar("Fitting", recordings.duration) as advance:
         taught = parts.fit(recordings.materials(advance))

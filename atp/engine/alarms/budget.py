@@ -31,7 +31,7 @@ class Budget(Stateful):
     `schedule` has the rise of the threshold that this asks for, on `Threshold.ladder`.
     """
 
-    kept = ("last_alarm", "rises", "silence", "schedule")
+    state_fields = ("last_alarm", "rises", "silence", "schedule")
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._wait, self._stride = settings.wait, stride

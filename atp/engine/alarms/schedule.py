@@ -30,7 +30,7 @@ def _delay(settings: Settings) -> float:
 class Schedule(Stateful):
     """Each row has the time from which it holds, and then its values. The first always holds."""
 
-    kept = ("rows",)
+    state_fields = ("rows",)
 
     def __init__(self, settings: Settings, *values: float) -> None:
         self._delay, self._first = _delay(settings), np.array([[NEVER, *values]])

@@ -1,13 +1,15 @@
 """The adaptive threshold: after each event, the level that would have done best so far."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from atp.core.spans import EPSILON
-from atp.engine.alarms.curves import above, blurred, counts_above, sweep
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
+from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 
@@ -28,8 +30,8 @@ class Threshold(Stateful):
     how many events have come since. With a `Blend`, scores are made afresh from these and `clock`.
     """
 
-    kept = ("until", "scores", "sizes", "level", "samples", "clock")
-    added = ("samples", "clock")
+    state_fields = ("until", "scores", "sizes", "level", "samples", "clock")
+    optional_fields = ("samples", "clock")
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._settings, self._stride = settings, stride
@@ -40,25 +42,27 @@ class Threshold(Stateful):
         self.level = 0.0
 
     def remember(
-        self, lessons: Sequence[Lesson], scores: np.ndarray, with_clock: bool = False
+        self, examples: Sequence[LabelledSpan], scores: np.ndarray, with_clock: bool = False
     ) -> None:
         """`scores` are for the newest windows: these lessons', and any before that are revised.
 
         `with_clock` keeps the lessons' last column too.
         """
-        sizes = np.append(self.sizes, [len(lesson.times) for lesson in lessons])
+        sizes = np.append(self.sizes, [len(example.times) for example in examples])
         self.sizes = sizes[-self._settings.memory :]
         count = self.sizes.sum()
-        until = [lesson.span.stop - self._settings.min_lead - lesson.times for lesson in lessons]
+        until = [
+            example.span.stop - self._settings.min_lead - example.times for example in examples
+        ]
         revised = len(scores) - sum(map(len, until))
         self.until = np.concatenate((self.until, *until))[-count:]
         self.scores = np.concatenate((self.scores[: len(self.scores) - revised], scores))[-count:]
         if with_clock:
-            self.clock = np.concatenate((self.clock, *(each.rows[:, -1] for each in lessons)))[
+            self.clock = np.concatenate((self.clock, *(each.rows[:, -1] for each in examples)))[
                 -count:
             ]
         if len(self.samples):
-            self.samples[:, _AGE] += len(lessons)
+            self.samples[:, _AGE] += len(examples)
             self.samples = self.samples[self.samples[:, _AGE] < len(self.sizes)]
         require(len(self.scores) == count, "scores")
 
@@ -144,3 +148,84 @@ def most_waiting(settings: Settings) -> float | None:
     if settings.max_false_alarms is None or settings.recipe == 1:
         return None
     return min(_MOST_WAITING, settings.max_false_alarms / 3600 * WAITS_AN_ALARM * settings.wait)
+
+
+_QUANTILES = 48
+
+
+def sweep(
+    until: np.ndarray,
+    scores: np.ndarray,
+    sizes: np.ndarray,
+    levels: np.ndarray,
+    horizon: float,
+    refractory: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Events predicted, false waiting, false alarms and time in warning, at each ascending level.
+
+    `until` is each window's time to its event, and `sizes` the number of windows in each span.
+    """
+    hits, waiting, false_alarms, warning = np.zeros((4, len(levels)))
+    spaces, sums = np.empty((2, len(levels))), (hits, waiting, false_alarms, warning)
+    _sweep(until, scores, sizes, levels, float(horizon), float(refractory), *spaces, *sums)
+    return sums
+
+
+@kernel
+def _sweep(  # type: ignore[no-untyped-def]
+    until,
+    scores,
+    sizes,
+    levels,
+    horizon,
+    refractory,
+    last,
+    hit,
+    hits,
+    waiting,
+    false_alarms,
+    warning,
+):
+    stop = 0
+    for size in sizes:
+        stop += size
+        for level in range(len(levels)):
+            last[level], hit[level] = np.inf, 0.0
+        for row in range(stop - size, stop):
+            now = until[row]
+            for level in range(len(levels)):
+                if not scores[row] > levels[level]:
+                    break
+                since = last[level] - now
+                if since < refractory - EPSILON:
+                    continue
+                warning[level] += min(now, max(last[level] - horizon, 0.0)) - max(
+                    now - horizon, 0.0
+                )
+                if now <= horizon + EPSILON:
+                    hits[level] += 1.0 - hit[level]
+                    hit[level] = 1.0
+                else:
+                    covered = max(last[level] - horizon, horizon)
+                    waiting[level] += min(now, covered) - max(now - horizon, horizon)
+                    false_alarms[level] += since > horizon + EPSILON
+                last[level] = now
+
+
+def above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    counts = np.bincount(levels.searchsorted(scores), weights, len(levels) + 1)
+    return counts[::-1].cumsum()[-2::-1]
+
+
+@lru_cache(maxsize=8)
+def counts_above(n_scores: int) -> np.ndarray:
+    return np.geomspace(0.9 * n_scores, 1, _QUANTILES)
+
+
+def blurred(hits: np.ndarray, n_events: int, n_scores: int) -> np.ndarray:
+    """Few events give a jagged curve, whose top is luck. Blur it, on a normal scale of ranks."""
+    places = -ndtri(np.minimum(counts_above(n_scores) / (n_scores + 1), 0.9))
+    between = np.concatenate(([places[0] - 0.4], (places[1:] + places[:-1]) / 2, places[-1:]))
+    events = -np.diff(hits, prepend=n_events, append=0)
+    spread = np.sqrt(events @ (between - events @ between / n_events) ** 2 / n_events)
+    return ndtr((between - places[:, None]) / (spread * n_events**-0.2 + 1e-9)) @ events

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
-from atp.engine.lessons import Lesson
+from atp.engine.extractors.base import Extractor
+from atp.engine.extractors.plugins import PluginFeatures
+from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.base import Scorer
-from atp.engine.scorers.linear.prior import Prior
-from atp.engine.scorers.plugged import PluggedScorer
-from atp.engine.signal.feed import Extractor
-from atp.engine.signal.plugged_features import WithPlugins
+from atp.engine.scorers.linear.moments import Prior
+from atp.engine.scorers.plugins import PluginScorer
 from atp.settings.target import Settings
 
 # A length that rounding changes by less than this share is not worth a notice.
@@ -37,7 +37,7 @@ class Preset(Settings, ABC):
         own = partial(self.own_extractor, montage, sfreq)
         if not self.features:
             return own(names)
-        return WithPlugins(own, self.features, montage.channels, sfreq, names)
+        return PluginFeatures(own, self.features, montage.channels, sfreq, names)
 
     @abstractmethod
     def own_extractor(
@@ -70,7 +70,7 @@ class Preset(Settings, ABC):
         """The series that the features are made from."""
         raise InputError("Only preset paper has first-level features. Add --preset paper.")
 
-    def choose(self, lessons: Sequence[Lesson], lookback: float) -> list[int] | None:
+    def choose(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
         """The feature columns to keep, or None for all. Rows closer than `lookback` overlap."""
         return None
 
@@ -78,7 +78,7 @@ class Preset(Settings, ABC):
         """An untrained scorer for rows of these features, `stride` seconds apart."""
         if self.scorer is None:
             return self.own_scorer(names, stride)
-        return PluggedScorer(self.scorer, names)
+        return PluginScorer(self.scorer, names)
 
     def make_prior(self, names: Sequence[str]) -> Prior | None:
         """What gathers other people's lessons, if the scorer can take them as a prior."""

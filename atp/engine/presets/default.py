@@ -8,8 +8,8 @@ from typing import Any
 from atp.core.montage import Montage
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.linear.blend import LinearBlend
-from atp.engine.scorers.linear.discriminants import Rule
-from atp.engine.scorers.linear.prior import Prior
+from atp.engine.scorers.linear.discriminants import KindSettings
+from atp.engine.scorers.linear.moments import Prior
 from atp.features.filters import HIGHEST_SHARE
 from atp.features.precursors.context import SPECTRUM_EDGES, Context
 from atp.features.precursors.spatial import pooling
@@ -89,13 +89,16 @@ class DefaultSettings(Preset):
         # The shorter the horizon, the less likely it is that seconds of context foretell it.
         margin = 1 + min(0.2 / self.horizon, 0.5)
         rules = {
-            "": Rule(ridge, doubt=doubt),
+            "": KindSettings(ridge, doubt=doubt),
             # Slow potentials are much alike across the scalp, and what differs is worth keeping.
-            **dict.fromkeys((*SHIFTS, "drift"), Rule(ridge / 10, doubt=doubt)),
-            **{f"{band}_rise": Rule(10 * ridge, margin, doubt=0.0) for band in BANDS},
+            **dict.fromkeys((*SHIFTS, "drift"), KindSettings(ridge / 10, doubt=doubt)),
+            **{f"{band}_rise": KindSettings(10 * ridge, margin, doubt=0.0) for band in BANDS},
             # Couplings are many and seldom of use, so they must prove themselves.
-            **{f"{band}_coupling": Rule(10 * ridge, margin=2.0, doubt=0.0) for band in BANDS},
-            "spectrum": Rule(5 * ridge, margin, doubt=0.0),
+            **{
+                f"{band}_coupling": KindSettings(10 * ridge, margin=2.0, doubt=0.0)
+                for band in BANDS
+            },
+            "spectrum": KindSettings(5 * ridge, margin, doubt=0.0),
         }
         return LinearBlend(names, rules, self.memory, stride, first_recipe=self.recipe == 1)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.montage import Montage
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.table import PatternTable
 from atp.features.filters import HIGHEST_SHARE, band_pass
@@ -110,23 +110,23 @@ class PaperSettings(Preset):
         sos = band_pass(*self._band(sfreq), sfreq)
         return SeriesStream(montage.sizes, None, sos, *self._sizes(sfreq)[:2])
 
-    def choose(self, lessons: Sequence[Lesson], lookback: float) -> list[int] | None:
+    def choose(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
         if not self.select:
             return None
-        pre = np.concatenate([lesson.pre for lesson in lessons])
+        pre = np.concatenate([example.pre for example in examples])
         classes = np.flatnonzero(pre), np.flatnonzero(~pre)
         count = min(_WINDOWS_A_CLASS, *map(len, classes))
         picked = np.sort([each[np.arange(count) * len(each) // count] for each in classes], None)
-        edges = np.cumsum([0, *(len(lesson.times) for lesson in lessons)])
+        edges = np.cumsum([0, *(len(example.times) for example in examples)])
         cuts = pairwise(picked.searchsorted(edges).tolist())
-        taken = zip(lessons, cuts, edges.tolist(), strict=False)
+        taken = zip(examples, cuts, edges.tolist(), strict=False)
         selection = floating_search(
-            np.concatenate([lesson.rows[picked[a:b] - edge] for lesson, (a, b), edge in taken]),
+            np.concatenate([example.rows[picked[a:b] - edge] for example, (a, b), edge in taken]),
             pre[picked],
             max_features=self.max_features,
             # Each feature makes the table sparser, so it must gain more than one event's worth.
-            min_gain=1 / len(lessons),
-            times=np.concatenate([lesson.times for lesson in lessons])[picked],
+            min_gain=1 / len(examples),
+            times=np.concatenate([example.times for example in examples])[picked],
             overlap=lookback,
         )
         return list(selection.columns)

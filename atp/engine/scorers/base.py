@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.features.streaming.state import Stateful
 
 
@@ -13,11 +13,11 @@ class Scorer(Stateful, ABC):
     """`fit` and `learn` return the scores on which the threshold is to be chosen."""
 
     @abstractmethod
-    def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:
+    def fit(self, examples: Sequence[LabelledSpan]) -> np.ndarray:
         """Start from these lessons, and return a score for each of their rows."""
 
     @abstractmethod
-    def learn(self, lesson: Lesson, scores: np.ndarray) -> np.ndarray:
+    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
         """Add a lesson whose rows had got `scores`. Return those, or new ones for all in memory."""
 
     @abstractmethod

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.base import Scorer
 from atp.features.streaming.state import Stateful, require
 
@@ -20,21 +20,24 @@ _DOUBT = 2.0
 class Clock(Stateful):
     """The log chance of an event within the horizon, from a smoothed survival curve of spans."""
 
-    kept = ("lengths",)
+    state_fields = ("lengths",)
 
     def __init__(self, horizon: float, memory: int, min_lead: float = 0.0) -> None:
         self._horizon, self._memory, self._min_lead = horizon, memory, min_lead
         self.lengths = np.empty(0)
 
-    def without_each(self, lessons: Sequence[Lesson]) -> list["Clock"]:
+    def without_each(self, examples: Sequence[LabelledSpan]) -> list["Clock"]:
         """For each lesson, the clock that has learned all the others."""
-        lengths, clocks = np.append(self.lengths, _lengths(lessons)), [copy(self) for _ in lessons]
+        lengths, clocks = (
+            np.append(self.lengths, _lengths(examples)),
+            [copy(self) for _ in examples],
+        )
         for number, clock in enumerate(clocks, len(self.lengths)):
             clock.lengths = np.concatenate((lengths[:number], lengths[number + 1 :]))
         return clocks
 
-    def learn(self, lessons: Sequence[Lesson]) -> None:
-        self.lengths = np.append(self.lengths, _lengths(lessons))[-self._memory :]
+    def update(self, examples: Sequence[LabelledSpan]) -> None:
+        self.lengths = np.append(self.lengths, _lengths(examples))[-self._memory :]
 
     def forget(self, keep: int) -> None:
         self.lengths = self.lengths[len(self.lengths) - keep :]
@@ -67,17 +70,17 @@ class Clock(Stateful):
         require((self.lengths > 0).all(), "lengths")
 
 
-def _lengths(lessons: Sequence[Lesson]) -> list[float]:
-    return [lesson.span.stop - lesson.span.start for lesson in lessons]
+def _lengths(examples: Sequence[LabelledSpan]) -> list[float]:
+    return [example.span.stop - example.span.start for example in examples]
 
 
 class LastColumn(Scorer):
     """Scores a row by its last column. With a `Clock` there, this is the clock baseline."""
 
-    def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:
-        return np.concatenate([self.score(lesson.rows) for lesson in lessons])
+    def fit(self, examples: Sequence[LabelledSpan]) -> np.ndarray:
+        return np.concatenate([self.score(example.rows) for example in examples])
 
-    def learn(self, lesson: Lesson, scores: np.ndarray) -> np.ndarray:
+    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
         return scores
 
     def score(self, rows: np.ndarray) -> np.ndarray:

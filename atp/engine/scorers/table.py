@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.base import Scorer
 from atp.features.streaming.jit import inline, kernel
 from atp.features.streaming.state import require
@@ -79,11 +79,11 @@ def _count(  # type: ignore[no-untyped-def]
                 if wanted or counts[slot, _TOTAL]:
                     stored[slot] = keys[row]
                     counts[slot, _TOTAL] += 1
-    for lesson, stop in enumerate(stops):
-        start = stop - sizes[lesson]
-        _add(counts, last_seen, slots[start:stop], pre[start:stop], lesson, 1)
-    for lesson, stop in enumerate(stops):
-        start, visit = stop - sizes[lesson], len(sizes) + 2 * lesson
+    for example, stop in enumerate(stops):
+        start = stop - sizes[example]
+        _add(counts, last_seen, slots[start:stop], pre[start:stop], example, 1)
+    for example, stop in enumerate(stops):
+        start, visit = stop - sizes[example], len(sizes) + 2 * example
         own = slots[start:stop]
         for change in (-1, 1):
             if held_out:
@@ -116,7 +116,7 @@ class PatternTable(Scorer):
     understates false alarms, so under a budget (`held_out`) no window is scored by its own span.
     """
 
-    kept = ("edges", "keys", "pre", "sizes")
+    state_fields = ("edges", "keys", "pre", "sizes")
 
     def __init__(
         self, width: int, bins: int, horizon: float, stride: float, memory: int, held_out: bool
@@ -129,21 +129,21 @@ class PatternTable(Scorer):
         self.pre = np.empty(0, dtype=bool)
         self.sizes = np.empty(0, dtype=np.int64)
 
-    def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:
-        rows = np.concatenate([lesson.rows for lesson in lessons])
+    def fit(self, examples: Sequence[LabelledSpan]) -> np.ndarray:
+        rows = np.concatenate([example.rows for example in examples])
         columns = np.ascontiguousarray(rows.T)
         lowest, spread = columns.min(axis=1), np.ptp(columns, axis=1)
         self.edges = np.array([lowest, np.where(spread > 0, spread, np.inf)])
         self.keys = _cluster_keys(rows, self.edges, self._bins)
-        self.pre = np.concatenate([lesson.pre for lesson in lessons])
-        self.sizes = np.array([len(lesson.pre) for lesson in lessons])
+        self.pre = np.concatenate([example.pre for example in examples])
+        self.sizes = np.array([len(example.pre) for example in examples])
         return self._rebuild()
 
-    def learn(self, lesson: Lesson, scores: np.ndarray) -> np.ndarray:
-        self.sizes = np.append(self.sizes, len(lesson.pre))[-self._memory :]
-        keys, count = _cluster_keys(lesson.rows, self.edges, self._bins), self.sizes.sum()
+    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
+        self.sizes = np.append(self.sizes, len(example.pre))[-self._memory :]
+        keys, count = _cluster_keys(example.rows, self.edges, self._bins), self.sizes.sum()
         self.keys = np.concatenate((self.keys, keys))[-count:]
-        self.pre = np.concatenate((self.pre, lesson.pre))[-count:]
+        self.pre = np.concatenate((self.pre, example.pre))[-count:]
         return self._rebuild()
 
     def _rebuild(self) -> np.ndarray:

@@ -7,9 +7,9 @@ from contextvars import ContextVar
 
 from atp.core.errors import notice
 from atp.core.quoting import listed
-from atp.engine.signal.guard import FAULTS, Guard
+from atp.engine.signal.screening import FAULTS, Screener
 
-_gathered: ContextVar[dict[str, list[Guard]] | None] = ContextVar("bad signal", default=None)
+_gathered: ContextVar[dict[str, list[Screener]] | None] = ContextVar("bad signal", default=None)
 
 
 @contextmanager
@@ -18,30 +18,32 @@ def one_notice_of_bad_signal() -> Iterator[None]:
     if _gathered.get() is not None:
         yield
         return
-    guards: dict[str, list[Guard]] = defaultdict(list)
-    token = _gathered.set(guards)
+    screeners: dict[str, list[Screener]] = defaultdict(list)
+    token = _gathered.set(screeners)
     try:
         yield
     finally:
         _gathered.reset(token)
-        for name, passes in guards.items():
+        for name, passes in screeners.items():
             _tell(name, passes)
 
 
-def tell_bad_signal(name: str, guard: Guard) -> None:
+def tell_bad_signal(name: str, screener: Screener) -> None:
     """After a quiet guard has been over a recording, or a part of it."""
-    if (guards := _gathered.get()) is None:
-        _tell(name, [guard])
+    if (screeners := _gathered.get()) is None:
+        _tell(name, [screener])
     else:
-        guards[name].append(guard)
+        screeners[name].append(screener)
 
 
-def _tell(name: str, guards: list[Guard]) -> None:
-    lost = sum(guard.lost / guard.sfreq for guard in guards)
-    out = list(dict.fromkeys(channel for guard in guards for channel in guard.ever_out))
+def _tell(name: str, screeners: list[Screener]) -> None:
+    lost = sum(screener.lost / screener.sfreq for screener in screeners)
+    out = list(dict.fromkeys(channel for screener in screeners for channel in screener.ever_out))
     causes = []
     for row, kind in enumerate(FAULTS):
-        names = [name for guard in guards for name in guard.names_of(guard.faults[row] > 0)]
+        names = [
+            name for screener in screeners for name in screener.names_of(screener.faults[row] > 0)
+        ]
         causes += [f"{listed(list(dict.fromkeys(names)), 6)}: {kind}"] * bool(names)
     said = [f"Bad signal in {name}: {lost:.3g} s ({'; '.join(causes)}). No decisions use it."]
     said = said * bool(lost) + [f"{listed(out)} went out, for some or all of {name}."] * bool(out)

@@ -56,7 +56,7 @@ def _follow(
 class Outages(Stateful):
     """`absent` channels are always out. Without `carry_on`, no other ever is."""
 
-    kept = ("timers", "out")
+    state_fields = ("timers", "out")
 
     def __init__(self, absent: Sequence[bool], sfreq: float, carry_on: bool) -> None:
         patience = round(_PATIENCE_SECONDS * sfreq) if carry_on else _NEVER

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from atp.engine.signal.guard import Run
+from atp.engine.signal.screening import Segment
 from atp.features.groups import group_of
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES
+from atp.features.streaming.simd import LANES
 from atp.features.streaming.threads import on_one_thread
 
 _RIDGE = 0.01
@@ -58,7 +58,7 @@ class Repair:
         self._fill = self._fill_for(())
         _repair(np.empty((1, 0, LANES)), 0, 0, *self._fill, self._reference)
 
-    def apply(self, tiles: np.ndarray, run: Run) -> None:
+    def apply(self, tiles: np.ndarray, run: Segment) -> None:
         if run.out != self._out:
             self._out, self._fill = run.out, self._fill_for(run.out)
         if run.out or len(self._reference):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from atp.engine.signal.guard import Run
+from atp.engine.signal.screening import Segment
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import LANES, load, splat, store
+from atp.features.streaming.simd import LANES, load, splat, store
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.tiles import empty_tiles
 
@@ -33,7 +33,7 @@ def _interpolate(
 class Resampler(Stateful):
     """A windowed sinc. Each new sample uses only old ones that end no later than it does."""
 
-    kept = ("history", "fed", "made")
+    state_fields = ("history", "fed", "made")
 
     def __init__(self, n_tiles: int, sfreq: float, rate: float) -> None:
         self._ratio = sfreq / rate
@@ -57,7 +57,7 @@ class Resampler(Stateful):
         """The first new sample after a break. One is always skipped, so that a break shows."""
         return self.count(position) + (position > 0)
 
-    def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, Run]:
+    def push(self, tiles: np.ndarray, run: Segment) -> tuple[np.ndarray, Segment]:
         length = self.history.shape[1]
         if run.position != self.fed:
             self.history[:] = tiles[:, run.start, None]
@@ -70,7 +70,7 @@ class Resampler(Stateful):
         phases = np.rint(np.clip(ends - whole, 0, 1) * _PHASES).astype(np.int64)
         out = empty_tiles(len(tiles), len(ends))
         _interpolate(known, whole - run.position, phases, self._taps, out)
-        return out, Run(0, len(ends), first, run.out)
+        return out, Segment(0, len(ends), first, run.out)
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)

@@ -1,13 +1,19 @@
-"""The kernel that finds missing, flat and jumping samples."""
+"""Finds bad samples ahead of every filter, and hands on the good segments between them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numpy.typing import ArrayLike
 
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.engine.signal.outages import Outages
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.lanes import (
+from atp.features.streaming.simd import (
     LANES,
     absolute,
     any_positive,
@@ -19,7 +25,8 @@ from atp.features.streaming.lanes import (
     minimum,
     store,
 )
-from atp.features.streaming.tiles import ANY_SAMPLES
+from atp.features.streaming.state import Stateful, require
+from atp.features.streaming.tiles import ANY_SAMPLES, empty_tiles, lane_channels, tile_count
 
 # A jump must also exceed this many usual steps, so that strong mains is not taken for one.
 _USUAL_STEPS = 10.0
@@ -80,3 +87,197 @@ def screen_kernel() -> Callable[..., bool]:
             types.float64[:, ::1],
         ),
     )
+
+
+FAULTS = ("missing or not finite", "flat or railed", "jumping")
+_FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 16
+# A channel's usual step is averaged over this long.
+_USUAL_SECONDS = 10.0
+_SECONDS_BETWEEN_NOTICES = 60.0
+# Values handled at once: enough to spread the cost of a call, few enough to stay in the cache.
+_SLAB_VALUES = 200_000
+
+
+class Segment(NamedTuple):
+    """Good samples [start, stop) of some tiles, but for those of the channels that are `out`.
+
+    `position` is the stream's count of samples at `start`.
+    """
+
+    start: int
+    stop: int
+    position: int
+    out: tuple[int, ...] = ()
+
+
+class Screener(Stateful):
+    """Screens the channels at rows `picks` of a stream. A name there is one that the stream lacks.
+
+    A sample is bad if it is in any channel that is not out. Channels go out only with `carry_on`.
+    """
+
+    state_fields = ("position", "trackers", "faults", "lost", "outages")
+    optional_fields = ("outages",)
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        picks: Sequence[int | str],
+        sfreq: float,
+        glitch: float = 1000.0,
+        quiet: bool = False,
+        carry_on: bool = False,
+    ) -> None:
+        self._channels, self.sfreq, self.quiet = list(channels), sfreq, quiet
+        self.names = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
+        self._absent = [isinstance(pick, str) for pick in picks]
+        stand_in = picks[self._absent.index(False)]
+        rows = [stand_in if isinstance(pick, str) else pick for pick in picks]
+        self._picks = np.array(rows, dtype=np.int64)[lane_channels(len(picks))]
+        flat_run = max(_FLAT_SECONDS * sfreq, _FLAT_SAMPLES) - 1.5
+        self._rules = np.array([glitch, flat_run, 1 / (_USUAL_SECONDS * sfreq)])
+        self._slab = max(256, min(_SLAB_VALUES // len(self._picks), round(10 * sfreq)))
+        self._flags = np.zeros((self._slab, len(self._picks)), dtype=bool)
+        self._next_notice = 0.0
+        screen_kernel()
+        self.tiles = empty_tiles(tile_count(len(picks)), self._slab)
+        # Called with each bad stretch, in samples of the stream.
+        self.on_loss: Callable[[int, int], None] | None = None
+        # Called with the sample at which `lost_channels` has changed.
+        self.on_outage: Callable[[int], None] | None = None
+        # Where the stream's first sample is in its session, for notices.
+        self.time_offset = 0.0
+        self.position = self.lost = 0
+        # For each lane: its last value, its usual step, and how long it has not changed.
+        self.trackers = np.zeros((3, len(self._picks)))
+        self.trackers[0] = np.nan
+        self.faults = np.zeros((len(FAULTS), len(self._picks)))
+        self.outages = Outages(self._absent, sfreq, carry_on)
+        self.ever_out = dict.fromkeys(self.lost_channels)
+
+    @property
+    def lost_channels(self) -> list[str]:
+        return [self.names[channel] for channel in self.outages.channels]
+
+    def checked(self, chunk: ArrayLike, gap: float = 0.0) -> np.ndarray:
+        """The chunk as an array, or an error before anything has changed."""
+        try:
+            samples = np.asarray(chunk)
+            if samples.dtype != np.float64:
+                samples = samples.astype(np.float64, casting="same_kind")
+            gap_is_sane = 0 <= gap < 1e9
+        except (TypeError, ValueError) as error:
+            raise InputError(f"A chunk and its gap must be real numbers: {error}") from None
+        if samples.ndim != 2 or len(samples) != len(self._channels):
+            turned = samples.ndim == 2 and samples.shape[1] == len(self._channels)
+            raise InputError(
+                f"A chunk must have shape ({len(self._channels)} channels, samples), not "
+                f"{samples.shape}. "
+                + ("Transpose it." if turned else f"Send {listed(self._channels)}, in that order.")
+            )
+        if not gap_is_sane:
+            raise InputError(f"A gap is the seconds of signal lost before a chunk, not {gap!r}.")
+        return samples if samples.flags.aligned else samples.copy()
+
+    def skip(self, gap: float) -> None:
+        """Move past samples that never came. Any gap breaks the windows, however short."""
+        count = max(1, round(gap * self.sfreq))
+        self._lose(self.position, self.position + count)
+        self.position += count
+        self.trackers[0] = np.nan
+
+    def slabs(self, chunk: np.ndarray) -> Iterator[list[Segment]]:
+        """Load `tiles` with one slab of a checked chunk after another, giving its good runs."""
+        for first in range(0, chunk.shape[1], self._slab):
+            slab, before = chunk[:, first : first + self._slab], self.faults.copy()
+            count, position = slab.shape[1], self.position
+            found = screen_kernel()(
+                slab, self._picks, self._rules, self.trackers, self.tiles, self._flags, self.faults
+            )
+            self.position += count
+            if position < self.sfreq <= self.position:
+                self._check_unit()
+            if found or not self.outages.is_calm:
+                yield self._good_runs(count, position, before)
+            else:
+                yield [Segment(0, count, position, self.outages.channels)]
+
+    def _good_runs(self, count: int, position: int, before: np.ndarray) -> list[Segment]:
+        flags, bad, first, runs = self._flags[:count], np.empty(count, dtype=bool), 0, []
+        while first < count:
+            out, was_blind = self.outages.channels, self.outages.leave_too_few
+            change = self.outages.follow(flags, first, bad)
+            edges = _edges(~bad[first:change], first)
+            runs += [Segment(start, stop, position + start, out) for start, stop in edges]
+            if bad[first:change].any() and not was_blind:
+                self._tell_faults(position + first + int(bad[first:change].argmax()), before, out)
+            if change < count:
+                self._tell_outage(position + change, out)
+            first = change + 1
+        flags[:] = False
+        for start, stop in _edges(bad, position):
+            self._lose(start, stop)
+        return runs
+
+    def _tell_faults(self, position: int, before: np.ndarray, out: Sequence[int]) -> None:
+        time = self.time_offset + position / self.sfreq
+        if not self.quiet and time >= self._next_notice:
+            self._next_notice = time + _SECONDS_BETWEEN_NOTICES
+            counts = self.faults - before
+            counts[:, list(out)] = 0
+            notice(f"Bad signal at {time:.1f} s ({self._causes(counts)}). No decisions use it.")
+
+    def _causes(self, counts: np.ndarray) -> str:
+        named = [(self.names_of(each > 0), kind) for kind, each in zip(FAULTS, counts, strict=True)]
+        return "; ".join(f"{listed(names, 6)}: {kind}" for names, kind in named if names)
+
+    def _tell_outage(self, position: int, before: Sequence[int]) -> None:
+        self.ever_out |= dict.fromkeys(self.lost_channels)
+        if self.on_outage:
+            self.on_outage(position)
+        if self.quiet:
+            return
+        now, total = self.outages.channels, len(self.names)
+        changes = [
+            f"{listed([self.names[channel] for channel in sorted(channels)])} {verb}"
+            for channels, verb in (
+                ({*now} - {*before}, "went out"),
+                ({*before} - {*now}, "came back"),
+            )
+            if channels
+        ]
+        left = f"{total - len(now)} of {total} channels"
+        sequel = f"Carrying on with {left}."
+        if self.outages.leave_too_few:
+            sequel = f"With {left}, too few are left to trust: no decisions until more come back."
+        time = self.time_offset + position / self.sfreq
+        notice(f"{' and '.join(changes)} at {time:.1f} s. {sequel}")
+
+    def _lose(self, start: int, stop: int) -> None:
+        self.lost += stop - start
+        if self.on_loss:
+            self.on_loss(start, stop)
+
+    def _check_unit(self) -> None:
+        if 0 < np.median(self.trackers[1]) < 1e-4:
+            notice("The signal is so small that it seems to be in volts. ATP expects microvolts.")
+
+    def names_of(self, lanes: np.ndarray) -> list[str]:
+        each = zip(self.names, lanes, self._absent, strict=False)
+        return [name for name, chosen, absent in each if chosen and not absent]
+
+    def faulty_channels(self, share: float) -> list[str]:
+        """Channels that were bad for more than that share of the time when any was good."""
+        counts = self.faults.sum(axis=0)
+        shared = counts.min()
+        return self.names_of(counts - shared > share * max(1, self.position - shared))
+
+    def restore(self, state: Any) -> None:
+        super().restore(state)
+        require(self.position >= 0 and math.isfinite(self.faults.sum()), "position")
+
+
+def _edges(flags: np.ndarray, offset: int) -> list[tuple[int, int]]:
+    """The start and stop of each run of true values."""
+    changes = (offset + np.flatnonzero(np.diff(flags, prepend=False, append=False))).tolist()
+    return list(zip(changes[::2], changes[1::2], strict=True))

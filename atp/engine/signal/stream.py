@@ -1,36 +1,36 @@
 """One EEG stream through the guard and an extractor: chunks in, timed rows out."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.engine.signal.feed import Extractor, Feed
-from atp.engine.signal.front_end import FrontEnd
-from atp.engine.signal.guard import Guard, Run
+from atp.engine.extractors.base import Extractor
+from atp.engine.signal.front_end import FeatureStream, FrontEnd
+from atp.engine.signal.screening import Screener, Segment
 from atp.features.streaming.state import Stateful, require
 
 # The channels that are out, by their place among those in use.
-Out = tuple[int, ...]
+ChannelsOut = tuple[int, ...]
 
 
-class Row(NamedTuple):
+class FeatureRow(NamedTuple):
     """A window's end, its features, and the channels that were filled in throughout it."""
 
     time: float
     values: np.ndarray
-    out: Out
+    out: ChannelsOut
 
 
-class _NotingFeed(Feed):
+class _NotingFeed(FeatureStream):
     """Notes each row's `Out`."""
 
     def __init__(self, extractor: Extractor) -> None:
         super().__init__(extractor)
-        self.outs: list[Out] = []
+        self.outs: list[ChannelsOut] = []
 
-    def push(self, tiles: np.ndarray, run: Run) -> tuple[np.ndarray, np.ndarray]:
+    def push(self, tiles: np.ndarray, run: Segment) -> tuple[np.ndarray, np.ndarray]:
         ends, rows = super().push(tiles, run)
         self.outs += [run.out] * len(ends)
         return ends, rows
@@ -42,7 +42,8 @@ class Stream(Stateful):
     With `carry_on`, a channel that stays bad is filled in from the rest until it recovers.
     """
 
-    kept = ("guard", "feed")
+    state_fields = ("screener", "feature_stream")
+    stored_as: ClassVar = {"screener": "guard", "feature_stream": "feed"}
 
     def __init__(
         self,
@@ -54,42 +55,42 @@ class Stream(Stateful):
         carry_on: bool = False,
     ) -> None:
         self.channels, self.sfreq = list(channels), sfreq
-        self.guard = Guard(channels, picks, sfreq, glitch, carry_on=carry_on)
-        self.used, self.feed = self.guard.names, _NotingFeed(extractor)
-        self._front_end = FrontEnd(self.guard)
+        self.screener = Screener(channels, picks, sfreq, glitch, carry_on=carry_on)
+        self.used, self.feature_stream = self.screener.names, _NotingFeed(extractor)
+        self._front_end = FrontEnd(self.screener)
         self._no_rows = np.empty(0), np.empty((0, len(extractor.names)))
 
     @property
     def time(self) -> float:
-        return self.guard.position / self.sfreq
+        return self.screener.position / self.sfreq
 
     @property
     def step(self) -> float:
         """The seconds between rows."""
-        return self.feed.extractor.stride / self.sfreq
+        return self.feature_stream.extractor.stride / self.sfreq
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The time at the end of each window that the chunk completes, and its row."""
-        samples = self.guard.checked(chunk, gap)
+        samples = self.screener.checked(chunk, gap)
         if gap:
-            self.guard.skip(gap)
-        self.feed.outs.clear()
-        slabs = self._front_end.rows({None: self.feed}, samples)
+            self.screener.skip(gap)
+        self.feature_stream.outs.clear()
+        slabs = self._front_end.rows({None: self.feature_stream}, samples)
         made = [each[1:] for slab in slabs for each in slab]
         if not made:
             return self._no_rows
         ends, rows = zip(*made, strict=True)
         return np.concatenate(ends) / self.sfreq, np.concatenate(rows)
 
-    def rows(self, chunk: ArrayLike, gap: float = 0.0) -> list[Row]:
+    def rows(self, chunk: ArrayLike, gap: float = 0.0) -> list[FeatureRow]:
         """What `push` gives, a row at a time."""
         times, rows = self.push(chunk, gap)
-        return list(map(Row, times.tolist(), rows, self.feed.outs))
+        return list(map(FeatureRow, times.tolist(), rows, self.feature_stream.outs))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        require(0 <= self.feed.fed < self.feed.next_end, "fed")
-        require(_is_bounded(self.feed.state()), "samples")
+        require(0 <= self.feature_stream.fed < self.feature_stream.next_end, "fed")
+        require(_is_bounded(self.feature_stream.state()), "samples")
 
 
 def _is_bounded(state: Any) -> bool:

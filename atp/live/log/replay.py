@@ -11,7 +11,7 @@ from atp.core.placeholders import by_order
 from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, choose_label, labelled, marks_of, merged
-from atp.engine.fitting.checks import check_length
+from atp.engine.training_features import check_length
 from atp.io.events.markers import markers_of
 from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
 from atp.io.session_log.comparison import are_as_logged
@@ -19,7 +19,7 @@ from atp.io.session_log.reader import SessionLog
 from atp.live.runners.base import BLOCK_SECONDS, Runner, apply, finish
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.runners.registry import fingerprint, make_runner, runner_class
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 
 
 class Replayed(NamedTuple):
@@ -82,8 +82,8 @@ def replay_recording(
         recording = as_recording(recording, "predict", runner.label)
     markers = markers_of(recording.events)
     if isinstance(runner, PredictorRunner) and not options.keys() & {"start_marker", "end_marker"}:
-        check_length(recording, parts_of(runner.model).session.lookback)
-        label = options.get("label") or parts_of(runner.model).options.label
+        check_length(recording, engine_of(runner.model).session.lookback)
+        label = options.get("label") or engine_of(runner.model).options.label
         markers = _marks(recording, runner.label if label else None)
     for call in _calls(eeg.name, recording, markers):
         with naming(recording):

@@ -14,7 +14,7 @@ from atp.io.session_log.calls import Block, Output
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.running_scores import RunningScores
-from atp.predictor import Predictor, parts_of
+from atp.predictor import Predictor, engine_of
 
 _ADVICE_OPTIONS = ("reaction_time", "safe_glance")
 # The options that concern the session, not the model.
@@ -51,7 +51,7 @@ class PredictorRunner(Runner):
                 f"{', '.join(unknown)} cannot be set for a fitted predictor. Fit again to change "
                 f"its settings. A session can set: {', '.join(_USERS_OPTIONS)}."
             )
-        self._parts = parts_of(model)
+        self._parts = engine_of(model)
         targets, shared = self._parts.options.targets, self._parts.options.shared
         self._was_frozen, self.is_frozen = shared.frozen, options.get("frozen", shared.frozen)
         if not isinstance(self.is_frozen, bool):
@@ -88,8 +88,10 @@ class PredictorRunner(Runner):
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self.model.new_session(channels, sfreq)
-        feeds = [each.feed for each in self._parts.session.watches.values()]
-        self.refill = max(each.extractor.lookback for each in feeds) / self._parts.model.sfreq
+        feature_streams = [each.feature_stream for each in self._parts.session.watches.values()]
+        self.refill = (
+            max(each.extractor.lookback for each in feature_streams) / self._parts.model.sfreq
+        )
         if self.is_frozen != self._was_frozen:
             self._parts.freeze(self.is_frozen)
 
@@ -182,7 +184,7 @@ class PredictorRunner(Runner):
         if watching not in model.learners:
             return Status(f"Waiting for the {watching} mark", figures, idle=True)
         if not model.learners[watching].is_ready:
-            seen = len(model.first_lessons.get(watching, ()))
+            seen = len(model.first_examples.get(watching, ()))
             words = f"Still learning the {watching} ({seen} seen): no alarms yet"
             return Status(words, figures, unarmed=True)
         return Status(f"Watching for the {watching} of an episode", figures)

@@ -33,7 +33,15 @@ class Cleaner(Stateful):
     the same ten blocks. A window that ends on a whole second then waits for no sample.
     """
 
-    kept = ("held", "calibration", "mixing", "thresholds", "repair", "covariances", "memory")
+    state_fields = (
+        "held",
+        "calibration",
+        "mixing",
+        "thresholds",
+        "repair",
+        "covariances",
+        "memory",
+    )
 
     def __init__(self, n_channels: int, sfreq: float, second: int, cutoff: float) -> None:
         if n_channels < _LEAST_CHANNELS or sfreq < _LEAST_SFREQ:

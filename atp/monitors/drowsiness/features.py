@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.engine.signal.stream import Out
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, filter_tiles
 from atp.features.spectra import BandPowers
 from atp.features.streaming.state import State, Stateful, require
@@ -38,8 +38,8 @@ class MontagePowers(Stateful):
     powers as recorded: `always`, or only when `needed`. Powers that were not taken are NaN.
     """
 
-    kept = ("filter", "powers", "phase", "spare")
-    added = ("spare",)
+    state_fields = ("filter", "powers", "phase", "spare")
+    optional_fields = ("spare",)
 
     def __init__(
         self,
@@ -61,14 +61,14 @@ class MontagePowers(Stateful):
         powers = partial(BandPowers, signals, rate, BANDS, window, second, part=second)
         self.powers, self.spare = powers(), None if spare == "never" else powers()
         self._always_spare = spare == "always"
-        self._out: Out = ()
+        self._out: ChannelsOut = ()
         self.names = self.powers.names * (2 if self.spare else 1)
         self.stride = second * self._factor
         self.lookback = _WINDOW_SECONDS * self.stride
         # Samples since the last that was kept.
         self.phase = 0
 
-    def lose(self, out: Out) -> None:
+    def lose(self, out: ChannelsOut) -> None:
         self._out = out
 
     def restart(self) -> None:

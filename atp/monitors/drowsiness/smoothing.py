@@ -4,7 +4,7 @@ import numpy as np
 
 from atp.core.errors import notice
 from atp.core.montage import most_lost
-from atp.engine.signal.stream import Out
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.spectra import decibels
 from atp.monitors.drowsiness.features import BANDS
 from atp.monitors.learned.estimating import Smoother
@@ -17,8 +17,8 @@ class RawAndSmoothed(Smoother):
     With `spare`, the same follows for the powers as recorded. See `MontagePowers`.
     """
 
-    kept = ("recent", "spare", "lacks_reference")
-    added = ("spare", "lacks_reference")
+    state_fields = ("recent", "spare", "lacks_reference")
+    optional_fields = ("spare", "lacks_reference")
 
     def __init__(
         self, n_signals: int, seconds: float, step: float, carry_on: bool, spare: bool
@@ -30,7 +30,7 @@ class RawAndSmoothed(Smoother):
         self.lacks_reference = self._is_blind = False
         self._unknown = np.full(2 * self._width, np.nan)
 
-    def push(self, time: float, row: np.ndarray, out: Out) -> np.ndarray | None:
+    def push(self, time: float, row: np.ndarray, out: ChannelsOut) -> np.ndarray | None:
         lost = [channel for channel in out if channel < self._n_signals]
         if self._has_too_few(time, len(lost)):
             return None

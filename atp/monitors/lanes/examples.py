@@ -12,7 +12,7 @@ from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording
 from atp.core.spans import EPSILON
-from atp.engine.signal.stream import Out, Stream
+from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.monitors.lanes.departures import GLOBAL_SECONDS, Trial, Trials, label_trials
 from atp.monitors.shared.outages import OutageLog
 
@@ -59,13 +59,13 @@ def examples_of(
     recording: Recording,
     min_rt: float,
     stream: Stream,
-    features: Callable[[float, np.ndarray, Out], np.ndarray | None],
+    features: Callable[[float, np.ndarray, ChannelsOut], np.ndarray | None],
     width: int,
     progress: Progress | None = None,
 ) -> Examples:
     labelled = label_trials(recording.events, min_rt, source=recording.name)
     onsets = np.array([trial.onset for trial in labelled.trials]) + EPSILON
-    rows, outages = np.full((len(onsets), width), np.nan), OutageLog(stream.guard)
+    rows, outages = np.full((len(onsets), width), np.nan), OutageLog(stream.screener)
     for chunk in recording.chunks():
         for row in stream.rows(chunk):
             if (made := features(*row)) is not None:
@@ -73,7 +73,7 @@ def examples_of(
         if progress:
             progress(chunk.shape[1] / recording.sfreq)
     return Examples(
-        recording.name, recording, labelled, rows, outages, stream.guard.faulty_channels(0.25)
+        recording.name, recording, labelled, rows, outages, stream.screener.faulty_channels(0.25)
     )
 
 

@@ -11,7 +11,7 @@ from atp.features.streaming.state import Stateful, require
 class RunningMedian(Stateful):
     """The median of the last `size` values."""
 
-    kept = ("values", "count")
+    state_fields = ("values", "count")
 
     def __init__(self, size: int) -> None:
         # A ring, and the same values in order. Places that are not yet filled are infinite.

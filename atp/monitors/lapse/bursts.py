@@ -24,7 +24,7 @@ class Bursts(Stateful):
     A movement raises the flanks with the band, and so is no burst.
     """
 
-    kept = ("recent", "contrast")
+    state_fields = ("recent", "contrast")
 
     def __init__(self, seconds: float, rise: float, step: float, memory: int) -> None:
         self._count, self._rise = max(1, round(seconds / step)), rise

@@ -84,7 +84,7 @@ def _run(
     if steps and steps[-1].state != "baseline":
         return monitor, steps, outages
     stream = monitor._parts()[0]
-    faulty = stream.guard.faulty_channels(0.25)
+    faulty = stream.screener.faulty_channels(0.25)
     rest = [name for name in stream.used if name not in faulty]
     if faulty and rest and not settings.get("channels"):
         notice(f"{listed(faulty)} gave bad signal for much of {recording.name}: left out.")

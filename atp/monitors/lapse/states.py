@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.core.spans import EPSILON
-from atp.engine.signal.stream import Out
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.spectra import decibels
 from atp.features.streaming.state import require
 from atp.monitors.lapse.baseline import RunningMedian
@@ -58,8 +58,8 @@ class Lapse(NamedTuple):
 
 
 class LapseStates(Tracker[LapseStep]):
-    kept = ("baseline", "recent", "log", "channels", "usual", "bursts")
-    added = ("channels", "usual", "bursts")
+    state_fields = ("baseline", "recent", "log", "channels", "usual", "bursts")
+    optional_fields = ("channels", "usual", "bursts")
 
     def __init__(self, settings: LapseSettings, step: float, n_channels: int) -> None:
         self._settings, self._count = settings, max(1, round(settings.smoothing / step))
@@ -76,7 +76,7 @@ class LapseStates(Tracker[LapseStep]):
             Bursts(settings.burst, settings.rise, step, memory) if settings.burst else None
         )
 
-    def step(self, time: float, row: np.ndarray, out: Out) -> LapseStep:
+    def step(self, time: float, row: np.ndarray, out: ChannelsOut) -> LapseStep:
         level, contrast = self._levels(row, out)
         levels = self.recent.push(time, level)[1]
         latest = levels[-self._quick_count :]
@@ -101,7 +101,7 @@ class LapseStates(Tracker[LapseStep]):
         self.log[-1, _WARNINGS] += warning
         return LapseStep(time, "assessing", power, quick, limit, warning, None)
 
-    def _levels(self, row: np.ndarray, out: Out) -> tuple[float, float]:
+    def _levels(self, row: np.ndarray, out: ChannelsOut) -> tuple[float, float]:
         """The channels' mean level in the band, and how far that is over its flanks, in dB."""
         powers = row.reshape(-1, self._n_channels)
         powers[1:] -= powers[0]

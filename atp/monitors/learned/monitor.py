@@ -10,7 +10,7 @@ import numpy as np
 from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording, naming
-from atp.engine.signal.feed import Extractor
+from atp.engine.extractors.base import Extractor
 from atp.engine.signal.stream import Stream
 from atp.features.streaming.state import State, like, require
 from atp.monitors.lanes.departures import MIN_RT
@@ -127,7 +127,7 @@ class LearnedMonitor(Monitor[Output]):
     ) -> Examples:
         with naming(drive):
             stream = self._new_stream(drive.channels, drive.sfreq, self._fitting_extractor)
-        stream.guard.quiet = quiet
+        stream.screener.quiet = quiet
         features, min_rt = self._smoother(stream.step).push, self._settings.min_rt
         return examples_of(drive, min_rt, stream, features, self._row_width, progress)
 

@@ -16,7 +16,7 @@ _LEAST_NOISE = 0.05
 class StandIns(Stateful):
     """Probabilistic principal components: a few factors that all features share, and noise."""
 
-    kept = ("centre", "scale", "loadings", "noise")
+    state_fields = ("centre", "scale", "loadings", "noise")
 
     def __init__(self, width: int) -> None:
         self.centre, self.scale = np.zeros(width), np.ones(width)
@@ -58,7 +58,7 @@ class StandIns(Stateful):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        for name in self.kept:
+        for name in self.state_fields:
             require((np.abs(getattr(self, name)) < 1e6).all(), name)
         require(len(self.loadings) <= _FACTORS and self.noise >= _LEAST_NOISE, "noise")
         require((self.scale >= SMALLEST_SCALE).all(), "scale")

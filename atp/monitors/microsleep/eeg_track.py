@@ -12,9 +12,9 @@ from atp.core.errors import InputError, notice
 from atp.core.montage import check_limits
 from atp.core.plugins import Plugin
 from atp.core.spans import EPSILON
-from atp.engine.signal.feed import Extractor, first_row
-from atp.engine.signal.plugged_features import WithPlugins
-from atp.engine.signal.stream import Out, Stream
+from atp.engine.extractors.base import Extractor, first_row
+from atp.engine.extractors.plugins import PluginFeatures
+from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.features.spectra import BandPowers, decibels
 from atp.monitors.microsleep.tracks import STEP, WINDOW, Track, Values
 from atp.monitors.shared.levels import ChannelLevels
@@ -50,11 +50,13 @@ class EegTrack(Track):
             return BandPowers(channels, sfreq, bands, int(WINDOW * sfreq), int(STEP * sfreq))
 
         first_row(powers(), len(channels))
-        extractor = WithPlugins(powers, [feature], channels, sfreq, None) if feature else powers()
+        extractor = (
+            PluginFeatures(powers, [feature], channels, sfreq, None) if feature else powers()
+        )
         picks, carry_on = range(len(channels)), settings.carry_on
         self._stream = Stream(channels, picks, sfreq, extractor, settings.glitch, carry_on)
         self._channels = ChannelLevels(len(bands), len(channels), STEP) if carry_on else None
-        self.guard, self._start = self._stream.guard, start
+        self.screener, self._start = self._stream.screener, start
         self._width = len(bands) * len(channels)
         self._levels: deque[float] = deque(maxlen=round(_USUAL_SECONDS / STEP))
 
@@ -67,7 +69,7 @@ class EegTrack(Track):
         coming = self._start + self._stream.time + 1 / self._stream.sfreq
         self.due = math.ceil((coming - EPSILON) / STEP)
 
-    def _values(self, row: np.ndarray, out: Out) -> Values:
+    def _values(self, row: np.ndarray, out: ChannelsOut) -> Values:
         powers = row[: self._width].reshape(len(_BANDS), -1)
         if self._channels:
             powers = 10 ** (self._channels.filled(decibels(powers), out) / 10)

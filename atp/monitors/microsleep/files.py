@@ -71,7 +71,7 @@ class Session:
             monitor.open(name)
         if self.eeg:
             monitor.open("eeg", self.eeg.recording.channels, self.eeg.recording.sfreq)
-            self.starts["eeg"], self.outages = 0.0, OutageLog(monitor._track("eeg").guard)
+            self.starts["eeg"], self.outages = 0.0, OutageLog(monitor._track("eeg").screener)
         if self.eye:
             steps += monitor.push_eye(times["eye"], self.eye.column("visible"))
         if self.head:

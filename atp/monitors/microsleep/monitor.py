@@ -133,7 +133,7 @@ class MicrosleepMonitor:
     @property
     def lost_channels(self) -> list[str]:
         """The EEG channels that are out now."""
-        return self._track("eeg").guard.lost_channels if "eeg" in self._tracks else []
+        return self._track("eeg").screener.lost_channels if "eeg" in self._tracks else []
 
     def _track(self, signal: str) -> Any:
         if signal not in self._tracks:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from atp.engine.signal.stream import Out
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.spectra import bin_bands, decibels
 from atp.monitors.learned.estimating import Smoother
 from atp.monitors.shared.levels import ChannelLevels
@@ -18,8 +18,8 @@ class RelativeSpectra(Smoother):
     was for over a quarter of the weight. With None, the one spectrum is the channels' mean.
     """
 
-    kept = ("baseline", "recent", "channels", "outs")
-    added = ("channels", "outs")
+    state_fields = ("baseline", "recent", "channels", "outs")
+    optional_fields = ("channels", "outs")
 
     def __init__(
         self, baseline: float, smoothing: float, step: float, n_channels: int | None
@@ -32,7 +32,7 @@ class RelativeSpectra(Smoother):
         self.channels = ChannelLevels(len(BINS), n_channels, step) if n_channels else None
         self.outs = Recent(n_channels, count, smoothing) if n_channels else None
 
-    def push(self, time: float, row: np.ndarray, out: Out) -> np.ndarray:
+    def push(self, time: float, row: np.ndarray, out: ChannelsOut) -> np.ndarray:
         levels = decibels(row).reshape(len(BINS), -1)
         if self.channels:
             spectrum = self.channels.filled(levels, out).ravel()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.engine.signal.stream import Out
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.streaming.state import Stateful, require
 
 # Offsets are means over about this long, so a loose electrode's last seconds weigh little.
@@ -21,7 +21,7 @@ class ChannelLevels(Stateful):
     it is watched for a while, and then joins with a shift that leaves the mean where it was.
     """
 
-    kept = ("offsets", "shifts", "waits", "count")
+    state_fields = ("offsets", "shifts", "waits", "count")
 
     def __init__(self, n_bands: int, n_channels: int, step: float) -> None:
         self._memory, self._wait = round(_MEMORY_SECONDS / step), round(_JOINING_SECONDS / step)
@@ -30,7 +30,7 @@ class ChannelLevels(Stateful):
         self.waits = np.zeros(n_channels, dtype=np.int64)
         self.count = 0
 
-    def filled(self, levels: np.ndarray, out: Out) -> np.ndarray:
+    def filled(self, levels: np.ndarray, out: ChannelsOut) -> np.ndarray:
         if not self.count:
             self.waits[list(out)] = self._wait
         self.count = min(self.count + 1, self._memory)

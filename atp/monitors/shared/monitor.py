@@ -13,8 +13,8 @@ from atp.core.errors import InputError, notice
 from atp.core.montage import check_limits, find_channels, find_or_name
 from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording
-from atp.engine.signal.feed import Extractor, first_row
-from atp.engine.signal.stream import Out, Stream
+from atp.engine.extractors.base import Extractor, first_row
+from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.features.streaming.state import State, Stateful, like
 from atp.monitors.shared.settings import MonitorSettings
 from atp.saving.archive import read_archive, write_archive
@@ -27,7 +27,7 @@ class Tracker(Stateful, ABC, Generic[Output]):
     """A session's memory, which turns one row after another into outputs."""
 
     @abstractmethod
-    def step(self, time: float, row: np.ndarray, out: Out) -> Output | None: ...
+    def step(self, time: float, row: np.ndarray, out: ChannelsOut) -> Output | None: ...
 
 
 class Monitor(ABC, Generic[Output]):
@@ -94,7 +94,7 @@ class Monitor(ABC, Generic[Output]):
         used = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
         glitch, carry_on = self._settings.glitch, self._settings.carry_on
         stream = Stream(channels, picks, sfreq, extractor(used, sfreq), glitch, carry_on)
-        if missing := stream.guard.lost_channels:
+        if missing := stream.screener.lost_channels:
             notice(
                 f"Channel(s) {listed(missing)} are missing among {listed(list(channels), 40)}. "
                 f"Carrying on with {len(used) - len(missing)} of {len(used)} channels."
@@ -162,7 +162,7 @@ class Monitor(ABC, Generic[Output]):
     @property
     def lost_channels(self) -> list[str]:
         """The channels in use that are out now: bad for some seconds, or not in the stream."""
-        return self._session[0].guard.lost_channels if self._session else []
+        return self._session[0].screener.lost_channels if self._session else []
 
     @property
     def sfreq(self) -> float:

@@ -3,27 +3,31 @@
 from typing import Any
 
 from atp.core.quoting import listed
-from atp.engine.signal.guard import Guard
+from atp.engine.signal.screening import Screener
 
 
 class OutageLog:
     """Follows a guard from now on."""
 
-    def __init__(self, guard: Guard) -> None:
-        self._guard, guard.on_outage = guard, self._note
-        self._since = dict.fromkeys(guard.lost_channels, guard.position)
+    def __init__(self, screener: Screener) -> None:
+        self._screener, screener.on_outage = screener, self._note
+        self._since = dict.fromkeys(screener.lost_channels, screener.position)
         self._ended: list[tuple[str, int, int]] = []
 
     def _note(self, position: int) -> None:
-        since = {name: self._since.pop(name, position) for name in self._guard.lost_channels}
+        since = {name: self._since.pop(name, position) for name in self._screener.lost_channels}
         self._ended += [(name, start, position) for name, start in self._since.items()]
         self._since = since
 
     def spans(self) -> list[dict[str, Any]]:
         """In order of their start, in seconds. One that goes on ends now."""
-        going_on = [(name, start, self._guard.position) for name, start in self._since.items()]
+        going_on = [(name, start, self._screener.position) for name, start in self._since.items()]
         return [
-            {"channel": name, "start": start / self._guard.sfreq, "end": end / self._guard.sfreq}
+            {
+                "channel": name,
+                "start": start / self._screener.sfreq,
+                "end": end / self._screener.sfreq,
+            }
             for name, start, end in sorted(self._ended + going_on, key=lambda span: span[1])
         ]
 

@@ -15,7 +15,7 @@ class Recent(Stateful):
     With `holes`, a row may hold NaN.
     """
 
-    kept = ("times", "rows")
+    state_fields = ("times", "rows")
 
     def __init__(self, width: int, count: int, seconds: float, holes: bool = False) -> None:
         self.seconds, self._holes = seconds, holes
@@ -40,7 +40,7 @@ class Recent(Stateful):
 class Baseline(Stateful):
     """The mean row of the first `seconds`. It goes on until it has half of the rows due in them."""
 
-    kept = ("total", "count")
+    state_fields = ("total", "count")
 
     def __init__(self, width: int, seconds: float, step: float) -> None:
         self._seconds, self._least = seconds, seconds / step / 2

@@ -10,11 +10,10 @@ import atp
 from atp.core.blocks import Scores, scored_blocks
 from atp.core.decision import Trace
 from atp.core.spans import spans_of
-from atp.engine.learning.learner import Learner
-from atp.engine.lessons import cut_lesson, may_be_sampled
+from atp.engine.labelling import RowBuffer, label_span, may_be_sampled
+from atp.engine.learner import Learner
 from atp.engine.options import Options
 from atp.engine.scorers.clock import LastColumn
-from atp.engine.signal.row_buffer import RowBuffer
 from atp.evaluation.replay.stored_rows import replay_rows
 from helpers.drives import PRESETS, fitted, later_part
 
@@ -37,7 +36,7 @@ def drive(seed, gap=90.0, offset=0.0, effect=2.0, smooth=0.9, regular=False):
 
 def run(settings, train, test):
     learner = Learner("start", settings, ["score"], 0.1, LastColumn())
-    learner.fit(list(filter(None, (cut_lesson(s, settings, *train[1:3]) for s in train[0])))[-200:])
+    learner.fit(list(filter(None, (label_span(s, settings, *train[1:3]) for s in train[0])))[-200:])
     trace = Trace.of(replay_rows(learner, *test[:3]))
     return trace, Scores.of(scored_blocks(test[0], 3, 8), trace.times[trace.alarms])
 
@@ -95,7 +94,7 @@ def test_a_long_span_is_sampled_evenly_and_alike_from_the_buffer():
     for part in np.array_split(times[times < 3030], 500):
         buffer.extend(part, part[:, None])
     whole, kept = (
-        cut_lesson(span, settings, *each).earlier
+        label_span(span, settings, *each).earlier
         for each in ((times, times[:, None]), (buffer.times, buffer.rows))
     )
     np.testing.assert_array_equal(kept.rows, whole.rows)

@@ -11,7 +11,7 @@ from scipy.signal import resample_poly
 
 import atp
 from atp.evaluation import check_stream
-from atp.predictor import parts_of
+from atp.predictor import engine_of
 from helpers.drives import PRESETS, accuracy, by_hand, changed, in_full, small_drive
 
 
@@ -24,12 +24,12 @@ def _crowd(preset, frozen):
     return atp.Predictor(preset, "start", frozen=frozen).fit(others())
 
 
-def crowd(preset="default", frozen=False):
+def pooled_fit(preset="default", frozen=False):
     return deepcopy(_crowd(preset, frozen))
 
 
 def test_other_people_predict_a_stranger_from_the_first_minute():
-    decisions = crowd(frozen=True).run(small_drive())
+    decisions = pooled_fit(frozen=True).run(small_drive())
     assert accuracy(decisions, small_drive()) > 0.75
     assert any(each.alarm for each in decisions if each.time < 60)
 
@@ -37,7 +37,7 @@ def test_other_people_predict_a_stranger_from_the_first_minute():
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_frozen_model_takes_nothing_from_marks_or_from_a_session(preset):
     moments = changed(small_drive(), events=[])
-    predictor = crowd(preset, frozen=True)
+    predictor = pooled_fit(preset, frozen=True)
     marked = {each.time: each for each in predictor.run(small_drive())}
     unmarked = {each.time: each for each in predictor.run(moments)}
     assert len(marked) > 3000
@@ -72,11 +72,13 @@ def test_adapting_on_a_few_events_keeps_what_was_known():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_model_of_many_passes_the_stream_checks(preset):
-    check_stream(lambda: crowd(preset), small_drive().crop(0, 100), checks=["causality", "resume"])
+    check_stream(
+        lambda: pooled_fit(preset), small_drive().crop(0, 100), checks=["causality", "resume"]
+    )
 
 
 def test_late_marks_teach_a_model_of_many_the_same():
-    on_time, late, more = crowd(), crowd(), small_drive(1).crop(0, 90).data
+    on_time, late, more = pooled_fit(), pooled_fit(), small_drive(1).crop(0, 90).data
     by_hand(on_time, small_drive())
     by_hand(late, small_drive(), 25.0)
     assert in_full(late.push(more)) == in_full(on_time.push(more))
@@ -87,7 +89,7 @@ def test_channels_are_matched_by_name_and_those_not_in_all_are_left_out(caplog):
     names = [f"EEG {name}" for name in second.channels[::-1]] + ["T7"]
     turned = changed(second, np.vstack([second.data[::-1], first.data[:1]]), channels=names)
     predictor = atp.Predictor(target="start").fit([first, turned, third])
-    assert predictor.run(small_drive()) == crowd().run(small_drive())
+    assert predictor.run(small_drive()) == pooled_fit().run(small_drive())
     assert "T7: not in every recording" in caplog.text
 
 
@@ -96,8 +98,8 @@ def test_recordings_at_different_rates_are_fitted_at_the_lowest(preset):
     first, second, third = others()
     fast = changed(first, resample_poly(first.data, 4, 1, axis=1, padtype="line"), sfreq=512)
     predictor = atp.Predictor(preset, "start").fit([fast, second, third])
-    assert (parts_of(predictor).model.sfreq, predictor.sfreq) == (128, 512)
-    same = accuracy(crowd(preset).run(small_drive()), small_drive())
+    assert (engine_of(predictor).model.sfreq, predictor.sfreq) == (128, 512)
+    same = accuracy(pooled_fit(preset).run(small_drive()), small_drive())
     assert accuracy(predictor.run(small_drive()), small_drive()) > same - 0.1
 
 
@@ -114,7 +116,7 @@ def test_recordings_are_let_go_one_by_one_and_only_memory_events_are_kept():
 
     predictor = atp.Predictor(target="start", memory=30).fit(drives())
     assert most <= 2
-    assert parts_of(predictor).model.learners["start"].judge.n_events == 30
+    assert engine_of(predictor).model.learners["start"].policy.n_events == 30
 
 
 def test_a_list_of_one_is_that_recording():
@@ -139,10 +141,10 @@ def test_what_cannot_be_fitted_together_is_refused(given, message):
 
 
 def test_a_failed_partial_fit_changes_nothing():
-    predictor = crowd()
+    predictor = pooled_fit()
     with pytest.raises(atp.InputError, match="missing"):
         predictor.partial_fit([small_drive(), burst(0, 1)])
-    assert predictor.push(small_drive().data) == crowd().push(small_drive().data)
+    assert predictor.push(small_drive().data) == pooled_fit().push(small_drive().data)
 
 
 def test_the_command_fits_files_and_folders(atp_cli, tmp_path):
@@ -161,7 +163,7 @@ def test_the_command_fits_files_and_folders(atp_cli, tmp_path):
 def test_after_adapting_the_stream_is_that_of_the_person_s_own_recording():
     own = small_drive(4)
     turned = changed(own, np.repeat(own.data[::-1], 2, axis=1), None, own.channels[::-1], 256)
-    predictor = crowd().partial_fit(turned)
+    predictor = pooled_fit().partial_fit(turned)
     assert (predictor.channels, predictor.sfreq) == (turned.channels, 256)
 
 

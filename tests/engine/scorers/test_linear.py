@@ -3,29 +3,29 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from atp.core.spans import Span
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.linear.blend import LinearBlend
-from atp.engine.scorers.linear.discriminants import Rule
+from atp.engine.scorers.linear.discriminants import KindSettings
 
 PRE = np.arange(44) >= 40
 
 
-def lessons(count, shift, seed=0):
+def examples(count, shift, seed=0):
     rng = np.random.default_rng(seed)
     mixing = np.eye(len(shift)) + 0.3 * np.random.default_rng(9).normal(size=(len(shift),) * 2)
     rows = rng.normal(size=(count, 44, len(shift))) @ mixing + np.outer(PRE, shift)
-    return [Lesson(Span(0, 4.5), np.arange(44) / 10, each, PRE) for each in rows]
+    return [LabelledSpan(Span(0, 4.5), np.arange(44) / 10, each, PRE) for each in rows]
 
 
 def blend(names, ridge=1e-4):
-    return LinearBlend(names, {"": Rule(ridge)}, memory=10_000)
+    return LinearBlend(names, {"": KindSettings(ridge)}, memory=10_000)
 
 
 def test_one_kind_is_fishers_discriminant_in_standard_deviations():
-    taught, scorer = lessons(200, [0.5, 0, -0.3]), blend(["a.x", "b.x", "c.x"])
+    taught, scorer = examples(200, [0.5, 0, -0.3]), blend(["a.x", "b.x", "c.x"])
     scorer.fit(taught[:20])
-    for lesson in taught[20:]:
-        scorer.learn(lesson, scorer.score(lesson.rows))
+    for example in taught[20:]:
+        scorer.update(example, scorer.score(example.rows))
     rows, pre = np.vstack([each.rows for each in taught]), np.tile(PRE, 200)
     clipped = scorer.own.scaled(rows)
     fisher = LinearDiscriminantAnalysis().fit(clipped, pre).decision_function(clipped)
@@ -40,14 +40,14 @@ def test_a_kind_that_is_noise_gets_little_weight():
     scorer.fit(
         [
             each._replace(rows=np.hstack([each.rows, rng.normal(size=(44, 5))]))
-            for each in lessons(30, [1.0, 0, 0, 0, 0])
+            for each in examples(30, [1.0, 0, 0, 0, 0])
         ]
     )
     assert scorer.reliance()[5:].sum() < 0.15 * scorer.reliance()[:5].sum()
 
 
 def test_no_training_score_was_taught_by_its_own_event():
-    taught, scorer = lessons(30, np.zeros(40)), blend([f"{n}.x" for n in range(40)], 0.1)
+    taught, scorer = examples(30, np.zeros(40)), blend([f"{n}.x" for n in range(40)], 0.1)
     held_out, pre = scorer.fit(taught), np.tile(PRE, 30)
     in_sample = scorer.score(np.vstack([each.rows for each in taught]))
     assert in_sample[pre].mean() > 0.4
@@ -55,5 +55,5 @@ def test_no_training_score_was_taught_by_its_own_event():
 
 
 def test_constant_features_give_finite_scores():
-    taught = [each._replace(rows=np.ones((44, 2))) for each in lessons(5, [0, 0])]
+    taught = [each._replace(rows=np.ones((44, 2))) for each in examples(5, [0, 0])]
     assert (blend(["a.x", "a.y"]).fit(taught) == 0).all()

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from atp.core.montage import find_or_name
-from atp.engine.signal.feed import Feed
-from atp.engine.signal.front_end import FrontEnd
-from atp.engine.signal.guard import Guard
+from atp.engine.signal.front_end import FeatureStream, FrontEnd
+from atp.engine.signal.screening import Screener
 from atp.features.streaming.tiles import from_tiles
 
 NAMES = ["C3", "C4", "P3", "O1", "O2"]
@@ -29,16 +28,16 @@ class Samples:
 
 
 def through(data, sfreq=100, edges=None, given=NAMES, **front):
-    guard = Guard(given, find_or_name(NAMES, given), sfreq, carry_on=True)
-    front_end, feeds = FrontEnd(guard, **front), {0: Feed(Samples(NAMES))}
+    screener = Screener(given, find_or_name(NAMES, given), sfreq, carry_on=True)
+    front_end, feature_streams = FrontEnd(screener, **front), {0: FeatureStream(Samples(NAMES))}
     made = [
         each
         for start, stop in pairwise([0, *([] if edges is None else edges), data.shape[1]])
-        for slab in front_end.rows(feeds, data[:, start:stop])
+        for slab in front_end.rows(feature_streams, data[:, start:stop])
         for each in slab
     ]
     _, ends, rows = zip(*made, strict=True)
-    return np.concatenate(ends), np.concatenate(rows).T, guard
+    return np.concatenate(ends), np.concatenate(rows).T, screener
 
 
 def noise(count=3000):
@@ -48,21 +47,21 @@ def noise(count=3000):
 def test_a_channel_goes_out_after_two_seconds_and_is_back_five_after_its_last_fault(caplog):
     data = noise()
     data[4, 500:1500] = np.nan
-    ends, samples, guard = through(data)
+    ends, samples, screener = through(data)
     assert set(range(3000)) - set(ends - 1) == {*range(500, 701), 1999}
     filled = (ends > 700) & (ends < 2000)
     np.testing.assert_array_equal(samples[4, filled], data[3, ends[filled] - 1])
     np.testing.assert_array_equal(samples[:, ~filled], data[:, ends[~filled] - 1])
     assert "O2 went out at 7.0 s. Carrying on with 4 of 5" in caplog.text
     assert "O2 came back at 20.0 s" in caplog.text
-    assert guard.lost_channels == []
+    assert screener.lost_channels == []
 
 
 def test_a_channel_that_keeps_jumping_goes_out():
     data = noise()
     data[0, 500::150] = 5000
-    ends, _, guard = through(data)
-    assert guard.lost_channels == ["C3"]
+    ends, _, screener = through(data)
+    assert screener.lost_channels == ["C3"]
     assert set(range(801, 3000)) <= set(ends - 1)
 
 
@@ -75,8 +74,8 @@ def test_a_fault_in_all_channels_puts_none_out():
 def test_too_few_channels_give_nothing_and_say_so(caplog):
     data = noise()
     data[:3, 500:] = np.nan
-    ends, _, guard = through(data)
-    assert (ends.max(), guard.lost_channels) == (500, NAMES[:3])
+    ends, _, screener = through(data)
+    assert (ends.max(), screener.lost_channels) == (500, NAMES[:3])
     assert "With 2 of 5 channels, too few are left to trust" in caplog.text
 
 
@@ -84,14 +83,14 @@ def test_a_missing_channel_is_its_regression_on_the_rest_before_the_reference_is
     data = noise()
     data[1] = 0.6 * data[0] - 0.3 * data[2]
     given = [0, 2, 3, 4]
-    _, samples, guard = through(
+    _, samples, screener = through(
         data[given],
         given=[NAMES[row] for row in given],
         covariance=np.cov(data) / 100,
         reference=range(5),
     )
     np.testing.assert_allclose(samples, data - data.mean(axis=0), atol=0.3)
-    assert guard.lost_channels == ["C4"]
+    assert screener.lost_channels == ["C4"]
 
 
 @pytest.mark.parametrize(("sfreq", "rate"), [(512, 250), (1000, 128), (128, 250), (256, 250)])

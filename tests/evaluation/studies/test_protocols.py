@@ -58,8 +58,12 @@ def test_a_persons_other_session_has_no_part_in_their_result_from_other_people()
 
 @pytest.mark.slow
 def test_each_recording_is_digested_once_and_each_set_is_fitted_once(monkeypatch):
-    digested, fits, digest, fit = Counter(), [], school.digest, school._fit
-    monkeypatch.setattr(school, "digest", lambda r, *a: digested.update([r.name]) or digest(r, *a))
+    digested, fits, digest, fit = Counter(), [], school.extract_training_features, school._fit
+    monkeypatch.setattr(
+        school,
+        "extract_training_features",
+        lambda r, *a: digested.update([r.name]) or digest(r, *a),
+    )
     monkeypatch.setattr(school, "_fit", lambda *a, **k: fits.append(a) or fit(*a, **k))
     assert len(study(crowd(), "all-others")) == 6
     assert (list(digested.values()), len(fits)) == ([1] * 6, 3)

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.base import Scorer
-from atp.engine.scorers.linear.discriminants import Rule, discriminants, dots
-from atp.engine.scorers.linear.moments import Moments
-from atp.engine.scorers.linear.prior import Prior
+from atp.engine.scorers.linear.discriminants import KindSettings, discriminants, dots
+from atp.engine.scorers.linear.moments import Moments, Prior
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import State, require
 from atp.features.streaming.threads import on_one_thread
@@ -42,13 +41,13 @@ class LinearBlend(Scorer):
     out beyond what noise would give. No score that the threshold sees was taught by its own event.
     """
 
-    kept = ("weights", "prior")
-    added = ("prior",)
+    state_fields = ("weights", "prior")
+    optional_fields = ("prior",)
 
     def __init__(
         self,
         names: Sequence[str],
-        rules: Mapping[str, Rule],
+        rules: Mapping[str, KindSettings],
         memory: int,
         stride: float = 0.1,
         first_recipe: bool = False,
@@ -68,26 +67,26 @@ class LinearBlend(Scorer):
 
     @property
     def has_only_prior(self) -> bool:
-        return bool(self.prior) and not len(self.own.befores)
+        return bool(self.prior) and not len(self.own.pre_event_means)
 
     @property
     def trusted_rows(self) -> float:
         return self._settling + self.own.count if self.prior else 0.0
 
-    def fit(self, lessons: Sequence[Lesson]) -> np.ndarray:
-        self.own.fit(lessons)
-        held_out = self._refit(np.vstack([1 - np.eye(len(lessons)), np.ones(len(lessons))]))
-        pairs = zip(lessons, held_out, strict=True)
+    def fit(self, examples: Sequence[LabelledSpan]) -> np.ndarray:
+        self.own.fit(examples)
+        held_out = self._refit(np.vstack([1 - np.eye(len(examples)), np.ones(len(examples))]))
+        pairs = zip(examples, held_out, strict=True)
         return np.concatenate([self._filled_scores(each.rows, w) for each, w in pairs])
 
-    def adopt(self, prior: Prior, lessons: Sequence[Sequence[Lesson]]) -> list[Lesson]:
+    def adopt(self, prior: Prior, examples: Sequence[Sequence[LabelledSpan]]) -> list[LabelledSpan]:
         """Start from a prior alone, and score each of its recordings' lessons as a stranger's."""
         self.prior, self.own.scaling = prior, prior.scaling
         self._refit()
-        others = np.arange(len(lessons))[:, None] != prior.sources[:, 0]
-        held_out = self._solved(np.empty((len(lessons), 0)), others)
+        others = np.arange(len(examples))[:, None] != prior.sources[:, 0]
+        held_out = self._solved(np.empty((len(examples), 0)), others)
         scored = []
-        for own, weights in zip(lessons, held_out, strict=True):
+        for own, weights in zip(examples, held_out, strict=True):
             scored += _standardised(
                 [
                     each.changed(lambda _, rows, w=weights: self._filled_scores(rows, w)[:, None])  # type: ignore[misc]
@@ -96,8 +95,8 @@ class LinearBlend(Scorer):
             )
         return scored
 
-    def learn(self, lesson: Lesson, scores: np.ndarray) -> np.ndarray:
-        self.own.add(lesson)
+    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
+        self.own.add(example)
         self._refit()
         return scores
 
@@ -126,13 +125,15 @@ class LinearBlend(Scorer):
 
     def _weights_without(self, missing: np.ndarray) -> np.ndarray:
         if (key := missing.tobytes()) not in self._without:
-            weights = self._solved(np.ones((1, len(self.own.befores))), missing=missing)[0]
+            weights = self._solved(np.ones((1, len(self.own.pre_event_means))), missing=missing)[0]
             self._without = dict(list(self._without.items())[-7:]) | {key: weights}
         return self._without[key]
 
     def _refit(self, uses: np.ndarray | None = None) -> np.ndarray:
         """The last row of `uses` gives the weights. Returns those of the others."""
-        weights = self._solved(np.ones((1, len(self.own.befores))) if uses is None else uses)
+        weights = self._solved(
+            np.ones((1, len(self.own.pre_event_means))) if uses is None else uses
+        )
         self.weights = weights[-1]
         self._recentre()
         return weights[:-1]
@@ -149,7 +150,10 @@ class LinearBlend(Scorer):
         if not self.prior:
             return own, own
         surplus, events = self.prior.covariance(self.own.scaling) - own, self.prior.events
-        shares = events / (events + len(self.own.befores)), self._settling / self.trusted_rows
+        shares = (
+            events / (events + len(self.own.pre_event_means)),
+            self._settling / self.trusted_rows,
+        )
         return own + shares[0] * surplus, own + shares[1] * surplus
 
     @on_one_thread
@@ -157,7 +161,7 @@ class LinearBlend(Scorer):
         self, uses: np.ndarray, others: Any = True, missing: np.ndarray | None = None
     ) -> np.ndarray:
         """Weights for each row of `uses` (of own events) and `others` (of the prior's shifts)."""
-        (taught, usual), shifts = self._covariances(), self.own.befores - self.own.centre
+        (taught, usual), shifts = self._covariances(), self.own.pre_event_means - self.own.centre
         if self.prior:
             shifts = np.vstack([shifts, self.prior.shifts * self.own.scaling[1]])
             uses = np.hstack([uses, np.ones((len(uses), 1)) * others * self.prior.weights])
@@ -174,13 +178,13 @@ class LinearBlend(Scorer):
     def restore(self, state: Mapping[str, Any]) -> None:
         self.own.restore(state)
         super().restore(state)
-        require(self.prior or (len(self.own.befores) > 1 and self.own.count > 0), "befores")
+        require(self.prior or (len(self.own.pre_event_means) > 1 and self.own.count > 0), "befores")
         values = self.weights, *self.own.state().values()
         require(all(np.isfinite(each).all() for each in values) and self.own.count >= 0, "weights")
         self._recentre()
 
 
-def _standardised(scored: Sequence[Lesson]) -> list[Lesson]:
+def _standardised(scored: Sequence[LabelledSpan]) -> list[LabelledSpan]:
     """One recording's scores, against their own mean and deviation."""
     parts = [(each.rows[:, 0], 1.0) for each in scored]
     parts += [(each.earlier.rows[:, 0], each.earlier.weight) for each in scored if each.earlier]

@@ -9,7 +9,7 @@ import numpy as np
 _OVERLAP, _SHARPNESS = 0.8, 1.25
 
 
-class Rule(NamedTuple):
+class KindSettings(NamedTuple):
     """How a kind is fitted and trusted.
 
     Its evidence is what is left after `margin` times that which noise alone would give. Even with
@@ -22,7 +22,7 @@ class Rule(NamedTuple):
 
 
 def discriminants(
-    kinds: Sequence[tuple[np.ndarray, Rule]],
+    kinds: Sequence[tuple[np.ndarray, KindSettings]],
     covariance: np.ndarray,
     shifts: np.ndarray,
     uses: np.ndarray,

@@ -1,14 +1,14 @@
-"""What lessons leave behind for a linear scorer: sums over non-event rows, and a mean an event."""
+"""What a linear scorer keeps of labelled spans: the person's moments, and other people's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.state import Stateful
+from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
 
 # Scaled values are cut off here, so that an artefact cannot outweigh the rest. Recipe 1 cut later.
@@ -52,7 +52,8 @@ def _quartiles(rows: np.ndarray) -> Any:
 class Moments(Stateful):
     """All but `scaling` is in scaled units. A lost channel's columns are NaN, and teach nothing."""
 
-    kept = ("scaling", "totals", "products", "count", "befores")
+    state_fields = ("scaling", "totals", "products", "count", "pre_event_means")
+    stored_as: ClassVar = {"pre_event_means": "befores"}
 
     def __init__(self, width: int, memory: int, first_recipe: bool = False) -> None:
         self._memory, self._thins = memory, not first_recipe
@@ -62,7 +63,7 @@ class Moments(Stateful):
         # Sums over non-event rows, which fade over `memory` events.
         self.totals, self.products, self.count = np.zeros(width), np.zeros((width, width)), 0.0
         # Each event's mean pre-event row.
-        self.befores = np.empty((0, width))
+        self.pre_event_means = np.empty((0, width))
 
     @property
     def centre(self) -> np.ndarray:
@@ -85,9 +86,9 @@ class Moments(Stateful):
         np.copyto(scaled, self.centre, where=np.isnan(scaled))
         return scaled
 
-    def fit(self, lessons: Sequence[Lesson]) -> None:
-        parts = [lesson.rows for lesson in lessons]
-        parts += [lesson.earlier.rows for lesson in lessons if lesson.earlier]
+    def fit(self, examples: Sequence[LabelledSpan]) -> None:
+        parts = [example.rows for example in examples]
+        parts += [example.earlier.rows for example in examples if example.earlier]
         stride = 1 + sum(map(len, parts)) // _SCALING_ROWS
         sample = np.concatenate([part[::stride] for part in parts])
         quartiles, deviation = _quartiles, np.std
@@ -97,21 +98,21 @@ class Moments(Stateful):
         lower, median, upper = quartiles(sample)
         spread = np.where(upper > lower, (upper - lower) / _QUARTILES_TO_SD, deviation(sample, 0))
         self.scaling = np.array([median, 1 / np.where(spread > 1e-100, spread, np.inf)])
-        for lesson in lessons:
-            self.add(lesson)
+        for example in examples:
+            self.add(example)
 
     @on_one_thread
-    def add(self, lesson: Lesson) -> None:
+    def add(self, example: LabelledSpan) -> None:
         if self._thins and not self.scaling[1].all():
-            self._scale_newcomers(lesson.rows)
-        n_quiet = np.count_nonzero(~lesson.pre)
+            self._scale_newcomers(example.rows)
+        n_quiet = np.count_nonzero(~example.pre)
         every = max(1, -(-n_quiet // _QUIET_ROWS)) if self._thins else 1
         quiet, before = (
-            self.filled(lesson.rows[:n_quiet:every].copy()),
-            self.filled(lesson.rows[n_quiet:]),
+            self.filled(example.rows[:n_quiet:every].copy()),
+            self.filled(example.rows[n_quiet:]),
         )
         weights = np.full((len(quiet), 1), n_quiet / max(1, len(quiet)))
-        if early := lesson.earlier:
+        if early := example.earlier:
             quiet = np.concatenate((quiet, self.filled(early.rows)))
             weights = np.concatenate((weights, np.full((len(early.rows), 1), early.weight)))
         fade, rooted = 1 - 1 / self._memory, quiet * np.sqrt(weights)
@@ -119,10 +120,91 @@ class Moments(Stateful):
         self.totals = fade * self.totals + (quiet * weights).sum(axis=0)
         _fade_and_add(self.products, fade, rooted.T @ rooted)
         mean = before.mean(axis=0, keepdims=True)
-        self.befores = np.concatenate((self.befores, mean))[-self._memory :]
+        self.pre_event_means = np.concatenate((self.pre_event_means, mean))[-self._memory :]
 
     def _scale_newcomers(self, rows: np.ndarray) -> None:
         """The columns of a channel that was out for all of the fit, once it is there."""
         spread = rows.std(axis=0)
         new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _LEAST_SCALING_ROWS)
         self.scaling[:, new] = rows[:, new].mean(axis=0), 1 / spread[new]
+
+
+# A recording's events are kept as the means of this many parts. A part counts for its events, up
+# to the second number, so that recordings weigh the same unless they have very few.
+_PARTS, _FULL_PART = 4, 4
+# All together count as at most this many of the person's own events.
+_MOST_EVENTS = 20.0
+
+
+class Prior(Stateful):
+    """In the features' own units. It starts empty, and then says nothing."""
+
+    state_fields = ("levels", "products", "shifts", "sources")
+
+    def __init__(self, width: int, memory: int) -> None:
+        self._width, self._memory = width, memory
+        # Sums over recordings, for each column: 1 if it varied, its median, spread and mean.
+        self.levels = np.empty((0, width))
+        # The sum of their covariances.
+        self.products = np.empty((0, width))
+        # Mean pre-event rows less the mean of non-event time; and each one's recording and weight.
+        self.shifts, self.sources = np.empty((0, width)), np.empty((0, 2))
+
+    def __bool__(self) -> bool:
+        return len(self.shifts) > 0
+
+    @property
+    def n_recordings(self) -> int:
+        return int(self.sources[-1, 0]) + 1 if self else 0
+
+    def take(self, examples: Sequence[LabelledSpan]) -> None:
+        """Become what one recording says."""
+        own = Moments(self._width, self._memory)
+        own.fit(examples)
+        median, varies = own.scaling[0], own.scaling[1] > 0
+        spread = varies / np.where(varies, own.scaling[1], 1.0)
+        self.levels = varies * np.array([varies, median, spread, median + spread * own.centre])
+        self.products = own.covariance * np.outer(spread, spread)
+        parts = np.array_split(
+            own.pre_event_means - own.centre, min(_PARTS, len(own.pre_event_means))
+        )
+        self.shifts = np.array([spread * part.mean(axis=0) for part in parts])
+        self.sources = np.array([(0.0, min(len(part), _FULL_PART)) for part in parts])
+
+    def add(self, other: "Prior") -> None:
+        sources = other.sources + np.array([self.n_recordings, 0])
+        self.levels = np.array(other.levels + (self.levels if self else 0.0))
+        self.products = np.array(other.products + (self.products if self else 0.0))
+        self.shifts = np.concatenate((self.shifts, other.shifts))
+        self.sources = np.concatenate((self.sources, sources))
+
+    @property
+    def events(self) -> float:
+        return min(_MOST_EVENTS, float(self.sources[:, 1].sum()))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How many events each of `shifts` counts for."""
+        return self.sources[:, 1] * (self.events / self.sources[:, 1].sum())
+
+    @property
+    def scaling(self) -> np.ndarray:
+        median, spread, _ = self.levels[1:] / np.maximum(self.levels[0], 1)
+        return np.array([median, 1 / np.where(spread > 1e-100, spread, np.inf)])
+
+    def centre(self, scaling: np.ndarray) -> np.ndarray:
+        """The mean of non-event time, in a scorer's units."""
+        median, factor = scaling
+        centre = (self.levels[3] / np.maximum(self.levels[0], 1) - median) * factor
+        return centre * (self.levels[0] > 0)
+
+    def covariance(self, scaling: np.ndarray) -> np.ndarray:
+        """That of non-event time, in a scorer's units."""
+        return self.products * np.outer(scaling[1], scaling[1] / self.n_recordings)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        sizes = len(self.levels), len(self.products), len(self.sources)
+        require(sizes == ((4, self._width, len(self.shifts)) if self else (0, 0, 0)), "prior")
+        require(all(np.isfinite(getattr(self, name)).all() for name in self.state_fields), "prior")
+        require((self.sources >= (0, 1)).all() and (self.sources < 1e9).all(), "prior")

@@ -16,16 +16,15 @@ from atp.core.placeholders import by_order, matching_order
 from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import labelled, marks_of, merged
-from atp.engine.fitting.digest import Digest
-from atp.engine.fitting.frame import Layout
-from atp.engine.fitting.training import Hindsight, adapt, train, train_on_many
-from atp.engine.learning.model import Model
+from atp.engine.fitting import TrainingDecisions, adapt, train, train_on_many
+from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
 from atp.engine.signal.bad_signal import tell_bad_signal
+from atp.engine.training_features import StreamFormat, TrainingFeatures
 
 
-class Parts:
+class Engine:
     """The options as given and, once there is a stream, the model and the session that it is in.
 
     Where recordings are taken, so is one alone, an MNE `Raw` or a `Digest`.
@@ -34,40 +33,44 @@ class Parts:
     def __init__(self, options: Options, fitted: tuple[Model, Session] | None = None) -> None:
         self.given, self.fitted = options, fitted
 
-    def fit(self, recordings: Any, progress: Progress | None = None) -> Hindsight:
+    def fit(self, recordings: Any, progress: Progress | None = None) -> TrainingDecisions:
         """Fit afresh. One recording is taken to be the person's own, and several other people's."""
         given, is_one = _counted(recordings, "fit")
         if is_one:
             (own,) = given
-            own = own if isinstance(own, Digest) else as_recording(own, "fit", self.given.label)
-            model, hindsight = train(own, self.given, progress)
-            layout: Layout = (
+            own = (
+                own
+                if isinstance(own, TrainingFeatures)
+                else as_recording(own, "fit", self.given.label)
+            )
+            model, training_decisions = train(own, self.given, progress)
+            layout: StreamFormat = (
                 own.channels,
-                own.stream_sfreq if isinstance(own, Digest) else own.sfreq,
+                own.stream_sfreq if isinstance(own, TrainingFeatures) else own.sfreq,
             )
         else:
-            model, hindsight, layout = train_on_many(given, self.given, progress)
+            model, training_decisions, layout = train_on_many(given, self.given, progress)
         self.fitted = model, Session(model, *layout)
-        return hindsight
+        return training_decisions
 
-    def adapt(self, recordings: Any, progress: Progress | None = None) -> Hindsight:
+    def adapt(self, recordings: Any, progress: Progress | None = None) -> TrainingDecisions:
         """Learn a person's own recordings on top of what is known. An error changes nothing."""
         given, _ = _counted(recordings, "partial_fit")
         if self.fitted is None:
             rest = iter(given)
-            fresh = Parts(self.given)
+            fresh = Engine(self.given)
             first = fresh.fit(next(rest), progress)
             more, layout = adapt(fresh.model, rest, progress)
-            model, hindsight, old = (
+            model, training_decisions, old = (
                 fresh.model,
                 {t: first[t] + more[t] for t in first},
                 fresh.session,
             )
         else:
             model, old = deepcopy(self.model), self.session
-            hindsight, layout = adapt(model, given, progress)
+            training_decisions, layout = adapt(model, given, progress)
         self._begin(model, *(layout or (old.channels, old.sfreq)))
-        return hindsight
+        return training_decisions
 
     def new_session(self, channels: Sequence[str] | None, sfreq: float | None) -> None:
         if self.fitted:
@@ -81,8 +84,8 @@ class Parts:
         else:
             check_limits(len(channels), sfreq)
             montage = Montage.of(channels, self.given.groups, self.given.reference)
-            self._begin(Model.untaught(self.given, montage, sfreq), channels, sfreq)
-        if lost := self.session.guard.lost_channels:
+            self._begin(Model.unfitted(self.given, montage, sfreq), channels, sfreq)
+        if lost := self.session.screener.lost_channels:
             notice(f"The signal has no {listed(lost)}. Carrying on with the other channels.")
 
     def _renamed(self, channels: Sequence[str]) -> Sequence[str]:
@@ -112,13 +115,13 @@ class Parts:
         # Marks wait in a queue, and have no effect until the samples reach them.
         for kind, time in marks_of(episodes):
             session.mark(kind, time)
-        runs, session.guard.quiet = [], True
+        runs, session.screener.quiet = [], True
         for chunk in recording.chunks():
-            runs += session.push(session.guard.checked(chunk))
+            runs += session.push(session.screener.checked(chunk))
             if progress:
                 progress(chunk.shape[1] / recording.sfreq)
-        session.guard.quiet = False
-        tell_bad_signal(recording.name, session.guard)
+        session.screener.quiet = False
+        tell_bad_signal(recording.name, session.screener)
         return runs
 
     def freeze(self, frozen: bool = True) -> None:

@@ -1,12 +1,13 @@
-"""What an event teaches: the feature rows of its span, once their outcome is known."""
+"""Training examples: feature rows are buffered until a mark labels their span."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.spans import EPSILON, Span
+from atp.features.streaming.state import State, like, require
 from atp.settings.target import Settings
 
 MIN_EVENTS = 4
@@ -16,7 +17,7 @@ LONGEST_QUIET_SECONDS = 60.0
 _SAMPLE_ROWS, _LONGEST_SAMPLED_SECONDS = 64, 8192.0
 
 
-class Sample(NamedTuple):
+class Subsample(NamedTuple):
     """Non-event rows from early in a long span. Each stands for `weight` rows."""
 
     times: np.ndarray
@@ -24,39 +25,39 @@ class Sample(NamedTuple):
     weight: float
 
 
-class Lesson(NamedTuple):
+class LabelledSpan(NamedTuple):
     """Rows in time order: non-event ones first, then those (`pre`) just before the event."""
 
     span: Span
     times: np.ndarray
     rows: np.ndarray
     pre: np.ndarray
-    earlier: Sample | None = None
+    earlier: Subsample | None = None
 
-    def changed(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Lesson":
+    def changed(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "LabelledSpan":
         """With other rows, which `change` makes from their times and these."""
         early = self.earlier and self.earlier._replace(rows=change(*self.earlier[:2]))
         return self._replace(rows=change(self.times, self.rows), earlier=early)
 
-    def with_columns(self, columns: Sequence[int] | None) -> "Lesson":
+    def with_columns(self, columns: Sequence[int] | None) -> "LabelledSpan":
         return self if columns is None else self.changed(lambda _, rows: rows.take(columns, axis=1))
 
-    def copied(self) -> "Lesson":
+    def copied(self) -> "LabelledSpan":
         """One that outlasts the buffer that it was cut from."""
         return self.changed(lambda _, rows: rows.copy())._replace(times=self.times.copy())
 
-    def delayed(self, seconds: float) -> "Lesson":
+    def delayed(self, seconds: float) -> "LabelledSpan":
         span = Span(self.span.start + seconds, self.span.stop + seconds)
         early = self.earlier and self.earlier._replace(times=self.earlier.times + seconds)
         return self._replace(span=span, times=self.times + seconds, earlier=early)
 
 
-def teaches(lessons: Sequence[Lesson]) -> bool:
+def has_both_classes(examples: Sequence[LabelledSpan]) -> bool:
     """Whether they hold any non-event time to set against their events."""
-    return not all(lesson.pre.all() for lesson in lessons)
+    return not all(example.pre.all() for example in examples)
 
 
-def taught_period(span: Span, settings: Settings) -> tuple[float, float]:
+def labelled_period(span: Span, settings: Settings) -> tuple[float, float]:
     """The time that is taught row by row."""
     first, last = span.quiet(settings.horizon, settings.min_span)
     first, stop = max(first, last - LONGEST_QUIET_SECONDS), span.stop - settings.min_lead
@@ -65,7 +66,7 @@ def taught_period(span: Span, settings: Settings) -> tuple[float, float]:
 
 def sampled(span: Span, settings: Settings, times: np.ndarray) -> tuple[np.ndarray, float]:
     """Which of these times are in the sample of the span's earlier time, and their weight."""
-    stop, step = taught_period(span, settings)[0], settings.decision_step
+    stop, step = labelled_period(span, settings)[0], settings.decision_step
     start = max(span.quiet(settings.horizon, settings.min_span)[0], stop - _LONGEST_SAMPLED_SECONDS)
     if settings.recipe == 1 or start >= stop:
         return np.empty(0, dtype=np.int64), 1.0
@@ -79,22 +80,68 @@ def _spacing(seconds: ArrayLike) -> np.ndarray:
     return np.ldexp(1.0, np.frexp(np.maximum(np.divide(seconds, _SAMPLE_ROWS), 0.5))[1])
 
 
-def cut_lesson(
+def label_span(
     span: Span, settings: Settings, times: np.ndarray, rows: np.ndarray
-) -> Lesson | None:
+) -> LabelledSpan | None:
     """None if the span does not count, or if bad signal hid the time before its event."""
     if not (span.has_event and span.counts(settings.min_span)):
         return None
-    first, stop = times.searchsorted(taught_period(span, settings))
+    first, stop = times.searchsorted(labelled_period(span, settings))
     pre = times[first:stop] >= span.stop - settings.horizon - EPSILON
     if not pre.any():
         return None
     at, weight = sampled(span, settings, times)
-    earlier = Sample(times[at], rows[at], weight) if len(at) else None
-    return Lesson(span, times[first:stop], rows[first:stop], pre, earlier)
+    earlier = Subsample(times[at], rows[at], weight) if len(at) else None
+    return LabelledSpan(span, times[first:stop], rows[first:stop], pre, earlier)
 
 
 def may_be_sampled(times: np.ndarray, before: float, step: float) -> np.ndarray:
     """Which times a span could still sample, if its row-by-row part begins after `before`."""
     ages = before - times
     return (times % _spacing(ages) < step) & (ages <= _LONGEST_SAMPLED_SECONDS)
+
+
+class RowBuffer:
+    """The rows of the last `seconds`, and ever fewer of those before, which are `step` apart."""
+
+    def __init__(self, width: int, seconds: float, step: float) -> None:
+        self._seconds, self._step = seconds, step
+        self._times, self._rows, self._count = np.empty(0), np.empty((0, width)), 0
+
+    @property
+    def times(self) -> np.ndarray:
+        return self._times[: self._count]
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._rows[: self._count]
+
+    def extend(self, times: np.ndarray, rows: np.ndarray) -> None:
+        if self._count + len(times) > len(self._times):
+            self._make_room(len(times), times[0])
+        stop = self._count + len(times)
+        self._times[self._count : stop], self._rows[self._count : stop] = times, rows
+        self._count = stop
+
+    def _needed(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+        oldest = now - self._seconds
+        kept = (self.times >= oldest) | may_be_sampled(self.times, oldest, self._step)
+        return self.times[kept], self.rows[kept]
+
+    def _make_room(self, more: int, now: float) -> None:
+        times, rows = self._needed(now)
+        self._count = len(times)
+        if 3 * (self._count + more) > 2 * len(self._times):
+            size = 2 * (self._count + more)
+            self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
+        self._times[: self._count], self._rows[: self._count] = times, rows
+
+    def state(self) -> State:
+        times, rows = self._needed(self.times[-1] if self._count else 0.0)
+        return {"times": times, "rows": rows}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._times = like(self.times, state["times"], "times")
+        self._rows = like(self.rows, state["rows"], "rows")
+        self._count = len(self._times)
+        require(len(self._rows) == self._count, "rows")

@@ -1,21 +1,56 @@
-"""One target's model, which decides on rows and learns from lessons."""
+"""One target's scorer and alarm policy, which decide on rows and learn from labelled spans."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise, starmap
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
-from atp.engine.alarms.judge import Judge
-from atp.engine.alarms.schedule import BLOCK_SECONDS, NEVER
-from atp.engine.learning.centring import Centring
-from atp.engine.lessons import Lesson
+from atp.engine.alarms.policy import AlarmPolicy
+from atp.engine.alarms.schedule import BLOCK_SECONDS, NEVER, Schedule
+from atp.engine.labelling import LabelledSpan
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.base import Scorer
 from atp.engine.scorers.clock import CLOCK, Clock
 from atp.features.streaming.state import State, Stateful, require
+from atp.settings.target import Settings
+
+
+class ScoreCentring(Stateful):
+    """Needs no event. `schedule` has the scores' mean, and their deviation."""
+
+    state_fields = ("sums", "schedule")
+
+    def __init__(self, settings: Settings) -> None:
+        # The count, the sum and the sum of squares of the scores since the last lesson.
+        self.sums, self.schedule = np.zeros(3), Schedule(settings, 0.0, 1.0)
+
+    def centred(self, scores: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
+        """As at these times, or else by all that has been seen."""
+        if not self.sums[0]:
+            return scores
+        mean, spread = self.schedule.latest if times is None else self.schedule.at(times)
+        return (scores - mean) / spread
+
+    def account(self, times: np.ndarray, scores: np.ndarray, trusted: float) -> None:
+        """Take one block. The scorer's own mean of 0 and deviation of 1 count as `trusted` rows."""
+        self.sums += len(scores), scores.sum(), (scores * scores).sum()
+        count, total, squares = self.sums + np.array([trusted, 0.0, trusted])
+        variance = max(squares / count - (total / count) ** 2, 1e-6)
+        self.schedule.add(times[0], total / count, math.sqrt(variance))
+
+    def restart(self) -> None:
+        self.sums = np.zeros(3)
+        self.schedule.restart()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(np.isfinite(self.sums).all() and self.sums[0] >= 0, "sums")
+        require((self.schedule.rows[:, 2] > 0).all(), "schedule")
+
 
 # Each of a person's own events pushes this many of other people's out of memory, down to a least.
 _GIVING_WAY, _LEAST_EVENTS = 10, 30
@@ -28,8 +63,9 @@ class Learner(Stateful):
     Until it is fitted, it raises no alarm. `probabilities` can be switched off, to save the work.
     """
 
-    kept = ("scorer", "clock", "centring", "reviewed", "borrowed")
-    added = kept[1:]
+    state_fields = ("scorer", "clock", "centring", "reviewed", "n_other_events")
+    stored_as: ClassVar = {"n_other_events": "borrowed"}
+    optional_fields = state_fields[1:]
 
     def __init__(
         self,
@@ -48,71 +84,74 @@ class Learner(Stateful):
         self.scorer = scorer or settings.make_scorer(self.names, stride)
         self.clock = Clock(settings.horizon, settings.memory, settings.min_lead)
         calibrates = blends or (probabilities and settings.recipe > 1)
-        self.judge = Judge(target, settings, stride, calibrates, blends)
-        self.centring = Centring(settings)
+        self.policy = AlarmPolicy(target, settings, stride, calibrates, blends)
+        self.centring = ScoreCentring(settings)
         # The time up to which outcomes have been reviewed.
         self.reviewed = 0.0
         # How many of the events in memory are other people's.
-        self.borrowed = 0
+        self.n_other_events = 0
 
     @property
     def is_ready(self) -> bool:
-        return self.judge.n_events > 0
+        return self.policy.n_events > 0
 
     @property
     def expected_lead(self) -> float | None:
-        return self.judge.lead_sum / self.judge.true_alarms if self.judge.true_alarms else None
+        return self.policy.lead_sum / self.policy.true_alarms if self.policy.true_alarms else None
 
     def fit(
-        self, lessons: Sequence[Lesson], scored: Sequence[Lesson] = (), looks_back: bool = True
+        self,
+        examples: Sequence[LabelledSpan],
+        scored: Sequence[LabelledSpan] = (),
+        looks_back: bool = True,
     ) -> list[Decisions]:
         """Learn the lessons. Returns what the first threshold makes of each, in hindsight.
 
         If the scorer is fitted already, `scored` has the lessons with its score as their rows.
         """
-        self._give_way(len(lessons))
+        self._give_way(len(examples))
         timed = self.settings.with_clock
-        clocks = self.clock.without_each(lessons) if timed else [self.clock] * len(lessons)
-        edges = accumulate((len(lesson.times) for lesson in lessons), initial=0)
+        clocks = self.clock.without_each(examples) if timed else [self.clock] * len(examples)
+        edges = accumulate((len(example.times) for example in examples), initial=0)
         parts = list(starmap(slice, pairwise(edges)))
         if scored:
-            scores = np.concatenate([lesson.rows[:, 0] for lesson in scored])
+            scores = np.concatenate([example.rows[:, 0] for example in scored])
         else:
-            lessons = list(map(self._timed, lessons, clocks))
-            scores = self.scorer.fit(lessons)
-            unseen = self.scorer.unseen(scores) if self.judge.calibrates else scores
-            scored = list(map(self._scored, lessons, (unseen[part] for part in parts)))
+            examples = list(map(self._timed, examples, clocks))
+            scores = self.scorer.fit(examples)
+            unseen = self.scorer.unseen(scores) if self.policy.calibrates else scores
+            scored = list(map(self._scored, examples, (unseen[part] for part in parts)))
         marked = list(map(self._marked, scored, clocks))
-        self.clock.learn(lessons)
-        self.judge.calibrate(marked)
-        self.judge.remember(marked, scores)
-        self.judge.adapt()
+        self.clock.update(examples)
+        self.policy.calibrate(marked)
+        self.policy.remember(marked, scores)
+        self.policy.adapt()
         if not looks_back:
             return []
-        return list(map(self.judge.look_back, marked, (scores[part] for part in parts)))
+        return list(map(self.policy.look_back, marked, (scores[part] for part in parts)))
 
-    def learn(self, lesson: Lesson, adapt: bool = True) -> Decisions:
+    def update(self, example: LabelledSpan, adapt: bool = True) -> Decisions:
         """Returns what was made of the lesson before it was learned."""
-        lesson = self._timed(lesson, self.clock)
-        scores = self.centring.centred(self.scorer.score(lesson.rows))
-        marked = self._marked(self._scored(lesson, scores), self.clock)
-        decisions = self.judge.look_back(marked, scores)
+        example = self._timed(example, self.clock)
+        scores = self.centring.centred(self.scorer.score(example.rows))
+        marked = self._marked(self._scored(example, scores), self.clock)
+        decisions = self.policy.look_back(marked, scores)
         self._give_way(1)
-        self.judge.remember([marked], self.scorer.learn(lesson, scores))
-        self.judge.calibrate([marked])
-        self.clock.learn([lesson])
-        self.judge.catch_up()
+        self.policy.remember([marked], self.scorer.update(example, scores))
+        self.policy.calibrate([marked])
+        self.clock.update([example])
+        self.policy.catch_up()
         self.centring.restart()
         if adapt:
-            self.judge.adapt()
+            self.policy.adapt()
         return decisions
 
     def begin_span(self) -> None:
-        self.judge.last_alarm = NEVER
+        self.policy.last_alarm = NEVER
 
     def begin_stream(self) -> None:
         self.begin_span()
-        self.judge.catch_up()
+        self.policy.catch_up()
         self.centring.restart()
         self.reviewed = 0.0
 
@@ -121,7 +160,7 @@ class Learner(Stateful):
             zeros = np.zeros(len(times))
             return Decisions(self.target, times, zeros, zeros, zeros > 0, zeros + np.nan)
         scores, clock = self._score(times - span_start, rows)
-        return self.judge.decide(times, span_start, self.centring.centred(scores, times), clock)
+        return self.policy.decide(times, span_start, self.centring.centred(scores, times), clock)
 
     def review(
         self, spans: Sequence[Span], until: float, times: np.ndarray, rows: np.ndarray
@@ -130,7 +169,7 @@ class Learner(Stateful):
 
         A frozen model takes no notice of spans. It only keeps its scores centred, if it has to.
         """
-        steers = self.judge.steers and not self.settings.frozen
+        steers = self.policy.steers and not self.settings.frozen
         if self.is_ready and (steers or self.scorer.trusted_rows):
             for span in [_ALL_TIME] if self.settings.frozen else spans:
                 self._review(span, until, times, rows, steers)
@@ -150,39 +189,39 @@ class Learner(Stateful):
             at = times[block]
             scores, clock = self._score(at - max(span.start, 0.0), rows[block])
             if steers:
-                self.judge.review(at, span, self.centring.centred(scores, at), clock)
+                self.policy.review(at, span, self.centring.centred(scores, at), clock)
             if trusted:
                 self.centring.account(at, scores, trusted)
 
     def drop_corrections(self, before: float) -> None:
-        for part in (self.judge.budget, self.judge.rate, self.centring):
+        for part in (self.policy.budget, self.policy.rate, self.centring):
             part.schedule.drop_before(min(before, self.reviewed))
 
     def _score(self, ages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Any]:
         """The scorer's scores, and the clock's log odds where they are to be added."""
         if self._clock_is_feature:
             rows = np.column_stack((rows, self.clock.values(ages)))
-        clock = self.clock.log_odds(ages) if self.judge.blends else 0.0
+        clock = self.clock.log_odds(ages) if self.policy.blends else 0.0
         return self.scorer.score(rows), clock
 
-    def _timed(self, lesson: Lesson, clock: Clock) -> Lesson:
+    def _timed(self, example: LabelledSpan, clock: Clock) -> LabelledSpan:
         if not self._clock_is_feature:
-            return lesson
-        start = lesson.span.start
-        return lesson.changed(lambda at, rows: np.column_stack((rows, clock.values(at - start))))
+            return example
+        start = example.span.start
+        return example.changed(lambda at, rows: np.column_stack((rows, clock.values(at - start))))
 
-    def _scored(self, lesson: Lesson, scores: np.ndarray) -> Lesson:
+    def _scored(self, example: LabelledSpan, scores: np.ndarray) -> LabelledSpan:
         def column(_: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            own = rows is lesson.rows
+            own = rows is example.rows
             return (scores if own else self.centring.centred(self.scorer.score(rows)))[:, None]
 
-        return lesson.changed(column)
+        return example.changed(column)
 
-    def _marked(self, scored: Lesson, clock: Clock) -> Lesson:
+    def _marked(self, scored: LabelledSpan, clock: Clock) -> LabelledSpan:
         def both(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
             marked = np.zeros((len(times), 2))
             marked[:, :1] = scores
-            if self.judge.blends:
+            if self.policy.blends:
                 marked[:, 1] = clock.log_odds(times - scored.span.start)
             return marked
 
@@ -190,18 +229,21 @@ class Learner(Stateful):
 
     def _give_way(self, own: int) -> None:
         """Make room for this many of the person's own events."""
-        held = self.judge.n_events
+        held = self.policy.n_events
         spare = max(0, held + own - _LEAST_EVENTS)
-        if dropped := min(self.borrowed, _GIVING_WAY * own, spare):
-            self.borrowed -= dropped
-            for part in (self.judge, self.scorer, self.clock):
+        if dropped := min(self.n_other_events, _GIVING_WAY * own, spare):
+            self.n_other_events -= dropped
+            for part in (self.policy, self.scorer, self.clock):
                 part.forget(held - dropped)
 
     def state(self) -> State:
-        return self.judge.state() | super().state()
+        return self.policy.state() | super().state()
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.judge.restore(state)
+        self.policy.restore(state)
         super().restore(state)
-        require(0 <= self.borrowed <= self.judge.n_events and 0 <= self.reviewed < 1e12, "borrowed")
+        require(
+            0 <= self.n_other_events <= self.policy.n_events and 0 <= self.reviewed < 1e12,
+            "borrowed",
+        )
         require(len(self.clock.lengths) or not self.settings.with_clock, "lengths")

@@ -7,7 +7,7 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.plugins import Plugin
-from atp.engine.signal.feed import Extractor
+from atp.engine.extractors.base import Extractor
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.tiles import from_tiles, tile_count
 from atp.features.streaming.windows import SampleWindows
@@ -43,10 +43,10 @@ class _Feature:
         return row
 
 
-class WithPlugins(Stateful):
+class PluginFeatures(Stateful):
     """An extractor's rows, with the plug-ins' values for the windows that end where they do."""
 
-    kept = ("own", "samples", "early")
+    state_fields = ("own", "samples", "early")
 
     def __init__(
         self,

@@ -1,12 +1,15 @@
-"""From a score, and perhaps the clock, to the odds of an event within the horizon."""
+"""From a score to the probability of an event within the horizon."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, ndtri
 
-from atp.engine.lessons import Lesson
+from atp.core.spans import Span
+from atp.engine.alarms.schedule import Schedule
+from atp.engine.labelling import LabelledSpan
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
 from atp.settings.target import Settings
@@ -29,7 +32,7 @@ class Calibration(Stateful):
     event came, the share of a horizon that the row stands for, and how many events have come since.
     """
 
-    kept = ("points", "knots", "weights")
+    state_fields = ("points", "knots", "weights")
 
     def __init__(self) -> None:
         self.points = np.empty((0, 5))
@@ -37,7 +40,7 @@ class Calibration(Stateful):
         self.knots = np.zeros((2, len(_RANKS)))
         self.weights = np.zeros(3)
 
-    def remember(self, marked: Lesson, step: float, settings: Settings) -> None:
+    def remember(self, marked: LabelledSpan, step: float, settings: Settings) -> None:
         """One more event, whose rows are the score and the clock, `step` seconds apart."""
         share = step / settings.horizon
         parts = [
@@ -65,7 +68,9 @@ class Calibration(Stateful):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        require(all((np.abs(getattr(self, name)) < 1e100).all() for name in self.kept), "points")
+        require(
+            all((np.abs(getattr(self, name)) < 1e100).all() for name in self.state_fields), "points"
+        )
         require((self.points[:, _WEIGHT] > 0).all(), "points")
 
 
@@ -105,3 +110,70 @@ def _regression(
         if size < 0.02:
             break
     return found
+
+
+# One event more than was expected raises the log odds by the first, and all of them by the second.
+_GAIN, _MOST = 0.2, 5.0
+# Early in a span: the events seen and expected beforehand, and the most of those that are kept.
+_EARLY_GUESS, _EARLY_MEMORY = np.array([0.5, 1.0]), 30.0
+# A fit knows only the spans' lengths there, not the scores, so its counts soon give way.
+_FITTED_WEIGHT = 5.0
+
+
+def early_counts(spans: Sequence[Span], settings: Settings) -> np.ndarray:
+    """The events too soon to count, and how many the rate of the others would have given."""
+    soon = np.array([not span.counts(settings.min_span) for span in spans if span.has_event])
+    lengths = np.array([span.stop - span.start for span in spans])
+    early = np.minimum(lengths, settings.min_span - settings.horizon).sum()
+    return np.array(
+        [soon.sum(), (~soon).sum() * early / max(lengths.sum() - early, 1e-9)]
+        if len(soon)
+        else [0.0, 0.0]
+    )
+
+
+class EventRate(Stateful):
+    """`schedule` has a shift of the log odds, and a further one for the early part of a span.
+
+    No event counts there, so nothing else is taught about it, and it is often unlike the rest.
+    """
+
+    state_fields = ("early", "schedule")
+
+    def __init__(self, settings: Settings, stride: float) -> None:
+        self._settings, self._stride = settings, stride
+        self.early = np.zeros(2)
+        self.schedule = Schedule(settings, 0.0, self._early_shift())
+
+    def add_early(self, counts: np.ndarray) -> None:
+        """From `early_counts` of a recording that was fitted on."""
+        self._count_early(counts * (_FITTED_WEIGHT / max(counts.max(), _FITTED_WEIGHT)))
+        self.schedule.rows[:, 2] = self._early_shift()
+
+    def chances(self, times: np.ndarray, odds: np.ndarray, early: np.ndarray) -> np.ndarray:
+        shift, further = self.schedule.at(times)
+        return expit(odds + shift + early * further)
+
+    def account(
+        self, times: np.ndarray, pre: np.ndarray, odds: np.ndarray, early: np.ndarray
+    ) -> None:
+        """Take one block's rows."""
+        weights = self._stride / np.where(pre, self._settings.wait, self._settings.horizon)
+        chances = expit(odds + self.schedule.at(times)[0])
+        surplus = float((weights * (pre - chances))[~early].sum())
+        if early.any():
+            self._count_early(np.array([(weights * each)[early].sum() for each in (pre, chances)]))
+        shift = min(max(self.schedule.latest[0] + _GAIN * surplus, -_MOST), _MOST)
+        self.schedule.add(times[0], shift, self._early_shift())
+
+    def _count_early(self, counts: np.ndarray) -> None:
+        early = self.early + counts
+        self.early = early * (_EARLY_MEMORY / max(early.max(), _EARLY_MEMORY))
+
+    def _early_shift(self) -> float:
+        seen, expected = self.early + _EARLY_GUESS
+        return math.log(seen / expected)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(((self.early >= 0) & (self.early <= 2 * _EARLY_MEMORY)).all(), "early")

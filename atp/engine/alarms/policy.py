@@ -8,23 +8,30 @@ import numpy as np
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
 from atp.engine.alarms.budget import Budget
-from atp.engine.alarms.calibration import Calibration
-from atp.engine.alarms.event_rate import EventRate
+from atp.engine.alarms.probability import Calibration, EventRate
 from atp.engine.alarms.schedule import NEVER
 from atp.engine.alarms.threshold import Blend, Threshold
-from atp.engine.lessons import Lesson
+from atp.engine.labelling import LabelledSpan
 from atp.features.streaming.state import Stateful
 from atp.settings.target import Settings
 
 
-class Judge(Stateful):
+class AlarmPolicy(Stateful):
     """A marked lesson has two columns: the scorer's score, and the clock's log odds or 0.
 
     With `blends`, the score that is shown is the log odds from both. That needs `calibrates`.
     """
 
-    kept = ("threshold", "last_alarm", "lead_sum", "true_alarms", "calibration", "budget", "rate")
-    added = kept[4:]
+    state_fields = (
+        "threshold",
+        "last_alarm",
+        "lead_sum",
+        "true_alarms",
+        "calibration",
+        "budget",
+        "rate",
+    )
+    optional_fields = state_fields[4:]
 
     def __init__(
         self, target: str, settings: Settings, stride: float, calibrates: bool, blends: bool
@@ -74,20 +81,20 @@ class Judge(Stateful):
         self.budget.catch_up()
         self.rate.schedule.catch_up()
 
-    def calibrate(self, marked: Sequence[Lesson]) -> None:
+    def calibrate(self, marked: Sequence[LabelledSpan]) -> None:
         if self.calibrates:
-            for lesson in marked:
-                self.calibration.remember(lesson, self._stride, self._settings)
+            for example in marked:
+                self.calibration.remember(example, self._stride, self._settings)
             self.calibration.forget(self._settings.memory)
             self.calibration.refit()
 
-    def remember(self, marked: Sequence[Lesson], revised: np.ndarray) -> None:
+    def remember(self, marked: Sequence[LabelledSpan], revised: np.ndarray) -> None:
         """`revised` are the scores that the scorer gives for choosing the threshold."""
         if self.blends:
-            revised = np.concatenate([lesson.rows[:, 0] for lesson in marked])
+            revised = np.concatenate([example.rows[:, 0] for example in marked])
         self.threshold.remember(marked, revised, self.blends)
-        for age, lesson in enumerate(reversed(marked)):
-            if early := lesson.earlier:
+        for age, example in enumerate(reversed(marked)):
+            if early := example.earlier:
                 self.threshold.remember_sample(early.rows, early.weight, age)
 
     def forget(self, keep: int) -> None:
@@ -98,7 +105,7 @@ class Judge(Stateful):
         self.threshold.adapt(self._blend)
         self._rescale()
 
-    def look_back(self, marked: Lesson, scores: np.ndarray) -> Decisions:
+    def look_back(self, marked: LabelledSpan, scores: np.ndarray) -> Decisions:
         """What the present threshold makes of a lesson. Its lead counts towards the expected."""
         times, scores = marked.times, self._shown(*marked.rows.T)[0] if self.blends else scores
         levels = np.full(len(times), self._level(self.budget.schedule.latest[0]))

@@ -1,0 +1,1 @@
+"""Extractors: samples in, one row for each decision out."""

@@ -1,1 +1,0 @@
-"""A model and its learners, which score rows and learn from lessons."""
