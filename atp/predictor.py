@@ -5,7 +5,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.decision import Decision
@@ -14,7 +13,7 @@ from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, TARGETS, choose_label
 from atp.engine.engine import Engine
 from atp.engine.fitting import warm_up
-from atp.engine.marks import suspicion
+from atp.engine.marks import wrong_clock
 from atp.engine.options import Options
 from atp.saving.predictor_file import load_predictor, save_predictor
 from atp.settings.checks import number, one_of
@@ -23,8 +22,27 @@ from atp.settings.checks import number, one_of
 class Predictor:
     """Predicts the start and the end of episodes from EEG, learning from every mark.
 
-    Settings are keywords. They apply to both targets, unless given in a `start={...}` or
-    `end={...}` table.
+    Parameters
+    ----------
+    preset : {"default", "paper"}
+        The features and the scorer.
+    target : {"both", "start", "end"}
+        Which edge of an episode to predict.
+    label : str or list of str, optional
+        The events to predict. By default "map" if there is one, and otherwise all.
+    **settings
+        Any of docs/settings.md, with lengths in seconds. They apply to both targets, unless
+        given in a ``start={...}`` or ``end={...}`` table.
+
+    Examples
+    --------
+    >>> import atp
+    >>> drive = atp.evaluation.simulate_drive(300, sfreq=128)
+    >>> predictor = atp.Predictor(target="start", horizon=0.6).fit(drive)
+    >>> decisions = predictor.push(drive.data[:, :640])  # five seconds
+    >>> decisions[-1].target
+    'start'
+    >>> predictor.mark("start", 4.5)
     """
 
     def __init__(
@@ -38,19 +56,34 @@ class Predictor:
         self._engine = Engine(Options.from_keywords(keywords))
 
     def fit(self, recording: Recording | Iterable[Recording]) -> Self:
-        """Learn afresh from a recording and its events. A new stream then starts at time 0.
+        """Learn afresh from recordings and their events. A new stream then starts at time 0.
 
-        Several recordings, of any people, give a model that can predict a stranger, and that gives
-        way to their own events. Channels are matched by name, and rates may differ.
+        Parameters
+        ----------
+        recording : Recording, mne.io.Raw, or an iterable of them
+            One is taken to be the person's own. Several, of any people, give a model that can
+            predict a stranger, and then follows their own events. Channels are matched by name,
+            and rates may differ.
+
+        Returns
+        -------
+        self : Predictor
         """
         self._engine.fit(recording)
         warm_up(self._engine.model)
         return self
 
     def partial_fit(self, recording: Recording | Iterable[Recording]) -> Self:
-        """Adapt to the person in these recordings, keeping what is known.
+        """Adapt to one person, keeping what is known. A new stream then starts at time 0.
 
-        A new stream then starts at time 0, with the last one's channels and rate.
+        Parameters
+        ----------
+        recording : Recording, mne.io.Raw, or an iterable of them
+            The person's own. The stream gets the last one's channels and rate.
+
+        Returns
+        -------
+        self : Predictor
         """
         self._engine.adapt(recording)
         warm_up(self._engine.model)
@@ -61,8 +94,17 @@ class Predictor:
     ) -> Self:
         """Start a new stream at time 0, keeping what has been learned. No fit is needed.
 
-        `channels` names the rows of the coming chunks. They may be in another order, spelt
-        otherwise, lack a few or include extra ones. Both default to the last session's.
+        Parameters
+        ----------
+        channels : list of str, optional
+            The rows of the coming chunks; by default the last session's. They may be in another
+            order than the model's, spelt otherwise, lack a few or include extra ones.
+        sfreq : float, optional
+            Their rate in Hz; by default the last session's.
+
+        Returns
+        -------
+        self : Predictor
         """
         names = None if channels is None else [str(name) for name in channels]
         rate = None if sfreq is None else number(0, 1e9, " Hz")("sfreq", sfreq)
@@ -73,7 +115,16 @@ class Predictor:
         return self
 
     def run(self, recording: Recording) -> list[Decision]:
-        """Start a new session, and push the whole recording through it with its marks on time."""
+        """Start a new session, and push a whole recording through it with its marks on time.
+
+        Parameters
+        ----------
+        recording : Recording or mne.io.Raw
+
+        Returns
+        -------
+        decisions : list of Decision
+        """
         recording = as_recording(recording, "run", self._engine.options.label)
         label = self._engine.options.label
         if label is None and recording.events:
@@ -83,41 +134,68 @@ class Predictor:
         return [each for run in self._engine.play(recording, label=label) for each in run.each()]
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decision]:
-        """Take the next (channels, samples) in microvolts, and return the decisions that are due.
+        """Take the next samples. If they are refused, the predictor stays as it was.
 
-        `gap` is the seconds of signal lost just before this chunk.
+        Parameters
+        ----------
+        chunk : array, shape (n_channels, n_samples)
+            In microvolts, with rows as in `channels`. Its length changes no decision.
+        gap : float
+            The seconds of signal that were lost just before this chunk.
+
+        Returns
+        -------
+        decisions : list of Decision
+            Those that are now due, which may be none.
         """
-        session = self._engine.session
-        runs = session.push(session.screener.checked(chunk, gap), gap)
-        return [decision for run in runs for decision in run.each()]
+        return [decision for run in self._engine.push(chunk, gap) for decision in run.each()]
 
     def mark(self, kind: str, time: float) -> None:
-        """Say that an episode's "start" or "end" is at `time` seconds.
+        """Say when an episode started or ended, so that the predictor can learn from it.
 
-        A mark may be early, or up to `max_mark_delay` (30 s) late; it teaches the same.
+        Parameters
+        ----------
+        kind : {"start", "end"}
+        time : float
+            In seconds from the stream's first sample. A mark may come early, or up to
+            `max_mark_delay` (30 s) late, and the same is learned.
         """
         session, kind = self._engine.session, one_of(*TARGETS)("A mark's kind", kind)
         if not (isinstance(time, Real) and -EPSILON <= float(time) < 1e9):
             raise InputError(
                 f"A mark's time is in seconds from the stream's first sample, not {time!r}."
             )
-        if not session.told_odd_mark and (like := suspicion(time, session.time, session.sfreq)):
+        if not session.told_odd_mark and (like := wrong_clock(time, session.time, session.sfreq)):
             session.told_odd_mark = True
             notice(
                 f"A {kind} mark at {time:g} came when the stream was at {session.time:g} s, so it "
                 f"looks like {like}. It will wait until then: give seconds from the first sample."
             )
-        session.mark(kind, max(0.0, float(time)))
+        self._engine.mark(kind, max(0.0, float(time)))
 
     def save(self, path: str | Path) -> None:
-        """Write the predictor and its place in the stream. The file is replaced atomically."""
+        """Write the predictor and its place in the stream.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, which is replaced atomically.
+        """
         save_predictor(path, self._engine.model, self._engine.session)
 
     @classmethod
     def load(cls, path: str | Path, plugins: Iterable[Any] = ()) -> Self:
-        """A saved predictor, which carries on exactly where it stopped.
+        """Read a saved predictor, which carries on exactly where it stopped.
 
-        A file holds no code: give again any feature or scorer `plugins` that were given as objects.
+        Parameters
+        ----------
+        path : str or Path
+        plugins : list
+            A file holds no code, so give again any features or scorer that were given as objects.
+
+        Returns
+        -------
+        predictor : Predictor
         """
         model, session = load_predictor(path, plugins)
         predictor = cls.__new__(cls)
@@ -137,7 +215,7 @@ class Predictor:
 
     @property
     def sfreq(self) -> float:
-        """The rate that `push` expects."""
+        """The rate that `push` expects, in Hz."""
         return self._engine.session.sfreq
 
     @property
@@ -151,19 +229,30 @@ class Predictor:
         return self._engine.session.time
 
     def expected_lead(self, target: str) -> float | None:
-        """The mean lead time of past true alarms, or None if there has been none."""
+        """How long before its event a true alarm has come, on average.
+
+        Parameters
+        ----------
+        target : {"start", "end"}
+
+        Returns
+        -------
+        lead : float or None
+            In seconds. None if there has been no true alarm.
+        """
         learner = self._engine.model.learners.get(target)
         return learner.expected_lead if learner else None
 
     def reliance(self) -> dict[str, dict[str, float]]:
-        """For each target, the features in use and their shares of the model, largest first."""
-        shares = {}
-        for target, learner in self._engine.model.learners.items():
-            weights = learner.scorer.reliance() if learner.is_ready else np.empty(0)
-            total = weights.sum() or 1.0
-            order = np.argsort(-weights, kind="stable")
-            shares[target] = {learner.names[i]: float(weights[i] / total) for i in order}
-        return shares
+        """The features in use, and how much each matters.
+
+        Returns
+        -------
+        shares : dict
+            For each target, a dict from feature to its share of 1, largest first. That is empty
+            if the scorer gives no importances.
+        """
+        return {target: self._engine.importances(target) for target in self._engine.model.learners}
 
 
 def engine_of(predictor: Predictor) -> Engine:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 
-class _Verdict(NamedTuple):
+class _DecisionFields(NamedTuple):
     time: float
     target: str
     score: float
@@ -17,11 +17,23 @@ class _Verdict(NamedTuple):
     alarm: bool
 
 
-class Decision(_Verdict):
-    """`time` is the end of the last sample used. An alarm says that `target` is imminent.
+class Decision(_DecisionFields):
+    """What the predictor says at one step. It unpacks and compares as its first five values.
 
-    `probability` is that of the event within the horizon, or None if the model has none to give.
-    It is reached by name alone, so that a decision unpacks and compares as five values.
+    Attributes
+    ----------
+    time : float
+        The end of the last sample used, in seconds from the stream's first.
+    target : {"start", "end"}
+    score, threshold : float
+    alarm : bool
+        Whether the event is predicted to come within the horizon.
+    probability : float or None
+        That of the event within the horizon, if the model has one to give.
+
+    Examples
+    --------
+    >>> time, target, score, threshold, alarm = Decision(12.5, "start", 2.4, 1.9, True, 0.3)
     """
 
     probability: float | None = None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from math import inf
 from typing import NamedTuple
 
 from atp.core.errors import InputError, notice
@@ -30,6 +31,23 @@ class Span(NamedTuple):
     def quiet(self, horizon: float, min_span: float) -> tuple[float, float]:
         """Non-event time. No event can count earlier, so silence there would be free."""
         return self.start + max(0.0, min_span - horizon), self.stop - horizon
+
+
+class SpanTracker:
+    """Follows marks in time order. The open span began at `since`, and is `watching` for a kind.
+
+    Without `episodes_last`, a start is a single moment, and a new span begins at once.
+    """
+
+    def __init__(self, episodes_last: bool | None = True) -> None:
+        self.episodes_last, self.watching, self.since = episodes_last, "start", 0.0
+
+    def apply(self, kind: str, time: float) -> Span | None:
+        """Move past a "start" or an "end". Returns the span that it ends, if it was watched for."""
+        span = Span(self.since, time) if kind == self.watching else None
+        self.watching = "end" if kind == "start" and self.episodes_last else "start"
+        self.since = time
+        return span
 
 
 def choose_label(events: Sequence[Event], label: str | None, source: str) -> str:
@@ -81,15 +99,14 @@ def marks_of(episodes: Iterable[Episode]) -> list[tuple[str, float]]:
 
 def spans_of(episodes: Sequence[Episode], target: str, duration: float) -> list[Span]:
     """The spans that `target` watches in a recording of `duration` seconds."""
-    if target == "end":
-        bounds = list(episodes)
-    else:
-        starts = [0.0, *(end for _, end in episodes)]
-        bounds = list(zip(starts, [*(onset for onset, _ in episodes), float("inf")], strict=True))
+    tracker = SpanTracker()
+    ended = [
+        (kind, tracker.apply(kind, time)) for kind, time in [*marks_of(episodes), ("start", inf)]
+    ]
     return [
-        Span(start, min(stop, duration), stop <= duration + EPSILON)
-        for start, stop in bounds
-        if start < duration
+        Span(span.start, min(span.stop, duration), span.stop <= duration + EPSILON)
+        for kind, span in ended
+        if span and kind == target and span.start < duration
     ]
 
 

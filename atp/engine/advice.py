@@ -18,7 +18,18 @@ _KINDS = {
 
 
 class Advice(NamedTuple):
-    """`kind` is voice_route, keep_looking, look_back or glance_too_long."""
+    """One thing to tell the driver.
+
+    Attributes
+    ----------
+    time : float
+        In seconds from the stream's first sample.
+    kind : {"voice_route", "keep_looking", "look_back", "glance_too_long"}
+    text : str
+        The words to show or speak.
+    warning : bool
+        Whether it is urgent.
+    """
 
     time: float
     kind: str
@@ -29,7 +40,21 @@ class Advice(NamedTuple):
 class Advisor:
     """Turns decisions into advice. It reads no clock and does no I/O, so it runs offline too.
 
-    `horizon` is that of target `end`. The same advice is not given again within `repeat` seconds.
+    Parameters
+    ----------
+    horizon : float
+        That of target `end`, in seconds.
+    reaction_time, safe_glance : float
+        The seconds that a driver needs to react, and that a glance may safely last.
+    repeat : float
+        The same advice is not given again within this many seconds.
+
+    Examples
+    --------
+    >>> advisor = Advisor()
+    >>> advisor.mark("start", 10.0)
+    >>> advisor.advise(11.8).text
+    'Glance too long'
     """
 
     def __init__(
@@ -50,15 +75,31 @@ class Advisor:
         self._said: dict[str, float] = {}
 
     def mark(self, kind: str, time: float) -> None:
-        """A glance's "start" or "end", or a "hazard" or its "clear". It may be early or late."""
+        """Say when a glance or a hazard began or ended. A mark may come early or late.
+
+        Parameters
+        ----------
+        kind : {"start", "end", "hazard", "clear"}
+        time : float
+            In seconds from the stream's first sample.
+        """
         kind = one_of("start", "end", "hazard", "clear")("A mark's kind", kind)
         time = number(0, 1e9, " s")("A mark's time", time)
         insort(self._waiting, (time, kind), key=lambda mark: mark[0])
 
     def advise(self, decision: Decision | float, lead: float | None = None) -> Advice | None:
-        """The advice at a decision, if any. `lead` is `Predictor.expected_lead` of its target.
+        """The advice at a decision, if any.
 
-        Give a time in place of a decision while there are none: a glance grows long regardless.
+        Parameters
+        ----------
+        decision : Decision or float
+            Give a time in seconds while there are no decisions: a glance grows long regardless.
+        lead : float, optional
+            `Predictor.expected_lead` of the decision's target, in seconds.
+
+        Returns
+        -------
+        advice : Advice or None
         """
         if not isinstance(decision, Decision):
             decision = Decision(float(decision), "", 0.0, 0.0, False)

@@ -1,33 +1,32 @@
-"""A predictor's parts, under plain names, for the rest of ATP. Users have `Predictor`."""
+"""What is behind a `Predictor`: its options, its model and its session, for the rest of ATP."""
 
-from collections import deque
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage, check_limits, find_channels
 from atp.core.placeholders import by_order, matching_order
 from atp.core.quoting import listed
-from atp.core.recording import Progress, Recording, as_recording
+from atp.core.recording import Progress, Recording
 from atp.core.spans import labelled, marks_of, merged
-from atp.engine.fitting import TrainingDecisions, adapt, train, train_on_many
+from atp.engine.fitting import TrainingDecisions, fit_many, fit_one, iter_and_release, partial_fit
 from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
 from atp.engine.signal.bad_signal import tell_bad_signal
-from atp.engine.training_features import StreamFormat, TrainingFeatures
 
 
 class Engine:
     """The options as given and, once there is a stream, the model and the session that it is in.
 
-    Where recordings are taken, so is one alone, an MNE `Raw` or a `Digest`.
+    Where recordings are taken, so is one alone, an MNE `Raw` or its `TrainingFeatures`.
     """
 
     def __init__(self, options: Options, fitted: tuple[Model, Session] | None = None) -> None:
@@ -37,40 +36,23 @@ class Engine:
         """Fit afresh. One recording is taken to be the person's own, and several other people's."""
         given, is_one = _counted(recordings, "fit")
         if is_one:
-            (own,) = given
-            own = (
-                own
-                if isinstance(own, TrainingFeatures)
-                else as_recording(own, "fit", self.given.label)
-            )
-            model, training_decisions = train(own, self.given, progress)
-            layout: StreamFormat = (
-                own.channels,
-                own.stream_sfreq if isinstance(own, TrainingFeatures) else own.sfreq,
-            )
+            model, decided, stream_format = fit_one(next(iter(given)), self.given, progress)
         else:
-            model, training_decisions, layout = train_on_many(given, self.given, progress)
-        self.fitted = model, Session(model, *layout)
-        return training_decisions
+            model, decided, stream_format = fit_many(given, self.given, progress)
+        self.fitted = model, Session(model, *stream_format)
+        return decided
 
     def adapt(self, recordings: Any, progress: Progress | None = None) -> TrainingDecisions:
         """Learn a person's own recordings on top of what is known. An error changes nothing."""
-        given, _ = _counted(recordings, "partial_fit")
-        if self.fitted is None:
-            rest = iter(given)
-            fresh = Engine(self.given)
-            first = fresh.fit(next(rest), progress)
-            more, layout = adapt(fresh.model, rest, progress)
-            model, training_decisions, old = (
-                fresh.model,
-                {t: first[t] + more[t] for t in first},
-                fresh.session,
-            )
+        given = iter(_counted(recordings, "partial_fit")[0])
+        if self.fitted:
+            model, before = deepcopy(self.model), (self.session.channels, self.session.sfreq)
+            first: TrainingDecisions = {}
         else:
-            model, old = deepcopy(self.model), self.session
-            training_decisions, layout = adapt(model, given, progress)
-        self._begin(model, *(layout or (old.channels, old.sfreq)))
-        return training_decisions
+            model, first, before = fit_one(next(given), self.given, progress)  # type: ignore[assignment]
+        more, stream_format = partial_fit(model, given, progress)
+        self._begin(model, *(stream_format or before))
+        return {target: first.get(target, []) + more[target] for target in more}
 
     def new_session(self, channels: Sequence[str] | None, sfreq: float | None) -> None:
         if self.fitted:
@@ -101,6 +83,27 @@ class Engine:
         self.fitted = model, Session(model, channels, sfreq)
         for learner in model.learners.values():
             learner.begin_stream()
+
+    def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decisions]:
+        """Take a user's chunk. If it is refused, nothing has changed."""
+        samples = self.session.screener.checked(chunk, gap)
+        with self._undone_on_error(samples.shape[1] / self.session.sfreq + gap):
+            return self.session.push(samples, gap)
+
+    def mark(self, kind: str, time: float) -> None:
+        """Take a user's mark. If it is refused, nothing has changed."""
+        with self._undone_on_error(0.0, learns=True):
+            self.session.mark(kind, time)
+
+    @contextmanager
+    def _undone_on_error(self, seconds: float, learns: bool = False) -> Iterator[None]:
+        """Only a plug-in can fail half way, so only then is this worth its cost."""
+        restored = self.session.checkpoint(seconds, learns) if self.options.plugins else None
+        try:
+            yield
+        except Exception:
+            self.fitted = restored() if restored else self.fitted
+            raise
 
     def play(
         self, recording: Recording, progress: Progress | None = None, label: str | None = None
@@ -133,10 +136,20 @@ class Engine:
             for target, learner in self.model.learners.items():
                 learner.settings = options.targets[target]
 
+    def importances(self, target: str) -> dict[str, float]:
+        """Each feature's share of the model, largest first. Empty if the scorer cannot tell."""
+        learner = self.model.learners[target]
+        weights = learner.scorer.importances() if learner.is_ready else None
+        if weights is None:
+            return {}
+        total, order = weights.sum() or 1.0, np.argsort(-weights, kind="stable")
+        return {learner.names[i]: float(weights[i] / total) for i in order}
+
     def patterns(self, target: str) -> dict[str, float]:
         """How far each feature moves with the score. Unlike weights, this shows where it is."""
         learner = self.model.learners[target]
-        return dict(zip(learner.names, learner.scorer.pattern().tolist(), strict=True))
+        pattern = learner.scorer.pattern() if learner.is_ready else None
+        return {} if pattern is None else dict(zip(learner.names, pattern.tolist(), strict=True))
 
     @property
     def is_ready(self) -> bool:
@@ -172,8 +185,8 @@ def _counted(given: Any, taker: str) -> tuple[Iterable[Any], bool]:
     if isinstance(given, Sequence):
         count = len(given)
     else:
-        first = deque(islice(rest := iter(given), 2))
-        count, given = len(first), chain((first.popleft() for _ in range(len(first))), rest)
+        first = list(islice(rest := iter(given), 2))
+        count, given = len(first), chain(iter_and_release(first), rest)
     if not count:
         raise InputError(f"{taker} needs at least one recording.")
     return given, count == 1

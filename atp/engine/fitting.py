@@ -1,4 +1,8 @@
-"""The second step of a fit: labelled spans of one recording or many give a model."""
+"""The second step of a fit: the `TrainingFeatures` of one recording or many give a model.
+
+`fit_one` makes a person's own model, and `fit_many` a model of other people. `partial_fit` adapts
+either to a person. Each also returns what the model decides on the spans that it was fitted on.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
@@ -20,7 +24,7 @@ from atp.engine.model import FeatureInfo, Model, check_examples, fit_learner
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
-from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.clock import CLOCK
 from atp.engine.signal.front_end import is_same_rate
 from atp.engine.training_features import (
     InputFormat,
@@ -35,107 +39,54 @@ from atp.selection import floating_search
 # To say what to change, if there are too few events.
 _ENOUGH_SPANS = 10_000
 
-SpanDecisions = list[tuple[Span, Decisions]]
-
-
-class PooledFit:
-    """Keeps `memory` lessons, shared evenly. A scorer that takes a prior learns from all."""
-
-    def __init__(self, target: str, settings: Preset, columns: FeatureInfo, sfreq: float) -> None:
-        self._target, self._settings, self._columns, self._sfreq = target, settings, columns, sfreq
-        self._prior = settings.make_prior(columns.names)
-        self._kept: list[list[LabelledSpan]] = []
-        self._early_counts = np.zeros(2)
-        self._spans: list[Span] = []
-        self._random = np.random.default_rng(0)
-
-    def add(self, digest: TrainingFeatures) -> None:
-        self._early_counts += digest.early_counts[self._target]
-        self._spans += digest.spans[self._target][: _ENOUGH_SPANS - len(self._spans)]
-        if not has_both_classes(examples := digest.examples[self._target]):
-            return
-        if self._prior is not None:
-            self._prior.add(digest.priors[self._target])
-        self._kept.append(list(examples))
-        sizes = np.array(list(map(len, self._kept)))
-        for _ in range(sizes.sum() - self._settings.memory):
-            fullest = self._random.choice(np.flatnonzero(sizes == sizes.max()))
-            del self._kept[fullest][self._random.integers(sizes[fullest])]
-            sizes[fullest] -= 1
-
-    def fit(self) -> tuple[Learner, SpanDecisions]:
-        examples = [example for each in self._kept for example in each]
-        if len(examples) < MIN_EVENTS:
-            usable_spans(self._spans, self._settings, self._target)
-        check_examples(self._target, examples)
-        target, settings, columns = self._target, self._settings, self._columns
-        if self._prior is None or len(self._kept) < 2:
-            _, learner, decisions = fit_learner(target, settings, columns, self._sfreq, examples)
-        else:
-            learner = Learner(target, settings, columns.names, columns.stride / self._sfreq)
-            assert isinstance(learner.scorer, LinearBlend)
-            decisions = learner.fit(examples, learner.scorer.adopt(self._prior, self._kept))
-        learner.n_other_events = len(examples)
-        learner.policy.rate.add_early(self._early_counts)
-        return learner, list(zip((example.span for example in examples), decisions, strict=True))
-
-
 TrainingInput = Recording | TrainingFeatures
-# For each target, the decisions in hindsight on each span that it remembers.
+SpanDecisions = list[tuple[Span, Decisions]]
+# For each target, the fitted model's decisions on each training span that it remembers.
 TrainingDecisions = dict[str, SpanDecisions]
 
 
-def train(
-    given: TrainingInput, options: Options, progress: Progress | None = None
-) -> tuple[Model, TrainingDecisions]:
-    """A model of the one person in this recording."""
-    own = (
-        given
-        if isinstance(given, TrainingFeatures)
-        else extract_training_features(given, options, progress)
-    )
+def fit_one(
+    own: TrainingInput, options: Options, progress: Progress | None = None
+) -> tuple[Model, TrainingDecisions, StreamFormat]:
+    """A model of the one person in this recording; and the recording's channels and rate."""
+    if not isinstance(own, TrainingFeatures):
+        own = extract_training_features(own, options, progress)
     options = own.options.with_shared(frozen=options.shared.frozen)
-    model, training_decisions = Model(options, *own.input_format, own.episodes_last), {}
+    model, decided = Model(options, *own.input_format, own.episodes_last), {}
     for target, examples in own.examples.items():
-        settings, columns = options.targets[target], own.columns[target]
-        chosen, learner, decisions = fit_learner(target, settings, columns, model.sfreq, examples)
-        model.features[target] = [columns.names[column] for column in chosen]
-        model.learners[target] = learner
-        learner.policy.rate.add_early(own.early_counts[target])
-        training_decisions[target] = list(
-            zip((example.span for example in examples), decisions, strict=True)
-        )
-    return model, training_decisions
+        settings, offered = options.targets[target], own.columns[target]
+        chosen, learner, decisions = fit_learner(target, settings, offered, model.sfreq, examples)
+        learner.policy.add_early_events(own.early_counts[target])
+        model.features[target] = [offered.names[column] for column in chosen]
+        model.learners[target], decided[target] = learner, _by_span(examples, decisions)
+    return model, decided, (own.channels, own.stream_sfreq)
 
 
-def train_on_many(
+def fit_many(
     given: Iterable[TrainingInput], options: Options, progress: Progress | None = None
 ) -> tuple[Model, TrainingDecisions, StreamFormat]:
-    """A model of other people, which gives way to a person's own events; and the first's layout.
+    """A model of other people; and the first recording's channels and rate.
 
-    A sequence is gone through twice, first for its channels and rates. Any other iterable is
-    fitted in the channels and at the rate of its first recording.
+    A sequence is gone through twice, first for its common channels and lowest rate. Any other
+    iterable is fitted in those of its first recording. One recording is held at a time.
     """
     rest = iter(given)
-    peeked = [next(rest)]
-    input_format = _frame_of(given if isinstance(given, Sequence) else peeked, options)
+    first = [next(rest)]
+    montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
     pooled: dict[str, PooledFit] = {}
-    covariances: list[np.ndarray | None] = []
-    lasting = []
-    digested = partial(extract_training_features, progress=progress, input_format=input_format)
-    for each in _digests(chain(_emptying(peeked), rest), options, input_format, digested):
-        if not covariances:
+    covariances, lasting = [], []
+    extract = partial(extract_training_features, progress=progress, input_format=common)
+    for each in _features_of(chain(iter_and_release(first), rest), options, common, extract):
+        if not pooled:
             options = each.options.with_shared(frozen=options.shared.frozen)
+            stream_format = each.channels, each.stream_sfreq
             for target, settings in options.targets.items():
-                settings.announce_adjustments(target, input_format.sfreq)
-                pooled[target] = PooledFit(
-                    target, settings, each.columns[target], input_format.sfreq
-                )
-            layout = each.channels, each.stream_sfreq
-            features = {target: columns.names for target, columns in each.columns.items()}
+                settings.announce_adjustments(target, sfreq)
+                pooled[target] = PooledFit(target, settings, each.columns[target], sfreq)
         for target in pooled.keys() & each.examples.keys():
             pooled[target].add(each)
-        covariances.append(each.input_format.montage.covariance)
+        if (covariance := each.input_format.montage.covariance) is not None:
+            covariances.append(covariance)
         lasting.append(each.episodes_last)
         del each
     if any(lasting) != all(lasting):
@@ -143,34 +94,28 @@ def train_on_many(
             "The events have durations in some recordings and none in others, so they cannot be "
             "of one kind. Give all of them durations or none, or fit on them apart."
         )
-    montage = replace(input_format.montage, covariance=_mean(covariances))
-    model, training_decisions = (
-        Model(options, montage, input_format.sfreq, lasting[0], knows_person=False),
-        {},
-    )
-    for target, pooled_fit in pooled.items():
-        model.learners[target], training_decisions[target] = pooled_fit.fit()
-        offered = set(features[target])
-        model.features[target] = [name for name in model.learners[target].names if name in offered]
-    return model, training_decisions, layout
+    montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
+    model, decided = Model(options, montage, sfreq, lasting[0], knows_person=False), {}
+    for target, fit in pooled.items():
+        model.learners[target], decided[target] = fit.fit()
+        model.features[target] = [name for name in model.learners[target].names if name != CLOCK]
+    return model, decided, stream_format
 
 
-def adapt(
+def partial_fit(
     model: Model, given: Iterable[TrainingInput], progress: Progress | None = None
 ) -> tuple[TrainingDecisions, StreamFormat | None]:
-    """Teach the model a person's own recordings, in place. Also gives the last one's layout."""
-    training_decisions: TrainingDecisions = {target: [] for target in model.learners}
-    layout = None
+    """Adapt a model to a person's own recordings, in place. Also gives the last one's format."""
+    decided: TrainingDecisions = {target: [] for target in model.learners}
+    stream_format = None
 
-    def digested(recording: Recording, options: Options) -> TrainingFeatures:
-        input_format = InputFormat(model.montage, model.sfreq)
-        return extract_training_features(
-            recording, options, progress, input_format, keeps_covariance=model.knows_person
-        )
+    def extract(recording: Recording, options: Options) -> TrainingFeatures:
+        now = InputFormat(model.montage, model.sfreq)
+        return extract_training_features(recording, options, progress, now, model.knows_person)
 
-    for own in _digests(given, model.options, InputFormat(model.montage, model.sfreq), digested):
+    for own in _features_of(given, model.options, InputFormat(model.montage, model.sfreq), extract):
         model.options = replace(model.options, label=own.options.label)
-        layout = own.channels, own.stream_sfreq
+        stream_format = own.channels, own.stream_sfreq
         if model.episodes_last is None:
             model.episodes_last = own.episodes_last
         if not model.knows_person and own.input_format.montage.covariance is not None:
@@ -178,41 +123,95 @@ def adapt(
         for target in model.learners.keys() & own.examples.keys():
             columns = list(map(own.columns[target].names.index, model.features[target]))
             examples = [example.with_columns(columns) for example in own.examples[target]]
-            training_decisions[target] += _taught(model, target, examples)
-            model.learners[target].policy.rate.add_early(own.early_counts[target])
-    return training_decisions, layout
+            decided[target] += _by_span(examples, _learn_all(model, target, examples))
+            model.learners[target].policy.add_early_events(own.early_counts[target])
+    return decided, stream_format
 
 
-def _taught(model: Model, target: str, examples: list[LabelledSpan]) -> SpanDecisions:
-    learner, spans = model.learners[target], [example.span for example in examples]
-    is_stranger = isinstance(learner.scorer, LinearBlend) and learner.scorer.has_only_prior
-    if is_stranger and len(examples) >= MIN_EVENTS and has_both_classes(examples):
+class PooledFit:
+    """One target's fit on many recordings, in memory that does not grow with their number.
+
+    It keeps `memory` examples, shared evenly among the recordings. A scorer that takes a prior
+    gets a summary of every recording too.
+    """
+
+    def __init__(self, target: str, settings: Preset, offered: FeatureInfo, sfreq: float) -> None:
+        self._target, self._settings, self._offered, self._sfreq = target, settings, offered, sfreq
+        self._learner = Learner(target, settings, offered.names, offered.stride / sfreq)
+        self._has_prior = False
+        self._by_recording: list[list[LabelledSpan]] = []
+        self._early_counts = np.zeros(2)
+        self._spans: list[Span] = []
+        self._random = np.random.default_rng(0)
+
+    def add(self, features: TrainingFeatures) -> None:
+        self._early_counts += features.early_counts[self._target]
+        self._spans += features.spans[self._target][: _ENOUGH_SPANS - len(self._spans)]
+        if not has_both_classes(examples := features.examples[self._target]):
+            return
+        if (summary := features.summaries.get(self._target)) is not None:
+            self._learner.scorer.add_to_prior(summary)
+            self._has_prior = True
+        self._by_recording.append(list(examples))
+        sizes = np.array(list(map(len, self._by_recording)))
+        for _ in range(sizes.sum() - self._settings.memory):
+            fullest = self._random.choice(np.flatnonzero(sizes == sizes.max()))
+            del self._by_recording[fullest][self._random.integers(sizes[fullest])]
+            sizes[fullest] -= 1
+
+    def fit(self) -> tuple[Learner, SpanDecisions]:
+        target, settings, learner = self._target, self._settings, self._learner
+        examples = [example for each in self._by_recording for example in each]
+        if len(examples) < MIN_EVENTS:
+            usable_spans(self._spans, settings, target)
+        check_examples(target, examples)
+        if self._has_prior and len(self._by_recording) > 1:
+            decisions = learner.fit(examples, learner.scorer.fit_prior(self._by_recording))
+        else:
+            _, learner, decisions = fit_learner(
+                target, settings, self._offered, self._sfreq, examples
+            )
+        learner.n_other_events = len(examples)
+        learner.policy.add_early_events(self._early_counts)
+        return learner, _by_span(examples, decisions)
+
+
+def _learn_all(
+    model: Model, target: str, examples: list[LabelledSpan]
+) -> Sequence[Decisions | None]:
+    learner = model.learners[target]
+    if learner.scorer.has_only_prior and len(examples) >= MIN_EVENTS and has_both_classes(examples):
         # All at once, so that the scaling is the person's own and each event has all the others.
-        return list(zip(spans, learner.fit(examples), strict=True))
+        return learner.fit(examples)
     learner.begin_stream()
-    made = [model.update(target, example) for example in examples]
-    return [(span, decisions) for span, decisions in zip(spans, made, strict=True) if decisions]
+    return [model.update(target, example) for example in examples]
 
 
-def _frame_of(given: Sequence[TrainingInput], options: Options) -> InputFormat:
-    layouts = []
+def _by_span(examples: Sequence[LabelledSpan], made: Sequence[Decisions | None]) -> SpanDecisions:
+    return [(example.span, each) for example, each in zip(examples, made, strict=True) if each]
+
+
+def _format_of(given: Sequence[TrainingInput], options: Options) -> InputFormat:
+    formats = []
     for each in given:
         if isinstance(each, TrainingFeatures):
-            return InputFormat(
-                replace(each.input_format.montage, covariance=None), each.input_format.sfreq
-            )
+            montage, sfreq = each.input_format
+            return InputFormat(replace(montage, covariance=None), sfreq)
         recording = as_recording(each, "fit", options.label)
-        layouts.append((recording.channels, recording.sfreq))
-    return common_format(layouts, options)
+        formats.append((recording.channels, recording.sfreq))
+    return common_format(formats, options)
 
 
-def _digests(
+def _features_of(
     given: Iterable[TrainingInput],
     options: Options,
-    input_format: InputFormat,
-    digested: Callable[[Recording, Options], TrainingFeatures],
+    wanted: InputFormat,
+    extract: Callable[[Recording, Options], TrainingFeatures],
 ) -> Iterator[TrainingFeatures]:
-    """One at a time. The first settles the label, and one without such events is passed over."""
+    """Each recording's, one at a time. The first settles the label.
+
+    One without such events is passed over, and so is a copy of an earlier one.
+    """
     passed_over: Recording | None = None
     seen: set[bytes] = set()
     for each in given:
@@ -222,16 +221,13 @@ def _digests(
                 notice(f"{each.name} has none of the events to predict, so it teaches nothing.")
                 passed_over = each
                 continue
-            each = digested(each, options)
-        elif each.input_format.montage != input_format.montage or not is_same_rate(
-            each.input_format.sfreq, input_format.sfreq
-        ):
+            each = extract(each, options)
+        montage, sfreq = each.input_format
+        if montage != wanted.montage or not is_same_rate(sfreq, wanted.sfreq):
             raise InputError(f"{each.name} was prepared with other channels or another rate.")
         options = replace(options, label=each.options.label)
         # A recording that is there twice would be scored by itself when it is left out.
-        last = b"".join(
-            examples[-1].rows.tobytes() for examples in each.examples.values() if examples
-        )
+        last = b"".join(some[-1].rows.tobytes() for some in each.examples.values() if some)
         if last and sha256(last).digest() in seen:
             notice(f"{each.name} is the same as an earlier recording, so it is left out.")
         else:
@@ -240,20 +236,17 @@ def _digests(
         del each
     if passed_over and not seen:
         # For the error that lists the labels.
-        yield digested(passed_over, options)
+        yield extract(passed_over, options)
 
 
-def _emptying(held: list[TrainingInput]) -> Iterator[TrainingInput]:
+def iter_and_release(held: list[TrainingInput]) -> Iterator[TrainingInput]:
+    """The items in order, each dropped from the list as it is given, so that it can be freed."""
     while held:
-        yield held.pop()
-
-
-def _mean(covariances: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    known = [each for each in covariances if each is not None]
-    return np.mean(known, axis=0) if known else None
+        yield held.pop(0)
 
 
 def warm_up(model: Model) -> None:
+    """Run every kernel that a stream will need, so that none compiles on a live chunk."""
     for target, learner in model.learners.items():
         extractor, settings = model.extractor(target), learner.settings
         rows = first_row(extractor, len(model.montage.channels))

@@ -11,7 +11,7 @@ from atp.features.streaming.state import State, like, require
 from atp.settings.target import Settings
 
 MIN_EVENTS = 4
-# Of a longer span's non-event time, only this much at the end is taught row by row. The rest
+# Of a longer span's non-event time, only this much at the end is labelled row by row. The rest
 # gives an even sample of at most `_SAMPLE_ROWS`. This bounds memory and work.
 LONGEST_QUIET_SECONDS = 60.0
 _SAMPLE_ROWS, _LONGEST_SAMPLED_SECONDS = 64, 8192.0
@@ -26,7 +26,11 @@ class Subsample(NamedTuple):
 
 
 class LabelledSpan(NamedTuple):
-    """Rows in time order: non-event ones first, then those (`pre`) just before the event."""
+    """The training example that one event gives: the rows of its span, with their classes.
+
+    `times` (rows,) is in seconds, and `rows` is (rows, features). `pre` is true for the last ones,
+    within a horizon of the event. `earlier` stands for the start of a span of over a minute.
+    """
 
     span: Span
     times: np.ndarray
@@ -34,17 +38,19 @@ class LabelledSpan(NamedTuple):
     pre: np.ndarray
     earlier: Subsample | None = None
 
-    def changed(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "LabelledSpan":
+    def map_rows(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "LabelledSpan":
         """With other rows, which `change` makes from their times and these."""
         early = self.earlier and self.earlier._replace(rows=change(*self.earlier[:2]))
         return self._replace(rows=change(self.times, self.rows), earlier=early)
 
     def with_columns(self, columns: Sequence[int] | None) -> "LabelledSpan":
-        return self if columns is None else self.changed(lambda _, rows: rows.take(columns, axis=1))
+        return (
+            self if columns is None else self.map_rows(lambda _, rows: rows.take(columns, axis=1))
+        )
 
     def copied(self) -> "LabelledSpan":
         """One that outlasts the buffer that it was cut from."""
-        return self.changed(lambda _, rows: rows.copy())._replace(times=self.times.copy())
+        return self.map_rows(lambda _, rows: rows.copy())._replace(times=self.times.copy())
 
     def delayed(self, seconds: float) -> "LabelledSpan":
         span = Span(self.span.start + seconds, self.span.stop + seconds)
@@ -58,7 +64,7 @@ def has_both_classes(examples: Sequence[LabelledSpan]) -> bool:
 
 
 def labelled_period(span: Span, settings: Settings) -> tuple[float, float]:
-    """The time that is taught row by row."""
+    """The start and stop of the time that is labelled row by row."""
     first, last = span.quiet(settings.horizon, settings.min_span)
     first, stop = max(first, last - LONGEST_QUIET_SECONDS), span.stop - settings.min_lead
     return first - EPSILON, stop - EPSILON
@@ -68,7 +74,7 @@ def sampled(span: Span, settings: Settings, times: np.ndarray) -> tuple[np.ndarr
     """Which of these times are in the sample of the span's earlier time, and their weight."""
     stop, step = labelled_period(span, settings)[0], settings.decision_step
     start = max(span.quiet(settings.horizon, settings.min_span)[0], stop - _LONGEST_SAMPLED_SECONDS)
-    if settings.recipe == 1 or start >= stop:
+    if start >= stop:
         return np.empty(0, dtype=np.int64), 1.0
     first, last = times.searchsorted((start, stop))
     spacing = float(_spacing(stop - start))
@@ -83,7 +89,10 @@ def _spacing(seconds: ArrayLike) -> np.ndarray:
 def label_span(
     span: Span, settings: Settings, times: np.ndarray, rows: np.ndarray
 ) -> LabelledSpan | None:
-    """None if the span does not count, or if bad signal hid the time before its event."""
+    """The example that a span gives, from `rows` (rows, features) at ascending `times`.
+
+    None if the span does not count, or if bad signal hid the time before its event.
+    """
     if not (span.has_event and span.counts(settings.min_span)):
         return None
     first, stop = times.searchsorted(labelled_period(span, settings))
@@ -131,9 +140,9 @@ class RowBuffer:
     def _make_room(self, more: int, now: float) -> None:
         times, rows = self._needed(now)
         self._count = len(times)
-        if 3 * (self._count + more) > 2 * len(self._times):
-            size = 2 * (self._count + more)
-            self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
+        # New arrays, so that a shallow copy of the buffer stays as it was.
+        size = 2 * (self._count + more)
+        self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
         self._times[: self._count], self._rows[: self._count] = times, rows
 
     def state(self) -> State:

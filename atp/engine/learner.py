@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise, starmap
 from typing import Any, ClassVar
 
 import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
-from atp.engine.alarms.policy import AlarmPolicy
 from atp.engine.alarms.schedule import BLOCK_SECONDS, NEVER, Schedule
 from atp.engine.labelling import LabelledSpan
 from atp.engine.presets.base import Preset
@@ -20,12 +18,15 @@ from atp.settings.target import Settings
 
 
 class ScoreCentring(Stateful):
-    """Needs no event. `schedule` has the scores' mean, and their deviation."""
+    """Centres the scores of a model of other people on their running mean and spread.
+
+    This needs no labels, so a frozen model does it too. `schedule` has the mean and the spread.
+    """
 
     state_fields = ("sums", "schedule")
 
     def __init__(self, settings: Settings) -> None:
-        # The count, the sum and the sum of squares of the scores since the last lesson.
+        # The count, the sum and the sum of squares of the scores since the last event.
         self.sums, self.schedule = np.zeros(3), Schedule(settings, 0.0, 1.0)
 
     def centred(self, scores: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
@@ -35,10 +36,10 @@ class ScoreCentring(Stateful):
         mean, spread = self.schedule.latest if times is None else self.schedule.at(times)
         return (scores - mean) / spread
 
-    def account(self, times: np.ndarray, scores: np.ndarray, trusted: float) -> None:
-        """Take one block. The scorer's own mean of 0 and deviation of 1 count as `trusted` rows."""
+    def account(self, times: np.ndarray, scores: np.ndarray, prior_rows: float) -> None:
+        """Take one block. The scorer's own mean of 0 and spread of 1 count as `prior_rows` rows."""
         self.sums += len(scores), scores.sum(), (scores * scores).sum()
-        count, total, squares = self.sums + np.array([trusted, 0.0, trusted])
+        count, total, squares = self.sums + np.array([prior_rows, 0.0, prior_rows])
         variance = max(squares / count - (total / count) ** 2, 1e-6)
         self.schedule.add(times[0], total / count, math.sqrt(variance))
 
@@ -53,19 +54,21 @@ class ScoreCentring(Stateful):
 
 
 # Each of a person's own events pushes this many of other people's out of memory, down to a least.
-_GIVING_WAY, _LEAST_EVENTS = 10, 30
+_OTHERS_DROPPED, _LEAST_EVENTS = 10, 30
 _ALL_TIME = Span(NEVER, np.inf, has_event=False)
 
 
 class Learner(Stateful):
-    """What it learns depends on the lessons alone, never on when their marks arrived.
+    """One target's scorer and alarm policy. Until it is fitted, it raises no alarm.
 
-    Until it is fitted, it raises no alarm. `probabilities` can be switched off, to save the work.
+    What it learns depends on the labelled spans alone, never on when their marks arrived. `names`
+    are its features, and `stride` is the seconds between rows. A `scorer` replaces the one that
+    the settings make. `probabilities` can be switched off, to save the work.
     """
 
     state_fields = ("scorer", "clock", "centring", "reviewed", "n_other_events")
-    stored_as: ClassVar = {"n_other_events": "borrowed"}
     optional_fields = state_fields[1:]
+    stored_as: ClassVar = {"n_other_events": "borrowed"}
 
     def __init__(
         self,
@@ -77,14 +80,14 @@ class Learner(Stateful):
         probabilities: bool = True,
     ) -> None:
         self.target, self.settings, self.stride = target, settings, stride
-        # The clock is added to the score as odds. Alone, or in recipe 1, it is a feature instead.
-        self._clock_is_feature = settings.with_clock and (settings.recipe == 1 or not names)
-        blends = settings.with_clock and not self._clock_is_feature
+        policy = settings.parts.policy
+        # The policy adds the clock to the score if it can. Otherwise the clock is a feature.
+        adds_clock = settings.with_clock and policy.can_add_clock and bool(names)
+        self._clock_is_feature = settings.with_clock and not adds_clock
         self.names = [*names, CLOCK] if self._clock_is_feature else list(names)
         self.scorer = scorer or settings.make_scorer(self.names, stride)
         self.clock = Clock(settings.horizon, settings.memory, settings.min_lead)
-        calibrates = blends or (probabilities and settings.recipe > 1)
-        self.policy = AlarmPolicy(target, settings, stride, calibrates, blends)
+        self.policy = policy(target, settings, stride, adds_clock, probabilities)
         self.centring = ScoreCentring(settings)
         # The time up to which outcomes have been reviewed.
         self.reviewed = 0.0
@@ -105,40 +108,36 @@ class Learner(Stateful):
         scored: Sequence[LabelledSpan] = (),
         looks_back: bool = True,
     ) -> list[Decisions]:
-        """Learn the lessons. Returns what the first threshold makes of each, in hindsight.
+        """Learn the first examples. If it `looks_back`, returns the decisions on each of them.
 
-        If the scorer is fitted already, `scored` has the lessons with its score as their rows.
+        If the scorer is fitted already, `scored` has the examples with its score as their rows.
         """
-        self._give_way(len(examples))
-        timed = self.settings.with_clock
-        clocks = self.clock.without_each(examples) if timed else [self.clock] * len(examples)
-        edges = accumulate((len(example.times) for example in examples), initial=0)
-        parts = list(starmap(slice, pairwise(edges)))
+        self._drop_others(len(examples))
+        uses_clock = self.settings.with_clock
+        clocks = self.clock.without_each(examples) if uses_clock else [self.clock] * len(examples)
+        edges = np.cumsum([len(example.times) for example in examples[:-1]], dtype=int)
         if scored:
             scores = np.concatenate([example.rows[:, 0] for example in scored])
         else:
-            examples = list(map(self._timed, examples, clocks))
+            examples = list(map(self._with_clock_feature, examples, clocks))
             scores = self.scorer.fit(examples)
-            unseen = self.scorer.unseen(scores) if self.policy.calibrates else scores
-            scored = list(map(self._scored, examples, (unseen[part] for part in parts)))
-        marked = list(map(self._marked, scored, clocks))
+            held_out = self.scorer.held_out(scores) if self.policy.calibrates else scores
+            scored = list(map(self._scored, examples, np.split(held_out, edges)))
+        scored = list(map(self._with_clock_odds, scored, clocks))
         self.clock.update(examples)
-        self.policy.calibrate(marked)
-        self.policy.remember(marked, scores)
+        self.policy.update(scored, scores)
         self.policy.adapt()
-        if not looks_back:
-            return []
-        return list(map(self.policy.look_back, marked, (scores[part] for part in parts)))
+        return list(map(self.policy.rescore, scored, np.split(scores, edges))) if looks_back else []
 
     def update(self, example: LabelledSpan, adapt: bool = True) -> Decisions:
-        """Returns what was made of the lesson before it was learned."""
-        example = self._timed(example, self.clock)
+        """Learn one more example, and `adapt` the threshold. Returns the decisions on it before."""
+        example = self._with_clock_feature(example, self.clock)
         scores = self.centring.centred(self.scorer.score(example.rows))
-        marked = self._marked(self._scored(example, scores), self.clock)
-        decisions = self.policy.look_back(marked, scores)
-        self._give_way(1)
-        self.policy.remember([marked], self.scorer.update(example, scores))
-        self.policy.calibrate([marked])
+        scored = self._with_clock_odds(self._scored(example, scores), self.clock)
+        decisions = self.policy.rescore(scored, scores)
+        self._drop_others(1)
+        revised = self.scorer.update(example)
+        self.policy.update([scored], scores if revised is None else revised)
         self.clock.update([example])
         self.policy.catch_up()
         self.centring.restart()
@@ -156,6 +155,7 @@ class Learner(Stateful):
         self.reviewed = 0.0
 
     def decide(self, times: np.ndarray, rows: np.ndarray, span_start: float) -> Decisions:
+        """The decisions on `rows` (rows, features) at `times`, which all lie in one span."""
         if not self.is_ready:
             zeros = np.zeros(len(times))
             return Decisions(self.target, times, zeros, zeros, zeros > 0, zeros + np.nan)
@@ -170,14 +170,14 @@ class Learner(Stateful):
         A frozen model takes no notice of spans. It only keeps its scores centred, if it has to.
         """
         steers = self.policy.steers and not self.settings.frozen
-        if self.is_ready and (steers or self.scorer.trusted_rows):
+        if self.is_ready and (steers or self.scorer.prior_scale_rows):
             for span in [_ALL_TIME] if self.settings.frozen else spans:
                 self._review(span, until, times, rows, steers)
 
     def _review(
         self, span: Span, until: float, times: np.ndarray, rows: np.ndarray, steers: bool
     ) -> None:
-        settings, trusted = self.settings, self.scorer.trusted_rows
+        settings, prior_rows = self.settings, self.scorer.prior_scale_rows
         stop = span.stop - (settings.min_lead if span.has_event else settings.horizon)
         bounds = max(span.start + EPSILON, self.reviewed), min(stop - EPSILON, until)
         first, last = times.searchsorted(bounds)
@@ -190,48 +190,48 @@ class Learner(Stateful):
             scores, clock = self._score(at - max(span.start, 0.0), rows[block])
             if steers:
                 self.policy.review(at, span, self.centring.centred(scores, at), clock)
-            if trusted:
-                self.centring.account(at, scores, trusted)
+            if prior_rows:
+                self.centring.account(at, scores, prior_rows)
 
     def drop_corrections(self, before: float) -> None:
-        for part in (self.policy.budget, self.policy.rate, self.centring):
-            part.schedule.drop_before(min(before, self.reviewed))
+        self.policy.drop_corrections(min(before, self.reviewed))
+        self.centring.schedule.drop_before(min(before, self.reviewed))
 
     def _score(self, ages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Any]:
         """The scorer's scores, and the clock's log odds where they are to be added."""
         if self._clock_is_feature:
             rows = np.column_stack((rows, self.clock.values(ages)))
-        clock = self.clock.log_odds(ages) if self.policy.blends else 0.0
+        clock = self.clock.log_odds(ages) if self.policy.adds_clock else 0.0
         return self.scorer.score(rows), clock
 
-    def _timed(self, example: LabelledSpan, clock: Clock) -> LabelledSpan:
+    def _with_clock_feature(self, example: LabelledSpan, clock: Clock) -> LabelledSpan:
         if not self._clock_is_feature:
             return example
         start = example.span.start
-        return example.changed(lambda at, rows: np.column_stack((rows, clock.values(at - start))))
+        return example.map_rows(lambda at, rows: np.column_stack((rows, clock.values(at - start))))
 
     def _scored(self, example: LabelledSpan, scores: np.ndarray) -> LabelledSpan:
+        """The example with `scores` as its one column. Its earlier rows are scored now."""
+
         def column(_: np.ndarray, rows: np.ndarray) -> np.ndarray:
             own = rows is example.rows
             return (scores if own else self.centring.centred(self.scorer.score(rows)))[:, None]
 
-        return example.changed(column)
+        return example.map_rows(column)
 
-    def _marked(self, scored: LabelledSpan, clock: Clock) -> LabelledSpan:
+    def _with_clock_odds(self, scored: LabelledSpan, clock: Clock) -> LabelledSpan:
         def both(times: np.ndarray, scores: np.ndarray) -> np.ndarray:
-            marked = np.zeros((len(times), 2))
-            marked[:, :1] = scores
-            if self.policy.blends:
-                marked[:, 1] = clock.log_odds(times - scored.span.start)
-            return marked
+            ages = times - scored.span.start
+            odds = clock.log_odds(ages) if self.policy.adds_clock else np.zeros(len(ages))
+            return np.column_stack((scores, odds))
 
-        return scored.changed(both)
+        return scored.map_rows(both)
 
-    def _give_way(self, own: int) -> None:
-        """Make room for this many of the person's own events."""
+    def _drop_others(self, n_own: int) -> None:
+        """Forget other people's events, to make room for this many of the person's own."""
         held = self.policy.n_events
-        spare = max(0, held + own - _LEAST_EVENTS)
-        if dropped := min(self.n_other_events, _GIVING_WAY * own, spare):
+        spare = max(0, held + n_own - _LEAST_EVENTS)
+        if dropped := min(self.n_other_events, _OTHERS_DROPPED * n_own, spare):
             self.n_other_events -= dropped
             for part in (self.policy, self.scorer, self.clock):
                 part.forget(held - dropped)
@@ -242,8 +242,6 @@ class Learner(Stateful):
     def restore(self, state: Mapping[str, Any]) -> None:
         self.policy.restore(state)
         super().restore(state)
-        require(
-            0 <= self.n_other_events <= self.policy.n_events and 0 <= self.reviewed < 1e12,
-            "borrowed",
-        )
+        require(0 <= self.n_other_events <= self.policy.n_events, "borrowed")
+        require(0 <= self.reviewed < 1e12, "reviewed")
         require(len(self.clock.lengths) or not self.settings.with_clock, "lengths")

@@ -7,22 +7,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from atp.core.errors import InputError
-from atp.core.spans import EPSILON, TARGETS, Span
+from atp.core.spans import EPSILON, TARGETS, Span, SpanTracker
 from atp.features.streaming.state import State, like, require
 
 
-class Marks:
-    """A mark waits until the samples reach it. `watching` is the kind of mark expected next.
+class Marks(SpanTracker):
+    """A `SpanTracker` for marks that come early or late. A mark waits until the samples reach it.
 
-    Without `episodes_last`, a start is a single moment: a new span begins at once. If that is
-    None, starts are moments until an end mark shows otherwise. `spans` reaches `history` back.
+    If `episodes_last` is None, starts are moments until an end mark shows otherwise. `spans`
+    reaches `history` seconds back.
     """
 
     def __init__(self, episodes_last: bool | None, max_delay: float, history: float) -> None:
-        self.episodes_last, self._max_delay, self._history = episodes_last, max_delay, history
-        self.watching, self.since = "start", 0.0
+        super().__init__(episodes_last)
+        self._max_delay, self._history = max_delay, history
         self.waiting: list[tuple[float, str]] = []
-        # Marks since the last lesson, each with the span before it. An earlier mark undoes them.
+        # Marks since the last that was learned, each with the span before it. An earlier mark undoes them.
         self._undoable: list[tuple[float, str, str, float]] = []
         self._settled: tuple[float, str] = (-1.0, "end")
 
@@ -72,14 +72,11 @@ class Marks:
             if self.episodes_last is False or not has_begun or time < self.since + EPSILON:
                 return "", None
             self.episodes_last, self.watching = True, "end"
-        span = Span(self.since, time) if kind == self.watching else None
         self._undoable.append((time, kind, self.watching, self.since))
-        self.watching = "end" if kind == "start" and self.episodes_last else "start"
-        self.since = time
-        return kind, span
+        return kind, self.apply(kind, time)
 
     def spans(self, target: str) -> list[Span]:
-        """Those that the target has watched since the last lesson. One still open never stops."""
+        """The target's spans since the last that was learned. One still open never stops."""
         closed = [
             Span(since, time, kind == target)
             for time, kind, watching, since in self._undoable
@@ -88,7 +85,7 @@ class Marks:
         return closed + [Span(self.since, math.inf, False)] * (self.watching == target)
 
     def settle(self) -> None:
-        """The last mark has taught something, so nothing may come before it any more."""
+        """The last mark has been learned from, so nothing may come before it any more."""
         self._settled, self._undoable = self._undoable[-1][:2], []
 
     def state(self) -> State:
@@ -120,7 +117,7 @@ _AHEAD_SECONDS = 30.0
 _FAR_AHEAD_SECONDS = 3600.0
 
 
-def suspicion(time: float, now: float, sfreq: float) -> str | None:
+def wrong_clock(time: float, now: float, sfreq: float) -> str | None:
     """What the time looks like, if not seconds from the first sample. `now` is the stream's."""
     if time < now + _AHEAD_SECONDS:
         return None

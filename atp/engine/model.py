@@ -15,12 +15,12 @@ from atp.engine.learner import Learner
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 
-# Lessons of different recordings are set this far apart, so that no windows seem to overlap.
+# Examples of different recordings are set this far apart, so that no windows seem to overlap.
 _APART_SECONDS = 1e6
 
 
 class FeatureInfo(NamedTuple):
-    """What an extractor gives, without the extractor."""
+    """An extractor's names, and its lookback and stride in samples."""
 
     names: list[str]
     lookback: int
@@ -32,6 +32,7 @@ class FeatureInfo(NamedTuple):
 
 
 def check_examples(target: str, examples: Sequence[LabelledSpan]) -> None:
+    """Refuse examples that are too few to fit on, or all of one class."""
     if len(examples) < MIN_EVENTS:
         raise InputError(
             f"Only {len(examples)} {target} event(s) have usable signal before them, and fitting "
@@ -52,12 +53,12 @@ def fit_learner(
     examples: Sequence[LabelledSpan],
     alarms_only: bool = False,
 ) -> tuple[list[int], Learner, list[Decisions]]:
-    """Choose among the columns, and fit a learner on those.
+    """Select among the `offered` columns, and fit: gives those, the learner and its decisions.
 
-    `alarms_only` spares a search the probabilities and the look back at its lessons.
+    `alarms_only` spares a search the probabilities and the decisions on its examples.
     """
     check_examples(target, examples)
-    chosen = settings.choose(_in_one_time(examples), offered.lookback / sfreq)
+    chosen = settings.select_columns(_in_one_time(examples), offered.lookback / sfreq)
     columns = list(range(len(offered.names))) if chosen is None else chosen
     names, stride = [offered.names[column] for column in columns], offered.stride / sfreq
     learner = Learner(target, settings, names, stride, probabilities=not alarms_only)
@@ -81,9 +82,11 @@ _REFITS = (5, 10, 20, 40)
 
 @dataclass
 class Model:
-    """`features` are the columns of each target's rows, and its learner takes those in `columns`.
+    """A learner for each target, and the signal that they take.
 
-    `episodes_last` is None until marks have shown it. `first_lessons` are those of a model that
+    `features` are the columns of each target's rows, and its learner takes those in `columns`.
+
+    `episodes_last` is None until marks have shown it. `first_examples` are those of a model that
     began with nothing, until its last refit. Until a model `knows_person` by an event of their
     own, the montage's covariance may give way to theirs.
     """
@@ -116,11 +119,11 @@ class Model:
         settings = self.options.targets[target]
         return settings.extractor(self.montage, self.sfreq, self.features[target])
 
-    def taken(self, target: str, rows: np.ndarray) -> np.ndarray:
+    def selected(self, target: str, rows: np.ndarray) -> np.ndarray:
         return rows.take(self.columns[target], axis=1) if target in self.columns else rows
 
     def update(self, target: str, example: LabelledSpan) -> Decisions | None:
-        """Returns what was made of the lesson before it was learned, if anything."""
+        """Learn one example. Returns the decisions on it from before, if there could be any."""
         learner, decisions, self.knows_person = self.learners[target], None, True
         if learner.is_ready:
             decisions = learner.update(example.with_columns(self.columns.get(target)))

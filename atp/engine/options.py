@@ -97,7 +97,7 @@ def _check_names(given: Iterable[str], preset: str, others: tuple[str, ...]) -> 
                 f"{name} is a setting of preset {owners[0]}, not of {preset}. "
                 f"Remove it, or use --preset {owners[0]}."
             )
-        choices = [*known[preset], *others]
+        choices = {*known[preset], *others}
         raise InputError(f"There is no setting {name!r}. {suggestion(str(name), choices)}")
 
 

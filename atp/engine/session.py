@@ -1,7 +1,8 @@
-"""One stream through a model: samples and marks in, decisions out, lessons on the way."""
+"""One stream through a model: samples and marks in, decisions out, and learning on the way."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy, deepcopy
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +19,7 @@ from atp.engine.streams import front_end_for
 from atp.features.streaming.state import Stateful
 
 
-class _Watch(Stateful):
+class _TargetRows(Stateful):
     """One target's rows. They are made even while the other is watched: a mark may be late."""
 
     state_fields = ("feature_stream", "buffer")
@@ -36,7 +37,10 @@ class _Watch(Stateful):
 
 
 class Session(Stateful):
-    """A mark applies to the decisions after its time, and a decision at that time comes first."""
+    """One stream through a model, from time 0.
+
+    A mark applies to the decisions after its time, and a decision at that time comes first.
+    """
 
     state_fields: ClassVar[tuple[str, ...]] = ("screener", "marks", "decided")
     stored_as: ClassVar = {"screener": "guard"}
@@ -52,7 +56,7 @@ class Session(Stateful):
         delay = options.shared.max_mark_delay
         history = delay + max(each.horizon for each in options.targets.values()) + BLOCK_SECONDS + 1
         self.marks = Marks(model.episodes_last, delay, history)
-        self.watches = {target: _Watch(model, target) for target in model.learners}
+        self.watches = {target: _TargetRows(model, target) for target in model.learners}
         self._feature_streams = {
             target: watch.feature_stream for target, watch in self.watches.items()
         }
@@ -74,6 +78,39 @@ class Session(Stateful):
         """The stream's samples that are needed before the first decision."""
         least = min(watch.feature_stream.extractor.lookback for watch in self.watches.values())
         return round(least * self.sfreq / self._model.sfreq)
+
+    def checkpoint(self, seconds: float, learns: bool) -> Callable[[], tuple[Model, "Session"]]:
+        """A function that gives back the model and the session as they are now.
+
+        It holds while the stream moves on by at most `seconds`. The model is copied only if it
+        `learns` from a new mark, or may otherwise change in that time.
+        """
+        model, until = self._model, self.time + seconds + 2 / min(self.sfreq, self._model.sfreq)
+        if (
+            learns
+            or any(time <= until for time, _ in self.marks.waiting[:1])
+            or any(
+                reviewable(model.options.targets[target], until) > watch.reviewed
+                for target, watch in self.watches.items()
+            )
+        ):
+            model = deepcopy(model, {id(model.options): model.options})
+        last_alarms = [learner.policy.last_alarm for learner in model.learners.values()]
+        streams = {target: each.state() for target, each in self._feature_streams.items()}
+        state, streams = deepcopy((self.state(), streams))
+        watches = {t: (copy(each.buffer), each.reviewed) for t, each in self.watches.items()}
+
+        def restored() -> tuple[Model, Session]:
+            session = Session(model, self.channels, self.sfreq)
+            session.restore(state)
+            for target, watch in session.watches.items():
+                watch.feature_stream.restore(streams[target])
+                watch.buffer, watch.reviewed = watches[target]
+            for learner, time in zip(model.learners.values(), last_alarms, strict=True):
+                learner.policy.last_alarm = time
+            return model, session
+
+        return restored
 
     def push(self, chunk: np.ndarray, gap: float = 0.0) -> list[Decisions]:
         decisions: list[Decisions] = []
@@ -115,7 +152,7 @@ class Session(Stateful):
 
     def _review(self, target: str, spans: Sequence[Span], until: float) -> None:
         buffer = self.watches[target].buffer
-        rows = self._model.taken(target, buffer.rows)
+        rows = self._model.selected(target, buffer.rows)
         self._model.learners[target].review(spans, until, buffer.times, rows)
 
     def _decisions_in(self, after: float, until: float) -> Decisions | None:
@@ -127,7 +164,7 @@ class Session(Stateful):
         stop = times.searchsorted(until + EPSILON, "right")
         if first >= stop:
             return None
-        rows = self._model.taken(target, watch.buffer.rows[first:stop])
+        rows = self._model.selected(target, watch.buffer.rows[first:stop])
         return self._model.learners[target].decide(times[first:stop].copy(), rows, self.marks.since)
 
     def _apply_mark(self) -> None:
@@ -140,14 +177,14 @@ class Session(Stateful):
                 "This predictor's episodes have durations: it predicts no start until one ends."
             )
         if span and kind in self.watches and not self._model.options.shared.frozen:
-            self._teach(kind, span)
+            self._learn(kind, span)
         if kind and (learner := self._model.learners.get(self.marks.watching)):
             learner.begin_span()
             # After a late mark, the refractory period runs as if the mark had been on time.
             if learner.settings.refractory:
                 self._decisions_in(self.marks.since, self.decided)
 
-    def _teach(self, target: str, span: Span) -> None:
+    def _learn(self, target: str, span: Span) -> None:
         buffer, settings = self.watches[target].buffer, self._model.options.targets[target]
         if example := label_span(span, settings, buffer.times, buffer.rows):
             # No mark may come before this one any more, so every span that has closed is certain.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from atp.engine.labelling import (
 from atp.engine.model import FeatureInfo
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
-from atp.engine.scorers.linear.moments import Prior
 from atp.engine.signal.bad_signal import tell_bad_signal
 from atp.engine.signal.front_end import FrontEnd, is_same_rate
 from atp.engine.streams import front_end_for, stream_rows, with_covariance
@@ -36,13 +35,15 @@ StreamFormat = tuple[Sequence[str], float]
 
 
 class InputFormat(NamedTuple):
+    """The channels and the rate in which a model takes its signal."""
+
     montage: Montage
     sfreq: float
 
 
-def common_format(layouts: Iterable[StreamFormat], options: Options) -> InputFormat:
+def common_format(formats: Iterable[StreamFormat], options: Options) -> InputFormat:
     """From each recording's channels and rate: the channels that all have, at the lowest rate."""
-    lists, rates = zip(*layouts, strict=True)
+    lists, rates = zip(*formats, strict=True)
     spellings = [set(map(canonical_name, channels)) for channels in lists]
     shared = set.intersection(*spellings)
     if not (names := [name for name in lists[0] if canonical_name(name) in shared]):
@@ -80,7 +81,7 @@ def settle_options(options: Options, recording: Recording) -> tuple[Options, lis
 
 
 def check_length(recording: Recording, lookback: int) -> None:
-    """`lookback` is in the recording's own samples."""
+    """Refuse a recording that is shorter than `lookback` of its own samples."""
     if recording.n_samples < lookback:
         raise InputError(
             f"{recording.name} gives {recording.duration:.3g} s of signal, which is shorter than "
@@ -126,10 +127,11 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class TrainingFeatures:
-    """It depends on no other recording: its montage has the covariance of its own channels.
+    """All that a fit needs of one recording. It depends on no other recording.
 
-    `options` have the label and the targets that its events allow. `channels` and `stream_sfreq`
-    are the recording's own. `priors` has its part of a model of many, if it was given a frame.
+    `channels` and `stream_sfreq` are the recording's own, and `input_format` has those in which
+    the features were made, with this recording's covariance. `options` have the label and the
+    targets that its events allow. The dicts are by target. `summaries` are for a scorer's prior.
     """
 
     name: str
@@ -141,7 +143,7 @@ class TrainingFeatures:
     columns: dict[str, FeatureInfo]
     examples: dict[str, list[LabelledSpan]]
     early_counts: dict[str, np.ndarray]
-    priors: dict[str, Prior]
+    summaries: dict[str, Any]
     spans: dict[str, list[Span]]
 
 
@@ -152,7 +154,13 @@ def extract_training_features(
     input_format: InputFormat | None = None,
     keeps_covariance: bool = False,
 ) -> TrainingFeatures:
-    """Without a `frame`, it has the recording's working channels, and enough events for a fit."""
+    """Run the front end and the extractors over a recording, and label its spans.
+
+    `progress` is told of each stretch done, in seconds. With an `input_format`, the recording is
+    one of several: it is brought to those channels and that rate, and gets its own covariance
+    unless it `keeps_covariance`. Without one, it keeps its own working channels and its rate, and
+    must have enough events for a fit.
+    """
     recording = as_recording(recording, "fit", options.label)
     options, episodes = settle_options(options, recording)
     rate, spans = input_format.sfreq if input_format else recording.sfreq, {}
@@ -187,12 +195,11 @@ def extract_training_features(
         front_end = front_end_for(montage, options, recording.channels, recording.sfreq, rate)
         gathered = gather(montage, front_end)
         tell_bad_signal(recording.name, front_end.screener)
-    priors = {}
+    summaries = {}
     for target, (columns, examples) in gathered.items() if input_format else ():
-        prior = options.targets[target].make_prior(columns.names)
-        if prior is not None and has_both_classes(examples):
-            prior.take(examples)
-            priors[target] = prior
+        if has_both_classes(examples):
+            scorer = options.targets[target].make_scorer(columns.names, columns.stride / rate)
+            summaries[target] = scorer.summarise(examples)
     return TrainingFeatures(
         recording.name,
         recording.channels,
@@ -203,7 +210,7 @@ def extract_training_features(
         {target: columns for target, (columns, _) in gathered.items()},
         {target: examples for target, (_, examples) in gathered.items()},
         {target: early_counts(spans[target], options.targets[target]) for target in spans},
-        priors,
+        summaries,
         spans,
     )
 
@@ -233,12 +240,12 @@ def with_working_channels(
 
 
 class _Collector:
-    """Keeps only the rows that some span will teach, and cuts each lesson as its span ends."""
+    """Keeps only the rows that some span needs, and labels each span as it ends."""
 
     def __init__(self, spans: Sequence[Span], settings: Preset) -> None:
         self._waiting, self._settings = list(spans)[::-1], settings
         self._parts: list[tuple[np.ndarray, np.ndarray]] = []
-        self._lessons: list[LabelledSpan] = []
+        self._examples: list[LabelledSpan] = []
 
     def add(self, times: np.ndarray, rows: np.ndarray) -> None:
         while self._waiting and times[-1] >= self._waiting[-1].start - 1:
@@ -253,9 +260,9 @@ class _Collector:
     def examples(self) -> list[LabelledSpan]:
         if self._parts:
             self._cut()
-        return self._lessons
+        return self._examples
 
     def _cut(self) -> None:
         times, rows = map(np.concatenate, zip(*self._parts, strict=True))
         example, self._parts = label_span(self._waiting.pop(), self._settings, times, rows), []
-        self._lessons += [example] if example else []
+        self._examples += [example] if example else []

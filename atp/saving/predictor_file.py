@@ -44,7 +44,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "columns": model.columns,
         "knows_person": model.knows_person,
         "first_lessons": {
-            t: list(map(_lesson_state, each)) for t, each in model.first_examples.items()
+            t: list(map(_example_state, each)) for t, each in model.first_examples.items()
         },
         "learners": {
             t: each.state() if each.is_ready else None for t, each in model.learners.items()
@@ -116,7 +116,7 @@ def _add_target(model: Model, target: str, content: Any) -> None:
     require(extractor.names == names, "features")
     if target in content["first_lessons"]:
         examples = content["first_lessons"][target]
-        model.first_examples[target] = [_lesson(each, len(names)) for each in examples]
+        model.first_examples[target] = [_example(each, len(names)) for each in examples]
     if target in content["columns"]:
         columns = model.columns[target] = [
             like(0, at, "columns") for at in content["columns"][target]
@@ -129,7 +129,7 @@ def _add_target(model: Model, target: str, content: Any) -> None:
         model.learners[target].restore(state)
 
 
-def _lesson_state(example: LabelledSpan) -> State:
+def _example_state(example: LabelledSpan) -> State:
     early = example.earlier and example.earlier._asdict()
     return example._asdict() | {
         "span": [float(each) for each in example.span[:2]],
@@ -137,7 +137,7 @@ def _lesson_state(example: LabelledSpan) -> State:
     }
 
 
-def _lesson(state: Any, width: int) -> LabelledSpan:
+def _example(state: Any, width: int) -> LabelledSpan:
     def table(part: Any) -> tuple[np.ndarray, np.ndarray]:
         times = like(np.empty(0), part["times"], "first_lessons")
         rows = like(np.empty((0, width)), part["rows"], "first_lessons")

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from dataclasses import field
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from atp.core.errors import InputError, suggestion
 from atp.core.limits import MAX_WINDOW_SECONDS
-
-if TYPE_CHECKING:
-    pass
 
 # Takes a setting's name and value, and returns the value in its plain form.
 Check = Callable[[str, Any], Any]

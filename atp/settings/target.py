@@ -9,7 +9,7 @@ from atp.core.limits import MAX_WINDOW_SECONDS
 from atp.core.plugins import Plugin, feature_plugins, scorer_plugin
 from atp.settings.checks import flag, number, seconds, setting
 
-# Recipe 1 is that of the files of format version 1, which keep their decisions for good.
+# The newest of `atp.engine.recipes`.
 RECIPE = 2
 # The fields that a user sets for the whole predictor, and not for one target.
 SHARED = ("frozen", "max_mark_delay", "recipe")

@@ -1,12 +1,16 @@
 import importlib
+import threading
 import tomllib
 from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.naive_bayes import GaussianNB
 
 import atp
+from atp.engine.scorers.base import Scorer
 from atp.evaluation import check_stream, evaluate
 from helpers.drives import PRESETS, first_part, later_part, small_drive
 
@@ -112,3 +116,108 @@ def test_the_checks_catch_a_scorer_that_looks_ahead():
 def test_a_faulty_plugin_is_named(settings, message):
     with pytest.raises(atp.InputError, match=message):
         atp.Predictor(**settings).fit(first_part())
+
+
+class Flaky:
+    """A feature and a scorer that give NaN on demand."""
+
+    fails = ""
+
+    @staticmethod
+    def feature(window, sfreq, channels):
+        return {"Cz": np.nan if Flaky.fails == "feature" else window[4].std()}
+
+    class Scorer(LastFeature):
+        def __init__(self, names):
+            self.lock, self.count = threading.Lock(), 0
+
+        def learn(self, rows, pre):
+            self.count += 1
+
+        def score(self, rows):
+            Flaky.calls += 1
+            is_due = Flaky.fails == "scorer" and Flaky.calls > 3
+            return rows[:, -1] + (np.nan if is_due else self.count)
+
+        def state(self):
+            return {"count": self.count}
+
+        def restore(self, state):
+            self.count = state["count"]
+
+
+@pytest.mark.parametrize("part", ["feature", "scorer"])
+def test_a_push_that_a_plugin_spoils_changes_nothing(part, monkeypatch):
+    monkeypatch.setattr(Flaky, "calls", 0, raising=False)
+    settings = {"features": [Flaky.feature], "scorer": Flaky.Scorer, "refractory": 1.0}
+    spoilt = atp.Predictor(target="start", max_false_alarms=200, **settings).fit(first_part())
+    test = later_part().crop(0, 120)
+    for event in test.events:
+        spoilt.mark("start", event.onset)
+        spoilt.mark("end", event.onset + event.duration)
+    intact = deepcopy(spoilt)
+    for number, chunk in enumerate(test.chunks(40 * 128)):
+        Flaky.calls = 0
+        with monkeypatch.context() as patch, pytest.raises(atp.InputError, match="finite"):
+            patch.setattr(Flaky, "fails", part)
+            spoilt.push(chunk)
+        assert spoilt.time == 40 * number
+        assert spoilt.push(chunk) == intact.push(chunk) != []
+
+
+def test_importances_are_the_scorers_own_or_none():
+    class Weighted(LastFeature):
+        def __init__(self, names):
+            self.names = names
+
+        def importances(self):
+            return [3 * (name == "Cz.beta") - (name == "O1.alpha") for name in self.names]
+
+    def shares(**settings):
+        return atp.Predictor(target="start", **settings).fit(first_part()).reliance()["start"]
+
+    assert shares(scorer=LastFeature) == shares(scorer=GaussianNB()) == {}
+    assert shares(preset="paper", select=False) == {}
+    assert list(shares(scorer=Weighted).items())[:2] == [("Cz.beta", 0.75), ("O1.alpha", 0.25)]
+    assert len(set(shares(scorer=LogisticRegression()).values())) > 100
+
+
+def test_a_new_scorer_needs_only_its_own_class(tmp_path):
+    class MeanDifference(Scorer):
+        state_fields = ("weights",)
+
+        def __init__(self, names):
+            super().__init__(names)
+            self.weights = np.zeros(len(names))
+
+        def update(self, example):
+            shift = example.rows[example.pre].mean(axis=0) - example.rows.mean(axis=0)
+            self.weights += shift / (example.rows.var(axis=0) + 1e-9)
+
+        def score(self, rows):
+            return (rows * self.weights).sum(axis=1)
+
+    class AsPlugin(LastFeature):
+        def __init__(self, names):
+            self.weights = np.zeros(len(names))
+
+        def learn(self, rows, pre):
+            self.weights += (rows[pre].mean(axis=0) - rows.mean(axis=0)) / (rows.var(axis=0) + 1e-9)
+
+        score = MeanDifference.score
+
+    own, plugin = (
+        atp.Predictor(target="start", scorer=each).fit(first_part())
+        for each in (MeanDifference, AsPlugin)
+    )
+    own.save(tmp_path / "own.atp")
+    decisions = atp.Predictor.load(tmp_path / "own.atp", [MeanDifference]).run(later_part())
+    assert decisions == plugin.run(later_part())
+    assert len({each.threshold for each in decisions}) > 1
+
+
+def test_an_unknown_setting_lists_each_name_once():
+    with pytest.raises(atp.InputError) as refused:
+        atp.Predictor(zzz=1)
+    names = str(refused.value).partition("Choose from: ")[2].split(", ")
+    assert len(names) == len(set(names)) > 10

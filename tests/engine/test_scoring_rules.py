@@ -65,7 +65,7 @@ def test_the_papers_example_for_the_score():
 
     first = example([1] + [0] * 15 + [1, 1, 0, 1])
     second = example([0] * 5 + [1] + [0] * 14)
-    table = PatternTable(1, bins=8, horizon=0.4, stride=0.1, memory=200, held_out=False)
+    table = PatternTable(["a"], bins=8, horizon=0.4, stride=0.1, memory=200, held_out=False)
     table.fit([first, second])
     time_ratio = 2 * 0.4 / (4 - 2 * 0.4)
     seen, outlier, unseen = table.score(np.array([[1.0], [50.0], [0.5]]))
@@ -94,7 +94,7 @@ def test_the_table_matches_counting_by_hand(held_out):
         same = (bins == cluster).all(axis=1) & ((owner != own) | (not held_out))
         periods = len(set(owner[same & pre])) / (12 - held_out)
         expected.append((same & pre).sum() / max(1, same.sum()) / ratio * periods)
-    scores = PatternTable(2, 5, 0.4, 0.1, 200, held_out).fit(examples)
+    scores = PatternTable(["a", "b"], 5, 0.4, 0.1, 200, held_out).fit(examples)
     np.testing.assert_allclose(scores, expected)
 
 

@@ -28,7 +28,7 @@ _PATIENCE = 3.0
 class Budget(Stateful):
     """Adds up what was spent against what was allowed.
 
-    `schedule` has the rise of the threshold that this asks for, on `Threshold.ladder`.
+    `schedule` has the rise of the threshold that this asks for, on the scale of `levels_by_rise`.
     """
 
     state_fields = ("last_alarm", "rises", "silence", "schedule")

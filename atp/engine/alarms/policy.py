@@ -1,7 +1,7 @@
-"""From a scorer's scores to alarms and probabilities, and what each outcome teaches about them."""
+"""Alarm policies: scores in; a threshold, alarms and probabilities out. Each recipe names one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,140 +10,182 @@ from atp.core.spans import EPSILON, Span
 from atp.engine.alarms.budget import Budget
 from atp.engine.alarms.probability import Calibration, EventRate
 from atp.engine.alarms.schedule import NEVER
-from atp.engine.alarms.threshold import Blend, Threshold
+from atp.engine.alarms.threshold import SmoothedThreshold, Threshold
 from atp.engine.labelling import LabelledSpan
 from atp.features.streaming.state import Stateful
 from atp.settings.target import Settings
 
 
 class AlarmPolicy(Stateful):
-    """A marked lesson has two columns: the scorer's score, and the clock's log odds or 0.
+    """Alarms when the score is above a threshold, which changes only after an event.
 
-    With `blends`, the score that is shown is the log odds from both. That needs `calibrates`.
+    It learns from scored spans, whose rows have two columns: the score, and the clock's log odds.
+    The latter is 0 unless the policy `adds_clock` to the score. `stride` is the seconds between
+    rows. Without `probabilities`, a policy need not give any.
     """
 
-    state_fields = (
-        "threshold",
-        "last_alarm",
-        "lead_sum",
-        "true_alarms",
-        "calibration",
-        "budget",
-        "rate",
-    )
-    optional_fields = state_fields[4:]
+    state_fields: ClassVar[tuple[str, ...]] = ("threshold", "last_alarm", "lead_sum", "true_alarms")
+    can_add_clock = gives_probabilities = False
+    # Whether this one gives probabilities, and whether `review` has any use.
+    calibrates = steers = False
 
     def __init__(
-        self, target: str, settings: Settings, stride: float, calibrates: bool, blends: bool
+        self, target: str, settings: Settings, stride: float, adds_clock: bool, probabilities: bool
     ) -> None:
         self._target, self._settings, self._stride = target, settings, stride
-        self.calibrates, self.blends = calibrates, blends
-        self._holds_budget = settings.has_budget and settings.recipe > 1
-        self.steers = calibrates or self._holds_budget
-        self.threshold, self.calibration = Threshold(settings, stride), Calibration()
-        self.budget, self.rate = Budget(settings, stride), EventRate(settings, stride)
+        self.adds_clock, self.threshold = adds_clock, Threshold(settings, stride)
         self.last_alarm, self.lead_sum, self.true_alarms = NEVER, 0.0, 0
-        self._ladder = np.zeros((2, 1))
 
     @property
     def n_events(self) -> int:
+        """How many events it remembers."""
         return len(self.threshold.sizes)
 
     def decide(self, times: np.ndarray, since: float, scores: np.ndarray, clock: Any) -> Decisions:
-        """`since` is when the span began."""
-        scores, odds = self._shown(scores, clock)
-        levels = np.full(len(times), self._level(self.budget.schedule.at(times)[0]))
-        alarms, self.last_alarm = self._rested(times, scores > levels, self.last_alarm)
-        if odds is None:
-            chances = np.full(len(times), np.nan)
-        else:
-            chances = self.rate.chances(times, odds, self._is_early(times, since))
-        return Decisions(self._target, times, scores, levels, alarms, chances)
+        """The decisions at `times`, in a span that began at `since`."""
+        made, self.last_alarm = self._decisions(times, scores, self._level(times), self.last_alarm)
+        return made
+
+    def update(self, scored: Sequence[LabelledSpan], scores: np.ndarray) -> None:
+        """Remember more events. `scores` are those that the scorer gives for the threshold."""
+        self.threshold.remember(scored, scores)
+
+    def adapt(self) -> None:
+        """Choose the threshold afresh."""
+        self.threshold.adapt()
+
+    def forget(self, keep: int) -> None:
+        """Drop all but the last `keep` events."""
+        self.threshold.forget(keep)
+
+    def rescore(self, scored: LabelledSpan, scores: np.ndarray) -> Decisions:
+        """What the present threshold makes of a past span. Its lead counts towards the expected."""
+        made, _ = self._decisions(scored.times, scores, self._level(None), NEVER)
+        if len(in_time := made.times[made.alarms & scored.pre]):
+            self.lead_sum += float(scored.span.stop - in_time[0])
+            self.true_alarms += 1
+        return made
 
     def review(self, times: np.ndarray, span: Span, scores: np.ndarray, clock: Any) -> None:
         """Steer by one block's decisions, as they were with every mark on time."""
-        scores, odds = self._shown(scores, clock)
-        pre, early = (
-            times >= span.stop - self._settings.horizon - EPSILON,
-            self._is_early(times, span.start),
-        )
-        if odds is not None:
-            self.rate.account(times, pre, odds, early)
-        scored = ~early & (span.counts(self._settings.min_span) | ~pre)
-        if self._holds_budget and scored.any():
-            over = scores > self._level(self.budget.schedule.at(times)[0])
-            alarms = self._rested(times, over, self.budget.last_alarm)[0]
-            lowest = min(self._ladder[0, 0], 0.0)
-            self.budget.account(times[scored], pre[scored], alarms[scored], lowest)
 
     def catch_up(self) -> None:
-        """Let the newest corrections hold at once."""
-        self.budget.catch_up()
-        self.rate.schedule.catch_up()
+        """Let the newest corrections from `review` hold at once."""
 
-    def calibrate(self, marked: Sequence[LabelledSpan]) -> None:
+    def drop_corrections(self, before: float) -> None:
+        """Forget the corrections that held only before this time."""
+
+    def add_early_events(self, counts: np.ndarray) -> None:
+        """Take `early_counts` of a recording that was fitted on."""
+
+    def _level(self, times: np.ndarray | None) -> Any:
+        """The threshold at these times, or the newest."""
+        return self.threshold.level
+
+    def _decisions(
+        self, times: np.ndarray, scores: np.ndarray, level: Any, last_alarm: float
+    ) -> tuple[Decisions, float]:
+        """With no probability; and the time of the last alarm, for the refractory period."""
+        levels, refractory = np.full(len(times), level), self._settings.refractory
+        alarms, unknown = scores > levels, np.full(len(times), np.nan)
+        for row in np.flatnonzero(alarms) if refractory else ():
+            alarms[row] = times[row] - last_alarm >= refractory - EPSILON
+            last_alarm = float(times[row]) if alarms[row] else last_alarm
+        return Decisions(self._target, times, scores, levels, alarms, unknown), last_alarm
+
+
+class SteeredPolicy(AlarmPolicy):
+    """Also gives probabilities. Between events, it steers them and a budget by what happens.
+
+    If it `adds_clock`, the score that it shows is the log odds from the scorer and the clock.
+    """
+
+    state_fields = (*AlarmPolicy.state_fields, "calibration", "budget", "rate")
+    can_add_clock = gives_probabilities = True
+    threshold: SmoothedThreshold
+
+    def __init__(
+        self, target: str, settings: Settings, stride: float, adds_clock: bool, probabilities: bool
+    ) -> None:
+        super().__init__(target, settings, stride, adds_clock, probabilities)
+        self.calibrates = adds_clock or probabilities
+        self.steers = self.calibrates or settings.has_budget
+        self.calibration = Calibration()
+        self.threshold = SmoothedThreshold(
+            settings, stride, self.calibration.log_odds if adds_clock else None
+        )
+        self.budget, self.rate = Budget(settings, stride), EventRate(settings, stride)
+        self._levels = np.zeros((2, 1))
+
+    def decide(self, times: np.ndarray, since: float, scores: np.ndarray, clock: Any) -> Decisions:
+        scores, odds = self._shown(scores, clock)
+        made = super().decide(times, since, scores, clock)
+        if odds is not None:
+            made.probabilities[:] = self.rate.chances(times, odds, self._is_early(times, since))
+        return made
+
+    def update(self, scored: Sequence[LabelledSpan], scores: np.ndarray) -> None:
+        super().update(scored, scores)
         if self.calibrates:
-            for example in marked:
+            for example in scored:
                 self.calibration.remember(example, self._stride, self._settings)
             self.calibration.forget(self._settings.memory)
             self.calibration.refit()
 
-    def remember(self, marked: Sequence[LabelledSpan], revised: np.ndarray) -> None:
-        """`revised` are the scores that the scorer gives for choosing the threshold."""
-        if self.blends:
-            revised = np.concatenate([example.rows[:, 0] for example in marked])
-        self.threshold.remember(marked, revised, self.blends)
-        for age, example in enumerate(reversed(marked)):
-            if early := example.earlier:
-                self.threshold.remember_sample(early.rows, early.weight, age)
+    def adapt(self) -> None:
+        super().adapt()
+        self._find_levels()
 
     def forget(self, keep: int) -> None:
-        self.threshold.forget(keep)
+        super().forget(keep)
         self.calibration.forget(keep)
 
-    def adapt(self) -> None:
-        self.threshold.adapt(self._blend)
-        self._rescale()
+    def rescore(self, scored: LabelledSpan, scores: np.ndarray) -> Decisions:
+        shown = self._shown(*scored.rows.T)[0] if self.adds_clock else scores
+        return super().rescore(scored, shown)
 
-    def look_back(self, marked: LabelledSpan, scores: np.ndarray) -> Decisions:
-        """What the present threshold makes of a lesson. Its lead counts towards the expected."""
-        times, scores = marked.times, self._shown(*marked.rows.T)[0] if self.blends else scores
-        levels = np.full(len(times), self._level(self.budget.schedule.latest[0]))
-        alarms = self._rested(times, scores > levels, NEVER)[0]
-        in_time = times[alarms & marked.pre]
-        if len(in_time):
-            self.lead_sum += float(marked.span.stop - in_time[0])
-            self.true_alarms += 1
-        return Decisions(self._target, times, scores, levels, alarms, np.full(len(times), np.nan))
+    def review(self, times: np.ndarray, span: Span, scores: np.ndarray, clock: Any) -> None:
+        scores, odds = self._shown(scores, clock)
+        pre = times >= span.stop - self._settings.horizon - EPSILON
+        early = self._is_early(times, span.start)
+        if odds is not None:
+            self.rate.account(times, pre, odds, early)
+        scored = ~early & (span.counts(self._settings.min_span) | ~pre)
+        if self._settings.has_budget and scored.any():
+            made, _ = self._decisions(times, scores, self._level(times), self.budget.last_alarm)
+            lowest = min(self._levels[0, 0], 0.0)
+            self.budget.account(times[scored], pre[scored], made.alarms[scored], lowest)
+
+    def catch_up(self) -> None:
+        self.budget.catch_up()
+        self.rate.schedule.catch_up()
+
+    def drop_corrections(self, before: float) -> None:
+        self.budget.schedule.drop_before(before)
+        self.rate.schedule.drop_before(before)
+
+    def add_early_events(self, counts: np.ndarray) -> None:
+        self.rate.add_early(counts)
 
     def _shown(self, scores: np.ndarray, clock: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The scores that the user sees, and the log odds before any steering."""
         odds = self.calibration.log_odds(scores, clock) if self.calibrates else None
-        return odds if odds is not None and self.blends else scores, odds
-
-    @property
-    def _blend(self) -> Blend | None:
-        return self.calibration.log_odds if self.blends else None
+        return odds if odds is not None and self.adds_clock else scores, odds
 
     def _is_early(self, times: np.ndarray, since: float) -> np.ndarray:
         return times < since + self._settings.min_span - self._settings.horizon - EPSILON
 
-    def _level(self, rise: Any) -> Any:
-        return np.interp(rise, *self._ladder) if self._holds_budget else self.threshold.level
+    def _level(self, times: np.ndarray | None) -> Any:
+        if not self._settings.has_budget:
+            return self.threshold.level
+        schedule = self.budget.schedule
+        rise = schedule.latest[0] if times is None else schedule.at(times)[0]
+        return np.interp(rise, *self._levels)
 
-    def _rescale(self) -> None:
-        if self._holds_budget:
-            self._ladder = self.threshold.ladder(self._blend)
-
-    def _rested(
-        self, times: np.ndarray, alarms: np.ndarray, last: float
-    ) -> tuple[np.ndarray, float]:
-        rest = self._settings.refractory
-        for row in np.flatnonzero(alarms) if rest else ():
-            alarms[row] = times[row] - last >= rest - EPSILON
-            last = float(times[row]) if alarms[row] else last
-        return alarms, last
+    def _find_levels(self) -> None:
+        if self._settings.has_budget:
+            self._levels = self.threshold.levels_by_rise()
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        self._rescale()
+        self._find_levels()

@@ -17,7 +17,7 @@ from atp.settings.target import Settings
 # Scores are on any scale, so each stands for its rank. The tail, where alarms are, is finer.
 _RANKS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997, 0.9995])
 # Beforehand, each slope is thought to be about this, give or take the second number.
-_LIKELY_SLOPES, _DOUBT = np.array([0.5, 0.2]), np.array([1.5, 0.5])
+_LIKELY_SLOPES, _SLOPE_SD = np.array([0.5, 0.2]), np.array([1.5, 0.5])
 _LEAST_SLOPE = 0.02
 _ROUNDS = 12
 # Neighbouring rows are much alike, so at most this many are taken from each part of a span.
@@ -26,7 +26,7 @@ _SCORE, _CLOCK, _PRE, _WEIGHT, _AGE = range(5)
 
 
 class Calibration(Stateful):
-    """A logistic regression on scores that their own events did not teach.
+    """A logistic regression on scores made before their own events were learned.
 
     `points` has a row for each: the score, the clock's log odds (0 if it is not used), whether the
     event came, the share of a horizon that the row stands for, and how many events have come since.
@@ -40,14 +40,14 @@ class Calibration(Stateful):
         self.knots = np.zeros((2, len(_RANKS)))
         self.weights = np.zeros(3)
 
-    def remember(self, marked: LabelledSpan, step: float, settings: Settings) -> None:
+    def remember(self, scored: LabelledSpan, step: float, settings: Settings) -> None:
         """One more event, whose rows are the score and the clock, `step` seconds apart."""
         share = step / settings.horizon
         parts = [
-            _thinned(marked.rows[~marked.pre], 0.0, share),
-            _thinned(marked.rows[marked.pre], 1.0, step / settings.wait),
+            _thinned(scored.rows[~scored.pre], 0.0, share),
+            _thinned(scored.rows[scored.pre], 1.0, step / settings.wait),
         ]
-        if early := marked.earlier:
+        if early := scored.earlier:
             parts.append(_thinned(early.rows, 0.0, share * early.weight))
         self.points[:, _AGE] += 1
         self.points = np.concatenate((self.points, *parts))
@@ -97,7 +97,7 @@ def _regression(
     """Newton's method from the `last` answer, with slopes that never turn a score upside down."""
     rate = np.clip(weights @ pre / weights.sum(), 1e-6, 1 - 1e-6)
     start = np.log(rate / (1 - rate)) - _LIKELY_SLOPES[1] * (weights @ inputs[2]) / weights.sum()
-    likely, precision = np.append(start, _LIKELY_SLOPES), np.append(0.01, _DOUBT**-2)
+    likely, precision = np.append(start, _LIKELY_SLOPES), np.append(0.01, _SLOPE_SD**-2)
     least, found = np.array([-np.inf, _LEAST_SLOPE, 0.0]), last if last.any() else likely
     for _ in range(_ROUNDS):
         chances = expit(found @ inputs)
@@ -135,7 +135,7 @@ def early_counts(spans: Sequence[Span], settings: Settings) -> np.ndarray:
 class EventRate(Stateful):
     """`schedule` has a shift of the log odds, and a further one for the early part of a span.
 
-    No event counts there, so nothing else is taught about it, and it is often unlike the rest.
+    No event counts there, so nothing else is learned about it, and it is often unlike the rest.
     """
 
     state_fields = ("early", "schedule")

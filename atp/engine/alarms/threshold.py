@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,130 +14,168 @@ from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 
 _EVEN_STEPS = np.arange(1, 31) / 30
-_SCORE, _CLOCK, _WEIGHT, _AGE = range(4)
+_QUANTILES, _AGE = 48, 3
 # On a budget, false alarms may last this many waits on average, and this share of the time.
 WAITS_AN_ALARM, _MOST_WAITING = 2.0, 0.5
 
 
 # Makes one score of the scorer's and the clock's.
-Blend = Callable[[np.ndarray, np.ndarray], np.ndarray]
+WithClock = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Curves(NamedTuple):
+    """What each level would have given: counts of events and alarms, and seconds."""
+
+    hits: np.ndarray
+    waiting: np.ndarray
+    false_alarms: np.ndarray
+    warning: np.ndarray
+    # The rows that this rests on: those of non-event time, and all.
+    n_quiet: float
+    n_rows: float
 
 
 class Threshold(Stateful):
     """Remembers the scores of the last events' spans, and picks `level` from them.
 
-    `samples` has a row for each score from early in a long span: it, the clock, its weight, and
-    how many events have come since. With a `Blend`, scores are made afresh from these and `clock`.
+    `until` has each row's seconds to its event, and `sizes` the number of rows in each span.
     """
 
-    state_fields = ("until", "scores", "sizes", "level", "samples", "clock")
-    optional_fields = ("samples", "clock")
+    state_fields: ClassVar[tuple[str, ...]] = ("until", "scores", "sizes", "level")
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._settings, self._stride = settings, stride
-        self._blends = settings.with_clock and settings.recipe > 1
+        self._is_papers_rule = settings.even_grid and not settings.has_budget
+        self._most_waiting: float | None = None
         self.until, self.scores = np.empty(0), np.empty(0)
         self.sizes = np.empty(0, dtype=np.int64)
-        self.samples, self.clock = np.empty((0, 4)), np.empty(0)
         self.level = 0.0
 
-    def remember(
-        self, examples: Sequence[LabelledSpan], scores: np.ndarray, with_clock: bool = False
-    ) -> None:
-        """`scores` are for the newest windows: these lessons', and any before that are revised.
-
-        `with_clock` keeps the lessons' last column too.
-        """
+    def remember(self, examples: Sequence[LabelledSpan], scores: np.ndarray) -> None:
+        """`scores` are for the newest rows: these examples', and any before that are revised."""
         sizes = np.append(self.sizes, [len(example.times) for example in examples])
         self.sizes = sizes[-self._settings.memory :]
         count = self.sizes.sum()
-        until = [
-            example.span.stop - self._settings.min_lead - example.times for example in examples
-        ]
+        until = [each.span.stop - self._settings.min_lead - each.times for each in examples]
         revised = len(scores) - sum(map(len, until))
         self.until = np.concatenate((self.until, *until))[-count:]
         self.scores = np.concatenate((self.scores[: len(self.scores) - revised], scores))[-count:]
-        if with_clock:
-            self.clock = np.concatenate((self.clock, *(each.rows[:, -1] for each in examples)))[
-                -count:
-            ]
-        if len(self.samples):
-            self.samples[:, _AGE] += len(examples)
-            self.samples = self.samples[self.samples[:, _AGE] < len(self.sizes)]
         require(len(self.scores) == count, "scores")
 
-    def remember_sample(self, marked: np.ndarray, weight: float, age: int) -> None:
-        # The paper's own rule scores the past afresh after each event, which a sample cannot be.
-        if age < len(self.sizes) and not self._is_papers_rule:
-            added = np.column_stack((marked, np.tile((weight, age), (len(marked), 1))))
-            self.samples = np.concatenate((self.samples, added))
-
     def forget(self, keep: int) -> None:
-        """All but the last `keep` events."""
+        """Drop all but the last `keep` events."""
         self.sizes = self.sizes[len(self.sizes) - keep :]
         first = len(self.until) - self.sizes.sum()
         self.until, self.scores = self.until[first:], self.scores[first:]
-        self.clock = self.clock[first:]
-        self.samples = self.samples[self.samples[:, _AGE] < keep]
 
-    def adapt(self, blend: Blend | None = None) -> None:
-        scores, sampled = self.scores, self.samples[:, _SCORE]
-        if blend:
-            scores, sampled = blend(scores, self.clock), blend(sampled, self.samples[:, _CLOCK])
-        settings, levels = self._settings, self._candidates(scores)
-        hits, waiting, false_alarms, warning = sweep(
-            self.until, scores, self.sizes, levels, settings.wait, settings.refractory
-        )
-        is_quiet, unswept = self.until > settings.wait + EPSILON, self.samples[:, _WEIGHT].sum()
-        if unswept:
-            # Sampled scores over a level are taken to bunch into alarms as the others do.
-            more = above(levels, sampled, self.samples[:, _WEIGHT])
-            share = more / np.maximum(above(levels, scores[is_quiet]), 1)
-            warning = warning + share * waiting
-            waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
-        quiet = max(1, int(is_quiet.sum()) + unswept) * self._stride
+    def adapt(self) -> None:
+        """Set `level`: the most accurate so far, or the lowest that kept to the budget."""
+        settings, scores = self._settings, self._shown_scores()
+        levels = self._candidates(scores)
+        curves = self._curves(scores, levels)
+        quiet = max(1, curves.n_quiet) * self._stride
         if not settings.has_budget:
-            if settings.recipe > 1 and not self._is_papers_rule:
-                hits = blurred(hits, len(self.sizes), len(scores))
-            self.level = float(levels[np.argmax(hits / len(self.sizes) - waiting / quiet)])
+            gains = curves.hits / len(self.sizes) - curves.waiting / quiet
+            self.level = float(levels[np.argmax(gains)])
             return
         over = np.zeros(len(levels), dtype=bool)
-        if settings.max_false_alarms is not None:
-            over |= false_alarms * 3600 / quiet > settings.max_false_alarms
-        if (most := most_waiting(settings)) is not None:
-            over |= waiting / quiet > most
-        if settings.max_warning is not None:
-            over |= warning / ((len(self.until) + unswept) * self._stride) > settings.max_warning
+        for spent, limit in (
+            (curves.false_alarms * 3600 / quiet, settings.max_false_alarms),
+            (curves.waiting / quiet, self._most_waiting),
+            (curves.warning / (curves.n_rows * self._stride), settings.max_warning),
+        ):
+            over |= limit is not None and spent > limit
         # One endless alarm is few alarms, so go no lower than the first level that is over.
         self.level = float(levels[np.flatnonzero(over)[-1] + 1 if over.any() else 0])
 
-    def ladder(self, blend: Blend | None = None) -> np.ndarray:
-        """Rises from the present level, and the level at each. Each 1 cuts alarms by about e."""
-        scores = blend(self.scores, self.clock) if blend else self.scores
-        levels, rises = self._candidates(scores), -np.log(counts_above(len(scores)))
-        rises -= rises[min(levels.searchsorted(self.level), len(levels) - 1)]
-        slope = (levels[-1] - levels[0]) / (rises[-1] - rises[0]) or 1.0
-        # Scores may drift far above any that are remembered. Below them, the alarm would stay on.
-        rungs = np.array([[*rises, rises[-1] + 1e3], [*levels, levels[-1] + 1e3 * slope]])
-        return rungs[:, levels.searchsorted(levels[0], "right") - 1 :]
-
-    @property
-    def _is_papers_rule(self) -> bool:
-        settings = self._settings
-        return settings.even_grid and not (settings.has_budget or self._blends)
+    def _shown_scores(self) -> np.ndarray:
+        return self.scores
 
     def _candidates(self, scores: np.ndarray) -> np.ndarray:
         """Ascending levels. The last is the highest score, which nothing was above."""
         if self._is_papers_rule:
             lowest, highest = scores.min(), scores.max()
             return lowest + _EVEN_STEPS * (highest - lowest)
-        return np.sort(scores)[-np.rint(counts_above(len(scores))).astype(np.int64)]
+        return np.sort(scores)[-np.rint(_counts_above(len(scores))).astype(np.int64)]
+
+    def _curves(self, scores: np.ndarray, levels: np.ndarray) -> Curves:
+        wait, refractory = float(self._settings.wait), float(self._settings.refractory)
+        (last, hit), sums = np.empty((2, len(levels))), np.zeros((4, len(levels)))
+        _sweep(self.until, scores, self.sizes, levels, wait, refractory, last, hit, sums)
+        return Curves._make((*sums, np.count_nonzero(self.until > wait + EPSILON), len(scores)))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
         require(len(self.sizes) > 1 and 0 < self.sizes.min() <= self.sizes.max() < 2**31, "sizes")
         require(self.sizes.sum() == len(self.until) == len(self.scores), "scores")
-        require(len(self.clock) == len(self.scores) * self._blends, "clock")
+
+
+class SmoothedThreshold(Threshold):
+    """Also counts the early time of long spans, smooths the hits, and limits false waiting.
+
+    `samples` has a row for each score from early in a long span: it, the clock, its weight, and
+    how many events have come since. `with_clock` makes the scores afresh from these and `clock`.
+    """
+
+    state_fields = (*Threshold.state_fields, "samples", "clock")
+
+    def __init__(self, settings: Settings, stride: float, with_clock: WithClock | None) -> None:
+        super().__init__(settings, stride)
+        self._with_clock, self._most_waiting = with_clock, most_waiting(settings)
+        self._is_papers_rule &= not settings.with_clock
+        self.samples, self.clock = np.empty((0, 4)), np.empty(0)
+
+    def remember(self, examples: Sequence[LabelledSpan], scores: np.ndarray) -> None:
+        if self._with_clock:
+            scores, clock = np.concatenate([example.rows for example in examples]).T
+        super().remember(examples, scores)
+        if self._with_clock:
+            self.clock = np.concatenate((self.clock, clock))[-len(self.scores) :]
+        self.samples[:, _AGE] += len(examples)
+        # The paper's own rule scores the past afresh after each event, which a sample cannot be.
+        added = [
+            np.column_stack((early.rows, np.tile((early.weight, age), (len(early.rows), 1))))
+            for age, example in enumerate(reversed(examples))
+            if (early := example.earlier) and not self._is_papers_rule
+        ]
+        samples = np.concatenate((self.samples, *added))
+        self.samples = samples[samples[:, _AGE] < len(self.sizes)]
+
+    def forget(self, keep: int) -> None:
+        super().forget(keep)
+        self.clock = self.clock[len(self.clock) - len(self.scores) :]
+        self.samples = self.samples[self.samples[:, _AGE] < keep]
+
+    def levels_by_rise(self) -> np.ndarray:
+        """Rises from the present level, and the level at each. Each 1 cuts alarms by about e."""
+        scores = self._shown_scores()
+        levels, rises = self._candidates(scores), -np.log(_counts_above(len(scores)))
+        rises -= rises[min(levels.searchsorted(self.level), len(levels) - 1)]
+        slope = (levels[-1] - levels[0]) / (rises[-1] - rises[0]) or 1.0
+        # Scores may drift far above any that are remembered. Below them, the alarm would stay on.
+        table = np.array([[*rises, rises[-1] + 1e3], [*levels, levels[-1] + 1e3 * slope]])
+        return table[:, levels.searchsorted(levels[0], "right") - 1 :]
+
+    def _shown_scores(self) -> np.ndarray:
+        return self._with_clock(self.scores, self.clock) if self._with_clock else self.scores
+
+    def _curves(self, scores: np.ndarray, levels: np.ndarray) -> Curves:
+        hits, waiting, false_alarms, warning, n_quiet, n_rows = super()._curves(scores, levels)
+        sampled, clock, weights, _ = self.samples.T
+        if more := weights.sum():
+            # Sampled scores over a level are taken to bunch into alarms as the others do.
+            sampled = self._with_clock(sampled, clock) if self._with_clock else sampled
+            quiet = scores[self.until > self._settings.wait + EPSILON]
+            share = _above(levels, sampled, weights) / np.maximum(_above(levels, quiet), 1)
+            warning = warning + share * waiting
+            waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
+        if not (self._settings.has_budget or self._is_papers_rule):
+            hits = _smoothed(hits, len(self.sizes), len(scores))
+        return Curves(hits, waiting, false_alarms, warning, n_quiet + more, n_rows + more)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(len(self.clock) == len(self.scores) * bool(self._with_clock), "clock")
 
 
 def most_waiting(settings: Settings) -> float | None:
@@ -145,47 +183,15 @@ def most_waiting(settings: Settings) -> float | None:
 
     Waits merge, so without this an alarm that stayed on would meet any budget.
     """
-    if settings.max_false_alarms is None or settings.recipe == 1:
+    if settings.max_false_alarms is None:
         return None
     return min(_MOST_WAITING, settings.max_false_alarms / 3600 * WAITS_AN_ALARM * settings.wait)
 
 
-_QUANTILES = 48
-
-
-def sweep(
-    until: np.ndarray,
-    scores: np.ndarray,
-    sizes: np.ndarray,
-    levels: np.ndarray,
-    horizon: float,
-    refractory: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Events predicted, false waiting, false alarms and time in warning, at each ascending level.
-
-    `until` is each window's time to its event, and `sizes` the number of windows in each span.
-    """
-    hits, waiting, false_alarms, warning = np.zeros((4, len(levels)))
-    spaces, sums = np.empty((2, len(levels))), (hits, waiting, false_alarms, warning)
-    _sweep(until, scores, sizes, levels, float(horizon), float(refractory), *spaces, *sums)
-    return sums
-
-
 @kernel
-def _sweep(  # type: ignore[no-untyped-def]
-    until,
-    scores,
-    sizes,
-    levels,
-    horizon,
-    refractory,
-    last,
-    hit,
-    hits,
-    waiting,
-    false_alarms,
-    warning,
-):
+def _sweep(until, scores, sizes, levels, horizon, refractory, last, hit, sums):  # type: ignore[no-untyped-def]
+    """Add up the first four of `Curves` in `sums`. `last` and `hit` are work space."""
+    hits, waiting, false_alarms, warning = sums[0], sums[1], sums[2], sums[3]
     stop = 0
     for size in sizes:
         stop += size
@@ -212,19 +218,19 @@ def _sweep(  # type: ignore[no-untyped-def]
                 last[level] = now
 
 
-def above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     counts = np.bincount(levels.searchsorted(scores), weights, len(levels) + 1)
     return counts[::-1].cumsum()[-2::-1]
 
 
 @lru_cache(maxsize=8)
-def counts_above(n_scores: int) -> np.ndarray:
+def _counts_above(n_scores: int) -> np.ndarray:
     return np.geomspace(0.9 * n_scores, 1, _QUANTILES)
 
 
-def blurred(hits: np.ndarray, n_events: int, n_scores: int) -> np.ndarray:
-    """Few events give a jagged curve, whose top is luck. Blur it, on a normal scale of ranks."""
-    places = -ndtri(np.minimum(counts_above(n_scores) / (n_scores + 1), 0.9))
+def _smoothed(hits: np.ndarray, n_events: int, n_scores: int) -> np.ndarray:
+    """Few events give a jagged curve, whose top is luck. Smooth it, on a normal scale of ranks."""
+    places = -ndtri(np.minimum(_counts_above(n_scores) / (n_scores + 1), 0.9))
     between = np.concatenate(([places[0] - 0.4], (places[1:] + places[:-1]) / 2, places[-1:]))
     events = -np.diff(hits, prepend=n_events, append=0)
     spread = np.sqrt(events @ (between - events @ between / n_events) ** 2 / n_events)

@@ -12,9 +12,9 @@ from atp.core.montage import Montage
 from atp.engine.extractors.base import Extractor
 from atp.engine.extractors.plugins import PluginFeatures
 from atp.engine.labelling import LabelledSpan
+from atp.engine.recipes import RECIPES, Recipe
 from atp.engine.scorers.base import Scorer
-from atp.engine.scorers.linear.moments import Prior
-from atp.engine.scorers.plugins import PluginScorer
+from atp.engine.scorers.plugins import scorer_from
 from atp.settings.target import Settings
 
 # A length that rounding changes by less than this share is not worth a notice.
@@ -23,12 +23,19 @@ _NOTABLE_ROUNDING = 0.1
 
 @dataclass(frozen=True)
 class Preset(Settings, ABC):
+    """One target's settings, which also make its extractor and its scorer."""
+
     # Whether the features need the montage's covariance.
     whitens: ClassVar[bool] = False
     # The settings on which `extractor` depends.
     feature_settings: ClassVar[tuple[str, ...]]
     # For each target, the values that tuning tries unless it is given others.
     grids: ClassVar[dict[str, dict[str, list[Any]]]]
+
+    @property
+    def parts(self) -> Recipe:
+        """What the setting `recipe` stands for."""
+        return RECIPES[self.recipe]
 
     def extractor(
         self, montage: Montage, sfreq: float, names: Sequence[str] | None = None
@@ -70,7 +77,7 @@ class Preset(Settings, ABC):
         """The series that the features are made from."""
         raise InputError("Only preset paper has first-level features. Add --preset paper.")
 
-    def choose(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
+    def select_columns(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
         """The feature columns to keep, or None for all. Rows closer than `lookback` overlap."""
         return None
 
@@ -78,11 +85,7 @@ class Preset(Settings, ABC):
         """An untrained scorer for rows of these features, `stride` seconds apart."""
         if self.scorer is None:
             return self.own_scorer(names, stride)
-        return PluginScorer(self.scorer, names)
-
-    def make_prior(self, names: Sequence[str]) -> Prior | None:
-        """What gathers other people's lessons, if the scorer can take them as a prior."""
-        return None
+        return scorer_from(self.scorer, names)
 
     @abstractmethod
     def own_scorer(self, names: Sequence[str], stride: float) -> Scorer:

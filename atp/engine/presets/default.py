@@ -9,7 +9,6 @@ from atp.core.montage import Montage
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.linear.blend import LinearBlend
 from atp.engine.scorers.linear.discriminants import KindSettings
-from atp.engine.scorers.linear.moments import Prior
 from atp.features.filters import HIGHEST_SHARE
 from atp.features.precursors.context import SPECTRUM_EDGES, Context
 from atp.features.precursors.spatial import pooling
@@ -74,7 +73,7 @@ class DefaultSettings(Preset):
         if pools is not None:
             covariance = pools @ covariance @ pools.T
         bands, context = _cut(BANDS, sfreq), None
-        if self.recipe > 1:
+        if self.parts.has_context:
             fine = list(_cut(dict(enumerate(pairwise(SPECTRUM_EDGES))), sfreq).values())
             rate, step = sfreq / decimation(sizes[0], sfreq), sizes[0] / sfreq
             context = Context(sources, bands, fine, rate, step, _RECENT_HORIZONS * self.horizon)
@@ -85,10 +84,11 @@ class DefaultSettings(Preset):
         return max(high for _, high in _cut(BANDS, sfreq).values())
 
     def own_scorer(self, names: Sequence[str], stride: float) -> LinearBlend:
-        ridge, doubt = self.shrinkage, 0.3 if self.recipe > 1 else 0.1
+        scorer = self.parts.linear_scorer
+        ridge, doubt = self.shrinkage, scorer.doubt
         # The shorter the horizon, the less likely it is that seconds of context foretell it.
         margin = 1 + min(0.2 / self.horizon, 0.5)
-        rules = {
+        kinds = {
             "": KindSettings(ridge, doubt=doubt),
             # Slow potentials are much alike across the scalp, and what differs is worth keeping.
             **dict.fromkeys((*SHIFTS, "drift"), KindSettings(ridge / 10, doubt=doubt)),
@@ -100,10 +100,7 @@ class DefaultSettings(Preset):
             },
             "spectrum": KindSettings(5 * ridge, margin, doubt=0.0),
         }
-        return LinearBlend(names, rules, self.memory, stride, first_recipe=self.recipe == 1)
-
-    def make_prior(self, names: Sequence[str]) -> Prior | None:
-        return Prior(len(names), self.memory) if self.recipe > 1 and self.scorer is None else None
+        return scorer(names, kinds, self.memory, stride)
 
 
 def _cut(bands: Mapping[Any, tuple[float, float]], sfreq: float) -> dict[Any, tuple[float, float]]:

@@ -11,6 +11,7 @@ from atp.core.errors import InputError
 from atp.core.montage import Montage
 from atp.engine.labelling import LabelledSpan
 from atp.engine.presets.base import Preset
+from atp.engine.recipes import RECIPES
 from atp.engine.scorers.table import PatternTable
 from atp.features.filters import HIGHEST_SHARE, band_pass
 from atp.features.paper.streams import SeriesStream, TrendStream, pool_kinds, pool_names
@@ -21,7 +22,6 @@ from atp.settings.target import HORIZONS, samples
 
 # Selection compares every window with every other, so it sees an even sample of each class.
 _WINDOWS_A_CLASS = 300
-_FIRST_TREND_WINDOWS = {"start": 1.0, "end": 0.5}
 _BANDS = [(8.0, 13.0), (13.0, 30.0), (2.0, 50.0), (1.0, 100.0)]
 _TABLE_IV: dict[str, dict[str, list[Any]]] = {
     "start": {
@@ -55,9 +55,11 @@ class PaperSettings(Preset):
 
     @classmethod
     def for_target(cls, target: str, given: Mapping[str, Any]) -> Self:
-        if given.get("recipe") == 1 and given.get("trend_window") is None:
-            given = {**given, "trend_window": _FIRST_TREND_WINDOWS[target]}
-        return super().for_target(target, given)
+        recipe = RECIPES[cls.value_of("recipe", target, given.get("recipe"))]
+        chosen = {name: value for name, value in given.items() if value is not None}
+        return super().for_target(
+            target, {**given, **recipe.paper_defaults.get(target, {}), **chosen}
+        )
 
     def check(self, target: str) -> None:
         super().check(target)
@@ -110,7 +112,7 @@ class PaperSettings(Preset):
         sos = band_pass(*self._band(sfreq), sfreq)
         return SeriesStream(montage.sizes, None, sos, *self._sizes(sfreq)[:2])
 
-    def choose(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
+    def select_columns(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
         if not self.select:
             return None
         pre = np.concatenate([example.pre for example in examples])
@@ -133,5 +135,5 @@ class PaperSettings(Preset):
 
     def own_scorer(self, names: Sequence[str], stride: float) -> PatternTable:
         return PatternTable(
-            len(names), self.bins, self.wait, stride, self.memory, held_out=self.has_budget
+            names, self.bins, self.wait, stride, self.memory, self.has_budget, self.select
         )

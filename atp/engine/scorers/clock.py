@@ -14,7 +14,7 @@ from atp.features.streaming.state import Stateful, require
 CLOCK = "clock.hazard"
 _NARROWEST = 0.003
 # The usual rate of events counts as this many spans.
-_DOUBT = 2.0
+_PRIOR_SPANS = 2.0
 
 
 class Clock(Stateful):
@@ -56,7 +56,7 @@ class Clock(Stateful):
         early = self._surviving(elapsed + self._min_lead) if self._min_lead else left
         ending = np.maximum(early - self._surviving(elapsed + self._horizon), 0.0)
         usual = min(wait / self.lengths.mean(), 0.5)
-        return logit((ending + _DOUBT * usual) / (left + _DOUBT))
+        return logit((ending + _PRIOR_SPANS * usual) / (left + _PRIOR_SPANS))
 
     def _surviving(self, times: np.ndarray) -> np.ndarray:
         """How many of the spans last beyond each time."""
@@ -77,14 +77,14 @@ def _lengths(examples: Sequence[LabelledSpan]) -> list[float]:
 class LastColumn(Scorer):
     """Scores a row by its last column. With a `Clock` there, this is the clock baseline."""
 
+    def __init__(self, names: Sequence[str] = ()) -> None:
+        super().__init__(names)
+
     def fit(self, examples: Sequence[LabelledSpan]) -> np.ndarray:
         return np.concatenate([self.score(example.rows) for example in examples])
 
-    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
-        return scores
+    def update(self, example: LabelledSpan) -> None:
+        return
 
     def score(self, rows: np.ndarray) -> np.ndarray:
         return rows[:, -1].copy()
-
-    def reliance(self) -> np.ndarray:
-        return np.ones(1)

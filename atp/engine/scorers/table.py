@@ -119,12 +119,21 @@ class PatternTable(Scorer):
     state_fields = ("edges", "keys", "pre", "sizes")
 
     def __init__(
-        self, width: int, bins: int, horizon: float, stride: float, memory: int, held_out: bool
+        self,
+        names: Sequence[str],
+        bins: int,
+        horizon: float,
+        stride: float,
+        memory: int,
+        held_out: bool,
+        selected: bool = True,
     ) -> None:
+        super().__init__(names)
+        self._selected = selected
         self._bins, self._horizon, self._stride = bins, horizon, stride
         self._memory, self._held_out = memory, held_out
         # Each feature's lowest value and its range, in training.
-        self.edges = np.ones((2, width))
+        self.edges = np.ones((2, len(names)))
         self.keys = np.empty(0, dtype=np.int64)
         self.pre = np.empty(0, dtype=bool)
         self.sizes = np.empty(0, dtype=np.int64)
@@ -139,7 +148,7 @@ class PatternTable(Scorer):
         self.sizes = np.array([len(example.pre) for example in examples])
         return self._rebuild()
 
-    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
+    def update(self, example: LabelledSpan) -> np.ndarray:
         self.sizes = np.append(self.sizes, len(example.pre))[-self._memory :]
         keys, count = _cluster_keys(example.rows, self.edges, self._bins), self.sizes.sum()
         self.keys = np.concatenate((self.keys, keys))[-count:]
@@ -154,7 +163,7 @@ class PatternTable(Scorer):
         )
         return scores
 
-    def unseen(self, scores: np.ndarray) -> np.ndarray:
+    def held_out(self, scores: np.ndarray) -> np.ndarray:
         return _tabulate(self.keys, self.pre, self.sizes, self._ratio, True)[2]
 
     def forget(self, keep: int) -> None:
@@ -165,8 +174,9 @@ class PatternTable(Scorer):
         _look_up(keys, self._stored, self._counts, len(self.sizes), self._ratio, scores)
         return scores
 
-    def reliance(self) -> np.ndarray:
-        return np.ones(self.edges.shape[1])
+    def importances(self) -> np.ndarray | None:
+        """The table has no weights. All that is known is which features were selected for it."""
+        return np.ones(len(self.names)) if self._selected else None
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)

@@ -51,21 +51,20 @@ class PredictorRunner(Runner):
                 f"{', '.join(unknown)} cannot be set for a fitted predictor. Fit again to change "
                 f"its settings. A session can set: {', '.join(_USERS_OPTIONS)}."
             )
-        self._parts = engine_of(model)
-        targets, shared = self._parts.options.targets, self._parts.options.shared
+        self._engine = engine_of(model)
+        targets, shared = self._engine.options.targets, self._engine.options.shared
         self._was_frozen, self.is_frozen = shared.frozen, options.get("frozen", shared.frozen)
         if not isinstance(self.is_frozen, bool):
             raise InputError(f"frozen must be true or false, not {self.is_frozen!r:.40}.")
-        if self.is_frozen and not self._parts.is_ready:
+        if self.is_frozen and not self._engine.is_ready:
             raise InputError("This predictor has not learned enough to alarm. Leave out --frozen.")
-        if self._parts.fitted:
-            montage = self._parts.model.montage
+        if self._engine.fitted:
+            montage = self._engine.model.montage
             wirings = model.channels, montage.wired
             self.inputs = (Input(channels=montage.channels, wirings=wirings),)
-        # The first recipe gives no probability.
-        self.plots = self.plots[:1] if shared.recipe == 1 else self.plots
+        self.plots = self.plots if shared.parts.policy.gives_probabilities else self.plots[:1]
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())
-        self._rules = MarkerRules({"label": self._parts.options.label, **options})
+        self._rules = MarkerRules({"label": self._engine.options.label, **options})
         self.label = self._rules.label
         horizon = {"horizon": targets["end"].horizon} if "end" in targets else {}
         self._advisor = make_advisor(options, **horizon)
@@ -88,17 +87,17 @@ class PredictorRunner(Runner):
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self.model.new_session(channels, sfreq)
-        feature_streams = [each.feature_stream for each in self._parts.session.watches.values()]
+        feature_streams = [each.feature_stream for each in self._engine.session.watches.values()]
         self.refill = (
-            max(each.extractor.lookback for each in feature_streams) / self._parts.model.sfreq
+            max(each.extractor.lookback for each in feature_streams) / self._engine.model.sfreq
         )
         if self.is_frozen != self._was_frozen:
-            self._parts.freeze(self.is_frozen)
+            self._engine.freeze(self.is_frozen)
 
     def finish(self) -> list[Output]:
         """The option `frozen` holds for this session only."""
         if self.is_frozen != self._was_frozen:
-            self._parts.freeze(self._was_frozen)
+            self._engine.freeze(self._was_frozen)
         return []
 
     def push(self, name: str, block: Block) -> list[Output]:
@@ -121,7 +120,7 @@ class PredictorRunner(Runner):
 
     def _advance(self, samples: Any, gap: float = 0.0) -> list[Output]:
         leads = {target: self.model.expected_lead(target) for target in TARGETS}
-        is_ready = {name: each.is_ready for name, each in self._parts.model.learners.items()}
+        is_ready = {name: each.is_ready for name, each in self._engine.model.learners.items()}
         outputs: list[Output] = []
         for decision in self.model.push(samples, gap):
             outputs += self._advice_without_decisions(decision.time)
@@ -143,7 +142,7 @@ class PredictorRunner(Runner):
 
     def marker(self, time: float, text: str) -> list[Output]:
         # An episode that began before the first sample is under way at it.
-        time, lasting = max(time, 0.0), bool(self._parts.model.episodes_last)
+        time, lasting = max(time, 0.0), bool(self._engine.model.episodes_last)
         for kind in self._rules.kinds(text):
             if kind in TARGETS:
                 self.model.mark(kind, time)
@@ -171,14 +170,14 @@ class PredictorRunner(Runner):
     def about(self) -> Mapping[str, str]:
         label = "any event" if self.label == "*" else self.label
         return {
-            "Predicts": f"{label}, by preset {self._parts.options.preset}",
+            "Predicts": f"{label}, by preset {self._engine.options.preset}",
             "Learning": "frozen" if self.is_frozen else "from every mark",
         }
 
     def status(self) -> Status:
-        if not self._parts.fitted:
+        if not self._engine.fitted:
             return Status("Waiting for the signal", idle=True)
-        model, watching = self._parts.model, self._parts.session.marks.watching
+        model, watching = self._engine.model, self._engine.session.marks.watching
         hazard = {None: "unknown", True: "present", False: "none"}[self._hazard]
         figures = {**self.scores.figures(), "Hazard": hazard}
         if watching not in model.learners:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from atp.core.blocks import Interval, Scores, scored_blocks
 from atp.core.decision import Decision
-from atp.core.spans import Span
+from atp.core.spans import Span, SpanTracker
 from atp.settings.target import Settings
 
 # A span is counted once decisions are this far past it, so that a late mark can still fall before.
@@ -43,7 +43,7 @@ class RunningScores:
         self._longest_step = 2 * max(settings.decision_step for settings in targets.values())
         self._marks: list[tuple[float, str, bool]] = []
         self._blind: list[Interval] = []
-        self._watching, self._since, self._decided = "start", 0.0, 0.0
+        self._spans, self._decided = SpanTracker(), 0.0
         # Compiles the kernel now, rather than at the first live event.
         Scores.of(scored_blocks([Span(0.0, 1.0)], 0.5, 1.0), [])
 
@@ -81,12 +81,10 @@ class RunningScores:
     def _count_ended_spans(self) -> None:
         self._marks.sort(key=lambda mark: mark[0])
         while self._marks and self._marks[0][0] < self._decided - _SETTLING_SECONDS:
-            time, kind, episodes_last = self._marks.pop(0)
-            if time < self._since:
+            time, kind, self._spans.episodes_last = self._marks.pop(0)
+            if time < self._spans.since:
                 continue
-            tally = self._tallies.get(kind)
-            if tally and kind == self._watching and time > tally.begins:
-                tally.count(Span(self._since, time), self._blind)
-            self._watching = "end" if kind == "start" and episodes_last else "start"
-            self._since = time
+            span, tally = self._spans.apply(kind, time), self._tallies.get(kind)
+            if span and tally and time > tally.begins:
+                tally.count(span, self._blind)
             self._blind = [stretch for stretch in self._blind if stretch[1] > time]

@@ -25,7 +25,7 @@ def test_one_kind_is_fishers_discriminant_in_standard_deviations():
     taught, scorer = examples(200, [0.5, 0, -0.3]), blend(["a.x", "b.x", "c.x"])
     scorer.fit(taught[:20])
     for example in taught[20:]:
-        scorer.update(example, scorer.score(example.rows))
+        scorer.update(example)
     rows, pre = np.vstack([each.rows for each in taught]), np.tile(PRE, 200)
     clipped = scorer.own.scaled(rows)
     fisher = LinearDiscriminantAnalysis().fit(clipped, pre).decision_function(clipped)
@@ -43,7 +43,7 @@ def test_a_kind_that_is_noise_gets_little_weight():
             for each in examples(30, [1.0, 0, 0, 0, 0])
         ]
     )
-    assert scorer.reliance()[5:].sum() < 0.15 * scorer.reliance()[:5].sum()
+    assert scorer.importances()[5:].sum() < 0.15 * scorer.importances()[:5].sum()
 
 
 def test_no_training_score_was_taught_by_its_own_event():

@@ -7,7 +7,13 @@ import numpy as np
 
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.base import Scorer
-from atp.engine.scorers.linear.discriminants import KindSettings, discriminants, dots
+from atp.engine.scorers.linear.discriminants import (
+    Kinds,
+    KindSettings,
+    blended,
+    discriminants,
+    dots,
+)
 from atp.engine.scorers.linear.moments import Moments, Prior
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import State, require
@@ -38,29 +44,31 @@ class LinearBlend(Scorer):
 
     A few dozen events cannot fit hundreds of weights. So each kind of feature (the end of a
     column's name) gets a discriminant of its own, and counts by how far its pre-event rows stand
-    out beyond what noise would give. No score that the threshold sees was taught by its own event.
+    out beyond what noise would give. The threshold sees only held-out scores.
     """
 
     state_fields = ("weights", "prior")
     optional_fields = ("prior",)
+    moments = Moments
+    # The `doubt` of the kinds that need no evidence to count a little.
+    doubt = 0.3
 
     def __init__(
         self,
         names: Sequence[str],
-        rules: Mapping[str, KindSettings],
+        kind_settings: Mapping[str, KindSettings],
         memory: int,
         stride: float = 0.1,
-        first_recipe: bool = False,
     ) -> None:
-        """`rules` has each kind's, and under "" that of any other."""
+        """`kind_settings` has each kind's, and under "" those of any other."""
+        super().__init__(names)
         kinds = np.array([name.rpartition(".")[2] for name in names])
         self._kinds = [
-            (np.flatnonzero(kinds == kind), rules.get(kind, rules[""]))
+            (np.flatnonzero(kinds == kind), kind_settings.get(kind, kind_settings[""]))
             for kind in dict.fromkeys(kinds)
         ]
-        self._first_recipe, self._settling = first_recipe, _SETTLING_SECONDS / stride
-        self.own = Moments(len(names), memory, first_recipe)
-        self.prior = Prior(len(names), memory)
+        self._memory, self._settling = memory, _SETTLING_SECONDS / stride
+        self.own, self.prior = self.moments(len(names), memory), Prior(len(names), memory)
         self.weights, self._centre = np.zeros((2, len(names)))
         # The weights that do without some columns, by which those are.
         self._without: dict[bytes, np.ndarray] = {}
@@ -70,7 +78,7 @@ class LinearBlend(Scorer):
         return bool(self.prior) and not len(self.own.pre_event_means)
 
     @property
-    def trusted_rows(self) -> float:
+    def prior_scale_rows(self) -> float:
         return self._settling + self.own.count if self.prior else 0.0
 
     def fit(self, examples: Sequence[LabelledSpan]) -> np.ndarray:
@@ -79,26 +87,32 @@ class LinearBlend(Scorer):
         pairs = zip(examples, held_out, strict=True)
         return np.concatenate([self._filled_scores(each.rows, w) for each, w in pairs])
 
-    def adopt(self, prior: Prior, examples: Sequence[Sequence[LabelledSpan]]) -> list[LabelledSpan]:
-        """Start from a prior alone, and score each of its recordings' lessons as a stranger's."""
-        self.prior, self.own.scaling = prior, prior.scaling
+    def summarise(self, examples: Sequence[LabelledSpan]) -> Prior | None:
+        summary = Prior(len(self.names), self._memory)
+        summary.fit(examples)
+        return summary
+
+    def add_to_prior(self, summary: Prior) -> None:
+        self.prior.add(summary)
+
+    def fit_prior(self, examples: Sequence[Sequence[LabelledSpan]]) -> list[LabelledSpan]:
+        self.own.scaling = self.prior.scaling
         self._refit()
-        others = np.arange(len(examples))[:, None] != prior.sources[:, 0]
+        others = np.arange(len(examples))[:, None] != self.prior.sources[:, 0]
         held_out = self._solved(np.empty((len(examples), 0)), others)
         scored = []
         for own, weights in zip(examples, held_out, strict=True):
             scored += _standardised(
                 [
-                    each.changed(lambda _, rows, w=weights: self._filled_scores(rows, w)[:, None])  # type: ignore[misc]
+                    each.map_rows(lambda _, rows, w=weights: self._filled_scores(rows, w)[:, None])  # type: ignore[misc]
                     for each in own
                 ]
             )
         return scored
 
-    def update(self, example: LabelledSpan, scores: np.ndarray) -> np.ndarray:
+    def update(self, example: LabelledSpan) -> None:
         self.own.add(example)
         self._refit()
-        return scores
 
     def score(self, rows: np.ndarray) -> np.ndarray:
         scaled = self.own.scaled(rows)
@@ -112,7 +126,7 @@ class LinearBlend(Scorer):
             )
         return scores
 
-    def reliance(self) -> np.ndarray:
+    def importances(self) -> np.ndarray:
         return np.abs(self.weights)
 
     @on_one_thread
@@ -142,7 +156,7 @@ class LinearBlend(Scorer):
         self._centre, self._without = self.own.centre, {}
         if self.prior:
             theirs = self.prior.centre(self.own.scaling)
-            self._centre += (theirs - self._centre) * (self._settling / self.trusted_rows)
+            self._centre += (theirs - self._centre) * (self._settling / self.prior_scale_rows)
 
     def _covariances(self) -> tuple[np.ndarray, np.ndarray]:
         """That for the direction, and that for the score's scale, which is the person's sooner."""
@@ -152,7 +166,7 @@ class LinearBlend(Scorer):
         surplus, events = self.prior.covariance(self.own.scaling) - own, self.prior.events
         shares = (
             events / (events + len(self.own.pre_event_means)),
-            self._settling / self.trusted_rows,
+            self._settling / self.prior_scale_rows,
         )
         return own + shares[0] * surplus, own + shares[1] * surplus
 
@@ -161,16 +175,22 @@ class LinearBlend(Scorer):
         self, uses: np.ndarray, others: Any = True, missing: np.ndarray | None = None
     ) -> np.ndarray:
         """Weights for each row of `uses` (of own events) and `others` (of the prior's shifts)."""
-        (taught, usual), shifts = self._covariances(), self.own.pre_event_means - self.own.centre
+        (learned, usual), shifts = self._covariances(), self.own.pre_event_means - self.own.centre
         if self.prior:
             shifts = np.vstack([shifts, self.prior.shifts * self.own.scaling[1]])
             uses = np.hstack([uses, np.ones((len(uses), 1)) * others * self.prior.weights])
         kinds = self._kinds
         if missing is not None:
             kinds = [(at[~missing[at]], rule) for at, rule in kinds if not missing[at].all()]
-        weights = discriminants(kinds, taught, shifts, uses, self._first_recipe)
+        weights = self._directions(kinds, learned, shifts, uses)
         variance = dots(weights @ usual, weights) + 1e-9 * dots(weights, weights)
         return weights / np.sqrt(variance + 1e-300)[:, None]
+
+    def _directions(
+        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+    ) -> np.ndarray:
+        weights = discriminants(kinds, covariance, shifts, uses)
+        return blended([columns for columns, _ in kinds], covariance, weights)
 
     def state(self) -> State:
         return self.own.state() | super().state()
@@ -194,4 +214,4 @@ def _standardised(scored: Sequence[LabelledSpan]) -> list[LabelledSpan]:
     weights = np.concatenate([np.full(len(part), weight) for part, weight in parts])
     mean = np.average(scores, weights=weights)
     spread = np.sqrt(np.average((scores - mean) ** 2, weights=weights)) or 1.0
-    return [each.changed(lambda _, rows: (rows - mean) / spread) for each in scored]
+    return [each.map_rows(lambda _, rows: (rows - mean) / spread) for each in scored]

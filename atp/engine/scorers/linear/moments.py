@@ -11,12 +11,8 @@ from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
 
-# Scaled values are cut off here, so that an artefact cannot outweigh the rest. Recipe 1 cut later.
-_CLIP, _FIRST_CLIP = 2.5, 4.0
 _QUARTILES_TO_SD = 1.349
 _SCALING_ROWS, _LEAST_SCALING_ROWS = 2000, 40
-# Neighbouring rows are much alike, so at most this many of a lesson's are summed.
-_QUIET_ROWS = 100
 
 
 @kernel
@@ -50,14 +46,21 @@ def _quartiles(rows: np.ndarray) -> Any:
 
 
 class Moments(Stateful):
-    """All but `scaling` is in scaled units. A lost channel's columns are NaN, and teach nothing."""
+    """The mean and covariance of non-event rows, and each event's mean pre-event row.
+
+    All but `scaling` is in scaled units. A lost channel's columns are NaN, and count as the mean.
+    """
 
     state_fields = ("scaling", "totals", "products", "count", "pre_event_means")
     stored_as: ClassVar = {"pre_event_means": "befores"}
 
-    def __init__(self, width: int, memory: int, first_recipe: bool = False) -> None:
-        self._memory, self._thins = memory, not first_recipe
-        self._clip = _FIRST_CLIP if first_recipe else _CLIP
+    # Scaled values are cut off here, so that an artefact cannot outweigh the rest.
+    clip = 2.5
+    # Neighbouring rows are much alike, so at most this many of a span's non-event rows are summed.
+    most_rows = 100
+
+    def __init__(self, width: int, memory: int) -> None:
+        self._memory = memory
         # Each column's median, and one over its spread, in training.
         self.scaling = np.zeros((2, width))
         # Sums over non-event rows, which fade over `memory` events.
@@ -77,7 +80,7 @@ class Moments(Stateful):
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
         out = np.empty(rows.shape)
-        _scale(rows, self.scaling, self._clip, out)
+        _scale(rows, self.scaling, self.clip, out)
         return out
 
     def filled(self, rows: np.ndarray) -> np.ndarray:
@@ -101,12 +104,15 @@ class Moments(Stateful):
         for example in examples:
             self.add(example)
 
-    @on_one_thread
     def add(self, example: LabelledSpan) -> None:
-        if self._thins and not self.scaling[1].all():
-            self._scale_newcomers(example.rows)
+        if not self.scaling[1].all():
+            self._scale_new_columns(example.rows)
+        self._add_to_sums(example)
+
+    @on_one_thread
+    def _add_to_sums(self, example: LabelledSpan) -> None:
         n_quiet = np.count_nonzero(~example.pre)
-        every = max(1, -(-n_quiet // _QUIET_ROWS)) if self._thins else 1
+        every = max(1, -(-n_quiet // self.most_rows))
         quiet, before = (
             self.filled(example.rows[:n_quiet:every].copy()),
             self.filled(example.rows[n_quiet:]),
@@ -122,7 +128,7 @@ class Moments(Stateful):
         mean = before.mean(axis=0, keepdims=True)
         self.pre_event_means = np.concatenate((self.pre_event_means, mean))[-self._memory :]
 
-    def _scale_newcomers(self, rows: np.ndarray) -> None:
+    def _scale_new_columns(self, rows: np.ndarray) -> None:
         """The columns of a channel that was out for all of the fit, once it is there."""
         spread = rows.std(axis=0)
         new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _LEAST_SCALING_ROWS)
@@ -137,7 +143,7 @@ _MOST_EVENTS = 20.0
 
 
 class Prior(Stateful):
-    """In the features' own units. It starts empty, and then says nothing."""
+    """The moments of other people's recordings, in the features' own units. False while empty."""
 
     state_fields = ("levels", "products", "shifts", "sources")
 
@@ -157,8 +163,8 @@ class Prior(Stateful):
     def n_recordings(self) -> int:
         return int(self.sources[-1, 0]) + 1 if self else 0
 
-    def take(self, examples: Sequence[LabelledSpan]) -> None:
-        """Become what one recording says."""
+    def fit(self, examples: Sequence[LabelledSpan]) -> None:
+        """Become the summary of one recording."""
         own = Moments(self._width, self._memory)
         own.fit(examples)
         median, varies = own.scaling[0], own.scaling[1] > 0

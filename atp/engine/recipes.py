@@ -1,0 +1,63 @@
+"""What each value of the setting `recipe` stands for.
+
+A saved model names its recipe, and keeps its decisions for good. So all that differs between the
+recipes is chosen here, and the code that only an old recipe needs is here too.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from atp.engine.alarms.policy import AlarmPolicy, SteeredPolicy
+from atp.engine.labelling import LabelledSpan
+from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.linear.discriminants import Kinds, discriminants
+from atp.engine.scorers.linear.moments import Moments
+
+
+class Recipe(NamedTuple):
+    policy: type[AlarmPolicy]
+    # The scorer of preset `default`.
+    linear_scorer: type[LinearBlend]
+    # Whether `default` has drifts, rises, couplings and the spectrum.
+    has_context: bool = True
+    # Whether a channel that stays bad is filled in, so that decisions can go on.
+    fills_channels: bool = True
+    # For each target, defaults of preset `paper` that differ from today's.
+    paper_defaults: Mapping[str, Mapping[str, float]] = {}
+
+
+class _MomentsV1(Moments):
+    """Clips later, and sums every row of a span's last minute but none before."""
+
+    clip, most_rows = 4.0, 10**9
+
+    def fit(self, examples: Sequence[LabelledSpan]) -> None:
+        super().fit([example._replace(earlier=None) for example in examples])
+
+    def add(self, example: LabelledSpan) -> None:
+        self._add_to_sums(example._replace(earlier=None))
+
+
+class _LinearBlendV1(LinearBlend):
+    """Takes the kinds of feature to be unrelated, and takes no prior."""
+
+    moments, doubt = _MomentsV1, 0.1
+
+    def summarise(self, examples: Sequence[LabelledSpan]) -> None:
+        return None
+
+    def _directions(
+        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+    ) -> np.ndarray:
+        # With events of equal weight, its estimate of noise is today's, to rounding.
+        return discriminants(kinds, covariance, shifts, uses)
+
+
+_TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
+
+RECIPES = {
+    1: Recipe(AlarmPolicy, _LinearBlendV1, False, False, _TREND_WINDOWS_V1),
+    2: Recipe(SteeredPolicy, LinearBlend),
+}
