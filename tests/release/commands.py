@@ -11,8 +11,7 @@ import numpy as np
 import pyarrow.parquet as pq
 from release.signals import CHANNELS, SFREQ, dozing_eeg, dozing_head, glances, lanes
 
-PINNED = Path(__file__).parent / "a5dd5d0"
-# Each runs in an empty folder. IN is the folder of inputs, and PINNED that of the release's files.
+# Each runs in an empty folder. IN is the folder of inputs, and PINNED that of a release's files.
 COMMANDS = {
     "demo": "demo --json --out out",
     "inspect": "inspect IN/a.edf --json",
@@ -39,6 +38,18 @@ COMMANDS = {
     "pupil": "pupil IN/eye.avi --json --out pupil.csv",
     "live": "live lapse --stream pinned://5 --action print --json --out session.atplog",
     "streams": "streams --json",
+    "evaluate-people": "evaluate IN/people --person {person}_* --protocol other-people"
+    " --target start --jobs 1 --json --out out",
+    "evaluate-model": "evaluate IN/people --person {person}_* --model PINNED/people.atp --frozen"
+    " --jobs 1 --json --out out",
+    "compare": "compare PINNED/evaluate-people PINNED/evaluate-model --json --out out",
+    "tune-common": "tune IN/a.edf IN/b.edf --common --grid IN/horizons.toml --target start"
+    " --jobs 1 --json --out out",
+    "ablate-study": "ablate IN/a.edf IN/b.edf --preset paper --target start --jobs 1"
+    " --json --out out",
+    "fit-people": "fit IN/people --target start --out people.atp",
+    "predict-save": "predict PINNED/people.atp IN/b.edf --save learned.atp --out out",
+    "simulate": "simulate --duration 60 --out drive.edf",
 }
 # The status of a study in which a recording cannot be read.
 EXIT_CODES = {"evaluate": 2}
@@ -74,6 +85,9 @@ def write_inputs(folder):
     _write_edf(folder / "dozing.edf", dozing_eeg(), [(8.0, 3.0, "microsleep")])
     (folder / "study").mkdir()
     _write_edf(folder / "study" / "c.edf", glances(24, 20))
+    (folder / "people").mkdir()
+    for seed, name in enumerate(["ann_1", "bo_1", "cy_1"], 25):
+        _write_edf(folder / "people" / f"{name}.edf", glances(seed, 150))
     (folder / "events.csv").write_text("onset,duration,label\n10,2,map\n24,3,map\n")
     _write_eye(folder / "eye.avi")
     table = np.vstack(dozing_head()).T
@@ -84,8 +98,8 @@ def write_inputs(folder):
     return folder
 
 
-def arguments(line, inputs):
-    folders = {"IN": inputs, "PINNED": PINNED}
+def arguments(line, inputs, release):
+    folders = {"IN": inputs, "PINNED": release}
     parts = [word.partition("/") for word in line.split()]
     return [str(folders[a] / c) if a in folders else a + b + c for a, b, c in parts]
 
@@ -121,10 +135,10 @@ def _contents(path):
     return set()
 
 
-def shape(name, run, inputs):
+def shape(name, run, inputs, release):
     """Run a command in the current folder: the keys or columns of its output and of each file."""
     with _published() if name == "streams" else nullcontext():
-        code, printed, said = run(*arguments(COMMANDS[name], inputs))
+        code, printed, said = run(*arguments(COMMANDS[name], inputs, release))
     assert code == EXIT_CODES.get(name, 0), said
     found = {"--json": key_paths(json.loads(printed))} if "--json" in COMMANDS[name] else {}
     for path in sorted(Path().rglob("*")):

@@ -1,8 +1,33 @@
-"""Comparisons with the release. A later version may add to what it gave, and lose none of it."""
+"""What each release left in its folder, and comparisons with it.
+
+A later version may add to what a release gave, and lose none of it.
+"""
+
+import json
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pytest
+
+RELEASES = [Path(__file__).parent / commit for commit in ("a5dd5d0", "6780486")]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
+
+def read(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def each_entry(index):
+    """Parametrises `release` and `name` by the keys of INDEX.json, in each release that has one."""
+    entries = [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        if (release / f"{index}.json").exists()
+        for name in read(release, index)
+    ]
+    assert entries, index
+    return pytest.mark.parametrize(("release", "name"), entries)
 
 
 def assert_same_table(found, pinned):

@@ -1,8 +1,10 @@
-"""The signals behind the release's files. Changing any number here voids those files.
+"""The signals behind the releases' files. Changing any number here voids those files.
 
 They owe nothing to ATP's simulator or to NumPy's generators, since either may change. Samples are
 rounded to half a microvolt, so that the last bit of a sine does not matter.
 """
+
+from functools import cache
 
 import numpy as np
 
@@ -36,6 +38,7 @@ def _recording(data, events):
     return atp.Recording(np.round(2 * data) / 2, SFREQ, CHANNELS, events)
 
 
+@cache
 def glances(seed, seconds):
     """A glance about every 10 s. Bursts of varied strength come before each start and end."""
     times, data = _background(seed, seconds)
@@ -79,6 +82,16 @@ def dozing_head():
     times = np.arange(16 * 50) / 50
     nose = -0.5 * is_asleep(times) + 0.01 * uniform(10, len(times))
     return times, np.round(9.81 * np.array([np.sin(nose), 0 * nose, np.cos(nose)]), 3)
+
+
+def at_rate(recording, sfreq):
+    """The same signal at another rate, by straight lines between its samples."""
+    if sfreq == SFREQ:
+        return recording
+    places = np.arange(round(recording.duration * sfreq)) * SFREQ / sfreq
+    data = np.array([np.interp(places, np.arange(len(row)), row) for row in recording.data])
+    # The offset keeps values off the edges, where the last bit would decide the rounding.
+    return atp.Recording(np.floor(64 * data + 0.123) / 64, sfreq, CHANNELS, recording.events)
 
 
 def marks(recording):

@@ -1,18 +1,19 @@
-"""A package of plug-ins for the release is still found under each group's name."""
+"""A package of plug-ins for the first release is still found under each group's name."""
 
 import csv
 import json
 from pathlib import Path
 
-from release.predictors import SETTINGS
+from release.predictors import CASES
 from release.signals import glances
 
 import atp
 
 
 def test_features_and_scorers():
-    predictor = atp.Predictor(**SETTINGS["plugged"]).fit(glances(1, 120))
+    predictor = atp.Predictor(**CASES["plugged"].settings).fit(glances(1, 120))
     assert predictor.settings["start"]["scorer"] == "pinned_difference"
+    predictor = atp.Predictor(**CASES["plugged-feature"].settings).fit(glances(1, 120))
     assert any("pinned_roughness" in name for name in predictor.reliance()["start"])
 
 
