@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# One worker a core, each with one BLAS thread. A file stays on one worker, with its fixtures.
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --dist loadfile
 
 .PHONY: demo test quick lowest lint types tree bench
 
@@ -9,10 +11,10 @@ demo: $(VENV)/.base
 	$(BIN)/atp demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 quick: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile -m "not slow"
+	$(PYTEST) -q -m "not slow"
 
 # The demo and the quick tests on the last commit, at the lowest versions that we allow.
 lowest:

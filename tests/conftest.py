@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 
@@ -40,9 +41,15 @@ level = -3
 
 @pytest.fixture(scope="session", autouse=True)
 def lsl_on_loopback(tmp_path_factory):
-    """LSL broadcasts unless told not to. It reads this once, and subprocesses inherit it."""
-    path = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
-    path.write_text(_LSL_LOOPBACK)
+    """LSL broadcasts unless told not to. It reads this once, and subprocesses inherit it.
+
+    Each worker adds a SessionID of its own, and so finds no other worker's streams.
+    The fixture's value is a file of the settings without that.
+    """
+    folder = tmp_path_factory.mktemp("lsl")
+    common, own = folder / "loopback.cfg", folder / "lsl_api.cfg"
+    common.write_text(_LSL_LOOPBACK)
+    own.write_text(_LSL_LOOPBACK.replace("[lab]\n", f"[lab]\nSessionID = {uuid4().hex}\n"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("LSLAPICFG", str(path))
-        yield path
+        patch.setenv("LSLAPICFG", str(own))
+        yield common
