@@ -19,6 +19,7 @@ class Case:
     # "own", "people", "adapted" (people, then `partial_fit`), "nothing", or "marks" (began with
     # nothing, and has made its first fit).
     taught_by: str = "own"
+    people: int = 3
     fit_sfreq: int = SFREQ
     sfreq: int = SFREQ
     # One channel is out when it is saved, and the next session lacks another.
@@ -64,6 +65,9 @@ CASES = {
     "people-paper": Case(_PAPER, "people", is_long=True),
     "people-paper-adapted": Case({**_PAPER, "with_clock": True}, "adapted"),
     "people-plugged": Case(_PLUGGED | _COARSE, "people"),
+    # Enough events that the person's own are still pushing them out after the save.
+    "ten-people": Case(_START, "people", people=10),
+    "ten-people-paper": Case(_PAPER, "people", people=10),
     "frozen": Case({**_START, **_BUDGET, "frozen": True}, is_long=True),
     "nothing": Case(_COARSE, "nothing", is_long=True),
     "nothing-fitted": Case({**_START, "max_false_alarms": 100}, "marks", is_long=True),
@@ -125,7 +129,8 @@ def run_up(case, **settings):
     if case.taught_by == "own":
         predictor.fit(at_rate(glances(1, 180), case.fit_sfreq))
     elif case.taught_by in ("people", "adapted"):
-        predictor.fit([glances(31, 100), at_rate(glances(32, 100), 160), glances(33, 100)])
+        drives = [glances(31, 100), at_rate(glances(32, 100), 160), glances(33, 100)]
+        predictor.fit(drives + [glances(60 + index, 100) for index in range(3, case.people)])
     if case.taught_by == "adapted":
         predictor.partial_fit(glances(34, 70))
     elif case.taught_by == "marks":
