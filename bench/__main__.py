@@ -26,6 +26,7 @@ ACCURACY = [
     "after_effects",
     "drivers",
     "real_eeg",
+    "heuristics",
     "monitor_accuracy",
     "lapses",
     "monitor_outages",
