@@ -1,6 +1,6 @@
 """Runs a predictor or a monitor on live streams.
 
-sources -> intake (clock, gaps, units) -> runner -> actions, dashboard
+sources -> inputs (clock, gaps, units) -> runner -> actions, dashboard
                                             `-> session log -> replay
 """
 

@@ -6,11 +6,9 @@ from typing import NamedTuple, Protocol
 
 from atp.core.errors import notice
 from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
-from atp.live.actions.message import Message
-from atp.live.actions.workers import Worker
-from atp.live.inputs.missing_marks import MissingMarks
-from atp.live.inputs.streams import Inputs
-from atp.live.log.writer import LogWriter
+from atp.live.actions import ActionWorker, Message
+from atp.live.inputs.streams import Inputs, MissingMarks
+from atp.live.log_writer import LogWriter
 from atp.live.runners.base import Cue, LostChannels, Runner, Status, apply, finish, row_and_cue
 from atp.live.sources.base import now
 
@@ -22,7 +20,7 @@ _SECONDS_BETWEEN_NOTICES = 30.0
 
 
 class StreamChange(NamedTuple):
-    """Given to actions, so that silence is not taken for safety.
+    """A change in the signal, given to actions so that silence is not taken for safety.
 
     `kind` is signal_lost, signal_back, decisions_stopped or decisions_back.
     """
@@ -42,21 +40,23 @@ class Display(Protocol):
 
 
 class Loop:
+    """Takes calls from the inputs, makes them on the runner, and passes on the outputs."""
+
     def __init__(
         self,
         runner: Runner,
         inputs: Inputs,
-        workers: Sequence[Worker],
+        workers: Sequence[ActionWorker],
         log: LogWriter | None,
         duration: float,
     ) -> None:
         self.runner, self.inputs, self.workers, self.log = runner, inputs, workers, log
-        self.board: Display | None = None
+        self.display: Display | None = None
         self.steps = self.cues = 0
         # The age of the newest sample when it had been dealt with, and the most that it has been.
         self.lag = self.worst_lag = 0.0
         self._duration, self._next_notice = duration, 0.0
-        self._labels = {each.input.name: each.label for each in inputs.intakes}
+        self._labels = {each.input.name: each.label for each in inputs.receivers}
         self._lost: set[str] = set()
         # The seconds for which a row has been due.
         self.undecided = self._row_due_from = self._reviewed = 0.0
@@ -70,7 +70,7 @@ class Loop:
         inputs.start()
         try:
             while not (stop.is_set() or inputs.have_ended or inputs.time >= self._duration):
-                self._make(inputs.calls(_IDLE_SECONDS, self._open))
+                self._apply_calls(inputs.calls(_IDLE_SECONDS, self._open))
                 inputs.check_arrivals()
                 if now() - self._reviewed > _REVIEW_SECONDS:
                     self._review()
@@ -78,8 +78,8 @@ class Loop:
             inputs.stop()
         # What came in while the readers stopped was not late through any fault.
         self._next_notice, worst_lag = float("inf"), self.worst_lag
-        self._make([*inputs.calls(0.0, self._open), *inputs.last_calls()])
-        self._hand_on(finish(self.runner))
+        self._apply_calls([*inputs.calls(0.0, self._open), *inputs.last_calls()])
+        self._dispatch(finish(self.runner))
         self.worst_lag = worst_lag
         inputs.check_arrivals(closing=True)
         self.missing_marks.close(self.runner.awaits_marks)
@@ -88,7 +88,7 @@ class Loop:
         apply(self.runner, call)
         self._record(call)
 
-    def _make(self, calls: list[Call]) -> None:
+    def _apply_calls(self, calls: list[Call]) -> None:
         for call in calls:
             if isinstance(call, Push):
                 if call.block.times[-1] >= self._duration:
@@ -101,7 +101,7 @@ class Loop:
                     self._announce(call.name, lost=False)
             # Logged first, so that a call which breaks a runner can be replayed.
             self._record(call)
-            self._hand_on(apply(self.runner, call))
+            self._dispatch(apply(self.runner, call))
             if isinstance(call, Lost):
                 self._announce(call.name, lost=True)
         if pushes := [call for call in calls if isinstance(call, Push)]:
@@ -110,10 +110,10 @@ class Loop:
     def _record(self, call: Call) -> None:
         if self.log:
             self.log.add_call(call, self.inputs.time)
-        if self.board:
-            self.board.add_call(call)
+        if self.display:
+            self.display.add_call(call)
 
-    def _hand_on(self, outputs: list[Output]) -> None:
+    def _dispatch(self, outputs: list[Output]) -> None:
         for output in outputs:
             row, cue = row_and_cue(self.runner, output)
             self.steps, self.cues = self.steps + (row is not None), self.cues + (cue is not None)
@@ -124,51 +124,51 @@ class Loop:
                 self._row_due_from = output.time
                 if self._told_undecided:
                     self._told_undecided = False
-                    self._tell("decisions_back", "Decisions have resumed", False)
+                    self._send_change("decisions_back", "Decisions have resumed", False)
             clock = self.inputs.timeline.to_clock(output.time)
             # The second measure suits a recording that is played slowly, or a clock that drifts.
-            born = max(clock, self.inputs.oldest_arrival - (self.inputs.time - output.time))
-            self._send(Message(output, row, cue, clock, born))
+            available_at = max(clock, self.inputs.oldest_arrival - (self.inputs.time - output.time))
+            self._send(Message(output, row, cue, clock, available_at))
         if self.log:
             self.log.add_outputs(outputs)
 
     def _send(self, message: Message) -> None:
         for worker in self.workers:
-            worker.give(message)
-        if self.board:
-            self.board.add_message(message)
+            worker.submit(message)
+        if self.display:
+            self.display.add_message(message)
 
     def _announce(self, name: str, lost: bool) -> None:
         (self._lost.add if lost else self._lost.discard)(name)
-        if any(each.input.name == name and each.state == "ended" for each in self.inputs.intakes):
+        if any(each.input.name == name and each.state == "ended" for each in self.inputs.receivers):
             text = f"The stream {self._labels[name]} has ended"
         else:
             text = f"The stream {self._labels[name]} is {'lost' if lost else 'back'}"
             notice(f"{text} at {self.inputs.time:.1f} s.")
         self._row_due_from = self.inputs.time
-        self._tell("signal_lost" if lost else "signal_back", text, lost)
+        self._send_change("signal_lost" if lost else "signal_back", text, lost)
 
-    def _tell(self, kind: str, text: str, warning: bool) -> None:
+    def _send_change(self, kind: str, text: str, warning: bool) -> None:
         change = StreamChange(self.inputs.time, kind, text, warning)
         self._send(
             Message(change, None, Cue(text, warning, 330.0 if warning else None, 0.6), now(), now())
         )
 
     def _review(self) -> None:
-        """Samples may come and yet give no decisions: a lead is off, or a channel has gone."""
+        """Warn if samples come but give no decisions, as with a lead off, and refresh the display."""
         self._reviewed, status, time = now(), self.runner.status(), self.inputs.time
         if status.idle or not self.runner.columns:
             self._row_due_from = time
         self.undecided = time - self._row_due_from
-        has_signal = any(each.state == "live" for each in self.inputs.intakes)
+        has_signal = any(each.state == "live" for each in self.inputs.receivers)
         grace = max(_GRACE_SECONDS, _GLITCH_SECONDS + self.runner.refill)
         is_long = self.undecided > self.runner.patience + grace
         if has_signal and is_long and not self._told_undecided:
             self._told_undecided = True
-            self._tell("decisions_stopped", "No decisions: check the signal", True)
+            self._send_change("decisions_stopped", "No decisions: check the signal", True)
         self.missing_marks.review(self.runner.awaits_marks)
-        if self.board:
-            self.board.refresh(self, status)
+        if self.display:
+            self.display.refresh(self, status)
 
     def _measure_lag(self, newest: float) -> None:
         self.lag = now() - min(self.inputs.timeline.to_clock(newest), self.inputs.oldest_arrival)

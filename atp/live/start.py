@@ -18,14 +18,19 @@ from threadpoolctl import threadpool_limits
 from atp import __version__
 from atp.core.errors import InputError, notice
 from atp.io.read_options import ReadOptions
-from atp.live.actions.workers import Action, make_worker
-from atp.live.flags import session_options
-from atp.live.inputs.streams import Inputs
-from atp.live.inputs.wiring import Stream, Streams, as_list, make_intakes, make_reader
-from atp.live.log.writer import LogWriter
+from atp.live.actions import Action, make_worker
+from atp.live.inputs.streams import (
+    Inputs,
+    StreamSpec,
+    StreamSpecs,
+    as_list,
+    make_reader,
+    make_receivers,
+)
+from atp.live.log_writer import LogWriter
 from atp.live.loop import Loop
 from atp.live.runners.base import Runner
-from atp.live.runners.registry import fingerprint, make_runner
+from atp.live.runners.registry import fingerprint, make_runner, session_options
 from atp.saving.archive import check_new
 from atp.settings.checks import number
 
@@ -52,8 +57,8 @@ class Summary:
 
 def run(
     model: Any = None,
-    stream: Streams = None,
-    markers: Stream | Sequence[Stream] | None = None,
+    stream: StreamSpecs = None,
+    markers: StreamSpec | Sequence[StreamSpec] | None = None,
     *,
     actions: Action | Sequence[Action] = (),
     out: str | Path | None = None,
@@ -72,11 +77,43 @@ def run(
     trigger: str | None = None,
     **flags: Any,
 ) -> Summary:
-    """Run live until `duration` seconds of signal, the streams' end, Ctrl-C, or `stop` is set.
+    """Run a predictor or a monitor live, until `duration`, the streams' end, Ctrl-C or `stop`.
 
-    `model` is a Predictor, a saved model's path, a monitor's name, or None to calibrate first.
-    Every flag of `atp live` is a keyword; `actions` is its `--action`, and `options` its `--set`.
-    Nothing is written without `out` or `save`.
+    Parameters
+    ----------
+    model : Predictor, path, str or None
+        A predictor, a saved model, or a monitor's name. None calibrates a new predictor first.
+    stream, markers : str, source, or a list of them
+        LSL names, or objects with `open`, `read` and `close`. `stream` may also be a dict by the
+        name of the input. By default it is the only LSL stream of EEG, and there are no markers.
+    actions : str, callable, or a list of them
+        "print", "sound", "lsl", a plug-in's name, or a function that is given each output.
+    out, save : path, optional
+        New files for the session log and the updated model. Without them, nothing is written.
+    duration, timeout : float
+        The seconds of signal to run for, and the seconds to wait for the first samples.
+    options : dict, optional
+        The model's settings for this session, as `atp live --set` takes them.
+    dashboard, port : bool, int
+        Whether to serve the dashboard on 127.0.0.1, and at which port. 0 picks a free one.
+    name, lan : str, bool
+        The prefix of the LSL streams published, and whether to search the local network.
+    unit, channels, exclude, trigger : optional
+        The EEG's unit, channels to use and to leave out, and trigger, as in `read_recording`.
+    stop : threading.Event, optional
+        Ends the session when it is set.
+    **flags
+        Any other flag of `atp live`, such as ``calibrate=600`` or ``min_lead=0.3``.
+
+    Returns
+    -------
+    Summary
+        `seconds` of signal, the counts of `decisions`, `advice` and `lost_samples`, `worst_lag` in
+        seconds, the paths `session` and `saved`, `problems` and `lost_channels`.
+
+    Examples
+    --------
+    >>> run("driver.atp", "Muse", "glances", actions="print", duration=60)  # doctest: +SKIP
     """
     actions, as_json = (
         [*as_list(actions), *as_list(flags.pop("action", None))],
@@ -88,7 +125,7 @@ def run(
     log_path, save_path = _destinations(out, save)
     reading = ReadOptions(unit=unit, channels=channels, exclude=exclude, trigger=trigger)
     inputs = Inputs(
-        make_intakes(runner.inputs, stream, reading, lan, as_list(markers)),
+        make_receivers(runner.inputs, stream, reading, lan, as_list(markers)),
         [make_reader(each, lan) for each in as_list(markers)],
         number(0, math.inf, " s")("--timeout", timeout),
     )
@@ -102,7 +139,7 @@ def run(
         if dashboard:
             from atp.live.dashboard.server import serve
 
-            loop.board, address = closing.enter_context(serve(runner, port, _name_of(model)))
+            loop.display, address = closing.enter_context(serve(runner, port, _name_of(model)))
             print(f"Dashboard: {address}", file=sys.stderr, flush=True)
         for worker in workers:
             worker.start()
@@ -129,10 +166,10 @@ def run(
     for problem in problems:
         notice(problem)
     summary = Summary(
-        min(limit, max(each.time for each in inputs.intakes)),
+        min(limit, max(each.time for each in inputs.receivers)),
         loop.steps,
         loop.cues,
-        sum(each.grid.lost for each in inputs.intakes if each.grid),
+        sum(each.grid.lost for each in inputs.receivers if each.grid),
         loop.worst_lag,
         str(log_path) if loop.log and loop.log.has_samples else None,
         saved,

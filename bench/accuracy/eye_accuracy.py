@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from atp.io.sensors.video import Video
-from atp.monitors.microsleep.eye.video import track_video
+from atp.monitors.microsleep.video import track_video
 
 # The labels are of the picture turned upside down, and 0 means that no pupil was found.
 SIDE = 192

@@ -10,7 +10,7 @@ import numpy as np
 
 from atp.evaluation.simulation.eye import draw_eye
 from atp.io.sensors.video import Video
-from atp.monitors.microsleep.eye.pupil import frame_measurer
+from atp.monitors.microsleep.pupil import frame_measurer
 
 SIZE, FPS, FRAMES, REPEATS = (320, 240), 60, 300, 5
 

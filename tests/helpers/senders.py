@@ -8,7 +8,7 @@ import numpy as np
 from atp.live import run
 from atp.live.runners.base import Runner
 from atp.live.sources import lsl
-from helpers.rigs import PATIENCE, until
+from helpers.players import PATIENCE, until
 
 
 def outlet(name, kind, channels, sfreq=0, values="float32", source_id="", kinds=None):

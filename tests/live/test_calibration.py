@@ -5,10 +5,10 @@ import pytest
 
 import atp
 from atp.live import run
-from atp.live.log.replay import replay_session
+from atp.live.replay import replay_session
 from atp.live.runners.calibrating import CalibratingRunner
 from helpers.drives import by_hand, fitted, small_drive
-from helpers.rigs import PATIENCE, Rig, until
+from helpers.players import PATIENCE, Player, until
 
 
 def test_it_fits_without_stalling_and_then_predicts_as_offline(tmp_path):
@@ -24,34 +24,34 @@ def test_it_fits_without_stalling_and_then_predicts_as_offline(tmp_path):
             return super().push(name, block)
 
     def script():
-        yield from rig.packets(0, 330)
+        yield from player.packets(0, 330)
         until(lambda: seen and seen[-1] > 329)
         sent.set()
         until(lambda: runner._fit.done())
-        yield from rig.packets(330)
+        yield from player.packets(330)
 
-    rig, runner = Rig(small_drive()), Slow({})
-    summary = rig.run(runner, script(), out=tmp_path / "s")
+    player, runner = Player(small_drive()), Slow({})
+    summary = player.run(runner, script(), out=tmp_path / "s")
     data = small_drive().data.copy()
     data[:, : 300 * 128] = np.nan
     blind = atp.Recording(data, 128, small_drive().channels, small_drive().events)
     expected = by_hand(fitted("default"), blind)
-    assert [each[:2] for each in rig.decisions] == [each[:2] for each in expected]
-    assert [each.score for each in rig.decisions] == pytest.approx([e.score for e in expected])
+    assert [each[:2] for each in player.decisions] == [each[:2] for each in expected]
+    assert [each.score for each in player.decisions] == pytest.approx([e.score for e in expected])
     assert atp.Predictor.load(summary.saved).settings["label"] == "map"
     assert replay_session("calibrate", tmp_path / "s", {}).same
 
 
 def test_too_few_events_extend_it(tmp_path, caplog):
-    rig = Rig(small_drive())
-    rig.run(None, options={"calibrate": 20, "target": "start"}, out=tmp_path / "s")
+    player = Player(small_drive())
+    player.run(None, options={"calibrate": 20, "target": "start"}, out=tmp_path / "s")
     assert "Calibration goes on until 50 s" in caplog.text
-    assert 50 < rig.decisions[0].time < 300
+    assert 50 < player.decisions[0].time < 300
     assert replay_session("calibrate", tmp_path / "s", {}).same
 
 
 def test_a_session_that_ends_first_keeps_its_log(tmp_path):
-    summary = Rig(small_drive().crop(0, 20)).run(None, out=tmp_path / "s")
+    summary = Player(small_drive().crop(0, 20)).run(None, out=tmp_path / "s")
     assert summary.saved is None
     assert "Calibration had not finished" in summary.problems[0]
     assert atp.read_recording(tmp_path / "s").duration == 20

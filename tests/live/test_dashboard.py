@@ -9,12 +9,12 @@ import pytest
 
 import atp
 from atp.evaluation import simulate_drive
-from atp.live.dashboard.quality import judge
+from atp.live.dashboard.state import channel_quality
 from atp.live.demo import DRIVE_SECONDS, run_demo
 from atp.live.runners.predicting import PredictorRunner
 from helpers.browser import BROWSER, DRIVER, chromium
 from helpers.drives import fitted, later_part
-from helpers.rigs import Rig, until
+from helpers.players import Player, until
 
 pytest.importorskip("starlette")
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -30,8 +30,8 @@ class Marked(PredictorRunner):
 def served():
     from atp.live.dashboard.server import serve
 
-    with serve(PredictorRunner(fitted("default"), {}), 0) as (board, address):
-        yield board, urlsplit(address)
+    with serve(PredictorRunner(fitted("default"), {}), 0) as (display, address):
+        yield display, urlsplit(address)
 
 
 def ask(address, headers=(), method="GET", path="/state"):
@@ -67,32 +67,32 @@ def test_only_its_own_page_may_read_it_and_nothing_drives_it(served):
 
 
 def test_a_stalled_loop_is_not_shown_as_well(served):
-    board, address = served
-    board._summary["state"] = "watching"
+    display, address = served
+    display._summary["state"] = "watching"
     until(lambda: "stalled" in ask(address)[1])
     assert json.loads(ask(address)[1])["state"] == "blind"
 
 
 def test_a_port_in_use_is_named(served):
     with pytest.raises(atp.InputError, match="--port"):
-        Rig(later_part()).run(fitted("default"), dashboard=True, port=served[1].port)
+        Player(later_part()).run(fitted("default"), dashboard=True, port=served[1].port)
 
 
 def test_signal_quality():
     samples = np.random.default_rng(0).normal(0, 20, (5, 250)) + 300_000
     samples[1, 7], samples[2], samples[3, 100] = np.nan, 5, 0
     samples[4] += 400 * np.sin(np.arange(250) / 5)
-    assert judge(samples, True) == ["good", "missing", "flat", "jumping", "noisy"]
+    assert channel_quality(samples, True) == ["good", "missing", "flat", "jumping", "noisy"]
 
 
 @pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs chromium and chromedriver")
 @pytest.mark.slow
 def test_the_page_in_a_browser(capsys):
     pytest.importorskip("selenium")
-    rig, stop, phase = Rig(later_part()), Event(), ["well"]
+    player, stop, phase = Player(later_part()), Event(), ["well"]
 
     def script():
-        yield from rig.packets(0, 60)
+        yield from player.packets(0, 60)
         rng, sent = np.random.default_rng(0), 60 * 128
         while not stop.wait(0.05):
             samples = rng.normal(0, 10, (9, 16))
@@ -100,7 +100,7 @@ def test_the_page_in_a_browser(capsys):
             if phase[0] == "lost":
                 yield None
             else:
-                yield samples, rig.origin + (sent + np.arange(16)) / 128
+                yield samples, player.origin + (sent + np.arange(16)) / 128
                 sent += 16
 
     def text(selector):
@@ -110,11 +110,11 @@ def test_the_page_in_a_browser(capsys):
         find = "return document.body.dataset.state + ' ' + document.querySelector('h1').innerText"
         return until(lambda: re.match(f"{state} .*{words}", page.execute_script(find)))
 
-    rig.unsent = type(rig.unsent)(mark for mark in rig.unsent if mark[0] < 59)
-    rig.unsent.append((59.5, "map end"))
+    player.unsent = type(player.unsent)(mark for mark in player.unsent if mark[0] < 59)
+    player.unsent.append((59.5, "map end"))
     keywords = {"dashboard": True, "stop": stop}
     session = Thread(
-        target=rig.run, args=(Marked(fitted("default"), {}), script()), kwargs=keywords
+        target=player.run, args=(Marked(fitted("default"), {}), script()), kwargs=keywords
     )
     with chromium() as page:
         session.start()

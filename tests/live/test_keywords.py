@@ -10,11 +10,11 @@ from atp.cli import build_app
 from atp.io.session_log.reader import SessionLog
 from atp.live import run
 from helpers.drives import later_part
-from helpers.rigs import Rig, Scripted
+from helpers.players import Player, Scripted
 
 
 def test_every_flag_is_a_keyword(tmp_path, capsys):
-    rig, outputs = Rig(later_part().crop(0, 2)), []
+    player, outputs = Player(later_part().crop(0, 2)), []
     (tmp_path / "s.toml").write_text("glitch = 500\nmin_span = 9\n[start]\nhorizon = 2\n")
     settings = {
         **{"calibrate": 100, "label": "map", "target": "start", "preset": "default"},
@@ -22,7 +22,7 @@ def test_every_flag_is_a_keyword(tmp_path, capsys):
         **{"refractory": 1.0, "min_lead": 0.3, "reference": "average", "frozen": True},
     }
     keywords = {
-        **{"stream": Scripted(rig.layout, rig.packets()), "markers": rig.markers},
+        **{"stream": Scripted(player.layout, player.packets()), "markers": player.markers},
         **{"out": tmp_path / "s", "save": tmp_path / "m", "duration": 5, "action": outputs.append},
         **{"name": "x", "dashboard": False, "port": 0, "timeout": 60, "lan": False, "json": True},
         **{"unit": "uV", "channels": "C3,C4,Cz", "exclude": "Cz", "trigger": None},

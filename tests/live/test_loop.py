@@ -8,11 +8,11 @@ import pytest
 
 import atp
 from atp.live import Layout, run
-from atp.live.log.replay import replay_session
+from atp.live.replay import replay_session
 from atp.live.runners.predicting import PredictorRunner
 from atp.live.sources.base import now
 from helpers.drives import PRESETS, by_hand, fitted, later_part, small_drive
-from helpers.rigs import PATIENCE, Rig, Scripted, until
+from helpers.players import PATIENCE, Player, Scripted, until
 
 
 def offline(recording, lost=None, rows=slice(None)):
@@ -25,16 +25,16 @@ def offline(recording, lost=None, rows=slice(None)):
 
 
 @pytest.fixture
-def rig():
-    return Rig(later_part())
+def player():
+    return Player(later_part())
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_live_decides_and_learns_as_offline(rig, preset, tmp_path):
-    summary = rig.run(fitted(preset), out=tmp_path / "s.atplog")
-    assert rig.decisions == by_hand(by_itself := fitted(preset), rig.recording)
-    assert any(each.alarm for each in rig.decisions)
-    assert (summary.decisions, summary.lost_samples) == (len(rig.decisions), 0)
+def test_live_decides_and_learns_as_offline(player, preset, tmp_path):
+    summary = player.run(fitted(preset), out=tmp_path / "s.atplog")
+    assert player.decisions == by_hand(by_itself := fitted(preset), player.recording)
+    assert any(each.alarm for each in player.decisions)
+    assert (summary.decisions, summary.lost_samples) == (len(player.decisions), 0)
     learned, more = atp.Predictor.load(tmp_path / "s.learned.atp"), small_drive(1).data[:, :2000]
     decisions = learned.new_session().push(more)
     assert decisions == by_itself.new_session().push(more) != fitted(preset).push(more)
@@ -42,129 +42,131 @@ def test_live_decides_and_learns_as_offline(rig, preset, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_stream_that_falls_silent_and_returns(rig, tmp_path):
+def test_a_stream_that_falls_silent_and_returns(player, tmp_path):
     def script():
-        yield from rig.packets(0, 40)
-        while "signal_lost" not in rig.kinds:
+        yield from player.packets(0, 40)
+        while "signal_lost" not in player.kinds:
             yield None
-        yield from rig.packets(45)
+        yield from player.packets(45)
 
-    assert rig.run(fitted("default"), script(), out=tmp_path / "s").lost_samples == 5 * 128
-    assert [kind for kind in rig.kinds if "signal" in kind][:2] == ["signal_lost", "signal_back"]
-    assert rig.decisions == offline(rig.recording, (40, 45))
+    assert player.run(fitted("default"), script(), out=tmp_path / "s").lost_samples == 5 * 128
+    assert [kind for kind in player.kinds if "signal" in kind][:2] == ["signal_lost", "signal_back"]
+    assert player.decisions == offline(player.recording, (40, 45))
     assert replay_session(fitted("default"), tmp_path / "s", {}).same
 
 
-def test_a_stream_that_returns_reordered_renamed_and_in_volts(rig):
+def test_a_stream_that_returns_reordered_renamed_and_in_volts(player):
     def script():
-        yield from rig.packets(0, 40)
-        names = [f"EEG {name.upper()}-Ref" for name in rig.recording.channels[::-1]]
+        yield from player.packets(0, 40)
+        names = [f"EEG {name.upper()}-Ref" for name in player.recording.channels[::-1]]
         yield Layout(["Counter", *names], 128)
-        for samples, stamps in rig.packets(42, rows=slice(None, None, -1)):
+        for samples, stamps in player.packets(42, rows=slice(None, None, -1)):
             yield np.vstack([stamps, samples * 1e-6]), stamps
 
-    rig.run(fitted("default"), script())
-    expected = offline(rig.recording, (40, 42))
-    assert [each.time for each in rig.decisions] == [each.time for each in expected]
-    assert [each.score for each in rig.decisions] == pytest.approx([e.score for e in expected])
+    player.run(fitted("default"), script())
+    expected = offline(player.recording, (40, 42))
+    assert [each.time for each in player.decisions] == [each.time for each in expected]
+    assert [each.score for each in player.decisions] == pytest.approx([e.score for e in expected])
 
 
 @pytest.mark.parametrize(
     ("rows", "sfreq", "words", "unusable"),
     [(slice(1, None), 128, "lacks Fp1", 0), (slice(None), 256, "256 Hz", slice(None))],
 )
-def test_what_a_stream_returns_without_is_missing_signal(rig, rows, sfreq, words, unusable, caplog):
+def test_what_a_stream_returns_without_is_missing_signal(
+    player, rows, sfreq, words, unusable, caplog
+):
     def script():
-        yield from rig.packets(0, 40)
-        yield Layout(rig.recording.channels[rows], sfreq)
-        yield from rig.packets(40, 45, rows)
-        yield rig.layout
-        yield from rig.packets(45)
+        yield from player.packets(0, 40)
+        yield Layout(player.recording.channels[rows], sfreq)
+        yield from player.packets(40, 45, rows)
+        yield player.layout
+        yield from player.packets(45)
 
-    rig.run(fitted("default"), script())
+    player.run(fitted("default"), script())
     assert words in caplog.text
-    assert rig.decisions == offline(rig.recording, (40, 45), unusable)
+    assert player.decisions == offline(player.recording, (40, 45), unusable)
 
 
-def test_actions_are_told_when_bad_signal_stops_the_decisions(rig):
+def test_actions_are_told_when_bad_signal_stops_the_decisions(player):
     def script():
-        yield from rig.packets(0, 10)
-        yield from ((0 * samples, stamps) for samples, stamps in rig.packets(10, 15))
-        until(lambda: "decisions_stopped" in rig.kinds)
-        yield from rig.packets(15, 20)
+        yield from player.packets(0, 10)
+        yield from ((0 * samples, stamps) for samples, stamps in player.packets(10, 15))
+        until(lambda: "decisions_stopped" in player.kinds)
+        yield from player.packets(15, 20)
 
-    rig.run(fitted("default"), script())
-    assert [kind for kind in rig.kinds if "decisions" in kind] == [
+    player.run(fitted("default"), script())
+    assert [kind for kind in player.kinds if "decisions" in kind] == [
         "decisions_stopped",
         "decisions_back",
     ]
 
 
-def test_a_long_first_window_is_no_cause_for_a_warning(rig):
+def test_a_long_first_window_is_no_cause_for_a_warning(player):
     class Watched(PredictorRunner):
         def status(self):
             seen.append(self.model.time)
             return super().status()
 
     def script():
-        yield from rig.packets(0, 4.5)
+        yield from player.packets(0, 4.5)
         until(lambda: 4.5 in seen)
-        yield from rig.packets(4.5, 8)
+        yield from player.packets(4.5, 8)
 
     seen = []
-    rig.run(Watched(fitted("paper"), {}), script())
-    assert rig.decisions[0].time > 4.5
-    assert "decisions_stopped" not in rig.kinds
+    player.run(Watched(fitted("paper"), {}), script())
+    assert player.decisions[0].time > 4.5
+    assert "decisions_stopped" not in player.kinds
 
 
-def test_dropped_samples(rig, caplog):
+def test_dropped_samples(player, caplog):
     def script():
-        yield from rig.packets(0, 30)
-        yield from rig.packets(30 + 3 / 128)
+        yield from player.packets(0, 30)
+        yield from player.packets(30 + 3 / 128)
 
-    assert rig.run(fitted("default"), script()).lost_samples == 3
-    assert rig.decisions == offline(rig.recording, (30, 30 + 3 / 128))
+    assert player.run(fitted("default"), script()).lost_samples == 3
+    assert player.decisions == offline(player.recording, (30, 30 + 3 / 128))
     assert "3 lost" in caplog.text
 
 
-def test_late_markers_teach_the_same(rig, tmp_path):
+def test_late_markers_teach_the_same(player, tmp_path):
     late, on_time = fitted("default"), fitted("default")
-    rig.run(late, rig.packets(late=2.0), out=tmp_path / "s")
-    assert rig.decisions != by_hand(on_time, rig.recording)
+    player.run(late, player.packets(late=2.0), out=tmp_path / "s")
+    assert player.decisions != by_hand(on_time, player.recording)
     more = small_drive(1).data[:, :2000]
-    assert not rig.unsent
+    assert not player.unsent
     assert late.new_session().push(more) == on_time.new_session().push(more)
     assert replay_session(fitted("default"), tmp_path / "s", {}).same
 
 
-def test_a_marker_that_is_too_late_is_reported(rig, caplog):
+def test_a_marker_that_is_too_late_is_reported(player, caplog):
     def script():
-        rig.unsent.clear()
-        yield from rig.packets(0, 45)
-        until(lambda: rig.decisions and rig.decisions[-1].time > 44)
-        rig.markers.send("map start", rig.origin + 5)
-        yield from rig.packets(45, 50)
+        player.unsent.clear()
+        yield from player.packets(0, 45)
+        until(lambda: player.decisions and player.decisions[-1].time > 44)
+        player.markers.send("map start", player.origin + 5)
+        yield from player.packets(45, 50)
 
-    rig.run(fitted("default"), script())
+    player.run(fitted("default"), script())
     assert "'map start' was not used" in caplog.text
-    assert rig.decisions[-1].time > 49
+    assert player.decisions[-1].time > 49
 
 
-def test_markers_in_unix_milliseconds(rig, tmp_path, caplog):
-    script = rig.packets(marker_clock=lambda ours: (ours + time.time() - now()) * 1000)
-    rig.run(fitted("default"), script, out=tmp_path / "s")
+def test_markers_in_unix_milliseconds(player, tmp_path, caplog):
+    script = player.packets(marker_clock=lambda ours: (ours + time.time() - now()) * 1000)
+    player.run(fitted("default"), script, out=tmp_path / "s")
     onsets = [event.onset for event in atp.read_recording(tmp_path / "s").events]
-    assert onsets == pytest.approx([event.onset for event in rig.recording.events], abs=0.1)
+    assert onsets == pytest.approx([event.onset for event in player.recording.events], abs=0.1)
     assert "Unix time in ms" in caplog.text
 
 
-def test_hazard_flags_change_the_advice(rig):
-    rig.unsent.appendleft((0.0, "hazard on"))
-    rig.run(fitted("default"))
-    assert set(rig.kinds) == {"look_back", "signal_lost"}
+def test_hazard_flags_change_the_advice(player):
+    player.unsent.appendleft((0.0, "hazard on"))
+    player.run(fitted("default"))
+    assert set(player.kinds) == {"look_back", "signal_lost"}
 
 
-def test_a_loop_that_falls_behind_says_so_and_catches_up_at_once(rig, caplog):
+def test_a_loop_that_falls_behind_says_so_and_catches_up_at_once(player, caplog):
     sent, sizes = Event(), []
 
     class Stalling(PredictorRunner):
@@ -176,32 +178,32 @@ def test_a_loop_that_falls_behind_says_so_and_catches_up_at_once(rig, caplog):
             return super().push(name, block)
 
     def script():
-        yield from rig.packets(0, 1)
+        yield from player.packets(0, 1)
         until(lambda: sizes)
-        yield from rig.packets(1)
+        yield from player.packets(1)
         sent.set()
 
-    assert rig.run(Stalling(fitted("default"), {}), script()).worst_lag > 1
+    assert player.run(Stalling(fitted("default"), {}), script()).worst_lag > 1
     assert set(sizes[1:-1]) == {2 * 128}
     assert "behind the signal" in caplog.text
-    assert rig.decisions == offline(rig.recording)
+    assert player.decisions == offline(player.recording)
 
 
-def test_stuck_and_failing_actions_delay_nothing(rig, caplog):
+def test_stuck_and_failing_actions_delay_nothing(player, caplog):
     release = Event()
     actions = [lambda output: release.wait(PATIENCE), lambda output: 1 / 0]
-    summary = rig.run(fitted("default"), actions=actions)
+    summary = player.run(fitted("default"), actions=actions)
     release.set()
-    assert rig.decisions == offline(rig.recording)
-    assert f"missed {len(rig.outputs) - 1}" in summary.problems[0]
-    assert f"failed on {len(rig.outputs)}" in summary.problems[1]
+    assert player.decisions == offline(player.recording)
+    assert f"missed {len(player.outputs) - 1}" in summary.problems[0]
+    assert f"failed on {len(player.outputs)}" in summary.problems[1]
     assert caplog.text.count("ZeroDivisionError") == 1
 
 
-def test_duration_counts_signal_and_runs_on_without_it(rig):
-    assert rig.run(fitted("default"), duration=20).seconds == 20
-    assert rig.decisions == [each for each in offline(rig.recording) if each.time <= 20]
-    dying = Rig(later_part())
+def test_duration_counts_signal_and_runs_on_without_it(player):
+    assert player.run(fitted("default"), duration=20).seconds == 20
+    assert player.decisions == [each for each in offline(player.recording) if each.time <= 20]
+    dying = Player(later_part())
     source = Scripted(dying.layout, [*dying.packets(0, 1), *[None] * 100_000])
     assert run(fitted("default"), source, duration=2.5).seconds < 1
 
@@ -222,7 +224,7 @@ def test_a_wrong_stream_is_refused_and_leaves_no_file(layout, words, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_time_spent_in_compiling_does_not_count_against_the_timeout(rig, monkeypatch):
+def test_the_time_spent_in_compiling_does_not_count_against_the_timeout(player, monkeypatch):
     class Compiling(PredictorRunner):
         def open(self, name, channels, sfreq):
             super().open(name, channels, sfreq)
@@ -231,7 +233,7 @@ def test_the_time_spent_in_compiling_does_not_count_against_the_timeout(rig, mon
 
     def script():
         until(opened.is_set)
-        yield from rig.packets(0, 5)
+        yield from player.packets(0, 5)
 
     opened = Event()
-    assert rig.run(Compiling(fitted("default"), {}), script(), timeout=PATIENCE).decisions
+    assert player.run(Compiling(fitted("default"), {}), script(), timeout=PATIENCE).decisions

@@ -14,9 +14,9 @@ from atp.core.extras import how_to_install
 from atp.live import run
 from atp.live.sources import lsl
 from atp.live.sources.base import now
-from atp.live.sources.inlets.markers import LslMarkers
+from atp.live.sources.inlets import LslMarkers
 from helpers.drives import fitted, later_part
-from helpers.rigs import PATIENCE, Rig, atp_process, inlet, unique, until
+from helpers.players import PATIENCE, Player, atp_process, inlet, unique, until
 
 pylsl = pytest.importorskip("pylsl")
 VALUES = ("score", "threshold", "alarm", "probability")
@@ -107,24 +107,24 @@ def test_however_it_ends_the_session_opens(ending, model_file, tmp_path):
 
 
 def replayed_alike(model, session):
-    from atp.live.log.replay import replay_session
+    from atp.live.replay import replay_session
 
     return replay_session(model, session, {}).same
 
 
 @pytest.mark.slow
 def test_an_outlet_that_dies_and_returns_with_other_channels(tmp_path):
-    amp, rig, stop = unique("amp"), Rig(later_part()), Event()
-    keywords = {"actions": rig, "stop": stop, "out": tmp_path / "s", "timeout": PATIENCE}
+    amp, player, stop = unique("amp"), Player(later_part()), Event()
+    keywords = {"actions": player, "stop": stop, "out": tmp_path / "s", "timeout": PATIENCE}
     session = Thread(target=run, args=(fitted("default"), amp), kwargs=keywords)
     session.start()
     try:
         for life, rows in enumerate([slice(None), slice(None, None, -1)]):
-            outlet, before = amplifier(amp, later_part().channels[rows]), len(rig.decisions)
+            outlet, before = amplifier(amp, later_part().channels[rows]), len(player.decisions)
             assert outlet.wait_for_consumers(PATIENCE)
             send(outlet, pylsl.local_clock() - 5, 0, 5, rows)
-            until(lambda n=before: len(rig.decisions) > n)
-            until(lambda n=life: rig.kinds.count("signal_lost") > n)
+            until(lambda n=before: len(player.decisions) > n)
+            until(lambda n=life: player.kinds.count("signal_lost") > n)
             del outlet
     finally:
         stop.set()
@@ -137,16 +137,16 @@ def test_an_outlet_that_dies_and_returns_with_other_channels(tmp_path):
 
 def test_markers_from_another_machine(monkeypatch):
     monkeypatch.setattr("socket.gethostname", lambda: "elsewhere")
-    name, heard = unique("it's"), []
+    name, last_arrival = unique("it's"), []
     outlet, source = lsl.make_outlet(name, "Markers", ["m"], "string"), LslMarkers(name)
     until(source.open)
     assert outlet.wait_for_consumers(PATIENCE)
     stamp = now()
     for _ in range(2):
         outlet.push_sample([b"caf\xe9"], stamp - lsl.clock_offset())
-    until(lambda: heard.extend(zip(*source.read(), strict=True)) or len(heard) == 2)
+    until(lambda: last_arrival.extend(zip(*source.read(), strict=True)) or len(last_arrival) == 2)
     source.close()
-    assert heard == [("caf\ufffd", pytest.approx(stamp, abs=0.1))] * 2
+    assert last_arrival == [("caf\ufffd", pytest.approx(stamp, abs=0.1))] * 2
 
 
 @pytest.mark.slow

@@ -5,10 +5,10 @@ import pytest
 
 import atp
 from atp.live import Layout, run
-from atp.live.log.replay import replay_session
+from atp.live.replay import replay_session
 from atp.live.runners.marker_rules import MarkerRules
 from helpers.drives import by_hand, fitted, later_part
-from helpers.rigs import Rig, Scripted, until
+from helpers.players import Player, Scripted, until
 from helpers.senders import Listener
 
 PAIR = {"start_marker": 11, "end_marker": "S 12"}
@@ -43,8 +43,8 @@ def test_a_trigger_channel_teaches_as_marks_do(name, keywords, tmp_path):
         first, stop = round(event.onset * 128), round((event.onset + event.duration) * 128)
         codes[first : first + 2], codes[stop : stop + 2] = 11, 12
         events.append(atp.Event(first / 128, (stop - first) / 128))
-    rig = Rig(atp.Recording(np.vstack([drive.data, codes]), 128, [*drive.channels, name]))
-    source = Scripted(Layout(rig.recording.channels, 128), rig.packets())
+    player = Player(atp.Recording(np.vstack([drive.data, codes]), 128, [*drive.channels, name]))
+    source = Scripted(Layout(player.recording.channels, 128), player.packets())
     run(live, source, start_marker=11, end_marker=12, out=tmp_path / "s", **keywords)
     by_hand(offline, atp.Recording(drive.data, 128, drive.channels, events))
     more = later_part().data[:, -1000:]
@@ -60,15 +60,15 @@ def test_a_trigger_channel_teaches_as_marks_do(name, keywords, tmp_path):
     [([], "Nothing was heard from 'markers'"), (["lane"], "none was about the label")],
 )
 def test_a_lack_of_marks_is_told_during_the_session_and_after(model, texts, remedy, caplog):
-    rig = Rig(later_part().crop(0, 65))
-    rig.unsent.clear()
-    rig.unsent.extend((1.0, text) for text in texts)
+    player = Player(later_part().crop(0, 65))
+    player.unsent.clear()
+    player.unsent.extend((1.0, text) for text in texts)
 
     def script():
-        yield from rig.packets()
+        yield from player.packets()
         until(lambda: "nothing is being learned" in caplog.text)
 
-    rig.run(model and fitted("default"), script(), label="map")
+    player.run(model and fitted("default"), script(), label="map")
     told = [each for each in caplog.messages if remedy in each]
     assert [each.split(",")[0] for each in told] == [
         "No marks have come",
@@ -77,7 +77,7 @@ def test_a_lack_of_marks_is_told_during_the_session_and_after(model, texts, reme
 
 
 def test_nothing_is_said_when_marks_come(caplog):
-    Rig(later_part().crop(0, 65)).run(fitted("default"))
+    Player(later_part().crop(0, 65)).run(fitted("default"))
     assert "marks" not in caplog.text
 
 
@@ -86,12 +86,16 @@ def test_nothing_is_said_when_marks_come(caplog):
     [("Validation Indicator", 1, True), ("Interpolated", 0, True), ("Valid", 0, False)],
 )
 def test_samples_that_a_headset_made_up_are_missing(name, true, flagged, tmp_path, caplog):
-    drive, heard = later_part().crop(0, 10), Listener()
+    drive, last_arrival = later_part().crop(0, 10), Listener()
     flags, made_up = np.full(drive.n_samples, true), [5, *range(300, 420)] * flagged
     flags[made_up] = 1 - true
-    rig = Rig(atp.Recording(np.vstack([drive.data, flags]), 128, [*drive.channels, name]))
-    run(heard, Scripted(Layout(rig.recording.channels, 128), rig.packets()), out=tmp_path / "s")
+    player = Player(atp.Recording(np.vstack([drive.data, flags]), 128, [*drive.channels, name]))
+    run(
+        last_arrival,
+        Scripted(Layout(player.recording.channels, 128), player.packets()),
+        out=tmp_path / "s",
+    )
     expected = drive.data.copy()
     expected[:, made_up] = np.nan
-    assert np.array_equal(heard.samples, expected, equal_nan=True)
+    assert np.array_equal(last_arrival.samples, expected, equal_nan=True)
     assert caplog.text.count("marks samples as made up") == flagged

@@ -10,12 +10,11 @@ import pytest
 
 import atp
 from atp.live import Layout, run
-from atp.live.actions.message import Message
-from atp.live.actions.sound import Speaker
-from atp.live.flags import parse_options
+from atp.live.actions import Message, TonePlayer
 from atp.live.runners.base import Cue, Input, Runner
+from atp.live.runners.registry import parse_options
 from atp.live.sources.base import now
-from helpers.rigs import Scripted, until
+from helpers.players import Scripted, until
 
 
 class Mean(NamedTuple):
@@ -80,7 +79,7 @@ def test_inputs_share_one_time_and_come_as_promised(tmp_path):
 
 PLUGIN = """
 from atp.live import Layout
-from helpers.rigs import Scripted, now
+from helpers.players import Scripted, now
 
 heard = []
 remember = heard.append
@@ -165,9 +164,9 @@ def test_sound_plays_the_tone_unless_it_is_stale(tmp_path, monkeypatch):
     player.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     cue = Cue("Wake up", True, 1750.0, 0.5)
-    Speaker()(Message(None, None, cue, 0, now() - 5))
+    TonePlayer()(Message(None, None, cue, 0, now() - 5))
     assert not heard.exists()
-    Speaker()(Message(None, None, cue, 0, now() + 60))
+    TonePlayer()(Message(None, None, cue, 0, now() + 60))
     with wave.open(str(heard)) as file:
         sound = np.frombuffer(file.readframes(10**6), "<i2")
         assert len(sound) == file.getframerate() / 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from atp.io.session_log.format import encode
-from atp.live.log.replay import replay_session
+from atp.live.replay import replay_session
 from atp.live.runners import registry
 from atp.live.runners.base import Runner
 

@@ -7,9 +7,9 @@ import pytest
 import atp
 from atp.core.placeholders import by_order
 from atp.live import Layout
-from atp.live.log.replay import replay_recording
+from atp.live.replay import replay_recording
 from helpers.drives import by_hand, changed, first_part, fitted, later_part
-from helpers.rigs import Rig
+from helpers.players import Player
 
 NUMBERED = [f"Ch{number}" for number in range(1, 10)]
 
@@ -33,29 +33,29 @@ def test_when_order_decides(wanted, names, is_by_order):
 
 
 def test_live_across_a_reconnection_and_over_a_file(caplog):
-    rig = Rig(later_part().crop(0, 20))
-    rig.layout = Layout(NUMBERED, 128)
+    player = Player(later_part().crop(0, 20))
+    player.layout = Layout(NUMBERED, 128)
 
     def script():
-        yield from rig.packets(0, 10)
-        yield rig.layout
-        yield from rig.packets(10)
+        yield from player.packets(0, 10)
+        yield player.layout
+        yield from player.packets(10)
 
-    rig.run(fitted("default"), script())
-    assert rig.decisions == by_hand(fitted("default"), rig.recording)
+    player.run(fitted("default"), script())
+    assert player.decisions == by_hand(fitted("default"), player.recording)
     assert caplog.text.count("matched by their order") == 1
-    numbered = atp.Recording(rig.recording.data, 128, NUMBERED, rig.recording.events)
+    numbered = atp.Recording(player.recording.data, 128, NUMBERED, player.recording.events)
     outputs = replay_recording(fitted("default"), numbered, {}).outputs
-    assert [each for each in outputs if isinstance(each, atp.Decision)] == rig.decisions
+    assert [each for each in outputs if isinstance(each, atp.Decision)] == player.decisions
 
 
 def test_counts_that_differ_are_refused_with_a_remedy_that_works():
     drive = later_part().crop(0, 5)
     wider = atp.Recording(drive.data[[0, *range(9)]], 128, ["Ch0", *NUMBERED], drive.events)
     with pytest.raises(atp.InputError, match=r"10 channels.*model's 9.*--channels"):
-        Rig(wider).run(fitted("default"))
-    (rig := Rig(wider)).run(fitted("default"), channels=NUMBERED)
-    assert rig.decisions == by_hand(fitted("default"), drive)
+        Player(wider).run(fitted("default"))
+    (player := Player(wider)).run(fitted("default"), channels=NUMBERED)
+    assert player.decisions == by_hand(fitted("default"), drive)
 
 
 @pytest.mark.parametrize("last", [slice(1, 9), slice(0, 10)], ids=["one missing", "one extra"])
@@ -66,18 +66,18 @@ def test_an_odd_last_session_does_not_change_the_count(last):
     def model():
         return fitted("default").new_session([*drive.channels, "Oz"][last], 128)
 
-    (rig := Rig(numbered)).run(model())
+    (player := Player(numbered)).run(model())
     outputs = replay_recording(model(), numbered, {}).outputs
-    assert rig.decisions == by_hand(fitted("default"), drive)
-    assert rig.decisions == [each for each in outputs if isinstance(each, atp.Decision)]
+    assert player.decisions == by_hand(fitted("default"), drive)
+    assert player.decisions == [each for each in outputs if isinstance(each, atp.Decision)]
 
 
 def test_an_excluded_channel_keeps_its_place_in_the_order():
     drive = later_part().crop(0, 5)
-    rig = Rig(atp.Recording(drive.data, 128, NUMBERED, drive.events))
-    assert rig.run(fitted("default"), exclude="Ch3").lost_channels == ["C3"]
-    (named := Rig(drive)).run(fitted("default"), exclude="C3")
-    assert rig.decisions == named.decisions
+    player = Player(atp.Recording(drive.data, 128, NUMBERED, drive.events))
+    assert player.run(fitted("default"), exclude="Ch3").lost_channels == ["C3"]
+    (named := Player(drive)).run(fitted("default"), exclude="C3")
+    assert player.decisions == named.decisions
 
 
 @pytest.mark.parametrize("last", [slice(0, 9), slice(1, 9)], ids=["whole", "one missing"])
@@ -89,8 +89,8 @@ def test_the_order_is_that_of_the_wires_and_not_of_the_regions(last):
     model = atp.Predictor().fit(backwards(first_part()))
     expected = by_hand(deepcopy(model), drive)
     model.new_session(drive.channels[last], 128)
-    (rig := Rig(changed(drive, channels=NUMBERED))).run(model)
-    assert rig.decisions == expected != []
+    (player := Player(changed(drive, channels=NUMBERED))).run(model)
+    assert player.decisions == expected != []
 
 
 def test_numbers_that_the_fit_had_are_names():
@@ -103,4 +103,4 @@ def test_numbers_that_the_fit_had_are_names():
         return fit.new_session(lacking("Ch3").channels, 128)
 
     assert model().new_session(lacking("Ch5").channels, 128).lost_channels == ["Ch5"]
-    assert Rig(lacking("Ch5")).run(model()).lost_channels == ["Ch5"]
+    assert Player(lacking("Ch5")).run(model()).lost_channels == ["Ch5"]

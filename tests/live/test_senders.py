@@ -10,13 +10,13 @@ import pytest
 
 import atp
 from atp.live import run
-from atp.live.log.replay import replay_session
+from atp.live.replay import replay_session
 from atp.live.sources import lsl
 from atp.live.sources.base import now
-from atp.live.sources.inlets.markers import LslMarkers
+from atp.live.sources.inlets import LslMarkers
 from helpers.drives import first_part, fitted, later_part
 from helpers.eeg_files import write_xdf
-from helpers.rigs import PATIENCE, Rig, atp_process, unique, until
+from helpers.players import PATIENCE, Player, atp_process, unique, until
 from helpers.senders import Listener, noise, outlet, send, session
 
 pylsl = pytest.importorskip("pylsl")
@@ -31,16 +31,16 @@ def past(seconds):
 @pytest.mark.slow
 @pytest.mark.parametrize("text", ["{name}", "source_id=id-{name}"])
 def test_muse_lsl_gives_four_streams_one_name_and_one_source_id(text):
-    name, heard = unique("Muse"), Listener()
+    name, last_arrival = unique("Muse"), Listener()
     eeg = outlet(name, "EEG", MUSE, 256, source_id=f"id-{name}")
     sensors = {"PPG": 64, "ACC": 52, "GYRO": 52}
     others = [outlet(name, kind, 3, sensors[kind], source_id=f"id-{name}") for kind in sensors]
-    with session(heard, text.format(name=name), senders=[eeg]):
+    with session(last_arrival, text.format(name=name), senders=[eeg]):
         send(eeg, noise(5, 256), past(1))
-        until(lambda: heard.count == 256)
+        until(lambda: last_arrival.count == 256)
         assert not any(each.have_consumers() for each in others)
-    assert heard.channels == MUSE[:4]
-    assert np.array_equal(heard.samples, noise(5, 256)[:4])
+    assert last_arrival.channels == MUSE[:4]
+    assert np.array_equal(last_arrival.samples, noise(5, 256)[:4])
 
 
 @pytest.mark.slow
@@ -48,25 +48,25 @@ def test_the_openbci_gui_names_its_files_channels_but_not_its_streams(tmp_path, 
     names, drive = [f"EXG Channel {number}" for number in range(9)], later_part().crop(0, 10)
     named = atp.Recording(first_part().data, 128, names, first_part().events)
     atp.Predictor().fit(named).save(model := tmp_path / "m.atp")
-    amp, rig = outlet(name := unique("obci_eeg1"), "EEG", 9, 128, "double64"), Rig(drive)
-    with session(model, name, senders=[amp], actions=rig, out=tmp_path / "s"):
+    amp, player = outlet(name := unique("obci_eeg1"), "EEG", 9, 128, "double64"), Player(drive)
+    with session(model, name, senders=[amp], actions=player, out=tmp_path / "s"):
         send(amp, drive.data, past(10))
-        until(lambda: rig.decisions and rig.decisions[-1].time > 9.8)
-    assert rig.decisions == atp.Predictor.load(model).push(drive.data)
+        until(lambda: player.decisions and player.decisions[-1].time > 9.8)
+    assert player.decisions == atp.Predictor.load(model).push(drive.data)
     assert "Ch1 as EXG Channel 0" in caplog.text
     assert replay_session(model, tmp_path / "s", {}).same
 
 
 def test_muse_lsl_stamps_in_unix_time_while_markers_keep_to_the_lsl_clock():
-    amp, heard = outlet(name := unique("Muse"), "EEG", MUSE, 256), Listener()
+    amp, last_arrival = outlet(name := unique("Muse"), "EEG", MUSE, 256), Listener()
     keys = outlet(f"{name}-keys", "Markers", 1, 0, "string")
-    with session(heard, name, f"{name}-keys", senders=[amp, keys]):
+    with session(last_arrival, name, f"{name}-keys", senders=[amp, keys]):
         # The last sample is half a second old when it is sent.
         before, unix, after = past(1.5), time.time() - 1.5, past(1.5)
         send(amp, noise(5, 256), unix)
         keys.push_sample(["press"], before + 0.75)
-        until(lambda: heard.markers)
-    assert heard.markers == [(pytest.approx(0.75, abs=0.05 + after - before), "press")]
+        until(lambda: last_arrival.markers)
+    assert last_arrival.markers == [(pytest.approx(0.75, abs=0.05 + after - before), "press")]
 
 
 UNIX = 1.7e9
@@ -108,23 +108,27 @@ def markers_heard(tmp_path_factory):
     """All the senders in one session, each in five seconds of its own."""
     names = {sender: unique("it's") for sender in SENDERS}
     outlets = {sender: outlet(names[sender], *SENDERS[sender][0]) for sender in SENDERS}
-    amp, heard = outlet(name := unique("amp"), "EEG", ["O1", "O2"], 64), Listener()
+    amp, last_arrival = outlet(name := unique("amp"), "EEG", ["O1", "O2"], 64), Listener()
     log = tmp_path_factory.mktemp("senders") / "s"
-    with session(heard, name, list(names.values()), senders=[amp, *outlets.values()], out=log):
+    with session(
+        last_arrival, name, list(names.values()), senders=[amp, *outlets.values()], out=log
+    ):
         send(amp, noise(2, 64 * 40), origin := past(40))
-        until(lambda: heard.count == 64 * 40)
+        until(lambda: last_arrival.count == 64 * 40)
         for turn, (sender, (_, sent, _)) in enumerate(SENDERS.items()):
             for at, sample in sent:
                 outlets[sender].push_sample(sample, origin + 5 * turn + at)
-        until(lambda: len(heard.markers) >= sum(len(each[2]) for each in SENDERS.values()))
-    return sorted(heard.markers), atp.read_recording(log).events
+        until(lambda: len(last_arrival.markers) >= sum(len(each[2]) for each in SENDERS.values()))
+    return sorted(last_arrival.markers), atp.read_recording(log).events
 
 
 @pytest.mark.parametrize("sender", SENDERS)
 def test_markers_as_they_are_really_sent(markers_heard, sender):
     begins = 5 * list(SENDERS).index(sender)
-    heard = [(round(at - begins, 3), text) for at, text in markers_heard[0] if 0 <= at - begins < 5]
-    assert heard == SENDERS[sender][2]
+    last_arrival = [
+        (round(at - begins, 3), text) for at, text in markers_heard[0] if 0 <= at - begins < 5
+    ]
+    assert last_arrival == SENDERS[sender][2]
 
 
 def test_they_mean_the_same_in_a_file_of_that_session(markers_heard, tmp_path):
@@ -148,18 +152,18 @@ def test_a_biosemi_trigger_channel_means_what_it_does_in_a_file(tmp_path):
     status[1000:] += 0x10000
     samples = np.vstack([noise(2, 1280), status])
     amp = outlet(name := unique("BioSemi"), "EEG", ["A1", "A2", "Trig1"], 256, "double64")
-    echo, heard = outlet(f"{name}-markers", "Markers", 1, 0, "string"), Listener()
-    with session(heard, name, f"{name}-markers", senders=[amp, echo], out=tmp_path / "s"):
+    echo, last_arrival = outlet(f"{name}-markers", "Markers", 1, 0, "string"), Listener()
+    with session(last_arrival, name, f"{name}-markers", senders=[amp, echo], out=tmp_path / "s"):
         origin = past(5)
         for first in range(0, 1280, 64):
             send(amp, samples[:, first : first + 64], origin, first)
         echo.push_sample(["9"], origin + 900 / 256)
         echo.push_sample(["last"], origin + 4.5)
-        until(lambda: heard.count == 1280 and (4.5, "last") in heard.markers)
+        until(lambda: last_arrival.count == 1280 and (4.5, "last") in last_arrival.markers)
     meant = [(100, "202"), (200, "202"), (400, "7 start"), (700, "7 end"), (900, "9")]
-    assert sorted(heard.markers)[:-1] == [(place / 256, text) for place, text in meant]
-    assert heard.channels == ["A1", "A2"]
-    assert np.flatnonzero(np.isnan(heard.samples[0])).tolist() == [1000]
+    assert sorted(last_arrival.markers)[:-1] == [(place / 256, text) for place, text in meant]
+    assert last_arrival.channels == ["A1", "A2"]
+    assert np.flatnonzero(np.isnan(last_arrival.samples[0])).tolist() == [1000]
     recorded = ("amp", "EEG", 256, np.arange(1280) / 256, samples.T, ["A1", "A2", "Trig1"])
     in_file = atp.read_recording(write_xdf(tmp_path / "d.xdf", [recorded])).events
     assert atp.read_recording(tmp_path / "s").events[:-1] == in_file
@@ -187,13 +191,13 @@ time.sleep(120)
 def test_a_marker_sender_hangs_and_another_is_started(is_frozen, caplog, monkeypatch):
     """A frozen process answers no search. One whose own code hangs still does."""
     if is_frozen:
-        monkeypatch.setattr("atp.live.sources.inlets.offers.FORGOTTEN_SECONDS", 3.0)
-    amp, heard = outlet(name := unique("amp"), "EEG", ["O1"], 100), Listener()
+        monkeypatch.setattr("atp.live.sources.discovery.FORGOTTEN_SECONDS", 3.0)
+    amp, last_arrival = outlet(name := unique("amp"), "EEG", ["O1"], 100), Listener()
     with subprocess.Popen([sys.executable, "-c", SCRIPT, f"{name}-m"]) as first:
         try:
-            with session(heard, name, f"{name}-m", senders=[amp]):
+            with session(last_arrival, name, f"{name}-m", senders=[amp]):
                 send(amp, noise(1, 100), past(1))
-                until(lambda: heard.markers)
+                until(lambda: last_arrival.markers)
                 if is_frozen:
                     first.send_signal(signal.SIGSTOP)
                     until(lambda: "does not answer" in caplog.text)
@@ -202,24 +206,24 @@ def test_a_marker_sender_hangs_and_another_is_started(is_frozen, caplog, monkeyp
                 )
                 assert second.wait_for_consumers(PATIENCE)
                 second.push_sample(["from the second"])
-                until(lambda: len(heard.markers) == 2)
+                until(lambda: len(last_arrival.markers) == 2)
         finally:
             first.kill()
-    assert [text for _, text in heard.markers] == ["from the first", "from the second"]
+    assert [text for _, text in last_arrival.markers] == ["from the first", "from the second"]
     assert "Another sender of" in caplog.text
 
 
 @pytest.mark.slow
 def test_an_amplifiers_sender_hangs_and_another_is_started(caplog):
-    hung, heard = outlet(name := unique("amp"), "EEG", ["O1"], 100), Listener()
-    with session(heard, name, senders=[hung]):
+    hung, last_arrival = outlet(name := unique("amp"), "EEG", ["O1"], 100), Listener()
+    with session(last_arrival, name, senders=[hung]):
         send(hung, noise(1, 100), past(1))
-        until(lambda: heard.count == 100)
+        until(lambda: last_arrival.count == 100)
         second = outlet(name, "EEG", ["O1"], 100, source_id=f"{name}-again")
         assert second.wait_for_consumers(PATIENCE)
         send(second, noise(1, 100, seed=1), past(1))
-        until(lambda: heard.count == 200)
-    assert np.array_equal(heard.samples, np.hstack([noise(1, 100), noise(1, 100, seed=1)]))
+        until(lambda: last_arrival.count == 200)
+    assert np.array_equal(last_arrival.samples, np.hstack([noise(1, 100), noise(1, 100, seed=1)]))
     assert "now comes from the source" in caplog.text
 
 

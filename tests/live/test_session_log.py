@@ -12,10 +12,10 @@ import atp
 from atp.io.session_log.calls import Lost, Marker, Open, Push
 from atp.io.session_log.format import encode
 from atp.io.session_log.reader import SessionLog
-from atp.live.log.replay import replay_session
-from atp.live.log.writer import LogWriter
+from atp.live.log_writer import LogWriter
+from atp.live.replay import replay_session
 from helpers.drives import fitted, later_part
-from helpers.rigs import Rig, until
+from helpers.players import Player, until
 
 VERSION_1 = Path(__file__).with_name("version1.atplog")
 
@@ -33,14 +33,14 @@ def records(content):
 
 @pytest.fixture(scope="module")
 def session(tmp_path_factory, model_file):
-    rig, path = Rig(later_part().crop(0, 30)), tmp_path_factory.mktemp("log") / "s"
+    player, path = Player(later_part().crop(0, 30)), tmp_path_factory.mktemp("log") / "s"
 
     def script():
         for second in range(3, 31, 3):
-            yield from rig.packets(second - 3, second)
-            until(lambda t=second: rig.decisions and rig.decisions[-1].time > t - 0.5)
+            yield from player.packets(second - 3, second)
+            until(lambda t=second: player.decisions and player.decisions[-1].time > t - 0.5)
 
-    rig.run(model_file, script(), out=path)
+    player.run(model_file, script(), out=path)
     return path
 
 
@@ -158,13 +158,13 @@ def test_the_log_catches_up_when_a_full_disk_has_room_again(tmp_path, monkeypatc
         return log
 
     def script():
-        yield from rig.packets(0, 10)
+        yield from player.packets(0, 10)
         until(lambda: "No space left" in caplog.text)
-        yield from rig.packets(10, 20)
-        until(lambda: rig.decisions and rig.decisions[-1].time > 19)
+        yield from player.packets(10, 20)
+        until(lambda: player.decisions and player.decisions[-1].time > 19)
         Full.room = 10**9
 
     monkeypatch.setattr("atp.live.start.LogWriter", onto_a_full_disk)
-    rig = Rig(later_part())
-    assert not rig.run(fitted("default"), script(), out=tmp_path / "s").problems
+    player = Player(later_part())
+    assert not player.run(fitted("default"), script(), out=tmp_path / "s").problems
     assert np.array_equal(atp.read_recording(tmp_path / "s").data, later_part().data[:, :2560])

@@ -1,23 +1,22 @@
-"""Which stream is meant, among those on offer."""
+"""Which stream is meant, among those found."""
 
 import pytest
 
 import atp
-from atp.live.inputs.wiring import _by_input
+from atp.live.inputs.streams import _by_input
 from atp.live.runners.base import Input
-from atp.live.sources.inlets.choice import Choice
-from atp.live.sources.inlets.offers import Offer
+from atp.live.sources.discovery import FoundStream, StreamChooser
 
 
-def offer(name, kind, source_id="a", created=0, n_channels=4, sfreq=100, is_text=False):
+def stream(name, kind, source_id="a", created=0, n_channels=4, sfreq=100, is_text=False):
     uid = f"{name}/{kind}/{source_id}/{created}"
-    return Offer(name, kind, source_id, uid, created, n_channels, sfreq, is_text)
+    return FoundStream(name, kind, source_id, uid, created, n_channels, sfreq, is_text)
 
 
-MUSE = [offer("Muse", kind, created=at) for at, kind in enumerate(["EEG", "PPG", "ACC", "GYRO"])]
-KEYS = offer("keys", "Markers", "k", n_channels=1, sfreq=0, is_text=True)
-ADVICE = offer("atp-advice", "Markers", "atp:atp-advice", n_channels=2, sfreq=0, is_text=True)
-CODES = offer("codes", "EEG", "c", n_channels=1)
+MUSE = [stream("Muse", kind, created=at) for at, kind in enumerate(["EEG", "PPG", "ACC", "GYRO"])]
+KEYS = stream("keys", "Markers", "k", n_channels=1, sfreq=0, is_text=True)
+ADVICE = stream("atp-advice", "Markers", "atp:atp-advice", n_channels=2, sfreq=0, is_text=True)
+CODES = stream("codes", "EEG", "c", n_channels=1)
 
 
 @pytest.mark.parametrize(
@@ -32,19 +31,19 @@ CODES = offer("codes", "EEG", "c", n_channels=1)
         (("", ["eeg"], False, ["codes"]), [CODES], MUSE[0]),
         (("type=Markers", [], True), [KEYS, ADVICE], KEYS),
         (("Muse", [], True), [KEYS._replace(name="Muse")], KEYS._replace(name="Muse")),
-        (("a,type=b", ["eeg"]), [offer("a,type=b", "")], offer("a,type=b", "")),
+        (("a,type=b", ["eeg"]), [stream("a,type=b", "")], stream("a,type=b", "")),
     ],
 )
 def test_the_one_that_is_meant(choice, others, meant):
-    assert Choice(*choice).ranked([*MUSE, *others]) == [meant]
+    assert StreamChooser(*choice).ranked([*MUSE, *others]) == [meant]
 
 
 def test_a_headsets_other_sensors_never_stand_in_for_its_eeg():
-    choice = Choice("Muse", ["eeg"])
+    choice = StreamChooser("Muse", ["eeg"])
     assert choice.ranked(MUSE[1:]) == []
     assert "that holds EEG was found. There are: Muse (ACC)" in choice.not_found(MUSE[1:])
     assert choice.ranked(MUSE) == MUSE[:1]
-    assert choice.ranked([offer("Muse", "Telemetry")]) == []
+    assert choice.ranked([stream("Muse", "Telemetry")]) == []
 
 
 @pytest.mark.parametrize(
@@ -53,23 +52,23 @@ def test_a_headsets_other_sensors_never_stand_in_for_its_eeg():
 )
 def test_a_doubt_is_refused_with_the_choices(choice, words):
     with pytest.raises(atp.InputError, match=words):
-        Choice(*choice).ranked([*MUSE, CODES])
+        StreamChooser(*choice).ranked([*MUSE, CODES])
 
 
 def test_another_persons_headset_never_stands_in_but_a_restarted_sender_does(caplog):
-    theirs, ours = offer("Muse", "EEG", "b", 1), offer("Muse", "EEG", "a", 2)
-    choice = Choice("Muse", ["eeg"])
+    theirs, ours = stream("Muse", "EEG", "b", 1), stream("Muse", "EEG", "a", 2)
+    choice = StreamChooser("Muse", ["eeg"])
     assert choice.ranked([theirs, ours]) == [ours]
     assert "source_id=ID from: a, b" in caplog.text
     choice.note_tried(ours)
     assert choice.ranked([theirs]) == []
     # On a machine that was started later, a new sender seems the older.
-    restarted = offer("Muse", "EEG", "a", 0)
+    restarted = stream("Muse", "EEG", "a", 0)
     assert choice.ranked([theirs, ours, restarted]) == [restarted, ours]
 
 
 def test_a_type_given_as_a_name_is_explained():
-    assert "give --stream type=EEG" in Choice("EEG", ["eeg"]).not_found(MUSE)
+    assert "give --stream type=EEG" in StreamChooser("EEG", ["eeg"]).not_found(MUSE)
 
 
 def test_a_field_is_not_taken_for_an_inputs_name():

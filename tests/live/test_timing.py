@@ -5,17 +5,16 @@ import time
 import numpy as np
 import pytest
 
+from atp.live.inputs.clocks import MarkerClock, SampleClock, Timeline
+from atp.live.inputs.sample_grid import SampleGrid
 from atp.live.sources.base import now
-from atp.live.timing.clocks import MarkerClock, SampleClock
-from atp.live.timing.sample_grid import Grid
-from atp.live.timing.timeline import Timeline
 
 RATE = 250
 
 
 def gridded(numbers, stamps, size=10):
     """Each sample's value is its true place. Returns the grid, the values and their places."""
-    grid, blocks = Grid(RATE), []
+    grid, blocks = SampleGrid(RATE), []
     for first in range(0, len(numbers), size):
         part = slice(first, first + size)
         blocks += grid.add(numbers[None, part].astype(float), stamps[part])
@@ -88,7 +87,7 @@ def test_a_stall_is_no_loss_however_slowly_it_is_made_up(size, pace, lost):
 
 
 def test_frequent_gaps_do_not_add_up_to_a_delay():
-    grid, numbers = Grid(RATE), np.flatnonzero(np.arange(5000) % 25 != 24)
+    grid, numbers = SampleGrid(RATE), np.flatnonzero(np.arange(5000) % 25 != 24)
     for part in numbers.reshape(-1, 10):
         grid.add(part[None].astype(float), 100 + part / RATE)
         assert part[-1] - grid.position < 0.4 * RATE
@@ -106,7 +105,7 @@ def test_doubled_and_reordered_samples_are_put_right():
 def test_markers_follow_the_samples_when_the_rate_is_not_nominal():
     timeline = Timeline()
     for tenth in range(36_000):
-        timeline.tie(50 + tenth / 10 / 1.001, tenth / 10)
+        timeline.add_anchor(50 + tenth / 10 / 1.001, tenth / 10)
     assert timeline.to_session(50 + 3590 / 1.001) == pytest.approx(3590, abs=1e-6)
     assert timeline.to_clock(3590) == pytest.approx(50 + 3590 / 1.001, abs=1e-6)
 
@@ -160,7 +159,7 @@ def test_the_delay_of_samples_in_unix_time_moves_no_marker(
     is_on_this_machine, marker_clock, monkeypatch
 ):
     """The last sample, and a marker of the same moment, are taken at 77 s. It arrives 0.2 s on."""
-    monkeypatch.setattr("atp.live.timing.clocks._unix_offset", lambda: -1.7e9)
+    monkeypatch.setattr("atp.live.inputs.clocks._unix_offset", lambda: -1.7e9)
     samples = SampleClock("amp")
     samples.reconnected(is_on_this_machine)
     times = samples.align(1.7e9 + 77 + np.arange(-9, 1) / RATE, 77.2, 1 / RATE)

@@ -12,7 +12,7 @@ from helpers.lane_drives import drive, like
 
 
 def features(monitor, recording):
-    (examples,) = monitor._examples(recording)
+    (examples,) = monitor._extract_all(recording)
     return [trial.onset for trial in examples.labelled.trials], np.array(
         list(map(monitor._features, examples.rows))
     )

@@ -4,7 +4,7 @@ import pytest
 from atp import Event, InputError, Recording, read_recording
 from atp.evaluation import LaneDrive
 from atp.monitors import LapseMonitor
-from atp.monitors.lanes.behaviour import Behaviour
+from atp.monitors.shared.trials import Behaviour
 from helpers.lane_drives import alpha
 
 

@@ -6,7 +6,7 @@ import pytest
 from atp import read_recording
 from atp.evaluation import check_stream
 from atp.monitors import LapseMonitor
-from atp.monitors.lapse.baseline import RunningMedian
+from atp.monitors.shared.averages import RunningMedian
 from helpers.lane_drives import alpha, failing, like
 
 LEVEL = 10 * np.log10(50)

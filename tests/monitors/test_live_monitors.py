@@ -12,30 +12,30 @@ from atp.live import Layout, run
 from atp.live.runners.registry import make_runner
 from atp.live.sources.base import now
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor, label_trials
-from atp.monitors.lanes.behaviour import Behaviour
-from atp.monitors.lapse.states import LapseStep
+from atp.monitors.lapse.monitor import LapseStep
+from atp.monitors.shared.trials import Behaviour
 from helpers.lane_drives import alpha, drive, failing, fitted
-from helpers.rigs import PATIENCE, Rig, Scripted, atp_process, unique, until
+from helpers.players import PATIENCE, Player, Scripted, atp_process, unique, until
 
 
-def of_kind(rig, name):
-    return [each for each in rig.outputs if type(each).__name__ == name]
+def of_kind(player, name):
+    return [each for each in player.outputs if type(each).__name__ == name]
 
 
 def test_lapse_runs_live_as_offline_and_sounds_its_tone(atp_cli, tmp_path):
     recording, runner = drive(1).crop(0, 560), make_runner("lapse", {"baseline": 30})
     assert "baseline" in runner.status().headline
-    rig, offline = Rig(recording), LapseMonitor(baseline=30)
-    rig.run(runner, out=tmp_path / "session", options={"baseline": 30})
+    player, offline = Player(recording), LapseMonitor(baseline=30)
+    player.run(runner, out=tmp_path / "session", options={"baseline": 30})
     steps = offline.run(recording)
-    assert of_kind(rig, "LapseStep") == steps
-    tones = [cue.tone for cue in map(runner.cue, rig.outputs) if cue and cue.warning]
+    assert of_kind(player, "LapseStep") == steps
+    tones = [cue.tone for cue in map(runner.cue, player.outputs) if cue and cue.warning]
     assert tones == [1750] * sum(step.warning for step in steps) != []
     assert runner.status().figures["Lapses"] == str(len(offline.lapses))
 
     judged = filter(None, (Behaviour(recording.events).after(x.start) for x in offline.lapses))
     expected = [(each.lapse_start, each.verdict) for each in judged]
-    assert [(x.lapse_start, x.verdict) for x in of_kind(rig, "NextTrial")] == expected != []
+    assert [(x.lapse_start, x.verdict) for x in of_kind(player, "NextTrial")] == expected != []
     assert (
         "replay matches" in atp_cli("predict", "lapse", tmp_path / "session", "--out", tmp_path)[1]
     )
@@ -48,15 +48,15 @@ def test_lapse_runs_live_as_offline_and_sounds_its_tone(atp_cli, tmp_path):
 def test_fitted_monitors_run_live_as_offline(kind, output, atp_cli, tmp_path):
     monitor, recording = fitted(kind), drive(2).crop(280, 500)
     monitor.save(model := tmp_path / "driver.atp")
-    rig, runner = Rig(recording), make_runner(model, {})
-    rig.run(runner, out=tmp_path / "session")
-    assert of_kind(rig, output) == monitor.run(recording)
+    player, runner = Player(recording), make_runner(model, {})
+    player.run(runner, out=tmp_path / "session")
+    assert of_kind(player, output) == monitor.run(recording)
     rts = [trial.rt for trial in label_trials(recording.events).trials if trial.rt]
-    assert [each.rt for each in of_kind(rig, "Response")] == pytest.approx(rts, abs=1e-4)
-    first, second, *_ = (each.time for each in of_kind(rig, "Caution"))
+    assert [each.rt for each in of_kind(player, "Response")] == pytest.approx(rts, abs=1e-4)
+    first, second, *_ = (each.time for each in of_kind(player, "Caution"))
     assert second - first >= 30 and runner.status().warning
     assert "replay matches" in atp_cli("predict", model, tmp_path / "session", "--out", tmp_path)[1]
-    assert pq.read_table(tmp_path / "decisions.parquet").num_rows == len(of_kind(rig, output))
+    assert pq.read_table(tmp_path / "decisions.parquet").num_rows == len(of_kind(player, output))
     code, _, error = atp_cli("live", model, "--set", "smoothing=5")
     assert code == 2 and "Fit again" in error
     assert "--save FILE" in atp_cli("live", output.lower())[2]
@@ -69,9 +69,9 @@ def test_a_session_in_which_a_channel_fails_and_returns_replays(kind, atp_cli, t
     )
     monitor.save(model := tmp_path / "driver.atp")
     recording = failing(drive(2).crop(0, 70), ["O1", "Fp2"], 20, 40)
-    rig, offline = Rig(recording), monitor.run(recording)
-    rig.run(make_runner(model, {}), out=tmp_path / "session")
-    assert of_kind(rig, type(offline[0]).__name__) == offline
+    player, offline = Player(recording), monitor.run(recording)
+    player.run(make_runner(model, {}), out=tmp_path / "session")
+    assert of_kind(player, type(offline[0]).__name__) == offline
     assert any(30 < each.time < 40 for each in offline)
     assert "replay matches" in atp_cli("predict", model, tmp_path / "session", "--out", tmp_path)[1]
 
@@ -120,7 +120,9 @@ def test_play_and_live_over_lsl(atp_cli, tmp_path):
 def test_a_montage_is_found_in_a_stream_that_only_numbers_its_channels(tmp_path):
     monitor, recording = DrowsinessMonitor(montage="nhb").fit(drive(1)), drive(2).crop(0, 20)
     monitor.save(model := tmp_path / "driver.atp")
-    rig = Rig(recording)
-    rig.layout = Layout([f"Ch{at + 1}" for at in range(len(recording.channels))], recording.sfreq)
-    rig.run(model)
-    assert of_kind(rig, "Drowsiness") == monitor.run(recording) != []
+    player = Player(recording)
+    player.layout = Layout(
+        [f"Ch{at + 1}" for at in range(len(recording.channels))], recording.sfreq
+    )
+    player.run(model)
+    assert of_kind(player, "Drowsiness") == monitor.run(recording) != []

@@ -6,7 +6,7 @@ import pytest
 from atp import InputError
 from atp.evaluation import check_stream
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor
-from atp.monitors.learned.stand_ins import StandIns
+from atp.monitors.learned.models import FeatureImputer
 from helpers.lane_drives import FEW, alpha, drive, failing, fitted, like
 
 LEARNED = [DrowsinessMonitor, ReactionMonitor]
@@ -126,12 +126,12 @@ def test_a_result_names_a_channel_that_was_left_out():
     assert [each.lost_channels for each in results] == [[], ["O2"]]
 
 
-def test_stand_ins_are_the_conditional_mean_with_a_little_noise():
+def test_imputed_features_are_the_conditional_mean_with_a_little_noise():
     rng = np.random.default_rng(0)
     rows = 5 + rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6))
-    (stand_ins := StandIns(6)).fit(rows)
+    (imputer := FeatureImputer(6)).fit(rows)
     centre, covariance = rows.mean(axis=0), np.cov(rows.T, bias=True)
     among = covariance[2:, 2:] + 0.05 * np.diag(covariance.diagonal()[2:])
     expected = centre[:2] + covariance[:2, 2:] @ np.linalg.solve(among, (rows[0] - centre)[2:])
-    filled = stand_ins.filled(np.array([np.nan, np.nan, *rows[0, 2:]]))
+    filled = imputer.impute(np.array([np.nan, np.nan, *rows[0, 2:]]))
     assert filled == pytest.approx([*expected, *rows[0, 2:]])

@@ -8,7 +8,7 @@ from sklearn.svm import SVC, SVR
 
 from atp.evaluation.simulation.driver import Driver
 from atp.monitors import label_trials
-from atp.monitors.learned import fitting
+from atp.monitors.learned import models
 from atp.monitors.learned.models import KERNELS
 from atp.monitors.learned.validation import shifted_p_value
 
@@ -27,8 +27,8 @@ DROWSY, TIMES = RTS > 1.2, 10.0 * np.arange(120)
     ],
 )
 def test_stored_classifiers_score_as_scikit_learn_does(name, peer, monkeypatch):
-    monkeypatch.setattr(fitting, "_SVM_COSTS", (0.5,))
-    model = fitting.fit_classifier(name, ROWS, DROWSY, TIMES, 90)
+    monkeypatch.setattr(models, "_SVM_COSTS", (0.5,))
+    model = models.fit_classifier(name, ROWS, DROWSY, TIMES, 90)
     peer = make_pipeline(StandardScaler(), peer).fit(ROWS, DROWSY)
     scores = np.array([model.score(row) for row in NEW])
     expected = (
@@ -39,8 +39,8 @@ def test_stored_classifiers_score_as_scikit_learn_does(name, peer, monkeypatch):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_stored_regressions_predict_as_scikit_learn_does(kernel, monkeypatch):
-    monkeypatch.setattr(fitting, "_SVR_COSTS", (0.5,))
-    model = fitting.fit_regression(kernel, ROWS, RTS, TIMES, 60)
+    monkeypatch.setattr(models, "_SVR_COSTS", (0.5,))
+    model = models.fit_regression(kernel, ROWS, RTS, TIMES, 60)
     centre, size = ROWS.mean(axis=0), np.sqrt(ROWS.var(axis=0).mean())
     peer = SVR(kernel=kernel, C=0.5, gamma="auto", coef0=float(kernel == "poly"))
     peer.fit((ROWS - centre) / size, (RTS - RTS.mean()) / RTS.std())
@@ -50,14 +50,14 @@ def test_stored_regressions_predict_as_scikit_learn_does(kernel, monkeypatch):
 
 @pytest.mark.parametrize("costs", [(1e-6, 1.0), (1.0, 1e-6)])
 def test_the_grid_search_finds_the_cost_that_generalises(costs, monkeypatch):
-    monkeypatch.setattr(fitting, "_SVR_COSTS", costs)
-    model = fitting.fit_regression("rbf", ROWS, RTS, TIMES, 60)
+    monkeypatch.setattr(models, "_SVR_COSTS", costs)
+    model = models.fit_regression("rbf", ROWS, RTS, TIMES, 60)
     assert np.corrcoef([model.score(row) for row in NEW], NEW[:, 0])[0, 1] > 0.5
     assert np.std([model.score(row) for row in NEW]) > 0.1
 
 
 def test_folds_are_blocks_with_a_gap_on_each_side():
-    folds = list(fitting.contiguous_folds(TIMES, 90))
+    folds = list(models.contiguous_folds(TIMES, 90))
     assert np.concatenate([test for _, test in folds]).tolist() == list(range(120))
     assert [np.abs(TIMES[a, None] - TIMES[b]).min() for a, b in folds] == [100] * 5
 

@@ -42,7 +42,7 @@ def test_monitors_pass_the_predictors_checks(kind, settings, sfreq, tmp_path):
     check_stream(lambda: KINDS[kind].load(tmp_path / "monitor.atp"), recording)
     if settings.get("asr"):
         monitor.run(recording)
-        cleaner = monitor._parts()[0].feature_stream.extractor.cleaner
+        cleaner = monitor._stream_and_tracker()[0].feature_stream.extractor.cleaner
         assert len(cleaner.mixing), "ASR never calibrated, so the checks did not reach it"
 
 

@@ -36,10 +36,10 @@ def command(
 
     Each recording is tested after fitting on the others. A single one is split by time.
     """
-    from atp.monitors.drowsiness.view import DROWSINESS
-    from atp.monitors.learned.report import Job
+    from atp.monitors.drowsiness.report import DROWSINESS
+    from atp.monitors.learned.report import MonitorJob
 
-    work = Job(DROWSINESS, settings, **job)
+    work = MonitorJob(DROWSINESS, settings, **job)
     if labels:
         monitoring.deliver(lambda: work.label(recordings, reading), out, as_json)
     else:

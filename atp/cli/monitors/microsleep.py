@@ -11,7 +11,7 @@ from atp.cli.shared.monitoring import with_settings
 from atp.cli.shared.reading import with_reading_options
 
 if TYPE_CHECKING:
-    from atp.monitors.microsleep.files import Session
+    from atp.monitors.microsleep.files import MicrosleepAnalysis
 
 _SETTINGS: Flags = {
     "closure": (float, "SHARE", "The share of a window with the eye shut. Default: 0.4."),
@@ -72,7 +72,7 @@ def command(
     from atp.io.read_options import ReadOptions
     from atp.io.sensors.accelerometer import axis_names, read_accelerometer
     from atp.io.tables.csv_output import check_outputs
-    from atp.monitors.microsleep.files import Session
+    from atp.monitors.microsleep.files import MicrosleepAnalysis
     from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker
     from atp.monitors.microsleep.monitor import MicrosleepMonitor
     from atp.settings.checks import number
@@ -80,7 +80,7 @@ def command(
     if bool(simulate) == bool(video or head or eeg):
         raise InputError("Give any of --video, --head and --eeg, or else --simulate DIR to try it.")
     offset = number(-1e9, 1e9, " s")
-    session = Session(
+    session = MicrosleepAnalysis(
         MicrosleepMonitor(**settings),
         HeadTracker(mount, settings.get("pitch_drop", NOD_DEGREES)),
         {
@@ -116,7 +116,7 @@ def command(
         print(f"Wrote {folder}.")
 
 
-def _write(session: "Session", summary: dict[str, Any], *paths: Path) -> None:
+def _write(session: "MicrosleepAnalysis", summary: dict[str, Any], *paths: Path) -> None:
     import json
 
     from atp.io.tables.csv_output import write_csv

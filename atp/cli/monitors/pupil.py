@@ -10,7 +10,7 @@ from atp.core.errors import InputError
 
 if TYPE_CHECKING:
     from atp.io.read_options import ReadOptions
-    from atp.monitors.microsleep.eye.video import EyeVideo
+    from atp.monitors.microsleep.video import EyeVideo
 
 TimestampsFlag = Annotated[
     Path | None,
@@ -66,7 +66,7 @@ def tracked(
     from atp.cli.shared.display import progress_bar
     from atp.io.sensors.frame_times import read_frame_times
     from atp.io.sensors.video import Video
-    from atp.monitors.microsleep.eye.video import track_video
+    from atp.monitors.microsleep.video import track_video
 
     video = Video(path)
     stamps = read_frame_times(timestamps, options, video.fps) if timestamps else None

@@ -29,8 +29,8 @@ def command(
 
     Each recording is tested after fitting on the others. A single one is split by time.
     """
-    from atp.monitors.learned.report import Job
-    from atp.monitors.reaction.view import REACTION
+    from atp.monitors.learned.report import MonitorJob
+    from atp.monitors.reaction.report import REACTION
 
-    work = Job(REACTION, settings, **job)
+    work = MonitorJob(REACTION, settings, **job)
     monitoring.deliver(lambda: monitoring.run_job(work, recordings, reading), out, as_json)

@@ -9,7 +9,7 @@ import typer
 from atp.cli.shared.flags import Flags, with_flags
 
 if TYPE_CHECKING:
-    from atp.monitors.learned.report import Job
+    from atp.monitors.learned.report import MonitorJob
     from atp.monitors.shared.report import Report
 
 Sessions = Annotated[list[Path], typer.Argument(help="One driver's recordings.")]
@@ -32,12 +32,12 @@ def with_job_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags(command, "job", _JOB)
 
 
-def run_job(job: "Job", paths: Sequence[Path], reading: Mapping[str, Any]) -> "Report":
+def run_job(job: "MonitorJob", paths: Sequence[Path], reading: Mapping[str, Any]) -> "Report":
     from atp.cli.shared.display import progress_bar
-    from atp.monitors.lanes.report import read_sessions
+    from atp.monitors.learned.report import read_sessions
 
     recordings = read_sessions(paths, reading)
-    with progress_bar(job.view.title, sum(each.duration for each in recordings)) as advance:
+    with progress_bar(job.spec.title, sum(each.duration for each in recordings)) as advance:
         return job.run(recordings, advance)
 
 

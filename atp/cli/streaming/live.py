@@ -80,7 +80,7 @@ def command(
 
     from atp.cli.shared.display import print_json
     from atp.core.quoting import listed
-    from atp.live.flags import parse_options
+    from atp.live.runners.registry import parse_options
     from atp.live.start import run
 
     with redirect_stdout(sys.stderr if as_json else sys.stdout):

@@ -26,10 +26,9 @@ def command(
     from atp.io.output_folder import output_folder, tell_leftovers
     from atp.io.read import read_recording
     from atp.io.session_log.format import is_session
-    from atp.live.flags import parse_options
-    from atp.live.log.parquet_output import alarm_counts, write_outputs
-    from atp.live.log.replay import replay_recording, replay_session
+    from atp.live.replay import alarm_counts, replay_recording, replay_session, write_outputs
     from atp.live.runners.base import LostChannels
+    from atp.live.runners.registry import parse_options
     from atp.saving.archive import check_new
 
     given = parse_options(options) | ({} if label is None else {"label": label})

@@ -10,7 +10,7 @@ from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.extras import how_to_install
-from atp.live.dashboard.board import Board
+from atp.live.dashboard.state import DashboardState
 from atp.live.runners.base import Runner
 from atp.settings.checks import number
 
@@ -56,7 +56,7 @@ def _chosen(request: Request) -> dict[str, list[int]]:
     }
 
 
-def make_app(board: Board) -> Starlette:
+def make_app(display: DashboardState) -> Starlette:
     def route(path: str, file: str | None = None, kind: str | None = None) -> Route:
         content = Path(__file__).with_name(file).read_bytes() if file else None
 
@@ -64,7 +64,7 @@ def make_app(board: Board) -> Starlette:
             if not _is_ours(request):
                 return PlainTextResponse("Open the address that ATP printed.", 403, _HEADERS)
             if content is None:
-                return JSONResponse(board.snapshot(_chosen(request)), headers=_HEADERS)
+                return JSONResponse(display.snapshot(_chosen(request)), headers=_HEADERS)
             return Response(content, headers=_HEADERS, media_type=kind)
 
         return Route(path, answer)
@@ -75,15 +75,15 @@ def make_app(board: Board) -> Starlette:
 
 
 @contextmanager
-def serve(runner: Runner, port: int, model: str = "") -> Iterator[tuple[Board, str]]:
-    """Gives the board to fill, and the page's address."""
-    board, port = Board(runner, model), number(0, 65535, whole=True)("--port", port)
+def serve(runner: Runner, port: int, model: str = "") -> Iterator[tuple[DashboardState, str]]:
+    """Serve the dashboard on a thread. Gives the state to fill, and the page's address."""
+    display, port = DashboardState(runner, model), number(0, 65535, whole=True)("--port", port)
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise InputError(f"Cannot use port {port}: {error.strerror}. Change --port.") from None
     settings: dict[str, Any] = {"lifespan": "off", "ws": "none", "timeout_graceful_shutdown": 1}
-    config = uvicorn.Config(make_app(board), log_config=None, log_level="error", **settings)
+    config = uvicorn.Config(make_app(display), log_config=None, log_level="error", **settings)
     config.load()
     server = uvicorn.Server(config)
     thread = Thread(target=server.run, args=([listener],), name="atp-dashboard", daemon=True)
@@ -91,7 +91,7 @@ def serve(runner: Runner, port: int, model: str = "") -> Iterator[tuple[Board, s
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         thread.start()
         try:
-            yield board, address
+            yield display, address
         finally:
             server.should_exit = True
             thread.join(5.0)

@@ -18,7 +18,7 @@ from atp.core.errors import InputError, notice
 from atp.core.placeholders import matching_order
 from atp.core.quoting import listed, quoted
 from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
-from atp.live.sources.base import Source
+from atp.live.sources.base import StreamSource
 
 # The longest block of EEG. Channels that are out are looked for after each, and so none is missed.
 BLOCK_SECONDS = 2.0
@@ -39,13 +39,13 @@ class Input(NamedTuple):
     eeg: bool = True
     required: bool = True
     channels: Sequence[str] = ()
-    source: Callable[[str], Source] | None = None
+    source: Callable[[str], StreamSource] | None = None
     types: Sequence[str] = ()
     wirings: Sequence[Sequence[str]] = ()
 
     def order_for(self, names: Sequence[str]) -> list[str]:
         """What to call these channels if they can be matched only by order. Otherwise empty."""
-        # A model's own order may be by region, so only a wiring can say how its channels come.
+        # A model's own order may be by region, so only a signal's own order says how its channels come.
         read = ([name for name in each if name in self.channels] for each in self.wirings)
         whole = [each for each in read if len(each) == len(self.channels)]
         return matching_order([*self.wirings, *whole] or [self.channels], names)
@@ -95,7 +95,7 @@ class LostChannels(NamedTuple):
 
 
 class Runner:
-    """Subclass it, and name it under `atp.runners` in pyproject.toml.
+    """Base class of runners. Subclass it, and name it under `atp.runners` in pyproject.toml.
 
     The defaults suit a monitor of one EEG stream: give `create`, `columns`, `plots` and `cue`.
     """
@@ -188,7 +188,7 @@ def apply(runner: Runner, call: Call) -> list[Output]:
 
 
 def _change_of_channels(runner: Runner, block: Block) -> list[LostChannels]:
-    """For any runner whose model has `lost_channels`."""
+    """An output if the model's `lost_channels` have changed."""
     lost = list(getattr(getattr(runner, "model", None), "lost_channels", ()))
     if set(lost) == set(runner.channels_out) or not len(block.times):
         return []
@@ -199,7 +199,7 @@ def _change_of_channels(runner: Runner, block: Block) -> list[LostChannels]:
 
 
 def row_and_cue(runner: Runner, output: Output) -> tuple[Sequence[float] | None, Cue | None]:
-    """A runner is asked only about its own outputs."""
+    """An output's row and cue. A runner is asked only about its own outputs."""
     if isinstance(output, LostChannels):
         return None, None
     return runner.row(output), runner.cue(output)

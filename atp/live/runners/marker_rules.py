@@ -15,7 +15,7 @@ _MOST_NOTICES = 5
 
 
 class MarkerRules:
-    """Takes the options `label`, `start_marker` and `end_marker`.
+    """Sorts markers into marks and hazard flags, by `label`, `start_marker` and `end_marker`.
 
     With `literal_markers`, as in version 1 logs, a marker has one spelling and all are events.
     """

@@ -1,13 +1,17 @@
-"""Finds the runner for a model. The monitors offer theirs as `atp.runners` entry points."""
+"""Makes a model's runner, with its options. Monitors offer theirs as `atp.runners` entry points."""
 
 import hashlib
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.extras import how_to_upgrade
 from atp.core.plugins import find_plugin, plugin_names
+from atp.core.quoting import quoted
+from atp.engine.options import overridden
+from atp.io.settings_file import read_settings
 from atp.live.runners.base import Runner
 from atp.live.runners.calibrating import CalibratingRunner
 from atp.live.runners.predicting import PredictorRunner
@@ -18,7 +22,7 @@ _OWN: dict[str, type[Runner]] = {"calibrate": CalibratingRunner, "predictor": Pr
 
 
 def _located(model: str | Path) -> tuple[type[Runner], Path | None]:
-    """`model` is a saved model's path, or a name that `atp live` takes in place of one."""
+    """The runner's class and the file, for a saved model's path or a name in place of one."""
     names = {*_OWN, *plugin_names("runner")}
     if str(model).removesuffix(" monitor") in names and not Path(model).is_file():
         kind, path = str(model), None
@@ -56,3 +60,27 @@ def fingerprint(model: Any) -> str | None:
         return None
     with Path(model).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def parse_options(assignments: Sequence[str] | None) -> dict[str, Any]:
+    """Options from `NAME=VALUE` texts. A value is JSON if it can be, and otherwise text."""
+    options = {}
+    for assignment in assignments or ():
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set takes NAME=VALUE, not {quoted(assignment)}.")
+        try:
+            value = json.loads(text, parse_constant=str)
+        except (ValueError, RecursionError):
+            value = text
+        options[name.replace("-", "_")] = value
+    return options
+
+
+def session_options(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Options from a settings file, then the other flags, then `set`. None is a flag left out."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    path, assigned = given.pop("settings", None), given.pop("set", {})
+    if not isinstance(assigned, Mapping):
+        assigned = parse_options([assigned] if isinstance(assigned, str) else assigned)
+    return {**overridden(read_settings(path) if path else {}, given), **assigned}

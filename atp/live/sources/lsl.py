@@ -151,7 +151,7 @@ def make_outlet(
         ) from None
 
 
-def linger(*outlets: Any) -> None:
+def wait_before_closing(*outlets: Any) -> None:
     """An inlet loses what it has not yet pulled when its outlet closes, so give it a moment."""
     deadline = now() + _LINGER_SECONDS
     while now() < deadline and any(outlet.have_consumers() for outlet in outlets):

@@ -63,4 +63,4 @@ def play(
         for stamp, text in due:
             markers.push_sample([text], stamp - offset)
         eeg.push_chunk(samples.T, (stamps - offset).tolist())
-    lsl.linger(eeg, markers)
+    lsl.wait_before_closing(eeg, markers)

@@ -27,7 +27,7 @@ def _meegkit() -> Any:
 
 
 class Cleaner(Stateful):
-    """Calibrates on the first minute that it is given, which passes unchanged, and cleans the rest.
+    """ASR on a stream. It calibrates on its first minute, which passes unchanged.
 
     meegkit's output depends on how the samples are cut, so each `second` of samples is cut into
     the same ten blocks. A window that ends on a whole second then waits for no sample.

@@ -7,16 +7,78 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.montage import find_channels
+from atp.core.montage import find_channels, most_lost
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.groups import canonical_name
+from atp.features.spectra import decibels
 from atp.monitors.drowsiness.features import BANDS, MontagePowers, Spare
-from atp.monitors.drowsiness.smoothing import RawAndSmoothed
-from atp.monitors.lanes.departures import LABELS
-from atp.monitors.lanes.examples import Examples, joined
-from atp.monitors.learned.fitting import fit_classifier
-from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings
-from atp.monitors.learned.validation import CLASSES, DrowsinessResult
+from atp.monitors.learned.models import fit_classifier
+from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
+from atp.monitors.learned.validation import CLASSES, DrowsinessResult, TrialFeatures, joined
+from atp.monitors.shared.averages import RecentRows
+from atp.monitors.shared.trials import LABELS
 from atp.settings.checks import channel_names, flag, number, one_of, setting
+
+
+class RawAndSmoothed(Smoother):
+    """The powers in dB, and then their means over the last `seconds`.
+
+    With `spare`, the same follows for the powers as recorded. See `MontagePowers`.
+    """
+
+    state_fields = ("recent", "spare", "lacks_reference")
+    optional_fields = ("spare", "lacks_reference")
+
+    def __init__(
+        self, n_signals: int, seconds: float, step: float, carry_on: bool, spare: bool
+    ) -> None:
+        self._n_signals, self._width = n_signals, len(BANDS) * n_signals
+        count = max(1, round(seconds / step))
+        self.recent = RecentRows(self._width, count, seconds, holes=carry_on)
+        self.spare = RecentRows(self._width, count, seconds, holes=True) if spare else None
+        self.lacks_reference = self._is_blind = False
+        self._unknown = np.full(2 * self._width, np.nan)
+
+    def push(self, time: float, row: np.ndarray, out: ChannelsOut) -> np.ndarray | None:
+        lost = [channel for channel in out if channel < self._n_signals]
+        if self._has_too_few(time, len(lost)):
+            return None
+        levels = decibels(row)
+        if lost:
+            levels.reshape(-1, self._n_signals)[:, lost] = np.nan
+        features = _with_means(self.recent, time, levels[: self._width])
+        if not self.spare:
+            return features
+        lacked, self.lacks_reference = self.lacks_reference, len(lost) < len(out)
+        if self.lacks_reference and not lacked:
+            # A live monitor has no earlier powers as recorded, so validation must have none.
+            self.spare.clear()
+        recorded = levels[self._width :]
+        is_there = self.lacks_reference or not np.isnan(recorded).all()
+        more = _with_means(self.spare, time, recorded) if is_there else self._unknown
+        return np.concatenate((features, more))
+
+    def _has_too_few(self, time: float, n_lost: int) -> bool:
+        """Whether too few signals are left. The screener's own count includes the reference."""
+        was_blind, self._is_blind = self._is_blind, n_lost > most_lost(self._n_signals)
+        if self._is_blind and not was_blind:
+            notice(
+                f"At {time:.1f} s, {n_lost} of the montage's {self._n_signals} channels are out. "
+                "Too few are left to trust: no estimates until more come back."
+            )
+        return self._is_blind
+
+
+def _with_means(recent: RecentRows, time: float, levels: np.ndarray) -> np.ndarray:
+    """A mean is unknown unless it has half of the rows, or half as many as any that is in now."""
+    rows = recent.push(time, levels)[1]
+    means = rows.sum(axis=0) / len(rows)
+    if np.isnan(means.sum()):
+        counts = (~np.isnan(rows)).sum(axis=0)
+        due = np.where(np.isnan(levels), len(rows), counts.max())
+        means = np.nansum(rows, axis=0) / np.where(2 * counts >= due, counts, np.nan)
+    return np.concatenate((levels, means))
+
 
 CLASSIFIERS = ("svm", "lda", "knn")
 _FOREHEAD, _NON_HAIR_BEARING = ("Fp1", "Fp2"), ("F7", "F8", "A1", "A2")
@@ -49,7 +111,7 @@ class DrowsinessSettings(LearnedSettings):
 
 
 class Drowsiness(NamedTuple):
-    """`drowsy` is `score > 0`. The score orders states, and is not a probability."""
+    """One estimate. `drowsy` is `score > 0`. The score orders states, and is not a probability."""
 
     time: float
     score: float
@@ -57,13 +119,37 @@ class Drowsiness(NamedTuple):
 
 
 class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
-    """Once fitted on drives with lane departures, gives an estimate every second."""
+    """Tells drowsy from alert by band powers, once fitted on drives with lane departures.
+
+    `push` gives a `Drowsiness` (time, score, drowsy) every second. All parameters are keywords.
+
+    Parameters
+    ----------
+    montage : "all" (default), "non-hair-bearing", or list of str
+    reference : list of str, or "none"
+        By default Fp1 and Fp2 for a named montage, and otherwise as recorded.
+    classifier : {"svm", "lda", "knn"}
+    smoothing, min_rt : float
+        The seconds that smoothed features span (90), and the fastest response that counts (0.3).
+    asr, asr_cutoff : bool, float
+        Whether to use artifact subspace reconstruction (False), and its limit in SD (20).
+    glitch, carry_on : float, bool
+        As for `LapseMonitor`.
+
+    Examples
+    --------
+    >>> from atp.evaluation import LaneDrive
+    >>> drive = LaneDrive(1200, sfreq=64, seed=1).recording()
+    >>> monitor = DrowsinessMonitor(montage="nhb", classifier="lda").fit(drive)
+    >>> monitor.run(drive.crop(0, 10))[-1].time
+    10.0
+    """
 
     _kind = "drowsiness monitor"
     _settings_type = DrowsinessSettings
     _settings: DrowsinessSettings
 
-    def _choose(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
+    def _choose_channels(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
         montage, reference = self._settings.montage, self._reference_among(channels)
         if isinstance(montage, str):
             montage = tuple(channels) if montage == "all" else _NON_HAIR_BEARING
@@ -112,7 +198,7 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
             n_signals, settings.smoothing, step, settings.carry_on, self._has_spare
         )
 
-    def _train(self, sessions: Sequence[Examples]) -> None:
+    def _train(self, sessions: Sequence[TrialFeatures]) -> None:
         trials, rows, times = joined(sessions, CLASSES)
         drowsy = np.array([trial.label == "drowsy" for trial in trials], dtype=bool)
         if min(drowsy.sum(), (~drowsy).sum()) < _LEAST_TRIALS:
@@ -121,7 +207,7 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
                 f"{drowsy.sum()} drowsy trials with good signal, and fitting needs both classes: "
                 f"{_LEAST_TRIALS} of each. Add a session in which the driver was in both states."
             )
-        name, features = self._settings.classifier, self._learn_stand_ins(rows)
+        name, features = self._settings.classifier, self._fit_imputer(rows)
         self._model = fit_classifier(name, features, drowsy, times, self._memory)
 
     def _features(self, row: np.ndarray) -> np.ndarray:
@@ -131,13 +217,13 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
         # Powers as recorded count only when they are all there is, as they are live.
         if not np.isnan(row[: width // 2]).all():
             row = np.where(np.arange(len(row)) < width, row, np.nan)
-        return self._filled(row)[:width]
+        return self._imputed(row)[:width]
 
     def _output(self, time: float, row: np.ndarray) -> Drowsiness:
         score = self._fitted.score(self._features(row))
         return Drowsiness(time, score, score > 0)
 
-    def _assess(self, training: Sequence[Examples], test: Examples) -> DrowsinessResult:
+    def _evaluate(self, training: Sequence[TrialFeatures], test: TrialFeatures) -> DrowsinessResult:
         trials, rows = test.usable(LABELS)
         scores = np.array([self._output(0.0, row).score for row in rows])
         return DrowsinessResult.of(training, test, self._settings.classifier, trials, scores)

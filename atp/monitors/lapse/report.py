@@ -12,11 +12,10 @@ from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording
 from atp.evaluation.reports.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
-from atp.monitors.lanes.behaviour import Behaviour
-from atp.monitors.lapse.monitor import LapseMonitor
-from atp.monitors.lapse.states import Lapse, LapseStep
-from atp.monitors.shared.outages import OutageLog
+from atp.monitors.lapse.monitor import Lapse, LapseMonitor, LapseStep
+from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
+from atp.monitors.shared.trials import Behaviour
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +28,7 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
     lapses, name = monitor.lapses, name_of(recording.name, recording.simulated)
     watched = [step for step in steps if step.state != "baseline"]
     share = sum(step.state == "assessing" for step in watched) / len(watched)
-    (stream, states), (lost, loss) = monitor._parts(), bad_signal(monitor)
+    (stream, states), (lost, loss) = monitor._stream_and_tracker(), bad_signal(monitor)
     times = np.array([step.time for step in watched])
     unseen = [_unseen(lapse, times, stream.step) for lapse in lapses]
     unused = outages.throughout(steps[0].time, steps[-1].time)
@@ -83,7 +82,7 @@ def _run(
     steps, outages = run_over(monitor, recording, progress)
     if steps and steps[-1].state != "baseline":
         return monitor, steps, outages
-    stream = monitor._parts()[0]
+    stream = monitor._stream_and_tracker()[0]
     faulty = stream.screener.faulty_channels(0.25)
     rest = [name for name in stream.used if name not in faulty]
     if faulty and rest and not settings.get("channels"):

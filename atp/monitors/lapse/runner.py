@@ -7,13 +7,10 @@ from typing import Any, Self
 from atp.core.recording import Event
 from atp.io.session_log.calls import Output
 from atp.live.runners.base import Cue, Input, Plot, Status
-from atp.monitors.lanes.behaviour import Behaviour
-from atp.monitors.lanes.departures import code_of
-from atp.monitors.lanes.runner import LaneRunner
-from atp.monitors.lapse.monitor import LapseMonitor
-from atp.monitors.lapse.settings import LapseSettings
-from atp.monitors.lapse.states import LapseStep
-from atp.monitors.shared.settings import TONE_HZ
+from atp.monitors.lapse.monitor import LapseMonitor, LapseSettings, LapseStep
+from atp.monitors.shared.monitor import TONE_HZ
+from atp.monitors.shared.runner import LaneRunner
+from atp.monitors.shared.trials import Behaviour, code_of
 
 
 class LapseRunner(LaneRunner):

@@ -1,27 +1,69 @@
-"""The work of `atp drowsiness` and `atp reaction`: validate and fit, or run a fitted monitor."""
+"""The work of `atp drowsiness` and `atp reaction`: label, validate and fit, or run a monitor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from atp.core.errors import InputError, notice
-from atp.core.recording import Progress, Recording
-from atp.evaluation.reports.page import Chart, Table, Verdict, figure
+from atp.core.recording import Event, Progress, Recording
+from atp.evaluation.reports.page import RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
-from atp.monitors.lanes.report import add_trials, labels_report
+from atp.io.events.lists import read_events
+from atp.io.read import TABLE_SUFFIXES, read_recording, suffix_of
 from atp.monitors.learned.monitor import LearnedMonitor
-from atp.monitors.learned.view import View
+from atp.monitors.learned.validation import TrialFeatures, tell_left_out
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
+from atp.monitors.shared.trials import LABELS, label_trials
 from atp.saving.archive import check_replaceable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
-class Job:
-    """With `model`, that monitor is run. With `save`, one is fitted on all the recordings."""
+class ReportSpec:
+    """A monitor's tables and charts. `variant` may be "all". A column is heading, field, digits."""
 
-    view: View
+    title: str
+    monitor: type[LearnedMonitor[Any]]
+    variant: str
+    variants: Sequence[str]
+    columns: Sequence[tuple[str, str, int]]
+    charts: Callable[[Sequence[Any]], list[Chart]]
+    summary: Callable[[Sequence[Any]], str]
+    draw_estimates: Callable[[Sequence[Any], "Figure"], None]
+
+
+def by_session(draw: Callable[[Any, "Figure"], None], caption: str) -> Callable[..., list[Chart]]:
+    def charts(results: Sequence[Any]) -> list[Chart]:
+        sessions: dict[str, list[Any]] = {}
+        for result in results:
+            sessions.setdefault(name_of(result.test, result.simulated), []).append(result)
+        return [Chart(partial(draw, each), f"{name}. {caption}") for name, each in sessions.items()]
+
+    return charts
+
+
+def draw_course(
+    outputs: Sequence[Any], drowsy: Sequence[bool], page: "Figure", label: str, shaded: str
+) -> None:
+    """Each output is a time, an estimate and a state."""
+    times, values, _ = zip(*outputs, strict=True)
+    axes = page.subplots()
+    axes.plot(times, values)
+    axes.fill_between(
+        times, 0, 1, drowsy, color=RED, alpha=0.15, lw=0, transform=axes.get_xaxis_transform()
+    )
+    axes.set(xlabel="Time (s)", ylabel=label, title=f"Shaded: {shaded}")
+
+
+@dataclass(frozen=True)
+class MonitorJob:
+    """A command's work: validate, run a saved `model`, or fit on all the recordings and `save`."""
+
+    spec: ReportSpec
     settings: Mapping[str, Any]
     model: Path | None = None
     save: Path | None = None
@@ -33,17 +75,17 @@ class Job:
             flags = ", ".join("--" + name.replace("_", "-") for name in given)
             raise InputError(f"{flags} cannot be given with --model, whose settings are fixed.")
         if self.save:
-            check_replaceable(self.save, "--save", self.view.monitor._kind)
+            check_replaceable(self.save, "--save", self.spec.monitor._kind)
         self.monitors()
 
     def monitors(self) -> list[LearnedMonitor[Any]]:
         """One for each classifier or kernel that was asked for."""
-        name, kind = self.view.variant, self.view.monitor
+        name, kind = self.spec.variant, self.spec.monitor
         if str(self.settings.get(name)).lower() != "all":
             return [kind(**self.settings)]
         if self.save:
             raise InputError(f"--save keeps one monitor. Choose its --{name}.")
-        return [kind(**{**self.settings, name: each}) for each in self.view.variants]
+        return [kind(**{**self.settings, name: each}) for each in self.spec.variants]
 
     def label(self, paths: Sequence[Path], reading: Mapping[str, Any]) -> Report:
         if self.model or self.save:
@@ -52,11 +94,11 @@ class Job:
 
     def run(self, recordings: Sequence[Recording], progress: Progress) -> Report:
         if self.model:
-            return self._estimate(self.view.monitor.load(self.model), recordings, progress)
+            return self._estimate(self.spec.monitor.load(self.model), recordings, progress)
         first, *others = self.monitors()
-        sessions = first._examples(recordings, progress)
-        compared = {self.view.variant: "all"} if others else {}
-        report = Report(self.view.title, first.settings | compared)
+        sessions = first._extract_all(recordings, progress)
+        compared = {self.spec.variant: "all"} if others else {}
+        report = Report(self.spec.title, first.settings | compared)
         add_trials(report, sessions)
         report.document |= {"channels": first._used, "settings": report.settings, "results": []}
         if self.save:
@@ -77,27 +119,27 @@ class Job:
         return report
 
     def _add_results(self, report: Report, results: Sequence[Any]) -> None:
-        view, rows = self.view, []
+        spec, rows = self.spec, []
         report.document["results"] = [result.to_dict() for result in results]
         for result in results:
-            name, variant = name_of(result.test, result.simulated), getattr(result, view.variant)
+            name, variant = name_of(result.test, result.simulated), getattr(result, spec.variant)
             tone: Any = "good" if result.beats_baselines else "warning"
             report.verdicts.append(Verdict(f"{name}, {variant}", result.verdict, tone))
-            cells = [figure(getattr(result, key), digits) for _, key, digits in view.columns]
+            cells = [figure(getattr(result, key), digits) for _, key, digits in spec.columns]
             rows.append([name, variant, *cells])
             report.files.setdefault("predictions", []).extend(
-                {"recording": result.test, view.variant: variant}
+                {"recording": result.test, spec.variant: variant}
                 | dict(zip(result.by_trial, values, strict=True))
                 for values in zip(*result.by_trial.values(), strict=True)
             )
-        header = ["Tested on", view.variant.capitalize(), *(each for each, _, _ in view.columns)]
+        header = ["Tested on", spec.variant.capitalize(), *(each for each, _, _ in spec.columns)]
         report.tables.append(Table("Validation", header, rows))
-        report.charts += view.charts(results)
+        report.charts += spec.charts(results)
 
     def _estimate(
         self, monitor: LearnedMonitor[Any], recordings: Sequence[Recording], progress: Progress
     ) -> Report:
-        report = Report(self.view.title, monitor.settings, {"recordings": []})
+        report = Report(self.spec.title, monitor.settings, {"recordings": []})
         for recording in recordings:
             outputs, outages = run_over(monitor, recording, progress)
             if not outputs:
@@ -106,8 +148,8 @@ class Job:
             lost, loss = bad_signal(monitor)
             loss = outages.sentence() + loss
             tone: Any = "warning" if loss else "plain"
-            report.verdicts.append(Verdict(name, self.view.summary(outputs) + loss, tone))
-            report.charts.append(Chart(partial(self.view.draw_estimates, outputs), name, 2.6))
+            report.verdicts.append(Verdict(name, self.spec.summary(outputs) + loss, tone))
+            report.charts.append(Chart(partial(self.spec.draw_estimates, outputs), name, 2.6))
             report.add_rows("estimates", recording.name, outputs)
             entry = {"recording": recording.name, "simulated": recording.simulated}
             entry |= outages.summary()
@@ -116,3 +158,62 @@ class Job:
             )
         report.document["settings"] = monitor.settings
         return report
+
+
+def read_sessions(paths: Sequence[Path], reading: Mapping[str, Any]) -> list[Recording]:
+    names = _names(paths, reading)
+    recordings = [read_recording(path, **reading) for path in paths]
+    for recording, name in zip(recordings, names, strict=True):
+        recording.name = name
+    return recordings
+
+
+def _names(paths: Sequence[Path], reading: Mapping[str, Any]) -> list[str]:
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("A file is given twice, so it would be tested on itself. Give each once.")
+    if len(paths) > 1 and "events" in reading:
+        raise InputError(
+            "--events names one table, but there are several recordings. Put each one's table "
+            "beside it, as NAME_events.tsv."
+        )
+    are_apart = len({path.name for path in paths}) == len(paths)
+    return [path.name if are_apart else str(path) for path in paths]
+
+
+def labels_report(paths: Sequence[Path], reading: Mapping[str, Any], min_rt: float) -> Report:
+    """The trials of recordings or of event tables, with no EEG."""
+    report = Report("Trial labels", {"min_rt": min_rt})
+    summaries = []
+    for path, name in zip(paths, _names(paths, reading), strict=True):
+        labelled = label_trials(_events(path, reading), min_rt, source=name)
+        tell_left_out(name, labelled, min_rt)
+        report.add_rows("trials", name, labelled.trials)
+        summaries.append({"recording": name, **labelled.summary()})
+    report.document = {"sessions": summaries, "trials": report.files["trials"]}
+    report.tables.append(_trials_table(summaries, LABELS))
+    return report
+
+
+def _events(path: Path, reading: Mapping[str, Any]) -> list[Event]:
+    if suffix_of(path) in TABLE_SUFFIXES and not reading.keys() & {"events", "trigger"}:
+        return read_events(path, **reading)
+    return read_recording(path, **reading).events
+
+
+def add_trials(report: Report, sessions: Sequence[TrialFeatures]) -> None:
+    summaries = report.document["sessions"] = [each.summary() for each in sessions]
+    report.tables.append(_trials_table(summaries, (*LABELS, "no_signal")))
+    for each in sessions:
+        report.add_rows("trials", each.name, each.labelled.trials)
+        if words := each.outages.sentence():
+            report.verdicts.append(Verdict(each.name, words.strip(), "warning"))
+
+
+def _trials_table(summaries: Sequence[Mapping[str, Any]], counts: Sequence[str]) -> Table:
+    counts = ("trials", *counts)
+    header = ["Session", "Alert\nRT s", *(c.replace("_", "\n").capitalize() for c in counts)]
+    rows = [
+        [each["recording"], figure(each["alert_rt"]), *(str(each[name]) for name in counts)]
+        for each in summaries
+    ]
+    return Table("Trials", header, rows)

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 from atp.core.errors import InputError
 from atp.io.session_log.calls import Block, Output
 from atp.live.runners.base import Cue, Input, Status
-from atp.monitors.lanes.runner import LaneRunner
 from atp.monitors.learned.monitor import LearnedMonitor
-from atp.monitors.shared.settings import TONE_HZ
+from atp.monitors.shared.monitor import TONE_HZ
+from atp.monitors.shared.runner import LaneRunner
 
 _SECONDS_BETWEEN_CAUTIONS = 30.0
 

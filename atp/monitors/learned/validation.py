@@ -1,15 +1,142 @@
-"""How a fitted monitor did on trials that it never saw, beside baselines that use no EEG."""
+"""Each trial's features, their split into training and test, and the results on the test."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 
 from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording
+from atp.core.spans import EPSILON
+from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.evaluation.statistics.verdict import SIGNIFICANCE
-from atp.monitors.lanes.departures import Trial
-from atp.monitors.lanes.examples import Examples
+from atp.monitors.shared.lost_channels import OutageLog
+from atp.monitors.shared.trials import GLOBAL_SECONDS, Trial, Trials, label_trials
+
+
+@dataclass(frozen=True)
+class TrialFeatures:
+    """A drive's trials, with a row of features each: NaN if no good window preceded its drift."""
+
+    name: str
+    recording: Recording
+    labelled: Trials
+    rows: np.ndarray
+    outages: OutageLog
+    # The channels that were bad for much of the time.
+    faulty: list[str]
+
+    @property
+    def seen(self) -> np.ndarray:
+        return np.asarray(~np.isnan(self.rows).all(axis=1))
+
+    def usable(self, labels: Collection[str]) -> tuple[list[Trial], np.ndarray]:
+        trials, seen = self.labelled.trials, self.seen
+        at = [i for i, trial in enumerate(trials) if seen[i] and trial.label in labels]
+        return [trials[i] for i in at], self.rows[at]
+
+    def check_signal(self) -> None:
+        if self.seen.mean() < 0.5 and self.faulty:
+            raise InputError(
+                f"Most trials of {self.name} have bad signal on {listed(self.faulty)}. "
+                "Leave those channels out with --exclude, or choose others."
+            )
+
+    def summary(self) -> dict[str, object]:
+        return {
+            "recording": self.name,
+            "simulated": self.recording.simulated,
+            **self.labelled.summary(),
+            "no_signal": int((~self.seen).sum()),
+            **self.outages.summary(),
+        }
+
+
+def trial_features(
+    recording: Recording,
+    min_rt: float,
+    stream: Stream,
+    features: Callable[[float, np.ndarray, ChannelsOut], np.ndarray | None],
+    width: int,
+    progress: Progress | None = None,
+) -> TrialFeatures:
+    labelled = label_trials(recording.events, min_rt, source=recording.name)
+    onsets = np.array([trial.onset for trial in labelled.trials]) + EPSILON
+    rows, outages = np.full((len(onsets), width), np.nan), OutageLog(stream.screener)
+    for chunk in recording.chunks():
+        for row in stream.rows(chunk):
+            if (made := features(*row)) is not None:
+                rows[slice(*onsets.searchsorted((row.time, row.time + stream.step)))] = made
+        if progress:
+            progress(chunk.shape[1] / recording.sfreq)
+    return TrialFeatures(
+        recording.name, recording, labelled, rows, outages, stream.screener.faulty_channels(0.25)
+    )
+
+
+def often_out(sessions: Sequence[TrialFeatures]) -> set[str]:
+    """The channels that were out for over a quarter of the sessions' time."""
+    out: Counter[str] = Counter()
+    for session in sessions:
+        out.update(session.outages.seconds())
+    total = sum(session.recording.duration for session in sessions)
+    return {name for name, seconds in out.items() if seconds > total / 4}
+
+
+def tell_left_out(name: str, labelled: Trials, min_rt: float) -> None:
+    counts = labelled.summary()
+    if counts["too_fast"]:
+        notice(
+            f"{name}: {counts['too_fast']} of {counts['trials']} responses came within "
+            f"{min_rt:g} s, too soon to be reactions, and are left out. Change that with --min-rt."
+        )
+
+
+def splits(
+    sessions: Sequence[TrialFeatures], train_fraction: float, min_rt: float, memory: float
+) -> Iterator[tuple[list[TrialFeatures], TrialFeatures]]:
+    """Test on each session after training on the others, or split a single one by time.
+
+    `memory` is how far back a row's features reach.
+    """
+    for one, other in combinations(sessions, 2):
+        if one.labelled.trials == other.labelled.trials:
+            raise InputError(
+                f"{one.name} and {other.name} have the same trials, so one drive would be tested "
+                "on itself. Give each drive once."
+            )
+    if len(sessions) > 1:
+        for test in sessions:
+            yield [each for each in sessions if each is not test], test
+        return
+    (whole,) = sessions
+    cut = train_fraction * whole.recording.duration
+    resume = cut + max(memory, GLOBAL_SECONDS)
+    labelled = label_trials(whole.recording.events, min_rt, until=cut, source=whole.name)
+
+    def part(name: str, start: float, stop: float) -> TrialFeatures:
+        trials = labelled.trials
+        at = [i for i, t in enumerate(trials) if start <= t.onset and t.onset + (t.rt or 0) <= stop]
+        chosen = replace(labelled, trials=[trials[i] for i in at])
+        return replace(whole, name=f"{whole.name} {name}", labelled=chosen, rows=whole.rows[at])
+
+    yield [part(f"to {cut:.0f} s", 0, cut)], part(f"from {resume:.0f} s", resume, math.inf)
+
+
+def joined(
+    sessions: Sequence[TrialFeatures], labels: Collection[str]
+) -> tuple[list[Trial], np.ndarray, np.ndarray]:
+    """The usable trials of all sessions, their rows, and times that keep the sessions far apart."""
+    parts = [each.usable(labels) for each in sessions]
+    times = [1e9 * number + t.onset for number, part in enumerate(parts) for t in part[0]]
+    trials = [trial for part in parts for trial in part[0]]
+    return trials, np.vstack([rows for _, rows in parts]), np.array(times)
+
 
 CLASSES = ("alert", "drowsy")
 _SHIFTS = 1000
@@ -31,7 +158,7 @@ def shifted_p_value(truth: np.ndarray, onsets: np.ndarray, estimates: np.ndarray
 
 
 @dataclass(frozen=True)
-class _Result:
+class _ValidationResult:
     train: list[str]
     test: str
     simulated: bool
@@ -43,7 +170,9 @@ class _Result:
     by_trial: dict[str, list[Any]] = field(repr=False)
 
     @staticmethod
-    def _common(training: Sequence[Examples], test: Examples, count: int) -> dict[str, Any]:
+    def _common(
+        training: Sequence[TrialFeatures], test: TrialFeatures, count: int
+    ) -> dict[str, Any]:
         if count < 2:
             raise InputError(
                 f"{test.name} has {count} usable trial(s) to test on. Give a longer drive, or a "
@@ -58,7 +187,7 @@ class _Result:
             "lost_channels": list(test.outages.seconds()),
         }
 
-    def _doubt(self) -> str | None:
+    def _shortfall(self) -> str | None:
         """Why the result does not show that the EEG helped, if it does not."""
         raise NotImplementedError
 
@@ -69,11 +198,13 @@ class _Result:
 
     @property
     def beats_baselines(self) -> bool:
-        return self._doubt() is None
+        return self._shortfall() is None
 
     @property
     def verdict(self) -> str:
-        return self._doubt() or f"Better than chance (p = {self.p_value:.3f}) and its baselines."
+        return (
+            self._shortfall() or f"Better than chance (p = {self.p_value:.3f}) and its baselines."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "by_trial"}
@@ -81,8 +212,8 @@ class _Result:
 
 
 @dataclass(frozen=True)
-class DrowsinessResult(_Result):
-    """`baseline_accuracy` always names the test's commoner class. `clock_auc` uses time driven."""
+class DrowsinessResult(_ValidationResult):
+    """A test's figures. `baseline_accuracy` names the commoner class; `clock_auc` uses the time."""
 
     classifier: str
     drowsy_trials: int
@@ -96,8 +227,8 @@ class DrowsinessResult(_Result):
     @classmethod
     def of(
         cls,
-        training: Sequence[Examples],
-        test: Examples,
+        training: Sequence[TrialFeatures],
+        test: TrialFeatures,
         classifier: str,
         trials: Sequence[Trial],
         scores: np.ndarray,
@@ -134,7 +265,7 @@ class DrowsinessResult(_Result):
             baseline_accuracy=float(max(drowsy.mean(), 1 - drowsy.mean())),
         )
 
-    def _doubt(self) -> str | None:
+    def _shortfall(self) -> str | None:
         if self.auc is None or self.clock_auc is None:
             return "The test has one class only, so it shows nothing."
         if chance := self._chance():
@@ -145,8 +276,8 @@ class DrowsinessResult(_Result):
 
 
 @dataclass(frozen=True)
-class ReactionResult(_Result):
-    """Errors are in seconds. `baseline_rmse` always gives the mean of the training trials.
+class ReactionResult(_ValidationResult):
+    """A test's figures, with errors in seconds. `baseline_rmse` always gives the training mean.
 
     `r_squared` is the square of `correlation`. `clock_correlation` is that of the time driven.
     """
@@ -162,13 +293,13 @@ class ReactionResult(_Result):
     @classmethod
     def of(
         cls,
-        training: Sequence[Examples],
-        test: Examples,
+        training: Sequence[TrialFeatures],
+        test: TrialFeatures,
         kernel: str,
         trials: Sequence[Trial],
         rts: np.ndarray,
         estimates: np.ndarray,
-        taught: np.ndarray,
+        training_rts: np.ndarray,
         baseline: float,
     ) -> Self:
         common = cls._common(training, test, len(trials))
@@ -191,13 +322,13 @@ class ReactionResult(_Result):
             kernel=kernel,
             capped_trials=int((rts < [trial.rt for trial in trials]).sum()),
             rmse=float(np.sqrt(np.mean((estimates - rts) ** 2))),
-            baseline_rmse=float(np.sqrt(np.mean((taught.mean() - rts) ** 2))),
+            baseline_rmse=float(np.sqrt(np.mean((training_rts.mean() - rts) ** 2))),
             correlation=correlation,
             r_squared=correlation**2,
             clock_correlation=_correlation(rts, np.array(onsets)),
         )
 
-    def _doubt(self) -> str | None:
+    def _shortfall(self) -> str | None:
         if chance := self._chance():
             return chance
         if self.rmse >= self.baseline_rmse:

@@ -14,10 +14,10 @@ from atp.io.sensors.accelerometer import Acceleration
 from atp.monitors.microsleep.head import HeadTracker
 from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
 from atp.monitors.microsleep.tracks import STEP, WINDOW
-from atp.monitors.shared.outages import OutageLog
+from atp.monitors.shared.lost_channels import OutageLog
 
 if TYPE_CHECKING:
-    from atp.monitors.microsleep.eye.video import EyeVideo
+    from atp.monitors.microsleep.video import EyeVideo
 
 
 def on_one_clock(stamps: dict[str, np.ndarray], eeg: Reading | None) -> dict[str, np.ndarray]:
@@ -50,8 +50,8 @@ def _overlap(first: Any, second: Any) -> bool:
 
 
 @dataclass
-class Session:
-    """The signals that there are, and after `run` what was found. `poses` is time, pitch, roll."""
+class MicrosleepAnalysis:
+    """Recorded signals, and after `run` what was found in them. `poses` is time, pitch, roll."""
 
     monitor: MicrosleepMonitor
     head_tracker: HeadTracker
@@ -129,7 +129,7 @@ class Session:
 
 
 def episodes(steps: Sequence[MicrosleepStep]) -> list[dict[str, Any]]:
-    """Each spans its windows, so it is up to 2 s wider at each end than the sleep itself."""
+    """The microsleeps. Each spans its windows, so it is up to 2 s too wide at each end."""
     found = []
     for _, group in groupby((step for step in steps if step.episode), lambda step: step.episode):
         first, *later = group

@@ -30,9 +30,19 @@ class Nod(NamedTuple):
 
 
 class HeadTracker:
-    """`mount` names the sensor's axes that point forward and up, such as "-y,z".
+    """Gives the head's pitch and roll from an accelerometer, and lists its nods in `nods`.
 
-    A nod is a fall of `nod` degrees within 2 s, followed by a recovery.
+    Parameters
+    ----------
+    mount : str
+        The sensor's axes that point forward and up, such as "-y,z".
+    nod : float
+        A nod is a fall of this many degrees within 2 s, followed by a recovery.
+
+    Examples
+    --------
+    >>> HeadTracker().push([0.0], [[-0.5], [0.0], [0.866]]).round().tolist()
+    [[-30.0], [0.0]]
     """
 
     def __init__(self, mount: str = "x,z", nod: float = NOD_DEGREES) -> None:
@@ -47,10 +57,15 @@ class HeadTracker:
         self._is_falling = False
 
     def push(self, times: ArrayLike, acceleration: ArrayLike) -> np.ndarray:
-        """(3, samples) in any unit gives (2, samples): pitch and roll in degrees.
+        """Take the next readings, and return pitch and roll in degrees, of shape (2, n_samples).
 
-        Pitch is positive with the nose up, and roll with the left ear up. A sample that is all
-        zero, not finite or out of order is no reading, and gives NaN.
+        Pitch is positive with the nose up, and roll with the left ear up.
+
+        Parameters
+        ----------
+        times : array of shape (n_samples,), in seconds
+        acceleration : array of shape (3, n_samples), in any unit
+            x, y and z. A sample that is all zero, not finite or out of order gives NaN.
         """
         stamps, values = checked_samples(times, acceleration, 3, "Acceleration")
         turned = (values[self._rows] * self._signs).T.tolist()

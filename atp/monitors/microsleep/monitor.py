@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 
 from atp.core.errors import InputError, notice, suggestion
 from atp.core.plugins import Plugin
-from atp.monitors.microsleep.eeg_track import EegTrack
 from atp.monitors.microsleep.head import NOD_DEGREES, nod_degrees
-from atp.monitors.microsleep.stages import guarded, stage
+from atp.monitors.microsleep.plugins import checked_call, plugin_setting
 from atp.monitors.microsleep.tracks import (
     STEP,
     WINDOW,
+    EegTrack,
     EyeTrack,
     HeadTrack,
     Track,
     Values,
     checked_samples,
 )
-from atp.monitors.shared.settings import MonitorSettings
+from atp.monitors.shared.monitor import MonitorSettings
 from atp.settings.checks import number, setting
 
 # Each signal's feature. The setting of the same name is its threshold.
@@ -44,10 +44,10 @@ class MicrosleepSettings(MonitorSettings):
     closure: float = setting(number(-1e9, 1e9), 0.4)
     pitch_drop: float = setting(nod_degrees, NOD_DEGREES)
     eeg_rise: float = setting(number(-1e9, 1e9, " dB"), 3.0)
-    eye_feature: Plugin | None = setting(stage("feature"), None)
-    head_feature: Plugin | None = setting(stage("feature"), None)
-    eeg_feature: Plugin | None = setting(stage("feature"), None)
-    classifier: Plugin | None = setting(stage("classifier"), None)
+    eye_feature: Plugin | None = setting(plugin_setting("feature"), None)
+    head_feature: Plugin | None = setting(plugin_setting("feature"), None)
+    eeg_feature: Plugin | None = setting(plugin_setting("feature"), None)
+    classifier: Plugin | None = setting(plugin_setting("classifier"), None)
 
     def __post_init__(self) -> None:
         if self.eye_feature is None:
@@ -78,14 +78,32 @@ class MicrosleepStep(NamedTuple):
 
 
 class MicrosleepMonitor:
-    """Open each signal that there is, then push them in any order, with times on one clock.
+    """Detects microsleeps from eye closure, a falling head and a rise in EEG power.
 
-    A step comes out once every open signal has passed it. `close` stops the wait for one.
+    Open each signal that there is, then push them in any order, with times on one clock. A
+    `MicrosleepStep` is due every 0.5 s, once each open signal has passed it.
+
+    Parameters
+    ----------
+    closure, pitch_drop, eeg_rise : float
+        Thresholds over 2 s: the share with the eye shut (0.4), degrees (10) and dB (3).
+    eye_feature, head_feature, eeg_feature, classifier : callable or str, optional
+        Plug-ins that replace a signal's feature, or the rule that combines them.
+    glitch, carry_on : float, bool
+        As for `LapseMonitor`.
+
+    Examples
+    --------
+    >>> times = [frame / 10 for frame in range(60)]
+    >>> monitor = MicrosleepMonitor().open("eye")
+    >>> steps = monitor.push_eye(times, [time < 3 for time in times])
+    >>> next(step.time for step in steps if step.microsleep)
+    4.0
     """
 
     def __init__(self, **settings: Any) -> None:
         self._settings = chosen = MicrosleepSettings.from_keywords(settings)
-        self._classify = _plugged(chosen.classifier, _verdict) or self._all_over_thresholds
+        self._classify = _plugin_call(chosen.classifier, _verdict) or self._all_over_thresholds
         self._tracks: dict[str, Any] = {}
         self._done = self._episode_time = -math.inf
         self._episodes, self._signals = 0, "+".join(FEATURES)
@@ -95,14 +113,21 @@ class MicrosleepMonitor:
     def open(
         self, signal: str, channels: Sequence[str] = (), sfreq: float = 0.0, start: float = 0.0
     ) -> Self:
-        """Wait for `eye`, `head` or `eeg`. The EEG needs the rest: `start` is its first time."""
+        """Add a signal, which steps then wait for. Returns the monitor.
+
+        Parameters
+        ----------
+        signal : {"eye", "head", "eeg"}
+        channels, sfreq, start : sequence of str, float, float
+            For EEG only: its rows' names, its rate in Hz, and its first sample's time in seconds.
+        """
         chosen = self._settings
         if signal not in FEATURES:
             raise InputError(f"There is no signal {signal!r}. {suggestion(str(signal), FEATURES)}")
         if signal == "eye":
-            track: Track = EyeTrack(_plugged(chosen.eye_feature, _finite))
+            track: Track = EyeTrack(_plugin_call(chosen.eye_feature, _finite))
         elif signal == "head":
-            track = HeadTrack(_plugged(chosen.head_feature, _finite))
+            track = HeadTrack(_plugin_call(chosen.head_feature, _finite))
         else:
             sfreq = number(0, 1e9, " Hz")("sfreq", sfreq)
             start = number(-1e12, 1e12, " s")("start", start)
@@ -111,22 +136,46 @@ class MicrosleepMonitor:
         return self
 
     def push_eye(self, times: ArrayLike, visible: ArrayLike) -> list[MicrosleepStep]:
-        """Each frame's time and `Pupil.visible`."""
+        """Take the next frames' measures, and return the steps that are due.
+
+        Parameters
+        ----------
+        times, visible : arrays of shape (n_frames,)
+            Each frame's time in seconds, and its `Pupil.visible`, from 0 to 1.
+        """
         self._track("eye").push(*checked_samples(times, visible, 1, "visible"))
         return self._steps()
 
     def push_head(self, times: ArrayLike, pose: ArrayLike) -> list[MicrosleepStep]:
-        """Each reading's time, and the pitch and roll that `HeadTracker.push` gave."""
+        """Take the head's next readings, and return the steps that are due.
+
+        Parameters
+        ----------
+        times, pose : arrays of shapes (n_samples,) and (2, n_samples)
+            Seconds, and the pitch and roll in degrees that `HeadTracker.push` gave.
+        """
         self._track("head").push(*checked_samples(times, pose, 2, "The pose"))
         return self._steps()
 
     def push_eeg(self, chunk: ArrayLike, gap: float = 0.0) -> list[MicrosleepStep]:
-        """(channels, samples) in microvolts, and the seconds lost just before them."""
+        """Take the next EEG, and return the steps that are due.
+
+        Parameters
+        ----------
+        chunk : array of shape (n_channels, n_samples), in microvolts
+        gap : float
+            The seconds of signal lost just before this chunk.
+        """
         self._track("eeg").push(chunk, gap)
         return self._steps()
 
     def close(self, signal: str) -> list[MicrosleepStep]:
-        """Go on without a signal that has ended or is lost. Its next push brings it back."""
+        """Stop waiting for a signal until its next push, and return the steps that are then due.
+
+        Parameters
+        ----------
+        signal : {"eye", "head", "eeg"}
+        """
         self._track(signal).close()
         return self._steps()
 
@@ -149,10 +198,10 @@ class MicrosleepMonitor:
             if step > self._done:
                 self._done = step
                 values = {key: value for each in found.values() for key, value in each.items()}
-                steps.append(self._judge(step * STEP, "+".join(found), values))
+                steps.append(self._make_step(step * STEP, "+".join(found), values))
         return steps
 
-    def _judge(self, time: float, signals: str, values: Values) -> MicrosleepStep:
+    def _make_step(self, time: float, signals: str, values: Values) -> MicrosleepStep:
         self._announce(time, signals)
         verdict = self._classify(dict(values))
         is_open = time - self._episode_time < WINDOW
@@ -182,8 +231,8 @@ class MicrosleepMonitor:
         self._signals = signals
 
 
-def _plugged(plugin: Plugin | None, convert: Any) -> Any:
-    return guarded(plugin, plugin.code, convert) if plugin else None
+def _plugin_call(plugin: Plugin | None, convert: Any) -> Any:
+    return checked_call(plugin, plugin.code, convert) if plugin else None
 
 
 def _verdict(given: Any) -> bool | None:

@@ -9,12 +9,12 @@ from atp.core.plugins import find_plugin
 from atp.io.sensors.accelerometer import axis_names, pick_axes
 from atp.io.session_log.calls import Block, Output
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
-from atp.live.sources.base import Source
+from atp.live.sources.base import StreamSource
 from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker, Nod
 from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
-from atp.monitors.microsleep.stages import guarded
+from atp.monitors.microsleep.plugins import checked_call
 from atp.monitors.microsleep.tracks import STEP, WINDOW
-from atp.monitors.shared.settings import TONE_HZ, MonitorSettings
+from atp.monitors.shared.monitor import TONE_HZ, MonitorSettings
 
 # A signal this many seconds behind another is not waited for: a late alarm is of no use.
 _LONGEST_WAIT = 1.5
@@ -52,12 +52,12 @@ class MicrosleepRunner(Runner):
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
         return cls(options)
 
-    def _eye_source(self, text: str) -> Source:
+    def _eye_source(self, text: str) -> StreamSource:
         """A plug-in, a camera's number, or else a video file."""
         name, is_plugin, address = text.partition("://")
         if is_plugin:
-            return guarded(name, find_plugin("source", name), lambda source: source)(address)
-        from atp.monitors.microsleep.eye.camera import Camera, PlayedVideo
+            return checked_call(name, find_plugin("source", name), lambda source: source)(address)
+        from atp.monitors.microsleep.video import Camera, PlayedVideo
 
         if text.isdecimal() and len(text) < 5:
             return Camera(int(text), self._tracker)

@@ -9,18 +9,64 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.montage import find_channels
+from atp.engine.signal.stream import ChannelsOut
 from atp.features.filters import HIGHEST_SHARE
-from atp.features.spectra import BandPowers
+from atp.features.spectra import BandPowers, bin_bands, decibels
 from atp.features.streaming.state import State, like, require
 from atp.monitors.drowsiness.features import check_rate
-from atp.monitors.lanes.departures import Trial
-from atp.monitors.lanes.examples import Examples, joined
-from atp.monitors.learned.fitting import fit_regression
-from atp.monitors.learned.models import KERNELS
-from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings
-from atp.monitors.learned.validation import ReactionResult
-from atp.monitors.reaction.spectra import BINS, RelativeSpectra
+from atp.monitors.learned.models import KERNELS, fit_regression
+from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
+from atp.monitors.learned.validation import ReactionResult, TrialFeatures, joined
+from atp.monitors.shared.averages import Baseline, RecentRows
+from atp.monitors.shared.lost_channels import ChannelLevels
+from atp.monitors.shared.trials import Trial
 from atp.settings.checks import channel_names, number, one_of, setting
+
+BINS = bin_bands(1, 30)
+
+
+class RelativeSpectra(Smoother):
+    """Log spectra, smoothed with more weight on newer ones, less the baseline taken so far.
+
+    With `n_channels`, each channel has its own spectrum, which is NaN while the channel is out or
+    was for over a quarter of the weight. With None, the one spectrum is the channels' mean.
+    """
+
+    state_fields = ("baseline", "recent", "channels", "outs")
+    optional_fields = ("channels", "outs")
+
+    def __init__(
+        self, baseline: float, smoothing: float, step: float, n_channels: int | None
+    ) -> None:
+        width, count = len(BINS) * (n_channels or 1), round(smoothing / step)
+        self.baseline, self.recent = (
+            Baseline(width, baseline, step),
+            RecentRows(width, count, smoothing),
+        )
+        self.channels = ChannelLevels(len(BINS), n_channels, step) if n_channels else None
+        self.outs = RecentRows(n_channels, count, smoothing) if n_channels else None
+
+    def push(self, time: float, row: np.ndarray, out: ChannelsOut) -> np.ndarray:
+        levels = decibels(row).reshape(len(BINS), -1)
+        if self.channels:
+            spectrum = self.channels.filled(levels, out).ravel()
+        else:
+            spectrum = levels.sum(axis=1) / levels.shape[1]
+        self.baseline.take(time, spectrum)
+        features = _weighted(self.recent, time, spectrum) - self.baseline.mean
+        if self.outs:
+            is_out = np.zeros(levels.shape[1], dtype=bool)
+            is_out[list(out)] = True
+            unknown = is_out | (_weighted(self.outs, time, is_out) > 0.25)
+            features.reshape(levels.shape)[:, is_out if unknown.all() else unknown] = np.nan
+        return features
+
+
+def _weighted(recent: RecentRows, time: float, row: np.ndarray) -> np.ndarray:
+    ages, rows = recent.push(time, row)
+    weights = recent.seconds - ages
+    return np.asarray((weights[:, None] * rows).sum(axis=0) / weights.sum())
+
 
 # Levels 2 to 8 begin at these multiples of the driver's alert reaction time.
 LEVEL_EDGES = (1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
@@ -52,7 +98,28 @@ class Reaction(NamedTuple):
 
 
 class ReactionMonitor(LearnedMonitor[Reaction]):
-    """Once fitted on drives with lane departures, gives an estimate every 2 s."""
+    """Estimates reaction time from the spectrum, once fitted on drives with lane departures.
+
+    `push` gives a `Reaction` (time, rt in seconds, level) every 2 s. All parameters are keywords.
+
+    Parameters
+    ----------
+    kernel : {"rbf", "linear", "poly", "sigmoid"}
+    channels : list of str, default all
+    baseline, smoothing : float
+        The alert seconds at a session's start (600), and the seconds of the moving average (60).
+    min_rt, max_rt : float
+        Seconds. Faster responses are left out (0.3), and slower ones count as `max_rt` (10).
+    glitch, carry_on : float, bool
+        As for `LapseMonitor`.
+
+    Examples
+    --------
+    >>> from atp.evaluation import LaneDrive
+    >>> drive = LaneDrive(300, sfreq=64).recording()
+    >>> ReactionMonitor(baseline=60).fit(drive).run(drive.crop(0, 10))[-1].time
+    10.0
+    """
 
     _kind = "reaction monitor"
     _settings_type = ReactionSettings
@@ -60,7 +127,7 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
     # Of the training trials: the alert reaction time, and the range that estimates keep to.
     _alert_rt = _fastest = _slowest = 0.0
 
-    def _choose(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
+    def _choose_channels(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
         rows = find_channels(self._settings.channels or channels, channels, "Change --channels.")
         return [channels[row] for row in rows], []
 
@@ -87,14 +154,14 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         return RelativeSpectra(settings.baseline, settings.smoothing, step, n_channels)
 
     def _features(self, row: np.ndarray) -> np.ndarray:
-        spectra = self._filled(row).reshape(len(BINS), -1)
+        spectra = self._imputed(row).reshape(len(BINS), -1)
         return np.asarray(spectra.sum(axis=1) / spectra.shape[1])
 
     def _rts(self, trials: Sequence[Trial]) -> np.ndarray:
         """A driver who sleeps for minutes gives one trial that would outweigh all the others."""
         return np.minimum([trial.rt or 0.0 for trial in trials], self._settings.max_rt)
 
-    def _train(self, sessions: Sequence[Examples]) -> None:
+    def _train(self, sessions: Sequence[TrialFeatures]) -> None:
         trials, rows, times = joined(sessions, _PLAUSIBLE)
         rts, name = self._rts(trials), " + ".join(each.name for each in sessions)
         if len(trials) < _LEAST_TRIALS:
@@ -107,7 +174,7 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
                 f"Every reaction time of {name} counts as {rts[0]:.3g} s, so there is nothing to "
                 "learn. Check the events' unit (--event-unit), and --max-rt."
             )
-        features = self._learn_stand_ins(rows)
+        features = self._fit_imputer(rows)
         self._model = fit_regression(self._settings.kernel, features, rts, times, self._memory)
         self._alert_rt = float(np.mean([each.labelled.alert_rt for each in sessions]))
         self._fastest, self._slowest = float(rts.min()), float(rts.max())
@@ -116,13 +183,15 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         rt = min(max(self._fitted.score(self._features(row)), self._fastest), self._slowest)
         return Reaction(time, rt, 1 + bisect_right(LEVEL_EDGES, rt / max(self._alert_rt, 1e-3)))
 
-    def _assess(self, training: Sequence[Examples], test: Examples) -> ReactionResult:
+    def _evaluate(self, training: Sequence[TrialFeatures], test: TrialFeatures) -> ReactionResult:
         trials, rows = test.usable(_PLAUSIBLE)
         estimates = np.array([self._output(0.0, row).rt for row in rows])
-        taught = self._rts(joined(training, _PLAUSIBLE)[0])
+        training_rts = self._rts(joined(training, _PLAUSIBLE)[0])
         kernel, rts = self._settings.kernel, self._rts(trials)
         baseline = self._settings.baseline
-        return ReactionResult.of(training, test, kernel, trials, rts, estimates, taught, baseline)
+        return ReactionResult.of(
+            training, test, kernel, trials, rts, estimates, training_rts, baseline
+        )
 
     def _learned(self) -> State:
         return super()._learned() | {

@@ -1,37 +1,63 @@
-"""What the EEG monitors share: sessions, chunks, saving and loading."""
+"""The base class of the EEG monitors: settings, sessions, chunks, saving and loading."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, notice, suggestion
 from atp.core.montage import check_limits, find_channels, find_or_name
 from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording
 from atp.engine.extractors.base import Extractor, first_row
 from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.features.streaming.state import State, Stateful, like
-from atp.monitors.shared.settings import MonitorSettings
 from atp.saving.archive import read_archive, write_archive
-from atp.settings.checks import number
+from atp.settings.checks import flag, number, setting
 
-Output = TypeVar("Output")
+# The pitch of every monitor's warning.
+TONE_HZ = 1750.0
 
 
-class Tracker(Stateful, ABC, Generic[Output]):
+@dataclass(frozen=True)
+class MonitorSettings:
+    """The settings that every monitor has. Each field is made by `setting`, with its check."""
+
+    glitch: float = setting(number(1, 1e9, " µV"), 1000.0)
+    carry_on: bool = setting(flag, True)
+
+    # What files and logs of format version 1 do not say, but were made with.
+    version_1: ClassVar[Mapping[str, Any]] = {"carry_on": False}
+
+    @classmethod
+    def from_keywords(cls, given: Mapping[str, Any]) -> Self:
+        """Check each value. None stands for the default."""
+        checks = {each.name: each.metadata["check"] for each in fields(cls)}
+        for name in given.keys() - checks.keys():
+            raise InputError(f"There is no setting {name!r}. {suggestion(name, checks)}")
+        return cls(**{k: checks[k](k, value) for k, value in given.items() if value is not None})
+
+    def keywords(self) -> dict[str, Any]:
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+
+
+OutputT = TypeVar("OutputT")
+
+
+class Tracker(Stateful, ABC, Generic[OutputT]):
     """A session's memory, which turns one row after another into outputs."""
 
     @abstractmethod
-    def step(self, time: float, row: np.ndarray, out: ChannelsOut) -> Output | None: ...
+    def step(self, time: float, row: np.ndarray, out: ChannelsOut) -> OutputT | None: ...
 
 
-class Monitor(ABC, Generic[Output]):
-    """A subclass says which channels it uses, how they become rows, and how rows become outputs."""
+class Monitor(ABC, Generic[OutputT]):
+    """Base class: a subclass picks channels, makes rows of features, and turns those into outputs."""
 
     # Names the saved file's content.
     _kind: ClassVar[str]
@@ -44,14 +70,14 @@ class Monitor(ABC, Generic[Output]):
         self._session: tuple[Stream, Any] | None = None
 
     @abstractmethod
-    def _pick(self, channels: Sequence[str]) -> Sequence[int | str]:
+    def _pick_channels(self, channels: Sequence[str]) -> Sequence[int | str]:
         """The rows of a chunk that the extractor takes. A name stands for one that it lacks."""
 
     @abstractmethod
     def _extractor(self, used: Sequence[str], sfreq: float) -> Extractor: ...
 
     @abstractmethod
-    def _new_tracker(self, stream: Stream) -> Tracker[Output]: ...
+    def _new_tracker(self, stream: Stream) -> Tracker[OutputT]: ...
 
     def _find(
         self, wanted: Sequence[str], channels: Sequence[str], *remedy: str
@@ -60,6 +86,10 @@ class Monitor(ABC, Generic[Output]):
             with suppress(InputError):
                 return find_or_name(wanted, channels)
         return find_channels(wanted, channels, *remedy)
+
+    def _check_fitted(self) -> None:
+        """Raise InputError if the monitor needs a fit that it has not had."""
+        return
 
     def _learned(self) -> State:
         """What outlives a session, as plain data."""
@@ -74,8 +104,14 @@ class Monitor(ABC, Generic[Output]):
     ) -> Self:
         """Start a new stream at time 0, keeping the settings and what has been fitted.
 
-        `channels` names the rows of the coming chunks. Both default to the last session's.
+        Parameters
+        ----------
+        channels : sequence of str, optional
+            The names of the rows of the coming chunks. By default, the last session's.
+        sfreq : float, optional
+            Their rate in Hz. By default, the last session's. Neither need be as in fitting.
         """
+        self._check_fitted()
         names = self.channels if channels is None else [str(name) for name in channels]
         stream = self._new_stream(names, self.sfreq if sfreq is None else sfreq, self._extractor)
         first_row(self._extractor(stream.used, stream.sfreq), len(stream.used))
@@ -90,7 +126,7 @@ class Monitor(ABC, Generic[Output]):
     ) -> Stream:
         sfreq = number(0, 1e9, " Hz")("sfreq", sfreq)
         check_limits(len(channels), sfreq)
-        picks = self._pick(channels)
+        picks = self._pick_channels(channels)
         used = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
         glitch, carry_on = self._settings.glitch, self._settings.carry_on
         stream = Stream(channels, picks, sfreq, extractor(used, sfreq), glitch, carry_on)
@@ -101,24 +137,39 @@ class Monitor(ABC, Generic[Output]):
             )
         return stream
 
-    def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Output]:
-        """Take the next (channels, samples) in microvolts, and return the outputs that are due.
+    def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[OutputT]:
+        """Take the next samples, and return a list of the outputs that are now due.
 
-        `gap` is the seconds of signal lost just before this chunk.
+        Parameters
+        ----------
+        chunk : array of shape (n_channels, n_samples)
+            EEG in microvolts, of any length. NaN is missing signal.
+        gap : float
+            The seconds of signal lost just before this chunk.
         """
-        stream, tracker = self._parts()
+        stream, tracker = self._stream_and_tracker()
         outputs = [tracker.step(*row) for row in stream.rows(chunk, gap)]
         return [output for output in outputs if output is not None]
 
-    def run(self, recording: Recording) -> list[Output]:
-        """Start a new session, and push the whole recording, or MNE `Raw`, through it."""
+    def run(self, recording: Recording) -> list[OutputT]:
+        """Start a new session, push a whole recording, and return a list of all the outputs.
+
+        Parameters
+        ----------
+        recording : Recording or mne.io.Raw
+        """
         recording = as_recording(recording, "run")
         self.new_session(recording.channels, recording.sfreq)
         return [output for chunk in recording.chunks() for output in self.push(chunk)]
 
     def save(self, path: str | Path) -> None:
-        """Write the monitor and its place in the stream. The file is replaced atomically."""
-        stream, tracker = self._parts()
+        """Write the monitor and its place in the stream to a file, which is replaced atomically.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        stream, tracker = self._stream_and_tracker()
         content = {
             "settings": self.settings,
             "learned": self._learned(),
@@ -131,7 +182,12 @@ class Monitor(ABC, Generic[Output]):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """A saved monitor, which carries on exactly where it stopped."""
+        """Return a saved monitor, which carries on exactly where it stopped.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
         return read_archive(path, cls._kind, cls._rebuild)
 
     @classmethod
@@ -144,7 +200,7 @@ class Monitor(ABC, Generic[Output]):
         ]
         stream, tracker = monitor.new_session(
             channels, like(0.0, content["sfreq"], "sfreq")
-        )._parts()
+        )._stream_and_tracker()
         stream.restore(content["stream"])
         tracker.restore(content["tracker"])
         return monitor
@@ -156,8 +212,8 @@ class Monitor(ABC, Generic[Output]):
 
     @property
     def channels(self) -> list[str]:
-        """The rows that `push` expects."""
-        return list(self._parts()[0].channels)
+        """The names of the rows that `push` expects."""
+        return list(self._stream_and_tracker()[0].channels)
 
     @property
     def lost_channels(self) -> list[str]:
@@ -166,15 +222,17 @@ class Monitor(ABC, Generic[Output]):
 
     @property
     def sfreq(self) -> float:
-        return self._parts()[0].sfreq
+        """The rate that `push` expects, in Hz."""
+        return self._stream_and_tracker()[0].sfreq
 
     @property
     def time(self) -> float:
         """The seconds of stream so far, gaps included."""
-        return self._parts()[0].time
+        return self._stream_and_tracker()[0].time
 
-    def _parts(self) -> tuple[Stream, Any]:
+    def _stream_and_tracker(self) -> tuple[Stream, Any]:
         if self._session is None:
+            self._check_fitted()
             raise InputError(
                 f"The {self._kind} has no stream yet. Call new_session(channels, sfreq) first."
             )

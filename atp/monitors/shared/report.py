@@ -10,13 +10,13 @@ from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, naming
 from atp.evaluation.reports.page import Chart, Section, Table, Verdict, write_page
 from atp.io.output_folder import tell_leftovers, write_json, write_table
+from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.monitor import Monitor
-from atp.monitors.shared.outages import OutageLog
 
 
 @dataclass
 class Report:
-    """`document` is the JSON, and `files` holds the rows of each Parquet file by its stem."""
+    """A command's results. `document` is the JSON, and `files` has each Parquet file's rows."""
 
     title: str
     settings: Mapping[str, Any]
@@ -50,7 +50,7 @@ def run_over(
     """A new session over the recording, with a bar's progress."""
     with naming(recording):
         monitor.new_session(recording.channels, recording.sfreq)
-    outputs, outages = [], OutageLog(monitor._parts()[0].screener)
+    outputs, outages = [], OutageLog(monitor._stream_and_tracker()[0].screener)
     for chunk in recording.chunks():
         outputs += monitor.push(chunk)
         progress(chunk.shape[1] / recording.sfreq)
@@ -66,7 +66,7 @@ def too_little_signal(monitor: Monitor[Any], recording: Recording, what: str) ->
 
 def bad_signal(monitor: Monitor[Any]) -> tuple[float, str]:
     """The seconds of bad signal so far, and a sentence to add to a verdict if there were any."""
-    lost = monitor._parts()[0].screener.lost / monitor.sfreq
+    lost = monitor._stream_and_tracker()[0].screener.lost / monitor.sfreq
     words = f" {lost:.1f} s of {monitor.time:.0f} s was bad signal, and not monitored. "
     # A channel that goes out costs a few seconds, and then needs no remedy.
     if monitor.settings["carry_on"] and lost < 0.05 * monitor.time:
@@ -75,6 +75,6 @@ def bad_signal(monitor: Monitor[Any]) -> tuple[float, str]:
 
 
 def _remedy(monitor: Monitor[Any]) -> str:
-    if not (faulty := monitor._parts()[0].screener.faulty_channels(0.25)):
+    if not (faulty := monitor._stream_and_tracker()[0].screener.faulty_channels(0.25)):
         return "See `atp inspect`."
     return f"{monitor._how_to_drop} {listed(faulty)}, with --exclude."

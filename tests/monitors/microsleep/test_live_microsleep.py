@@ -15,7 +15,7 @@ from atp.io.sensors.video import VideoWriter
 from atp.live import Layout, run
 from atp.live.sources import lsl
 from atp.live.sources.base import now
-from helpers.rigs import PATIENCE, Scripted, unique, until
+from helpers.players import PATIENCE, Scripted, unique, until
 
 ASLEEP = (5.0, 7.5)
 

@@ -12,7 +12,7 @@ from atp.evaluation.simulation.eye import draw_eye
 from atp.io.sensors.opencv import cv2
 from atp.io.sensors.video import Video, VideoWriter
 from atp.monitors import PupilTracker
-from atp.monitors.microsleep.eye.closure import EyeClosure
+from atp.monitors.microsleep.tracks import EyeClosure
 
 OPENINGS = [1.0] * 20 + [0.0] * 10 + [1.0] * 20
 

@@ -1,0 +1,205 @@
+"""A stream's rows: which are the runner's channels, in which unit, and which are triggers."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from atp.core.errors import InputError, notice
+from atp.core.events.sorting import BREAK
+from atp.core.montage import check_limits, find_channels
+from atp.core.placeholders import by_order, check_counts
+from atp.core.quoting import listed, printable
+from atp.io.assemble import unique_names
+from atp.io.events.codes import CodeReader
+from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
+from atp.io.session_log.calls import Block, Marker
+from atp.io.signals.channels import is_trigger, kind_named, pick_eeg, rows_named
+from atp.io.signals.units import choose_units, spread
+from atp.io.signals.validity import valid_value
+from atp.io.source import Signal, Source
+from atp.live.runners.base import Input
+from atp.live.sources.base import Layout
+
+# The unit is inferred from this much signal, which is less than any first decision needs.
+UNIT_SECONDS = 0.25
+
+
+def _signals(layout: Layout) -> list[Signal]:
+    names = unique_names([str(name) for name in layout.channels])
+    units, kinds = (
+        [str(each).strip() for each in given] if len(given) == len(names) else [""] * len(names)
+        for given in (layout.units, layout.kinds)
+    )
+    return [
+        Signal(name, kind_named(kind), unit_named(unit))
+        for name, kind, unit in zip(names, kinds, units, strict=True)
+    ]
+
+
+def _row_of(name: str, names: Sequence[str]) -> int:
+    with suppress(InputError):
+        return find_channels([name], names)[0]
+    return -1
+
+
+def _eeg_rows(label: str, signals: list[Signal], options: ReadOptions) -> list[int]:
+    rows = pick_eeg(signals, label, options.channels, options.exclude)[0]
+    named = rows_named(options.trigger, [signal.name for signal in signals], label, "--trigger")
+    return [row for row in rows if row not in named]
+
+
+def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptions) -> list[str]:
+    """The channels that a runner is opened with. Those matched by order take its own names."""
+    signals = _signals(layout)
+    names = [signal.name for signal in signals]
+    if not wanted.eeg:
+        return names
+    if not layout.sfreq:
+        raise InputError("It states no sampling rate, and EEG needs one. Is it the right stream?")
+    rows = _eeg_rows(label, signals, options)
+    asked = [_row_of(name, names) for name in wanted.channels]
+    lacks_some = any(_row_of(name, names) < 0 for name in chain(wanted.channels, *wanted.wirings))
+    # An excluded channel keeps its place in the order, unless the counts agree only without it.
+    for counted in (_eeg_rows(label, signals, replace(options, exclude=None)), rows):
+        if lacks_some and (order := wanted.order_for([names[row] for row in counted])):
+            kept = [name for name, row in zip(order, counted, strict=True) if row in rows]
+            if by_order(kept, [names[row] for row in rows]):
+                check_limits(len(rows), layout.sfreq)
+                return kept
+    if set(asked) == {-1}:
+        check_counts(wanted.channels, [names[row] for row in rows])
+    if not options.channels:
+        unwanted = {-1, *rows, *rows_named(options.exclude, names, label, "--exclude")}
+        rows += [row for row in dict.fromkeys(asked) if row not in unwanted]
+    if not rows:
+        raise InputError(f"It has no EEG among {listed(names)}. Name the EEG with --channels.")
+    check_limits(len(rows), layout.sfreq)
+    return [names[row] for row in rows]
+
+
+def trigger_channels(label: str, layout: Layout, options: ReadOptions) -> list[str]:
+    """Those that --trigger names, or else those that look like one."""
+    signals = _signals(layout)
+    names = [signal.name for signal in signals]
+    named = [names[row] for row in rows_named(options.trigger, names, label, "--trigger")]
+    return named or [signal.name for signal in signals if is_trigger(signal)]
+
+
+class ChannelPicker:
+    """Picks `channels`, then `triggers`, from one connection's samples. Those it lacks are NaN.
+
+    `options` are given for EEG. `note` has the words to say if it was matched by order.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        channels: Sequence[str],
+        layout: Layout,
+        options: ReadOptions | None,
+        triggers: Sequence[str],
+    ) -> None:
+        self._label, self._sfreq, signals = label, layout.sfreq, _signals(layout)
+        names, self.note = [signal.name for signal in signals], ""
+        rows = [_row_of(name, names) for name in channels]
+        if options and -1 in rows:
+            # A stream that has come back may lack a channel that a flag names.
+            with suppress(InputError):
+                eeg = _eeg_rows(label, signals, options)
+                if words := by_order(channels, [names[row] for row in eeg]):
+                    rows, self.note = eeg, f"The channels of {label} {words}"
+        self._rows = np.array([*rows, *(_row_of(name, names) for name in triggers)], dtype=np.int64)
+        self.missing = [name for name, row in zip(channels, rows, strict=True) if row < 0]
+        if len(self.missing) == len(channels):
+            raise InputError(f"It has none of the channels {listed(list(channels))}.")
+        self._signals = [signals[row] for row in rows]
+        self.missing += [name for name in triggers if _row_of(name, names) < 0]
+        self._flags = ValidityFlags(label, names if options else ())
+        self.gains: np.ndarray | None = None
+
+    def pick(self, samples: np.ndarray) -> np.ndarray:
+        picked = samples[self._rows]
+        picked[self._rows < 0] = np.nan
+        picked[: len(self._signals), self._flags.made_up(samples)] = np.nan
+        return picked
+
+    def in_microvolts(self, picked: np.ndarray, unit: str | None) -> np.ndarray:
+        """Convert the EEG. Its unit is inferred as a file's is, from the first samples not flat."""
+        gains, eeg = self.gains, picked[: len(self._signals)]
+        if gains is None:
+            source = Source(
+                f"The stream {self._label}",
+                "live",
+                self._sfreq,
+                picked.shape[1],
+                self._signals,
+                lambda rows, start, stop: picked[list(rows), start:stop],
+            )
+            if picked.shape[1] < 2 and not unit:
+                return np.vstack([np.full_like(eeg, np.nan), picked[len(eeg) :]])
+            units = choose_units(source, list(range(len(eeg))), unit)
+            gains = np.ones((len(picked), 1))
+            gains[: len(eeg), 0] = [MICROVOLTS_IN[each] for each in units]
+            self.gains = gains if unit or spread(eeg, source) else None
+        with np.errstate(over="ignore"):
+            return np.asarray(picked * gains)
+
+
+class ValidityFlags:
+    """A headset's flags on made-up samples. One that has never called a sample true is unused."""
+
+    def __init__(self, label: str, names: Sequence[str]) -> None:
+        flags = ((row, valid_value(name)) for row, name in enumerate(names))
+        self._valid = {row: bool(value) for row, value in flags if value is not None}
+        self._label, self._names = label, names
+        self._in_use: set[int] = set()
+        self._told: set[int] = set()
+
+    def made_up(self, samples: np.ndarray) -> np.ndarray:
+        """Which of these samples, with all the stream's rows, are flagged as made up."""
+        found = np.zeros(samples.shape[1], dtype=bool)
+        for row, valid in self._valid.items():
+            is_known = np.isfinite(samples[row])
+            is_true = is_known & ((samples[row] != 0) == valid)
+            is_in_use = np.logical_or.accumulate(is_true) | (row in self._in_use)
+            self._in_use |= {row} if is_true.any() else set()
+            found |= (flagged := is_known & ~is_true & is_in_use)
+            if flagged.any() and row not in self._told:
+                self._told.add(row)
+                notice(
+                    f"{listed([self._names[row]])} of {self._label} marks samples as made up. "
+                    "They are taken to be missing."
+                )
+        return found
+
+
+class Triggers:
+    """Turns trigger channels into markers. They are the grid's last rows, so codes get its times."""
+
+    def __init__(self, label: str, names: Sequence[str], sfreq: float) -> None:
+        self._label, self._readers = label, {name: CodeReader(sfreq, name) for name in names}
+        self._told_busy: set[str] = set()
+
+    def split(self, block: Block) -> tuple[list[Marker], Block]:
+        """The block's markers, and its EEG alone."""
+        if not self._readers:
+            return [], block
+        eeg, codes = np.split(block.samples, [len(block.samples) - len(self._readers)])
+        markers = []
+        for (name, reader), values in zip(self._readers.items(), codes, strict=True):
+            for change in reader.feed(values, block.times):
+                if change.edge == BREAK:
+                    # The amplifier was paused here, and no window may span that.
+                    eeg[:, block.times.searchsorted(change.time)] = np.nan
+                else:
+                    markers.append(Marker(change.time, change.text))
+            if reader.is_busy and name not in self._told_busy:
+                self._told_busy.add(name)
+                notice(
+                    f"Channel {printable(name)} of {self._label} changes too often to be a "
+                    "trigger, and gives no markers."
+                )
+        return sorted(markers, key=lambda marker: marker.time), block._replace(samples=eeg)

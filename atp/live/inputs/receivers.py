@@ -1,0 +1,192 @@
+"""One stream's receiver: packets of samples or markers in, and the runner's calls out."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.io.read_options import ReadOptions
+from atp.io.session_log.calls import Block, Call, Lost, Marker, Open, Push
+from atp.live.inputs.channels import (
+    UNIT_SECONDS,
+    ChannelPicker,
+    Triggers,
+    first_channels,
+    trigger_channels,
+)
+from atp.live.inputs.clocks import MarkerClock, SampleClock, Timeline
+from atp.live.inputs.sample_grid import SampleGrid
+from atp.live.runners.base import BLOCK_SECONDS, Input
+from atp.live.sources.base import Layout, Packet, Reader, ReaderUpdate, now
+
+# A stream is lost after this much more silence than its packets usually have between them.
+_SILENCE_SECONDS = 1.0
+_SECONDS_BETWEEN_NOTICES = 30.0
+
+
+class SampleReceiver:
+    """Turns one stream's packets into calls. The one that `is_primary` sets the session's time.
+
+    `state` is waiting, live, lost, ended or refused.
+    """
+
+    def __init__(self, wanted: Input, reader: Reader, options: ReadOptions) -> None:
+        self.input, self.reader, self._options = wanted, reader, options
+        self.label, self.state, self.is_primary = reader.label, "waiting", False
+        self.clock = SampleClock(self.label)
+        self.opened: Open | None = None
+        self.grid: SampleGrid | None = None
+        # What is wrong with the stream as it has come back, if anything.
+        self.fault = ""
+        self.time = 0.0
+        self.trigger_channels: list[str] = []
+        self._triggers = Triggers(self.label, (), 0.0)
+        self._picker: ChannelPicker | None = None
+        self._notes = {""}
+        self._pending: list[tuple[np.ndarray, np.ndarray]] = []
+        self._packet_seconds, self._next_notice, self._told = 0.0, 0.0, (0, 0, 0)
+
+    def connect(self, layout: Layout) -> Open:
+        """Raises InputError if the stream cannot be used as it now is."""
+        self._picker, self._pending, sfreq = None, [], float(layout.sfreq)
+        if not 0 <= sfreq < math.inf:
+            raise InputError(f"It states a rate of {sfreq:g} Hz.")
+        opened = self.opened or Open(
+            self.input.name,
+            first_channels(self.label, self.input, layout, self._options),
+            sfreq,
+            self.input.eeg,
+        )
+        if self.input.eeg and not math.isclose(sfreq, opened.sfreq, rel_tol=1e-4):
+            raise InputError(f"It is at {sfreq:g} Hz now, and was at {opened.sfreq:g} Hz.")
+        options = self._options if self.input.eeg else None
+        if options and not self.opened:
+            self.trigger_channels = trigger_channels(self.label, layout, options)
+            self._triggers = Triggers(self.label, self.trigger_channels, sfreq)
+        self._picker = ChannelPicker(
+            self.label, opened.channels, layout, options, self.trigger_channels
+        )
+        if self._picker.note not in self._notes:
+            self._notes.add(self._picker.note)
+            notice(self._picker.note)
+        missing = self._picker.missing
+        self.set_fault(f"The stream {self.label} lacks {listed(missing)} now." if missing else "")
+        self.opened = opened
+        self.clock.reconnected(getattr(self.reader.source, "is_on_this_machine", False))
+        return opened
+
+    def set_fault(self, fault: str) -> None:
+        if fault and fault != self.fault:
+            notice(fault)
+        self.fault = fault
+
+    def take(self, packet: Packet, timeline: Timeline) -> list[Call]:
+        if self._picker is None or self.opened is None or self.state == "refused":
+            return []
+        sfreq, self.state = self.opened.sfreq, "live"
+        stamps = self.clock.align(packet.stamps, packet.arrived, 1 / sfreq if sfreq else 0.0)
+        self._packet_seconds = min(len(stamps) / sfreq, 3.0) if sfreq else 1.0
+        samples = self._picker.pick(packet.values)
+        if not timeline.has_begun:
+            timeline.add_anchor(float(stamps[0]), 0.0)
+        if not self.input.eeg:
+            times = timeline.to_session(stamps)
+            samples, times = np.ascontiguousarray(samples[:, times >= 0]), times[times >= 0]
+            times = np.maximum.accumulate(np.maximum(times, self.time))
+            return self._pushes([Block(samples, times)] if len(times) else [], timeline)
+        if self.grid is None:
+            position = round(float(timeline.to_session(stamps[0])) * sfreq)
+            self.grid = SampleGrid(sfreq, max(0, position))
+        self._pending.append((samples, stamps))
+        count = sum(len(each) for _, each in self._pending)
+        if self._picker.gains is None and count < UNIT_SECONDS * sfreq:
+            return []
+        return self._pushes(self._to_grid(), timeline)
+
+    def _to_grid(self) -> list[Block]:
+        if not (self._pending and self._picker and self.grid):
+            return []
+        samples, stamps = map(np.hstack, zip(*self._pending, strict=True))
+        self._pending = []
+        return self.grid.add(self._picker.in_microvolts(samples, self._options.unit), stamps)
+
+    def flush(self, timeline: Timeline) -> list[Call]:
+        return self._pushes(self._to_grid() + self.grid.flush() if self.grid else [], timeline)
+
+    def stop(self, timeline: Timeline, for_good: bool = False) -> list[Call]:
+        calls = [*self.flush(timeline), Lost(self.input.name)] if self.state == "live" else []
+        if self.state != "refused":
+            self.state = "ended" if for_good else "lost" if calls else self.state
+        return calls
+
+    @property
+    def is_silent(self) -> bool:
+        return now() - self.reader.last_arrival > _SILENCE_SECONDS + self._packet_seconds
+
+    def _pushes(self, blocks: list[Block], timeline: Timeline) -> list[Call]:
+        if blocks:
+            self.time = float(blocks[-1].times[-1])
+            if self.grid and self.is_primary:
+                timeline.add_anchor(self.grid.origin + self.time, self.time)
+            self._report_losses()
+        calls: list[Call] = []
+        if self.grid:
+            longest = max(1, round(BLOCK_SECONDS * self.grid.sfreq))
+            blocks = [piece for block in blocks for piece in _pieces(block, longest)]
+        for markers, block in map(self._triggers.split, blocks):
+            calls += [*markers, Push(self.input.name, block)]
+        return calls
+
+    def _report_losses(self) -> None:
+        if not (grid := self.grid):
+            return
+        counts = grid.lost, grid.doubled, grid.reordered
+        if counts != self._told and self.time >= self._next_notice:
+            self._told, self._next_notice = counts, self.time + _SECONDS_BETWEEN_NOTICES
+            kinds = ("lost (no window spans a gap)", "doubled (left out)", "out of order (sorted)")
+            told = [f"{n:,} {kind}" for n, kind in zip(counts, kinds, strict=True) if n]
+            notice(f"Samples of {self.label} by {self.time:.1f} s: {', '.join(told)}.")
+
+
+def _pieces(block: Block, longest: int) -> Iterator[Block]:
+    samples, times, gap = block
+    for first in range(0, len(times), longest):
+        part = slice(first, first + longest)
+        yield Block(np.ascontiguousarray(samples[:, part]), times[part], 0.0 if first else gap)
+
+
+class MarkerReceiver:
+    """Turns one marker stream's packets into markers in session time."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader, self.label, self.state = reader, reader.label, "waiting"
+        self.clock = MarkerClock(self.label)
+        self.packets: list[Packet] = []
+
+    def receive(self, update: ReaderUpdate) -> None:
+        if isinstance(update, Packet):
+            self.packets.append(update)
+        elif isinstance(update, Layout):
+            if self.state == "lost":
+                notice(f"The markers of {self.label} are back.")
+            self.state = "live"
+        elif isinstance(update.cause, InputError) and self.state == "waiting":
+            raise update.cause
+        elif isinstance(update.cause, EOFError):
+            self.state = "ended"
+        elif self.state == "live":
+            self.state = "lost"
+            notice(f"The markers of {self.label} are lost. Nothing is learned until they return.")
+
+    def placed(self, samples: SampleClock, timeline: Timeline) -> list[Marker]:
+        """The markers that have come since the last call, in session time."""
+        packets, self.packets = self.packets, []
+        clock_times = [
+            (self.clock.align(stamp, arrived, samples), text)
+            for texts, stamps, arrived in packets
+            for text, stamp in zip(texts, stamps.tolist(), strict=True)
+            if text
+        ]
+        return [Marker(round(float(timeline.to_session(at)), 8), text) for at, text in clock_times]

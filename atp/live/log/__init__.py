@@ -1,1 +1,0 @@
-"""Writing a session's log, and running it again offline."""

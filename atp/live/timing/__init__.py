@@ -1,1 +1,0 @@
-"""Clocks, timestamps and the regular grid of samples."""

@@ -1,1 +1,0 @@
-"""From video of an eye to its pupil, blinks and closure."""

@@ -1,0 +1,176 @@
+"""Sessions that lose channels, run at another rate, start with nothing or are frozen."""
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from scipy.signal import resample_poly
+
+import atp
+from atp.io.session_log.reader import SessionLog
+from atp.live.replay import replay_recording, replay_session
+from atp.live.runners.predicting import PredictorRunner
+from atp.live.runners.running_scores import RunningScores
+from atp.live.sources.base import now
+from atp.predictor import engine_of
+from helpers.drives import by_hand, fitted, later_part, small_drive
+from helpers.players import Player, unique, until
+from helpers.senders import outlet, send, session
+
+
+def changed(data, sfreq=128, channels=None):
+    drive = later_part().crop(0, 60)
+    return atp.Recording(data, sfreq, channels or drive.channels, drive.events)
+
+
+def with_a_loose_electrode():
+    data = later_part().crop(0, 60).data.copy()
+    data[2, 10 * 128 : 30 * 128] = 0
+    return changed(data)
+
+
+def paced(player, step=5):
+    """In stretches, so that the loop cannot take an outage and its end in one block."""
+    for stop in range(step, 61, step):
+        yield from player.packets(stop - step, stop)
+        until(lambda t=stop: player.decisions and player.decisions[-1].time > t - step / 2)
+
+
+@pytest.mark.parametrize("preset", ["default", pytest.param("paper", marks=pytest.mark.slow)])
+def test_a_channel_that_fails_and_returns_is_told_of_and_replays(preset, tmp_path):
+    player = Player(with_a_loose_electrode())
+    summary = player.run(fitted(preset), paced(player, 10), out=tmp_path / "s")
+    assert player.decisions == by_hand(fitted(preset), player.recording)
+    assert sum(20 < each.time < 30 for each in player.decisions) >= 99
+    assert summary.lost_channels == ["C3"]
+    assert [kind for kind in player.kinds if "channels" in kind] == [
+        "channels_lost",
+        "channels_back",
+    ]
+    records = [each for each in SessionLog(tmp_path / "s").entries() if isinstance(each, dict)]
+    lost, back = (each["values"] for each in records if each["name"] == "LostChannels")
+    assert (lost["channels"], back["channels"]) == (["C3"], [])
+    assert 10 < lost["time"] < 20
+    assert 30 < back["time"] < 40
+    assert replay_session(fitted(preset), tmp_path / "s", {}).same
+    chances = [each["values"]["probability"] for each in records if each["name"] == "Decision"]
+    assert chances == [each.probability for each in player.decisions]
+    assert 0 <= min(chances) < max(chances) <= 1
+
+
+def test_a_monitor_tells_of_them_too(atp_cli, tmp_path):
+    summary = Player(changed(with_a_loose_electrode().data[:, : 25 * 128])).run(
+        "lapse", options={"channels": "C3,O1"}, out=tmp_path / "s"
+    )
+    assert summary.lost_channels == ["C3"]
+    _, said, _ = atp_cli("predict", "lapse", tmp_path / "s", "--out", tmp_path)
+    assert "were out for a time: C3" in said
+    assert "replay matches" in said
+    assert pq.read_table(tmp_path / "lost_channels.parquet")["channels"].to_pylist() == [["C3"]]
+
+
+def test_a_run_over_a_file_times_them():
+    outputs = replay_recording(fitted("default"), with_a_loose_electrode(), {}).outputs
+    times = [each.time for each in outputs if hasattr(each, "channels")]
+    assert times == pytest.approx([13, 36], abs=1.2)
+
+
+@pytest.mark.slow
+def test_a_real_stream_at_another_rate_that_lacks_a_channel_replays(model_file, tmp_path):
+    pylsl, drive = pytest.importorskip("pylsl"), later_part().crop(0, 20)
+    data, names = resample_poly(drive.data[1:], 125, 32, axis=1), drive.channels[1:]
+    amp, player = outlet(name := unique("amp"), "EEG", names, 500, "double64"), Player(drive)
+    with session(model_file, name, senders=[amp], actions=player, out=tmp_path / "s") as ended:
+        send(amp, data, pylsl.local_clock() - 20)
+        until(lambda: player.decisions and player.decisions[-1].time > 19.5)
+        until(lambda: "signal_lost" in player.kinds)
+    assert ended[0].lost_channels == ["Fp1"]
+    assert player.decisions == fitted("default").new_session(names, 500).push(data)
+    assert replay_session(model_file, tmp_path / "s", {}).same
+
+
+def test_at_another_rate_it_learns_as_offline_and_replays(tmp_path):
+    player = Player(changed(resample_poly(later_part().crop(0, 60).data, 25, 16, axis=1), 200))
+    player.run(fitted("default"), out=tmp_path / "s")
+    assert player.decisions == fitted("default").run(player.recording)
+    assert any(each.alarm for each in player.decisions)
+    assert replay_session(fitted("default"), tmp_path / "s", {}).same
+
+
+@pytest.mark.parametrize("given", ["object", "name", "file"])
+def test_it_starts_with_nothing(given, tmp_path):
+    def new():
+        return atp.Predictor(target="start", label="map")
+
+    player = Player(small_drive().crop(0, 180))
+    new().new_session(player.recording.channels, 128).save(tmp_path / "m.atp")
+    model = {"object": new, "name": lambda: "predictor", "file": lambda: tmp_path / "m.atp"}[given]
+    settings = {"target": "start", "label": "map"} if given == "name" else {}
+    summary = player.run(model(), out=tmp_path / "s", **settings)
+    assert player.decisions == new().run(player.recording)
+    assert (
+        min(each.time for each in player.decisions if each.alarm) > player.recording.events[4].onset
+    )
+    assert engine_of(atp.Predictor.load(summary.saved)).is_ready
+    assert replay_session(model(), tmp_path / "s", {}).same
+
+
+def test_the_status_and_the_scores_wait_until_it_has_learned():
+    assert PredictorRunner(atp.Predictor(), {}).status().idle
+    early = replay_recording("predictor", small_drive().crop(0, 20), {}).runner.status()
+    assert (early.unarmed, early.idle, early.figures["Sensitivity, start"]) == (True, False, "–")
+    assert "no alarms yet" in early.headline
+    later = replay_recording("predictor", small_drive().crop(0, 180), {"target": "start"}).runner
+    assert not later.status().unarmed
+    counted = engine_of(later.model).model.first_examples["start"][5:]
+    assert later.status().figures["Sensitivity, start"].endswith(f" of {len(counted)})")
+
+
+def test_frozen_holds_for_the_session_alone(atp_cli, model_file, tmp_path, caplog):
+    player, more = Player(later_part().crop(0, 60)), later_part().data[:, -1000:]
+    summary = player.run(model_file, frozen=True, out=tmp_path / "s")
+    assert player.decisions != by_hand(fitted("default"), player.recording)
+    assert replay_session(model_file, tmp_path / "s", {}).same
+    player = Player(player.recording)
+    player.run(model_file, out=tmp_path / "learning")
+    flags = ["--out", tmp_path, "--frozen", "--save", tmp_path / "m.atp"]
+    assert "replay differs" in atp_cli("predict", model_file, tmp_path / "learning", *flags)[1]
+    for path in (summary.saved, tmp_path / "m.atp"):
+        saved = atp.Predictor.load(path)
+        assert not saved.settings["frozen"]
+        scores = [[d.score for d in p.new_session().push(more)] for p in (saved, fitted("default"))]
+        assert np.array_equal(*scores)
+    with pytest.raises(atp.InputError, match="Leave out --frozen"):
+        player.run("predictor", frozen=True)
+
+
+@pytest.mark.parametrize(("min_lead", "figures"), [(0, ("2 of 2", 0.88)), (0.5, ("1 of 2", 0.94))])
+def test_running_scores_honour_min_lead(min_lead, figures):
+    """Alarms 0.8 s and 0.2 s ahead, and two false ones in the 16 s of non-event time."""
+    predictor = atp.Predictor(target="start", horizon=1, min_span=2, min_lead=min_lead)
+    scores = RunningScores(engine_of(predictor).options.targets)
+    for onset in (10, 20):
+        scores.mark("start", onset, False)
+    for tenth in range(1, 220):
+        scores.decide(atp.Decision(tenth / 10, "start", 0, 0, tenth in (50, 92, 150, 198)))
+    sensitivity, specificity = scores.figures().values()
+    assert figures[0] in sensitivity
+    assert float(specificity) == figures[1]
+
+
+def test_an_outage_within_one_backlog_is_told_of_in_its_place():
+    player = Player(with_a_loose_electrode())
+    whole = player.recording.data, now() + np.arange(60 * 128) / 128
+    assert player.run(fitted("default"), [whole]).lost_channels == ["C3"]
+    assert [each.time for each in player.outputs if hasattr(each, "channels")] == pytest.approx(
+        [13, 36], abs=1.2
+    )
+
+
+@pytest.mark.parametrize("flag", ["exclude", "channels"])
+def test_a_channel_of_the_model_that_the_user_leaves_out_is_out(flag):
+    drive = later_part().crop(0, 20)
+    rows = [row for row, name in enumerate(drive.channels) if name != "C3"]
+    rest = atp.Recording(drive.data[rows], 128, [drive.channels[at] for at in rows], drive.events)
+    given = {flag: {"exclude": "C3", "channels": rest.channels}[flag]}
+    assert (player := Player(drive)).run(fitted("default"), **given).lost_channels == ["C3"]
+    assert player.decisions == fitted("default").run(rest)
