@@ -51,11 +51,10 @@ def write_tone(path: Path, hertz: float, seconds: float) -> None:
     times = np.arange(round(seconds * _RATE)) / _RATE
     # Without a fade, the tone would begin and end with a click.
     fade = np.minimum(1.0, np.minimum(times, seconds - times) / _FADE_SECONDS)
+    samples = 16_000 * fade * np.sin(2 * np.pi * hertz * times)
     with wave.open(str(path), "wb") as file:
         file.setparams((1, 2, _RATE, 0, "NONE", ""))
-        file.writeframes(
-            (16_000 * fade * np.sin(2 * np.pi * hertz * times)).astype("<i2").tobytes()
-        )
+        file.writeframes(samples.astype("<i2").tobytes())
 
 
 class TonePlayer:
@@ -134,11 +133,8 @@ class ActionWorker(Thread):
 
     @property
     def problem(self) -> str | None:
-        if not (self.failures or self.dropped):
-            return None
-        return (
-            f"The action {self.label} failed on {self.failures} outputs and missed {self.dropped}."
-        )
+        counts = f"failed on {self.failures} outputs and missed {self.dropped}"
+        return f"The action {self.label} {counts}." if self.failures or self.dropped else None
 
 
 class Printer:
@@ -194,9 +190,7 @@ def make_worker(action: Action, runner: Runner, name: str) -> ActionWorker:
         found: Any = find_plugin("action", action) if isinstance(action, str) else action
     except InputError as error:
         raise InputError(f"{error} The built-in actions are print, sound and lsl.") from None
-    label = (
-        action if isinstance(action, str) else getattr(action, "__name__", type(action).__name__)
-    )
+    label = action if isinstance(action, str) else getattr(found, "__name__", type(found).__name__)
     try:
         callback = found() if isinstance(found, type) else found
     except Exception as error:

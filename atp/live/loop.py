@@ -43,14 +43,10 @@ class Loop:
     """Takes calls from the inputs, makes them on the runner, and passes on the outputs."""
 
     def __init__(
-        self,
-        runner: Runner,
-        inputs: Inputs,
-        workers: Sequence[ActionWorker],
-        log: LogWriter | None,
-        duration: float,
+        self, runner: Runner, inputs: Inputs, workers: Sequence[ActionWorker], duration: float
     ) -> None:
-        self.runner, self.inputs, self.workers, self.log = runner, inputs, workers, log
+        self.runner, self.inputs, self.workers = runner, inputs, workers
+        self.log: LogWriter | None = None
         self.display: Display | None = None
         self.steps = self.cues = 0
         # The age of the newest sample when it had been dealt with, and the most that it has been.
@@ -150,12 +146,11 @@ class Loop:
 
     def _send_change(self, kind: str, text: str, warning: bool) -> None:
         change = StreamChange(self.inputs.time, kind, text, warning)
-        self._send(
-            Message(change, None, Cue(text, warning, 330.0 if warning else None, 0.6), now(), now())
-        )
+        cue = Cue(text, warning, 330.0 if warning else None, 0.6)
+        self._send(Message(change, None, cue, now(), now()))
 
     def _review(self) -> None:
-        """Warn if samples come but give no decisions, as with a lead off, and refresh the display."""
+        """Warn if samples give no decisions, as with a lead off, and refresh the display."""
         self._reviewed, status, time = now(), self.runner.status(), self.inputs.time
         if status.idle or not self.runner.columns:
             self._row_due_from = time

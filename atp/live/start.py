@@ -31,6 +31,7 @@ from atp.live.log_writer import LogWriter
 from atp.live.loop import Loop
 from atp.live.runners.base import Runner
 from atp.live.runners.registry import fingerprint, make_runner, session_options
+from atp.live.sources import lsl
 from atp.saving.archive import check_new
 from atp.settings.checks import number
 
@@ -39,10 +40,7 @@ _SWITCH_SECONDS = 0.0005
 
 @dataclass
 class Summary:
-    """`seconds` of session gave `decisions` steps and `advice` cues. A path may be None.
-
-    `lost_channels` are those that were out at any time.
-    """
+    """What a session did. `run` describes the fields."""
 
     seconds: float
     decisions: int
@@ -115,10 +113,8 @@ def run(
     --------
     >>> run("driver.atp", "Muse", "glances", actions="print", duration=60)  # doctest: +SKIP
     """
-    actions, as_json = (
-        [*as_list(actions), *as_list(flags.pop("action", None))],
-        flags.pop("json", 0),
-    )
+    actions = [*as_list(actions), *as_list(flags.pop("action", None))]
+    as_json = flags.pop("json", False)
     options, stop = {**session_options(flags), **(options or {})}, stop or Event()
     limit = math.inf if duration is None else number(0.001, 1e9, " s")("--duration", duration)
     runner = make_runner(model, options)
@@ -130,11 +126,9 @@ def run(
         number(0, math.inf, " s")("--timeout", timeout),
     )
     if "lsl" in actions:
-        from atp.live.sources.lsl import load
-
-        load(lan)
+        lsl.load(lan)
     workers = [make_worker(each, runner, name) for each in actions]
-    loop, saved, problems = Loop(runner, inputs, workers, None, limit), None, []
+    loop, saved, problems = Loop(runner, inputs, workers, limit), None, []
     with _stopped_by_signals(stop), ExitStack() as closing:
         if dashboard:
             from atp.live.dashboard.server import serve

@@ -191,7 +191,7 @@ time.sleep(120)
 def test_a_marker_sender_hangs_and_another_is_started(is_frozen, caplog, monkeypatch):
     """A frozen process answers no search. One whose own code hangs still does."""
     if is_frozen:
-        monkeypatch.setattr("atp.live.sources.discovery.FORGOTTEN_SECONDS", 3.0)
+        monkeypatch.setattr("atp.live.sources.lsl.FORGOTTEN_SECONDS", 3.0)
     amp, last_arrival = outlet(name := unique("amp"), "EEG", ["O1"], 100), Listener()
     with subprocess.Popen([sys.executable, "-c", SCRIPT, f"{name}-m"]) as first:
         try:

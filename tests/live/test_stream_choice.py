@@ -5,7 +5,7 @@ import pytest
 import atp
 from atp.live.inputs.streams import _by_input
 from atp.live.runners.base import Input
-from atp.live.sources.discovery import FoundStream, StreamChooser
+from atp.live.sources.lsl import FoundStream, StreamChooser
 
 
 def stream(name, kind, source_id="a", created=0, n_channels=4, sfreq=100, is_text=False):

@@ -80,14 +80,10 @@ def command(
     if bool(simulate) == bool(video or head or eeg):
         raise InputError("Give any of --video, --head and --eeg, or else --simulate DIR to try it.")
     offset = number(-1e9, 1e9, " s")
-    session = MicrosleepAnalysis(
-        MicrosleepMonitor(**settings),
-        HeadTracker(mount, settings.get("pitch_drop", NOD_DEGREES)),
-        {
-            "eye": offset("--video-offset", video_offset),
-            "head": offset("--head-offset", head_offset),
-        },
-    )
+    monitor, nod = MicrosleepMonitor(**settings), settings.get("pitch_drop", NOD_DEGREES)
+    session = MicrosleepAnalysis(monitor, HeadTracker(mount, nod), {})
+    session.offsets["eye"] = offset("--video-offset", video_offset)
+    session.offsets["head"] = offset("--head-offset", head_offset)
     events, options = reading.pop("events", None), ReadOptions.from_keywords(reading)
     if simulate:
         from atp.evaluation.simulation.microsleeps import simulate_microsleeps

@@ -110,19 +110,15 @@ class DashboardState:
                 streams.append({"name": name, "live": is_live, **described})
         names = ["time", *self._runner.columns]
         rows = np.array(self._rows.copy(), dtype=float).reshape(-1, len(names))
+        since = summary["time"] - _CHART_SECONDS
         return {
-            "problems": [],
-            "figures": [],
-            "sources": [],
-            "lost_channels": [],
+            **{key: [] for key in ("problems", "figures", "sources", "lost_channels")},
             **summary,
             "streams": streams,
             "plots": [plot._asdict() for plot in self._runner.plots],
             "columns": dict(zip(names, json_list(rows.T), strict=True)),
             "patience": self._runner.patience,
-            "markers": [
-                m for m in self._markers.copy() if m.time > summary["time"] - _CHART_SECONDS
-            ],
+            "markers": [each for each in self._markers.copy() if each.time > since],
             "cues": list(self._cues.copy())[::-1],
         }
 

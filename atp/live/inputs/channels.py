@@ -130,16 +130,17 @@ class ChannelPicker:
         """Convert the EEG. Its unit is inferred as a file's is, from the first samples not flat."""
         gains, eeg = self.gains, picked[: len(self._signals)]
         if gains is None:
+            if (count := picked.shape[1]) < 2 and not unit:
+                return np.vstack([np.full_like(eeg, np.nan), picked[len(eeg) :]])
+            name = f"The stream {self._label}"
             source = Source(
-                f"The stream {self._label}",
+                name,
                 "live",
                 self._sfreq,
-                picked.shape[1],
+                count,
                 self._signals,
-                lambda rows, start, stop: picked[list(rows), start:stop],
+                lambda rows, a, b: picked[list(rows), a:b],
             )
-            if picked.shape[1] < 2 and not unit:
-                return np.vstack([np.full_like(eeg, np.nan), picked[len(eeg) :]])
             units = choose_units(source, list(range(len(eeg))), unit)
             gains = np.ones((len(picked), 1))
             gains[: len(eeg), 0] = [MICROVOLTS_IN[each] for each in units]
@@ -177,7 +178,7 @@ class ValidityFlags:
 
 
 class Triggers:
-    """Turns trigger channels into markers. They are the grid's last rows, so codes get its times."""
+    """Turns trigger channels into markers. They are the grid's last rows, to share its times."""
 
     def __init__(self, label: str, names: Sequence[str], sfreq: float) -> None:
         self._label, self._readers = label, {name: CodeReader(sfreq, name) for name in names}

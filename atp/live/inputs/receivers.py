@@ -53,12 +53,9 @@ class SampleReceiver:
         self._picker, self._pending, sfreq = None, [], float(layout.sfreq)
         if not 0 <= sfreq < math.inf:
             raise InputError(f"It states a rate of {sfreq:g} Hz.")
-        opened = self.opened or Open(
-            self.input.name,
-            first_channels(self.label, self.input, layout, self._options),
-            sfreq,
-            self.input.eeg,
-        )
+        if (opened := self.opened) is None:
+            channels = first_channels(self.label, self.input, layout, self._options)
+            opened = Open(self.input.name, channels, sfreq, self.input.eeg)
         if self.input.eeg and not math.isclose(sfreq, opened.sfreq, rel_tol=1e-4):
             raise InputError(f"It is at {sfreq:g} Hz now, and was at {opened.sfreq:g} Hz.")
         options = self._options if self.input.eeg else None

@@ -20,8 +20,8 @@ from atp.live.inputs.receivers import MarkerReceiver, SampleReceiver
 from atp.live.runners.base import Input
 from atp.live.sources import lsl
 from atp.live.sources.base import Layout, Packet, Reader, ReaderUpdate, Stopped, StreamSource, now
-from atp.live.sources.discovery import fields_of
 from atp.live.sources.inlets import LslMarkers, LslSamples
+from atp.live.sources.lsl import fields_of
 
 _CLOSING_SECONDS = 5.0
 # A stream that has not come by now is mentioned, while the search goes on.
@@ -43,6 +43,7 @@ class Inputs:
         self._queue: Queue[tuple[Reader, ReaderUpdate]] = Queue()
         self._every: list[SampleReceiver | MarkerReceiver] = [*self.receivers, *self.markers]
         self._owners = {each.reader: each for each in self._every}
+        self.readers = list(self._owners)
         self._mentioned: set[Reader] = set()
         self.marker_count = 0
         self._recent: deque[tuple[int, str]] = deque(maxlen=200)
@@ -51,14 +52,14 @@ class Inputs:
 
     def start(self) -> None:
         self._begun = now()
-        for reader in self._owners:
+        for reader in self.readers:
             reader.begin(self._queue)
 
     def stop(self) -> None:
         deadline = now() + _CLOSING_SECONDS
-        for reader in self._owners:
+        for reader in self.readers:
             reader.stopping.set()
-        for reader in self._owners:
+        for reader in self.readers:
             if reader.is_alive():
                 reader.join(max(0.0, deadline - now()))
 
@@ -169,14 +170,13 @@ class Inputs:
         for each in self._every:
             if each.state != "waiting":
                 continue
-            is_needed = isinstance(each, SampleReceiver) and (
-                each.input.required or not self.timeline.has_begun
-            )
+            has_begun = self.timeline.has_begun
+            is_needed = isinstance(each, SampleReceiver) and (each.input.required or not has_begun)
             allowed = self._wait + getattr(each.reader.source, "connecting_seconds", 0.0)
             if is_needed and waited > allowed and not closing:
                 raise InputError(f"{each.reader.why_absent()} To wait longer, give --timeout.")
             patience = _MENTION_SECONDS * (2 if each.reader.has_connected else 1)
-            is_due = self.timeline.has_begun if closing else waited > patience
+            is_due = has_begun if closing else waited > patience
             if is_due and each.reader not in self._mentioned:
                 self._mentioned.add(each.reader)
                 notice(each.reader.why_absent() + " Still trying." * (not closing))
@@ -309,8 +309,7 @@ class MissingMarks:
         return [*(each.label for each in self._inputs.markers), *triggers]
 
     def _unused_streams(self) -> list[str]:
-        readers = [each.reader for each in self._inputs.receivers]
-        readers += [each.reader for each in self._inputs.markers]
+        readers = self._inputs.readers
         used = {each.title for each in readers}
         streams = [stream for each in readers for stream in getattr(each.source, "streams", ())]
         unused = [each for each in streams if not (each.is_our_output or each.title in used)]

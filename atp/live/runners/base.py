@@ -45,7 +45,7 @@ class Input(NamedTuple):
 
     def order_for(self, names: Sequence[str]) -> list[str]:
         """What to call these channels if they can be matched only by order. Otherwise empty."""
-        # A model's own order may be by region, so only a signal's own order says how its channels come.
+        # A model may order its channels by region, so only a signal's order says how they come.
         read = ([name for name in each if name in self.channels] for each in self.wirings)
         whole = [each for each in read if len(each) == len(self.channels)]
         return matching_order([*self.wirings, *whole] or [self.channels], names)

@@ -33,12 +33,11 @@ class CalibratingRunner(Runner):
     version_1_options = MappingProxyType({"recipe": 1})
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        settings, self._options = split_options(options)
-        seconds = settings.pop("calibrate", _USUAL_SECONDS)
+        self._settings, self._options = split_options(options)
+        seconds = self._settings.pop("calibrate", _USUAL_SECONDS)
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
-        self._settings = settings
         # Bad settings are refused now, not minutes into the session.
-        Predictor(**settings, label=self._options.get("label"))
+        Predictor(**self._settings, label=self._options.get("label"))
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
@@ -126,9 +125,8 @@ class CalibratingRunner(Runner):
             first = round(times[0] * self._sfreq)
             data[:, first : first + len(times)] = samples[:, : max(0, count - first)]
         recording, label = self._recording(data, markers)
-        runner = PredictorRunner(
-            Predictor(**self._settings, label=label).fit(recording), self._options
-        )
+        predictor = Predictor(**self._settings, label=label).fit(recording)
+        runner = PredictorRunner(predictor, self._options)
         runner.open(self._name, self._channels, self._sfreq)
         runner.scores.begin_at(recording.duration)
         # The state at the cut is in the last marks and hazard flag before it, and any sent early.

@@ -13,7 +13,7 @@ from atp.core.quoting import quoted
 from atp.io.events.streams import MarkerReader, is_marker_stream
 from atp.live.sources import lsl
 from atp.live.sources.base import READ_SECONDS, Layout, now
-from atp.live.sources.discovery import BackgroundSearch, FoundStream, StreamChooser, search
+from atp.live.sources.lsl import BackgroundSearch, FoundStream, StreamChooser, search
 
 _TIMEOUT, _MOST_SAMPLES = 3.0, 2048
 # The clock correction moves this little at each read, since a step would look like lost samples.

@@ -1,14 +1,17 @@
-"""Loads Lab Streaming Layer with discovery kept on this machine, and finds and makes streams."""
+"""Lab Streaming Layer: loads it, kept to this machine, and finds, chooses and makes streams."""
 
 import os
+import re
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, notice
 from atp.core.extras import how_to_get_liblsl, how_to_install
+from atp.core.quoting import listed, printable, quoted
+from atp.io.events.streams import is_marker_stream
 from atp.live.sources.base import now
 
 _QUIET = "[log]\nlevel = -3\n"
@@ -156,3 +159,190 @@ def wait_before_closing(*outlets: Any) -> None:
     deadline = now() + _LINGER_SECONDS
     while now() < deadline and any(outlet.have_consumers() for outlet in outlets):
         time.sleep(0.02)
+
+
+_OUR_OUTPUT = re.compile("atp:.*-(advice|decisions)", re.DOTALL)
+_LOOK_SECONDS = 0.5
+# A busy machine may miss a few calls, so a sender is given this long to answer one.
+FORGOTTEN_SECONDS = 10.0
+
+
+class FoundStream(NamedTuple):
+    """An LSL stream before it is opened. `source_id` is the device's or empty, `uid` this run's."""
+
+    name: str
+    type: str
+    source_id: str
+    uid: str
+    created: float
+    n_channels: int
+    sfreq: float
+    is_text: bool
+    info: Any = None
+
+    @property
+    def holds_markers(self) -> bool:
+        """Whether it looks like markers. Its channels' names are not known until it is opened."""
+        unnamed = [""] * self.n_channels
+        return is_marker_stream(self.name, self.type, self.sfreq, unnamed, self.is_text)
+
+    @property
+    def is_our_output(self) -> bool:
+        return bool(_OUR_OUTPUT.fullmatch(self.source_id))
+
+    @property
+    def title(self) -> str:
+        return printable(f"{self.name:.60} ({self.type:.30})" if self.type else self.name[:60])
+
+
+def search() -> list[FoundStream]:
+    return _described(load().resolve_streams(SEARCH_SECONDS))
+
+
+class BackgroundSearch:
+    """Goes on searching in the background, so that reading never waits for a search."""
+
+    def __init__(self) -> None:
+        self._resolver = load().ContinuousResolver(forget_after=FORGOTTEN_SECONDS)
+        self._begun = self._looked = now()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether a stream that has not been found has had its time to answer."""
+        return now() - self._begun > FORGOTTEN_SECONDS
+
+    def poll(self) -> list[FoundStream] | None:
+        """What is there, or None if that was asked only a moment ago."""
+        if now() - self._looked < _LOOK_SECONDS:
+            return None
+        self._looked = now()
+        return _described(self._resolver.results())
+
+
+def _described(found: Iterable[Any]) -> list[FoundStream]:
+    text = load().cf_string
+    return [
+        FoundStream(
+            *(each.name(), each.type(), each.source_id(), each.uid(), each.created_at()),
+            *(each.channel_count(), each.nominal_srate(), each.channel_format() == text, each),
+        )
+        for each in found
+    ]
+
+
+FIELDS = ("name", "type", "source_id")
+_FIELD = re.compile(rf"(?:^|,)\s*({'|'.join(FIELDS)})=")
+# A headset's other streams may share its name, and be up a moment before its EEG.
+_OTHER_SENSORS = ("ppg", "acc", "gyr")
+
+
+def fields_of(text: str) -> dict[str, str]:
+    """From `type=EEG` or `name=Muse,type=EEG`. Any other text is a name or a source id."""
+    before, *parts = _FIELD.split(text)
+    return {} if before else dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def matching(text: str, streams: Sequence[FoundStream]) -> list[FoundStream]:
+    if not (fields := fields_of(text)):
+        named = [each for each in streams if each.name == text]
+        return named or [each for each in streams if text and each.source_id == text]
+    if "name" not in fields and "source_id" not in fields:
+        streams = [each for each in streams if not each.is_our_output]
+    return [
+        each
+        for each in streams
+        if each.name == fields.get("name", each.name)
+        and each.source_id == fields.get("source_id", each.source_id)
+        and each.type.casefold() == fields.get("type", each.type).casefold()
+    ]
+
+
+class StreamChooser:
+    """Ranks found streams. Among those of one name, it prefers types that begin as `types` do.
+
+    With no `text`, it is the only stream of type EEG, apart from those `taken` as markers.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        types: Sequence[str] = (),
+        markers: bool = False,
+        taken: Collection[str] = (),
+    ) -> None:
+        self._text, self._types, self._markers, self._taken = text, tuple(types), markers, taken
+        self._flag = "--markers" if markers else "--stream"
+        self._first: FoundStream | None = None
+        # Devices that were there beside ours are somebody else's, and never replace it.
+        self._others: set[str] = set()
+        self._tried: list[str] = []
+
+    def ranked(self, streams: Sequence[FoundStream]) -> list[FoundStream]:
+        """The streams that will do, best first. One that has fallen silent goes to the back."""
+        found = self._candidates(streams)
+        if self._first is None and found:
+            self._choose_first(found)
+        found = [each for each in found if self._is_ours(each)]
+        turns = {uid: turn for turn, uid in enumerate(self._tried)}
+        return sorted(found, key=lambda each: (turns.get(each.uid, -1), -each.created))
+
+    def note_tried(self, stream: FoundStream) -> None:
+        self._tried = [*(uid for uid in self._tried if uid != stream.uid), stream.uid]
+
+    def _candidates(self, streams: Sequence[FoundStream]) -> list[FoundStream]:
+        if not self._text:
+            taken = {each.uid for text in self._taken for each in matching(text, streams)}
+            eeg = matching("type=EEG", streams)
+            return [each for each in eeg if not (each.holds_markers or each.uid in taken)]
+        found = matching(self._text, streams)
+        # A stream of the wrong kind is taken only if it is alone, to be refused with the reason.
+        found = [each for each in found if each.holds_markers == self._markers] or found
+        if preferred := [each for each in found if each.type.casefold().startswith(self._types)]:
+            return preferred
+        if self._types == ("eeg",) and "type" not in fields_of(self._text):
+            return [each for each in found if not each.type.casefold().startswith(_OTHER_SENSORS)]
+        return found
+
+    def _choose_first(self, found: list[FoundStream]) -> None:
+        if len({(each.name, each.type.casefold()) for each in found}) > 1:
+            is_by_name = len({each.name for each in found}) == len({each.title for each in found})
+            ways = {
+                each.name if is_by_name else f"name={each.name},type={each.type}" for each in found
+            }
+            which = f"match {quoted(self._text)}" if self._text else "hold EEG"
+            raise InputError(
+                f"Several streams {which}: {listed(sorted(each.title for each in found))}. "
+                f"Give {self._flag} one of: {printable('; '.join(sorted(ways))):.400}."
+            )
+        first = self._first = max(found, key=lambda each: each.created)
+        self._others = {each.source_id for each in found} - {first.source_id}
+        if len(found) > 1:
+            ids = listed(sorted({first.source_id, *self._others}))
+            remedy = f" To choose, give {self._flag} source_id=ID from: {ids}." * bool(self._others)
+            notice(
+                f"{len(found)} streams are named {quoted(first.name)}. The newest is used.{remedy}"
+            )
+
+    def _is_ours(self, stream: FoundStream) -> bool:
+        if self._first is None or stream.source_id in self._others:
+            return False
+        if self._markers:
+            return stream.holds_markers or stream.title == self._first.title
+        types = (self._first.type.casefold(), *self._types)
+        return stream.name == self._first.name and stream.type.casefold() in types
+
+    def not_found(self, streams: Sequence[FoundStream]) -> str:
+        if fields_of(self._text):
+            wanted = f"with {printable(self._text):.100}"
+        elif self._text:
+            wanted = f"named {quoted(self._text)}"
+        else:
+            wanted = "of type EEG"
+        if matching(self._text, streams) and self._types == ("eeg",):
+            wanted += " that holds EEG"
+        titles = sorted({each.title for each in streams if not each.is_our_output})
+        words = f"No LSL stream {wanted} was found."
+        words += f" There are: {listed(titles)}." if titles else ""
+        if self._text and matching(f"type={self._text}", streams):
+            words += f" To choose by type, give {self._flag} type={printable(self._text)}."
+        return words

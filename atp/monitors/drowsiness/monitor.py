@@ -12,11 +12,11 @@ from atp.engine.signal.stream import ChannelsOut
 from atp.features.groups import canonical_name
 from atp.features.spectra import decibels
 from atp.monitors.drowsiness.features import BANDS, MontagePowers, Spare
+from atp.monitors.lanes.departures import LABELS
 from atp.monitors.learned.models import fit_classifier
 from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
 from atp.monitors.learned.validation import CLASSES, DrowsinessResult, TrialFeatures, joined
 from atp.monitors.shared.averages import RecentRows
-from atp.monitors.shared.trials import LABELS
 from atp.settings.checks import channel_names, flag, number, one_of, setting
 
 
@@ -170,17 +170,13 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
             return []
         return list(_FOREHEAD)
 
-    @property
-    def _width(self) -> int:
-        return 2 * len(BANDS) * (len(self._used) - self._n_reference)
+    def _widths(self) -> tuple[int, int]:
+        width = 2 * len(BANDS) * (len(self._used) - self._n_reference)
+        return width, width * (2 if self._has_spare else 1)
 
     @property
     def _has_spare(self) -> bool:
         return self._settings.carry_on and self._n_reference > 0
-
-    @property
-    def _row_width(self) -> int:
-        return self._width * (2 if self._has_spare else 1)
 
     def _extractor(
         self, used: Sequence[str], sfreq: float, spare: Spare = "needed"
@@ -193,10 +189,8 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
         return self._extractor(used, sfreq, "always")
 
     def _smoother(self, step: float) -> RawAndSmoothed:
-        n_signals, settings = len(self._used) - self._n_reference, self._settings
-        return RawAndSmoothed(
-            n_signals, settings.smoothing, step, settings.carry_on, self._has_spare
-        )
+        n_signals, seconds = len(self._used) - self._n_reference, self._settings.smoothing
+        return RawAndSmoothed(n_signals, seconds, step, self._settings.carry_on, self._has_spare)
 
     def _train(self, sessions: Sequence[TrialFeatures]) -> None:
         trials, rows, times = joined(sessions, CLASSES)
@@ -211,13 +205,13 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
         self._model = fit_classifier(name, features, drowsy, times, self._memory)
 
     def _features(self, row: np.ndarray) -> np.ndarray:
-        width = self._width
+        width = self._widths()[0]
         if not np.isnan(row[:width].sum()):
             return row[:width]
         # Powers as recorded count only when they are all there is, as they are live.
         if not np.isnan(row[: width // 2]).all():
             row = np.where(np.arange(len(row)) < width, row, np.nan)
-        return self._imputed(row)[:width]
+        return (self._imputer.impute(row) if self._imputer else row)[:width]
 
     def _output(self, time: float, row: np.ndarray) -> Drowsiness:
         score = self._fitted.score(self._features(row))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from atp.evaluation.reports.page import BLUE, GREY, INK, RED
 from atp.monitors.drowsiness.monitor import CLASSIFIERS, Drowsiness, DrowsinessMonitor
-from atp.monitors.learned.report import ReportSpec, by_session, draw_course
+from atp.monitors.learned.report import ReportSpec, draw_course
 from atp.monitors.learned.validation import DrowsinessResult
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ DROWSINESS = ReportSpec(
         ("AUC", "auc", 2),
         ("Clock\nAUC", "clock_auc", 2),
     ],
-    by_session(_draw_drowsiness, "Test trials are red if drowsy by behaviour, and blue if alert."),
+    _draw_drowsiness,
+    "Test trials are red if drowsy by behaviour, and blue if alert.",
     _drowsy_share,
     _draw_estimates,
 )

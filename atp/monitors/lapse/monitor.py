@@ -76,8 +76,8 @@ class Bursts(Stateful):
 
     state_fields = ("recent", "contrast")
 
-    def __init__(self, seconds: float, rise: float, step: float, memory: int) -> None:
-        self._count, self._rise = max(1, round(seconds / step)), rise
+    def __init__(self, settings: LapseSettings, step: float, memory: int) -> None:
+        self._count, self._rise = max(1, round(settings.burst / step)), settings.rise
         self._settled = _SETTLING_SECONDS / step
         self.recent = RecentRows(2, self._count, self._count * step)
         # The usual level of the band over its flanks.
@@ -149,9 +149,7 @@ class LapseStates(Tracker[LapseStep]):
         n_bands = 2 if settings.burst else 1
         self.channels = ChannelLevels(n_bands, n_channels, step) if settings.carry_on else None
         self.usual = RunningMedian(memory) if settings.baseline_rule == "running" else None
-        self.bursts = (
-            Bursts(settings.burst, settings.rise, step, memory) if settings.burst else None
-        )
+        self.bursts = Bursts(settings, step, memory) if settings.burst else None
 
     def step(self, time: float, row: np.ndarray, out: ChannelsOut) -> LapseStep:
         level, contrast = self._levels(row, out)
@@ -229,9 +227,8 @@ class LapseStates(Tracker[LapseStep]):
         in_time = end - start <= self._settings.effective_within + EPSILON
         recovered = None if is_open and in_time else in_time
         effective = None if withheld else recovered
-        return Lapse(
-            start, end, is_open, power, int(warnings), bool(withheld), recovered, effective
-        )
+        warnings, withheld = int(warnings), bool(withheld)
+        return Lapse(start, end, is_open, power, warnings, withheld, recovered, effective)
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)

@@ -12,10 +12,10 @@ from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording
 from atp.evaluation.reports.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
+from atp.monitors.lanes.departures import Behaviour
 from atp.monitors.lapse.monitor import Lapse, LapseMonitor, LapseStep
 from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
-from atp.monitors.shared.trials import Behaviour
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,11 +109,7 @@ def _row(lapse: Lapse, unseen: float) -> list[str]:
 
 
 def _add_behaviour(
-    report: Report,
-    behaviour: Behaviour,
-    lapses: Sequence[Lapse],
-    times: np.ndarray,
-    rows: list[list[str]],
+    report: Report, behaviour: Behaviour, lapses: list[Lapse], times: np.ndarray, rows: list[Any]
 ) -> list[str]:
     """Add each lapse's next trial to its entry and its row. Gives the new columns' headings."""
     if behaviour.early_rt is None:
@@ -156,8 +152,7 @@ def _draw(steps: Sequence[LapseStep], lapses: Sequence[Lapse], page: "Figure") -
         limits = np.array([step.limit if step.state == state else None for step in steps], float)
         axes.step(times, limits, where="post", color=INK, lw=0.9, ls="--", label=label)
     for lapse in lapses:
-        axes.axvspan(
-            lapse.start, lapse.end, color=GREY if lapse.withheld else RED, alpha=0.15, lw=0
-        )
+        colour = GREY if lapse.withheld else RED
+        axes.axvspan(lapse.start, lapse.end, color=colour, alpha=0.15, lw=0)
     axes.set(xlabel="Time (s)", ylabel="Power (dB re 1 µV²)", xlim=(0, times[-1]))
     page.legend(loc="outside upper right", ncols=3)

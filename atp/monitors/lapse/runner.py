@@ -7,10 +7,10 @@ from typing import Any, Self
 from atp.core.recording import Event
 from atp.io.session_log.calls import Output
 from atp.live.runners.base import Cue, Input, Plot, Status
+from atp.monitors.lanes.departures import Behaviour, code_of
 from atp.monitors.lapse.monitor import LapseMonitor, LapseSettings, LapseStep
 from atp.monitors.shared.monitor import TONE_HZ
 from atp.monitors.shared.runner import LaneRunner
-from atp.monitors.shared.trials import Behaviour, code_of
 
 
 class LapseRunner(LaneRunner):
@@ -48,9 +48,8 @@ class LapseRunner(LaneRunner):
         if isinstance(output, LapseStep) and output.warning:
             return Cue("Lapse: wake up", warning=True, tone=TONE_HZ)
         if isinstance(output, LapseStep) and output.effective is not None:
-            return Cue(
-                f"Alpha has fallen: the warning was {'in' * (not output.effective)}effective"
-            )
+            verdict = "effective" if output.effective else "ineffective"
+            return Cue(f"Alpha has fallen: the warning was {verdict}")
         return None
 
     def status(self) -> Status:

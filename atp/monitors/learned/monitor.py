@@ -13,6 +13,7 @@ from atp.core.recording import Progress, Recording, as_recording, naming
 from atp.engine.extractors.base import Extractor
 from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.features.streaming.state import State, Stateful, like, require
+from atp.monitors.lanes.departures import MIN_RT
 from atp.monitors.learned.models import FeatureImputer, KernelModel
 from atp.monitors.learned.validation import (
     TrialFeatures,
@@ -22,7 +23,6 @@ from atp.monitors.learned.validation import (
     trial_features,
 )
 from atp.monitors.shared.monitor import Monitor, MonitorSettings, OutputT, Tracker
-from atp.monitors.shared.trials import MIN_RT
 from atp.settings.checks import number, setting
 
 
@@ -68,15 +68,9 @@ class LearnedMonitor(Monitor[OutputT]):
     def _choose_channels(self, channels: Sequence[str]) -> tuple[list[str], list[str]]:
         """The channels to fit on, and those to refer them to."""
 
-    @property
     @abstractmethod
-    def _width(self) -> int:
-        """The number of features that the model reads."""
-
-    @property
-    @abstractmethod
-    def _row_width(self) -> int:
-        """The length of the smoother's rows."""
+    def _widths(self) -> tuple[int, int]:
+        """The number of features that the model reads, and the length of the smoother's rows."""
 
     @abstractmethod
     def _features(self, row: np.ndarray) -> np.ndarray:
@@ -165,7 +159,7 @@ class LearnedMonitor(Monitor[OutputT]):
             stream = self._new_stream(drive.channels, drive.sfreq, self._fitting_extractor)
         stream.screener.quiet = quiet
         features, min_rt = self._smoother(stream.step).push, self._settings.min_rt
-        return trial_features(drive, min_rt, stream, features, self._row_width, progress)
+        return trial_features(drive, min_rt, stream, features, self._widths()[1], progress)
 
     def _drop_channels(self, sessions: Sequence[TrialFeatures]) -> bool:
         """Leave out the channels that there is too little of to learn from, if there are any."""
@@ -181,11 +175,8 @@ class LearnedMonitor(Monitor[OutputT]):
     def _fit_imputer(self, rows: np.ndarray) -> np.ndarray:
         """From the rows that train the model. Gives their features."""
         if self._settings.carry_on:
-            self._imputer = FeatureImputer(self._row_width).fit(rows)
+            self._imputer = FeatureImputer(self._widths()[1]).fit(rows)
         return np.array([self._features(row) for row in rows])
-
-    def _imputed(self, row: np.ndarray) -> np.ndarray:
-        return self._imputer.impute(row) if self._imputer else row
 
     def _fit(self, sessions: Sequence[TrialFeatures]) -> None:
         self._train(sessions)
@@ -231,7 +222,7 @@ class LearnedMonitor(Monitor[OutputT]):
         self._used = [like("", name, "used") for name in learned["used"]]
         self._n_reference = like(0, learned["reference"], "reference")
         require(0 <= self._n_reference < len(self._used) <= 2048, "reference")
-        self._model = KernelModel.restored(learned["model"], self._width)
+        self._model = KernelModel.restored(learned["model"], self._widths()[0])
         if self._settings.carry_on:
-            self._imputer = FeatureImputer(self._row_width)
+            self._imputer = FeatureImputer(self._widths()[1])
             self._imputer.restore(learned["stand_ins"])

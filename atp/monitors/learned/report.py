@@ -12,10 +12,10 @@ from atp.evaluation.reports.page import RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
 from atp.io.events.lists import read_events
 from atp.io.read import TABLE_SUFFIXES, read_recording, suffix_of
+from atp.monitors.lanes.departures import LABELS, label_trials
 from atp.monitors.learned.monitor import LearnedMonitor
 from atp.monitors.learned.validation import TrialFeatures, tell_left_out
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
-from atp.monitors.shared.trials import LABELS, label_trials
 from atp.saving.archive import check_replaceable
 
 if TYPE_CHECKING:
@@ -31,19 +31,10 @@ class ReportSpec:
     variant: str
     variants: Sequence[str]
     columns: Sequence[tuple[str, str, int]]
-    charts: Callable[[Sequence[Any]], list[Chart]]
+    draw_results: Callable[[Sequence[Any], "Figure"], None]
+    caption: str
     summary: Callable[[Sequence[Any]], str]
     draw_estimates: Callable[[Sequence[Any], "Figure"], None]
-
-
-def by_session(draw: Callable[[Any, "Figure"], None], caption: str) -> Callable[..., list[Chart]]:
-    def charts(results: Sequence[Any]) -> list[Chart]:
-        sessions: dict[str, list[Any]] = {}
-        for result in results:
-            sessions.setdefault(name_of(result.test, result.simulated), []).append(result)
-        return [Chart(partial(draw, each), f"{name}. {caption}") for name, each in sessions.items()]
-
-    return charts
 
 
 def draw_course(
@@ -99,7 +90,7 @@ class MonitorJob:
         sessions = first._extract_all(recordings, progress)
         compared = {self.spec.variant: "all"} if others else {}
         report = Report(self.spec.title, first.settings | compared)
-        add_trials(report, sessions)
+        _add_trials(report, sessions)
         report.document |= {"channels": first._used, "settings": report.settings, "results": []}
         if self.save:
             first._fit(sessions)
@@ -120,6 +111,7 @@ class MonitorJob:
 
     def _add_results(self, report: Report, results: Sequence[Any]) -> None:
         spec, rows = self.spec, []
+        by_test: dict[str, list[Any]] = {}
         report.document["results"] = [result.to_dict() for result in results]
         for result in results:
             name, variant = name_of(result.test, result.simulated), getattr(result, spec.variant)
@@ -127,6 +119,7 @@ class MonitorJob:
             report.verdicts.append(Verdict(f"{name}, {variant}", result.verdict, tone))
             cells = [figure(getattr(result, key), digits) for _, key, digits in spec.columns]
             rows.append([name, variant, *cells])
+            by_test.setdefault(name, []).append(result)
             report.files.setdefault("predictions", []).extend(
                 {"recording": result.test, spec.variant: variant}
                 | dict(zip(result.by_trial, values, strict=True))
@@ -134,7 +127,8 @@ class MonitorJob:
             )
         header = ["Tested on", spec.variant.capitalize(), *(each for each, _, _ in spec.columns)]
         report.tables.append(Table("Validation", header, rows))
-        report.charts += spec.charts(results)
+        for name, each in by_test.items():
+            report.charts.append(Chart(partial(spec.draw_results, each), f"{name}. {spec.caption}"))
 
     def _estimate(
         self, monitor: LearnedMonitor[Any], recordings: Sequence[Recording], progress: Progress
@@ -200,7 +194,7 @@ def _events(path: Path, reading: Mapping[str, Any]) -> list[Event]:
     return read_recording(path, **reading).events
 
 
-def add_trials(report: Report, sessions: Sequence[TrialFeatures]) -> None:
+def _add_trials(report: Report, sessions: Sequence[TrialFeatures]) -> None:
     summaries = report.document["sessions"] = [each.summary() for each in sessions]
     report.tables.append(_trials_table(summaries, (*LABELS, "no_signal")))
     for each in sessions:

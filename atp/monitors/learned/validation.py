@@ -15,8 +15,8 @@ from atp.core.recording import Progress, Recording
 from atp.core.spans import EPSILON
 from atp.engine.signal.stream import ChannelsOut, Stream
 from atp.evaluation.statistics.verdict import SIGNIFICANCE
+from atp.monitors.lanes.departures import GLOBAL_SECONDS, Trial, Trials, label_trials
 from atp.monitors.shared.lost_channels import OutageLog
-from atp.monitors.shared.trials import GLOBAL_SECONDS, Trial, Trials, label_trials
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,8 @@ def trial_features(
                 rows[slice(*onsets.searchsorted((row.time, row.time + stream.step)))] = made
         if progress:
             progress(chunk.shape[1] / recording.sfreq)
-    return TrialFeatures(
-        recording.name, recording, labelled, rows, outages, stream.screener.faulty_channels(0.25)
-    )
+    faulty = stream.screener.faulty_channels(0.25)
+    return TrialFeatures(recording.name, recording, labelled, rows, outages, faulty)
 
 
 def often_out(sessions: Sequence[TrialFeatures]) -> set[str]:
@@ -178,11 +177,10 @@ class _ValidationResult:
                 f"{test.name} has {count} usable trial(s) to test on. Give a longer drive, or a "
                 "second one."
             )
-        names, simulated = [each.name for each in training], test.recording.simulated
         return {
-            "train": names,
+            "train": [each.name for each in training],
             "test": test.name,
-            "simulated": simulated,
+            "simulated": test.recording.simulated,
             "trials": count,
             "lost_channels": list(test.outages.seconds()),
         }
@@ -299,7 +297,7 @@ class ReactionResult(_ValidationResult):
         trials: Sequence[Trial],
         rts: np.ndarray,
         estimates: np.ndarray,
-        training_rts: np.ndarray,
+        training_mean: float,
         baseline: float,
     ) -> Self:
         common = cls._common(training, test, len(trials))
@@ -322,7 +320,7 @@ class ReactionResult(_ValidationResult):
             kernel=kernel,
             capped_trials=int((rts < [trial.rt for trial in trials]).sum()),
             rmse=float(np.sqrt(np.mean((estimates - rts) ** 2))),
-            baseline_rmse=float(np.sqrt(np.mean((training_rts.mean() - rts) ** 2))),
+            baseline_rmse=float(np.sqrt(np.mean((training_mean - rts) ** 2))),
             correlation=correlation,
             r_squared=correlation**2,
             clock_correlation=_correlation(rts, np.array(onsets)),

@@ -99,6 +99,7 @@ class MicrosleepAnalysis:
 
     def summary(self) -> dict[str, Any]:
         counts, found = Counter(step.signals for step in self.steps), episodes(self.steps)
+        nods = [{"start": n.start, "end": n.time, "depth": n.depth} for n in self.head_tracker.nods]
         document = {
             "microsleeps": found,
             "judged": STEP * sum(step.microsleep is not None for step in self.steps),
@@ -110,10 +111,7 @@ class MicrosleepAnalysis:
             **(self.outages.summary() if self.outages else {"lost_channels": [], "outages": []}),
             "starts": self.starts,
             "eye": self.eye and self.eye.summary(),
-            "nods": self.head
-            and [
-                {"start": n.start, "end": n.time, "depth": n.depth} for n in self.head_tracker.nods
-            ],
+            "nods": self.head and nods,
             "simulated": bool(self.eeg and self.eeg.recording.simulated),
         }
         events = self.eeg.recording.events if self.eeg and document["judged"] else []

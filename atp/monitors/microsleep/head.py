@@ -84,11 +84,9 @@ class HeadTracker:
         # Only the direction is averaged, so the unit does not matter and a knock counts for little.
         gain = -math.expm1((self._time - time) / _SMOOTHING_SECONDS)
         f, s, u = self._gravity
-        f, s, u = (
-            f + gain * (forward / size - f),
-            s + gain * (left / size - s),
-            u + gain * (up / size - u),
-        )
+        f += gain * (forward / size - f)
+        s += gain * (left / size - s)
+        u += gain * (up / size - u)
         self._time, self._gravity = time, (f, s, u)
         pitch = math.degrees(math.atan2(f, math.hypot(s, u)))
         self._follow(time, pitch)

@@ -103,7 +103,8 @@ class MicrosleepMonitor:
 
     def __init__(self, **settings: Any) -> None:
         self._settings = chosen = MicrosleepSettings.from_keywords(settings)
-        self._classify = _plugin_call(chosen.classifier, _verdict) or self._all_over_thresholds
+        theirs = _plugin_call(chosen.classifier, lambda said: None if said is None else bool(said))
+        self._classify = theirs or self._all_over_thresholds
         self._tracks: dict[str, Any] = {}
         self._done = self._episode_time = -math.inf
         self._episodes, self._signals = 0, "+".join(FEATURES)
@@ -233,10 +234,6 @@ class MicrosleepMonitor:
 
 def _plugin_call(plugin: Plugin | None, convert: Any) -> Any:
     return checked_call(plugin, plugin.code, convert) if plugin else None
-
-
-def _verdict(given: Any) -> bool | None:
-    return None if given is None else bool(given)
 
 
 def _finite(given: Any) -> float:

@@ -72,10 +72,8 @@ class PupilMemory:
             is_part = _is_dark(outline) and region.score > 0.4 and region.area > 100
             return "partial" if is_part else "closed"
         # Each is 0 for the usual pupil, and 1 for the iris around it.
-        paler, fainter = (
-            (look.grey - usual.grey) / usual.contrast,
-            1 - look.contrast / usual.contrast,
-        )
+        paler = (look.grey - usual.grey) / usual.contrast
+        fainter = 1 - look.contrast / usual.contrast
         is_alike = paler < 0.4 and fainter < 0.6
         is_near = self._is_near(region, usual)
         is_same_size = 0.6 < look.size / usual.size < 1.6
@@ -86,9 +84,8 @@ class PupilMemory:
                 return "open"
             is_relit = is_near and is_same_size
             is_better = paler < 0.4 and look.size > 0.6 * usual.size and outline.misfit < _EXACT
-            if _is_convincing(outline) and (
-                is_relit or is_better or self._is_stale or paler < -0.4
-            ):
+            may_differ = is_relit or is_better or self._is_stale or paler < -0.4
+            if may_differ and _is_convincing(outline):
                 return "open"
         is_twin = paler < 0.2 and fainter < 0.4 and look.height > 0.4 * usual.height
         fits = 0.4 < outline.box[2] / usual.size < 1.6
@@ -208,9 +205,8 @@ class PupilTracker:
         if frame.shape[:2] != self._shape:
             self._shape, self._memory = frame.shape[:2], PupilMemory()
         image = _prepared(frame)
-        regions = dark_regions(
-            image, self._memory.brightest_edge(), int(_LARGEST_PUPIL * image.size)
-        )
+        largest = int(_LARGEST_PUPIL * image.size)
+        regions = dark_regions(image, self._memory.brightest_edge(), largest)
         regions = [each for each in regions if self._memory.allows(each)]
         regions.sort(key=lambda each: -self._weight(each, image.shape))
         best, state = None, "closed"
@@ -229,15 +225,9 @@ class PupilTracker:
         x, y, across, along, angle = ellipse
         wider, taller = frame.shape[1] / image.shape[1], frame.shape[0] / image.shape[0]
         scale = math.sqrt(wider * taller)
-        return Pupil(
-            state,
-            (x + 0.5) * wider - 0.5,
-            (y + 0.5) * taller - 0.5,
-            max(across, along) * scale,
-            min(across, along) * scale,
-            (angle + 90 * (along > across)) % 180,
-            visible,
-        )
+        x, y = (x + 0.5) * wider - 0.5, (y + 0.5) * taller - 0.5
+        major, minor = max(across, along) * scale, min(across, along) * scale
+        return Pupil(state, x, y, major, minor, (angle + 90 * (along > across)) % 180, visible)
 
     def _weight(self, region: Region, shape: tuple[int, ...]) -> float:
         """Favours the centre at first, the last pupil afterwards, and anything over a speck."""

@@ -180,9 +180,8 @@ class _SampledTrack(Track, ABC):
         lengths = np.maximum(until - np.maximum(times, end - WINDOW), 0)
         if lengths.sum() >= _LEAST_COVER * WINDOW and self._first <= end - WINDOW + HOLD:
             inside = until >= end - WINDOW
-            self.ready[step] = self._values(
-                times[inside], np.array(samples)[:, inside], lengths[inside]
-            )
+            window = np.array(samples)[:, inside]
+            self.ready[step] = self._values(times[inside], window, lengths[inside])
 
 
 class EyeTrack(_SampledTrack):
@@ -199,10 +198,8 @@ class EyeTrack(_SampledTrack):
 
     def _values(self, times: np.ndarray, samples: np.ndarray, lengths: np.ndarray) -> Values:
         closure = float(lengths[samples[0] < CLOSED_BELOW].sum() / lengths.sum())
-        return {
-            "closure": self._feature(times, samples[0]) if self._feature else closure,
-            "perclos": self._closure.perclos,
-        }
+        closure = self._feature(times, samples[0]) if self._feature else closure
+        return {"closure": closure, "perclos": self._closure.perclos}
 
 
 class HeadTrack(_SampledTrack):
@@ -210,11 +207,8 @@ class HeadTrack(_SampledTrack):
         pitch, roll = samples
         # Changes are summed with their signs, so that vibration does not add up to a nod.
         drop = float((np.maximum.accumulate(pitch) - pitch).max())
-        return {
-            "pitch_drop": self._feature(times, samples) if self._feature else drop,
-            "pitch": float(pitch[-1]),
-            "roll": float(roll[-1]),
-        }
+        drop = self._feature(times, samples) if self._feature else drop
+        return {"pitch_drop": drop, "pitch": float(pitch[-1]), "roll": float(roll[-1])}
 
 
 _BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "power": (4.0, 40.0)}

@@ -13,7 +13,7 @@ from atp.core.errors import notice
 from atp.io.sensors.opencv import cv2
 from atp.io.sensors.video import Video, VideoWriter
 from atp.io.tables.csv_output import write_csv
-from atp.live.sources.base import Layout, now
+from atp.live.sources.base import READ_SECONDS, Layout, now
 from atp.monitors.microsleep.pupil import STATES, Pupil, frame_measurer
 from atp.monitors.microsleep.tracks import Blink, EyeClosure
 
@@ -113,14 +113,11 @@ def _drawn(frame: np.ndarray, number: int, pupil: Pupil) -> np.ndarray:
         ellipse = (pupil.x, pupil.y), (pupil.major, pupil.minor), pupil.angle
         cv2.ellipse(frame, ellipse, colour, thickness, cv2.LINE_AA)
     corner, size = (round(6 * scale), frame.shape[0] - round(8 * scale)), max(0.35, 0.5 * scale)
-    font = cv2.FONT_HERSHEY_SIMPLEX
-    cv2.putText(
-        frame, f"{number} {pupil.state}", corner, font, size, colour, thickness, cv2.LINE_AA
-    )
+    text, font = f"{number} {pupil.state}", cv2.FONT_HERSHEY_SIMPLEX
+    cv2.putText(frame, text, corner, font, size, colour, thickness, cv2.LINE_AA)
     return frame
 
 
-_WAIT_SECONDS = 0.1
 _NOTHING = np.empty((len(Pupil._fields), 0)), np.empty(0)
 
 
@@ -179,8 +176,8 @@ class PlayedVideo(_EyeSource):
         if self._begun is None:
             self._begun = now() - seconds
         early = self._begun + seconds - now()
-        sleep(min(max(early, 0.0), _WAIT_SECONDS))
-        if early > _WAIT_SECONDS:
+        sleep(min(max(early, 0.0), READ_SECONDS))
+        if early > READ_SECONDS:
             return _NOTHING
         self._next = None
         return self._sample(frame, self._begun + seconds)

@@ -14,12 +14,12 @@ from atp.features.filters import HIGHEST_SHARE
 from atp.features.spectra import BandPowers, bin_bands, decibels
 from atp.features.streaming.state import State, like, require
 from atp.monitors.drowsiness.features import check_rate
+from atp.monitors.lanes.departures import Trial
 from atp.monitors.learned.models import KERNELS, fit_regression
 from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
 from atp.monitors.learned.validation import ReactionResult, TrialFeatures, joined
 from atp.monitors.shared.averages import Baseline, RecentRows
 from atp.monitors.shared.lost_channels import ChannelLevels
-from atp.monitors.shared.trials import Trial
 from atp.settings.checks import channel_names, number, one_of, setting
 
 BINS = bin_bands(1, 30)
@@ -39,10 +39,8 @@ class RelativeSpectra(Smoother):
         self, baseline: float, smoothing: float, step: float, n_channels: int | None
     ) -> None:
         width, count = len(BINS) * (n_channels or 1), round(smoothing / step)
-        self.baseline, self.recent = (
-            Baseline(width, baseline, step),
-            RecentRows(width, count, smoothing),
-        )
+        self.baseline = Baseline(width, baseline, step)
+        self.recent = RecentRows(width, count, smoothing)
         self.channels = ChannelLevels(len(BINS), n_channels, step) if n_channels else None
         self.outs = RecentRows(n_channels, count, smoothing) if n_channels else None
 
@@ -131,13 +129,8 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         rows = find_channels(self._settings.channels or channels, channels, "Change --channels.")
         return [channels[row] for row in rows], []
 
-    @property
-    def _width(self) -> int:
-        return len(BINS)
-
-    @property
-    def _row_width(self) -> int:
-        return len(BINS) * (len(self._used) if self._settings.carry_on else 1)
+    def _widths(self) -> tuple[int, int]:
+        return len(BINS), len(BINS) * (len(self._used) if self._settings.carry_on else 1)
 
     def _extractor(self, used: Sequence[str], sfreq: float) -> BandPowers:
         from scipy.signal import cheby1
@@ -154,7 +147,7 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         return RelativeSpectra(settings.baseline, settings.smoothing, step, n_channels)
 
     def _features(self, row: np.ndarray) -> np.ndarray:
-        spectra = self._imputed(row).reshape(len(BINS), -1)
+        spectra = (self._imputer.impute(row) if self._imputer else row).reshape(len(BINS), -1)
         return np.asarray(spectra.sum(axis=1) / spectra.shape[1])
 
     def _rts(self, trials: Sequence[Trial]) -> np.ndarray:
@@ -186,21 +179,16 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
     def _evaluate(self, training: Sequence[TrialFeatures], test: TrialFeatures) -> ReactionResult:
         trials, rows = test.usable(_PLAUSIBLE)
         estimates = np.array([self._output(0.0, row).rt for row in rows])
-        training_rts = self._rts(joined(training, _PLAUSIBLE)[0])
-        kernel, rts = self._settings.kernel, self._rts(trials)
-        baseline = self._settings.baseline
-        return ReactionResult.of(
-            training, test, kernel, trials, rts, estimates, training_rts, baseline
-        )
+        mean = self._rts(joined(training, _PLAUSIBLE)[0]).mean()
+        kernel, baseline, rts = self._settings.kernel, self._settings.baseline, self._rts(trials)
+        return ReactionResult.of(training, test, kernel, trials, rts, estimates, mean, baseline)
 
     def _learned(self) -> State:
-        return super()._learned() | {
-            "rts": np.array([self._alert_rt, self._fastest, self._slowest])
-        }
+        rts = np.array([self._alert_rt, self._fastest, self._slowest])
+        return super()._learned() | {"rts": rts}
 
     def _restore_learned(self, learned: State) -> None:
         super()._restore_learned(learned)
-        self._alert_rt, self._fastest, self._slowest = like(
-            np.ones(3), learned["rts"], "rts"
-        ).tolist()
+        rts = like(np.ones(3), learned["rts"], "rts")
+        self._alert_rt, self._fastest, self._slowest = rts.tolist()
         require(0 <= self._alert_rt < 1e9 and 0 <= self._fastest <= self._slowest < 1e9, "rts")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from atp.evaluation.reports.page import GREY
 from atp.monitors.learned.models import KERNELS
-from atp.monitors.learned.report import ReportSpec, by_session, draw_course
+from atp.monitors.learned.report import ReportSpec, draw_course
 from atp.monitors.learned.validation import ReactionResult
 from atp.monitors.reaction.monitor import DROWSY_LEVEL, Reaction, ReactionMonitor
 
@@ -26,9 +26,8 @@ def _draw_reaction(results: Sequence[ReactionResult], page: "Figure") -> None:
 
 def _draw_estimates(outputs: Sequence[Reaction], page: "Figure") -> None:
     drowsy = [each.level >= DROWSY_LEVEL for each in outputs]
-    draw_course(
-        outputs, drowsy, page, "Expected reaction time (s)", f"level {DROWSY_LEVEL} or more"
-    )
+    shaded = f"level {DROWSY_LEVEL} or more"
+    draw_course(outputs, drowsy, page, "Expected reaction time (s)", shaded)
 
 
 def _level_shares(outputs: Sequence[Reaction]) -> str:
@@ -53,7 +52,8 @@ REACTION = ReportSpec(
         ("r²", "r_squared", 2),
         ("Clock\nr", "clock_correlation", 2),
     ],
-    by_session(_draw_reaction, "Each test trial, and the estimate made before its drift."),
+    _draw_reaction,
+    "Each test trial, and the estimate made before its drift.",
     _level_shares,
     _draw_estimates,
 )

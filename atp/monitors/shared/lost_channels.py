@@ -40,9 +40,8 @@ class ChannelLevels(Stateful):
         # Each channel's own view of the shared level.
         views = levels - self.offsets
         if not out and not self.waits.any():
-            self.offsets += (
-                views - views.sum(axis=1, keepdims=True) / len(self.waits)
-            ) / self.count
+            shared = views.sum(axis=1, keepdims=True) / len(self.waits)
+            self.offsets += (views - shared) / self.count
             return levels
         seen = np.ones(len(self.waits), dtype=bool)
         seen[list(out)] = False
@@ -77,14 +76,9 @@ class OutageLog:
     def spans(self) -> list[dict[str, Any]]:
         """In order of their start, in seconds. One that goes on ends now."""
         going_on = [(name, start, self._screener.position) for name, start in self._since.items()]
-        return [
-            {
-                "channel": name,
-                "start": start / self._screener.sfreq,
-                "end": end / self._screener.sfreq,
-            }
-            for name, start, end in sorted(self._ended + going_on, key=lambda span: span[1])
-        ]
+        spans = sorted(self._ended + going_on, key=lambda span: span[1])
+        sfreq = self._screener.sfreq
+        return [{"channel": name, "start": a / sfreq, "end": b / sfreq} for name, a, b in spans]
 
     def seconds(self) -> dict[str, float]:
         """How long each channel was out in all, if it ever was."""

@@ -57,7 +57,7 @@ class Tracker(Stateful, ABC, Generic[OutputT]):
 
 
 class Monitor(ABC, Generic[OutputT]):
-    """Base class: a subclass picks channels, makes rows of features, and turns those into outputs."""
+    """Base class: a subclass picks channels, makes rows of features, and turns those to outputs."""
 
     # Names the saved file's content.
     _kind: ClassVar[str]
@@ -195,12 +195,9 @@ class Monitor(ABC, Generic[OutputT]):
         implied = cls._settings_type.version_1 if content["version"] == 1 else {}
         monitor = cls(**{**implied, **content["settings"]})
         monitor._restore_learned(content["learned"])
-        channels = [
-            like("", name, "channels") for name in like([], content["channels"], "channels")
-        ]
-        stream, tracker = monitor.new_session(
-            channels, like(0.0, content["sfreq"], "sfreq")
-        )._stream_and_tracker()
+        names = [like("", name, "channels") for name in like([], content["channels"], "channels")]
+        monitor.new_session(names, like(0.0, content["sfreq"], "sfreq"))
+        stream, tracker = monitor._stream_and_tracker()
         stream.restore(content["stream"])
         tracker.restore(content["tracker"])
         return monitor

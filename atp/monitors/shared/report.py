@@ -27,9 +27,7 @@ class Report:
     files: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def add_rows(self, stem: str, recording: str, rows: Sequence[NamedTuple]) -> None:
-        self.files.setdefault(stem, []).extend(
-            {"recording": recording, **r._asdict()} for r in rows
-        )
+        self.files.setdefault(stem, []).extend({"recording": recording} | r._asdict() for r in rows)
 
     def write(self, folder: Path) -> None:
         import pyarrow as pa
@@ -39,9 +37,8 @@ class Report:
         write_json(folder, self.document)
         sections = [Section("Results", [*self.charts, *self.tables])]
         write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
-        tell_leftovers(
-            folder, ["results.json", "report.html", *(f"{s}.parquet" for s in self.files)]
-        )
+        tables = [f"{stem}.parquet" for stem in self.files]
+        tell_leftovers(folder, ["results.json", "report.html", *tables])
 
 
 def run_over(

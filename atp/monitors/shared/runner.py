@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from atp.io.session_log.calls import Block, Output
 from atp.live.runners.base import Runner
-from atp.monitors.shared.trials import DRIFT, RESPONSE, code_of
+from atp.monitors.lanes.departures import DRIFT, RESPONSE, code_of
 
 
 class Response(NamedTuple):

@@ -1,0 +1,1 @@
+"""Lane departures, whose reaction times say how alert a driver was."""
