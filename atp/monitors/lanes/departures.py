@@ -1,10 +1,12 @@
-"""Lane departures as trials: their reaction times, and which were alert or drowsy."""
+"""Lane departures as trials: reaction times, alert or drowsy labels, and warnings' effect."""
 
 import math
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,9 +82,30 @@ def label_trials(
     until: float = math.inf,
     source: str = "The recording",
 ) -> Trials:
-    """Label each drift. Responses faster than `min_rt` count toward no mean or percentile.
+    """Label each lane departure as alert, drowsy or neither, by the driver's reaction times.
 
-    The alert reaction time is taken from the responses made before `until`.
+    Parameters
+    ----------
+    events : iterable of Event
+        Codes 251 or 252 are drifts, and 253 is the response.
+    min_rt : float
+        Responses faster than these seconds count toward no mean or percentile.
+    until : float
+        The alert reaction time is taken from the responses made before these seconds.
+    source : str
+        What error messages call the recording.
+
+    Returns
+    -------
+    Trials
+        `alert_rt`, and `trials`, each with `onset`, `rt` and `global_rt` in seconds, and `label`.
+
+    Examples
+    --------
+    >>> from atp import Event
+    >>> codes = [(10, "251"), (10.5, "253"), (20, "252"), (20.6, "253")]
+    >>> [each.label for each in label_trials(Event(at, 0, code) for at, code in codes).trials]
+    ['no_history', 'alert']
     """
     events = list(events)
     pairs, kept = reaction_times(events), dict(plausible_times(events, min_rt))
@@ -118,3 +141,46 @@ def _label(local: float, lasting: float | None) -> str:
     if max(local, lasting) < _ALERT_UNDER - EPSILON:
         return "alert"
     return "drowsy" if min(local, lasting) > _DROWSY_OVER + EPSILON else "between"
+
+
+ALERT_SECONDS = 300.0
+_RECOVERED_UNDER, _LAPSE_OVER = 2.0, 3.0
+
+
+class NextTrial(NamedTuple):
+    """The first drift after a lapse began. `time` is that of the response.
+
+    `verdict` is "effective", "ineffective", or "unclear" between the two.
+    """
+
+    time: float
+    lapse_start: float
+    rt: float
+    verdict: str
+
+
+class Behaviour:
+    """Rates lapses by reaction times, against the mean of the first five minutes."""
+
+    def __init__(self, events: Iterable[Event]) -> None:
+        self.trials = plausible_times(events, MIN_RT)
+        early = [rt for onset, rt in self.trials if onset < ALERT_SECONDS]
+        self.early_rt = fmean(early) if early else None
+
+    def lapses(self) -> list[tuple[float, float]]:
+        """The onset and reaction time of each trial that was a lapse by behaviour."""
+        if self.early_rt is None:
+            return []
+        limit = _LAPSE_OVER * self.early_rt
+        return [(onset, rt) for onset, rt in self.trials if onset >= ALERT_SECONDS and rt > limit]
+
+    def after(self, start: float) -> NextTrial | None:
+        at = bisect_left(self.trials, (start,))
+        if self.early_rt is None or at == len(self.trials) or self.trials[at][0] < ALERT_SECONDS:
+            return None
+        onset, rt = self.trials[at]
+        if rt < _RECOVERED_UNDER * self.early_rt:
+            verdict = "effective"
+        else:
+            verdict = "ineffective" if rt > _LAPSE_OVER * self.early_rt else "unclear"
+        return NextTrial(onset + rt, start, rt, verdict)

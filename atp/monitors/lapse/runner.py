@@ -7,13 +7,10 @@ from typing import Any, Self
 from atp.core.recording import Event
 from atp.io.session_log.calls import Output
 from atp.live.runners.base import Cue, Input, Plot, Status
-from atp.monitors.lanes.behaviour import Behaviour
-from atp.monitors.lanes.departures import code_of
-from atp.monitors.lanes.runner import LaneRunner
-from atp.monitors.lapse.monitor import LapseMonitor
-from atp.monitors.lapse.settings import LapseSettings
-from atp.monitors.lapse.states import LapseStep
-from atp.monitors.shared.settings import TONE_HZ
+from atp.monitors.lanes.departures import Behaviour, code_of
+from atp.monitors.lapse.monitor import LapseMonitor, LapseSettings, LapseStep
+from atp.monitors.shared.monitor import TONE_HZ
+from atp.monitors.shared.runner import LaneRunner
 
 
 class LapseRunner(LaneRunner):
@@ -51,9 +48,8 @@ class LapseRunner(LaneRunner):
         if isinstance(output, LapseStep) and output.warning:
             return Cue("Lapse: wake up", warning=True, tone=TONE_HZ)
         if isinstance(output, LapseStep) and output.effective is not None:
-            return Cue(
-                f"Alpha has fallen: the warning was {'in' * (not output.effective)}effective"
-            )
+            verdict = "effective" if output.effective else "ineffective"
+            return Cue(f"Alpha has fallen: the warning was {verdict}")
         return None
 
     def status(self) -> Status:

@@ -14,10 +14,10 @@ from atp.io.sensors.accelerometer import Acceleration
 from atp.monitors.microsleep.head import HeadTracker
 from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
 from atp.monitors.microsleep.tracks import STEP, WINDOW
-from atp.monitors.shared.outages import OutageLog
+from atp.monitors.shared.lost_channels import OutageLog
 
 if TYPE_CHECKING:
-    from atp.monitors.microsleep.eye.video import EyeVideo
+    from atp.monitors.microsleep.video import EyeVideo
 
 
 def on_one_clock(stamps: dict[str, np.ndarray], eeg: Reading | None) -> dict[str, np.ndarray]:
@@ -50,8 +50,8 @@ def _overlap(first: Any, second: Any) -> bool:
 
 
 @dataclass
-class Session:
-    """The signals that there are, and after `run` what was found. `poses` is time, pitch, roll."""
+class MicrosleepAnalysis:
+    """Recorded signals, and after `run` what was found in them. `poses` is time, pitch, roll."""
 
     monitor: MicrosleepMonitor
     head_tracker: HeadTracker
@@ -99,6 +99,7 @@ class Session:
 
     def summary(self) -> dict[str, Any]:
         counts, found = Counter(step.signals for step in self.steps), episodes(self.steps)
+        nods = [{"start": n.start, "end": n.time, "depth": n.depth} for n in self.head_tracker.nods]
         document = {
             "microsleeps": found,
             "judged": STEP * sum(step.microsleep is not None for step in self.steps),
@@ -110,10 +111,7 @@ class Session:
             **(self.outages.summary() if self.outages else {"lost_channels": [], "outages": []}),
             "starts": self.starts,
             "eye": self.eye and self.eye.summary(),
-            "nods": self.head
-            and [
-                {"start": n.start, "end": n.time, "depth": n.depth} for n in self.head_tracker.nods
-            ],
+            "nods": self.head and nods,
             "simulated": bool(self.eeg and self.eeg.recording.simulated),
         }
         events = self.eeg.recording.events if self.eeg and document["judged"] else []
@@ -129,7 +127,7 @@ class Session:
 
 
 def episodes(steps: Sequence[MicrosleepStep]) -> list[dict[str, Any]]:
-    """Each spans its windows, so it is up to 2 s wider at each end than the sleep itself."""
+    """The microsleeps. Each spans its windows, so it is up to 2 s too wide at each end."""
     found = []
     for _, group in groupby((step for step in steps if step.episode), lambda step: step.episode):
         first, *later = group
