@@ -13,9 +13,10 @@ from atp.core.quoting import listed
 from atp.core.recording import Event
 from atp.io.assemble import event_rows
 from atp.io.formats.edf_codes import add_code_channel
+from atp.io.formats.edf_header import EdfChannel, header_channels
 from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
 from atp.io.guard import guarded
-from atp.io.read_options import ReadOptions
+from atp.io.read_options import ReadOptions, unit_named
 from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
 from atp.io.signals.gaps import bounded_gaps, grid_positions
 from atp.io.signals.timing import clock_to_grid
@@ -33,17 +34,24 @@ _HARDWARE_LOWPASS = 100.0
 def read_edf(path: Path, options: ReadOptions) -> Source:
     format = path.suffix[1:].upper()
     with guarded(path.name, format):
-        raw = _open(path, [])
-        source = _source(raw, path, format)
-        source, raw = _at_eeg_rate(source, raw, path, options)
+        raw, channels = _open(path, []), header_channels(path)
+        ordinary = [channel for channel in channels if not channel.is_annotations]
+        source, raw = _at_eeg_rate(
+            raw, dict(zip(raw.ch_names, ordinary, strict=True)), path, options
+        )
         with path.open("rb") as file:
             header = file.read(256)
+        # Where each channel begins in a data record, in bytes. The last is the record's size.
+        edges = np.cumsum([0, *(each.samples_per_record for each in channels)])
+        edges *= 3 if format == "BDF" else 2
+        records = range(256 * (len(channels) + 1), path.stat().st_size - edges[-1] + 1, edges[-1])
         if header[_CONTINUITY_FIELD] in (b"EDF+D", b"BDF+D"):
-            _open_gaps(source, raw._raw_extras[0], path)
+            spans = [edges[at : at + 2] for at, each in enumerate(channels) if each.is_annotations]
+            _open_gaps(source, path, records, spans)
         else:
             source.events = annotations_of(raw)
     promised = header[_RECORD_COUNT_FIELD].strip()
-    if promised.isdigit() and int(promised) > raw._raw_extras[0]["n_records"]:
+    if promised.isdigit() and int(promised) > len(records):
         source.warn("The file is shorter than its header says. Its end may have been lost.")
     source.prefiltered = header_band(raw, _HARDWARE_LOWPASS)
     if format == "EDF":
@@ -63,20 +71,21 @@ def _open(path: Path, exclude: list[str], **more: Any) -> Any:
         return read(path, exclude=exclude, exclude_after_unique=True, encoding="latin1", **more)
 
 
-def _source(raw: Any, path: Path, format: str) -> Source:
-    gains = [float(gain) for gain in raw._raw_extras[0]["units"]]
-    source = raw_source(raw, path.name, format, gains=gains)
-    source.signals = [
-        replace(signal, unit=signal.unit or _UNIT_OF_GAIN.get(gain))
-        for signal, gain in zip(source.signals, gains, strict=True)
-    ]
-    return source
+def _source(raw: Any, channels: dict[str, EdfChannel], path: Path) -> Source:
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    # MNE does not scale a trigger channel.
+    gains = [1.0 if kind == "stim" else channels[name].gain for name, kind in kinds]
+    stated = [unit_named(channels[name].unit) for name in raw.ch_names]
+    units = [unit or _UNIT_OF_GAIN.get(gain) for unit, gain in zip(stated, gains, strict=True)]
+    return raw_source(raw, path.name, path.suffix[1:].upper(), units, gains)
 
 
-def _at_eeg_rate(source: Source, raw: Any, path: Path, options: ReadOptions) -> tuple[Source, Any]:
+def _at_eeg_rate(
+    raw: Any, channels: dict[str, EdfChannel], path: Path, options: ReadOptions
+) -> tuple[Source, Any]:
     """MNE raises every channel to the fastest one's rate, with a filter that looks ahead."""
-    layout, names = raw._raw_extras[0], raw.ch_names
-    counts = layout["n_samps"][layout["sel"]]
+    source, names = _source(raw, channels, path), raw.ch_names
+    counts = np.array([channel.samples_per_record for channel in channels.values()])
     eeg, _ = pick_eeg(source.signals, path.name, options.channels, options.exclude)
     if not eeg:
         return source, raw
@@ -86,17 +95,20 @@ def _at_eeg_rate(source: Source, raw: Any, path: Path, options: ReadOptions) -> 
     # BioSemi's Status is whole at the EEG's rate, and MNE reads it as it is stored.
     apart = [r for r in sorted(coded) if counts[r] != fastest or source.format == "EDF"]
     faster = [names[row] for row in np.flatnonzero(counts > fastest)]
-    signals, whole = source.signals, raw
+    signals, kinds = source.signals, raw.get_channel_types()
     if faster:
         raw = _open(path, faster)
-        source = _source(raw, path, source.format)
+        source = _source(raw, channels, path)
         if unread := [name for name in faster if names.index(name) not in coded]:
             source.notes.append(f"Left out, being faster than the EEG: {listed(unread)}.")
     for row in sorted({*apart, *rows_named(options.exclude, names, path.name, "--exclude")}):
         if row in apart or names[row] in faster:
             alone = _open(path, [name for name in names if name != names[row]], stim_channel=None)
-            is_stim = row in whole._raw_extras[0]["stim_channel_idxs"]
-            add_code_channel(source, signals[row], alone, is_stim)
+            channel = channels[names[row]]
+            if source.format == "GDF":
+                # MNE calibrates a lone GDF channel as if it were the file's first.
+                channel = channels[names[0]]._replace(unit=channel.unit)
+            add_code_channel(source, signals[row], channel, alone, kinds[row] == "stim")
     if slower := [names[row] for row in eeg if counts[row] < fastest and row not in coded]:
         source.warn(
             f"Stored at a lower rate, and resampled with a filter that looks ahead: "
@@ -105,17 +117,18 @@ def _at_eeg_rate(source: Source, raw: Any, path: Path, options: ReadOptions) -> 
     return source, raw
 
 
-def _open_gaps(source: Source, layout: dict[str, Any], path: Path) -> None:
-    """MNE joins the records of EDF+D end to end. Each record's first annotation has its time."""
-    edges = np.append(0, np.cumsum(layout["n_samps"])) * layout["dtype_byte"]
-    shape = (int(layout["n_records"]), int(edges[-1]))
+def _open_gaps(source: Source, path: Path, records: range, spans: list[np.ndarray]) -> None:
+    """MNE joins the records of EDF+D end to end. Each record's first annotation has its time.
+
+    `records` are their offsets in the file, and `spans` the annotations' bytes within each.
+    """
     starts, marks = [], []
     with path.open("rb") as file:
-        for record in range(shape[0]):
+        for record, offset in enumerate(records):
             entries = []
-            for channel in layout["tal_idx"]:
-                file.seek(layout["data_offset"] + record * shape[1] + edges[channel])
-                entries += _ANNOTATION.findall(file.read(edges[channel + 1] - edges[channel]))
+            for first, stop in spans:
+                file.seek(offset + first)
+                entries += _ANNOTATION.findall(file.read(stop - first))
             if not entries:
                 raise ValueError(f"record {record + 1} has no start time")
             starts.append(float(entries[0][0]))

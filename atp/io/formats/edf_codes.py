@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from atp.io.formats.edf_header import EdfChannel
 from atp.io.guard import guarded
 from atp.io.source import Signal, Source
 
 _PIECE = 2_000_000
 
 
-def add_code_channel(source: Source, signal: Signal, alone: Any, is_stim: bool) -> None:
+def add_code_channel(
+    source: Source, signal: Signal, channel: EdfChannel, alone: Any, is_stim: bool
+) -> None:
     """Read `signal` from `alone`, a Raw of just that channel at its own rate."""
-    layout, names = alone._raw_extras[0], [each.name for each in source.signals]
-    gain, step, offset = (float(layout[key][0]) for key in ("units", "cal", "offsets"))
+    names = [each.name for each in source.signals]
+    gain, step, offset = channel.gain, channel.step, channel.offset
     row, ratio = [*names, signal.name].index(signal.name), alone.info["sfreq"] / source.sfreq
     source.signals[row : row + 1] = [replace(signal, hold=max(1.0, 1 / ratio))]
     others = source.read

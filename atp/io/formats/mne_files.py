@@ -17,7 +17,7 @@ from atp.core.events.frames import annotation_events
 from atp.core.events.sorting import is_break
 from atp.core.extras import how_to_install
 from atp.io.clocks.pauses import follow_takes
-from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
+from atp.io.formats.mne_raw import annotations_of, brainvision_units, header_band, raw_source
 from atp.io.guard import guarded
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
@@ -44,7 +44,7 @@ def read_brainvision(path: Path, options: ReadOptions) -> Source:
     header = path if path.suffix.lower() == ".vhdr" else path.with_suffix(".vhdr")
     with guarded(header.name, "BrainVision"):
         raw = mne.io.read_raw_brainvision(header)
-    source = _annotated(raw, header, "BrainVision", "uV")
+    source = _annotated(raw, header, "BrainVision", None)
     follow_takes(source, _dated_segments(header, source.sfreq))
     return source
 
@@ -120,8 +120,9 @@ def read_cnt(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _annotated(raw: Any, path: Path, format: str, unit: str) -> Source:
-    source = raw_source(raw, path.name, format, unit)
+def _annotated(raw: Any, path: Path, format: str, unit: str | None) -> Source:
+    units = [unit] * len(raw.ch_names) if unit else brainvision_units(raw)
+    source = raw_source(raw, path.name, format, units)
     source.events = annotations_of(raw)
     return source
 

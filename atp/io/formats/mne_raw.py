@@ -1,6 +1,7 @@
 """An MNE `Raw` as a source. Its samples stay where they are until they are asked for."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from atp.core.recording import Event, Recording
 from atp.io.assemble import assemble
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
+from atp.io.formats.edf_header import header_channels
 from atp.io.guard import guarded
 from atp.io.marking import add_events
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
@@ -21,6 +23,7 @@ from atp.io.source import Signal, Source
 
 _KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
 _VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")
+_UNIT_OF_RANGE = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
 def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
@@ -30,9 +33,9 @@ def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
     options = ReadOptions.from_keywords(keywords)
     if options.sfreq not in (None, raw.info["sfreq"]):
         raise InputError("A Raw has its own rate. Leave out `sfreq`, or correct the Raw.")
-    file = raw.filenames[0] if raw.filenames else None
+    file = Path(raw.filenames[0] if raw.filenames and raw.filenames[0] else "recording")
     # MNE filters in place. The copy of a Raw that is still on disk holds no samples.
-    source = raw_source(raw.copy(), Path(file).name if file else "recording", "MNE")
+    source = raw_source(raw.copy(), file.name, "MNE", _units_in_file(raw, file))
     source.events = annotations_of(raw)
     source.prefiltered = header_band(raw)
     reading = assemble(source, options)
@@ -45,6 +48,24 @@ def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
             _settle_origin(log, raw, source)
     add_events(reading, options, None if events is None else log)
     return reading.recording
+
+
+def _units_in_file(raw: Any, file: Path) -> Sequence[str | None]:
+    """The units that the Raw's file states, so that `unit` means what it does for the file."""
+    if file.suffix.lower() in (".eeg", ".dat"):
+        return brainvision_units(raw)
+    with suppress(OSError, ValueError):
+        if file.suffix.lower() in (".edf", ".bdf"):
+            stated = {each.name: each.unit for each in header_channels(file)}
+            # For channels that have been renamed.
+            usual = max(stated.values(), key=list(stated.values()).count)
+            return [unit_named(stated.get(name, usual)) or "V" for name in raw.ch_names]
+    return ["V"] * len(raw.ch_names)
+
+
+def brainvision_units(raw: Any) -> list[str]:
+    """MNE keeps the factor of a BrainVision channel's unit as its range."""
+    return [_UNIT_OF_RANGE.get(channel["range"], "V") for channel in raw.info["chs"]]
 
 
 def _given_events(raw: Any, events: Any, source: Source) -> list[Event]:
@@ -106,14 +127,18 @@ def _origin_of(annotations: Any, raw: Any) -> float:
 
 
 def raw_source(
-    raw: Any, name: str, format: str, unit: str = "V", gains: Sequence[float] | None = None
+    raw: Any,
+    name: str,
+    format: str,
+    units: Sequence[str | None],
+    gains: Sequence[float] | None = None,
 ) -> Source:
     """The signals of a `Raw`, without its annotations.
 
-    `unit` is the format's own, for channels whose header names none. `gains` are the factors by
-    which MNE turned stored numbers into volts, where they may not follow from the units.
+    `units` are those of each channel's stored numbers. `gains` are the factors by which MNE
+    turned them into volts, where they may not follow from the units.
     """
-    signals = _signals(raw, unit if gains is None else None)
+    signals = _signals(raw, units)
     # Undoing MNE's scaling lets --unit mean the same for every format.
     if gains is None:
         gains = [MICROVOLTS_IN[signal.unit or "V"] / 1e6 for signal in signals]
@@ -164,11 +189,10 @@ def header_band(raw: Any, lowest_hardware_cutoff: float = np.inf) -> str | None:
     return None
 
 
-def _signals(raw: Any, format_unit: str | None) -> list[Signal]:
-    stated = getattr(raw, "_orig_units", None) or {}
+def _signals(raw: Any, units: Sequence[str | None]) -> list[Signal]:
     signals = []
-    for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
-        unit = (unit_named(stated.get(name, "")) or format_unit) if kind in _VOLTAGES else None
+    for name, kind, unit in zip(raw.ch_names, raw.get_channel_types(), units, strict=True):
+        unit = unit if kind in _VOLTAGES else None
         if kind == "eeg" and name in raw.info["bads"]:
             kind = "marked bad"
         signals.append(Signal(name, _KINDS.get(kind, kind), unit))
