@@ -1,7 +1,7 @@
 """A recording: EEG in microvolts on a regular grid, and its events."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from atp.core.errors import InputError, notice
 from atp.core.events import frames
 from atp.core.events.event import Event
-from atp.core.events.sorting import account_of, bad_spans_named, sorted_out
+from atp.core.events.sorting import account_of, bad_spans_named, marks_signal, sorted_out
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
@@ -22,12 +22,35 @@ _CHUNK_VALUES = 2_000_000
 
 
 class Recording:
-    """EEG of shape (channels, samples) in microvolts. Missing samples are NaN.
+    """Continuous EEG on a regular time grid, with its events.
 
-    `events` is a list of `Event`, a pandas DataFrame, an Arrow table or MNE `Annotations`.
-    `name` is the file's name, `notes` are the assumptions made in reading it, and `warnings` are
-    those of the notes that a user may not expect. `bad_spans` were marked bad or as breaks, and
-    their samples are NaN.
+    Parameters
+    ----------
+    data : array_like, shape (n_channels, n_samples)
+        Microvolts. Missing samples are NaN.
+    sfreq : float
+        The sampling rate in Hz.
+    channels : sequence of str
+        A name for each row of `data`.
+    events : list of Event, pandas.DataFrame, pyarrow.Table or mne.Annotations
+        In seconds from the first sample. A table has the columns onset, duration (or end) and
+        label. In every form, ``BAD_...`` and ``boundary`` go to `bad_spans`.
+    name : str
+        What messages and reports call the recording.
+
+    Attributes
+    ----------
+    events, bad_spans : list of Event
+        In order of onset. The samples in bad spans, and one at each break, are NaN.
+    notes, warnings : list of str
+        The assumptions made in reading, and those of them that you may not expect.
+
+    Examples
+    --------
+    >>> import atp, numpy as np
+    >>> events = [atp.Event(2.0, 1.5, "map"), atp.Event(6.0, 1.0, "BAD_blink")]
+    >>> atp.Recording(np.zeros((2, 1000)), 100, ["Cz", "Pz"], events)
+    <Recording recording: 2 channels, 100 Hz, 10 s, 1 events>
     """
 
     def __init__(
@@ -48,7 +71,7 @@ class Recording:
                 f"The data has shape {samples.shape}, but there are {len(channels)} channel "
                 "names. Give it as (channels, samples)."
             )
-        self._describe(samples.shape[1], sfreq, channels, (), name)
+        self._describe(samples.shape[1], sfreq, channels, name)
         self._read: SampleReader = lambda start, stop: samples[:, start:stop]
         if frames.is_annotations(events):
             if events.orig_time is not None:
@@ -60,22 +83,18 @@ class Recording:
         elif frames.is_frame(events):
             self._take(frames.frame_events(events))
         elif events is not None:
-            self.events = sorted(frames.listed_events(events))
+            # Other events stay exactly as given, since they may be another recording's.
+            given = frames.listed_events(events)
+            self._take([event for event in given if marks_signal(event)])
+            self.events = sorted(self.events + [e for e in given if not marks_signal(e)])
 
-    def _describe(
-        self,
-        n_samples: int,
-        sfreq: float,
-        channels: Sequence[str],
-        events: Iterable[Event],
-        name: str,
-    ) -> None:
+    def _describe(self, n_samples: int, sfreq: float, channels: Sequence[str], name: str) -> None:
         if not (math.isfinite(sfreq) and sfreq > 0):
             raise InputError(f"The sampling rate must be a positive number of Hz, not {sfreq}.")
         self.n_samples = int(n_samples)
         self.sfreq = float(sfreq)
         self.channels = [str(channel) for channel in channels]
-        self.events = sorted(events)
+        self.events: list[Event] = []
         self.bad_spans: list[Event] = []
         # What a table called all the events, where they have finer labels here.
         self.common_label: str | None = None
@@ -104,10 +123,25 @@ class Recording:
 
     @classmethod
     def from_mne(cls, raw: Any, events: Any = None, **options: Any) -> "Recording":
-        """Take the EEG channels of an MNE `Raw`, as it is now, with its own events or `events`.
+        """Make a recording from the EEG channels of an MNE Raw, as they are now.
 
-        `events` is anything that `Recording` takes, or MNE's events array. The options are those
-        of `read_recording`.
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            Its volts become microvolts. If it is not loaded, the samples stay on disk.
+        events : optional
+            In place of the Raw's own: anything that `Recording` takes, a file's path, or MNE's
+            events array of shape (n_events, 3).
+        **options
+            Those of `read_recording`.
+
+        Examples
+        --------
+        >>> import atp, mne, numpy as np
+        >>> volts = np.random.default_rng(0).normal(0, 2e-5, (1, 500))
+        >>> raw = mne.io.RawArray(volts, mne.create_info(["Cz"], 100, "eeg"), verbose=False)
+        >>> atp.Recording.from_mne(raw, events=np.array([[250, 0, 7]])).events
+        [Event(onset=2.5, duration=0.0, label='7')]
         """
         from atp.io.formats.mne_raw import from_raw
 
@@ -115,17 +149,35 @@ class Recording:
 
     @property
     def duration(self) -> float:
+        """The length in seconds."""
         return self.n_samples / self.sfreq
 
     @property
     def data(self) -> np.ndarray:
-        """All samples, in memory. Use `chunks` for a long file."""
+        """All samples in memory: (n_channels, n_samples), in µV. Use `chunks` for a long file."""
         if self._data is None:
             self._data = self._samples(0, self.n_samples)
         return self._data
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
-        """The samples in order, `size` at a time, without loading the whole file."""
+        """Iterate over the samples without loading the whole file.
+
+        Parameters
+        ----------
+        size : int, optional
+            Samples in each chunk. By default a chunk holds about two million values.
+
+        Yields
+        ------
+        ndarray, shape (n_channels, size)
+            Microvolts. The last chunk may be shorter.
+
+        Examples
+        --------
+        >>> import atp
+        >>> [chunk.shape for chunk in atp.simulate_drive(2).chunks(300)]
+        [(36, 300), (36, 200)]
+        """
         size = size or max(1, _CHUNK_VALUES // max(1, len(self.channels)))
         for start in range(0, self.n_samples, size):
             yield self._samples(start, min(start + size, self.n_samples))
@@ -143,10 +195,21 @@ class Recording:
         return samples
 
     def crop(self, start: float = 0.0, stop: float | None = None) -> "Recording":
-        """The part from `start` to `stop` seconds, with times counted from its own first sample.
+        """Return a part of the recording, with times counted from its own first sample.
 
         An episode under way at `start` begins at 0. One under way at `stop` keeps its duration,
         so that the cut is not mistaken for its end.
+
+        Parameters
+        ----------
+        start, stop : float
+            Seconds. By default the part runs to the end.
+
+        Examples
+        --------
+        >>> import atp
+        >>> atp.simulate_drive(5).crop(1, 3).duration
+        2.0
         """
         stop = self.duration if stop is None else min(stop, self.duration)
         if not 0 <= start < stop:
@@ -156,7 +219,7 @@ class Recording:
             )
         first, last = round(start * self.sfreq), round(stop * self.sfreq)
         start, stop = first / self.sfreq, last / self.sfreq
-        # What lies under a bad span stays within reach, for `as_recording`.
+        # What lies under a bad span can still be read, for `as_recording`.
         read = self._read if self.bad_spans else self._samples
         part = self._like(lambda begin, end: read(first + begin, first + end), last - first)
         part.events = _cropped(self.events, start, stop)
@@ -188,16 +251,11 @@ def _cropped(events: list[Event], start: float, stop: float) -> list[Event]:
 
 
 def lazy_recording(
-    read: SampleReader,
-    n_samples: int,
-    sfreq: float,
-    channels: Sequence[str],
-    events: Iterable[Event] = (),
-    name: str = "recording",
+    read: SampleReader, n_samples: int, sfreq: float, channels: Sequence[str], name: str
 ) -> Recording:
     """A recording whose samples stay on disk until they are asked for."""
     recording = Recording.__new__(Recording)
-    recording._describe(n_samples, sfreq, channels, events, name)
+    recording._describe(n_samples, sfreq, channels, name)
     recording._read = read
     return recording
 

@@ -1,6 +1,7 @@
 """Read a recording and its events, whatever the format."""
 
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +38,38 @@ READERS = {
 
 
 def read_recording(path: str | Path, events: str | Path | None = None, **options: Any) -> Recording:
-    """Read a file's EEG in microvolts, with its events.
+    """Read a file's EEG and its events.
 
-    Events come from `events`, a table or an eye tracker's export, or else from an `_events.tsv`
-    beside the file, or else from the file itself. Each assumption made is in the recording's
-    `notes`, and a keyword overrides it, such as `sfreq`, `unit`, `event_unit` or `sync`.
-    Each reading flag is one (see docs/files.md).
+    Parameters
+    ----------
+    path : str or Path
+        EDF, BDF, GDF, FIF, BrainVision, EEGLAB, CNT, MFF, XDF, Parquet, CSV or a session log.
+    events : str or Path, optional
+        A table of events, or an eye tracker's export. By default the events come from an
+        ``_events.tsv`` beside the file, or else from the file itself.
+    **options
+        One for each reading flag in docs/files.md, such as `sfreq` (Hz), `unit`, `event_unit`
+        or `sync`. Each overrides an assumption.
+
+    Returns
+    -------
+    Recording
+        In microvolts, with events in seconds from the first sample. Its `notes` list the
+        assumptions made.
+
+    Examples
+    --------
+    >>> import atp, numpy as np
+    >>> samples = np.random.default_rng(0).normal(0, 20, (500, 2))
+    >>> np.savetxt("eeg.csv", samples, delimiter=",", header="Cz,Pz", comments="")
+    >>> atp.read_recording("eeg.csv", sfreq=100)
+    <Recording eeg.csv: 2 channels, 100 Hz, 5 s, 0 events>
     """
+    if not isinstance(events, str | PathLike | None):
+        raise InputError(
+            f"`events` must be a file's path, not {type(events).__name__}. Give events that are "
+            "in memory to atp.Recording or atp.Recording.from_mne."
+        )
     return read_file(path, events, ReadOptions.from_keywords(options)).recording
 
 

@@ -29,18 +29,38 @@ def simulate_drive(
     artefact: bool = True,
     mains: float = 50.0,
 ) -> Recording:
-    """Simulate `duration` seconds of driving, with each glance as an event labelled "map".
+    """Simulate the EEG of a drive, with each glance at a map as an event labelled "map".
 
-    `precursor` comes before the start and the end of each glance:
+    The background and the glances do not depend on `precursor`, `strength` or `artefact`.
 
-    - "ramp": a negative slow potential that reaches 80 µV × `strength`.
-    - "power": alpha and beta rhythms that fall to 0.1 ** `strength` of their amplitude.
-    - "burst": broad beta activity that reaches 35 µV RMS × `strength` ** 1.5.
-    - "mixed": all three. "none": nothing in the EEG foretells an event.
+    Parameters
+    ----------
+    duration, sfreq : float
+        The length in seconds, and the sampling rate in Hz.
+    seed : int
+        The same seed gives the same drive.
+    precursor : {"mixed", "ramp", "power", "burst", "none"}
+        What comes before the start and the end of each glance. "ramp" is a negative slow
+        potential that reaches 80 µV × `strength`. In "power", alpha and beta rhythms fall to
+        0.1 ** `strength` of their amplitude. "burst" is broad beta activity that reaches
+        35 µV RMS × `strength` ** 1.5. "mixed" is all three.
+    strength : float
+        1 is a strong precursor, and 0.25 a weak one.
+    artefact : bool
+        Whether an eye and head movement follows the start of each glance.
+    mains : float
+        The frequency of line noise in Hz, or 0 for none.
 
-    A `strength` of 1 is strong and 0.25 is weak. `artefact` adds an eye and head movement just
-    after each glance begins. `mains` is in Hz, with 0 for none. The background and the glances
-    do not depend on `precursor`, `strength` or `artefact`.
+    Returns
+    -------
+    Recording
+        36 channels, in microvolts.
+
+    Examples
+    --------
+    >>> import atp
+    >>> atp.simulate_drive(10, precursor="ramp").data.shape
+    (36, 2500)
     """
     check_drive(duration, sfreq, seed, strength, mains)
     if precursor not in PRECURSORS:

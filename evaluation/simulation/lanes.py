@@ -24,11 +24,27 @@ _RHYTHMS = (
 
 
 class LaneDrive:
-    """EEG on 38 channels with lane departures (codes 251 to 254), made as the drive goes on.
+    """A simulated lane-keeping drive, generated step by step so that warnings can change it.
 
-    Alpha and theta grow with drowsiness, by `strength`. If `unrelated`, they follow another
-    driver's drowsiness, and so say nothing of the reaction times. Each warning wakes the driver
-    with probability `responsiveness`.
+    It has 38 channels of EEG, and lane departures as events with the codes 251 to 254.
+
+    Parameters
+    ----------
+    duration, sfreq, seed, mains
+        As for `simulate_drive`: seconds, Hz, an integer and Hz.
+    strength : float
+        How much alpha and theta grow with drowsiness.
+    unrelated : bool
+        If true, they follow another driver's drowsiness, and say nothing of the reaction times.
+    responsiveness : float
+        The probability that a warning wakes the driver.
+
+    Examples
+    --------
+    >>> from atp.evaluation import LaneDrive
+    >>> drive = LaneDrive(10)
+    >>> while not drive.finished:
+    ...     samples, events = drive.advance(1.0)
     """
 
     channels = (*scalp.CHANNELS, *_EARS)
@@ -65,10 +81,12 @@ class LaneDrive:
 
     @property
     def time(self) -> float:
+        """Seconds driven so far."""
         return self._position / self.sfreq
 
     @property
     def finished(self) -> bool:
+        """Whether the drive has reached its end."""
         return self._position == self._data.shape[1]
 
     @property
@@ -77,7 +95,26 @@ class LaneDrive:
         return float(self._driver.drowsiness(np.array([self.time]))[0])
 
     def advance(self, seconds: float) -> tuple[np.ndarray, list[Event]]:
-        """Drive on, and give the (channels, samples) and the events of that stretch."""
+        """Simulate the next part of the drive.
+
+        Parameters
+        ----------
+        seconds : float
+            Its length, which is cut short at the end of the drive.
+
+        Returns
+        -------
+        samples : ndarray, shape (38, n_samples)
+            Microvolts.
+        events : list of Event
+            Those in this part, in seconds from the start of the drive.
+
+        Examples
+        --------
+        >>> from atp.evaluation import LaneDrive
+        >>> LaneDrive(5).advance(2.0)[0].shape
+        (38, 500)
+        """
         if not seconds * self.sfreq >= 0.5:
             raise InputError(f"Advance by one sample or more, not by {seconds!r} s.")
         stop = math.floor(min(self._position + seconds * self.sfreq + 0.5, self._data.shape[1]))
@@ -90,11 +127,24 @@ class LaneDrive:
         return self._data[:, part], events
 
     def warn(self) -> None:
-        """Sound one warning now."""
+        """Sound one warning now. It wakes the driver with probability `responsiveness`.
+
+        Examples
+        --------
+        >>> from atp.evaluation import LaneDrive
+        >>> LaneDrive(5).warn()
+        """
         self._driver.warn(self.time)
 
     def recording(self) -> Recording:
-        """The whole drive. Any of it that remains is driven without warnings."""
+        """Return the whole drive as a `Recording`. Any that remains is driven without warnings.
+
+        Examples
+        --------
+        >>> from atp.evaluation import LaneDrive
+        >>> LaneDrive(5).recording().duration
+        5.0
+        """
         self.advance(math.inf)
         recording = Recording(self._data, self.sfreq, self.channels, self._events, name="simulated")
         recording.simulated = True

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from atp import Event, InputError, Recording
+from atp import Event, InputError, Recording, read_recording
+from atp.core.errors import suggestion
 from atp.core.recording import as_recording
-from helpers.eeg_files import NAMES, eeg, make_raw
+from helpers.eeg_files import NAMES, eeg, make_raw, write_fif, write_table
 
 EVENTS = [Event(1.5, 0.5, "map"), Event(6, 0, "7")]
 COLUMNS = {"onset": [6, 1.5], "duration": [None, 0.5], "label": ["7", "map"]}
@@ -106,6 +107,37 @@ def test_a_bad_span_is_missing_signal_unless_it_is_the_label():
     assert list(np.flatnonzero(np.isnan(blinks.data[0]))) == [*range(400, 450)]
     assert [each[:26] for each in blinks.warnings] == ["1 spans marked bad (0.5 s)"]
     np.testing.assert_array_equal(data, eeg())
+
+
+def test_bad_spans_and_breaks_mean_the_same_however_they_are_given(tmp_path):
+    rows = [(1, 1, "BAD_blink"), (3, 0.5, "map"), (4, 2, "boundary"), (5, 0, "-99")]
+    rows += [(6, 0, "bad x start"), (6.5, 0, "bad x end"), (8, 0, "on BAD_y"), (9, 0, "off BAD_y")]
+    table = dict(zip(("onset", "duration", "label"), zip(*rows, strict=True), strict=True))
+    forms = [[Event(*row) for row in rows], pa.table(table), mne.Annotations(*table.values())]
+    raw, file = make_raw(eeg() * 1e-6), write_table(tmp_path / "events.csv", table)
+    made = [Recording(eeg(), 100, NAMES, form) for form in forms]
+    made += [Recording.from_mne(raw, form) for form in [*forms, file]]
+    made += [read_recording(write_fif(tmp_path / "a_raw.fif", raw), file)]
+    made += [read_recording(write_fif(tmp_path / "b_raw.fif", raw.set_annotations(forms[2])))]
+    made += [Recording(eeg(), 100, NAMES, made[0].events + made[0].bad_spans)]
+    missing = [*range(100, 200), 400, 500, *range(600, 650), *range(800, 900)]
+    for recording in made:
+        assert recording.events == [Event(3, 0.5, "map")]
+        assert list(np.flatnonzero(np.isnan(recording.data[0]))) == missing
+    with pytest.raises(InputError, match="must be a file's path"):
+        read_recording(tmp_path / "a_raw.fif", forms[0])
+
+
+def test_listed_events_stay_as_they_are_and_a_label_brings_back_bad_ones():
+    events = [Event(1, 0.004, "tap"), Event(2, 0, "map start"), Event(3, 0, "map end")]
+    recording = Recording(eeg(), 100, NAMES, [*events, Event(5, 1, "BAD_blink")])
+    assert recording.events == events
+    blinks = as_recording(recording, "fit", "BAD_blink")
+    assert blinks.events[-1] == Event(5, 1, "BAD_blink") and np.isfinite(blinks.data).all()
+
+
+def test_a_suggestion_lists_each_name_once():
+    assert suggestion("zzz", ["lead", "band", "lead"]) == "Choose from: band, lead."
 
 
 @pytest.mark.parametrize(

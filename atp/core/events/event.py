@@ -8,7 +8,23 @@ from atp.core.errors import InputError
 
 @dataclass(frozen=True, order=True)
 class Event:
-    """An episode, in seconds from the first sample. A duration of 0 is a single moment."""
+    """An episode or a moment in a recording. Events sort by onset.
+
+    Parameters
+    ----------
+    onset : float
+        Seconds from the first sample.
+    duration : float
+        Seconds. 0 is a single moment.
+    label : str
+        What happened. ``BAD_...`` marks bad signal, and ``boundary`` a break in recording.
+
+    Examples
+    --------
+    >>> import atp
+    >>> atp.Event(12.3, 1.8, "mirror")
+    Event(onset=12.3, duration=1.8, label='mirror')
+    """
 
     onset: float
     duration: float = 0.0

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from atp.core.events.event import Event
 from atp.core.events.labels import is_named
-from atp.core.events.pairing import MARKER_TYPE, loose_pairs, paired
+from atp.core.events.pairing import MARKER_TYPE, loose_pairs, paired, parse_marker
 from atp.core.quoting import listed, quoted
 
 BREAK = "boundary"
@@ -41,6 +41,11 @@ def _is_void(label: str) -> bool:
 def is_event(label: str) -> bool:
     """Whether the label tells of something that happened, and not of the signal."""
     return not (is_break(label) or _BAD.match(label.strip()))
+
+
+def marks_signal(event: Event) -> bool:
+    """Whether it is a bad span or a break, or a marker that opens or closes one."""
+    return not (is_event(event.label) and is_event(parse_marker(event.label)[0]))
 
 
 def sorted_out(
