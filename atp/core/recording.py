@@ -11,7 +11,12 @@ from numpy.typing import ArrayLike
 from atp.core.errors import InputError, notice
 from atp.core.events import frames
 from atp.core.events.event import Event
-from atp.core.events.sorting import account_of, bad_spans_named, marks_signal, sorted_out
+from atp.core.events.sorting import (
+    bad_spans_named,
+    describe_bad_spans,
+    marks_signal,
+    split_bad_spans,
+)
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
@@ -107,8 +112,8 @@ class Recording:
         self._data: np.ndarray | None = None
 
     def _take(self, marked: list[Event]) -> None:
-        self.events, self.bad_spans = sorted_out(marked, self.sfreq, self.duration, self._warn)
-        for sentence in account_of(self.bad_spans):
+        self.events, self.bad_spans = split_bad_spans(marked, self.sfreq, self.duration, self._warn)
+        for sentence in describe_bad_spans(self.bad_spans):
             self._warn(sentence)
         if outside := sum(e.onset > self.duration or e.onset + e.duration < 0 for e in self.events):
             self._warn(
@@ -277,12 +282,12 @@ def as_recording(given: object, taker: str, label: str | None = None) -> Recordi
         events = [Event(event.onset, event.duration, given.common_label) for event in events]
     elif not wanted:
         return given
-    freed = given._like(given._read, given.n_samples)
-    freed.events = sorted([*events, *wanted])
-    freed.bad_spans = [span for span in given.bad_spans if span not in wanted]
-    outdated, current = account_of(given.bad_spans), account_of(freed.bad_spans)
-    freed.warnings = [each for each in given.warnings if each not in outdated] + current
-    return freed
+    restored = given._like(given._read, given.n_samples)
+    restored.events = sorted([*events, *wanted])
+    restored.bad_spans = [span for span in given.bad_spans if span not in wanted]
+    outdated, current = describe_bad_spans(given.bad_spans), describe_bad_spans(restored.bad_spans)
+    restored.warnings = [each for each in given.warnings if each not in outdated] + current
+    return restored
 
 
 @contextmanager

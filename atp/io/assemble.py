@@ -1,4 +1,4 @@
-"""From what a file holds to a `Recording`: the same judgements for every format."""
+"""From what a file holds to a `Recording`: the same steps for every format."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from atp.core.errors import InputError
 from atp.core.quoting import listed
 from atp.core.recording import Recording, SampleReader, lazy_recording
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions
-from atp.io.signals.channels import STRANGER, pick_eeg, rows_named
-from atp.io.signals.gaps import with_gaps
+from atp.io.signals.channels import NOT_AN_ELECTRODE, pick_eeg, rows_named
 from atp.io.signals.units import choose_units
-from atp.io.signals.validity import made_up_samples
+from atp.io.signals.validity import invalid_samples
 from atp.io.source import Source
+from atp.io.timing import with_gaps
 
 
 @dataclass(frozen=True)
@@ -105,16 +105,16 @@ def _check_channels(source: Source, kept: int, dropped: dict[str, str]) -> None:
         )
     if dropped:
         source.notes.append(f"Left out as not EEG or not wanted: {listed(list(dropped))}.")
-    if strangers := [name for name, reason in dropped.items() if reason == STRANGER]:
+    if unknown := [name for name, reason in dropped.items() if reason == NOT_AN_ELECTRODE]:
         source.warn(
-            f"Not named like electrodes, so left out: {listed(strangers)}. "
+            f"Not named like electrodes, so left out: {listed(unknown)}. "
             "To choose the channels yourself, give --channels."
         )
 
 
 def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleReader:
     gains = np.array([MICROVOLTS_IN[unit] for unit in units])[:, None]
-    made_up = made_up_samples(source)
+    invalid = invalid_samples(source)
 
     def read(start: int, stop: int) -> np.ndarray:
         if start >= stop:
@@ -122,7 +122,7 @@ def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleR
         samples = source.read(rows, start, stop)
         with np.errstate(over="ignore"):
             samples *= gains
-        samples[:, made_up[slice(*made_up.searchsorted([start, stop]))] - start] = np.nan
+        samples[:, invalid[slice(*invalid.searchsorted([start, stop]))] - start] = np.nan
         return samples
 
     return read

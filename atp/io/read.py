@@ -8,16 +8,16 @@ from typing import Any
 from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.core.recording import Event, Recording
+from atp.io.add_events import add_events
 from atp.io.assemble import Reading, assemble
 from atp.io.event_files.read import read_log
-from atp.io.foreign import refuse_foreign
 from atp.io.formats import bids
-from atp.io.marking import add_events
+from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import ReadOptions
 from atp.io.session_log.format import is_session
-from atp.io.session_log.recording import read_session
-from atp.io.signals.stamped import tell_other_rate
+from atp.io.session_log.reader import read_session
 from atp.io.source import Source
+from atp.io.timing import warn_of_other_rate
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 PARQUET_SUFFIXES = (".parquet", ".pq")
@@ -32,8 +32,8 @@ READERS = {
     ".mff": ("mne_files", "read_mff"),
     ".cnt": ("mne_files", "read_cnt"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), ("xdf", "read_xdf")),
-    **dict.fromkeys(PARQUET_SUFFIXES, ("sample_tables.parquet", "read_parquet")),
-    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_tables.delimited", "read_sample_table")),
+    **dict.fromkeys(PARQUET_SUFFIXES, ("sample_tables", "read_parquet")),
+    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_tables", "read_sample_table")),
 }
 
 
@@ -114,7 +114,7 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     # A session log may have any name.
     if is_session(path):
         return _with_rate(read_session(path, options), path, options)
-    refuse_foreign(path)
+    refuse_unsupported(path)
     if suffix_of(path) in EVENT_SUFFIXES:
         raise InputError(f"{path.name} holds events or gaze, not EEG. Give it with --events.")
     if suffix_of(path) not in READERS:
@@ -145,4 +145,4 @@ def _override_rate(source: Source, sfreq: float) -> None:
     source.events = [Event(e.onset * scale, e.duration * scale, e.label) for e in source.events]
     source.pauses = [(at * scale, length) for at, length in source.pauses]
     source.sfreq, source.from_clock = sfreq, None
-    tell_other_rate(source, stated)
+    warn_of_other_rate(source, stated)

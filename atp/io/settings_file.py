@@ -1,4 +1,4 @@
-"""Settings files: TOML, forgiving the slips that have only one meaning."""
+"""Settings files: TOML, accepting typing mistakes that have only one meaning."""
 
 import json
 import re

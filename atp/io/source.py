@@ -1,4 +1,4 @@
-"""What every format's reader hands over: a file's signals, before any judgement about them."""
+"""What every format's reader returns: a file's signals as they are stored."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

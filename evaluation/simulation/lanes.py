@@ -6,11 +6,10 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording
+from atp.evaluation.simulation.background import band, mix_into, shaped_noise, simulate_background
 from atp.evaluation.simulation.drive import check_drive, check_range
 from atp.evaluation.simulation.driver import Driver
 from atp.evaluation.simulation.eeg import scalp
-from atp.evaluation.simulation.eeg.background import simulate_background
-from atp.evaluation.simulation.eeg.waveforms import band, mix_into, shaped_noise
 
 # Each ear lobe picks up a share of its neighbours, and noise of its own.
 _EARS = {"A1": ("T7", "TP7", "P7"), "A2": ("T8", "TP8", "P8")}

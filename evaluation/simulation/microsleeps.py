@@ -8,8 +8,8 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording
+from atp.evaluation.simulation.background import band, shaped_noise, wander
 from atp.evaluation.simulation.drive import simulate_drive
-from atp.evaluation.simulation.eeg.waveforms import band, shaped_noise, wander
 from atp.evaluation.simulation.export import write_simulated
 from atp.evaluation.simulation.eye import draw_eye
 from atp.io.output_folder import output_folder

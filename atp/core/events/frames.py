@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.events.event import Event
-from atp.core.events.status import as_markers
+from atp.core.events.pairing import parse_marker
 from atp.core.quoting import listed
 
 # For each role, the names that it goes by, best first.
@@ -48,8 +49,8 @@ def listed_events(given: Any) -> list[Event]:
     events = list(given) if isinstance(given, Iterable) else [given]
     if isinstance(given, Event):
         raise InputError("`events` is one Event. Put it in a list.")
-    if stranger := next((type(e).__name__ for e in events if not isinstance(e, Event)), None):
-        raise InputError(f"`events` cannot be or hold a {stranger}. {_KINDS}")
+    if other_type := next((type(e).__name__ for e in events if not isinstance(e, Event)), None):
+        raise InputError(f"`events` cannot be or hold a {other_type}. {_KINDS}")
     return events
 
 
@@ -168,3 +169,26 @@ def _seconds(
             f"Row {row} of the events has the {role} {value!r:.40}, which is not a number of "
             "seconds. Convert the column."
         ) from None
+
+
+_STATES = ("status", "state")
+_SWITCH = dict.fromkeys(("1", "1.0", "true"), "start") | dict.fromkeys(("0", "0.0", "false"), "end")
+_NO_EDGE = ("", "none", "nan", "<na>", "n/a", "point", "point event")
+
+
+def as_markers(rows: Sequence[Event], name: str, values: Sequence[Any]) -> list[Event] | None:
+    """The rows as markers such as `map start`, or None if the column is of another kind."""
+    words = [str(value).strip().lower().removeprefix("state ") for value in values]
+    edges = {w: edge for w in set(words) for label, edge in [parse_marker(w)] if edge and not label}
+    is_label = words == [row.label.strip().lower() for row in rows]
+    if len(words) != len(rows) or is_label or name == "target":
+        return None
+    if name.lower() in _STATES and _SWITCH.keys() >= set(words):
+        turns = sorted((r.label, r.onset, _SWITCH[w]) for r, w in zip(rows, words, strict=True))
+        edges = _SWITCH if all(one[::2] != two[::2] for one, two in pairwise(turns)) else {}
+    if {edges.get(word, word) for word in words}.difference(_NO_EDGE) != {"start", "end"}:
+        return None
+    return [
+        Event(row.onset, 0.0, f"{row.label} {edges[word]}") if word in edges else row
+        for row, word in zip(rows, words, strict=True)
+    ]

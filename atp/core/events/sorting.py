@@ -17,8 +17,8 @@ _BREAK = re.compile(
 # What MNE writes over samples that only fill a gap.
 FILLER = "bad_acq_skip"
 # Good signal whose events are not known, as when the tracker was off. Its reader says why.
-UNWATCHED = "bad_events_unknown"
-_NOBODYS_CHOICE = (FILLER, UNWATCHED)
+UNTRACKED = "bad_events_unknown"
+_AUTOMATIC_LABELS = (FILLER, UNTRACKED)
 # `BAD_blink`, `bad`, `BadInterval` and `Bad Interval/Userdefined`, but not `badge`.
 _BAD = re.compile(r"((?i:comment)/)?((?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z])")
 # A duration of one sample may have been rounded up when it was written.
@@ -31,11 +31,11 @@ def is_break(label: str) -> bool:
 
 def is_bad(label: str) -> bool:
     """Whether the label marks signal that a researcher rejected, as opposed to none at all."""
-    return not (is_event(label) or is_break(label) or _is_void(label))
+    return not (is_event(label) or is_break(label) or _is_automatic(label))
 
 
-def _is_void(label: str) -> bool:
-    return label.lower().endswith(_NOBODYS_CHOICE)
+def _is_automatic(label: str) -> bool:
+    return label.lower().endswith(_AUTOMATIC_LABELS)
 
 
 def is_event(label: str) -> bool:
@@ -48,7 +48,7 @@ def marks_signal(event: Event) -> bool:
     return not (is_event(event.label) and is_event(parse_marker(event.label)[0]))
 
 
-def sorted_out(
+def split_bad_spans(
     marked: Iterable[Event],
     sfreq: float,
     duration: float,
@@ -64,7 +64,7 @@ def sorted_out(
             # EEGLAB gives a cut the length of what was removed, which is not in the file.
             if 0 < round(event.onset * sfreq) < round(duration * sfreq):
                 left_out.append(Event(event.onset, 0.0, BREAK))
-        elif _is_void(event.label) or (is_bad(event.label) and not keep_bad):
+        elif _is_automatic(event.label) or (is_bad(event.label) and not keep_bad):
             left_out.append(event)
         else:
             events.append(event)
@@ -87,7 +87,7 @@ def pairing_hints(events: list[Event]) -> list[str]:
     ]
 
 
-def account_of(left_out: list[Event]) -> list[str]:
+def describe_bad_spans(left_out: list[Event]) -> list[str]:
     """What was left out, in sentences."""
     bad = [span for span in left_out if is_bad(span.label)]
     sentences = []
@@ -96,7 +96,7 @@ def account_of(left_out: list[Event]) -> list[str]:
             f"{len(bad):,} spans marked bad ({sum(span.duration for span in bad):.4g} s) are "
             "missing signal, and no events, unless --label names them or --keep-bad is given."
         )
-    if breaks := sum(span.label != UNWATCHED for span in left_out) - len(bad):
+    if breaks := sum(span.label != UNTRACKED for span in left_out) - len(bad):
         sentences.append(
             f"The file marks {breaks:,} breaks in recording. Samples there were set to NaN, so "
             "that no window spans a break."

@@ -1,15 +1,137 @@
-"""Events put on a recording's time line, or reported where they miss it."""
+"""Places a file's events on a recording's time line, choosing the origin of their times."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from atp.core.errors import InputError
+from atp.core.events.sorting import UNTRACKED
 from atp.core.recording import Event
-from atp.io.clocks.coverage import unwatched
 from atp.io.clocks.offset import offset_seconds
-from atp.io.clocks.origins import UNIX_TIME_FROM, Placement, placements
-from atp.io.event_files.log import EventLog
+from atp.io.clocks.pauses import across_pauses, undo_resets
+from atp.io.event_files.columns import key_of
+from atp.io.event_files.log import LEAST_UNTRACKED, EventLog
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
+from atp.io.timing import grid_positions
+
+UNIX_TIME_FROM = 1e8
+_DAY = 86_400.0
+_TICKS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`origin` is a word of --event-origin, and `spans` has a row of onset and end for each event.
+
+    `share` of them touch the recording. One that `is_certain` is the only reading of its kind of
+    file, and one that `is_likely` is the customary one.
+    """
+
+    origin: str
+    meaning: str
+    spans: np.ndarray
+    is_lost: np.ndarray
+    share: float
+    is_certain: bool = False
+    is_likely: bool = False
+
+
+def placements(times: np.ndarray, log: EventLog, source: Source) -> list[Placement]:
+    """The customary one first."""
+    ways = _OriginCandidates(log, source)
+    if log.origin == "samples":
+        return [replace(ways.stored("file", "samples of the file", times), is_certain=True)]
+    elapsed = ways.elapsed("elapsed", "the time since recording began, pauses included", times)
+    in_file = replace(elapsed, origin="file", meaning="seconds from the first sample")
+    if source.pauses:
+        in_file = ways.stored("file", "seconds of the file, in which pauses take no time", times)
+    found = [in_file, elapsed, *ways.on_clock(times)]
+    if log.is_from_mne or log.origin == "acquisition" or source.first_time:
+        acquired = ways.from_acquisition(times)
+        if log.origin == "acquisition":
+            return [replace(acquired[0], is_certain=True), *acquired[1:], *found]
+        # Only MNE counts from there, so for any other file that is for the user to say.
+        if log.is_from_mne:
+            found[2:2] = acquired
+        else:
+            found.append(replace(acquired[0], share=min(acquired[0].share, 0.5)))
+    if log.origin == "file" or log.is_sidecar:
+        return [replace(in_file, is_certain=True), *found[1:]]
+    name = key_of(log.clock_name)
+    # A device's marker file has the time column of its samples, under the same name.
+    if "stamp" in name and name == key_of(source.clock_name):
+        return [replace(found[2], is_likely=True), *found[:2], *found[3:]]
+    if log.maker:
+        return [replace(elapsed, is_likely=bool(source.pauses)), in_file, *found[2:]]
+    # BIDS, MNE and EEGLAB count the samples that were kept.
+    is_customary = name in ("onset", "latency") and bool(source.pauses) and not source.first_time
+    return [replace(in_file, is_likely=is_customary), *found[1:]]
+
+
+class _OriginCandidates:
+    def __init__(self, log: EventLog, source: Source) -> None:
+        self._log, self._source = log, source
+
+    def stored(self, origin: str, meaning: str, times: np.ndarray) -> Placement:
+        """Seconds of the stored samples, as a program that joins them end to end counts."""
+        source = self._source
+        spans = grid_positions(times * source.sfreq, source.gaps) / source.sfreq
+        return self._placement(origin, meaning, spans, np.zeros(len(times), dtype=bool))
+
+    def elapsed(self, origin: str, meaning: str, times: np.ndarray) -> Placement:
+        source = self._source
+        pauses = across_pauses(source)
+        if source.from_clock and not source.pauses:
+            spans = source.from_clock(times + (source.clock_start or 0.0))
+        else:
+            spans = pauses(times)
+        is_lost = pauses.in_holes(times) | np.isnan(times[:, 0])
+        return self._placement(origin, meaning, spans, is_lost)
+
+    def on_clock(self, times: np.ndarray) -> list[Placement]:
+        log, start = self._log, self._source.clock_start
+        if start is None:
+            return []
+        clocks = {"times on the recording's own clock": times}
+        units = ["ms", "us", "ns"] if start > UNIX_TIME_FROM else [self._source.clock_unit]
+        if start > UNIX_TIME_FROM:
+            if log.zero is not None and not log.is_from_mne:
+                clocks["times on the tracker's clock, by its date"] = times + log.zero
+            if log.is_time_of_day:
+                clocks["times of day"] = start + (times - start + _DAY / 4) % _DAY - _DAY / 4
+        for unit in () if log.has_unit else filter(_TICKS.get, units):
+            ticks = _TICKS[unit]
+            lengths = np.diff(times) / (1 if log.has_duration_unit and log.has_lengths else ticks)
+            kind = "Unix times" if start > UNIX_TIME_FROM else "times on the recording's own clock"
+            clocks[f"{kind} in {unit}"] = times[:, :1] / ticks + lengths * [0, 1]
+        return [
+            self.elapsed("clock", why, self._undo_resets(at) - start) for why, at in clocks.items()
+        ]
+
+    def from_acquisition(self, times: np.ndarray) -> list[Placement]:
+        """MNE's times run on from before a cropped file's first sample, and know no pauses."""
+        log, source = self._log, self._source
+        meaning = "seconds from the start of acquisition, as MNE counts"
+        found = [self.stored("acquisition", meaning, times - source.first_time)]
+        if source.clock_start is not None and log.is_from_mne:
+            dated = times + ((log.zero or 0.0) - source.clock_start)
+            by_date = self.stored("acquisition", "MNE's times, by their date", dated)
+            found.insert(0 if log.zero else 1, by_date)
+        return found
+
+    def _undo_resets(self, times: np.ndarray) -> np.ndarray:
+        if self._log.is_unwound or not self._source.set_backs:
+            return times
+        onsets = undo_resets(times[:, 0], self._source)
+        return times + (onsets - times[:, 0])[:, None]
+
+    def _placement(
+        self, origin: str, meaning: str, spans: np.ndarray, is_lost: np.ndarray
+    ) -> Placement:
+        inside = (spans[:, 1] >= 0) & (spans[:, 0] <= self._source.duration) & ~is_lost
+        return Placement(origin, meaning, spans, is_lost, float(inside.mean()))
+
 
 _HOUR = 3600.0
 # Two origins that put every event within this many samples of each other are as good as one.
@@ -36,10 +158,10 @@ def place(log: EventLog, source: Source, options: ReadOptions, breaks: list[floa
             "two did not begin together, or may drift, give --sync or --event-offset."
         )
     events = placed_events(log, chosen.spans, chosen.is_lost, source)
-    if log.watched:
+    if log.tracked:
         way = next(at for at, each in enumerate(possible) if each is chosen)
-        watched = placements(np.array(log.watched) + offset_seconds(options), log, source)[way]
-        events += unwatched(watched.spans, log, source, options)
+        tracked = placements(np.array(log.tracked) + offset_seconds(options), log, source)[way]
+        events += untracked_spans(tracked.spans, log, source, options)
     return events
 
 
@@ -184,3 +306,23 @@ def _refuse_long_episodes(log: EventLog, source: Source, chosen: Placement) -> N
             f"Most episodes in {log.name} would outlast {source.name} ({source.duration:g} s), if "
             "their durations have the unit of the onsets. Give theirs, as in --duration-unit ms."
         )
+
+
+def untracked_spans(
+    tracked: np.ndarray, log: EventLog, source: Source, options: ReadOptions
+) -> list[Event]:
+    """Spans to leave out. `tracked` has the rows of `log.tracked`, in seconds on the grid."""
+    if np.isnan(tracked).any():
+        return []
+    edges = np.clip([0.0, *tracked.ravel(), source.duration], 0, source.duration).reshape(-1, 2)
+    spans = [Event(a, b - a, UNTRACKED) for a, b in edges.tolist() if b - a >= LEAST_UNTRACKED]
+    if spans:
+        fate = "is kept, as if it had no events"
+        if not options.keep_bad:
+            fate = "was set to NaN, since its events are unknown. To keep it, give --keep-bad"
+        source.warn(
+            f"{log.name} has no gaze for {sum(span.duration for span in spans):.4g} s of the "
+            f"recording's {source.duration:g} s, first from {spans[0].onset:.1f} to "
+            f"{spans[0].onset + spans[0].duration:.1f} s. That signal {fate}."
+        )
+    return [] if options.keep_bad else spans

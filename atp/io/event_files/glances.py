@@ -19,7 +19,7 @@ _ROUNDING = 1e-6
 
 
 def plain_label(label: str) -> str:
-    """A label without the slips of typing that would make it another."""
+    """A label without the typing mistakes that would make it another."""
     plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
     return plain.strip(".,;:!*_ ") or plain
 
@@ -72,13 +72,13 @@ def glances_of(
     return sorted(kept + [e for e in looks if not e.duration and e.label != ELSEWHERE])
 
 
-def as_asked(
+def requested_glances(
     events: list[Event],
     options: ReadOptions,
     note: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> list[Event]:
-    """Episodes that are not known to be gaze are joined or dropped only at the user's word."""
+    """Episodes that are not known to be gaze are joined or dropped only if the user asks."""
     if options.glance_gap is None and options.min_glance is None:
         return events
     return glances_of(events, options, note, warn, usual_gap=0.0)

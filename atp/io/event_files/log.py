@@ -1,4 +1,4 @@
-"""What every reader of an event file hands over: events on the file's own clock."""
+"""What every reader of an event file returns: events on the file's own clock."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +7,7 @@ from atp.core.errors import notice
 from atp.core.recording import Event
 
 # A shorter loss of gaze hides few events, and is often between trials, which NaN would foretell.
-LEAST_UNWATCHED = 5.0
+LEAST_UNTRACKED = 5.0
 
 
 @dataclass
@@ -19,7 +19,7 @@ class EventLog:
     # What a tracker logged beside the gaze. These are no events, but may serve for --sync.
     messages: list[Event] = field(default_factory=list)
     # The spans in which the tracker recorded, where its export shows them.
-    watched: list[tuple[float, float]] = field(default_factory=list)
+    tracked: list[tuple[float, float]] = field(default_factory=list)
     # Files in which a tracker keeps such messages apart.
     companions: list[Path] = field(default_factory=list)
     # "samples" as stored, or one of --event-origin's words, where the file's kind settles it.

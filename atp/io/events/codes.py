@@ -18,7 +18,7 @@ _ROUNDING = 0.005
 _FREE_CHANGES, _SAMPLES_A_CHANGE = 100, 3
 
 
-class Change(NamedTuple):
+class CodeChange(NamedTuple):
     """`edge` is "start" or "end" for a held code, None for a pulse, or BREAK for a pause."""
 
     time: float
@@ -32,8 +32,8 @@ class Change(NamedTuple):
         return marker_text(self.code) + (f" {self.edge}" if self.edge else "")
 
 
-class Levels:
-    """The code in a channel's value, without what rides on it, judged by the values so far."""
+class CodeLevels:
+    """The code in a channel's value, without its status bits, judged by the values so far."""
 
     def __init__(self, name: str = "") -> None:
         self.is_status = name.strip().lower() in _STATUS_NAMES
@@ -72,7 +72,7 @@ class CodeReader:
 
     def __init__(self, sfreq: float, name: str = "", hold: float = 1.0) -> None:
         self._pulse = max(int(_PULSE_SECONDS * sfreq + 1e-9), int(np.ceil(hold)))
-        self._levels = Levels(name)
+        self._levels = CodeLevels(name)
         self._held: Counter[float] = Counter()
         self._longest_held = 0.0
         self._value, self._code = np.nan, np.nan
@@ -93,7 +93,7 @@ class CodeReader:
         self._samples = self._changes = self._length = 0
         self._is_open = self._paused = self._is_muted = False
 
-    def feed(self, values: ArrayLike, times: ArrayLike) -> list[Change]:
+    def feed(self, values: ArrayLike, times: ArrayLike) -> list[CodeChange]:
         values = np.nan_to_num(np.asarray(values, dtype=np.float64), nan=0, posinf=0, neginf=0)
         times = np.asarray(times)
         if not len(values):
@@ -104,16 +104,16 @@ class CodeReader:
             found += self.take(float(values[start]), float(times[start]), int(length))
         return found
 
-    def take(self, value: float, time: float, length: int) -> list[Change]:
+    def take(self, value: float, time: float, length: int) -> list[CodeChange]:
         """The next `length` samples, which all have one value and begin at `time`."""
         changes = self._step(value, time) + self._hold(length)
         return [] if self._is_muted else changes
 
-    def finish(self, time: float) -> list[Change]:
+    def finish(self, time: float) -> list[CodeChange]:
         """What is still to be told when the channel ends at `time`."""
         return self._close(time, returns=True)
 
-    def _step(self, value: float, time: float) -> list[Change]:
+    def _step(self, value: float, time: float) -> list[CodeChange]:
         if value == self._value:
             return []
         code, paused = self._levels.code(value), self._levels.tells_of_pause(value)
@@ -125,11 +125,11 @@ class CodeReader:
             self._changes += 1
             self._is_muted = self.is_busy and self._resting is None
         if paused and not self._paused and self._samples:
-            changes.append(Change(time, 0.0, BREAK))
+            changes.append(CodeChange(time, 0.0, BREAK))
         self._value, self._paused = value, paused
         return changes
 
-    def _hold(self, length: int) -> list[Change]:
+    def _hold(self, length: int) -> list[CodeChange]:
         # The code is judged at the very sample that outlasts a pulse, wherever the chunk ends.
         until = self._pulse + 1 - self._length
         if not 0 < until <= length:
@@ -139,7 +139,7 @@ class CodeReader:
         # A code already held at the first sample began before the recording did.
         self._is_open = self._code != self._rest() and self._length < self._samples
         self._count(length - until)
-        return [Change(self._began, self._code, "start")] * self._is_open
+        return [CodeChange(self._began, self._code, "start")] * self._is_open
 
     def _count(self, samples: int) -> None:
         self._length += samples
@@ -149,13 +149,13 @@ class CodeReader:
         if self._held[self._code] > self._held[self._longest_held]:
             self._longest_held = self._code
 
-    def _close(self, time: float, returns: bool) -> list[Change]:
+    def _close(self, time: float, returns: bool) -> list[CodeChange]:
         if self._is_open:
             self._is_open = False
             # A code held until the next code says nothing of when its event ended.
-            return [Change(time if returns else self._began, self._code, "end")]
+            return [CodeChange(time if returns else self._began, self._code, "end")]
         is_pulse = 0 < self._length <= self._pulse and self._code != self._rest()
-        return [Change(self._began, self._code)] * is_pulse
+        return [CodeChange(self._began, self._code)] * is_pulse
 
     def _rest(self) -> float:
         """The code between events: 0 if that ever occurs, or else one held most of the time."""

@@ -5,18 +5,18 @@ from typing import Any
 
 from atp.core import limits
 from atp.core.errors import InputError
-from atp.core.events.sorting import bad_spans_named, sorted_out
+from atp.core.events.sorting import bad_spans_named, split_bad_spans
 from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.clocks.offset import offset_seconds, shifted
-from atp.io.event_files.glances import as_asked
+from atp.io.event_files.glances import requested_glances
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
-from atp.io.event_files.tables.table import EventTable, open_table
+from atp.io.event_files.table import EventTable, open_table
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import is_missing, number
-from atp.io.tables.rows import Row
+from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text
 
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "x", "wahr", "vrai"), True)
@@ -40,10 +40,10 @@ def events_alone(
     marked = shifted(log.events, offset_seconds(options))
     end = max((event.onset + event.duration for event in marked), default=0.0)
     rate = options.sfreq or limits.MAX_SFREQ
-    events, left_out = sorted_out(marked, rate, end, log.warn, options.keep_bad)
+    events, left_out = split_bad_spans(marked, rate, end, log.warn, options.keep_bad)
     events += bad_spans_named(left_out, label)
     if not log.has_glances:
-        events = as_asked(events, options, log.notes.append, log.warn)
+        events = requested_glances(events, options, log.notes.append, log.warn)
     if left_out:
         log.notes.append(f"{len(left_out):,} rows mark bad signal or a break, and are no events.")
     return sorted(events), log
@@ -76,7 +76,9 @@ def _column(table: EventTable, name: str) -> int | None:
     return names.index(name) if name in names else None
 
 
-def _rows_with(table: EventTable, rows: list[Row], name: str, wanted: str | None) -> list[Row]:
+def _rows_with(
+    table: EventTable, rows: list[TextRow], name: str, wanted: str | None
+) -> list[TextRow]:
     column = _column(table, name)
     if column is None or not rows:
         return rows
@@ -94,7 +96,7 @@ def _rows_with(table: EventTable, rows: list[Row], name: str, wanted: str | None
     return kept
 
 
-def _is_true(table: EventTable, row: Row, column: int) -> bool:
+def _is_true(table: EventTable, row: TextRow, column: int) -> bool:
     cell = row.cell(column)
     if cell.lower() in _TRUTHS or is_missing(cell):
         return _TRUTHS.get(cell.lower(), False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.io.events.codes import Levels
+from atp.io.events.codes import CodeLevels
 from atp.io.events.markers import marker_text
 
 _MARKER_WORD = re.compile(r"marker|event|trig|stim|annotation", re.IGNORECASE)
@@ -57,7 +57,7 @@ class MarkerReader:
         self._untimed = [at for at, name in enumerate(channels) if not _TIME_NAME.search(name)]
         self._untimed = self._untimed or list(range(len(channels)))
         self._named = [at for at in self._untimed if _VALUE_NAME.search(channels[at])]
-        self._levels = Levels(channels[0] if channels else "")
+        self._levels = CodeLevels(channels[0] if channels else "")
         self._last: tuple[float, float] = (-np.inf, 0.0)
         self._has_rested = False
 

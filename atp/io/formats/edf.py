@@ -1,7 +1,9 @@
 """EDF, BDF and GDF through MNE, with what MNE leaves open: mixed rates and EDF+D gaps."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,13 @@ from atp.core.events.sorting import is_event
 from atp.core.quoting import listed
 from atp.core.recording import Event
 from atp.io.assemble import event_rows
-from atp.io.formats.edf_codes import add_code_channel
 from atp.io.formats.edf_header import EdfChannel, header_channels
 from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
-from atp.io.guard import guarded
+from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
 from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
-from atp.io.signals.gaps import bounded_gaps, grid_positions
-from atp.io.signals.timing import clock_to_grid
-from atp.io.source import Source
+from atp.io.source import Signal, Source
+from atp.io.timing import bounded_gaps, clock_to_grid, grid_positions
 
 _UNIT_OF_GAIN = {1e-6: "uV", 1e-3: "mV"}
 # Onset, duration and texts of one entry in an EDF+ annotation channel.
@@ -154,7 +154,7 @@ def _open_gaps(source: Source, path: Path, records: range, spans: list[np.ndarra
 
 
 def _prefer_annotations(source: Source, options: ReadOptions) -> None:
-    """EDF+ keeps events as annotations. A status channel beside them is mostly a leftover."""
+    """EDF+ keeps events as annotations. A status channel beside them is mostly unused."""
     last = (source.n_samples - 1) / source.sfreq
     if not any(0 < event.onset < last and is_event(event.label) for event in source.events):
         return
@@ -166,3 +166,54 @@ def _prefer_annotations(source: Source, options: ReadOptions) -> None:
                     f"Events are the annotations. For the codes in {listed([signal.name])}, "
                     "name it with --trigger."
                 )
+
+
+_PIECE = 2_000_000
+
+
+def add_code_channel(
+    source: Source, signal: Signal, channel: EdfChannel, alone: Any, is_stim: bool
+) -> None:
+    """Read `signal` from `alone`, a Raw of just that channel at its own rate."""
+    names = [each.name for each in source.signals]
+    gain, step, offset = channel.gain, channel.step, channel.offset
+    row, ratio = [*names, signal.name].index(signal.name), alone.info["sfreq"] / source.sfreq
+    source.signals[row : row + 1] = [replace(signal, hold=max(1.0, 1 / ratio))]
+    others = source.read
+
+    def physical(start: int, stop: int) -> np.ndarray:
+        with guarded(source.name, source.format):
+            return np.asarray(alone.get_data(start=start, stop=stop)[0] / gain)
+
+    @cache
+    def is_whole() -> bool:
+        """Whether the values are whole numbers, as nearly as the digital steps allow."""
+        pieces = (physical(at, at + _PIECE) for at in range(0, alone.n_times, _PIECE))
+        return abs(step) <= 1 and all(
+            np.all(np.abs(v - v.round()) < 0.6 * abs(step)) for v in pieces
+        )
+
+    def codes(start: int, stop: int) -> np.ndarray:
+        edges = np.floor(np.arange(start, stop + 1) * ratio + 1e-6).astype(np.int64)
+        values = physical(edges[0], max(edges[-1], edges[-2] + 1))
+        if is_whole():
+            values = values.round()
+        elif is_stim:
+            # Writers often give a trigger channel the EEG's range. Its codes are then the digits.
+            values = np.mod(((values - offset) / step).round(), 2**17)
+        if ratio <= 1:
+            return np.asarray(values[edges[:-1] - edges[0]])
+        # A pulse shorter than one sample of the EEG must not fall between two.
+        high, low = (
+            pick.reduceat(values, edges[:-1] - edges[0]) for pick in (np.maximum, np.minimum)
+        )
+        return np.where(high >= -low, high, low)
+
+    def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+        if row not in rows:
+            return others(rows, start, stop)
+        return np.array(
+            [codes(start, stop) if each == row else others([each], start, stop)[0] for each in rows]
+        )
+
+    source.read = read

@@ -18,7 +18,7 @@ from atp.core.events.sorting import is_break
 from atp.core.extras import how_to_install
 from atp.io.clocks.pauses import follow_takes
 from atp.io.formats.mne_raw import annotations_of, brainvision_units, header_band, raw_source
-from atp.io.guard import guarded
+from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
 

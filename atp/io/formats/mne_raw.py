@@ -12,12 +12,12 @@ from atp.core.errors import InputError
 from atp.core.events import frames
 from atp.core.quoting import listed
 from atp.core.recording import Event, Recording
+from atp.io.add_events import add_events
 from atp.io.assemble import assemble
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
 from atp.io.formats.edf_header import header_channels
-from atp.io.guard import guarded
-from atp.io.marking import add_events
+from atp.io.read_errors import guarded
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
 from atp.io.source import Signal, Source
 

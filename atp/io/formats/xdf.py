@@ -14,21 +14,21 @@ import pyxdf
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.clocks.pauses import unwound
+from atp.io.clocks.pauses import undo_resets
 from atp.io.events.streams import MarkerReader, is_marker_stream
-from atp.io.guard import guarded
+from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
 from atp.io.signals.channels import kind_named
-from atp.io.signals.stamped import stamped_source, tell_other_rate
 from atp.io.source import Signal, Source
+from atp.io.timing import stamped_source, warn_of_other_rate
 
-Stream = dict[str, Any]
+XdfStream = dict[str, Any]
 
 _SPARSE_STEPS = 5
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Source:
-    with guarded(path.name, "XDF"), _complaints() as complaints:
+    with guarded(path.name, "XDF"), _logged_errors() as complaints:
         with path.open("rb") if path.suffix.lower() == ".xdf" else gzip.open(path) as file:
             # Dejittering would hide gaps, and must never touch markers.
             streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
@@ -41,7 +41,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Source:
     columns = list(eeg["time_series"].T)
     source = stamped_source(path.name, "XDF", signals, columns, sfreq, eeg["time_stamps"])
     source.notes.append(f"The EEG is the stream {quoted(_field(eeg['info'], 'name'))}.")
-    tell_other_rate(source, _rate(eeg))
+    warn_of_other_rate(source, _rate(eeg))
     if complaints:
         source.warn("Part of the file is damaged or cut short, and was skipped.")
     for stream in markers:
@@ -52,7 +52,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Source:
 
 
 @contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
+def _logged_errors() -> Iterator[list[logging.LogRecord]]:
     """pyxdf reports damage only by logging it."""
     errors: list[logging.LogRecord] = []
 
@@ -74,16 +74,16 @@ def _field(node: Any, name: str) -> Any:
     return ((node.get(name) if isinstance(node, dict) else None) or [""])[0] or ""
 
 
-def _rate(stream: Stream) -> float:
+def _rate(stream: XdfStream) -> float:
     rate = float(_field(stream["info"], "nominal_srate") or 0)
     return rate if 0 < rate < np.inf else 0.0
 
 
-def _is_text(stream: Stream) -> bool:
+def _is_text(stream: XdfStream) -> bool:
     return bool(_field(stream["info"], "channel_format") == "string")
 
 
-def _holds_markers(stream: Stream) -> bool:
+def _holds_markers(stream: XdfStream) -> bool:
     name, kind = (_field(stream["info"], each) for each in ("name", "type"))
     channels, stamps = [signal.name for signal in _signals(stream)], stream["time_stamps"]
     if is_marker_stream(name, kind, _rate(stream), channels, _is_text(stream)):
@@ -94,7 +94,7 @@ def _holds_markers(stream: Stream) -> bool:
     return len(channels) == 1 and bool(is_sparse) and bool(np.all(codes == codes.round()))
 
 
-def _eeg_stream(streams: list[Stream], file: str, wanted: str | None) -> Stream:
+def _eeg_stream(streams: list[XdfStream], file: str, wanted: str | None) -> XdfStream:
     numeric = [stream for stream in streams if not _is_text(stream)]
     found = [each for each in numeric if not wanted or wanted.casefold() in _names(each)]
     typed = [each for each in found if _field(each["info"], "type").casefold() == "eeg"]
@@ -118,13 +118,13 @@ def _eeg_stream(streams: list[Stream], file: str, wanted: str | None) -> Stream:
     raise InputError(f"{file} {problem}. {remedy if choices else 'Record it again'}.")
 
 
-def _names(stream: Stream) -> list[str]:
+def _names(stream: XdfStream) -> list[str]:
     """What --xdf-stream may call a stream: its name, its source or its number in the file."""
     names = [_field(stream["info"], field).casefold() for field in ("name", "source_id")]
     return [*names, str(stream["info"]["stream_id"])]
 
 
-def _as_takes(streams: list[Stream]) -> Stream | None:
+def _as_takes(streams: list[XdfStream]) -> XdfStream | None:
     """One stream from several that follow each other, as a sender that was restarted leaves."""
     streams = sorted(streams, key=lambda stream: stream["time_stamps"][0])
     if not streams or not all(
@@ -138,7 +138,7 @@ def _as_takes(streams: list[Stream]) -> Stream | None:
     return {**streams[0], **joined}
 
 
-def _signals(stream: Stream) -> list[Signal]:
+def _signals(stream: XdfStream) -> list[Signal]:
     count = len(stream["time_series"][0])
     described = _field(_field(stream["info"], "desc"), "channels")
     channels = described.get("channel", []) if isinstance(described, dict) else []
@@ -150,13 +150,13 @@ def _signals(stream: Stream) -> list[Signal]:
     return signals
 
 
-def _add_markers(source: Source, stream: Stream, first_stamp: float) -> None:
+def _add_markers(source: Source, stream: XdfStream, first_stamp: float) -> None:
     name, channels = quoted(_field(stream["info"], "name")), [s.name for s in _signals(stream)]
     reader = MarkerReader(_field(stream["info"], "type"), _rate(stream), channels, 1 / source.sfreq)
     markers = reader.feed(stream["time_series"], stream["time_stamps"])
     if not markers:
         return
-    stamps = unwound(np.array([stamp for stamp, _ in markers]), source)
+    stamps = undo_resets(np.array([stamp for stamp, _ in markers]), source)
     if doubtful := int(np.isnan(stamps).sum() * bool(source.set_backs)):
         source.warn(
             f"{doubtful:,} markers of {name} have a time that the clock showed twice, being set "

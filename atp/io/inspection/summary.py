@@ -8,13 +8,13 @@ import numpy as np
 
 from atp.core.recording import Event, Recording
 from atp.features.groups import group_channels
+from atp.io.add_events import event_warnings
 from atp.io.assemble import Reading
 from atp.io.events.lists import events_alone
-from atp.io.events.plausibility import doubts
-from atp.io.inspection.table_kind import holds_events
+from atp.io.inspection.folders import holds_events
 from atp.io.read import read_file, recording_path
 from atp.io.read_options import ReadOptions
-from atp.io.signals.gaps import grid_positions
+from atp.io.timing import grid_positions
 
 _LISTED_GAPS = 100
 _LISTED_EVENTS = 10
@@ -40,7 +40,7 @@ def inspected(
         reading = read_file(path, events, options)
         return _recording(reading), reading.recording
     found, log = events_alone(path, options)
-    for sentence in doubts(found, [], None):
+    for sentence in event_warnings(found, [], None):
         log.warn(sentence)
     told = {"notes": log.notes, "warnings": log.warnings}
     return {"file": path.name, "kind": "events", **_events(found), **told}, found
@@ -60,7 +60,7 @@ def _listed(events: list[Event]) -> list[dict[str, Any]]:
 def _recording(reading: Reading) -> dict[str, Any]:
     recording, source = reading.recording, reading.source
     names = recording.channels
-    statistics = _Statistics(len(names))
+    statistics = _ChannelStatistics(len(names))
     for samples in recording.chunks():
         statistics.add(samples)
     missing = recording.n_samples - source.n_samples
@@ -104,7 +104,7 @@ def _recording(reading: Reading) -> dict[str, Any]:
     }
 
 
-class _Statistics:
+class _ChannelStatistics:
     """Each channel's spread and extremes, merged piece by piece so that offsets cost no digits."""
 
     def __init__(self, channels: int) -> None:

@@ -10,16 +10,14 @@ import numpy as np
 from atp.core.errors import InputError, notice
 from atp.core.paths import existing_file
 from atp.core.quoting import listed
-from atp.io.formats.sample_tables.columns import column_score
+from atp.io.formats.sample_columns import column_score
 from atp.io.read import PARQUET_SUFFIXES, READERS, TABLE_SUFFIXES, open_source, suffix_of
 from atp.io.read_options import ReadOptions
-from atp.io.sensors.number_table import in_seconds, read_number_table, time_column
-from atp.io.signals import timing
+from atp.io.sensors.frame_times import in_seconds, read_number_table, time_column
 from atp.io.signals.channels import rows_named
-from atp.io.signals.gaps import grid_positions
-from atp.io.signals.stamped import stamped_source
 from atp.io.source import Source
 from atp.io.tables.parquet import parquet_names
+from atp.io.timing import grid_positions, stamped_source, timely_stamps
 
 # In order of trust. Each is matched against a name's lower-case letters and digits, less its unit.
 _AXIS_NAMES = (
@@ -134,7 +132,7 @@ def _from_text(path: Path, wanted: Sequence[str] | None, options: ReadOptions) -
         stamps = in_seconds(
             table.columns[clock], table.names[clock], path.name, rate or _USUAL_RATE
         )
-        rows, timely = np.arange(len(stamps)), timing.timely_stamps(stamps)
+        rows, timely = np.arange(len(stamps)), timely_stamps(stamps)
         return Acceleration(np.interp(rows, rows[timely], stamps[timely]), values)
     if not rate:
         raise InputError(

@@ -7,7 +7,7 @@ from typing import Any
 from atp.core.errors import InputError
 from atp.core.extras import how_to_install
 
-# The decoders' own complaints would bury ours, which name the file and the remedy.
+# The decoders' own messages would hide ours, which name the file and the remedy.
 os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
 os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
 try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from atp.io.session_log.calls import Output
 from atp.io.session_log.format import output_record
-from atp.io.session_log.reader import Record, SessionLog
+from atp.io.session_log.reader import LogRecord, SessionLog
 
 # The kinds that ATP's own runners gave under version 1. If such a log has none, there were none.
 _VERSION_1_OUTPUTS = {
@@ -13,7 +13,7 @@ _VERSION_1_OUTPUTS = {
 }
 
 
-def are_as_logged(outputs: Sequence[Output], logged: Sequence[Record], log: SessionLog) -> bool:
+def are_as_logged(outputs: Sequence[Output], logged: Sequence[LogRecord], log: SessionLog) -> bool:
     """A version 1 log is held only to the kinds of output, and the fields, that it could hold."""
     records = [output_record(output) for output in outputs]
     if log.version == 1:

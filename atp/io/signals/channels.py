@@ -9,7 +9,7 @@ from atp.features.groups import canonical_name
 from atp.io.signals.validity import valid_value
 from atp.io.source import Signal
 
-STRANGER = "not an electrode's name"
+NOT_AN_ELECTRODE = "not an electrode's name"
 
 _DEVICE_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*(?=\S)")
 _UNIT_SUFFIX = re.compile(r"\s*[(\[].*[)\]]$|_[UMN]V$")
@@ -140,12 +140,12 @@ def _reasons_to_drop(signals: Sequence[Signal]) -> dict[int, str]:
             for row, why in reasons.items()
             if why != "auxiliary" or not _bare(signals[row].name).startswith("EXG")
         }
-    strangers = [
+    unknown = [
         row
         for row in rest
         if not (is_electrode(signals[row].name) or signals[row].name.upper().startswith("EEG"))
     ]
-    declared = all(signals[row].kind == "eeg" for row in strangers)
-    if len(strangers) < len(rest) and not (declared and len(strangers) > len(rest) / 2):
-        reasons |= dict.fromkeys(strangers, STRANGER)
+    declared = all(signals[row].kind == "eeg" for row in unknown)
+    if len(unknown) < len(rest) and not (declared and len(unknown) > len(rest) / 2):
+        reasons |= dict.fromkeys(unknown, NOT_AN_ELECTRODE)
     return reasons

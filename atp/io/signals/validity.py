@@ -1,4 +1,4 @@
-"""The flag with which a headset owns up to samples that it made up."""
+"""The flag with which a headset marks invalid samples."""
 
 import re
 
@@ -18,8 +18,8 @@ def valid_value(name: str) -> float | None:
     return 1.0 if _VALID.fullmatch(plain) else 0.0 if _INVALID.fullmatch(plain) else None
 
 
-def made_up_samples(source: Source) -> np.ndarray:
-    """The stored samples that a flag disowns, in order."""
+def invalid_samples(source: Source) -> np.ndarray:
+    """The stored samples that a flag marks invalid, in order."""
     found = np.empty(0, dtype=np.int64)
     for row, signal in enumerate(source.signals):
         if (valid := valid_value(signal.name)) is None or signal.words:

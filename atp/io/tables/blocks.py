@@ -18,7 +18,7 @@ from atp.io.tables.text import open_text, text_blocks
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     """Arrow arrays of text, by column number."""
 
     file: str
@@ -27,11 +27,11 @@ class Block:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def where(self, rows: np.ndarray) -> "Block":
+    def where(self, rows: np.ndarray) -> "TextBlock":
         if rows.all():
             return self
         kept = np.flatnonzero(rows)
-        return Block(self.file, {at: cells.take(kept) for at, cells in self.columns.items()})
+        return TextBlock(self.file, {at: cells.take(kept) for at, cells in self.columns.items()})
 
     def words(self, column: int) -> tuple[list[str], np.ndarray]:
         """The different cells of a column, and which of them each row has."""
@@ -52,7 +52,7 @@ class Block:
 
         cells = pc.ascii_trim_whitespace(self.columns[column])
         if decimal == ",":
-            # A point beside decimal commas marks thousands, so is left to the careful reader.
+            # A point beside decimal commas marks thousands, so is left to the cell-by-cell parser.
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
         try:
             times = cells.cast(pa.float64()).to_numpy()
@@ -80,7 +80,7 @@ def table_blocks(
     first_line: int,
     header: list[str],
     columns: list[int],
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     """The rows from `first_line` on. Arrow splits the plain blocks, many times faster."""
     import pyarrow as pa
 
@@ -101,17 +101,17 @@ def table_blocks(
                     )
                 found = {at: pa.array([r.cell(at) for r in kept], pa.string()) for at in columns}
             line += text.count("\n")
-            yield Block(path.name, found)
+            yield TextBlock(path.name, found)
 
 
-def parquet_blocks(path: Path, columns: list[int]) -> Iterator[Block]:
+def parquet_blocks(path: Path, columns: list[int]) -> Iterator[TextBlock]:
     import pyarrow as pa
 
     with open_parquet(path) as file:
         names = [file.schema_arrow.names[at] for at in columns]
         for batch in file.iter_batches(columns=names):
             cells = (batch.column(name).cast(pa.string()).fill_null("") for name in names)
-            yield Block(path.name, dict(zip(columns, cells, strict=True)))
+            yield TextBlock(path.name, dict(zip(columns, cells, strict=True)))
 
 
 def _split_fast(
@@ -140,7 +140,7 @@ def _split_fast(
         )
     except pa.ArrowInvalid:
         return None
-    # An open quotation mark would have swallowed lines.
+    # An open quotation mark would have joined lines.
     if table.num_rows < text.count("\n") and '"' in text:
         return None
     return {at: table[name].combine_chunks() for at, name in zip(columns, names, strict=True)}

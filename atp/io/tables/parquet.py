@@ -9,16 +9,16 @@ from typing import Any
 from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.quoting import printable
-from atp.io.tables.rows import Row
+from atp.io.tables.rows import TextRow
 
 
-def parquet_rows(path: Path, most: int | None = None) -> list[Row]:
+def parquet_rows(path: Path, most: int | None = None) -> list[TextRow]:
     """A table of events or alarms as text, header first, to be read as a CSV file would be."""
     with open_parquet(path) as file:
         names = file.schema_arrow.names
         # Most rows of a table of decisions are not alarms, and are not worth turning into text.
         flags = [f.name for f in file.schema_arrow if f.name == "alarm" and f.type == "bool"]
-        rows = [Row(0, names)]
+        rows = [TextRow(0, names)]
         seen: set[tuple[Any, ...]] = set()
         keys = [name for name in ("recording", "target") if name in names]
         for batch in islice(file.iter_batches(most or 2**16), 1 if most else None):
@@ -26,7 +26,9 @@ def parquet_rows(path: Path, most: int | None = None) -> list[Row]:
             if flags:
                 kept = _alarms_and_firsts(batch, keys, seen)
             for values in zip(*(column.to_pylist() for column in kept.columns), strict=True):
-                rows.append(Row(len(rows), ["" if each is None else str(each) for each in values]))
+                rows.append(
+                    TextRow(len(rows), ["" if each is None else str(each) for each in values])
+                )
             if len(rows) > limits.MAX_EVENTS:
                 raise InputError(
                     f"{path.name} has over {limits.MAX_EVENTS:,} rows, the limit for an event "

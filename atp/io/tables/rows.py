@@ -18,7 +18,7 @@ _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _INVISIBLE = str.maketrans("", "", "\0\x1a\ufeff\u200b\u200e\u200f")
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -33,7 +33,7 @@ class Row(NamedTuple):
 
 def split_rows(
     file: TextIO, name: str, header_score: Callable[[list[str]], int], decimal: str | None = None
-) -> tuple[str, Iterator[Row]]:
+) -> tuple[str, Iterator[TextRow]]:
     """The separator, and the rows that are not empty, with their cells trimmed.
 
     `header_score` counts the cells of a row that are column names the caller knows.
@@ -58,7 +58,7 @@ def _lines(file: TextIO, name: str) -> Iterator[str]:
         yield line if is_plain else line.translate(_INVISIBLE)
 
 
-def rows_of(lines: Iterable[str], separator: str, name: str, first: int = 1) -> Iterator[Row]:
+def rows_of(lines: Iterable[str], separator: str, name: str, first: int = 1) -> Iterator[TextRow]:
     """The rows of lines whose separator is known. They are numbered from `first`."""
     ended = False
 
@@ -77,7 +77,7 @@ def rows_of(lines: Iterable[str], separator: str, name: str, first: int = 1) -> 
             if len(cells) > limits.MAX_TABLE_COLUMNS:
                 raise csv.Error(f"over {limits.MAX_TABLE_COLUMNS:,} columns, the limit")
             if any(cells := list(map(str.strip, cells))):
-                yield Row(line, cells)
+                yield TextRow(line, cells)
             line = reader.line_num + first
     except csv.Error as error:
         raise InputError(

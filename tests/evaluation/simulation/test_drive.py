@@ -5,8 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from atp.core.errors import InputError
-from atp.evaluation.simulation.drive import simulate_drive
-from atp.evaluation.simulation.glances import draw_glances
+from atp.evaluation.simulation.drive import draw_glances, simulate_drive
 
 SFREQ = 128
 

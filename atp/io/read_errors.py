@@ -1,14 +1,18 @@
-"""Formats that ATP knows and cannot read, with the way out of each."""
+"""Errors for files that cannot be read: unsupported formats, and damage that a library meets."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from atp.core.errors import InputError
+from atp.core.quoting import printable
 
 _SHEET = "Save the sheet as CSV"
 _VIA_MNE = "Export it as EDF, or read it with MNE and give the Raw to atp.Recording.from_mne"
 _ARRAY = "Load the samples in Python and give them to atp.Recording, or save them as CSV"
 # For each kind: its suffixes, its name and the remedy.
-_FOREIGN = [
+_UNSUPPORTED = [
     (".xlsx .xls .xlsm", "an Excel workbook", _SHEET),
     (".ods .numbers", "a spreadsheet", _SHEET),
     (".zip .7z .rar .tar .csv.gz .tsv.gz", "an archive", "Unpack it, and name the file in it"),
@@ -48,13 +52,32 @@ _BEGINNINGS = {
 }
 
 
-def refuse_foreign(path: Path) -> None:
+def refuse_unsupported(path: Path) -> None:
     if not path.is_file():
         return
     with path.open("rb") as file:
         beginning = file.read(16)
     name = path.name.lower()
-    found = [told for ends, *told in _FOREIGN if name.endswith(tuple(ends.split()))]
+    found = [told for ends, *told in _UNSUPPORTED if name.endswith(tuple(ends.split()))]
     found += [list(told) for start, told in _BEGINNINGS.items() if beginning.startswith(start)]
     if found:
         raise InputError(f"{path.name} is {found[0][0]}, which ATP cannot read. {found[0][1]}.")
+
+
+@contextmanager
+def guarded(name: str, format: str) -> Iterator[None]:
+    """Keep a library quiet, and turn whatever it raises on a damaged file into advice."""
+    import mne
+
+    with warnings.catch_warnings(), mne.use_log_level("error"):
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            cause = printable(" ".join(str(error).split())[:300]) or type(error).__name__
+            raise InputError(
+                f"Cannot read {name} as {format}: {cause.rstrip('.')}. Check that the file and "
+                "any companion files are whole, or export it again."
+            ) from None

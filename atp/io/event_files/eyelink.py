@@ -59,7 +59,7 @@ class _Area:
 
 
 @dataclass
-class _Trial:
+class _EyelinkTrial:
     """Areas hold for their whole trial, though they are often logged at its end."""
 
     areas: list[_Area] = field(default_factory=list)
@@ -77,7 +77,7 @@ def _bridged(blocks: list[tuple[float, float]], times: list[float]) -> list[tupl
 
 
 def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
-    log, trials = EventLog(path.name, maker="EyeLink", has_glances=True), [_Trial()]
+    log, trials = EventLog(path.name, maker="EyeLink", has_glances=True), [_EyelinkTrial()]
     messages, inputs, movements = [], [], []
     start, eye = None, ""
     absent: set[str] = set()
@@ -109,7 +109,7 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
             if (late := _OFFSET.fullmatch(text)) and parse_marker(late[2])[0]:
                 time, text = time - int(late[1]), late[2]
             if text.startswith("TRIALID"):
-                trials.append(_Trial())
+                trials.append(_EyelinkTrial())
             elif text.startswith("!V IAREA "):
                 trials[-1].areas += _areas(text.removeprefix("!V IAREA "), path, absent)
             messages += [(time, 0.0, text)] * bool(text)
@@ -123,7 +123,7 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     told = [each for each in logged if each.onset >= 0 and not _SETUP.match(each.label)]
     log.messages = [*set(logged).difference(told), *events(inputs)]
     log.notes.append(f"Events are from {path.name}, an EyeLink export, timed from its first START.")
-    log.watched = [((first - start) / 1000, (last - start) / 1000) for first, last in blocks]
+    log.tracked = [((first - start) / 1000, (last - start) / 1000) for first, last in blocks]
     if absent:
         log.warn(f"Files of areas are not beside it, so were not used: {listed(sorted(absent))}.")
     if any(trial.areas for trial in trials):
@@ -131,10 +131,10 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     elif {"start", "end"} <= {parse_marker(each.label)[1] for each in told}:
         log.events, log.has_glances = told, False
         # Messages are logged between the blocks of gaze too.
-        log.watched = [(0.0, max(log.watched[-1][1], *(each.onset for each in told)))]
+        log.tracked = [(0.0, max(log.tracked[-1][1], *(each.onset for each in told)))]
     else:
         log.events = told + events(movements)
-        log.watched = _bridged(log.watched, [each.onset for each in told])
+        log.tracked = _bridged(log.tracked, [each.onset for each in told])
         log.notes.append("It names no areas or episodes, so its eye movements are events too.")
     return log
 
@@ -185,7 +185,7 @@ def _areas(text: str, path: Path, absent: set[str]) -> list[_Area]:
     return [area for area in areas if len(area.corners) >= 4]
 
 
-def _looks(trials: list[_Trial]) -> list[tuple[float, float, str]]:
+def _looks(trials: list[_EyelinkTrial]) -> list[tuple[float, float, str]]:
     looks = []
     for trial in trials:
         areas = trial.areas or trials[0].areas

@@ -1,4 +1,4 @@
-"""What trackers and coders leave unsaid in their tables, or keep in another file."""
+"""What the exports of particular trackers and coding programs imply, or keep in another file."""
 
 import json
 import re
@@ -6,14 +6,13 @@ from pathlib import Path
 
 from atp.core.errors import InputError
 from atp.core.quoting import quoted
+from atp.io.event_files.columns import ColumnRoles, key_of, unit_of
 from atp.io.event_files.log import EventLog
-from atp.io.event_files.tables.columns import Columns
-from atp.io.event_files.tables.names import key_of, unit_of
 from atp.io.tables.cells import looks_like_time
-from atp.io.tables.rows import Row
+from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text
 
-# A maker is known by having all the names of one of its sets.
+# A vendor is known by having all the names of one of its sets.
 _SIGNS = {
     "Tobii": "recordingtimestamp | eyemovementtype | toi eventindex",
     "Pupil Core": "worldtimestamp | gazetimestamp | starttimestamp dispersion "
@@ -32,13 +31,13 @@ _TRIAL_CLOCKS = ("eventstarttrialtime", "currentfixstart")
 _PUPIL_FOLDERS = 4
 # Older versions of Pupil Player put the surface's id after its name.
 _SURFACE_FILE = re.compile(r"on_surface_(.+?)(_\d{10}\.\d+)?$")
-_PUPILS_OWN = ("recording.begin", "recording.end")
+_PUPIL_INTERNAL = ("recording.begin", "recording.end")
 _IDF_TITLE = "[BeGaze]"
 _AREA_NAMES = {"aoiname", "aoilabel"}
 
 
-def apply_maker(columns: Columns, path: Path) -> None:
-    """Fill in the units and labels that the maker's layout implies."""
+def apply_vendor(columns: ColumnRoles, path: Path) -> None:
+    """Fill in the units and labels that the vendor's layout implies."""
     keys = [key_of(name) for name in columns.header]
     for maker, signs in _SIGNS.items():
         if any(set(sign.split()) <= set(keys) for sign in signs.split("|")):
@@ -88,7 +87,7 @@ def apply_maker(columns: Columns, path: Path) -> None:
         units[role] = units.get(role) or unit
 
 
-def makers_rows(columns: Columns, rows: list[Row]) -> list[Row]:
+def vendor_rows(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
     if columns.title == _IDF_TITLE and "end" in columns.roles:
         return _idf_rows(columns, rows)
     if columns.maker != "Presentation":
@@ -97,25 +96,27 @@ def makers_rows(columns: Columns, rows: list[Row]) -> list[Row]:
     again = next((at for at, row in enumerate(rows) if row.cells[0] == "Event Type"), None)
     code = [key_of(name) for name in columns.header].index("code")
     return [
-        Row(row.line, row.cells[: len(columns.header)]) for row in rows[:again] if row.cell(code)
+        TextRow(row.line, row.cells[: len(columns.header)])
+        for row in rows[:again]
+        if row.cell(code)
     ]
 
 
-def _idf_rows(columns: Columns, rows: list[Row]) -> list[Row]:
+def _idf_rows(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
     """BeGaze's event export mixes kinds of row, each with its own columns after the times."""
     onset, end, kept, eye = columns.roles["onset"], columns.roles["end"], [], ""
     for row in (row for row in rows if looks_like_time(row.cell(onset))):
         kind, _, side = row.cells[0].partition(" ")
         if kind == "UserEvent":
             cells = [row.cell(end).removeprefix("# Message: "), *row.cells[1:end]]
-            kept.append(Row(row.line, cells))
+            kept.append(TextRow(row.line, cells))
         elif side in ("L", "R", "B") and side == (eye := eye or side):
             width = len(columns.header) if kind == "Fixation" else end + 1
-            kept.append(Row(row.line, [kind, *row.cells[1:width]]))
+            kept.append(TextRow(row.line, [kind, *row.cells[1:width]]))
     return kept
 
 
-def _refuse_intervals(columns: Columns, rows: list[Row], file: str) -> None:
+def _refuse_intervals(columns: ColumnRoles, rows: list[TextRow], file: str) -> None:
     """Pro Lab's metrics count from the start of each interval of a time of interest."""
     parts = [at for at, name in enumerate(columns.header) if key_of(name) in ("toi", "interval")]
     for at in parts if columns.maker == "Tobii" else ():
@@ -128,7 +129,7 @@ def _refuse_intervals(columns: Columns, rows: list[Row], file: str) -> None:
             )
 
 
-def leave_trial_time(columns: Columns, rows: list[Row], file: str) -> None:
+def leave_trial_time(columns: ColumnRoles, rows: list[TextRow], file: str) -> None:
     """Times that begin again in each trial give way to those of the whole recording."""
     keys = [key_of(name) for name in columns.header]
     _refuse_intervals(columns, rows, file)
@@ -152,10 +153,10 @@ def leave_trial_time(columns: Columns, rows: list[Row], file: str) -> None:
         )
 
 
-def with_fixation_times(areas: list[Row], fixations: list[Row]) -> list[Row]:
+def with_fixation_times(areas: list[TextRow], fixations: list[TextRow]) -> list[TextRow]:
     """Pupil Cloud's fixations, each with the areas that `aoi_fixations.csv` gives it."""
 
-    def fixation_of(rows: list[Row]) -> list[tuple[str, ...]]:
+    def fixation_of(rows: list[TextRow]) -> list[tuple[str, ...]]:
         keys = [key_of(name) for name in rows[0].cells]
         places = [keys.index(key) for key in ("recordingid", "fixationid") if key in keys]
         return [tuple(row.cell(at) for at in places) for row in rows]
@@ -165,7 +166,7 @@ def with_fixation_times(areas: list[Row], fixations: list[Row]) -> list[Row]:
     for fixation, row in zip(fixation_of(areas), areas, strict=True):
         looked_at.setdefault(fixation, []).append(row.cell(name))
     return [
-        Row(row.line, [area, *row.cells])
+        TextRow(row.line, [area, *row.cells])
         for at, (fixation, row) in enumerate(zip(fixation_of(fixations), fixations, strict=True))
         for area in (looked_at.get(fixation, [""]) if at else ["aoi name"])
     ]
@@ -180,8 +181,8 @@ def add_companions(log: EventLog, path: Path) -> None:
     """Pupil keeps its messages, and the date of its clock, in other files of the export."""
     if not log.maker.startswith("Pupil"):
         return
-    log.messages += [each for each in log.events if each.label in _PUPILS_OWN]
-    log.events = [each for each in log.events if each.label not in _PUPILS_OWN]
+    log.messages += [each for each in log.events if each.label in _PUPIL_INTERNAL]
+    log.events = [each for each in log.events if each.label not in _PUPIL_INTERNAL]
     if path.name == "fixations.csv" and path.with_name("aoi_fixations.csv").is_file():
         log.warn("It names no areas of interest. For those, give the aoi_fixations.csv beside it.")
     folders = path.absolute().parents[:_PUPIL_FOLDERS]

@@ -5,17 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.events.sorting import UNWATCHED
+from atp.core.events.sorting import UNTRACKED
 from atp.core.recording import Event
-from atp.io.clocks.coverage import unwatched
 from atp.io.clocks.offset import offset_seconds
-from atp.io.clocks.pauses import TimeMap
-from atp.io.clocks.placing import placed_events, spans_of
-from atp.io.clocks.sync.fit import Fit, fit_clocks, without_outliers
-from atp.io.clocks.sync.leftovers import doubtful_ends, no_coincidence
-from atp.io.clocks.sync.matching import MOST_DRIFT, Matcher
-from atp.io.clocks.sync.pulses import as_pulses, sync_events
-from atp.io.clocks.sync.stretches import Stretches
+from atp.io.clocks.pauses import Stretches, TimeMap
+from atp.io.clocks.placing import placed_events, spans_of, untracked_spans
+from atp.io.clocks.sync_matching import (
+    MOST_DRIFT,
+    ClockFit,
+    PulseMatcher,
+    as_pulses,
+    doubtful_ends,
+    fit_clocks,
+    reliable_pairs,
+    sync_events,
+    without_outliers,
+)
 from atp.io.event_files.log import EventLog
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
@@ -36,19 +41,19 @@ def place_by_sync(
     ours = sync_events(own, our_names or their_names, source.name)
     names = {event.label for event in theirs}
     log = replace(log, events=[event for event in log.events if event.label not in names])
-    sync = _Sync(log, source, options, Stretches(source, breaks))
+    sync = _ClockSync(log, source, options, Stretches(source, breaks))
     to_grid, unplaced = sync.fit(theirs, ours)
-    if log.watched:
-        watched = to_grid(np.array(log.watched) - theirs[0].onset)
-        unplaced += unwatched(watched, log, source, options)
+    if log.tracked:
+        tracked = to_grid(np.array(log.tracked) - theirs[0].onset)
+        unplaced += untracked_spans(tracked, log, source, options)
     if not log.events:
         return unplaced
     times = spans_of(log.events) - theirs[0].onset
     sync.check_reach(times[:, 0], to_grid)
-    return placed_events(log, to_grid(times), to_grid.swallows(times), source) + unplaced
+    return placed_events(log, to_grid(times), to_grid.in_holes(times), source) + unplaced
 
 
-class _Sync:
+class _ClockSync:
     def __init__(
         self, log: EventLog, source: Source, options: ReadOptions, stretches: Stretches
     ) -> None:
@@ -64,10 +69,10 @@ class _Sync:
         a, b = as_pulses(theirs, ours, stretches.elapsed(grid))
         a = replace(a, times=a.times - zero)
         hint = None if self._hint is None else self._hint + zero
-        matcher = Matcher(a, b, stretches.piece_of(grid), 4 * self._tolerance, hint)
+        matcher = PulseMatcher(a, b, stretches.piece_of(grid), 4 * self._tolerance, hint)
         i, j = np.array(matcher.match(stretches.group_of(grid)), dtype=np.int64).reshape(-1, 2).T
         self._check_matches(matcher, i, j, grid)
-        is_possible = no_coincidence(matcher, i, j, stretches.group_of(grid[j]))
+        is_possible = reliable_pairs(matcher, i, j, stretches.group_of(grid[j]))
         i, j = i[is_possible], j[is_possible]
         moves, passed = np.diff(b.times[j] - a.times[i]), np.diff(b.times[j])
         near = matcher.allowed(passed, np.diff(matcher.pieces[j]) > 0)
@@ -101,7 +106,7 @@ class _Sync:
         )
 
     def _check_matches(
-        self, matcher: Matcher, i: np.ndarray, j: np.ndarray, grid: np.ndarray
+        self, matcher: PulseMatcher, i: np.ndarray, j: np.ndarray, grid: np.ndarray
     ) -> None:
         counts = len(matcher.theirs.times), len(grid)
         is_adrift = matcher.is_even and self._hint is None and len(i) > 0
@@ -122,7 +127,7 @@ class _Sync:
             "Check that the files are of one session, and check --sync and --event-unit",
         )
 
-    def _check_fit(self, fit: Fit, grid: np.ndarray) -> None:
+    def _check_fit(self, fit: ClockFit, grid: np.ndarray) -> None:
         worst = int(np.abs(fit.residuals).argmax())
         if fit.rms > self._tolerance or abs(fit.residuals[worst]) > 3 * self._tolerance:
             raise self._refuse(
@@ -138,7 +143,7 @@ class _Sync:
             )
 
     def _report(
-        self, fit: Fit, offset: float, n_theirs: int, n_ours: int, matcher: Matcher
+        self, fit: ClockFit, offset: float, n_theirs: int, n_ours: int, matcher: PulseMatcher
     ) -> None:
         source, count = self._source, len(fit.residuals)
         source.sync = {
@@ -186,7 +191,7 @@ class _Sync:
                 f"{unknown[0][0]:.1f} s, a clock may jump or no sync event matches. That signal "
                 "was set to NaN."
             )
-        return [Event(start, stop - start, UNWATCHED) for start, stop in unknown]
+        return [Event(start, stop - start, UNTRACKED) for start, stop in unknown]
 
     def check_reach(self, onsets: np.ndarray, to_grid: TimeMap) -> None:
         """A drift measured over a short time says little about events far beyond it."""
@@ -199,8 +204,8 @@ class _Sync:
         beyond = max(self._matched.min() - onsets.min(), onsets.max() - self._matched.max(), 0)
         scatter = max(self._fit.rms, 0.3 / self._source.sfreq)
         if (
-            self._fit.lever
-            and (error := beyond * scatter / np.sqrt(self._fit.lever)) > self._tolerance
+            self._fit.time_variation
+            and (error := beyond * scatter / np.sqrt(self._fit.time_variation)) > self._tolerance
         ):
             self._source.warn(
                 f"Some events lie {beyond:.0f} s beyond the sync events, and may be out by "

@@ -8,15 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.io.event_files.tables.areas import hit_in, is_area, only_words, wanted_rows
-from atp.io.event_files.tables.columns import Columns, find_columns
-from atp.io.event_files.tables.makers import apply_maker
-from atp.io.event_files.tables.names import GUESSED, header_score, key_of, role_of
-from atp.io.event_files.tables.table import is_parquet
+from atp.io.event_files.cell_values import hit_in, is_area, only_words, wanted_rows
+from atp.io.event_files.columns import (
+    GUESSED,
+    ColumnRoles,
+    find_columns,
+    header_score,
+    key_of,
+    role_of,
+)
+from atp.io.event_files.table import is_parquet
+from atp.io.event_files.vendors import apply_vendor
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import SECONDS_IN, decimal_mark, time_value
 from atp.io.tables.parquet import parquet_rows
-from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
 
 _SNIFFED_ROWS = 600
@@ -43,7 +49,7 @@ _NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|f
 class GazeLayout:
     """Columns are given by number. `step` is the seconds from one sample to the next."""
 
-    columns: Columns
+    columns: ColumnRoles
     separator: str
     decimal: str
     first_line: int
@@ -74,7 +80,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     separator, rows = _beginning(path, options)
     try:
         columns, body = find_columns(
-            rows, options.event_columns, path.name, lambda c: apply_maker(c, path)
+            rows, options.event_columns, path.name, lambda c: apply_vendor(c, path)
         )
     except InputError:
         return None
@@ -145,7 +151,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     )
 
 
-def _is_coded(columns: Columns, rows: list[Row], body: list[Row], step: float) -> bool:
+def _is_coded(columns: ColumnRoles, rows: list[TextRow], body: list[TextRow], step: float) -> bool:
     """Whether steps of about 1 are a coder's seconds, rather than a tracker's milliseconds."""
     if columns.maker or step > _LONGEST_CODED_STEP:
         return False
@@ -158,7 +164,7 @@ def is_gaze_sensor(cell: str) -> bool:
     return not _OTHER_SENSOR.search(cell)
 
 
-def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
+def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[TextRow]]:
     if is_parquet(path):
         return "", parquet_rows(path, _SNIFFED_ROWS)
     with open_text(path, options.encoding, quietly=True) as file:
@@ -166,7 +172,7 @@ def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
         return separator, list(islice(rows, _SNIFFED_ROWS))
 
 
-def _has_episodes(columns: Columns, options: ReadOptions) -> bool:
+def _has_episodes(columns: ColumnRoles, options: ReadOptions) -> bool:
     """A sample's row may give the duration of its fixation, but not under a plain name."""
     if re.search(r"(^|,)\s*(end|duration)\s*=", options.event_columns or "", re.IGNORECASE):
         return True
@@ -179,7 +185,7 @@ def _has_episodes(columns: Columns, options: ReadOptions) -> bool:
 
 
 def _area_columns(
-    columns: Columns, keys: list[str], body: list[Row], messages: list[int], is_chosen: bool
+    columns: ColumnRoles, keys: list[str], body: list[TextRow], messages: list[int], is_chosen: bool
 ) -> tuple[list[int], dict[int, str], bool]:
     """The columns that name areas, those that flag one each, and whether they are a guess."""
 
@@ -209,12 +215,12 @@ def _area_columns(
     return words or _empty_so_far(others, keys, body), {}, True
 
 
-def _empty_so_far(columns: set[int], keys: list[str], body: list[Row]) -> list[int]:
+def _empty_so_far(columns: set[int], keys: list[str], body: list[TextRow]) -> list[int]:
     """The only column with nothing in it yet, as before the first glance."""
     empty = [at for at in columns if keys[at] and not any(is_area(row.cell(at)) for row in body)]
     return empty if len(empty) == 1 else []
 
 
-def _has_runs(body: list[Row], column: int) -> bool:
+def _has_runs(body: list[TextRow], column: int) -> bool:
     alike = [one.cell(column) == two.cell(column) for one, two in pairwise(body)]
     return bool(np.mean(alike) >= 0.5)

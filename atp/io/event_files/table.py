@@ -8,15 +8,20 @@ from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
+from atp.io.event_files.cell_values import wanted_rows
+from atp.io.event_files.columns import ColumnRoles, find_columns, header_score
 from atp.io.event_files.log import EventLog
-from atp.io.event_files.tables import makers
-from atp.io.event_files.tables.areas import wanted_rows
-from atp.io.event_files.tables.columns import Columns, find_columns
-from atp.io.event_files.tables.names import header_score
+from atp.io.event_files.vendors import (
+    apply_vendor,
+    is_area_list,
+    leave_trial_time,
+    vendor_rows,
+    with_fixation_times,
+)
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import SECONDS_IN, decimal_mark, is_missing, looks_like_time, time_value
 from atp.io.tables.parquet import parquet_rows
-from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import read_text
 
 _SUMMARIES = ("total", "sum", "mean", "average")
@@ -28,8 +33,8 @@ class EventTable:
     """A table's rows below its header, and how to read their times."""
 
     name: str
-    columns: Columns
-    rows: list[Row]
+    columns: ColumnRoles
+    rows: list[TextRow]
     decimal: str
     options: ReadOptions
     log: EventLog
@@ -43,17 +48,17 @@ class EventTable:
             return stated[role]
         return self.options.event_unit or stated.get("onset")
 
-    def is_time(self, row: Row, role: str) -> bool:
+    def is_time(self, row: TextRow, role: str) -> bool:
         return looks_like_time(row.cell(self.columns.roles.get(role)))
 
-    def seconds(self, row: Row, role: str, sfreq: float | None) -> float | None:
+    def seconds(self, row: TextRow, role: str, sfreq: float | None) -> float | None:
         """The row's onset, duration or end, or None if it has none."""
         time = self._seconds(row, role, sfreq)
         if time is None or role == "duration" or "base" not in self.columns.roles:
             return time
         return time + (self._seconds(row, "base", sfreq) or 0.0)
 
-    def _seconds(self, row: Row, role: str, sfreq: float | None) -> float | None:
+    def _seconds(self, row: TextRow, role: str, sfreq: float | None) -> float | None:
         cell = row.cell(self.columns.roles.get(role))
         if is_missing(cell):
             return None
@@ -80,18 +85,18 @@ def is_parquet(path: Path) -> bool:
 def open_table(path: str | Path, options: ReadOptions) -> EventTable:
     path = existing_file(path)
     separator, rows = _all_rows(path, options)
-    if makers.is_area_list(rows[0].cells):
+    if is_area_list(rows[0].cells):
         if not (timed := path.with_name("fixations.csv")).is_file():
             raise InputError(
                 f"{path.name} has no times. Put the fixations.csv of the same export beside it."
             )
-        rows = makers.with_fixation_times(rows, _all_rows(timed, options)[1])
+        rows = with_fixation_times(rows, _all_rows(timed, options)[1])
     columns, rows = find_columns(
-        rows, options.event_columns, path.name, lambda found: makers.apply_maker(found, path)
+        rows, options.event_columns, path.name, lambda found: apply_vendor(found, path)
     )
     rows = _chosen_rows(rows, columns, options, path.name)
-    rows = _event_rows(makers.makers_rows(columns, rows), columns, path.name)
-    makers.leave_trial_time(columns, rows, path.name)
+    rows = _event_rows(vendor_rows(columns, rows), columns, path.name)
+    leave_trial_time(columns, rows, path.name)
     times = [columns.roles.get(role) for role in ("onset", "duration", "end")]
     cells = ((row.line, row.cell(column)) for row in rows for column in times)
     are_counts = (options.event_unit or columns.units.get("onset")) not in (None, "s", "min")
@@ -104,7 +109,7 @@ def open_table(path: str | Path, options: ReadOptions) -> EventTable:
     return table
 
 
-def _all_rows(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
+def _all_rows(path: Path, options: ReadOptions) -> tuple[str, list[TextRow]]:
     if is_parquet(path):
         separator, rows = "", parquet_rows(path)
     else:
@@ -121,7 +126,9 @@ def _all_rows(path: Path, options: ReadOptions) -> tuple[str, list[Row]]:
     return separator, rows
 
 
-def _chosen_rows(rows: list[Row], columns: Columns, options: ReadOptions, file: str) -> list[Row]:
+def _chosen_rows(
+    rows: list[TextRow], columns: ColumnRoles, options: ReadOptions, file: str
+) -> list[TextRow]:
     for at, values in wanted_rows(options.event_rows, columns, file).items():
         present = sorted({row.cell(at) for row in rows})
         if not (rows := [row for row in rows if row.cell(at).casefold() in values]):
@@ -132,7 +139,7 @@ def _chosen_rows(rows: list[Row], columns: Columns, options: ReadOptions, file: 
     return rows
 
 
-def _event_rows(rows: list[Row], columns: Columns, file: str) -> list[Row]:
+def _event_rows(rows: list[TextRow], columns: ColumnRoles, file: str) -> list[TextRow]:
     """Without comments, repeated headers, and the totals or remarks below the table."""
     onset, width = columns.roles["onset"], len(columns.header)
     rows = [
@@ -158,7 +165,7 @@ def _event_rows(rows: list[Row], columns: Columns, file: str) -> list[Row]:
     return rows
 
 
-def _refuse_split_decimals(rows: list[Row], file: str) -> None:
+def _refuse_split_decimals(rows: list[TextRow], file: str) -> None:
     if rows and all(len(row.cells) <= 2 and "".join(row.cells).isdecimal() for row in rows):
         raise InputError(
             f"{file}, line {rows[0].line}: {quoted(','.join(rows[0].cells))} could be one time or "

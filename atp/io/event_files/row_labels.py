@@ -4,24 +4,25 @@ import re
 
 from atp.core.events.sorting import BREAK, is_break, is_event
 from atp.core.quoting import quoted
-from atp.io.event_files.glances import ELSEWHERE, plain_label
-from atp.io.event_files.tables.areas import (
+from atp.io.event_files.cell_values import (
     edge_in,
     hit_in,
     is_area,
     is_fixation,
     is_movement,
+    is_state,
+    is_switch,
     only_words,
 )
-from atp.io.event_files.tables.names import key_of
-from atp.io.event_files.tables.switches import is_state, is_switch
-from atp.io.event_files.tables.table import EventTable
+from atp.io.event_files.columns import key_of
+from atp.io.event_files.glances import ELSEWHERE, plain_label
+from atp.io.event_files.table import EventTable
 from atp.io.tables.cells import looks_like_time
-from atp.io.tables.rows import Row
+from atp.io.tables.rows import TextRow
 
 # In a table of decisions these say `start`, `end`, 1 and 0, and bound no episode.
 _OF_DECISIONS = ("target", "alarm")
-# These are the table's own word on a row's label, which an area does not outrank.
+# These are a row's explicit label, which an area does not outrank.
 _PLAIN_LABELS = ("label", "trialtype")
 _FINER = {"trialtype": "value", "behavior": "modifier1"}
 _CODES = ("value", "code", "type", "trigger")
@@ -33,7 +34,7 @@ class RowLabels:
     `rows` are in order of time.
     """
 
-    def __init__(self, table: EventTable, rows: list[Row]) -> None:
+    def __init__(self, table: EventTable, rows: list[TextRow]) -> None:
         self._columns = columns = table.columns
         self._keys = [key_of(name) for name in columns.header]
         self._labels, self._area = list(columns.labels), columns.roles.get("area")
@@ -64,7 +65,7 @@ class RowLabels:
         self._fine: int | None = None
         self._prefer_value(table, rows)
 
-    def of(self, row: Row) -> list[str]:
+    def of(self, row: TextRow) -> list[str]:
         """A row's labels: several where areas overlap, and none for a saccade or a blink."""
         if not (self.names_areas and self.is_look(row)):
             return [self._label(row)]
@@ -73,7 +74,7 @@ class RowLabels:
             return []
         return self._areas(row) or [ELSEWHERE]
 
-    def is_look(self, row: Row) -> bool:
+    def is_look(self, row: TextRow) -> bool:
         """Whether the row is gaze. A tracker's table may hold its messages too."""
         # BeGaze names the area of a click or a key press too.
         if self._columns.maker == "SMI BeGaze" and self._key([self._movement or 0]) == "category":
@@ -83,26 +84,26 @@ class RowLabels:
         label = self._label(row)
         return label == self._columns.unnamed or is_movement(label) or not is_area(label)
 
-    def edge(self, row: Row) -> str | None:
+    def edge(self, row: TextRow) -> str | None:
         if self.is_switched:
             return "start" if hit_in(row.cell(self._status)) else "end"
         return edge_in(row.cell(self._status))
 
-    def key(self, row: Row) -> tuple[str, ...]:
+    def key(self, row: TextRow) -> tuple[str, ...]:
         """What a row that opens and the one that closes it share."""
         if self._status is None:
             return ()
         return tuple(map(plain_label, [*map(row.cell, self._parts), self.name(row)]))
 
-    def name(self, row: Row) -> str:
+    def name(self, row: TextRow) -> str:
         return ", ".join(self._areas(row)) or self._label(row)
 
-    def _areas(self, row: Row) -> list[str]:
+    def _areas(self, row: TextRow) -> list[str]:
         if is_area(row.cell(self._area)):
             return [row.cell(self._area)]
         return list(dict.fromkeys(area for at, area in self._hits.items() if hit_in(row.cell(at))))
 
-    def _label(self, row: Row) -> str:
+    def _label(self, row: TextRow) -> str:
         cells = [row.cell(at) for at in self._labels]
         # A BIDS export of EEGLAB may name a cut in any of its columns.
         codes = (row.cell(at) for at in self._labels if self._key([at]) in _CODES)
@@ -128,7 +129,7 @@ class RowLabels:
     def _key(self, columns: list[int]) -> str:
         return "".join(self._keys[at] for at in columns if at < len(self._keys))
 
-    def _find_status(self, rows: list[Row]) -> int | None:
+    def _find_status(self, rows: list[TextRow]) -> int | None:
         roles = self._columns.roles
         if any(row.cell(roles.get("end")) for row in rows):
             return None
@@ -146,7 +147,7 @@ class RowLabels:
         keys = enumerate(self._keys[:200])
         return [at for at, key in keys if at not in taken and key not in _OF_DECISIONS]
 
-    def _only_pairs(self, at: int, rows: list[Row]) -> bool:
+    def _only_pairs(self, at: int, rows: list[TextRow]) -> bool:
         """Whether a column says nothing but that a row opens, closes or is a point."""
         strays = [row for row in rows if not edge_in(row.cell(at))]
         if any(
@@ -166,7 +167,7 @@ class RowLabels:
         is_named |= not others and at not in self._labels
         return all(sides) and (is_named or "enter" in sides[0][0].cell(at).lower())
 
-    def _take_switch(self, table: EventTable, rows: list[Row]) -> None:
+    def _take_switch(self, table: EventTable, rows: list[TextRow]) -> None:
         columns = self._columns
         if {"end", "duration"} & columns.roles.keys() or len(self._hits) > 1:
             return
@@ -201,7 +202,7 @@ class RowLabels:
             f"label={at + 1}."
         )
 
-    def _take_only_text(self, table: EventTable, rows: list[Row]) -> None:
+    def _take_only_text(self, table: EventTable, rows: list[TextRow]) -> None:
         """Without a named label: the only column of words, or flags of which a row sets one."""
         columns = self._columns
         if "begintime" in "".join(self._keys):
@@ -216,7 +217,7 @@ class RowLabels:
                 self._flags, table.log.common_label = flags, columns.unnamed
                 table.log.notes.append("Labels are the names of its columns of 1 and 0.")
 
-    def _prefer_value(self, table: EventTable, rows: list[Row]) -> None:
+    def _prefer_value(self, table: EventTable, rows: list[TextRow]) -> None:
         """BIDS's `trial_type` and a coder's behavior are often one word for all the rows."""
         finer = _FINER.get(self._key(self._labels[:1]))
         if finer not in self._keys:

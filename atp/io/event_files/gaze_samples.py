@@ -9,13 +9,13 @@ from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.gaze.layout import GazeLayout, gaze_layout, is_gaze_sensor
+from atp.io.event_files.cell_values import hit_in, is_area, is_fixation, is_named_area, mixed_takes
+from atp.io.event_files.gaze_layout import GazeLayout, gaze_layout, is_gaze_sensor
 from atp.io.event_files.glances import ELSEWHERE, glances_of
-from atp.io.event_files.log import LEAST_UNWATCHED, EventLog
-from atp.io.event_files.tables.areas import hit_in, is_area, is_fixation, is_named_area, mixed_takes
-from atp.io.event_files.tables.table import is_parquet
+from atp.io.event_files.log import LEAST_UNTRACKED, EventLog
+from atp.io.event_files.table import is_parquet
 from atp.io.read_options import ReadOptions
-from atp.io.tables.blocks import Block, parquet_blocks, table_blocks
+from atp.io.tables.blocks import TextBlock, parquet_blocks, table_blocks
 from atp.io.tables.cells import SECONDS_IN, number
 
 # Rows this many steps apart have lost samples between them.
@@ -36,7 +36,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     log = EventLog(path.name, maker=layout.columns.maker or "gaze samples", has_glances=True)
     log.clock_name, log.is_time_of_day = layout.columns.name_of("onset"), layout.is_time_of_day
     # What a sample shows began half a step earlier on average, which a fitted clock can resolve.
-    scan = _Scan(layout, log, layout.step / 2 if options.sync else 0.0)
+    scan = _GazeRuns(layout, log, layout.step / 2 if options.sync else 0.0)
     if is_parquet(path):
         blocks = parquet_blocks(path, layout.needed)
     else:
@@ -72,7 +72,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     return log
 
 
-class _Scan:
+class _GazeRuns:
     """Keeps the runs that are still open from one block to the next."""
 
     def __init__(self, layout: GazeLayout, log: EventLog, lateness: float) -> None:
@@ -88,7 +88,7 @@ class _Scan:
         self.count = 0
         self.seen: set[str] = set()
 
-    def add(self, block: Block) -> None:
+    def add(self, block: TextBlock) -> None:
         layout = self._layout
         for at, values in layout.wanted.items():
             words, codes = block.words(at)
@@ -100,12 +100,12 @@ class _Scan:
         if not len(times):
             return
         self._check_take(block)
-        times = self._unwound(times)
+        times = self._undo_resets(times)
         is_message = np.zeros(len(times), dtype=bool)
         for at in layout.messages[:1]:
             is_message = block.matches(at, lambda cell: is_area(cell) and number(cell) != 0)
         is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
-        # Trackers give a message a row of its own. In a plain table it rides on a sample.
+        # Trackers give a message a row of its own. In a plain table it shares a sample's row.
         is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.columns.maker)
         if layout.sensor is not None:
             is_sample &= block.matches(layout.sensor, is_gaze_sensor)
@@ -125,7 +125,7 @@ class _Scan:
             self._close(area, onset, self._last_sample)
         edges = [*self._watched[1:], float(self._last_sample)]
         if self._has_all_gaze(edges):
-            self._log.watched = list(zip(edges[::2], edges[1::2], strict=True))
+            self._log.tracked = list(zip(edges[::2], edges[1::2], strict=True))
         if self._set_backs:
             self._log.is_unwound = True
             self._log.warn(
@@ -147,7 +147,7 @@ class _Scan:
         return True
 
     def _add_messages(
-        self, block: Block, times: np.ndarray, is_message: np.ndarray, is_sample: np.ndarray
+        self, block: TextBlock, times: np.ndarray, is_message: np.ndarray, is_sample: np.ndarray
     ) -> None:
         """A code that is held over several samples is one message."""
         texts = zip(*(block.cells(at, is_message) for at in self._layout.messages), strict=True)
@@ -158,13 +158,13 @@ class _Scan:
                 self._log.messages.append(Event(time, 0.0, text))
             self._held = time, text
 
-    def _check_take(self, block: Block) -> None:
+    def _check_take(self, block: TextBlock) -> None:
         if (take := self._layout.take) is not None:
             self._takes |= set(block.words(take)[0])
             if mixed := mixed_takes(self._layout.columns.header[take], self._takes):
                 raise InputError(f"{self._log.name}: {mixed}")
 
-    def _unwound(self, times: np.ndarray) -> np.ndarray:
+    def _undo_resets(self, times: np.ndarray) -> np.ndarray:
         steps = np.diff(times, prepend=self._last_row)
         sizes = np.where(steps < -_SET_BACK_SECONDS, self._layout.step - steps, 0.0)
         behind, self._last_row = sum(self._set_backs), times[-1]
@@ -176,11 +176,11 @@ class _Scan:
             )
         return times + behind + np.cumsum(sizes)
 
-    def _add_samples(self, block: Block, times: np.ndarray) -> None:
+    def _add_samples(self, block: TextBlock, times: np.ndarray) -> None:
         on = self._areas(block)
         before = np.append(self._last_sample, times[:-1])
         is_apart = ~(times - before <= _LOST_STEPS * self._layout.step)
-        is_resumed = ~(times - before < LEAST_UNWATCHED)
+        is_resumed = ~(times - before < LEAST_UNTRACKED)
         self._watched += np.column_stack([before, times])[is_resumed].ravel().tolist()
         named = [rows for area, rows in on.items() if area != ELSEWHERE]
         self._off_areas += len(times) - int(np.any(named, axis=0).sum())
@@ -199,7 +199,7 @@ class _Scan:
     def _close(self, area: str, onset: float, last: float) -> None:
         self._looks.append(Event(onset, float(max(last - onset, 0.0)) + self._layout.step, area))
 
-    def _areas(self, block: Block) -> dict[str, np.ndarray]:
+    def _areas(self, block: TextBlock) -> dict[str, np.ndarray]:
         """For each area, the rows that are on it."""
         on: dict[str, np.ndarray] = {}
         is_free = np.ones(len(block), dtype=bool)

@@ -8,12 +8,11 @@ import numpy as np
 
 from atp.core import limits
 from atp.io.read_options import ReadOptions, unit_named
-from atp.io.signals import timing
-from atp.io.signals.channels import STRANGER, is_electrode, is_trigger, pick_eeg, rows_named
-from atp.io.signals.stamped import stamped_source
+from atp.io.signals.channels import NOT_AN_ELECTRODE, is_electrode, is_trigger, pick_eeg, rows_named
 from atp.io.signals.validity import valid_value
 from atp.io.source import Signal, Source
 from atp.io.tables.cells import SECONDS_IN, number, time_unit_named
+from atp.io.timing import sample_step, stamped_source
 
 _TIME = re.compile(
     r"((unix|lsl|elapsed)[\s_]?)?(time[\s_]?stamps?|times?|t|seconds|secs?|ms|date[\s_]?time)"
@@ -50,10 +49,10 @@ class SampleColumns:
             ),
         }
         self.eeg = [column for column in self.eeg if column not in self.coded]
-        self.strangers = [column for column, why in reasons.items() if why == STRANGER]
+        self.unknown = [column for column, why in reasons.items() if why == NOT_AN_ELECTRODE]
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
-        self.needed = sorted({*self.eeg, *self.coded, *self.strangers, *clocks, *self.flags})
+        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags})
 
     def source(
         self,
@@ -67,7 +66,7 @@ class SampleColumns:
         unread = np.broadcast_to(np.nan, count)
         columns = [values.get(at, unread) for at in range(len(self.signals))]
         signals = [replace(s, words=tuple(words.get(at, ()))) for at, s in enumerate(self.signals)]
-        # A column of nothing but numbers holds codes, on which status bits may ride.
+        # A column of nothing but numbers holds codes, which may include status bits.
         for at, texts in words.items():
             codes = [number(text) for text in texts]
             if texts and None not in codes:
@@ -76,7 +75,7 @@ class SampleColumns:
         for column in self.eeg:
             if not np.isfinite(columns[column]).any():
                 signals[column] = replace(signals[column], kind="no numbers")
-        switches = [at for at in self.strangers if _is_switch(columns[at])]
+        switches = [at for at in self.unknown if _is_switch(columns[at])]
         if len(switches) == 1 and not self.coded:
             signals[switches[0]] = replace(signals[switches[0]], kind="state")
         eeg = [columns[at] for at in self.eeg if signals[at].kind != "no numbers"]
@@ -140,7 +139,7 @@ def _is_switch(values: np.ndarray) -> bool:
 def _time_unit(name: str, times: np.ndarray, sfreq: float | None) -> str | None:
     """The unit of a time column, or None if it only counts rows or never moves."""
     times = times[np.abs(times) < 1e30]
-    step = timing.sample_step(times, np.arange(len(times))) if len(times) > 1 else 0
+    step = sample_step(times, np.arange(len(times))) if len(times) > 1 else 0
     if not step > 0:
         return None
     stated = next(filter(None, map(time_unit_named, re.findall(r"[a-zA-Z]+", name))), None)

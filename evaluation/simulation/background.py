@@ -1,17 +1,64 @@
-"""Ongoing EEG that knows nothing of any event, for a simulated task to build on."""
+"""Simulated ongoing EEG, independent of any event, and the random waveforms that make it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from atp.evaluation.simulation.eeg import scalp
-from atp.evaluation.simulation.eeg.waveforms import (
-    band,
-    mix_into,
-    samples_between,
-    shaped_noise,
-    wander,
-)
+
+_MIX_SAMPLES = 8192
+
+
+def shaped_noise(
+    rng: np.random.Generator,
+    count: int,
+    n_samples: int,
+    sfreq: float,
+    amplitude: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Gaussian noise of variance 1, (count, n_samples), with the given amplitude by frequency."""
+    length = fft.next_fast_len(max(n_samples, round(10 * sfreq)), real=True)
+    gains = amplitude(fft.rfftfreq(length, 1 / sfreq))
+    gains[0] = 0
+    gains = np.trim_zeros(gains, "b")
+    gains = (gains * length / (2 * np.sqrt(np.sum(gains**2)))).astype(np.float32)
+    noise = np.empty((count, n_samples), np.float32)
+    for row in noise:
+        spectrum = rng.standard_normal(2 * len(gains), np.float32).view(np.complex64)
+        row[:] = fft.irfft(spectrum * gains, length)[:n_samples]
+    return noise
+
+
+def band(centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:
+    """A bell-shaped amplitude spectrum with a standard deviation of `width` Hz."""
+    return lambda hz: np.exp(-0.5 * ((hz - centre) / width) ** 2) * (hz < centre + 4 * width)
+
+
+def wander(rng: np.random.Generator, n_samples: int, sfreq: float, seconds: float) -> np.ndarray:
+    """A level of about unit spread that moves to a new random value every `seconds`."""
+    spacing = round(seconds * sfreq)
+    knots = rng.standard_normal((n_samples // spacing + 3, 1), np.float32)
+    lines = knots[:-1] + np.diff(knots, axis=0) / spacing * np.arange(spacing, dtype=np.float32)
+    return lines.ravel()[rng.integers(spacing) :][:n_samples]
+
+
+def mix_into(data: np.ndarray, patterns: np.ndarray, sources: np.ndarray) -> None:
+    """Add `patterns @ sources` to `data`, without a second array of its size."""
+    patterns = patterns.astype(sources.dtype)
+    for start in range(0, data.shape[1], _MIX_SAMPLES):
+        part = slice(start, start + _MIX_SAMPLES)
+        data[:, part] += patterns @ sources[:, part]
+
+
+def samples_between(
+    start: float, stop: float, sfreq: float, n_samples: int
+) -> tuple[slice, np.ndarray]:
+    """The samples from `start` up to `stop` seconds that the recording holds, and their times."""
+    first, last = np.clip(np.ceil([start * sfreq, stop * sfreq]), 0, n_samples).astype(int)
+    return slice(first, last), np.arange(first, last) / sfreq
+
 
 # Where each rhythm lies, and its alpha and beta in µV RMS at its strongest channel.
 RHYTHMS = {
@@ -50,7 +97,7 @@ class Background:
 def simulate_background(
     rng: np.random.Generator, n_samples: int, sfreq: float, mains: float = 50.0
 ) -> Background:
-    """EEG on `simulated_scalp.CHANNELS`. Mains at 0 Hz, or past the Nyquist rate, is left out."""
+    """EEG on `scalp.CHANNELS`. Mains at 0 Hz, or past the Nyquist rate, is left out."""
     aperiodic_rng, rhythm_rng, sensor_rng, blink_rng, mains_rng = rng.spawn(5)
     data = np.zeros((len(scalp.CHANNELS), n_samples))
     _add_aperiodic(data, aperiodic_rng, sfreq)

@@ -1,22 +1,24 @@
-"""Delimited text with one row a sample: plain tables and headsets' exports."""
+"""Tables with one row a sample: delimited text, headsets' exports and Parquet."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, zip_longest
+from itertools import chain, count, islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.quoting import quoted
-from atp.io.formats.sample_tables import devices
-from atp.io.formats.sample_tables.columns import RESTING_WORDS, SampleColumns, column_score
+from atp.io.formats.sample_columns import RESTING_WORDS, SampleColumns, column_score
 from atp.io.read_options import ReadOptions
-from atp.io.signals.stamped import tell_other_rate
 from atp.io.source import Source
 from atp.io.tables.cells import decimal_mark, is_missing, looks_like_time, number, time_value
-from atp.io.tables.rows import Row, split_rows
+from atp.io.tables.parquet import open_parquet
+from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
+from atp.io.timing import is_steady, warn_of_other_rate
 
 _SNIFFED_ROWS = 300
 _BLOCK_CELLS = 400_000
@@ -37,15 +39,15 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
         if header:
             names = [name or f"Unnamed {at + 1}" for at, name in enumerate(header.cells)]
             names[0] = names[0].lstrip("#% ")
-            layout = devices.layout_name(preamble, names)
+            layout = layout_name(preamble, names)
         else:
-            names, layout = devices.unnamed_columns(preamble, body[:50], decimal)
+            names, layout = unnamed_columns(preamble, body[:50], decimal)
         columns = SampleColumns(names, path.name, options)
         converter = _Converter(columns, decimal, header, body)
         values = converter.convert(chain(body, rows))
-    rate = devices.stated_rate(preamble)
+    rate = stated_rate(preamble)
     source = columns.source(layout, values, converter.words(), rate)
-    tell_other_rate(source, rate)
+    warn_of_other_rate(source, rate)
     if rate and not options.sfreq:
         source.notes.append(f"The rate of {rate:g} Hz is from the header.")
     if not header and layout == "table":
@@ -55,7 +57,7 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def first_sample(rows: list[Row], file: str) -> int:
+def first_sample(rows: list[TextRow], file: str) -> int:
     """The first row of mostly numbers that is about as wide as the rest."""
     numeric = [at for at, row in enumerate(rows) if not row.is_comment and is_numeric(row)]
     if not numeric:
@@ -78,21 +80,21 @@ def first_sample(rows: list[Row], file: str) -> int:
     return next((at for at in later if sum(map(bool, rows[at].cells)) > usual * 0.7), later[0])
 
 
-def _numbers_columns(row: Row) -> bool:
+def _numbers_columns(row: TextRow) -> bool:
     """Whether the row is a header of 0, 1, 2... or 1, 2, 3..., as unnamed arrays are given."""
     cells = list(filter(None, row.cells))
     runs = ([str(first + at) for at in range(len(cells))] for first in (0, 1))
     return len(cells) > 2 and cells in runs
 
 
-def is_numeric(row: Row) -> bool:
+def is_numeric(row: TextRow) -> bool:
     cells = [cell for cell in row.cells[:_SNIFFED_COLUMNS] if not is_missing(cell)]
     return 2 * sum(map(looks_like_time, cells)) >= max(1, len(cells)) and not any(
         cell.lower().startswith(("time", "sampl")) for cell in cells[:1]
     )
 
 
-def header_above(above: list[Row], sample: Row) -> Row | None:
+def header_above(above: list[TextRow], sample: TextRow) -> TextRow | None:
     """The row of names, which need not be the last: one of units may follow it."""
     width = max(at + 1 for at, cell in enumerate(sample.cells) if cell)
     wide = [
@@ -102,7 +104,7 @@ def header_above(above: list[Row], sample: Row) -> Row | None:
         or (len(row.cells) >= width and sum(map(bool, row.cells)) >= max(1, width - 1))
     ]
 
-    def likeness(row: Row) -> tuple[bool, bool, int]:
+    def likeness(row: TextRow) -> tuple[bool, bool, int]:
         """A remark such as `# Channels =,ch_1,ch_2` can name more electrodes than the header."""
         is_remark = row.is_comment or row.cells[0].endswith(("=", ":"))
         score = min(column_score(row.cells), 2)
@@ -115,7 +117,7 @@ class _Converter:
     """Turns rows of text into columns of numbers, a block at a time."""
 
     def __init__(
-        self, columns: SampleColumns, decimal: str, header: Row | None, beginning: list[Row]
+        self, columns: SampleColumns, decimal: str, header: TextRow | None, beginning: list[TextRow]
     ) -> None:
         self.columns, self.decimal = columns, decimal
         self.header = header.cells if header else None
@@ -128,7 +130,7 @@ class _Converter:
         }
         self.cut_short = False
 
-    def convert(self, rows: Iterator[Row]) -> dict[int, np.ndarray]:
+    def convert(self, rows: Iterator[TextRow]) -> dict[int, np.ndarray]:
         width = len(self.columns.signals)
         parts: dict[int, list[np.ndarray]] = {column: [] for column in self.columns.needed}
         rows = self._samples(rows, width)
@@ -144,7 +146,7 @@ class _Converter:
     def words(self) -> dict[int, Sequence[str]]:
         return {column: list(codes) for column, codes in self.codes.items()}
 
-    def _samples(self, rows: Iterator[Row], width: int) -> Iterator[Row]:
+    def _samples(self, rows: Iterator[TextRow], width: int) -> Iterator[TextRow]:
         """Rows that stop short of the EEG are lost samples, but for a last one cut off."""
         least, held = max(self.strict, default=0) + 1, None
         for row in rows:
@@ -162,7 +164,7 @@ class _Converter:
         if held and not self.cut_short:
             yield held
 
-    def _column(self, column: int, texts: Sequence[str], block: list[Row]) -> np.ndarray:
+    def _column(self, column: int, texts: Sequence[str], block: list[TextRow]) -> np.ndarray:
         if column in self.codes:
             known = {text: self._code(column, text) for text in dict.fromkeys(texts)}
             return np.array([known[text] for text in texts], dtype=np.float64)
@@ -179,7 +181,7 @@ class _Converter:
         codes = self.codes[column]
         return codes.setdefault(text if value is None else f"{value:.12g}", len(codes) + 1)
 
-    def _value(self, column: int, text: str, row: Row) -> float:
+    def _value(self, column: int, text: str, row: TextRow) -> float:
         if column == self.columns.time:
             return (time_value(text, self.decimal) or (np.nan,))[0]
         if (value := number(text, self.decimal)) is not None:
@@ -197,5 +199,132 @@ class _Converter:
 
 
 def _with_point(text: str) -> str:
-    """A point beside decimal commas may mark thousands, so is left to the careful reader."""
+    """A point beside decimal commas may mark thousands, so is left to the cell-by-cell parser."""
     return "?" if "." in text else text.replace(",", ".")
+
+
+_RATE = re.compile(
+    r"(?:(?<![a-z])(?:sampl(?:e|ing)[\s_-]*(?:rate|freq(?:uency)?)|sfreq|srate|fs"
+    r"|sampled|abtastrate)"
+    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:(?:in|of|is|at) )?(?:[(\[]?hz[)\]]?)?"
+    r"[ :=,;\t\"]*(?:eeg_)?(\d{1,2},\d{3}(?= *hz)|\d{1,6}(?:\.\d+)?) *(khz)?",
+    re.IGNORECASE | re.MULTILINE,
+)
+_INTERVAL = re.compile(r"sampl\w+[ _]?(?:interval|period)\W{0,4}(\d{1,6}(?:\.\d+)?) *ms", re.I)
+# The words just before a rate that is not the EEG's.
+_OF_OTHERS = re.compile(
+    r"(?<![a-z])(acc|gyro|imu|motion|ppg|aux|video|gaze|eye)[a-z]*[\s_.-]*$", re.I
+)
+_RATE_IN_TIME_COLUMN = re.compile(r"\btime:(\d{1,6})hz", re.IGNORECASE)
+_CHANNEL_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)
+# BrainFlow writes no header. By a board's number of columns: its EEG channels, which follow the
+# counter (Ganglion, Cyton, Cyton with Daisy).
+_BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}
+
+
+def stated_rate(preamble: str) -> float | None:
+    """The rate in the lines above the samples, as OpenBCI, Emotiv and OpenViBE give it."""
+    for rate in _RATE.finditer(preamble):
+        if not _OF_OTHERS.search(preamble[max(rate.start() - 30, 0) : rate.start()]):
+            return float(rate[1].replace(",", "")) * (1000 if rate[2] else 1) or None
+    if (found := _INTERVAL.search(preamble)) and float(found[1]):
+        return 1000 / float(found[1])
+    found = _RATE_IN_TIME_COLUMN.search(preamble)
+    return float(found[1]) or None if found else None
+
+
+def layout_name(preamble: str, names: list[str]) -> str:
+    if "openbci" in preamble.lower():
+        return "OpenBCI"
+    if "EEG.Counter" in names:
+        return "Emotiv"
+    if "RAW_TP9" in names:
+        return "Mind Monitor"
+    return "muselsl" if names[:2] == ["timestamps", "TP9"] else "table"
+
+
+def unnamed_columns(preamble: str, rows: list[TextRow], decimal: str) -> tuple[list[str], str]:
+    """Names for a table without a header, and what its layout was taken to be."""
+    width = len(rows[0].cells)
+    while width > 1 and not any(row.cell(width - 1) for row in rows):
+        width -= 1
+    values = np.array(
+        [
+            [(time_value(row.cell(at), decimal) or (np.nan,))[0] for at in range(width)]
+            for row in rows
+        ]
+    )
+    with np.errstate(all="ignore"):
+        steps = np.diff(values, axis=0)
+        is_unix = [bool(np.all(_is_unix_time(column))) for column in values.T]
+    counts = len(steps) > 1 and np.mean(np.isin(steps[:, 0], (0, 1, 2))) > 0.9 and steps[:, 0].any()
+    names = [f"Other {at + 1}" for at in range(width)]
+    stated = _CHANNEL_COUNT.search(preamble)
+    if "openbci" in preamble.lower():
+        # The oldest files state no count, and end with three accelerometer columns.
+        plain = sum(number(cell, decimal) is not None for cell in rows[0].cells) - sum(is_unix)
+        layout, eeg = "OpenBCI", int(stated[1]) if stated else plain - 4
+    elif counts and width in _BRAINFLOW_CHANNELS and is_unix[-2]:
+        layout, eeg, names[-1] = "BrainFlow", _BRAINFLOW_CHANNELS[width], "Marker"
+    else:
+        return _plain_names(rows[0], steps, is_unix, bool(counts)), "table"
+    eeg = max(0, min(eeg, width - 1))
+    names[: eeg + 1] = ["Sample Index", *(f"EXG Channel {at}" for at in range(eeg))]
+    if any(is_unix):
+        names[is_unix.index(True)] = "Timestamp"
+    return names, layout
+
+
+def _is_unix_time(values: np.ndarray) -> np.ndarray:
+    return ((values > 1e9) & (values < 4e9)) | ((values > 1e12) & (values < 4e12))
+
+
+def _plain_names(first: TextRow, steps: np.ndarray, is_unix: list[bool], counts: bool) -> list[str]:
+    """Every column is a channel, but for clocks and for a first column that only ever rises."""
+    clocks = [at for at, unix in enumerate(is_unix) if unix or ":" in first.cell(at)]
+    roles = dict.fromkeys(clocks, "Timestamp")
+    if len(is_unix) > 1 and 0 not in roles:
+        if counts:
+            roles[0] = "Sample Index"
+        elif len(steps) > 8 and np.all(steps[:, 0] > 0) and is_steady(steps[:, 0]):
+            roles[0] = "Time"
+    numbers = count(1)
+    return [roles.get(at) or f"Ch{next(numbers)}" for at in range(len(is_unix))]
+
+
+def read_parquet(path: Path, options: ReadOptions) -> Source:
+    with open_parquet(path) as file:
+        names = file.schema_arrow.names
+        stated = (file.schema_arrow.metadata or {}).get(b"sfreq", b"").decode(errors="replace")
+        columns = SampleColumns(names, path.name, options)
+        values: dict[int, np.ndarray] = {}
+        words: dict[int, Sequence[str]] = {}
+        for at in columns.needed:
+            column = file.read([names[at]]).column(0)
+            values[at], words[at] = _numbers(column, at in columns.coded, at == columns.time)
+    rate = max(number(stated) or 0, 0) or None
+    source = columns.source("Parquet", values, words, rate)
+    warn_of_other_rate(source, rate)
+    if rate and not options.sfreq:
+        source.notes.append(f"The rate of {rate:g} Hz is from the file's metadata.")
+    return source
+
+
+def _numbers(column: Any, is_coded: bool, is_time: bool) -> tuple[np.ndarray, list[str]]:
+    """A column as numbers, with the texts behind them if it holds markers or states as text."""
+    import pyarrow as pa
+
+    kind = column.type
+    if pa.types.is_timestamp(kind) or pa.types.is_duration(kind):
+        ticks = column.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy()
+        return ticks / {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[kind.unit], []
+    numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
+    if any(is_kind(kind) for is_kind in numeric):
+        return np.require(column.cast(pa.float64(), safe=False).to_numpy(), requirements="W"), []
+    texts = ["" if each is None else str(each) for each in column.to_pylist()]
+    if is_coded:
+        words = [text for text in dict.fromkeys(texts) if text.lower() not in RESTING_WORDS]
+        codes = {word: code for code, word in enumerate(words, 1)}
+        return np.array([codes.get(text, 0) for text in texts], dtype=np.float64), words
+    values = [(time_value(t) or (None,))[0] if is_time else number(t) for t in texts]
+    return np.array(values, dtype=np.float64), []

@@ -1,15 +1,15 @@
-"""What the cells of a gaze table say: which area, which eye movement, and whose recording."""
+"""What a table's cells say: which area, which eye movement, which edge and whose recording."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
+from atp.io.event_files.columns import ColumnRoles, column_named, key_of
 from atp.io.event_files.glances import plain_label
-from atp.io.event_files.tables.columns import Columns, column_named
-from atp.io.event_files.tables.names import key_of
 from atp.io.tables.cells import is_missing, looks_like_time, number
-from atp.io.tables.rows import Row
+from atp.io.tables.rows import TextRow
 
 _NO_AREA = {"white space", "whitespace", ".", "[]", "[ ]", "no aoi", "no_aoi", "not on aoi", "-1"}
 _FIXATIONS = {"fixation", "visual intake", "fix", "glance", "dwell", "visit", "smooth pursuit"}
@@ -50,7 +50,7 @@ def hit_in(cell: str) -> bool | None:
     return value == 1 if value in (-1, 0, 1) else None
 
 
-def only_words(columns: Columns, rows: list[Row]) -> list[int]:
+def only_words(columns: ColumnRoles, rows: list[TextRow]) -> list[int]:
     """The only column of a few words, if there is one: the label, where no name says which is."""
     found = {}
     for at in set(range(min(len(columns.header), 200))) - set(columns.roles.values()):
@@ -70,7 +70,7 @@ def edge_in(cell: str) -> str | None:
     return _EDGES.get(word) or (_LOOSE_EDGES.get(word) if says_what else None)
 
 
-def wanted_rows(chosen: str | None, columns: Columns, file: str) -> dict[int, set[str]]:
+def wanted_rows(chosen: str | None, columns: ColumnRoles, file: str) -> dict[int, set[str]]:
     """For each column of --event-rows, the values to keep, in small letters."""
     wanted: dict[int, set[str]] = {}
     for part in filter(None, (chosen or "").split(",")):
@@ -94,3 +94,28 @@ def mixed_takes(name: str, values: Collection[str]) -> str | None:
         f"Events of several recordings are mixed: {quoted(name)} is {listed(takes)}. Choose one, "
         f"as in --event-rows {quoted(f'{name}={takes[0]}', 100)}."
     )
+
+
+_STATE_NAMES = ("status", "state", "value", "active", "on", "onoff", "flag", "hit", "looking")
+# Under another name, such as `correct`, a few ones and zeros may take turns by chance.
+_FEWEST_ALONE, _FEWEST_BESIDE_LABELS = 2, 4
+
+
+def is_switch(rows: list[TextRow], at: int, key: str, about: Sequence[int | None]) -> bool:
+    """Whether 1 and 0 strictly take turns in time, among rows alike in the columns `about`."""
+    turns: dict[tuple[str, ...], list[bool]] = {}
+    for row in rows:
+        if is_missing(row.cell(at)) or (is_on := hit_in(row.cell(at))) is None:
+            return False
+        names = (plain_label(row.cell(each)) for each in about)
+        turns.setdefault(tuple(filter(None, names)), []).append(is_on)
+    steps = [step for each in turns.values() for step in pairwise(each)]
+    fewest = 1 if key in _STATE_NAMES else _FEWEST_BESIDE_LABELS if any(turns) else _FEWEST_ALONE
+    return all(one != two for one, two in steps) and steps.count((True, False)) >= fewest
+
+
+def is_state(rows: list[TextRow], at: int, key: str, is_alone: bool) -> bool:
+    """Whether a column of 1 and 0 looks like a state, by its name or as all that the rows say."""
+    if not (is_alone or key in _STATE_NAMES):
+        return False
+    return {hit_in(row.cell(at)) for row in rows if row.cell(at)} == {True, False}

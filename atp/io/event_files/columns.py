@@ -1,14 +1,141 @@
-"""Which column of an event table holds what, by its header or else by its content."""
+"""Which column of an event table holds what, and in which unit, by its header or its content."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import takewhile
 
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
-from atp.io.event_files.tables.names import header_score, hit_areas, key_of, role_of, unit_of
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
-from atp.io.tables.rows import Row
+from atp.io.tables.rows import TextRow
+
+# For each role, the names it goes by, best first: plain ones, then those of trackers and coders.
+_NAMES = {
+    "onset": "onset start begin beginning from starttimestamp eventstarttrialtime "
+    "eventstartrawtime eventstartvideotime currentfixstart timerelativesf timerelativehmsf "
+    "recordingtimestamp recordingtime gazetimestamp time timestamp timestamps t latency alarm "
+    "onsets times alarms beginn anfang zeit debut inicio timerelative timerelativehms "
+    "worldtimestamp computertimestamp eyetrackertimestamp systemtimestamp devicetimestamp "
+    "entertime entrytime datetimeabsolutedmyhmsf rectime",
+    "duration": "duration dur length durations dauer duree duracion durationsf currentfixduration "
+    "dwelltime",
+    "end": "end stop offset finish to until ende fin endtimestamp stoptimestamp eventendtrialtime "
+    "eventendrawtime eventendvideotime currentfixend exittime",
+    "label": "label trialtype eventtype behavior behaviour event description annotation type "
+    "name labels marker condition category kind code trigger value class tier eventname message",
+    "area": "aoi aoiname aoilabel aois aoihit areaofinterest areaname area surfacename surface "
+    "interestarea interestarealabel ialabel currentfixinterestarealabel aoinamebinocular "
+    "aoinameright aoinameleft roi roiname gazeaoi gazetarget gazearea gazezone glancelocation "
+    "glancetarget fixatedaoi fixationaoi aoisgazedat laoihit raoihit baoihit "
+    "rightinterestarealabel leftinterestarealabel aoiid",
+    "status": "status behaviortype phase edge",
+    "movement": "eyemovementtype gazeeventtype categorybinocular categoryright categoryleft",
+    "subject": "subject",
+    "observation": "observationid",
+    "take": "recordingid recordingname recordingsessionlabel observation recording "
+    "participantname participant participantid",
+}
+_ROLES = {
+    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
+}
+_FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "utc", "at"}
+_LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
+# Ranks from here on are guesses from a part of the name.
+GUESSED = 50
+_HITS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        r"AOI[ _]?hit[ _]*[\[(](?:.* - )?(.+?)[\])](?:\.\d+)?",
+        r"AOI\.hit\.\.(?:.*\.\.\.)?(.+)\.",
+        r"AOI ?\[(.+)\] ?hit",
+        r"(?:AOI[ _]?)?hit[ _:.]+(.+)",
+        r"(?:AOI[ _:.]+)?(.+?)[ _.]hit",
+        r"(?:AOI|in[ _]AOI|gaze[ _]on)[ _:.]+(?!size|name|label|id$|group|scope|order|index)(.+)",
+    )
+]
+_ON_SURFACE = re.compile(
+    r"on_su?rf|(?:gaze|fixation) (?:detected )?[oi]n (surface|reference image|face)", re.IGNORECASE
+)
+_WITH_STIMULUS = re.compile(r"AOI[ _]?hit[ _]*[\[(](.* - .+?)[\])](?:\.\d+)?", re.IGNORECASE)
+
+
+def header_score(cells: list[str]) -> int:
+    """How many roles the cells name, if an onset is among them."""
+    roles = {named[0] for cell in cells[:200] if (named := role_of(cell))}
+    roles -= {"take", "movement"}
+    return len(roles) + any(map(hit_area, cells[:200])) if "onset" in roles else 0
+
+
+def key_of(name: str) -> str:
+    """The name in small letters, without its unit and punctuation."""
+    return "".join(_words(name[:60])[0])
+
+
+def unit_of(name: str) -> str | None:
+    return _words(name[:60])[1]
+
+
+def role_of(name: str) -> tuple[str, int, str | None] | None:
+    """The role that a header names, how well, and the time unit that it states."""
+    rest, unit = _words(name[:60])
+    telling = [word for word in rest if word not in _FILLER_WORDS]
+    for key in ("".join(rest), "".join(telling), "" if telling else "".join(rest[-1:])):
+        if key in _ROLES:
+            return (*_ROLES[key], unit)
+    if unit and not telling:
+        return "onset", GUESSED + 10, unit
+    # When the whole recording began or how long it took is the same in every row.
+    if telling[:1] in (["recording"], ["export"]):
+        return None
+    if {"aoi", "roi"} & set(telling) and {"name", "label"} & set(telling[-1:]):
+        return "area", GUESSED, None
+    timed = [word for word in telling if word != "timestamp"]
+    if len(timed) == 2 and timed[1] in _LAST_WORDS:
+        return _ROLES[timed[1]][0], GUESSED, unit
+    if len(telling) == 1 and rest[-1] == "time":
+        return "onset", GUESSED + 20, unit
+    return ("onset", GUESSED + 21, unit) if rest[-1:] == ["timestamp"] else None
+
+
+def hit_area(name: str) -> str | None:
+    """The area of a column that says whether the gaze is on it, such as `AOI hit [Drive - Map]`."""
+    if surface := _ON_SURFACE.fullmatch(name):
+        return surface[1] or "surface"
+    if len(name) > 300 or key_of(name) in _ROLES:
+        return None
+    return next((found[1].strip() for form in _HITS if (found := form.fullmatch(name))), None)
+
+
+def hit_areas(header: list[str]) -> dict[int, str]:
+    """The area of each such column. Tobii's stimulus and area may both hold a ` - `."""
+    areas = {at: area for at, name in enumerate(header) if (area := hit_area(name))}
+    by_stimulus: dict[str, dict[int, list[str]]] = {}
+    for at in areas:
+        if found := _WITH_STIMULUS.fullmatch(header[at]):
+            parts = found[1].split(" - ")
+            by_stimulus.setdefault(parts[0], {})[at] = parts
+    for named in by_stimulus.values():
+        levels = zip(*(parts[:-1] for parts in named.values()), strict=False)
+        shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+        areas |= {at: " - ".join(parts[shared:]) for at, parts in named.items()}
+    return areas
+
+
+@lru_cache(maxsize=4096)
+def _words(name: str) -> tuple[tuple[str, ...], str | None]:
+    # A micro sign is often garbled on its way, and must not leave `s` behind.
+    name = re.sub(r"(?<![A-Za-z])(?:[^\x00-\x7f]|\?)+(?=s(ec)?\b)", " u", name)
+    # Gazepoint puts the date in its time column's name.
+    name = re.sub(r"\(\d{4}/.*", "", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(hh:)?mm:ss\S*|ss\.msec", " s ", plain))
+    unit = next(filter(None, map(time_unit_named, words)), None)
+    return tuple(word for word in words if not time_unit_named(word)), unit
+
 
 _WHOLES = ("trial", "block", "session", "total", "task", "section", "interval")
 _TIME_ROLES = ("onset", "duration", "end")
@@ -16,7 +143,7 @@ _SEARCHED_ROWS = 200
 
 
 @dataclass
-class Columns:
+class ColumnRoles:
     """Column numbers by role. Of the `labels`, the first with a value names the event.
 
     Each of the `hits` says whether the gaze is on one area. `unnamed` labels a row without one.
@@ -33,12 +160,12 @@ class Columns:
     assumed: str | None = None
 
     def name_of(self, role: str) -> str:
-        return Row(0, self.header).cell(self.roles.get(role))
+        return TextRow(0, self.header).cell(self.roles.get(role))
 
 
 def find_columns(
-    rows: list[Row], chosen: str | None, file: str, adjust: Callable[[Columns], None]
-) -> tuple[Columns, list[Row]]:
+    rows: list[TextRow], chosen: str | None, file: str, adjust: Callable[[ColumnRoles], None]
+) -> tuple[ColumnRoles, list[TextRow]]:
     """The columns and the rows of events. `chosen`, the text of --event-columns, overrides both
     the header and what `adjust` makes of it."""
     wanted = _parse_choice(chosen)
@@ -61,7 +188,7 @@ def find_columns(
         at = next(timed, len(rows))
         body, above = rows[at:], rows[at - 1].cells if at else []
         has_header = not body or sum(map(bool, above)) >= max(2, sum(map(bool, body[0].cells)))
-        columns = Columns(header=above) if has_header else _from_content(body)
+        columns = ColumnRoles(header=above) if has_header else _from_content(body)
     adjust(columns)
     for role, name in wanted.items():
         _choose(columns, role, name, file)
@@ -74,8 +201,8 @@ def find_columns(
     return columns, body
 
 
-def _from_header(header: list[str]) -> Columns:
-    columns = Columns(header=header)
+def _from_header(header: list[str]) -> ColumnRoles:
+    columns = ColumnRoles(header=header)
     named = [(found, index) for index, name in enumerate(header) if (found := role_of(name))]
     columns.hits, keys = hit_areas(header), list(map(key_of, header))
     # In a table of looks, `Trial start` is not the start of the row's, if another column could be.
@@ -95,7 +222,7 @@ def _from_header(header: list[str]) -> Columns:
     return columns
 
 
-def _take_units(columns: Columns, row: Row) -> bool:
+def _take_units(columns: ColumnRoles, row: TextRow) -> bool:
     """Use a row of units below the header, if that is what the row is."""
     cells = {role: row.cell(columns.roles.get(role)).strip("()[] ") for role in _TIME_ROLES}
     if not (time_unit_named(cells["onset"]) or re.fullmatch(r"[hms:.f]+|unit\w*", cells["onset"])):
@@ -105,7 +232,7 @@ def _take_units(columns: Columns, row: Row) -> bool:
     return True
 
 
-def _from_content(rows: list[Row]) -> Columns:
+def _from_content(rows: list[TextRow]) -> ColumnRoles:
     """Tables without a header: ELAN and Audacity exports, and bare lists."""
     rows = rows[:_SEARCHED_ROWS]
     times: list[int] = []
@@ -116,12 +243,12 @@ def _from_content(rows: list[Row]) -> Columns:
             is_time = sum(map(looks_like_time, cells)) > len(cells) / 2
             (times if is_time else texts).append(index)
     if not times:
-        return Columns()
+        return ColumnRoles()
     # ELAN can repeat each time in several styles, side by side.
     first = times[0]
     style = _style(rows, first)
     alike = [index for index in times[1:] if _style(rows, index) == style] or times[1:]
-    columns = Columns({"onset": first}, texts)
+    columns = ColumnRoles({"onset": first}, texts)
     if alike:
         pairs = [(_size(row.cell(first)), _size(row.cell(alike[0]))) for row in rows]
         is_end = not any(0 < second < onset for onset, second in pairs) and pairs[-1][1] > 0
@@ -139,7 +266,7 @@ def _from_content(rows: list[Row]) -> Columns:
     return columns
 
 
-def _style(rows: list[Row], column: int) -> str:
+def _style(rows: list[TextRow], column: int) -> str:
     text = "".join(row.cell(column) for row in rows)
     return ":" if ":" in text else "." if "." in text or "," in text else ""
 
@@ -161,7 +288,7 @@ def _parse_choice(chosen: str | None) -> dict[str, str]:
     return wanted
 
 
-def column_named(columns: Columns, name: str, file: str, flag: str) -> int:
+def column_named(columns: ColumnRoles, name: str, file: str, flag: str) -> int:
     """A column by its name, with or without its unit, or by its number from 1."""
     for spell in (str.casefold, key_of):
         names = list(map(spell, columns.header))
@@ -175,7 +302,7 @@ def column_named(columns: Columns, name: str, file: str, flag: str) -> int:
     )
 
 
-def _choose(columns: Columns, role: str, name: str, file: str) -> None:
+def _choose(columns: ColumnRoles, role: str, name: str, file: str) -> None:
     index = column_named(columns, name, file, "--event-columns")
     was = next((each for each, at in columns.roles.items() if at == index), None)
     if role == "label" and (was == "area" or index in columns.hits):

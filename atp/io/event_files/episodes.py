@@ -10,14 +10,13 @@ import numpy as np
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
+from atp.io.event_files.cell_values import mixed_takes
+from atp.io.event_files.columns import GUESSED, ColumnRoles, key_of, role_of
 from atp.io.event_files.glances import ELSEWHERE, glances_of, plain_label
 from atp.io.event_files.log import EventLog
-from atp.io.event_files.tables.areas import mixed_takes
-from atp.io.event_files.tables.columns import Columns
-from atp.io.event_files.tables.names import GUESSED, key_of, role_of
-from atp.io.event_files.tables.row_labels import RowLabels
-from atp.io.event_files.tables.table import EventTable
-from atp.io.tables.rows import Row
+from atp.io.event_files.row_labels import RowLabels
+from atp.io.event_files.table import EventTable
+from atp.io.tables.rows import TextRow
 
 # Episodes of one label that each cover this many of the next have durations in another unit.
 _OVERRUN = 3
@@ -42,7 +41,7 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
     events = [event for _, event in sorted(found, key=lambda each: each[0].line)]
     if untimed:
         log.warn(f"Rows without an onset were left out: line {listed(untimed)}.")
-    if twins := _near_twins({event.label for event in events}):
+    if twins := _similar_labels({event.label for event in events}):
         log.warn(f"These labels differ only in punctuation or form: {listed(twins)}.")
     _describe(table, timed)
     if not log.has_duration_unit:
@@ -55,7 +54,7 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
     return log
 
 
-def _describe(table: EventTable, timed: list[tuple[float, Row]]) -> None:
+def _describe(table: EventTable, timed: list[tuple[float, TextRow]]) -> None:
     log, columns, unit = table.log, table.columns, table.unit("onset")
     cells = [row.cell(columns.roles["onset"]) for _, row in timed]
     log.is_time_of_day = bool(cells) and all(":" in cell and "-" not in cell for cell in cells)
@@ -67,7 +66,7 @@ def _describe(table: EventTable, timed: list[tuple[float, Row]]) -> None:
     log.maker, log.clock_name = columns.maker, columns.name_of("onset")
     kind = f", a table of {columns.maker}" * bool(columns.maker)
     log.notes.append(f"Events are from {table.name}{kind}, with times in {unit or 's'}.")
-    if not table.options.event_columns and (rival := _rival_onset(columns)):
+    if not table.options.event_columns and (rival := _other_onset(columns)):
         log.warn(
             f"Onsets are its column {quoted(log.clock_name)}. If they should be {quoted(rival)}, "
             "name that with --event-columns onset=NAME."
@@ -80,7 +79,7 @@ def _describe(table: EventTable, timed: list[tuple[float, Row]]) -> None:
         )
 
 
-def _rival_onset(columns: Columns) -> str | None:
+def _other_onset(columns: ColumnRoles) -> str | None:
     """Such as `Fixation start` beside `Fixation duration`, where the onsets are from `Time`."""
     for role in ("duration", "end"):
         about = re.sub(r"(duration|dur|end|stop)(time)?$", "", key_of(columns.name_of(role)))
@@ -106,7 +105,7 @@ def _check_one_recording(table: EventTable, is_gaze: bool) -> None:
 
 
 def _settle_duration_column(
-    table: EventTable, timed: list[tuple[float, Row]], sfreq: float | None
+    table: EventTable, timed: list[tuple[float, TextRow]], sfreq: float | None
 ) -> None:
     """Where ends and durations differ by a unit's factor, the ends share the onsets' unit."""
     if table.options.duration_unit or not {"end", "duration"} <= table.columns.roles.keys():
@@ -123,11 +122,11 @@ def _settle_duration_column(
 
 
 def _paired_rows(
-    table: EventTable, labels: RowLabels, timed: list[tuple[float, Row]], sfreq: float | None
-) -> list[tuple[Row, Event]]:
+    table: EventTable, labels: RowLabels, timed: list[tuple[float, TextRow]], sfreq: float | None
+) -> list[tuple[TextRow, Event]]:
     """Each event, with its first row."""
     found, unopened = [], []
-    begun: dict[tuple[str, ...], tuple[float, Row]] = {}
+    begun: dict[tuple[str, ...], tuple[float, TextRow]] = {}
     opening = {labels.key(row) for _, row in timed if labels.edge(row) == "start"}
     met = set()
     for onset, row in _closing_first(timed, labels, begun):
@@ -167,8 +166,8 @@ def _paired_rows(
 
 
 def _closing_first(
-    timed: list[tuple[float, Row]], labels: RowLabels, begun: Container[tuple[str, ...]]
-) -> Iterator[tuple[float, Row]]:
+    timed: list[tuple[float, TextRow]], labels: RowLabels, begun: Container[tuple[str, ...]]
+) -> Iterator[tuple[float, TextRow]]:
     """In order of time. Of rows at one time, those that close what is then open come first."""
     for _, alike in groupby(sorted(timed, key=lambda each: each[0]), lambda each: each[0]):
         yield from sorted(
@@ -177,7 +176,9 @@ def _closing_first(
         )
 
 
-def _until_the_next(found: list[tuple[Row, Event]], log: EventLog) -> list[tuple[Row, Event]]:
+def _until_the_next(
+    found: list[tuple[TextRow, Event]], log: EventLog
+) -> list[tuple[TextRow, Event]]:
     """A table with a row for each change of area has rows that only say that the gaze has left."""
     events = [event for _, event in found]
     if all(e.label != ELSEWHERE for e in events) or any(
@@ -192,7 +193,7 @@ def _until_the_next(found: list[tuple[Row, Event]], log: EventLog) -> list[tuple
     ]
 
 
-def _duration(table: EventTable, row: Row, onset: float, sfreq: float | None) -> float:
+def _duration(table: EventTable, row: TextRow, onset: float, sfreq: float | None) -> float:
     duration = table.seconds(row, "duration", sfreq)
     if duration is None:
         end = table.seconds(row, "end", sfreq)
@@ -230,7 +231,7 @@ def _check_durations(table: EventTable, events: list[Event]) -> None:
         )
 
 
-def _near_twins(labels: set[str]) -> list[str]:
+def _similar_labels(labels: set[str]) -> list[str]:
     """Labels that were probably meant as one. Letter case is ignored when labels are matched."""
     spellings = defaultdict(set)
     for label in labels:

@@ -1,0 +1,290 @@
+"""Gives a recording its events and bad spans, from any source, and warns of unlikely ones."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from atp.core import limits
+from atp.core.errors import InputError
+from atp.core.events.sorting import (
+    BREAK,
+    describe_bad_spans,
+    is_bad,
+    is_break,
+    is_event,
+    pairing_hints,
+    split_bad_spans,
+)
+from atp.core.quoting import listed, printable, quoted
+from atp.core.recording import Event
+from atp.core.spans import merged
+from atp.io.assemble import Reading, event_rows
+from atp.io.clocks.offset import offset_seconds, shifted
+from atp.io.clocks.pauses import follow_cuts
+from atp.io.clocks.placing import place, within
+from atp.io.clocks.sync import place_by_sync
+from atp.io.event_files.glances import requested_glances
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.read import read_log
+from atp.io.events.codes import CodeChange, CodeReader
+from atp.io.events.markers import marker_text
+from atp.io.read_options import ReadOptions
+from atp.io.signals.channels import is_trigger
+from atp.io.source import Source
+from atp.io.timing import grid_positions
+
+
+def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> None:
+    """Take the events of `log`, or else the file's. Its bad spans and breaks hold either way."""
+    recording, source = reading.recording, reading.source
+    if options.sync and log is None:
+        raise InputError("--sync places the events of another file. Name that with --events.")
+    own = own_events(source, options) if log is None or options.sync else _signal_marks(source)
+    about_signal = [each for each in own if not is_event(each.label)]
+    if log is None:
+        given = shifted([each for each in own if is_event(each.label)], offset_seconds(options))
+    else:
+        given = _placed(log, source, options, own)
+        recording.common_label = log.common_label
+    if options.event_offset is not None and not options.sync:
+        source.notes.append(f"Events were shifted by {offset_seconds(options):g} s.")
+    marked = [*set(about_signal).difference(given), *given]
+    events, recording.bad_spans = split_bad_spans(
+        marked, source.sfreq, source.duration, source.warn, options.keep_bad
+    )
+    for sentence in describe_bad_spans(recording.bad_spans):
+        source.warn(sentence)
+    if not (log and log.has_glances):
+        events = requested_glances(events, options, source.notes.append, source.warn)
+    recording.events = within(events, source, source.duration)
+    source.notes += pairing_hints(recording.events)
+    judged = recording.events, recording.bad_spans, source.duration
+    for sentence in event_warnings(*judged) + (long_silence(*judged) if log else []):
+        source.warn(sentence)
+
+
+def _placed(log: EventLog, source: Source, options: ReadOptions, own: list[Event]) -> list[Event]:
+    source.notes += log.notes
+    source.warnings += log.warnings
+    if not log.events:
+        source.warn(f"{log.name} holds no events.")
+    follow_cuts(source)
+    known, step = {round(at * source.sfreq) for at, _ in source.pauses}, 1 / source.sfreq
+    cuts = {each.onset for each in own if is_break(each.label)}
+    breaks = sorted(
+        at
+        for at in cuts
+        if step / 2 < at < source.duration - step
+        and not known & {int(at * source.sfreq), int(at * source.sfreq) + 1}
+    )
+    if not options.sync:
+        return place(log, source, options, breaks)
+    plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    if options.sync_file:
+        plain = replace(plain, event_unit=options.event_unit)
+    for file in [options.sync_file] if options.sync_file else log.companions:
+        other = read_log(file, plain, source.sfreq)
+        log.messages += other.events + other.messages
+    return place_by_sync(log, own, source, options, breaks)
+
+
+def own_events(source: Source, options: ReadOptions) -> list[Event]:
+    """What the channels named hold, or else all that the file marks."""
+    states, triggers = event_rows(source, options)
+    events = [each for each in source.events if not ((states or triggers) and is_event(each.label))]
+    if not (states or triggers):
+        states = [row for row, signal in enumerate(source.signals) if signal.kind == "state"]
+        triggers = [row for row, signal in enumerate(source.signals) if is_trigger(signal)]
+    # Files often carry one event twice: as an annotation, and on one or more trigger channels.
+    seen = {(round(event.onset * source.sfreq), event.label) for event in events}
+    for row in [*triggers, *states]:
+        name = listed([source.signals[row].name])
+        found = state_events(source, row) if row in states else trigger_events(source, row)
+        if found is None:
+            source.warn(f"Channel {name} changes too often to be a trigger, and gave no events.")
+        fresh = {(round(event.onset * source.sfreq), event.label): event for event in found or []}
+        if fresh.keys() - seen:
+            what = "episodes in which it is not 0" if row in states else "codes"
+            source.notes.append(f"{name} gave events: its {what}.")
+        events += [event for key, event in fresh.items() if key not in seen]
+        seen |= fresh.keys()
+    return events
+
+
+def _signal_marks(source: Source) -> list[Event]:
+    """The file's bad spans and breaks, with the pauses that a trigger channel tells of."""
+    marks = [each for each in source.events if not is_event(each.label)]
+    for row, signal in enumerate(source.signals):
+        if is_trigger(signal):
+            marks += [each for each in trigger_events(source, row) or [] if is_break(each.label)]
+    return marks
+
+
+def trigger_events(source: Source, row: int) -> list[Event] | None:
+    """An event each time the code changes to one that is not the resting code, and a break for
+    each pause. None if the channel changes too often to hold codes."""
+    signal = source.signals[row]
+    runs = _runs(source, row)
+    if runs is None:
+        return None
+    reader = CodeReader(
+        source.sfreq, "Status" if source.format == "BDF" else signal.name, signal.hold
+    )
+    for _ in _changes(source, reader, *runs):
+        pass
+    if reader.is_busy:
+        return None
+    reader.again()
+    events, began = [], 0.0
+    for position, code, edge in _changes(source, reader, *runs):
+        if edge == "start":
+            began = position
+            continue
+        first = began if edge == "end" else position
+        label = BREAK if edge == BREAK else _label(source, row, code)
+        events.append(Event(first / source.sfreq, (position - first) / source.sfreq, label))
+    return events
+
+
+def state_events(source: Source, row: int) -> list[Event]:
+    """An episode for each stretch in which the column is not 0, labelled with its value."""
+    runs = _runs(source, row)
+    if runs is None:
+        raise InputError(
+            f"{source.name}: {printable(source.signals[row].name)} changes more than "
+            f"{limits.MAX_EVENTS:,} times. Give --state-column a column that is 0 between episodes."
+        )
+    starts, stops, codes = runs
+    first, last = grid_positions(starts, source.gaps), grid_positions(stops - 1, source.gaps)
+    return [
+        Event(float(at / source.sfreq), float(length / source.sfreq), _label(source, row, code))
+        for at, length, code in zip(first, last + 1 - first, codes, strict=True)
+        if code != 0
+    ]
+
+
+def _changes(
+    source: Source, reader: CodeReader, starts: np.ndarray, stops: np.ndarray, values: np.ndarray
+) -> Iterator[CodeChange]:
+    """Timed in samples on the grid."""
+    positions = grid_positions(starts, source.gaps).tolist()
+    for run in zip(values.tolist(), positions, (stops - starts).tolist(), strict=True):
+        yield from reader.take(*run)
+    yield from reader.finish(float(grid_positions(source.n_samples - 1, source.gaps) + 1))
+
+
+def _runs(source: Source, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The first sample, end and value of each stretch of one value; None if there are too many."""
+    starts, codes, previous, count = [], [], np.nan, 0
+    for start, stop in source.pieces():
+        values = np.nan_to_num(source.read([row], start, stop)[0], nan=0, posinf=0, neginf=0)
+        changes = np.flatnonzero(values != np.append(previous, values[:-1]))
+        starts.append(changes + start)
+        codes.append(values[changes])
+        previous, count = values[-1], count + len(changes)
+        if count > limits.MAX_EVENTS:
+            return None
+    first = np.concatenate(starts)
+    return first, np.append(first[1:], source.n_samples), np.concatenate(codes)
+
+
+def _label(source: Source, row: int, code: float) -> str:
+    words = source.signals[row].words
+    return marker_text(words[int(code) - 1] if words and code else code, None)
+
+
+# Eyes make about 200 fixations a minute.
+_MOST_A_MINUTE, _FEWEST_TO_TELL = 600, 100
+# An episode that the recording cut off is given a second more.
+_OVERHANG_SECONDS = 1.5
+_LIKE_OTHERS = 10
+_CRAMMED_SHARE, _CRAMMED_EVENTS = 0.01, 5
+_COVERED_SHARE = 0.95
+_FEWEST_PAUSES, _SILENCE = 8, 60.0
+# A bad span is near an event if it touches this stretch around it, in seconds.
+_BEFORE, _AFTER = 1.0, 0.5
+_LEAST_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
+
+
+def event_warnings(events: list[Event], left_out: list[Event], duration: float | None) -> list[str]:
+    """A sentence for each. `duration` is the recording's, if there is one."""
+    if not events:
+        return []
+    found, onsets = [], np.array(sorted(event.onset for event in events))
+    minute = min(60.0, max(1.0, float(np.ptp(onsets))))
+    densest = int((onsets.searchsorted(onsets + minute, "right") - np.arange(len(onsets))).max())
+    if densest >= _FEWEST_TO_TELL and densest * 60 / minute > _MOST_A_MINUTE:
+        found.append(
+            f"Events come at up to {densest * 60 / minute:,.0f} a minute, which is implausible. If "
+            "the rows are samples or the times are not seconds, give --event-columns or "
+            "--event-unit."
+        )
+    if duration is None:
+        return found
+    ends = np.array([event.onset + event.duration for event in events])
+    lengths, is_late = np.array([e.duration for e in events]), ends > duration + _OVERHANG_SECONDS
+    late = int(is_late.sum())
+    # A tracker often runs on a little after the EEG, and so does its last glance.
+    is_cut_off = late == 1 and lengths[is_late][0] <= _LIKE_OTHERS * lengths[~is_late].max(
+        initial=0
+    )
+    if late and not is_cut_off:
+        found.append(
+            f"{late:,} episodes outlast the recording, by up to {ends.max() - duration:.6g} s. If "
+            "their durations are not in seconds, give --duration-unit."
+        )
+    if len(set(onsets)) >= _CRAMMED_EVENTS and ends.max() < _CRAMMED_SHARE * duration:
+        found.append(
+            f"All {len(events):,} events lie in the first {ends.max():.3g} s of {duration:g} s. "
+            "Check the unit of their times (--event-unit)."
+        )
+    longest = max(events, key=lambda event: event.duration)
+    if len(events) > 1 and not late and longest.duration > _COVERED_SHARE * duration:
+        found.append(
+            f"One episode of {quoted(longest.label)} covers nearly the whole recording, and would "
+            "swallow the others. Choose what to predict with --label."
+        )
+    return found + _bunching(events, [span for span in left_out if is_bad(span.label)], duration)
+
+
+def long_silence(events: list[Event], left_out: list[Event], duration: float) -> list[str]:
+    """A sentence if another file's events begin far too late or stop far too early."""
+    busy = np.clip(merged([*events, *left_out]), 0, duration).ravel()
+    first, *between, last = np.diff([0.0, *busy, duration])[::2] if events else (0, 0)
+    if len(between) < _FEWEST_PAUSES or max(first, last) < max(_SILENCE, 3 * max(between)):
+        return []
+    start, stop = (0.0, first) if first > last else (duration - last, duration)
+    return [
+        f"There is no event from {start:.0f} to {stop:.0f} s, and never a pause over "
+        f"{max(between):.0f} s between them. If nobody tracked or coded that part, its alarms "
+        "would all count as false: add a row labelled BAD for it."
+    ]
+
+
+def _bunching(events: list[Event], bad: list[Event], duration: float) -> list[str]:
+    """Whether more events have a bad span beside them than would at random times."""
+    if not bad:
+        return []
+    from scipy.special import bdtrc
+
+    widened = merged(Event(s.onset - _AFTER, s.duration + _AFTER + _BEFORE) for s in bad)
+    near = np.clip(np.array(widened).reshape(-1, 2), 0, duration)
+    share = float(np.diff(near).sum() / duration)
+    for label, _ in Counter(event.label for event in events).most_common(_CHECKED_LABELS):
+        alike = [event for event in events if event.label == label]
+        edges = {
+            "starts": [event.onset for event in alike],
+            "ends": [event.onset + event.duration for event in alike if event.duration],
+        }
+        for edge, times in edges.items():
+            hits = int(np.sum(near.ravel().searchsorted(times, "right") % 2))
+            is_many = hits >= max(3, _LEAST_EXCESS * share * len(times))
+            if is_many and bdtrc(hits - 1, len(times), share) < _BY_CHANCE:
+                return [
+                    f"Spans marked bad bunch around events: {hits:,} of {len(times):,} {edge} of "
+                    f"{quoted(label)} have one beside them, against {share:.0%} of all times. The "
+                    "missing signal could give the answer away. Compare with --keep-bad."
+                ]
+    return []

@@ -1,1 +1,0 @@
-"""Another clock fitted to the recording's, from events that both recorded."""

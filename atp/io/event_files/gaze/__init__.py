@@ -1,1 +1,0 @@
-"""Exports with a row for each gaze sample, which are read in blocks."""

@@ -1,1 +1,0 @@
-"""Tables with one row a sample, as delimited text or Parquet."""
