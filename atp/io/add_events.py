@@ -25,8 +25,7 @@ from atp.io.clocks.offset import offset_seconds, shifted
 from atp.io.clocks.pauses import follow_cuts
 from atp.io.clocks.placing import place, within
 from atp.io.clocks.sync import place_by_sync
-from atp.io.event_files.glances import requested_glances
-from atp.io.event_files.log import EventLog
+from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
 from atp.io.events.codes import CodeChange, CodeReader
 from atp.io.events.markers import marker_text

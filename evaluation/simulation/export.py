@@ -7,15 +7,13 @@ from pathlib import Path
 from atp import __version__
 from atp.core.errors import InputError
 from atp.core.recording import Recording
+from atp.io.tables.csv_output import check_outputs
 
 
 def check_destination(path: Path) -> None:
     if path.suffix not in _WRITERS:
         raise InputError(f"Cannot write {path}: end the name in .fif or .edf.")
-    if path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+    check_outputs([path], [])
 
 
 def write_simulated(recording: Recording, path: Path, settings: Mapping[str, object]) -> None:

@@ -8,7 +8,7 @@ import pytest
 from atp import InputError, read_recording
 from atp.core import limits
 from atp.io.events.lists import read_events, read_times
-from atp.io.inspection.summary import summarise
+from atp.io.inspection.summary import inspected
 from helpers.eeg_files import eeg, write_table
 from helpers.fuzzing import ROUNDS, damaged
 
@@ -54,7 +54,7 @@ def outcomes(path, text, readers):
 
 
 def inspect(path):
-    json.dumps(summarise(path), allow_nan=False)
+    json.dumps(inspected(path)[0], allow_nan=False)
 
 
 @pytest.mark.parametrize("text", SAMPLES, ids=["plain", "openbci", "brainflow"])

@@ -51,6 +51,15 @@ def test_a_large_offset_changes_neither_unit_nor_precision(tmp_path):
     np.testing.assert_allclose(read_recording(path).data - 500_000, eeg(), atol=1e-6)
 
 
+@pytest.mark.parametrize(("unit", "scale"), [("uV", 1), ("mV", 1e-3), ("V", 1e-6)])
+def test_an_edfs_unit_is_known_from_the_file_and_from_its_raw(tmp_path, unit, scale):
+    path = write_edf(tmp_path / "a.edf", eeg() * scale, unit=unit)
+    raw = mne.io.read_raw_edf(path, verbose="error").rename_channels({"Fz": "F3"})
+    for recording in (read_recording(path), Recording.from_mne(raw)):
+        assert f"Samples are in {unit}, as the file states." in recording.notes
+        np.testing.assert_allclose(recording.data, eeg(), atol=0.05)
+
+
 def test_gdf_with_a_latin_1_micro_sign_is_not_a_million_times_too_large(tmp_path):
     path = write_gdf(tmp_path / "a.gdf", eeg(), "µV".encode("latin-1"))
     np.testing.assert_allclose(read_recording(path).data, eeg(), atol=0.51)

@@ -62,7 +62,7 @@ def placements(times: np.ndarray, log: EventLog, source: Source) -> list[Placeme
     # A device's marker file has the time column of its samples, under the same name.
     if "stamp" in name and name == key_of(source.clock_name):
         return [replace(found[2], is_likely=True), *found[:2], *found[3:]]
-    if log.maker:
+    if log.vendor:
         return [replace(elapsed, is_likely=bool(source.pauses)), in_file, *found[2:]]
     # BIDS, MNE and EEGLAB count the samples that were kept.
     is_customary = name in ("onset", "latency") and bool(source.pauses) and not source.first_time
@@ -121,7 +121,7 @@ class _OriginCandidates:
         return found
 
     def _undo_resets(self, times: np.ndarray) -> np.ndarray:
-        if self._log.is_unwound or not self._source.set_backs:
+        if self._log.resets_undone or not self._source.set_backs:
             return times
         onsets = undo_resets(times[:, 0], self._source)
         return times + (onsets - times[:, 0])[:, None]
@@ -152,7 +152,7 @@ def place(log: EventLog, source: Source, options: ReadOptions, breaks: list[floa
     _refuse_long_episodes(log, source, chosen)
     _check_unknown_pauses(chosen, log, source, options, breaks)
     is_assumed = options.event_offset is None and not options.event_origin
-    if log.maker and is_assumed and chosen.origin in ("file", "elapsed"):
+    if log.vendor and is_assumed and chosen.origin in ("file", "elapsed"):
         source.warn(
             f"{log.name} has a clock of its own, whose 0 was taken for the first sample. If the "
             "two did not begin together, or may drift, give --sync or --event-offset."
@@ -261,7 +261,7 @@ def _check_unknown_pauses(
     )
     if chosen.origin == "clock" and not options.event_origin:
         raise InputError(f"{source.name} {problem}, or --event-origin clock if no time was lost.")
-    if chosen.origin in ("clock", "elapsed") or log.maker:
+    if chosen.origin in ("clock", "elapsed") or log.vendor:
         source.warn(f"It {problem}.")
 
 

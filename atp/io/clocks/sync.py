@@ -7,20 +7,10 @@ import numpy as np
 from atp.core.errors import InputError, notice
 from atp.core.events.sorting import UNTRACKED
 from atp.core.recording import Event
+from atp.io.clocks import sync_matching
 from atp.io.clocks.offset import offset_seconds
 from atp.io.clocks.pauses import Stretches, TimeMap
 from atp.io.clocks.placing import placed_events, spans_of, untracked_spans
-from atp.io.clocks.sync_matching import (
-    MOST_DRIFT,
-    ClockFit,
-    PulseMatcher,
-    as_pulses,
-    doubtful_ends,
-    fit_clocks,
-    reliable_pairs,
-    sync_events,
-    without_outliers,
-)
 from atp.io.event_files.log import EventLog
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
@@ -37,8 +27,8 @@ def place_by_sync(
 ) -> list[Event]:
     """The events without the sync events, and a span to leave out wherever no fit holds."""
     their_names, _, our_names = (options.sync or "").partition("=")
-    theirs = sync_events([*log.events, *log.messages], their_names, log.name)
-    ours = sync_events(own, our_names or their_names, source.name)
+    theirs = sync_matching.sync_events([*log.events, *log.messages], their_names, log.name)
+    ours = sync_matching.sync_events(own, our_names or their_names, source.name)
     names = {event.label for event in theirs}
     log = replace(log, events=[event for event in log.events if event.label not in names])
     sync = _ClockSync(log, source, options, Stretches(source, breaks))
@@ -66,13 +56,15 @@ class _ClockSync:
         """The map takes their times from their first sync event, which keeps the digits."""
         stretches, zero = self._stretches, theirs[0].onset
         grid = np.array([event.onset for event in ours])
-        a, b = as_pulses(theirs, ours, stretches.elapsed(grid))
+        a, b = sync_matching.as_pulses(theirs, ours, stretches.elapsed(grid))
         a = replace(a, times=a.times - zero)
         hint = None if self._hint is None else self._hint + zero
-        matcher = PulseMatcher(a, b, stretches.piece_of(grid), 4 * self._tolerance, hint)
+        matcher = sync_matching.PulseMatcher(
+            a, b, stretches.piece_of(grid), 4 * self._tolerance, hint
+        )
         i, j = np.array(matcher.match(stretches.group_of(grid)), dtype=np.int64).reshape(-1, 2).T
         self._check_matches(matcher, i, j, grid)
-        is_possible = reliable_pairs(matcher, i, j, stretches.group_of(grid[j]))
+        is_possible = sync_matching.reliable_pairs(matcher, i, j, stretches.group_of(grid[j]))
         i, j = i[is_possible], j[is_possible]
         moves, passed = np.diff(b.times[j] - a.times[i]), np.diff(b.times[j])
         near = matcher.allowed(passed, np.diff(matcher.pieces[j]) > 0)
@@ -86,12 +78,14 @@ class _ClockSync:
         for at in np.flatnonzero(jumps):
             stretches.add_breaks([stretches.after(grid[j[at]]), grid[j[at + 1]]])
         parts = stretches.parts(grid[j])[stretches.piece_of(grid[j])]
-        kept = without_outliers(a.times[i], b.times[j], parts, self._tolerance)
+        kept = sync_matching.without_outliers(a.times[i], b.times[j], parts, self._tolerance)
         i, j = i[kept], j[kept]
-        stretches.add_breaks(doubtful_ends(matcher, i, j, grid, stretches, self._refuse))
+        stretches.add_breaks(
+            sync_matching.doubtful_ends(matcher, i, j, grid, stretches, self._refuse)
+        )
         part_of_piece = stretches.parts(grid[j])
         parts = part_of_piece[stretches.piece_of(grid[j])]
-        self._fit = fit = fit_clocks(a.times[i], b.times[j], parts)
+        self._fit = fit = sync_matching.fit_clocks(a.times[i], b.times[j], parts)
         self._matched = a.times[i]
         self._check_fit(fit, grid[j])
         offsets = np.array([fit.offsets.get(part, np.nan) for part in part_of_piece.tolist()])
@@ -106,7 +100,7 @@ class _ClockSync:
         )
 
     def _check_matches(
-        self, matcher: PulseMatcher, i: np.ndarray, j: np.ndarray, grid: np.ndarray
+        self, matcher: sync_matching.PulseMatcher, i: np.ndarray, j: np.ndarray, grid: np.ndarray
     ) -> None:
         counts = len(matcher.theirs.times), len(grid)
         is_adrift = matcher.is_even and self._hint is None and len(i) > 0
@@ -127,7 +121,7 @@ class _ClockSync:
             "Check that the files are of one session, and check --sync and --event-unit",
         )
 
-    def _check_fit(self, fit: ClockFit, grid: np.ndarray) -> None:
+    def _check_fit(self, fit: sync_matching.ClockFit, grid: np.ndarray) -> None:
         worst = int(np.abs(fit.residuals).argmax())
         if fit.rms > self._tolerance or abs(fit.residuals[worst]) > 3 * self._tolerance:
             raise self._refuse(
@@ -136,14 +130,19 @@ class _ClockSync:
                 f"Check the sync events, or allow more than {self._tolerance:g} s with "
                 "--sync-tolerance",
             )
-        if abs(fit.slope - 1) > 2 * MOST_DRIFT:
+        if abs(fit.slope - 1) > 2 * sync_matching.MOST_DRIFT:
             raise self._refuse(
                 f"the clocks would differ in speed by {abs(fit.slope - 1):.2%}",
                 "Use sync events that are further apart, and check --sfreq and --event-unit",
             )
 
     def _report(
-        self, fit: ClockFit, offset: float, n_theirs: int, n_ours: int, matcher: PulseMatcher
+        self,
+        fit: sync_matching.ClockFit,
+        offset: float,
+        n_theirs: int,
+        n_ours: int,
+        matcher: sync_matching.PulseMatcher,
     ) -> None:
         source, count = self._source, len(fit.residuals)
         source.sync = {

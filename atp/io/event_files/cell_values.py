@@ -7,7 +7,7 @@ from itertools import pairwise
 from atp.core.errors import InputError
 from atp.core.quoting import listed, quoted
 from atp.io.event_files.columns import ColumnRoles, column_named, key_of
-from atp.io.event_files.glances import plain_label
+from atp.io.event_files.log import plain_label
 from atp.io.tables.cells import is_missing, looks_like_time, number
 from atp.io.tables.rows import TextRow
 
@@ -61,7 +61,7 @@ def only_words(columns: ColumnRoles, rows: list[TextRow]) -> list[int]:
         if is_text and not (are_flags or is_remark) and len(words) <= _MOST_WORDS:
             found[at] = len(words)
     chosen = [at for at in found if found[at] > 1] or list(found)
-    return chosen if len(chosen) == 1 and not columns.maker else []
+    return chosen if len(chosen) == 1 and not columns.vendor else []
 
 
 def edge_in(cell: str) -> str | None:

@@ -155,7 +155,7 @@ class ColumnRoles:
     header: list[str] = field(default_factory=list)
     hits: dict[int, str] = field(default_factory=dict)
     title: str = ""
-    maker: str = ""
+    vendor: str = ""
     unnamed: str = "event"
     assumed: str | None = None
 

@@ -12,8 +12,7 @@ from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import mixed_takes
 from atp.io.event_files.columns import GUESSED, ColumnRoles, key_of, role_of
-from atp.io.event_files.glances import ELSEWHERE, glances_of, plain_label
-from atp.io.event_files.log import EventLog
+from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of, plain_label
 from atp.io.event_files.row_labels import RowLabels
 from atp.io.event_files.table import EventTable
 from atp.io.tables.rows import TextRow
@@ -33,7 +32,7 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
         else:
             timed.append((onset, row))
     labels = RowLabels(table, [row for _, row in sorted(timed, key=lambda each: each[0])])
-    _check_one_recording(table, labels.names_areas or bool(columns.maker))
+    _check_one_recording(table, labels.names_areas or bool(columns.vendor))
     _settle_duration_column(table, timed, sfreq)
     found = _paired_rows(table, labels, timed, sfreq)
     if labels.names_areas and not {"end", "duration", "status"} & columns.roles.keys():
@@ -63,15 +62,15 @@ def _describe(table: EventTable, timed: list[tuple[float, TextRow]]) -> None:
     log.has_duration_unit = bool(table.options.duration_unit or columns.units.get("duration"))
     log.has_duration_unit |= not any(cell[-1:].isdigit() and ":" not in cell for cell in lengths)
     log.has_lengths = "duration" in columns.roles
-    log.maker, log.clock_name = columns.maker, columns.name_of("onset")
-    kind = f", a table of {columns.maker}" * bool(columns.maker)
+    log.vendor, log.clock_name = columns.vendor, columns.name_of("onset")
+    kind = f", a table of {columns.vendor}" * bool(columns.vendor)
     log.notes.append(f"Events are from {table.name}{kind}, with times in {unit or 's'}.")
     if not table.options.event_columns and (rival := _other_onset(columns)):
         log.warn(
             f"Onsets are its column {quoted(log.clock_name)}. If they should be {quoted(rival)}, "
             "name that with --event-columns onset=NAME."
         )
-    if columns.maker == "Pupil Core" and "status" in columns.roles:
+    if columns.vendor == "Pupil Core" and "status" in columns.roles:
         log.warn(
             "Pupil's enter and exit tell when a surface came into the scene camera's view. For "
             "when it was looked at, give its gaze_positions_on_surface or fixations_on_surface "
@@ -84,18 +83,18 @@ def _other_onset(columns: ColumnRoles) -> str | None:
     for role in ("duration", "end"):
         about = re.sub(r"(duration|dur|end|stop)(time)?$", "", key_of(columns.name_of(role)))
         names = [name for name in columns.header if key_of(name).startswith(about)]
-        if about and not columns.maker and columns.name_of("onset") not in names:
+        if about and not columns.vendor and columns.name_of("onset") not in names:
             return next((n for n in names if (role_of(n) or [""])[0] == "onset"), None)
     # Or `response_onset` beside `trial_onset`, where nothing but their order chose.
     alike = [name for name in columns.header if (role_of(name) or [])[:2] == ("onset", GUESSED)]
-    if not columns.maker and columns.name_of("onset") in alike:
+    if not columns.vendor and columns.name_of("onset") in alike:
         return next((name for name in alike if name != columns.name_of("onset")), None)
     return None
 
 
 def _check_one_recording(table: EventTable, is_gaze: bool) -> None:
     # A coder's subjects share one observation. A tracker's are people recorded apart.
-    is_coded = "status" in table.columns.roles or table.columns.maker == "Noldus Observer"
+    is_coded = "status" in table.columns.roles or table.columns.vendor == "Noldus Observer"
     for role in ("take", "observation", *["subject"] * (is_gaze and not is_coded)):
         values = {row.cell(table.columns.roles.get(role)) for row in table.rows}
         if mixed := mixed_takes(table.columns.name_of(role), values):

@@ -13,8 +13,7 @@ from atp.core.errors import InputError
 from atp.core.events.pairing import parse_marker
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
-from atp.io.event_files.glances import ELSEWHERE, glances_of
-from atp.io.event_files.log import EventLog
+from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import number
 from atp.io.tables.text import open_text, read_text, text_blocks
@@ -77,7 +76,7 @@ def _bridged(blocks: list[tuple[float, float]], times: list[float]) -> list[tupl
 
 
 def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
-    log, trials = EventLog(path.name, maker="EyeLink", has_glances=True), [_EyelinkTrial()]
+    log, trials = EventLog(path.name, vendor="EyeLink", has_glances=True), [_EyelinkTrial()]
     messages, inputs, movements = [], [], []
     start, eye = None, ""
     absent: set[str] = set()

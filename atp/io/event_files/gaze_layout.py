@@ -20,8 +20,8 @@ from atp.io.event_files.columns import (
 from atp.io.event_files.table import is_parquet
 from atp.io.event_files.vendors import apply_vendor
 from atp.io.read_options import ReadOptions
+from atp.io.tables.blocks import parquet_rows
 from atp.io.tables.cells import SECONDS_IN, decimal_mark, time_value
-from atp.io.tables.parquet import parquet_rows
 from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
 
@@ -87,7 +87,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     keys, onset = [key_of(name) for name in columns.header], columns.roles["onset"]
     if not body or max([onset, *columns.labels]) >= len(keys) or _has_episodes(columns, options):
         return None
-    sensor = keys.index("sensor") if "sensor" in keys and columns.maker == "Tobii" else None
+    sensor = keys.index("sensor") if "sensor" in keys and columns.vendor == "Tobii" else None
     gaze = [row for row in body if is_gaze_sensor(row.cell(sensor))] or body
     cells = [(row.line, row.cell(onset)) for row in gaze]
     decimal = options.decimal or decimal_mark(cells, separator, path.name)
@@ -107,15 +107,19 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
     # A sample repeats the duration of its fixation. With one row left of each, it is an episode.
     length = columns.roles.get("duration")
-    if columns.maker == "Tobii" and length is not None and not (is_even or _has_runs(gaze, length)):
+    if (
+        columns.vendor == "Tobii"
+        and length is not None
+        and not (is_even or _has_runs(gaze, length))
+    ):
         return None
     messages = [at for key in _MESSAGES.split() for at, each in enumerate(keys) if each == key]
     areas, hits, is_guess = _area_columns(
         columns, keys, body, messages, bool(options.event_columns)
     )
-    is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.maker)
+    is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.vendor)
     is_tracker |= (
-        columns.maker == "Pupil Cloud" and keys[onset] == "timestamp" and "name" not in keys
+        columns.vendor == "Pupil Cloud" and keys[onset] == "timestamp" and "name" not in keys
     )
     is_slow = step * SECONDS_IN[unit] > _LONGEST_PLAIN_STEP
     # Without a unit, even rows could as well be events that come every few seconds.
@@ -130,7 +134,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     # A sample has a time. What has an onset is an event, however fast they come.
     if (is_guess or is_slow) and keys[onset].endswith("onset"):
         return None
-    is_core = columns.maker == "Pupil Core"
+    is_core = columns.vendor == "Pupil Core"
     return GazeLayout(
         columns,
         separator,
@@ -153,7 +157,7 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
 
 def _is_coded(columns: ColumnRoles, rows: list[TextRow], body: list[TextRow], step: float) -> bool:
     """Whether steps of about 1 are a coder's seconds, rather than a tracker's milliseconds."""
-    if columns.maker or step > _LONGEST_CODED_STEP:
+    if columns.vendor or step > _LONGEST_CODED_STEP:
         return False
     areas = [row.cell(columns.roles.get("area")) for row in body]
     return len(rows) < _SNIFFED_ROWS or sum(a != b for a, b in pairwise(areas)) > _MOST_CHANGES
@@ -198,15 +202,15 @@ def _area_columns(
         return list(dict.fromkeys([columns.roles["area"], *eyes])), hits, False
     if hits:
         return [], hits, False
-    labels = [at for at in columns.labels if not (columns.maker and at in messages)]
-    if labels and (is_chosen or not columns.maker):
+    labels = [at for at in columns.labels if not (columns.vendor and at in messages)]
+    if labels and (is_chosen or not columns.vendor):
         at = labels[0]
         if is_chosen and is_flag(at):
             return [], {at: columns.hits.get(at, columns.header[at])}, False
         return [at], {}, True
     others = set(range(len(keys))) - set(columns.roles.values()) - set(messages)
     flags = [at for at in sorted(others) if not _NO_AREA_FLAG.search(keys[at]) and is_flag(at)]
-    if columns.maker:
+    if columns.vendor:
         return [], {}, True
     filled = [at for at in flags if any(row.cell(at) for row in body)]
     words = only_words(columns, body)

@@ -11,8 +11,7 @@ from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import hit_in, is_area, is_fixation, is_named_area, mixed_takes
 from atp.io.event_files.gaze_layout import GazeLayout, gaze_layout, is_gaze_sensor
-from atp.io.event_files.glances import ELSEWHERE, glances_of
-from atp.io.event_files.log import LEAST_UNTRACKED, EventLog
+from atp.io.event_files.log import ELSEWHERE, LEAST_UNTRACKED, EventLog, glances_of
 from atp.io.event_files.table import is_parquet
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import TextBlock, parquet_blocks, table_blocks
@@ -33,7 +32,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     layout = gaze_layout(path, options)
     if layout is None:
         return None
-    log = EventLog(path.name, maker=layout.columns.maker or "gaze samples", has_glances=True)
+    log = EventLog(path.name, vendor=layout.columns.vendor or "gaze samples", has_glances=True)
     log.clock_name, log.is_time_of_day = layout.columns.name_of("onset"), layout.is_time_of_day
     # What a sample shows began half a step earlier on average, which a fitted clock can resolve.
     scan = _GazeRuns(layout, log, layout.step / 2 if options.sync else 0.0)
@@ -52,7 +51,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
     # One label on every row is a list of events, however dense.
     if layout.is_guess and len(scan.seen) < 2:
         return None
-    log.notes.append(f"Events are from {path.name}, an export of {log.maker}.")
+    log.notes.append(f"Events are from {path.name}, an export of {log.vendor}.")
     (log.warn if layout.is_doubtful else log.notes.append)(
         f"Its {scan.count:,} rows were read as gaze samples, about {1 / layout.step:.4g} a second "
         f"with times in {layout.unit}, and each run of rows on one area as a look. If that is "
@@ -106,7 +105,7 @@ class _GazeRuns:
             is_message = block.matches(at, lambda cell: is_area(cell) and number(cell) != 0)
         is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
         # Trackers give a message a row of its own. In a plain table it shares a sample's row.
-        is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.columns.maker)
+        is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.columns.vendor)
         if layout.sensor is not None:
             is_sample &= block.matches(layout.sensor, is_gaze_sensor)
             is_sample &= ~is_message | block.matches(layout.sensor, bool)
@@ -127,7 +126,7 @@ class _GazeRuns:
         if self._has_all_gaze(edges):
             self._log.tracked = list(zip(edges[::2], edges[1::2], strict=True))
         if self._set_backs:
-            self._log.is_unwound = True
+            self._log.resets_undone = True
             self._log.warn(
                 f"Its clock jumps back by up to {max(self._set_backs):.6g} s. The rows were taken "
                 "to follow each other without a pause; if they do not, give --sync."
@@ -136,7 +135,7 @@ class _GazeRuns:
 
     def _has_all_gaze(self, edges: list[float]) -> bool:
         """Some exports have rows only while the gaze is on an area, or a surface is in view."""
-        if self._layout.is_doubtful or self._log.maker == "Pupil Core":
+        if self._layout.is_doubtful or self._log.vendor == "Pupil Core":
             return False
         seconds, span = self.count * self._layout.step, float(np.ptp(edges))
         if self._off_areas <= self.count * _LEAST_OFF_AREAS:

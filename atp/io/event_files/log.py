@@ -1,10 +1,15 @@
-"""What every reader of an event file returns: events on the file's own clock."""
+"""What every reader of an event file returns, and the joining of looks into glances."""
 
+import unicodedata
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from atp.core.errors import notice
 from atp.core.recording import Event
+from atp.io.read_options import ReadOptions
 
 # A shorter loss of gaze hides few events, and is often between trials, which NaN would foretell.
 LEAST_UNTRACKED = 5.0
@@ -27,7 +32,7 @@ class EventLog:
     # The Unix time of this clock's 0, where the file or one beside it says.
     zero: float | None = None
     # The program that wrote it, if it keeps a clock of its own.
-    maker: str = ""
+    vendor: str = ""
     is_from_mne: bool = False
     is_sidecar: bool = False
     clock_name: str = ""
@@ -38,7 +43,7 @@ class EventLog:
     has_lengths: bool = False
     # Whether looks have been joined into glances, and a clock that was set back repaired.
     has_glances: bool = False
-    is_unwound: bool = False
+    resets_undone: bool = False
     # The label that every row has, where a finer one was taken instead.
     common_label: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -48,3 +53,84 @@ class EventLog:
         self.notes.append(f"{self.name}: {message}")
         self.warnings.append(self.notes[-1])
         notice(self.notes[-1])
+
+
+# The label of a look that is known to be on no area.
+ELSEWHERE = ""
+# Most blinks are over within this time, and so is any saccade.
+USUAL_GAP = 0.3
+# A shorter stay on another area is the gaze passing over it, or noise at its edge.
+_LEAST_LOOK = 0.06
+_BRIEF = 0.1
+_ROUNDING = 1e-6
+
+
+def plain_label(label: str) -> str:
+    """A label without the typing mistakes that would make it another."""
+    plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return plain.strip(".,;:!*_ ") or plain
+
+
+def glances_of(
+    looks: list[Event],
+    options: ReadOptions,
+    note: Callable[[str], None],
+    warn: Callable[[str], None],
+    usual_gap: float = USUAL_GAP,
+) -> list[Event]:
+    """A short gap is bridged unless a look elsewhere began in it. Moments stay as they are."""
+    gap = usual_gap if options.glance_gap is None else options.glance_gap
+    shortest = options.min_glance or 0.0
+    # An area's commonest spelling stands for all of them.
+    spelt = {
+        plain_label(label): label
+        for label, _ in Counter(e.label for e in looks).most_common()[::-1]
+    }
+    looks = sorted({Event(e.onset, e.duration, spelt[plain_label(e.label)]) for e in looks})
+    stays = [look.onset for look in looks if look.duration >= max(_LEAST_LOOK, shortest)]
+    spans: dict[str, list[list[float]]] = {}
+    pieces = [look for look in looks if look.duration and look.label != ELSEWHERE]
+    for look in pieces:
+        earlier, end = spans.setdefault(look.label, []), look.onset + look.duration
+        if earlier and _is_bridged(earlier[-1][1], look.onset, gap, stays):
+            earlier[-1][1] = max(earlier[-1][1], end)
+        else:
+            earlier.append([look.onset, end])
+    joined = [
+        Event(onset, round(end - onset, 9), label)
+        for label, found in spans.items()
+        for onset, end in found
+    ]
+    kept = [glance for glance in joined if glance.duration >= shortest - _ROUNDING]
+    account = (
+        f"{len(pieces):,} looks at an area became {len(kept):,} glances: "
+        f"{len(pieces) - len(joined):,} were joined to the one before across up to {gap:g} s "
+        "(--glance-gap)"
+    )
+    dropped = f"{len(joined) - len(kept):,} glances under {shortest:g} s were dropped"
+    account += f", and {dropped} (--min-glance)." if shortest else "."
+    (warn if len(kept) < len(pieces) else note)(account)
+    brief = sum(glance.duration < _BRIEF - _ROUNDING for glance in kept)
+    if brief and options.min_glance is None:
+        warn(
+            f"{brief:,} glances last under {_BRIEF:g} s, as when the gaze only passes over an "
+            f"area. To drop them, give --min-glance {_BRIEF:g}."
+        )
+    return sorted(kept + [e for e in looks if not e.duration and e.label != ELSEWHERE])
+
+
+def requested_glances(
+    events: list[Event],
+    options: ReadOptions,
+    note: Callable[[str], None],
+    warn: Callable[[str], None],
+) -> list[Event]:
+    """Episodes that are not known to be gaze are joined or dropped only if the user asks."""
+    if options.glance_gap is None and options.min_glance is None:
+        return events
+    return glances_of(events, options, note, warn, usual_gap=0.0)
+
+
+def _is_bridged(end: float, onset: float, gap: float, stays: list[float]) -> bool:
+    between = bisect_left(stays, onset - _ROUNDING) - bisect_left(stays, end - _LEAST_LOOK / 2)
+    return onset <= end + _ROUNDING or (onset - end <= gap + _ROUNDING and between <= 0)

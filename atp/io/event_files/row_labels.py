@@ -4,18 +4,9 @@ import re
 
 from atp.core.events.sorting import BREAK, is_break, is_event
 from atp.core.quoting import quoted
-from atp.io.event_files.cell_values import (
-    edge_in,
-    hit_in,
-    is_area,
-    is_fixation,
-    is_movement,
-    is_state,
-    is_switch,
-    only_words,
-)
+from atp.io.event_files import cell_values
 from atp.io.event_files.columns import key_of
-from atp.io.event_files.glances import ELSEWHERE, plain_label
+from atp.io.event_files.log import ELSEWHERE, plain_label
 from atp.io.event_files.table import EventTable
 from atp.io.tables.cells import looks_like_time
 from atp.io.tables.rows import TextRow
@@ -41,7 +32,7 @@ class RowLabels:
         self._hits = {
             at: area
             for at, area in columns.hits.items()
-            if all(hit_in(row.cell(at)) is not None for row in rows)
+            if all(cell_values.hit_in(row.cell(at)) is not None for row in rows)
         }
         self._flags: list[int] = []
         self._parts = [columns.roles.get("subject")]
@@ -56,7 +47,11 @@ class RowLabels:
             self._take_only_text(table, rows)
         values = {row.cell(self._labels[0]) for row in rows} if self._labels else set()
         is_plain = self._key(self._labels[:1]) in _PLAIN_LABELS
-        if is_plain and not any(map(is_movement, values)) and any(map(is_area, values)):
+        if (
+            is_plain
+            and not any(map(cell_values.is_movement, values))
+            and any(map(cell_values.is_area, values))
+        ):
             self._area, self._hits = None, {}
         self._movement = columns.roles.get("movement", next(iter(self._labels), None))
         self.names_areas = self._area is not None or bool(self._hits)
@@ -70,24 +65,28 @@ class RowLabels:
         if not (self.names_areas and self.is_look(row)):
             return [self._label(row)]
         movement = row.cell(self._movement)
-        if is_movement(movement) and not is_fixation(movement):
+        if cell_values.is_movement(movement) and not cell_values.is_fixation(movement):
             return []
         return self._areas(row) or [ELSEWHERE]
 
     def is_look(self, row: TextRow) -> bool:
         """Whether the row is gaze. A tracker's table may hold its messages too."""
         # BeGaze names the area of a click or a key press too.
-        if self._columns.maker == "SMI BeGaze" and self._key([self._movement or 0]) == "category":
-            return is_movement(row.cell(self._movement))
+        if self._columns.vendor == "SMI BeGaze" and self._key([self._movement or 0]) == "category":
+            return cell_values.is_movement(row.cell(self._movement))
         if self._areas(row) or not self.names_areas:
             return all(map(is_event, self._areas(row) or [self._label(row)]))
         label = self._label(row)
-        return label == self._columns.unnamed or is_movement(label) or not is_area(label)
+        return (
+            label == self._columns.unnamed
+            or cell_values.is_movement(label)
+            or not cell_values.is_area(label)
+        )
 
     def edge(self, row: TextRow) -> str | None:
         if self.is_switched:
-            return "start" if hit_in(row.cell(self._status)) else "end"
-        return edge_in(row.cell(self._status))
+            return "start" if cell_values.hit_in(row.cell(self._status)) else "end"
+        return cell_values.edge_in(row.cell(self._status))
 
     def key(self, row: TextRow) -> tuple[str, ...]:
         """What a row that opens and the one that closes it share."""
@@ -99,9 +98,13 @@ class RowLabels:
         return ", ".join(self._areas(row)) or self._label(row)
 
     def _areas(self, row: TextRow) -> list[str]:
-        if is_area(row.cell(self._area)):
+        if cell_values.is_area(row.cell(self._area)):
             return [row.cell(self._area)]
-        return list(dict.fromkeys(area for at, area in self._hits.items() if hit_in(row.cell(at))))
+        return list(
+            dict.fromkeys(
+                area for at, area in self._hits.items() if cell_values.hit_in(row.cell(at))
+            )
+        )
 
     def _label(self, row: TextRow) -> str:
         cells = [row.cell(at) for at in self._labels]
@@ -110,9 +113,9 @@ class RowLabels:
         if BREAK in cells or any(map(is_break, codes)):
             return BREAK
         for at in self._flags:
-            cells += [self._columns.header[at]] * bool(hit_in(row.cell(at)))
+            cells += [self._columns.header[at]] * bool(cell_values.hit_in(row.cell(at)))
         # A column that opens and closes may name other events too.
-        if not (self.is_switched or edge_in(status := row.cell(self._status))):
+        if not (self.is_switched or cell_values.edge_in(status := row.cell(self._status))):
             cells += [status] * ("point" not in status.lower())
         if row.cell(self._fine) not in ("", "n/a") and is_event(cells[0]):
             return row.cell(self._fine)
@@ -134,7 +137,7 @@ class RowLabels:
         if any(row.cell(roles.get("end")) for row in rows):
             return None
         if (status := roles.get("status")) is not None:
-            edges = {edge_in(row.cell(status)) for row in rows}
+            edges = {cell_values.edge_in(row.cell(status)) for row in rows}
             if "start" in edges and ("end" in edges or "duration" not in roles):
                 return status
         free = self._free(set(roles.values()))
@@ -149,7 +152,7 @@ class RowLabels:
 
     def _only_pairs(self, at: int, rows: list[TextRow]) -> bool:
         """Whether a column says nothing but that a row opens, closes or is a point."""
-        strays = [row for row in rows if not edge_in(row.cell(at))]
+        strays = [row for row in rows if not cell_values.edge_in(row.cell(at))]
         if any(
             cell and "point" not in cell.lower()
             for cell in (r.cell(at) for r in strays if self._area is None or self._areas(r))
@@ -157,7 +160,8 @@ class RowLabels:
             return False
         others = [each for each in [*self._labels, self._area] if each not in (at, None)]
         sides = [
-            [row for row in rows if edge_in(row.cell(at)) == edge] for edge in ("start", "end")
+            [row for row in rows if cell_values.edge_in(row.cell(at)) == edge]
+            for edge in ("start", "end")
         ]
         opened, closed = ({row.cell(each) for row in side for each in others} for side in sides)
         is_label = self._key([at]) in _PLAIN_LABELS and self._area is None
@@ -177,10 +181,14 @@ class RowLabels:
         for at in self._free(taken):
             naming = [each for each in [self._area, *self._labels] if each not in (at, None)][:1]
             about = [*naming, *self._parts]
-            if not (self._hits.keys() - {at}) and is_switch(rows, at, self._keys[at], about):
+            if not (self._hits.keys() - {at}) and cell_values.is_switch(
+                rows, at, self._keys[at], about
+            ):
                 break
             is_unread = at not in self._hits and (naming or at not in self._labels)
-            if is_unread and is_state(rows, at, self._keys[at], not (naming or self._hits)):
+            if is_unread and cell_values.is_state(
+                rows, at, self._keys[at], not (naming or self._hits)
+            ):
                 table.log.warn(
                     f"In its column {quoted(columns.header[at])}, 1 and 0 do not strictly take "
                     "turns, so every row was read as a moment, even those with 0. Correct the "
@@ -189,7 +197,7 @@ class RowLabels:
         else:
             return
         if at in self._labels and not naming:
-            columns.unnamed = next(row.cell(at) for row in rows if hit_in(row.cell(at)))
+            columns.unnamed = next(row.cell(at) for row in rows if cell_values.hit_in(row.cell(at)))
         elif not naming:
             table.log.common_label = columns.unnamed
             columns.unnamed = self._hits.get(at, columns.header[at]) or columns.unnamed
@@ -207,13 +215,15 @@ class RowLabels:
         columns = self._columns
         if "begintime" in "".join(self._keys):
             return
-        if found := only_words(columns, rows):
+        if found := cell_values.only_words(columns, rows):
             self._labels, table.log.common_label = found, columns.unnamed
             table.log.notes.append(f"Labels are its column {quoted(columns.header[found[0]])}.")
-        elif {"end", "duration"} & columns.roles.keys() and not columns.maker:
+        elif {"end", "duration"} & columns.roles.keys() and not columns.vendor:
             free = self._free(set(columns.roles.values()))
-            flags = [at for at in free if is_state(rows, at, "", is_alone=True)]
-            if flags[1:] and all(sum(bool(hit_in(r.cell(at))) for at in flags) == 1 for r in rows):
+            flags = [at for at in free if cell_values.is_state(rows, at, "", is_alone=True)]
+            if flags[1:] and all(
+                sum(bool(cell_values.hit_in(r.cell(at))) for at in flags) == 1 for r in rows
+            ):
                 self._flags, table.log.common_label = flags, columns.unnamed
                 table.log.notes.append("Labels are the names of its columns of 1 and 0.")
 

@@ -8,19 +8,13 @@ from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
+from atp.io.event_files import vendors
 from atp.io.event_files.cell_values import wanted_rows
 from atp.io.event_files.columns import ColumnRoles, find_columns, header_score
 from atp.io.event_files.log import EventLog
-from atp.io.event_files.vendors import (
-    apply_vendor,
-    is_area_list,
-    leave_trial_time,
-    vendor_rows,
-    with_fixation_times,
-)
 from atp.io.read_options import ReadOptions
+from atp.io.tables.blocks import parquet_rows
 from atp.io.tables.cells import SECONDS_IN, decimal_mark, is_missing, looks_like_time, time_value
-from atp.io.tables.parquet import parquet_rows
 from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import read_text
 
@@ -85,18 +79,18 @@ def is_parquet(path: Path) -> bool:
 def open_table(path: str | Path, options: ReadOptions) -> EventTable:
     path = existing_file(path)
     separator, rows = _all_rows(path, options)
-    if is_area_list(rows[0].cells):
+    if vendors.is_area_list(rows[0].cells):
         if not (timed := path.with_name("fixations.csv")).is_file():
             raise InputError(
                 f"{path.name} has no times. Put the fixations.csv of the same export beside it."
             )
-        rows = with_fixation_times(rows, _all_rows(timed, options)[1])
+        rows = vendors.with_fixation_times(rows, _all_rows(timed, options)[1])
     columns, rows = find_columns(
-        rows, options.event_columns, path.name, lambda found: apply_vendor(found, path)
+        rows, options.event_columns, path.name, lambda found: vendors.apply_vendor(found, path)
     )
     rows = _chosen_rows(rows, columns, options, path.name)
-    rows = _event_rows(vendor_rows(columns, rows), columns, path.name)
-    leave_trial_time(columns, rows, path.name)
+    rows = _event_rows(vendors.vendor_rows(columns, rows), columns, path.name)
+    vendors.leave_trial_time(columns, rows, path.name)
     times = [columns.roles.get(role) for role in ("onset", "duration", "end")]
     cells = ((row.line, row.cell(column)) for row in rows for column in times)
     are_counts = (options.event_unit or columns.units.get("onset")) not in (None, "s", "min")

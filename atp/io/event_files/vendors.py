@@ -39,40 +39,40 @@ _AREA_NAMES = {"aoiname", "aoilabel"}
 def apply_vendor(columns: ColumnRoles, path: Path) -> None:
     """Fill in the units and labels that the vendor's layout implies."""
     keys = [key_of(name) for name in columns.header]
-    for maker, signs in _SIGNS.items():
+    for vendor, signs in _SIGNS.items():
         if any(set(sign.split()) <= set(keys) for sign in signs.split("|")):
-            columns.maker = maker
+            columns.vendor = vendor
             break
     if columns.title.startswith("Scenario -") and {"eventtype", "code", "time"} <= set(keys):
-        columns.maker = "Presentation"
+        columns.vendor = "Presentation"
     if columns.title == _IDF_TITLE:
-        columns.maker = "SMI BeGaze"
+        columns.vendor = "SMI BeGaze"
     if keys == ["timestamp", "name", "type"] and columns.units["onset"] == "ns":
-        columns.maker = "Pupil Cloud"
-    if columns.maker == "Pupil Cloud" and "area" in columns.roles:
+        columns.vendor = "Pupil Cloud"
+    if columns.vendor == "Pupil Cloud" and "area" in columns.roles:
         # The areas lie on the surface or image, which is no area itself.
         columns.hits = {}
-    elif columns.maker.startswith("Pupil") and (surface := _SURFACE_FILE.search(path.stem)):
+    elif columns.vendor.startswith("Pupil") and (surface := _SURFACE_FILE.search(path.stem)):
         columns.hits = dict.fromkeys(columns.hits, surface[1])
     columns.unnamed = next((word for key, word in _MOVEMENTS.items() if key in keys), "event")
     roles, units = columns.roles, columns.units
     implied: dict[str, str] = {}
-    if columns.maker == "Pupil Core":
+    if columns.vendor == "Pupil Core":
         implied = {"onset": "s"}
         if "starttimestamp" in keys:
             is_blink = "filterresponse" in keys
             implied["duration"] = "s" if is_blink else "ms"
             columns.unnamed = "blink" if is_blink else "fixation"
-    elif columns.maker == "Pupil Cloud" and "name" in keys:
+    elif columns.vendor == "Pupil Cloud" and "name" in keys:
         columns.labels = [keys.index("name")]
     elif columns.title == _IDF_TITLE:
         implied = {"onset": "us", "duration": "us", "end": "us"}
-    elif columns.maker == "Tobii" and "toi" not in keys:
+    elif columns.vendor == "Tobii" and "toi" not in keys:
         # Its timestamps may be in either unit, but its durations are not.
         implied = {"duration": "ms"}
-    elif columns.maker in ("SMI BeGaze", "EyeLink Data Viewer", "Tobii"):
+    elif columns.vendor in ("SMI BeGaze", "EyeLink Data Viewer", "Tobii"):
         implied = {"onset": "ms", "duration": "ms", "end": "ms"}
-    elif columns.maker == "Noldus Observer":
+    elif columns.vendor == "Noldus Observer":
         implied = {"onset": "s", "duration": "s"}
         if key_of(columns.name_of("onset")) == "timerelativehms" and "timerelativef" in keys:
             roles["base"], units["base"] = keys.index("timerelativef"), "ms"
@@ -80,7 +80,7 @@ def apply_vendor(columns: ColumnRoles, path: Path) -> None:
         if "eventtype" in keys:
             roles["status"] = keys.index("eventtype")
             columns.labels = [at for at in columns.labels if at != roles["status"]]
-    elif columns.maker == "Presentation":
+    elif columns.vendor == "Presentation":
         implied = {"onset": "0.1 ms", "duration": "0.1 ms"}
         columns.labels = [keys.index("code")]
     for role, unit in implied.items():
@@ -90,7 +90,7 @@ def apply_vendor(columns: ColumnRoles, path: Path) -> None:
 def vendor_rows(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
     if columns.title == _IDF_TITLE and "end" in columns.roles:
         return _idf_rows(columns, rows)
-    if columns.maker != "Presentation":
+    if columns.vendor != "Presentation":
         return rows
     # A second table repeats the stimuli, in other columns.
     again = next((at for at, row in enumerate(rows) if row.cells[0] == "Event Type"), None)
@@ -119,7 +119,7 @@ def _idf_rows(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
 def _refuse_intervals(columns: ColumnRoles, rows: list[TextRow], file: str) -> None:
     """Pro Lab's metrics count from the start of each interval of a time of interest."""
     parts = [at for at, name in enumerate(columns.header) if key_of(name) in ("toi", "interval")]
-    for at in parts if columns.maker == "Tobii" else ():
+    for at in parts if columns.vendor == "Tobii" else ():
         if len(values := sorted({row.cell(at) for row in rows})) > 1:
             name = columns.header[at]
             raise InputError(
@@ -179,14 +179,14 @@ def is_area_list(header: list[str]) -> bool:
 
 def add_companions(log: EventLog, path: Path) -> None:
     """Pupil keeps its messages, and the date of its clock, in other files of the export."""
-    if not log.maker.startswith("Pupil"):
+    if not log.vendor.startswith("Pupil"):
         return
     log.messages += [each for each in log.events if each.label in _PUPIL_INTERNAL]
     log.events = [each for each in log.events if each.label not in _PUPIL_INTERNAL]
     if path.name == "fixations.csv" and path.with_name("aoi_fixations.csv").is_file():
         log.warn("It names no areas of interest. For those, give the aoi_fixations.csv beside it.")
     folders = path.absolute().parents[:_PUPIL_FOLDERS]
-    name = "annotations.csv" if log.maker == "Pupil Core" else "events.csv"
+    name = "annotations.csv" if log.vendor == "Pupil Core" else "events.csv"
     log.companions = [each / name for each in folders[:2] if (each / name).is_file()][:1]
     for file in filter(Path.is_file, (each / "info.player.json" for each in folders)):
         try:

@@ -10,8 +10,7 @@ from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.clocks.offset import offset_seconds, shifted
-from atp.io.event_files.glances import requested_glances
-from atp.io.event_files.log import EventLog
+from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
 from atp.io.event_files.table import EventTable, open_table
 from atp.io.read_options import ReadOptions

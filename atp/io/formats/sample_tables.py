@@ -14,8 +14,8 @@ from atp.core.quoting import quoted
 from atp.io.formats.sample_columns import RESTING_WORDS, SampleColumns, column_score
 from atp.io.read_options import ReadOptions
 from atp.io.source import Source
+from atp.io.tables.blocks import open_parquet
 from atp.io.tables.cells import decimal_mark, is_missing, looks_like_time, number, time_value
-from atp.io.tables.parquet import open_parquet
 from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
 from atp.io.timing import is_steady, warn_of_other_rate
@@ -30,12 +30,7 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
     with open_text(path, options.encoding) as file:
         separator, rows = split_rows(file, path.name, column_score, options.decimal)
         beginning = list(islice(rows, _SNIFFED_ROWS))
-        first = first_sample(beginning, path.name)
-        above, body = beginning[:first], beginning[first:]
-        preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
-        cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:_SNIFFED_COLUMNS])
-        decimal = options.decimal or decimal_mark(cells, separator, path.name)
-        header = header_above(above, body[0])
+        preamble, header, body, decimal = table_head(beginning, separator, path.name, options)
         if header:
             names = [name or f"Unnamed {at + 1}" for at, name in enumerate(header.cells)]
             names[0] = names[0].lstrip("#% ")
@@ -55,6 +50,22 @@ def read_sample_table(path: Path, options: ReadOptions) -> Source:
     if converter.cut_short:
         source.warn("The last row is incomplete, and was left out.")
     return source
+
+
+def table_head(
+    rows: list[TextRow],
+    separator: str,
+    file: str,
+    options: ReadOptions,
+    width: int = _SNIFFED_COLUMNS,
+) -> tuple[str, TextRow | None, list[TextRow], str]:
+    """The preamble, the header, the samples, and the decimal mark of `width` columns."""
+    first = first_sample(rows, file)
+    above, body = rows[:first], rows[first:]
+    preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
+    cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:width])
+    decimal = options.decimal or decimal_mark(cells, separator, file)
+    return preamble, header_above(above, body[0]), body, decimal
 
 
 def first_sample(rows: list[TextRow], file: str) -> int:
@@ -188,8 +199,8 @@ class _Converter:
             return value
         if column in self.columns.flags:
             return _FLAG_WORDS.get(text.lower(), np.nan)
-        is_void = is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")
-        if column in self.strict and not is_void:
+        is_blank = is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")
+        if column in self.strict and not is_blank:
             raise InputError(
                 f"{self.columns.file}, line {row.line}: {quoted(text)} in column "
                 f"{quoted(self.columns.signals[column].name)} is not a number. Correct or "
@@ -256,7 +267,8 @@ def unnamed_columns(preamble: str, rows: list[TextRow], decimal: str) -> tuple[l
     )
     with np.errstate(all="ignore"):
         steps = np.diff(values, axis=0)
-        is_unix = [bool(np.all(_is_unix_time(column))) for column in values.T]
+        in_range = ((values > 1e9) & (values < 4e9)) | ((values > 1e12) & (values < 4e12))
+        is_unix = in_range.all(axis=0).tolist()
     counts = len(steps) > 1 and np.mean(np.isin(steps[:, 0], (0, 1, 2))) > 0.9 and steps[:, 0].any()
     names = [f"Other {at + 1}" for at in range(width)]
     stated = _CHANNEL_COUNT.search(preamble)
@@ -273,10 +285,6 @@ def unnamed_columns(preamble: str, rows: list[TextRow], decimal: str) -> tuple[l
     if any(is_unix):
         names[is_unix.index(True)] = "Timestamp"
     return names, layout
-
-
-def _is_unix_time(values: np.ndarray) -> np.ndarray:
-    return ((values > 1e9) & (values < 4e9)) | ((values > 1e12) & (values < 4e12))
 
 
 def _plain_names(first: TextRow, steps: np.ndarray, is_unix: list[bool], counts: bool) -> list[str]:

@@ -21,8 +21,8 @@ from atp.io.read import (
 )
 from atp.io.session_log.format import is_session
 from atp.io.signals.channels import is_electrode
+from atp.io.tables.blocks import parquet_names
 from atp.io.tables.cells import looks_like_time, number
-from atp.io.tables.parquet import parquet_names
 from atp.io.tables.rows import split_rows
 from atp.io.tables.text import open_text
 

@@ -1,6 +1,7 @@
 """What `atp inspect` reports about a file, as plain values."""
 
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +24,10 @@ _RAILED_SHARE = 0.05
 _RAILED_LEAST_SAMPLES = 50
 
 
-def summarise(
-    path: str | Path, events: str | Path | None = None, **keywords: Any
-) -> dict[str, Any]:
-    """The summary of a recording, or of an event table given alone."""
-    return inspected(path, events, **keywords)[0]
-
-
 def inspected(
     path: str | Path, events: str | Path | None = None, **keywords: Any
 ) -> tuple[dict[str, Any], Recording | list[Event]]:
-    """The summary, and what it is of."""
+    """The summary of a recording, or of an event table given alone, and what it is of."""
     options, path = ReadOptions.from_keywords(keywords), recording_path(path)
     about_samples = events or options.channels or options.state_column or options.trigger
     if about_samples or not holds_events(path, options.encoding):
@@ -49,12 +43,8 @@ def inspected(
 def _events(events: list[Event]) -> dict[str, Any]:
     return {
         "events": dict(sorted(Counter(event.label for event in events).items())),
-        "first_events": _listed(events[:_LISTED_EVENTS]),
+        "first_events": list(map(asdict, events[:_LISTED_EVENTS])),
     }
-
-
-def _listed(events: list[Event]) -> list[dict[str, Any]]:
-    return [{"onset": e.onset, "duration": e.duration, "label": e.label} for e in events]
 
 
 def _recording(reading: Reading) -> dict[str, Any]:
@@ -96,7 +86,7 @@ def _recording(reading: Reading) -> dict[str, Any]:
         ],
         **_events(recording.events),
         "n_bad_spans": len(recording.bad_spans),
-        "bad_spans": _listed(recording.bad_spans[:_LISTED_GAPS]),
+        "bad_spans": list(map(asdict, recording.bad_spans[:_LISTED_GAPS])),
         "sync": source.sync,
         "prefiltered": recording.prefiltered,
         "notes": recording.notes,

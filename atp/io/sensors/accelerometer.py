@@ -16,7 +16,7 @@ from atp.io.read_options import ReadOptions
 from atp.io.sensors.frame_times import in_seconds, read_number_table, time_column
 from atp.io.signals.channels import rows_named
 from atp.io.source import Source
-from atp.io.tables.parquet import parquet_names
+from atp.io.tables.blocks import parquet_names
 from atp.io.timing import grid_positions, stamped_source, timely_stamps
 
 # In order of trust. Each is matched against a name's lower-case letters and digits, less its unit.

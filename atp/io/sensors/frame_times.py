@@ -12,15 +12,9 @@ from atp.core.errors import InputError, notice
 from atp.core.paths import existing_file
 from atp.core.quoting import listed, quoted
 from atp.io.formats.sample_columns import column_score
-from atp.io.formats.sample_tables import (
-    first_sample,
-    header_above,
-    is_numeric,
-    stated_rate,
-    unnamed_columns,
-)
+from atp.io.formats.sample_tables import is_numeric, stated_rate, table_head, unnamed_columns
 from atp.io.read_options import ReadOptions
-from atp.io.tables.cells import SECONDS_IN, decimal_mark, is_missing, time_unit_named, time_value
+from atp.io.tables.cells import SECONDS_IN, is_missing, time_unit_named, time_value
 from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
 
@@ -53,12 +47,7 @@ def read_number_table(
             raise InputError(
                 f"{path.name} has no rows of numbers. Check that it is the right file."
             )
-        first = first_sample(beginning, path.name)
-        above, body = beginning[:first], beginning[first:]
-        preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
-        cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:100])
-        decimal = options.decimal or decimal_mark(cells, separator, path.name)
-        header = header_above(above, body[0])
+        preamble, header, body, decimal = table_head(beginning, separator, path.name, options, 100)
         if header:
             names = [header.cells[0].lstrip("#% "), *header.cells[1:]]
         else:
