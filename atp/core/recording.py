@@ -58,6 +58,8 @@ class Recording:
     <Recording recording: 2 channels, 100 Hz, 10 s, 1 events>
     """
 
+    events: list[Event]
+
     def __init__(
         self,
         data: ArrayLike,
@@ -99,7 +101,7 @@ class Recording:
         self.n_samples = int(n_samples)
         self.sfreq = float(sfreq)
         self.channels = [str(channel) for channel in channels]
-        self.events: list[Event] = []
+        self.events = []
         self.bad_spans: list[Event] = []
         # What a table called all the events, where they have finer labels here.
         self.common_label: str | None = None

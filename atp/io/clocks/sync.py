@@ -167,7 +167,7 @@ class _ClockSync:
         if fit.fewest < _FEWEST_TO_CHECK:
             source.warn(
                 f"A stretch has {fit.fewest} sync events, too few to show a mistake in the fit"
-                f"{'' if fit.lever else ', or a drift'}. Send more of them."
+                f"{'' if fit.time_variation else ', or a drift'}. Send more of them."
             )
         if matcher.is_even and self._hint is None:
             source.warn(

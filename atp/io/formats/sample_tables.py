@@ -268,7 +268,7 @@ def unnamed_columns(preamble: str, rows: list[TextRow], decimal: str) -> tuple[l
     with np.errstate(all="ignore"):
         steps = np.diff(values, axis=0)
         in_range = ((values > 1e9) & (values < 4e9)) | ((values > 1e12) & (values < 4e12))
-        is_unix = in_range.all(axis=0).tolist()
+        is_unix = [bool(column.all()) for column in in_range.T]
     counts = len(steps) > 1 and np.mean(np.isin(steps[:, 0], (0, 1, 2))) > 0.9 and steps[:, 0].any()
     names = [f"Other {at + 1}" for at in range(width)]
     stated = _CHANNEL_COUNT.search(preamble)
