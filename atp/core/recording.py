@@ -181,8 +181,8 @@ class Recording:
 
         Examples
         --------
-        >>> import atp
-        >>> [chunk.shape for chunk in atp.simulate_drive(2).chunks(300)]
+        >>> from atp.evaluation import simulate_drive
+        >>> [chunk.shape for chunk in simulate_drive(2).chunks(300)]
         [(36, 300), (36, 200)]
         """
         size = size or max(1, _CHUNK_VALUES // max(1, len(self.channels)))
@@ -214,8 +214,8 @@ class Recording:
 
         Examples
         --------
-        >>> import atp
-        >>> atp.simulate_drive(5).crop(1, 3).duration
+        >>> from atp.evaluation import simulate_drive
+        >>> simulate_drive(5).crop(1, 3).duration
         2.0
         """
         stop = self.duration if stop is None else min(stop, self.duration)

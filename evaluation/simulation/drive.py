@@ -63,8 +63,8 @@ def simulate_drive(
 
     Examples
     --------
-    >>> import atp
-    >>> atp.simulate_drive(10, precursor="ramp").data.shape
+    >>> from atp.evaluation import simulate_drive
+    >>> simulate_drive(10, precursor="ramp").data.shape
     (36, 2500)
     """
     check_drive(duration, sfreq, seed, strength, mains)
