@@ -1,22 +1,23 @@
 """Read a recording and its events, whatever the format."""
 
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from atp.core.errors import InputError
 from atp.core.paths import existing_file
 from atp.core.recording import Event, Recording
+from atp.io.add_events import add_events
 from atp.io.assemble import Reading, assemble
 from atp.io.event_files.read import read_log
-from atp.io.foreign import refuse_foreign
 from atp.io.formats import bids
-from atp.io.marking import add_events
+from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import ReadOptions
 from atp.io.session_log.format import is_session
-from atp.io.session_log.recording import read_session
-from atp.io.signals.stamped import tell_other_rate
+from atp.io.session_log.reader import read_session
 from atp.io.source import Source
+from atp.io.timing import warn_of_other_rate
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 PARQUET_SUFFIXES = (".parquet", ".pq")
@@ -31,19 +32,44 @@ READERS = {
     ".mff": ("mne_files", "read_mff"),
     ".cnt": ("mne_files", "read_cnt"),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), ("xdf", "read_xdf")),
-    **dict.fromkeys(PARQUET_SUFFIXES, ("sample_tables.parquet", "read_parquet")),
-    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_tables.delimited", "read_sample_table")),
+    **dict.fromkeys(PARQUET_SUFFIXES, ("sample_tables", "read_parquet")),
+    **dict.fromkeys(_TEXT_SUFFIXES, ("sample_tables", "read_sample_table")),
 }
 
 
 def read_recording(path: str | Path, events: str | Path | None = None, **options: Any) -> Recording:
-    """Read a file's EEG in microvolts, with its events.
+    """Read a file's EEG and its events.
 
-    Events come from `events`, a table or an eye tracker's export, or else from an `_events.tsv`
-    beside the file, or else from the file itself. Each assumption made is in the recording's
-    `notes`, and a keyword overrides it, such as `sfreq`, `unit`, `event_unit` or `sync`.
-    Each reading flag is one (see docs/files.md).
+    Parameters
+    ----------
+    path : str or Path
+        EDF, BDF, GDF, FIF, BrainVision, EEGLAB, CNT, MFF, XDF, Parquet, CSV or a session log.
+    events : str or Path, optional
+        A table of events, or an eye tracker's export. By default the events come from an
+        ``_events.tsv`` beside the file, or else from the file itself.
+    **options
+        One for each reading flag in docs/files.md, such as `sfreq` (Hz), `unit`, `event_unit`
+        or `sync`. Each overrides an assumption.
+
+    Returns
+    -------
+    Recording
+        In microvolts, with events in seconds from the first sample. Its `notes` list the
+        assumptions made.
+
+    Examples
+    --------
+    >>> import atp, numpy as np
+    >>> samples = np.random.default_rng(0).normal(0, 20, (500, 2))
+    >>> np.savetxt("eeg.csv", samples, delimiter=",", header="Cz,Pz", comments="")
+    >>> atp.read_recording("eeg.csv", sfreq=100)
+    <Recording eeg.csv: 2 channels, 100 Hz, 5 s, 0 events>
     """
+    if not isinstance(events, str | PathLike | None):
+        raise InputError(
+            f"`events` must be a file's path, not {type(events).__name__}. Give events that are "
+            "in memory to atp.Recording or atp.Recording.from_mne."
+        )
     return read_file(path, events, ReadOptions.from_keywords(options)).recording
 
 
@@ -88,7 +114,7 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     # A session log may have any name.
     if is_session(path):
         return _with_rate(read_session(path, options), path, options)
-    refuse_foreign(path)
+    refuse_unsupported(path)
     if suffix_of(path) in EVENT_SUFFIXES:
         raise InputError(f"{path.name} holds events or gaze, not EEG. Give it with --events.")
     if suffix_of(path) not in READERS:
@@ -119,4 +145,4 @@ def _override_rate(source: Source, sfreq: float) -> None:
     source.events = [Event(e.onset * scale, e.duration * scale, e.label) for e in source.events]
     source.pauses = [(at * scale, length) for at, length in source.pauses]
     source.sfreq, source.from_clock = sfreq, None
-    tell_other_rate(source, stated)
+    warn_of_other_rate(source, stated)

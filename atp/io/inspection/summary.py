@@ -1,6 +1,7 @@
 """What `atp inspect` reports about a file, as plain values."""
 
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,13 @@ import numpy as np
 
 from atp.core.recording import Event, Recording
 from atp.features.groups import group_channels
+from atp.io.add_events import event_warnings
 from atp.io.assemble import Reading
 from atp.io.events.lists import events_alone
-from atp.io.events.plausibility import doubts
-from atp.io.inspection.table_kind import holds_events
+from atp.io.inspection.folders import holds_events
 from atp.io.read import read_file, recording_path
 from atp.io.read_options import ReadOptions
-from atp.io.signals.gaps import grid_positions
+from atp.io.timing import grid_positions
 
 _LISTED_GAPS = 100
 _LISTED_EVENTS = 10
@@ -23,24 +24,17 @@ _RAILED_SHARE = 0.05
 _RAILED_LEAST_SAMPLES = 50
 
 
-def summarise(
-    path: str | Path, events: str | Path | None = None, **keywords: Any
-) -> dict[str, Any]:
-    """The summary of a recording, or of an event table given alone."""
-    return inspected(path, events, **keywords)[0]
-
-
 def inspected(
     path: str | Path, events: str | Path | None = None, **keywords: Any
 ) -> tuple[dict[str, Any], Recording | list[Event]]:
-    """The summary, and what it is of."""
+    """The summary of a recording, or of an event table given alone, and what it is of."""
     options, path = ReadOptions.from_keywords(keywords), recording_path(path)
     about_samples = events or options.channels or options.state_column or options.trigger
     if about_samples or not holds_events(path, options.encoding):
         reading = read_file(path, events, options)
         return _recording(reading), reading.recording
     found, log = events_alone(path, options)
-    for sentence in doubts(found, [], None):
+    for sentence in event_warnings(found, [], None):
         log.warn(sentence)
     told = {"notes": log.notes, "warnings": log.warnings}
     return {"file": path.name, "kind": "events", **_events(found), **told}, found
@@ -49,18 +43,14 @@ def inspected(
 def _events(events: list[Event]) -> dict[str, Any]:
     return {
         "events": dict(sorted(Counter(event.label for event in events).items())),
-        "first_events": _listed(events[:_LISTED_EVENTS]),
+        "first_events": list(map(asdict, events[:_LISTED_EVENTS])),
     }
-
-
-def _listed(events: list[Event]) -> list[dict[str, Any]]:
-    return [{"onset": e.onset, "duration": e.duration, "label": e.label} for e in events]
 
 
 def _recording(reading: Reading) -> dict[str, Any]:
     recording, source = reading.recording, reading.source
     names = recording.channels
-    statistics = _Statistics(len(names))
+    statistics = _ChannelStatistics(len(names))
     for samples in recording.chunks():
         statistics.add(samples)
     missing = recording.n_samples - source.n_samples
@@ -96,7 +86,7 @@ def _recording(reading: Reading) -> dict[str, Any]:
         ],
         **_events(recording.events),
         "n_bad_spans": len(recording.bad_spans),
-        "bad_spans": _listed(recording.bad_spans[:_LISTED_GAPS]),
+        "bad_spans": list(map(asdict, recording.bad_spans[:_LISTED_GAPS])),
         "sync": source.sync,
         "prefiltered": recording.prefiltered,
         "notes": recording.notes,
@@ -104,7 +94,7 @@ def _recording(reading: Reading) -> dict[str, Any]:
     }
 
 
-class _Statistics:
+class _ChannelStatistics:
     """Each channel's spread and extremes, merged piece by piece so that offsets cost no digits."""
 
     def __init__(self, channels: int) -> None:

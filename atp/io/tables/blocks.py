@@ -1,24 +1,83 @@
-"""A few columns of a table too long to hold, a block of rows at a time."""
+"""Parquet files, and a few columns of a table too long to hold, a block of rows at a time."""
 
 import io
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from atp.core import limits
 from atp.core.errors import InputError
-from atp.core.quoting import quoted
+from atp.core.quoting import printable, quoted
 from atp.io.tables.cells import is_missing, time_value
-from atp.io.tables.parquet import open_parquet
-from atp.io.tables.rows import rows_of
+from atp.io.tables.rows import TextRow, rows_of
 from atp.io.tables.text import open_text, text_blocks
 
 
+def parquet_rows(path: Path, most: int | None = None) -> list[TextRow]:
+    """A table of events or alarms as text, header first, to be read as a CSV file would be."""
+    with open_parquet(path) as file:
+        names = file.schema_arrow.names
+        # Most rows of a table of decisions are not alarms, and are not worth turning into text.
+        flags = [f.name for f in file.schema_arrow if f.name == "alarm" and f.type == "bool"]
+        rows = [TextRow(0, names)]
+        seen: set[tuple[Any, ...]] = set()
+        keys = [name for name in ("recording", "target") if name in names]
+        for batch in islice(file.iter_batches(most or 2**16), 1 if most else None):
+            kept = batch
+            if flags:
+                kept = _alarms_and_firsts(batch, keys, seen)
+            for values in zip(*(column.to_pylist() for column in kept.columns), strict=True):
+                rows.append(
+                    TextRow(len(rows), ["" if each is None else str(each) for each in values])
+                )
+            if len(rows) > limits.MAX_EVENTS:
+                raise InputError(
+                    f"{path.name} has over {limits.MAX_EVENTS:,} rows, the limit for an event "
+                    "table. Check that it is the file you meant."
+                )
+    return [row for row in rows if any(row.cells)]
+
+
+def parquet_names(path: Path) -> list[str]:
+    with open_parquet(path) as file:
+        return list(file.schema_arrow.names)
+
+
+def _alarms_and_firsts(batch: Any, keys: list[str], seen: set[tuple[Any, ...]]) -> Any:
+    """The alarms, and one row of each recording and target so that a silent one is still known."""
+    keep = batch.column("alarm").fill_null(False).to_numpy(zero_copy_only=False).copy()
+    for at, key in enumerate(zip(*(batch.column(name).to_pylist() for name in keys), strict=True)):
+        if key not in seen:
+            seen.add(key)
+            keep[at] = True
+    return batch.take(keep.nonzero()[0])
+
+
+@contextmanager
+def open_parquet(path: Path) -> Iterator[Any]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(path) as file:
+            if len(file.schema_arrow) > limits.MAX_TABLE_COLUMNS:
+                raise pa.ArrowInvalid(f"it has over {limits.MAX_TABLE_COLUMNS:,} columns")
+            yield file
+    except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
+        raise InputError(
+            f"Cannot read {path.name} as Parquet: {printable(str(error)[:200]).rstrip('.')}. "
+            "Check that the file is whole, with one row a sample or event."
+        ) from None
+
+
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     """Arrow arrays of text, by column number."""
 
     file: str
@@ -27,11 +86,11 @@ class Block:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def where(self, rows: np.ndarray) -> "Block":
+    def where(self, rows: np.ndarray) -> "TextBlock":
         if rows.all():
             return self
         kept = np.flatnonzero(rows)
-        return Block(self.file, {at: cells.take(kept) for at, cells in self.columns.items()})
+        return TextBlock(self.file, {at: cells.take(kept) for at, cells in self.columns.items()})
 
     def words(self, column: int) -> tuple[list[str], np.ndarray]:
         """The different cells of a column, and which of them each row has."""
@@ -52,7 +111,7 @@ class Block:
 
         cells = pc.ascii_trim_whitespace(self.columns[column])
         if decimal == ",":
-            # A point beside decimal commas marks thousands, so is left to the careful reader.
+            # A point beside decimal commas marks thousands, so is left to the cell-by-cell parser.
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
         try:
             times = cells.cast(pa.float64()).to_numpy()
@@ -80,7 +139,7 @@ def table_blocks(
     first_line: int,
     header: list[str],
     columns: list[int],
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     """The rows from `first_line` on. Arrow splits the plain blocks, many times faster."""
     import pyarrow as pa
 
@@ -101,17 +160,17 @@ def table_blocks(
                     )
                 found = {at: pa.array([r.cell(at) for r in kept], pa.string()) for at in columns}
             line += text.count("\n")
-            yield Block(path.name, found)
+            yield TextBlock(path.name, found)
 
 
-def parquet_blocks(path: Path, columns: list[int]) -> Iterator[Block]:
+def parquet_blocks(path: Path, columns: list[int]) -> Iterator[TextBlock]:
     import pyarrow as pa
 
     with open_parquet(path) as file:
         names = [file.schema_arrow.names[at] for at in columns]
         for batch in file.iter_batches(columns=names):
             cells = (batch.column(name).cast(pa.string()).fill_null("") for name in names)
-            yield Block(path.name, dict(zip(columns, cells, strict=True)))
+            yield TextBlock(path.name, dict(zip(columns, cells, strict=True)))
 
 
 def _split_fast(
@@ -140,7 +199,7 @@ def _split_fast(
         )
     except pa.ArrowInvalid:
         return None
-    # An open quotation mark would have swallowed lines.
+    # An open quotation mark would have joined lines.
     if table.num_rows < text.count("\n") and '"' in text:
         return None
     return {at: table[name].combine_chunks() for at, name in zip(columns, names, strict=True)}

@@ -1,0 +1,230 @@
+"""Whether a table has a row for each gaze sample, and which of its columns matter."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from atp.core.errors import InputError
+from atp.io.event_files.cell_values import hit_in, is_area, only_words, wanted_rows
+from atp.io.event_files.columns import (
+    GUESSED,
+    ColumnRoles,
+    find_columns,
+    header_score,
+    key_of,
+    role_of,
+)
+from atp.io.event_files.table import is_parquet
+from atp.io.event_files.vendors import apply_vendor
+from atp.io.read_options import ReadOptions
+from atp.io.tables.blocks import parquet_rows
+from atp.io.tables.cells import SECONDS_IN, decimal_mark, time_value
+from atp.io.tables.rows import TextRow, split_rows
+from atp.io.tables.text import open_text
+
+_SNIFFED_ROWS = 600
+# Trackers and videos take 2.5 to 2,500 samples a second, a range that no two units share.
+_LONGEST_STEP = 0.4001
+# A coder may name the area once a second, but slower than this, even rows may be events.
+_LONGEST_CODED_STEP, _LONGEST_PLAIN_STEP = 1.0001, 0.2001
+# No eye changes its area this often in the sniffed rows, if they are milliseconds apart.
+_MOST_CHANGES = 20
+# The fewest even rows that show samples: with a column of areas, and with only plain columns.
+_FEWEST_ROWS, _FEWEST_PLAIN_ROWS = 6, 50
+_SAMPLE_CLOCKS = ("recordingtimestamp", "recordingtime", "gazetimestamp")
+_MESSAGES = (
+    "event eventvalue message annotationname content marker trigger sync ttl externalevent "
+    "externaleventvalue studioevent portstatus"
+)
+_OTHER_SENSOR = re.compile(r"gyro|accel|magnet|imu|mouse|key|gsr|ttl|sync", re.IGNORECASE)
+_EITHER_EYE = re.compile(r"aoiname(right|left)|[lr]aoihit|(right|left)interestarealabel")
+_ON = re.compile(r"^(is[ _])?(on|in|look(ing)?[ _]at)[ _](?=.)", re.IGNORECASE)
+_NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
+
+
+@dataclass
+class GazeLayout:
+    """Columns are given by number. `step` is the seconds from one sample to the next."""
+
+    columns: ColumnRoles
+    separator: str
+    decimal: str
+    first_line: int
+    unit: str
+    step: float
+    areas: list[int]
+    hits: dict[int, str]
+    messages: list[int]
+    sensor: int | None
+    take: int | None
+    confidence: int | None
+    wanted: dict[int, set[str]]
+    is_guess: bool
+    # Whether nothing but the rows' spacing says that they are samples, or what their unit is.
+    is_doubtful: bool
+    is_time_of_day: bool
+
+    @property
+    def needed(self) -> list[int]:
+        roles = self.columns.roles
+        single = [roles["onset"], roles.get("movement"), self.sensor, self.take, self.confidence]
+        found = [*single, *self.areas, *self.hits, *self.messages, *self.wanted]
+        return sorted({at for at in found if at is not None})
+
+
+def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
+    """Judged on the first rows. None for any other table, or one that has no header."""
+    separator, rows = _beginning(path, options)
+    try:
+        columns, body = find_columns(
+            rows, options.event_columns, path.name, lambda c: apply_vendor(c, path)
+        )
+    except InputError:
+        return None
+    keys, onset = [key_of(name) for name in columns.header], columns.roles["onset"]
+    if not body or max([onset, *columns.labels]) >= len(keys) or _has_episodes(columns, options):
+        return None
+    sensor = keys.index("sensor") if "sensor" in keys and columns.vendor == "Tobii" else None
+    gaze = [row for row in body if is_gaze_sensor(row.cell(sensor))] or body
+    cells = [(row.line, row.cell(onset)) for row in gaze]
+    decimal = options.decimal or decimal_mark(cells, separator, path.name)
+    parsed = [found for _, cell in cells if (found := time_value(cell, decimal))]
+    times = np.array([time for time, _ in parsed if abs(time) < 1e20])
+    steps = np.diff(np.unique(times))
+    if len(steps) < 2:
+        return None
+    step = float(np.median(steps))
+    stated = parsed[0][1] or options.event_unit or columns.units.get("onset")
+    fitting = (u for u in ("s", "ms", "us", "ns") if step * SECONDS_IN[u] <= _LONGEST_STEP)
+    unit = stated or ("s" if _is_coded(columns, rows, body, step) else next(fitting, "s"))
+    may_be_slow = "area" in columns.roles and not columns.labels
+    longest = _LONGEST_CODED_STEP if may_be_slow else _LONGEST_PLAIN_STEP
+    if unit not in SECONDS_IN or not 1e-5 < step * SECONDS_IN[unit] <= longest:
+        return None
+    is_even = np.mean(np.abs(steps - step) <= 0.55 * step) > 0.8
+    # A sample repeats the duration of its fixation. With one row left of each, it is an episode.
+    length = columns.roles.get("duration")
+    if (
+        columns.vendor == "Tobii"
+        and length is not None
+        and not (is_even or _has_runs(gaze, length))
+    ):
+        return None
+    messages = [at for key in _MESSAGES.split() for at, each in enumerate(keys) if each == key]
+    areas, hits, is_guess = _area_columns(
+        columns, keys, body, messages, bool(options.event_columns)
+    )
+    is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.vendor)
+    is_tracker |= (
+        columns.vendor == "Pupil Cloud" and keys[onset] == "timestamp" and "name" not in keys
+    )
+    is_slow = step * SECONDS_IN[unit] > _LONGEST_PLAIN_STEP
+    # Without a unit, even rows could as well be events that come every few seconds.
+    needs_unit = not stated and unit != "s"
+    is_doubtful = is_guess or needs_unit or is_slow
+    fewest = _FEWEST_PLAIN_ROWS if is_doubtful else _FEWEST_ROWS
+    has_runs = all(_has_runs(body, at) for at in areas[:1])
+    is_dense = bool(areas or hits) and is_even and len(times) >= fewest and has_runs
+    has_hits = bool(hits) and not is_doubtful
+    if not (is_tracker or has_hits or (is_dense and not (is_guess and needs_unit))):
+        return None
+    # A sample has a time. What has an onset is an event, however fast they come.
+    if (is_guess or is_slow) and keys[onset].endswith("onset"):
+        return None
+    is_core = columns.vendor == "Pupil Core"
+    return GazeLayout(
+        columns,
+        separator,
+        decimal,
+        body[0].line,
+        unit,
+        step * SECONDS_IN[unit],
+        areas,
+        hits,
+        [at for at in messages if at not in areas][:2],
+        sensor,
+        columns.roles.get("take", columns.roles.get("subject")),
+        keys.index("confidence") if is_core and "confidence" in keys else None,
+        wanted_rows(options.event_rows, columns, path.name),
+        is_guess and not is_tracker,
+        is_doubtful and not is_tracker,
+        all(":" in cell and "-" not in cell for _, cell in cells),
+    )
+
+
+def _is_coded(columns: ColumnRoles, rows: list[TextRow], body: list[TextRow], step: float) -> bool:
+    """Whether steps of about 1 are a coder's seconds, rather than a tracker's milliseconds."""
+    if columns.vendor or step > _LONGEST_CODED_STEP:
+        return False
+    areas = [row.cell(columns.roles.get("area")) for row in body]
+    return len(rows) < _SNIFFED_ROWS or sum(a != b for a, b in pairwise(areas)) > _MOST_CHANGES
+
+
+def is_gaze_sensor(cell: str) -> bool:
+    """Tobii's exports have rows for the glasses' other sensors among the gaze."""
+    return not _OTHER_SENSOR.search(cell)
+
+
+def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[TextRow]]:
+    if is_parquet(path):
+        return "", parquet_rows(path, _SNIFFED_ROWS)
+    with open_text(path, options.encoding, quietly=True) as file:
+        separator, rows = split_rows(file, path.name, header_score, options.decimal)
+        return separator, list(islice(rows, _SNIFFED_ROWS))
+
+
+def _has_episodes(columns: ColumnRoles, options: ReadOptions) -> bool:
+    """A sample's row may give the duration of its fixation, but not under a plain name."""
+    if re.search(r"(^|,)\s*(end|duration)\s*=", options.event_columns or "", re.IGNORECASE):
+        return True
+    onset = key_of(columns.name_of("onset"))
+    if onset in _SAMPLE_CLOCKS:
+        return False
+    lengths = [role_of(columns.name_of(r)) for r in ("end", "duration") if r in columns.roles]
+    is_plain = any(named and named[1] < GUESSED for named in lengths)
+    return is_plain or (bool(lengths) and bool(re.search("start|onset|begin", onset)))
+
+
+def _area_columns(
+    columns: ColumnRoles, keys: list[str], body: list[TextRow], messages: list[int], is_chosen: bool
+) -> tuple[list[int], dict[int, str], bool]:
+    """The columns that name areas, those that flag one each, and whether they are a guess."""
+
+    def is_flag(at: int) -> bool:
+        return all(hit_in(row.cell(at)) is not None for row in body if row.cells != columns.header)
+
+    hits = {at: area for at, area in columns.hits.items() if is_flag(at)}
+    if "area" in columns.roles and not (hits and is_flag(columns.roles["area"])):
+        eyes = [at for at, key in enumerate(keys) if _EITHER_EYE.fullmatch(key)]
+        return list(dict.fromkeys([columns.roles["area"], *eyes])), hits, False
+    if hits:
+        return [], hits, False
+    labels = [at for at in columns.labels if not (columns.vendor and at in messages)]
+    if labels and (is_chosen or not columns.vendor):
+        at = labels[0]
+        if is_chosen and is_flag(at):
+            return [], {at: columns.hits.get(at, columns.header[at])}, False
+        return [at], {}, True
+    others = set(range(len(keys))) - set(columns.roles.values()) - set(messages)
+    flags = [at for at in sorted(others) if not _NO_AREA_FLAG.search(keys[at]) and is_flag(at)]
+    if columns.vendor:
+        return [], {}, True
+    filled = [at for at in flags if any(row.cell(at) for row in body)]
+    words = only_words(columns, body)
+    if filled and not any(len({row.cell(at) for row in body}) > 1 for at in words):
+        return [], {at: _ON.sub("", columns.header[at]) for at in filled}, True
+    return words or _empty_so_far(others, keys, body), {}, True
+
+
+def _empty_so_far(columns: set[int], keys: list[str], body: list[TextRow]) -> list[int]:
+    """The only column with nothing in it yet, as before the first glance."""
+    empty = [at for at in columns if keys[at] and not any(is_area(row.cell(at)) for row in body)]
+    return empty if len(empty) == 1 else []
+
+
+def _has_runs(body: list[TextRow], column: int) -> bool:
+    alike = [one.cell(column) == two.cell(column) for one, two in pairwise(body)]
+    return bool(np.mean(alike) >= 0.5)
