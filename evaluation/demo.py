@@ -21,7 +21,6 @@ from atp.evaluation.simulation.eeg.scalp import CHANNELS
 from atp.evaluation.studies.plan import Plan
 from atp.evaluation.studies.stages import Shares
 from atp.evaluation.studies.study import Study, evaluate_plan
-from atp.features.streaming.jit import load_compiler
 from atp.features.streaming.tiles import to_tiles
 
 _SFREQ = 250.0
@@ -47,7 +46,6 @@ def _compiling(options: Options) -> Iterator[None]:
     if not can_fork() or cpu_count() < 2:
         yield
         return
-    load_compiler()
     montage = Montage.of(CHANNELS, options.groups, options.reference)
     with beside(lambda: warm_up(Model.unfitted(options, montage, _SFREQ))):
         # This core's share: the kernels that a warm-up does not run, and the report's library.

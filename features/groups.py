@@ -34,7 +34,7 @@ def canonical_name(name: str) -> str:
 
 
 def group_of(name: str) -> str | None:
-    # A bipolar pair counts where its first electrode is.
+    """A channel's region, if its name is known. A bipolar pair counts as its first electrode."""
     site = _SITE.fullmatch(canonical_name(canonical_name(name).split("-")[0]))
     if site is None:
         return None
@@ -50,7 +50,23 @@ def group_of(name: str) -> str | None:
 
 
 def group_channels(names: Sequence[str]) -> dict[str, list[int]]:
-    """Channel indices by group. Unknown names are spread over the groups in their order."""
+    """Sort channels into seven regions of the scalp by their 10-10 names.
+
+    Parameters
+    ----------
+    names : sequence of str, of length n_channels
+        Unknown names are spread over the regions in their order, with a warning.
+
+    Returns
+    -------
+    dict of str to list of int
+        The indices into `names` for each region that has any, from front to back.
+
+    Examples
+    --------
+    >>> group_channels(["O1", "EEG Cz-Ref", "O2"])
+    {'central': [1], 'occipital': [0, 2]}
+    """
     found = [group_of(name) for name in names]
     # Numbered caps (A1 to H32) hit a few 10-10 names by accident.
     if len(names) > 16 and found.count(None) > len(names) / 2:

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.filters import StreamFilter, filter_tiles
+from atp.features.filters import NO_FILTER, StreamFilter, filter_to_tiles
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.simd import LANES, load, splat, store
 from atp.features.streaming.state import Stateful
-from atp.features.streaming.tiles import tile_count
+from atp.features.streaming.tiles import checked_samples
 from atp.features.streaming.windows import SampleWindows
 
 Band = tuple[float, float]
@@ -112,25 +112,27 @@ class BandPowers(Stateful):
         self._parts = np.arange(window - part, -1, -(part - part // 2))[::-1].copy()
         self._basis, widths = _transform(bands, sfreq, part, resolution or sfreq / part)
         self._weights = widths / len(self._parts)
-        self._tiles = np.arange(tile_count(len(channels)))
-        self.filter = StreamFilter([1, 0, 0, 1, 0, 0] if sos is None else sos, len(channels))
+        self.filter = StreamFilter(NO_FILTER if sos is None else sos, len(channels))
         self._filters = sos is not None
-        self.windows = SampleWindows(len(self._tiles), window, step)
+        self.windows = SampleWindows(len(channels), window, step)
 
     def restart(self) -> None:
         """Forget the past, as after a gap."""
         self.filter.restart()
         self.windows.restart()
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """The rows that samples [start, stop) of the tiles complete."""
-        windows, count = self.windows, stop - start
-        at = windows.reserve(count)
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
+        """Channels that are filled in count like any other."""
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The rows that the next (channels, samples) complete."""
+        windows, samples = self.windows, checked_samples(samples, self._n_channels)
         if self._filters:
-            filter_tiles(self.filter, tiles, start, stop, self._tiles, windows.tiles, at)
+            at = windows.reserve(samples.shape[1])
+            filter_to_tiles(self.filter, samples, windows.tiles, at)
+            origin, ready = windows.take(samples.shape[1], first=False)
         else:
-            windows.tiles[:, at : at + count] = tiles[:, start:stop]
-        origin, ready = windows.take(count, first=False)
+            origin, ready = windows.add(samples)
         if not ready:
             return np.empty((0, len(self.names)))
         starts = origin + self.stride * np.arange(ready)

@@ -12,10 +12,24 @@ from atp.selection.search import floating_search
 
 
 class FloatingSelector(SelectorMixin, BaseEstimator):
-    """Keep the features that `floating_search` chooses, for any number of classes.
+    """A scikit-learn selector that keeps the features which `floating_search` chooses.
 
-    After `fit`, `columns_` holds them in the order in which they were added, and `error_` their
-    balanced leave-one-out error. That error was minimised, so it flatters them.
+    Parameters
+    ----------
+    max_features, min_features : int
+        The most and the fewest features to keep.
+
+    Attributes
+    ----------
+    columns_ : tuple of int
+        The chosen features, in the order in which they were added.
+    error_ : float
+        Their balanced leave-one-out error, from 0 to 1. It was minimised, so it is optimistic.
+
+    Examples
+    --------
+    >>> FloatingSelector().fit_transform([[5, 0], [7, 1], [5, 8], [7, 9]], [0, 0, 1, 1]).tolist()
+    [[0], [1], [8], [9]]
     """
 
     def __init__(self, max_features: int = 10, *, min_features: int = 1) -> None:
@@ -25,7 +39,20 @@ class FloatingSelector(SelectorMixin, BaseEstimator):
     def fit(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
     ) -> "FloatingSelector":
-        """Rows with the same value of `groups` are left out together."""
+        """Choose the features, and return this selector.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            In any units.
+        y, groups : array-like of shape (n_samples,)
+            Each sample's class and, optionally, its group. A group's samples are left out together.
+
+        Examples
+        --------
+        >>> FloatingSelector().fit([[5, 0], [7, 1], [5, 8], [7, 9]], [0, 0, 1, 1]).columns_
+        (1,)
+        """
         X, y = validate_data(self, X, y, ensure_min_samples=2)
         check_classification_targets(y)
         selection = floating_search(

@@ -12,11 +12,10 @@ from atp.core.spans import labelled, merged
 from atp.engine.extractors.base import Extractor
 from atp.engine.labelling import MIN_EVENTS
 from atp.engine.options import Options
-from atp.engine.signal.front_end import FeatureStream, FrontEnd, Key, is_same_rate
+from atp.engine.signal.front_end import FeatureStream, FrontEnd, StreamKey, is_same_rate
 from atp.engine.signal.repair import Repair
 from atp.engine.signal.screening import Screener
 from atp.features.precursors.spatial import background_covariance
-from atp.features.streaming.tiles import from_tiles
 
 
 def front_end_for(
@@ -27,7 +26,10 @@ def front_end_for(
     rate: float | None = None,
     quiet: bool = True,
 ) -> FrontEnd:
-    """From these channels at `sfreq` to the montage's at `rate`."""
+    """A front end from a stream of `channels` at `sfreq` Hz to the montage's channels at `rate` Hz.
+
+    `rate` is the model's, and `sfreq` by default. With `quiet`, bad signal causes no notice.
+    """
     check_limits(len(channels), sfreq)
     rate = rate or sfreq
     sfreq = rate if is_same_rate(sfreq, rate) else sfreq
@@ -46,10 +48,10 @@ def front_end_for(
 def stream_rows(
     recording: Recording,
     front_end: FrontEnd,
-    extractors: Mapping[Key, Extractor],
+    extractors: Mapping[StreamKey, Extractor],
     progress: Progress | None = None,
-) -> Iterator[tuple[Key, np.ndarray, np.ndarray]]:
-    """Each extractor's rows over a recording, a stretch at a time, after their times."""
+) -> Iterator[tuple[StreamKey, np.ndarray, np.ndarray]]:
+    """Each extractor's rows over a recording, in batches of (key, times in seconds, rows)."""
     feature_streams = {key: FeatureStream(extractor) for key, extractor in extractors.items()}
     for chunk in recording.chunks():
         for made in front_end.rows(feature_streams, front_end.screener.checked(chunk)):
@@ -95,16 +97,13 @@ def _covariance(
     screener = front_end_for(montage, options, recording.channels, recording.sfreq).screener
     screener.on_loss = lambda start, stop: good[start // size : (stop - 1) // size + 1].fill(False)
     # A channel that is out for now stands as its neighbours' mean.
-    repair, kept = (
-        Repair(screener.names, None, ()),
-        np.empty((len(screener.names), samples.shape[1])),
-    )
-    out_for = np.zeros(len(kept))
-    for runs in screener.slabs(screener.checked(samples)):
-        for run in runs:
-            repair.apply(screener.tiles, run)
-            out_for[list(run.out)] += run.stop - run.start
-            part = from_tiles(screener.tiles[:, run.start : run.stop], len(kept))
-            kept[:, run.position : run.position + part.shape[1]] = part
+    repair = Repair(screener.names, None, ())
+    kept, out_for = np.empty((len(screener.names), samples.shape[1])), np.zeros(len(screener.names))
+    for segments in screener.segments(screener.checked(samples)):
+        for segment in segments:
+            repair.apply(segment)
+            part, position, out = segment
+            out_for[list(out)] += part.shape[1]
+            kept[:, position : position + part.shape[1]] = part
     windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))
     return background_covariance(windows, len(kept), recording.sfreq), out_for > kept.shape[1] / 2

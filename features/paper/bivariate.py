@@ -4,9 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from atp.features.paper import pieces
-from atp.features.paper.pieces import N_SUMS, piece_bounds
-from atp.features.paper.univariate import MEAN, N_SLOTS, VARIANCE
+from atp.features.paper.univariate import MEAN, N_SLOTS, N_SUMS, PIECE_MEAN, VARIANCE, piece_bounds
 from atp.features.streaming.jit import inline, kernel
 from atp.features.streaming.simd import (
     LANES,
@@ -76,7 +74,7 @@ def piece_products(
         for job in range(len(jobs)):
             own_tile, lane, tile = jobs[job, 1] // LANES, jobs[job, 1] % LANES, jobs[job, 2]
             for new in range(max(done, own_tile), tile + 1):
-                mean = load(sums, (new * n_pieces + piece) * N_SUMS + pieces.MEAN)
+                mean = load(sums, (new * n_pieces + piece) * N_SUMS + PIECE_MEAN)
                 read = new * tiles.shape[1] + origin + start
                 for i in range(length):
                     store(centred, new * step + i, load(tiles, read + i) - mean)
@@ -109,8 +107,8 @@ def bivariate(
             covariance = splat(0.0)
             for k in range(per_window):
                 piece = w * per_step + k
-                moved = lengths[k] * (sums[own_tile, piece, pieces.MEAN, lane] - mean)
-                others = load(sums, (tile * n_pieces + piece) * N_SUMS + pieces.MEAN)
+                moved = lengths[k] * (sums[own_tile, piece, PIECE_MEAN, lane] - mean)
+                others = load(sums, (tile * n_pieces + piece) * N_SUMS + PIECE_MEAN)
                 covariance += load(products, job * n_pieces + piece) + moved * (others - means)
             covariance = covariance / window
             both, apart = variance + variances, absolute(mean - means)

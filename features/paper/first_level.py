@@ -6,22 +6,27 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.filters import StreamFilter, filter_tiles
+from atp.features.filters import NO_FILTER, StreamFilter, filter_to_tiles
 from atp.features.paper.bivariate import BIVARIATE, bivariate, pair_jobs, piece_products
-from atp.features.paper.pieces import N_SUMS, piece_lengths, piece_sums
-from atp.features.paper.univariate import N_SLOTS, UNIVARIATE, univariate
+from atp.features.paper.univariate import (
+    N_SLOTS,
+    N_SUMS,
+    UNIVARIATE,
+    piece_lengths,
+    piece_sums,
+    univariate,
+)
 from atp.features.paper.wavelet import wavelet_entropy
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.simd import LANES
 from atp.features.streaming.state import Stateful
-from atp.features.streaming.tiles import scratch, tile_count, to_tiles
+from atp.features.streaming.tiles import checked_samples, scratch
 from atp.features.streaming.windows import SampleWindows
 
 KINDS = (*UNIVARIATE, *BIVARIATE, "wavelet_entropy")
 _SLOTS = (*UNIVARIATE, "wavelet_entropy", *BIVARIATE)
-_NO_FILTER = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 # Values filtered at once: enough to share most sums, few enough to stay in the cache.
-_SLAB_VALUES = 200_000
+_BATCH_VALUES = 200_000
 
 # Given the number of new rows, the ranges of them to compute. The others are left at 0.
 Wanted = Callable[[int], Iterable[Sequence[int]]]
@@ -39,6 +44,7 @@ def first_level_names(groups: Mapping[str, int], kinds: Iterable[str] = KINDS) -
 
 @kernel
 def _collect(values: np.ndarray, pairs: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out`. Each of `columns` is a slot, a group, and the group's range of channels."""
     for w in range(len(values)):
         for column in range(len(columns)):
             slot, group = columns[column, 0], columns[column, 1]
@@ -53,10 +59,23 @@ def _collect(values: np.ndarray, pairs: np.ndarray, columns: np.ndarray, out: np
 
 
 class FirstLevel(Stateful):
-    """One row of features for each window of a stream.
+    """The paper's first-level features, for each window of a stream and each group of channels.
 
-    `groups` gives each group's number of channels, in the order in which they arrive. `window`
-    and `step` are in samples, `sos` is the filter, and `names` limits the work to those features.
+    Parameters
+    ----------
+    groups : mapping of str to int
+        Each group's number of channels, in the order of a chunk's rows.
+    window, step : int
+        The length of a window, and the distance from one to the next, in samples.
+    sos : array-like of shape (n_sections, 6), optional
+        A filter to apply first, as for `StreamFilter`.
+    names : sequence of str, optional
+        The features to compute, as ``group.kind``. All by default. They are kept as `names`.
+
+    Examples
+    --------
+    >>> FirstLevel({"central": 3, "occipital": 2}, window=250, step=25).names[:3]
+    ['central.mean', 'occipital.mean', 'central.variance']
     """
 
     state_fields = ("filter", "windows")
@@ -88,32 +107,50 @@ class FirstLevel(Stateful):
         self._jobs, self._weights = pair_jobs((g, range(edges[g], edges[g + 1])) for g in paired)
         self._n_channels, self._n_groups = edges[-1], len(groups)
         self._pieces = piece_lengths(window, step)
-        self.filter = StreamFilter(_NO_FILTER if sos is None else sos, edges[-1])
-        self.windows = SampleWindows(tile_count(edges[-1]), window, step)
+        self.filter = StreamFilter(NO_FILTER if sos is None else sos, edges[-1])
+        self.windows = SampleWindows(edges[-1], window, step)
 
     def restart(self) -> None:
-        """Forget the past, as after a gap."""
+        """Forget the past, as after a gap.
+
+        Examples
+        --------
+        >>> first = FirstLevel({"a": 1}, window=3, step=1)
+        >>> len(first.push([[0, 1, 2]])), first.restart(), len(first.push([[3]]))
+        (1, None, 0)
+        """
         self.filter.restart()
         self.windows.restart()
 
     def push(self, chunk: ArrayLike) -> np.ndarray:
-        """The rows, shaped (windows, names), that the next (channels, samples) complete."""
-        samples = np.asarray(chunk)
-        slab = max(4 * self.windows.window, _SLAB_VALUES // self._n_channels)
-        rows, tiles = [np.empty((0, len(self.names)))], None
-        for start in range(0, samples.shape[-1], slab):
-            part = samples[..., start : start + slab]
-            tiles = to_tiles(part, self._n_channels, tiles)
-            rows.append(self._push_tiles(tiles, 0, part.shape[1]))
-        return np.concatenate(rows)
+        """Compute the features of the windows that the next samples complete.
 
-    def _push_tiles(
-        self, tiles: np.ndarray, start: int, stop: int, wanted: Wanted | None = None
-    ) -> np.ndarray:
-        windows, first = self.windows, not self.filter.started
-        at = windows.reserve(stop - start)
-        filter_tiles(self.filter, tiles, start, stop, self._active, windows.tiles, at)
-        origin, ready = windows.take(stop - start, first)
+        Parameters
+        ----------
+        chunk : array-like of shape (n_channels, n_samples)
+            In any unit, usually µV.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, len(names))
+            Each averaged over its group. From µV, a mean is in µV and a variance in µV².
+
+        Examples
+        --------
+        >>> FirstLevel({"a": 1}, window=3, step=1, names=["a.mean"]).push([[0, 3, 6, 9]]).tolist()
+        [[3.0], [6.0]]
+        """
+        samples = np.asarray(chunk)
+        size = max(4 * self.windows.window, _BATCH_VALUES // self._n_channels)
+        rows = [self._rows(samples[..., i : i + size]) for i in range(0, samples.shape[-1], size)]
+        return np.concatenate([np.empty((0, len(self.names))), *rows])
+
+    def _rows(self, samples: np.ndarray, wanted: Wanted | None = None) -> np.ndarray:
+        samples = checked_samples(samples, self._n_channels)
+        windows, first, count = self.windows, not self.filter.started, samples.shape[1]
+        at = windows.reserve(count)
+        filter_to_tiles(self.filter, samples, windows.tiles, at, self._active)
+        origin, ready = windows.take(count, first)
         rows = np.zeros((ready, len(self.names)))
         for begin, end in wanted(ready) if wanted else [(0, ready)]:
             if end > begin:

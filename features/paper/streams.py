@@ -23,7 +23,7 @@ def pool_names(groups: Mapping[str, int], kinds: Sequence[str]) -> list[str]:
 
 
 class SeriesStream(Stateful):
-    """First-level features alone, for a stream that is already in tiles."""
+    """An extractor of first-level features alone. The arguments are those of `FirstLevel`."""
 
     state_fields = ("first_level",)
 
@@ -42,8 +42,11 @@ class SeriesStream(Stateful):
     def restart(self) -> None:
         self.first_level.restart()
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        return self.first_level._push_tiles(tiles, start, stop, self.wanted)
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
+        """Channels that are filled in count like any other."""
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        return self.first_level._rows(samples, self.wanted)
 
 
 class TrendStream(Stateful):
@@ -81,8 +84,11 @@ class TrendStream(Stateful):
         self.first_level.restart()
         self.recent.restart()
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        return self.push_series(self.first_level._push_tiles(tiles, start, stop))
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
+        """Channels that are filled in count like any other."""
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        return self.push_series(self.first_level._rows(samples))
 
     def push_series(self, first_level_rows: np.ndarray) -> np.ndarray:
         rows, ready = self.recent.push(first_level_rows)

@@ -65,9 +65,24 @@ def _trends(
 
 
 def trend_features(rows: ArrayLike, length: int, step: int = 1) -> np.ndarray:
-    """Rise, fall, share of time falling and range, for windows of `length` rows.
+    """Describe each window of each series by the straight segments that approximate it.
 
-    `rows` is (times, series); the result is (windows, series, 4).
+    Parameters
+    ----------
+    rows : array-like of shape (n_times, n_series)
+        In any unit, such as the output of `FirstLevel.push`.
+    length, step : int
+        The length of a window, and the distance from one to the next, in rows.
+
+    Returns
+    -------
+    ndarray of shape (n_windows, n_series, 4)
+        Total rise, total fall, share of time falling (0 to 1) and range, in the series' unit.
+
+    Examples
+    --------
+    >>> trend_features([[0], [4], [3]], length=3).tolist()
+    [[[4.0, 1.0, 0.5, 4.0]]]
     """
     series = np.require(rows, np.float64, ["C", "W"])
     if series.ndim != 2 or length < 2 or step < 1:

@@ -1,11 +1,89 @@
-"""The nine features of one channel's window, merged from the sums of its pieces."""
+"""The nine features of one channel, merged from sums over the pieces that windows share.
+
+A window of q steps and r samples is cut at every step, and r samples into every step. Each piece
+is summed once, about its own mean, so that an offset costs no precision.
+"""
 
 import numpy as np
 
-from atp.features.paper import pieces
-from atp.features.paper.pieces import N_SUMS, neighbour_terms
-from atp.features.streaming.jit import kernel
-from atp.features.streaming.simd import if_greater, load, maximum, minimum, splat, sqrt, store
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.simd import (
+    absolute,
+    if_greater,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+)
+
+PIECE_MEAN, SQUARES, CUBES, FOURTHS, LOWEST, HIGHEST, CURVE, PEAKS, ENERGY = range(9)
+N_SUMS = 9
+
+
+def piece_lengths(window: int, step: int) -> tuple[int, np.ndarray]:
+    """The number of pieces in a step, and the length of each in a window."""
+    rest = window % step
+    lengths = [rest, step - rest] * (window // step) + [rest] if rest else [step] * (window // step)
+    return 2 if rest else 1, np.array(lengths, dtype=np.float64)
+
+
+@inline
+def piece_bounds(window: int, step: int, piece: int) -> tuple[int, int]:
+    """A piece's start, from the first window's, and its length."""
+    rest = window % step
+    if rest == 0:
+        return piece * step, step
+    if piece % 2 == 0:
+        return piece // 2 * step, rest
+    return piece // 2 * step + rest, step - rest
+
+
+@inline
+def neighbour_terms(before, middle, after):  # type: ignore[no-untyped-def]
+    """The last step's size, whether the middle sample is a peak, and its nonlinear energy."""
+    rise, fall = middle - before, middle - after
+    # middle^2 - before * after, in a form that subtracts no large squares.
+    energy = middle * (rise + fall) - rise * fall
+    return absolute(fall), if_greater(minimum(rise, fall), 0.0, 1.0, 0.0), energy
+
+
+@kernel
+def piece_sums(
+    tiles: np.ndarray, origin: int, window: int, step: int, active: np.ndarray, sums: np.ndarray
+) -> None:
+    """Fill `sums`, shaped (tiles, pieces, N_SUMS, 4). Neighbour terms go where they end."""
+    n_pieces = sums.shape[1]
+    for tile in active:
+        for piece in range(n_pieces):
+            start, length = piece_bounds(window, step, piece)
+            start += tile * tiles.shape[1] + origin
+            first, before, middle = (
+                load(tiles, start),
+                load(tiles, start - 2),
+                load(tiles, start - 1),
+            )
+            shift = curve = peaks = energy = squares = cubes = fourths = splat(0.0)
+            for i in range(start, start + length):
+                after = load(tiles, i)
+                size, peak, term = neighbour_terms(before, middle, after)
+                shift += after - first
+                curve, peaks, energy = curve + size, peaks + peak, energy + term
+                before, middle = middle, after
+            mean, lowest, highest = first + shift / length, first, first
+            for i in range(start, start + length):
+                value = load(tiles, i)
+                lowest, highest = minimum(lowest, value), maximum(highest, value)
+                deviation = value - mean
+                square = deviation * deviation
+                squares += square
+                cubes += square * deviation
+                fourths += square * square
+            results = (mean, squares, cubes, fourths, lowest, highest, curve, peaks, energy)
+            for slot, result in enumerate(results):
+                store(sums, (tile * n_pieces + piece) * N_SUMS + slot, result)
+
 
 UNIVARIATE = (
     "mean",
@@ -40,24 +118,24 @@ def univariate(
     for tile in active:
         for w in range(len(values)):
             base = (tile * n_pieces + w * per_step) * N_SUMS
-            first = lowest = highest = load(sums, base + pieces.MEAN)
+            first = lowest = highest = load(sums, base + PIECE_MEAN)
             shift = squares = cubes = fourths = curve = peaks = energy = splat(0.0)
             for k in range(per_window):
-                shift += lengths[k] * (load(sums, base + k * N_SUMS + pieces.MEAN) - first)
+                shift += lengths[k] * (load(sums, base + k * N_SUMS + PIECE_MEAN) - first)
             mean = first + shift / window
             for k in range(per_window):
                 at = base + k * N_SUMS
-                d = load(sums, at + pieces.MEAN) - mean
-                m2, m3 = load(sums, at + pieces.SQUARES), load(sums, at + pieces.CUBES)
+                d = load(sums, at + PIECE_MEAN) - mean
+                m2, m3 = load(sums, at + SQUARES), load(sums, at + CUBES)
                 moved = lengths[k] * d * d
                 squares += m2 + moved
                 cubes += m3 + d * (3.0 * m2 + moved)
-                fourths += load(sums, at + pieces.FOURTHS) + d * (4.0 * m3 + d * (6.0 * m2 + moved))
-                lowest = minimum(lowest, load(sums, at + pieces.LOWEST))
-                highest = maximum(highest, load(sums, at + pieces.HIGHEST))
-                curve += load(sums, at + pieces.CURVE)
-                peaks += load(sums, at + pieces.PEAKS)
-                energy += load(sums, at + pieces.ENERGY)
+                fourths += load(sums, at + FOURTHS) + d * (4.0 * m3 + d * (6.0 * m2 + moved))
+                lowest = minimum(lowest, load(sums, at + LOWEST))
+                highest = maximum(highest, load(sums, at + HIGHEST))
+                curve += load(sums, at + CURVE)
+                peaks += load(sums, at + PEAKS)
+                energy += load(sums, at + ENERGY)
             # Take out the terms that reach back before the window.
             start = tile * tiles.shape[1] + origin + w * step
             for i in range(start, start + 2):

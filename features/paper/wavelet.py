@@ -2,7 +2,7 @@
 
 The transform keeps energy, so a level's detail energy is what its approximation lost. Only the
 low-pass half needs computing. Away from its edges, a window's approximation is an earlier
-window's, moved along. So windows whose grids line up at a level write on one tape, each further
+window's, shifted. So windows whose grids line up at a level write to one buffer, each further
 along it, and compute only their edges and their newest part.
 """
 
@@ -26,15 +26,15 @@ _EDGES = 4
 def wavelet_plan(window: int, step: int) -> tuple[np.ndarray, np.ndarray]:
     """A row for each level, and the inputs of each of its four wrapped coefficients.
 
-    A row is: coefficients; the range of them that no edge has touched; tapes; how far along its
-    tape a window is from the one before it there (0 if they share nothing); and log2 of tapes.
+    A row is: coefficients; the range of them that no edge has touched; buffers; how far a window
+    is along its buffer from the one before (0 if they share nothing); and log2 of buffers.
     """
     levels, wrapped, length, first, stop = [], [], window, 0, window
     for level in range(1, pywt.dwt_max_level(window, len(_TAPS)) + 1):
         count, first, stop = (length + 1) // 2, (first + 4) // 2, (stop - 3) // 2
-        tapes = 2**level // math.gcd(2**level, step)
-        shift = tapes * step // 2**level
-        shared = (first, stop, tapes, shift) if shift < stop - first else (2, 2, 1, 0)
+        buffers = 2**level // math.gcd(2**level, step)
+        shift = buffers * step // 2**level
+        shared = (first, stop, buffers, shift) if shift < stop - first else (2, 2, 1, 0)
         levels.append((count, *shared, shared[2].bit_length() - 1))
         # An odd length is made even by repeating its last value.
         inputs = 2 * np.array([0, 1, count - 2, count - 1])[:, None] + np.arange(-3, 5)
@@ -89,11 +89,11 @@ def _energy(values, start, count):  # type: ignore[no-untyped-def]
 
 
 @lru_cache(maxsize=256)
-def tape_layout(window: int, step: int, n_windows: int) -> tuple[np.ndarray, int]:
-    """For each level, where its tapes start and how long each is; and the length of them all."""
-    counts, _, _, tapes, shifts, _ = wavelet_plan(window, step)[0].T
-    lengths = counts + n_windows // tapes * shifts
-    sizes = np.minimum(tapes, n_windows) * lengths
+def buffer_layout(window: int, step: int, n_windows: int) -> tuple[np.ndarray, int]:
+    """For each level, where its buffers start and how long each is; and their total length."""
+    counts, _, _, buffers, shifts, _ = wavelet_plan(window, step)[0].T
+    lengths = counts + n_windows // buffers * shifts
+    sizes = np.minimum(buffers, n_windows) * lengths
     return np.column_stack((sizes.cumsum() - sizes, lengths)), int(sizes.sum())
 
 
@@ -103,7 +103,7 @@ def wavelet_entropy(
     """Fill the entropy slot of `values`, whose power slot is already filled."""
     (plan, wrapped), (layout, size) = (
         wavelet_plan(window, step),
-        tape_layout(window, step, len(values)),
+        buffer_layout(window, step, len(values)),
     )
     spaces = scratch(size), scratch(len(plan) + 1)
     _entropy(tiles, origin, window, step, plan, wrapped, layout, active, *spaces, values)
@@ -119,7 +119,7 @@ def _entropy(
     wrapped: np.ndarray,
     layout: np.ndarray,
     active: np.ndarray,
-    tape: np.ndarray,
+    buffer: np.ndarray,
     energies: np.ndarray,
     values: np.ndarray,
 ) -> None:
@@ -132,20 +132,20 @@ def _entropy(
             energy = whole = rounded_product(window, power)
             for level in range(depth):
                 count, first, stop = plan[level, 0], plan[level, 1], plan[level, 2]
-                tapes, shift = plan[level, 3], plan[level, 4]
-                at = layout[level, 0] + (w & (tapes - 1)) * layout[level, 1]
+                buffers, shift = plan[level, 3], plan[level, 4]
+                at = layout[level, 0] + (w & (buffers - 1)) * layout[level, 1]
                 at += (w >> plan[level, 5]) * shift
-                known = stop - shift if w >= tapes else first
+                known = stop - shift if w >= buffers else first
                 if level:
-                    last = load(tape, start + length - 1)
-                    _halve(tape, start, count, first, known, wrapped, level, tape, at)
+                    last = load(buffer, start + length - 1)
+                    _halve(buffer, start, count, first, known, wrapped, level, buffer, at)
                 else:
                     last = load(tiles, start + length - 1)
-                    _halve(tiles, start, count, first, known, wrapped, level, tape, at)
+                    _halve(tiles, start, count, first, known, wrapped, level, buffer, at)
                 if length % 2:
                     repeated = rounded_product(last, last)
                     energy, whole = energy + repeated, whole + repeated
-                remaining = _energy(tape, at, count)
+                remaining = _energy(buffer, at, count)
                 store(energies, level, energy - remaining)
                 energy, start, length = remaining, at, count
             store(energies, depth, energy)

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, cleaning_filter
+from atp.features.streaming.jit import kernel
+from atp.features.streaming.simd import LANES, load, splat, store
 from atp.features.streaming.threads import on_one_thread
 
 _BROAD_BAND = (6.0, 40.0)
 _SETTLING_SHARE = 0.2
-# Directions far weaker than this share of the mean are noise, and are not blown up.
+# Directions far weaker than this share of the mean are noise, and are not amplified.
 _RIDGE = 0.03
 
 
@@ -66,3 +68,32 @@ def pooling(groups: Mapping[str, Sequence[str]], most: int) -> tuple[list[str], 
     for row, pool in zip(matrix, pools, strict=True):
         row[pool] = 1 / len(pool)
     return ["+".join(channels[index] for index in pool) for pool in pools], matrix
+
+
+@kernel
+def mix(matrix: np.ndarray, tiles: np.ndarray, count: int, out: np.ndarray) -> None:
+    """Multiply the first `count` samples by a matrix laid out as (tiles, channels, 4)."""
+    n_channels = matrix.shape[1]
+    for tile in range(len(matrix)):
+        write = tile * out.shape[1]
+        # Four samples at a time, so that four sums are in flight. The last may be done again.
+        for i in range(0, count, 4):
+            j, k, m = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
+            a = b = c = d = splat(0.0)
+            for channel in range(n_channels):
+                weights = load(matrix, tile * n_channels + channel)
+                source, lane = np.uint64(channel // LANES), np.uint64(channel % LANES)
+                a += weights * tiles[source, np.uint64(i), lane]
+                b += weights * tiles[source, np.uint64(j), lane]
+                c += weights * tiles[source, np.uint64(k), lane]
+                d += weights * tiles[source, np.uint64(m), lane]
+            store(out, write + i, a)
+            store(out, write + j, b)
+            store(out, write + k, c)
+            store(out, write + m, d)
+
+
+def for_mixing(matrix: np.ndarray) -> np.ndarray:
+    """A (rows, columns) matrix as tiles of its rows: (tiles, columns, 4)."""
+    padded = np.pad(matrix, ((0, -len(matrix) % LANES), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, matrix.shape[1]).transpose(0, 2, 1))

@@ -1,24 +1,33 @@
 """The known precursors of a movement, by channel: slow shifts of potential, and band power."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
+from numba import types
 
-from atp.features.filters import StreamFilter, band_pass, cleaning_filter, filter_tiles
-from atp.features.precursors.context import Context
-from atp.features.precursors.kernels import (
-    average_down,
-    box_features,
-    for_mixing,
-    mix,
-    step_summaries,
+from atp.features.filters import (
+    StreamFilter,
+    band_pass,
+    cleaning_filter,
+    filter_in_place,
+    two_sections,
 )
-from atp.features.precursors.spatial import whitener, whitener_without
-from atp.features.streaming.simd import LANES
+from atp.features.precursors.context import Context
+from atp.features.precursors.spatial import for_mixing, mix, whitener, whitener_without
+from atp.features.streaming.jit import inline, kernel, typed_kernel
+from atp.features.streaming.simd import LANES, gather, load, load_four, splat, store, store_four
 from atp.features.streaming.state import Stateful
-from atp.features.streaming.tiles import empty_tiles, tile_count
-from atp.features.streaming.windows import RowWindows, SampleWindows
+from atp.features.streaming.tiles import (
+    SAMPLES,
+    TILES,
+    checked_samples,
+    empty_tiles,
+    tile_channels,
+    tile_count,
+)
+from atp.features.streaming.windows import LEAD, RowWindows, SampleWindows
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 # In twentieths of the slow window: the mean of the newest `a`, less that from `b` to `c` back.
@@ -43,7 +52,7 @@ def shift_boxes(length: int) -> list[tuple[int, int, int]]:
 
 
 class PrecursorStream(Stateful):
-    """Gives `source.kind` for each shift and band, every `step` samples.
+    """An extractor of `source.kind` for each shift and band, every `step` samples.
 
     `pooling` (sources, channels) makes the sources, if they are not the channels themselves.
     They are whitened by their `covariance` ahead of the bands. `window`, over which power is
@@ -84,11 +93,10 @@ class PrecursorStream(Stateful):
         self._whitener = for_mixing(whitener(covariance))
         n_tiles = tile_count(len(sources))
         n_channels = len(sources) if pooling is None else pooling.shape[1]
-        self.samples = SampleWindows(tile_count(n_channels), step, step)
+        self.samples = SampleWindows(n_channels, step, step)
         self.cleaner = StreamFilter(cleaning_filter(rate), len(sources))
         self.memory = np.zeros((1 + len(bands), n_tiles, 4, LANES))
         self.recent = RowWindows((1 + len(bands)) * n_tiles * LANES, length, 1)
-        self._tiles = np.arange(n_tiles)
         self._scratch = [empty_tiles(len(self.samples.tiles), 0)] * 2
 
     def restart(self) -> None:
@@ -99,26 +107,33 @@ class PrecursorStream(Stateful):
         if self.context:
             self.context.restart()
 
-    def lose(self, channels: Sequence[int]) -> None:
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
         """From now on, these channels are only filled in from the rest."""
         if self._blanks and self.context:
             lost = np.isin(np.arange(self._n_sources), channels)
             own = np.resize(lost, len(self.names) - len(self.context.names))
-            self._blank = np.flatnonzero(np.append(own, self.context.needing(lost)))
+            self._blank = np.flatnonzero(np.append(own, self.context.columns_needing(lost)))
             self._whitener = for_mixing(whitener_without(self._covariance, lost))
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        first, steps = self.samples.add(tiles, start, stop)
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The rows that the next (channels, samples) complete."""
+        # Only the samples of an unfinished step are kept.
+        pending, samples = self.samples, checked_samples(samples, self.samples.n_channels)
+        held, size = pending.reserve(self.stride) - LEAD, self.stride // self._factor
+        steps, left = divmod(held + samples.shape[1], self.stride)
+        if steps * size > self._scratch[0].shape[1]:
+            self._scratch = [empty_tiles(len(pending.tiles), steps * size) for _ in range(2)]
+        _average_down(samples, pending.tiles, held, steps * size, self._factor, self._scratch[0])
+        pending.filled = LEAD + left
         if not steps:
             return np.empty((0, len(self.names)))
-        size = self.stride // self._factor
-        plain, white = self._cleaned(first, steps * size)
-        lanes = np.empty(len(self._tiles) * LANES)
+        plain, white = self._cleaned(steps * size)
+        lanes = np.empty(self.memory.shape[1] * LANES)
         summaries = np.empty((steps, len(self.memory) * len(lanes)))
-        step_summaries(plain, white, size, self._sos, self.memory, summaries)
+        _step_summaries(plain, white, size, self._sos, self.memory, summaries)
         recent, ready = self.recent.push(summaries)
         rows = np.empty((ready, len(self.names)))
-        box_features(
+        _box_features(
             recent, len(self.memory), self._n_sources, self._boxes, self._window, lanes, rows
         )
         if self.context:
@@ -127,16 +142,109 @@ class PrecursorStream(Stateful):
             rows[:, self._blank] = np.nan
         return rows
 
-    def _cleaned(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def _cleaned(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """`count` samples of the sources at the working rate: as they are, and whitened."""
-        if count > self._scratch[0].shape[1]:
-            self._scratch = [empty_tiles(len(self.samples.tiles), count) for _ in range(2)]
         plain, mixed = self._scratch
-        average_down(self.samples.tiles, first, count, self._factor, plain)
         if self._pooling is not None:
             mix(self._pooling, plain, count, mixed)
             plain, mixed = mixed, plain
-        plain = plain[: len(self._tiles)]
-        filter_tiles(self.cleaner, plain, 0, count, self._tiles, plain, 0)
+        plain = plain[: self.memory.shape[1]]
+        filter_in_place(self.cleaner, plain, count)
         mix(self._whitener, plain, count, mixed)
         return plain, mixed
+
+
+_LEAST_POWER = 1e-30
+
+
+@typed_kernel(SAMPLES, TILES, types.intp, types.intp, types.intp, TILES)
+def _average_down(
+    samples: np.ndarray, pending: np.ndarray, held: int, count: int, factor: int, out: np.ndarray
+) -> None:
+    """Write `count` means of `factor` samples into the tiles `out`.
+
+    The `held` samples in the tiles `pending` come first. Those left over then take their place.
+    """
+    used = count * factor - held
+    for tile in range(len(pending)):
+        a, b, c, d = tile_channels(samples, tile)
+        end = tile * pending.shape[1] + LEAD + held
+        for i in range(count):
+            first, summed = i * factor - held, splat(0.0)
+            for j in range(first, min(first + factor, 0)):
+                summed += load(pending, end + j)
+            for j in range(max(first, 0), first + factor):
+                k = np.uint64(j)
+                summed += gather(a[k], b[k], c[k], d[k])
+            store(out, tile * out.shape[1] + i, summed * (1.0 / factor))
+        for j in range(max(used, 0), len(a)):
+            store(pending, end - held - used + j, gather(a[j], b[j], c[j], d[j]))
+
+
+@kernel
+def _step_summaries(
+    plain: np.ndarray,
+    white: np.ndarray,
+    size: int,
+    sos: np.ndarray,
+    memory: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """For each step of `size` samples: the mean of `plain`, then the band powers of `white`."""
+    steps, n_kinds, n_tiles = len(out), len(memory), memory.shape[1]
+    for tile in range(n_tiles):
+        read = tile * plain.shape[1]
+        for step in range(steps):
+            summed = splat(0.0)
+            for i in range(step * size, (step + 1) * size):
+                summed += load(plain, read + i)
+            store(out, step * n_kinds * n_tiles + tile, summed * (1.0 / size))
+        for kind in range(1, n_kinds):
+            band, slot = sos[kind - 1], kind * n_tiles + tile
+            state = load_four(memory, 4 * slot)
+            for step in range(steps):
+                summed = splat(0.0)
+                for i in range(step * size, (step + 1) * size):
+                    x, state = two_sections(band, 0, load(white, read + i), state)
+                    summed += x * x
+                store(out, step * n_kinds * n_tiles + slot, summed * (1.0 / size))
+            store_four(memory, 4 * slot, state)
+
+
+@inline
+def _box_mean(rows: np.ndarray, start: int, stop: int, slot: int):  # type: ignore[no-untyped-def]
+    summed = splat(0.0)
+    for row in range(start, stop):
+        summed += load(rows, row * (rows.shape[1] // LANES) + slot)
+    return summed * (1.0 / (stop - start))
+
+
+@kernel
+def _box_features(
+    rows: np.ndarray,
+    n_kinds: int,
+    n_sources: int,
+    boxes: np.ndarray,
+    window: int,
+    values: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill the first columns of `out` with shifts and log powers, for the last step summaries.
+
+    `values` is working space, with a value for each lane.
+    """
+    n_tiles, ready = len(values) // LANES, len(out)
+    for row in range(ready):
+        end = len(rows) - ready + row + 1
+        for box in range(len(boxes)):
+            for tile in range(n_tiles):
+                before = _box_mean(rows, end - boxes[box, 2], end - boxes[box, 1], tile)
+                store(values, tile, _box_mean(rows, end - boxes[box, 0], end, tile) - before)
+            for source in range(n_sources):
+                out[row, box * n_sources + source] = values[source]
+        for kind in range(1, n_kinds):
+            for tile in range(n_tiles):
+                store(values, tile, _box_mean(rows, end - window, end, kind * n_tiles + tile))
+            first = (len(boxes) + kind - 1) * n_sources
+            for source in range(n_sources):
+                out[row, first + source] = math.log(values[source] + _LEAST_POWER)

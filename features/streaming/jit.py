@@ -1,97 +1,107 @@
-"""The one way in which kernels are compiled.
+"""Compiles kernels with numba, and caches them on disk.
 
-A kernel is given its arrays, and cannot make any unless it asks to. Users wait for the compiler on
-a first run, and allocation and array expressions are what it is slowest at.
+numba notices a change only to a kernel's own file, although the machine code also holds helpers
+and constants from other files. So the name under which a kernel is cached ends in a hash of its
+file and of every ATP file that this imports, directly or through others.
 """
 
-import gc
+import hashlib
+import inspect
 import logging
+import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
+Function = Callable[..., Any]
 # Fused multiply-add only: sums keep their order, so chunking cannot change a bit.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-    # No allocation, and so no counting of references.
-    "_nrt": False,
-}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_IMPORT = re.compile(r"^(?:from|import) (atp[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+_CACHE_FILE = re.compile(r"(\w+)\.\w+_atp([0-9a-f]{16})-.*\.nb[ic]")
 
 
-class _QuickCache(FunctionCache):
-    """numba's own, except that it does not load the whole compiler just to read machine code."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+@cache
+def _source_hash(module: str) -> str:
+    """A hash of a module's source, and of the ATP modules that it imports at its top level."""
+    source = Path(inspect.getfile(sys.modules[module])).read_text("utf-8", errors="replace")
+    imported = set()
+    for parent, names in _IMPORT.findall(source):
+        imported |= {parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))}
+    hashes = [_source_hash(name) for name in sorted(imported - {module}) if name in sys.modules]
+    return hashlib.sha256("".join([source, *hashes]).encode()).hexdigest()[:16]
 
 
 def kernel(
-    function: Callable[..., Any], signature: Any = None, allocates: bool = False, fuses: bool = True
-) -> Callable[..., Any]:
-    """Compile on first use, and cache on disk wherever there is a writable folder.
+    function: Function, signature: Any = None, allocates: bool = False, fuses: bool = True
+) -> Function:
+    """Compile a function on first use, and cache it if any of numba's folders is writable.
 
-    With a `signature`, compile at once, and only that version. Unless it `fuses` products with
-    sums, it rounds as NumPy does.
+    With a `signature`, compile at once, and only that version. With `fuses` off, a product is
+    rounded before it is added, as in NumPy.
     """
-    options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
-    if not fuses:
-        options["fastmath"] = False
-    compiled: Any = numba.njit(**options)(function)
-    with suppress(RuntimeError):
-        compiled._cache = _QuickCache(function)
+    options = _OPTIONS | {"nogil": True} | ({} if fuses else {"fastmath": False})
+    try:
+        function.__qualname__ += f"_atp{_source_hash(function.__module__)}"
+        compiled = numba.njit(cache=True, **options)(function)
+    except (OSError, RuntimeError):  # There is no source to hash, or no folder to write to.
+        compiled = numba.njit(**options)(function)
     if signature is not None:
         compiled.compile(signature)
         compiled.disable_compile()
     return compiled
 
 
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+def typed_kernel(*argument_types: Any) -> Callable[[Function], Function]:
+    """A `kernel` with one version, so that a chunk of a new layout causes no compile while live."""
+
+    def decorate(function: Function) -> Function:
+        compiled = cache(lambda: kernel(function, argument_types))
+        with suppress(OSError):
+            _source_hash(function.__module__)  # The file may be replaced before the first call.
+        return lambda *arguments: compiled()(*arguments)
+
+    return decorate
+
+
+def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def load_compiler() -> None:
-    """The part of numba's start that the first compile would pay for, in each process."""
-    cpu_target.target_context.refresh()
+def _remove_outdated(compiled: Any) -> None:
+    """Delete what was cached for other versions of a kernel's file, and for deleted files."""
+    source, key = Path(inspect.getfile(compiled.py_func)), compiled.py_func.__qualname__[-16:]
+    for path in Path(compiled.stats.cache_path).iterdir():
+        if found := _CACHE_FILE.fullmatch(path.name):
+            is_replaced = found[1] == source.stem and found[2] != key
+            if is_replaced or not source.with_stem(found[1]).exists():
+                path.unlink(missing_ok=True)
 
 
-class _WhileCompiling(event.Listener):
-    """Explains the pause, once, and holds back the garbage collector, which would lengthen it."""
+class _CompileListener(event.Listener):
+    """Explains the pause at ATP's first compile, and clears outdated files from the cache."""
 
-    said, depth, collects = False, 0, False
+    has_explained = False
 
     def on_start(self, started: Any) -> None:
-        if not _is_ours(started):
-            return
-        if not self.said:
-            self.said = True
-            logging.getLogger("atp").warning("Compiling kernels; later runs reuse them.")
-        if not self.depth:
-            self.collects = gc.isenabled()
-            gc.disable()
-        self.depth += 1
+        compiled = started.data["dispatcher"]
+        if (compiled.py_func.__module__ or "").startswith("atp."):
+            if not self.has_explained:
+                self.has_explained = True
+                logging.getLogger("atp").warning("Compiling kernels; later runs reuse them.")
+            # Tidying is optional, and a helper or an uncached kernel has no folder.
+            with suppress(OSError, TypeError, AttributeError):
+                _remove_outdated(compiled)
 
     def on_end(self, ended: Any) -> None:
-        if _is_ours(ended):
-            self.depth -= 1
-            if self.collects and not self.depth:
-                gc.enable()
+        pass
 
 
-def _is_ours(compiling: Any) -> bool:
-    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith("atp.")
-
-
-event.register("numba:compile", _WhileCompiling())
+event.register("numba:compile", _CompileListener())

@@ -1,5 +1,6 @@
 """Four channels at a time: a SIMD vector type for numba kernels.
 
+A vector holds one value of each of four channels, and each of its four places is a lane.
 numba vectorises only innermost loops, which would keep every running sum in memory. With this
 type a kernel walks along time with its sums in registers. LLVM lowers it for any processor.
 `load` and `store` treat a C-contiguous float64 array as a flat run of vectors, unchecked.
@@ -49,25 +50,22 @@ def _assemble(builder: Any, scalars: Any) -> Any:
 
 def _generator(emit: Callable[..., Any]) -> Any:
     """An operation on vectors, in which a plain number stands for four copies of itself."""
+    return lambda context, builder, signature, values: emit(
+        builder, *(v if v.type == _VECTOR else _assemble(builder, [v] * LANES) for v in values)
+    )
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vectors = [
-            value
-            if kind == _lanes
-            else _assemble(builder, [context.cast(builder, value, kind, types.float64)] * LANES)
-            for value, kind in zip(values, signature.args, strict=True)
-        ]
-        return emit(builder, *vectors)
 
-    return generate
+def _signature(result: Any, *arguments: Any) -> Any:
+    return result(*(kind if kind == _lanes else types.float64 for kind in arguments))
 
 
 def _lanewise(arity: int, emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    """A function of `arity` vectors for kernels. `emit(builder, *vectors)` writes its LLVM code."""
     generate = _generator(emit)
     typers = {
-        1: lambda context, a: (result(a), generate),
-        2: lambda context, a, b: (result(a, b), generate),
-        4: lambda context, a, b, c, d: (result(a, b, c, d), generate),
+        1: lambda context, a: (_signature(result, a), generate),
+        2: lambda context, a, b: (_signature(result, a, b), generate),
+        4: lambda context, a, b, c, d: (_signature(result, a, b, c, d), generate),
     }
     return intrinsic(typers[arity])
 
@@ -75,7 +73,7 @@ def _lanewise(arity: int, emit: Callable[..., Any], result: Any = _lanes) -> Any
 def _llvm_function(name: str) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        function = builder.module.declare_intrinsic(f"llvm.{name}.v{LANES}f64", fnty=kind)
         return builder.call(function, [value])
 
     return _lanewise(1, emit)
@@ -85,8 +83,10 @@ def _overload_operator(instruction: str, *symbols: Any) -> None:
     """Lowered directly: numba's `overload` would compile a function for each pair of types."""
     generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
     for symbol in symbols:
-        type_callable(symbol)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
-        for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        type_callable(symbol)(
+            lambda context: lambda a, b: _signature(_lanes, a, b) if _lanes in (a, b) else None
+        )
+        for kinds in ((_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)):
             lower_builtin(symbol, *kinds)(generate)
 
 
@@ -160,7 +160,7 @@ def lane_of(context: Any, vector: Any, lane: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0]).data
     first = builder.gep(data, [builder.mul(values[1], values[1].type(LANES))])
     return builder.bitcast(first, _VECTOR.as_pointer())
 
@@ -181,14 +181,17 @@ def load(context: Any, array: Any, index: Any) -> Any:
 def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
-        return context.get_dummy_value()
 
     return (types.none(array, types.intp, _lanes), generate) if _is_flat(array) else None
 
 
 @inline
-def store_four(array, index, a, b, c, d):  # type: ignore[no-untyped-def]
-    store(array, index, a)
-    store(array, index + 1, b)
-    store(array, index + 2, c)
-    store(array, index + 3, d)
+def load_four(array, index):  # type: ignore[no-untyped-def]
+    a, b = load(array, index), load(array, index + 1)
+    return a, b, load(array, index + 2), load(array, index + 3)
+
+
+@inline
+def store_four(array, index, vectors):  # type: ignore[no-untyped-def]
+    for offset in range(4):
+        store(array, index + offset, vectors[offset])

@@ -11,13 +11,10 @@ State = dict[str, Any]
 class Stateful:
     """Saves and restores the attributes named in `state_fields`.
 
-    Files hold each under its name, or under the one that `stored_as` gives it.
-
-    `restore` is called on a new object built from
-    the same settings, and holds each value to the type and shape of the one it replaces: kernels
+    Files hold each under its name, or under the one that `stored_as` gives it. `restore` is called
+    on a new object built from the same settings, and checks each value's type and shape: kernels
     check no bounds, and a saved file may come from anyone. An array that starts empty may come
-    back with any length. Those also in `optional_fields` are not in files of format version 1, and
-    then stay as they were built.
+    back with any length. Files of format version 1 lack the `optional_fields`, which stay as built.
     """
 
     state_fields: ClassVar[tuple[str, ...]] = ()
@@ -56,5 +53,6 @@ def like(template: Any, value: Any, name: str) -> Any:
 
 
 def require(holds: object, name: str) -> None:
+    """Refuse a saved state unless the condition `holds` for its field `name`."""
     if not holds:
         raise ValueError(f"its {name!r} does not fit its settings")

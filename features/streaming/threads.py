@@ -1,25 +1,37 @@
 """Linear algebra on one thread. With more, its rounding would depend on the number of cores."""
 
-from collections.abc import Callable
-from functools import cache, wraps
-from typing import ParamSpec, TypeVar
+import threading
+from contextlib import ContextDecorator
+from functools import cache
 
-import numpy  # noqa: F401  (A limit reaches only the libraries that are loaded.)
 from threadpoolctl import ThreadpoolController
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 @cache
 def _libraries() -> ThreadpoolController:
+    # A limit reaches only the libraries that are loaded, and SciPy has a BLAS of its own.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController().select(user_api="blas")
 
 
-def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    @wraps(function)
-    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        with _libraries().limit(limits=1):
-            return function(*arguments, **keywords)
+class _OneThread(ContextDecorator):
+    """BLAS has one limit for the process: the first caller sets it, and the last restores it."""
 
-    return limited
+    def __init__(self) -> None:
+        self._lock, self._callers = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit = _libraries().limit(limits=1)
+            self._callers += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.restore_original_limits()
+
+
+on_one_thread = _OneThread()

@@ -1,26 +1,19 @@
-"""The kernels' layout for samples: tiles of four channels, shaped (tiles, samples, 4)."""
-
-from collections.abc import Callable
-from functools import cache
+"""The kernels' layout for samples, shaped (tiles, samples, 4). A tile is four channels."""
 
 import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from atp.features.streaming.jit import kernel
+from atp.features.streaming.jit import inline, typed_kernel
 from atp.features.streaming.simd import LANES, gather, store
 
-# One compiled version takes chunks of any layout, so none can cause a compile while live.
-ANY_SAMPLES = types.Array(types.float64, 2, "A", readonly=True)
+# Argument types for `typed_kernel`: (channels, samples) in any memory layout, and tiles.
+SAMPLES = types.Array(types.float64, 2, "A", readonly=True)
+TILES = types.float64[:, :, ::1]
 
 
 def tile_count(n_channels: int) -> int:
     return -(-n_channels // LANES)
-
-
-def lane_channels(n_channels: int) -> np.ndarray:
-    """The channel in each lane. Spare lanes repeat the last one, so they are never odd."""
-    return np.minimum(np.arange(tile_count(n_channels) * LANES), n_channels - 1)
 
 
 def empty_tiles(n_tiles: int, n_samples: int) -> np.ndarray:
@@ -37,29 +30,35 @@ def scratch(count: int) -> np.ndarray:
     return memory[-memory.ctypes.data // 8 % LANES :]
 
 
-def _fill(samples: np.ndarray, tiles: np.ndarray) -> None:
-    last = len(samples) - 1
+@inline
+def tile_channels(samples: np.ndarray, tile: int) -> tuple[np.ndarray, ...]:
+    """A tile's four rows of (channels, samples). Spare lanes repeat the last channel."""
+    first, last = tile * LANES, len(samples) - 1
+    b, c, d = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    return samples[first], samples[b], samples[c], samples[d]
+
+
+@typed_kernel(SAMPLES, TILES, types.intp)
+def copy_to_tiles(samples: np.ndarray, tiles: np.ndarray, at: int) -> None:
+    """Write (channels, samples) into `tiles`, from sample `at` on."""
     for tile in range(len(tiles)):
-        lane = tile * LANES
-        a, b = samples[lane], samples[min(lane + 1, last)]
-        c, d = samples[min(lane + 2, last)], samples[min(lane + 3, last)]
-        for i in range(samples.shape[1]):
-            store(tiles, tile * tiles.shape[1] + i, gather(a[i], b[i], c[i], d[i]))
+        a, b, c, d = tile_channels(samples, tile)
+        for i in range(len(a)):
+            store(tiles, tile * tiles.shape[1] + at + i, gather(a[i], b[i], c[i], d[i]))
 
 
-@cache
-def _fill_kernel() -> Callable[..., None]:
-    return kernel(_fill, types.none(ANY_SAMPLES, types.float64[:, :, ::1]))
-
-
-def to_tiles(data: ArrayLike, n_channels: int, tiles: np.ndarray | None = None) -> np.ndarray:
-    """The samples in new tiles, or in the `tiles` that an earlier, no shorter call gave."""
-    samples = np.require(data, np.float64, ["ALIGNED"])
+def checked_samples(data: ArrayLike, n_channels: int) -> np.ndarray:
+    """The data as (channels, samples) that a kernel can read. Kernels check no bounds."""
+    samples = np.asarray(data, np.float64)
     if samples.ndim != 2 or len(samples) != n_channels:
         raise ValueError(f"Expected ({n_channels} channels, samples), not shape {samples.shape}.")
-    if tiles is None:
-        tiles = empty_tiles(tile_count(n_channels), samples.shape[1])
-    _fill_kernel()(samples, tiles)
+    return samples if samples.flags.aligned else samples.copy()
+
+
+def to_tiles(data: ArrayLike, n_channels: int) -> np.ndarray:
+    samples = checked_samples(data, n_channels)
+    tiles = empty_tiles(tile_count(n_channels), samples.shape[1])
+    copy_to_tiles(samples, tiles, 0)
     return tiles
 
 

@@ -4,10 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from atp.features.streaming.simd import LANES
 from atp.features.streaming.state import State, Stateful, like, require
-from atp.features.streaming.tiles import empty_tiles
+from atp.features.streaming.tiles import (
+    checked_samples,
+    copy_to_tiles,
+    empty_tiles,
+    from_tiles,
+    tile_count,
+)
 
 # Samples kept ahead of a window, for the features that look at a sample's neighbours.
 LEAD = 2
@@ -18,11 +25,14 @@ def window_count(length: int, window: int, step: int) -> int:
 
 
 class SampleWindows(Stateful):
-    """Tiled samples from the next window's start (`origin`) to the newest (`filled`)."""
+    """Windows of `window` samples, `step` apart. `push` gives them as plain arrays.
 
-    def __init__(self, n_tiles: int, window: int, step: int) -> None:
-        self.window, self.step = window, step
-        self.tiles = empty_tiles(n_tiles, 0)
+    Kernels read `tiles`, from the next window's start (`origin`) to the newest sample (`filled`).
+    """
+
+    def __init__(self, n_channels: int, window: int, step: int) -> None:
+        self.n_channels, self.window, self.step = n_channels, window, step
+        self.tiles = empty_tiles(tile_count(n_channels), 0)
         self.origin = self.filled = 0
 
     def restart(self) -> None:
@@ -50,11 +60,19 @@ class SampleWindows(Stateful):
         self.origin += ready * self.step
         return origin, ready
 
-    def add(self, tiles: np.ndarray, start: int, stop: int) -> tuple[int, int]:
-        """Copy samples in as they are, and `take` them."""
-        at = self.reserve(stop - start)
-        self.tiles[:, at : at + stop - start] = tiles[:, start:stop]
-        return self.take(stop - start, first=False)
+    def add(self, samples: np.ndarray) -> tuple[int, int]:
+        """Copy (channels, samples) in as they are, and `take` them."""
+        at = self.reserve(samples.shape[1])
+        copy_to_tiles(checked_samples(samples, self.n_channels), self.tiles, at)
+        return self.take(samples.shape[1], first=False)
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The windows that (channels, samples) complete: read-only (windows, channels, window)."""
+        origin, ready = self.add(samples)
+        if not ready:
+            return np.empty((0, self.n_channels, self.window))
+        known = from_tiles(self.tiles[:, origin : self.filled], self.n_channels).copy()
+        return sliding_window_view(known, self.window, axis=1)[:, :: self.step].swapaxes(0, 1)
 
     def state(self) -> State:
         kept = self.tiles[:, max(0, self.origin - LEAD) : self.filled]

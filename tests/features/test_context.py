@@ -8,7 +8,6 @@ from atp.features.filters import cleaning_filter
 from atp.features.precursors.context import SCALES, SPECTRUM_EDGES, Context
 from atp.features.precursors.spatial import whitener
 from atp.features.precursors.stream import BANDS, PrecursorStream
-from atp.features.streaming.tiles import to_tiles
 
 FINE = list(pairwise(SPECTRUM_EDGES))
 
@@ -58,14 +57,14 @@ def twin(data):
 def test_the_context_matches_its_twin_from_the_first_row_and_after_a_restart(count):
     data, extractor = np.random.default_rng(count).normal(0, 10, (count, 3000)), stream(count)
     for _ in range(2):
-        rows = extractor.push(to_tiles(data, count), 0, 3000)
+        rows = extractor.push(data)
         np.testing.assert_allclose(rows[:, 7 * count :], twin(data), atol=1e-8)
         extractor.restart()
 
 
 def test_only_the_columns_that_need_a_lost_channel_are_blank():
     extractor = stream(3)
-    extractor.lose([1])
-    rows = extractor.push(to_tiles(np.random.default_rng(0).normal(0, 10, (3, 300)), 3), 0, 300)
+    extractor.set_lost_channels([1])
+    rows = extractor.push(np.random.default_rng(0).normal(0, 10, (3, 300)))
     assert np.isnan(rows).all(axis=0).tolist() == ["E1" in name for name in extractor.names]
     assert np.isfinite(rows).any(axis=0).tolist() == np.isfinite(rows).all(axis=0).tolist()

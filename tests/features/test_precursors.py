@@ -4,7 +4,6 @@ from scipy import signal
 
 from atp.features.precursors.spatial import background_covariance, pooling, whitener
 from atp.features.precursors.stream import BANDS, PrecursorStream
-from atp.features.streaming.tiles import to_tiles
 
 
 def twin(data, pools, white, sfreq, step, factor):
@@ -43,8 +42,8 @@ def test_precursors_match_scipy(offset, channels, most, sfreq, step, factor):
     covariance = np.atleast_2d(np.cov(rng.normal(size=(len(sources), 20))))
     white = whitener(covariance)
     stream = PrecursorStream(sources, pools, covariance, BANDS, sfreq, step, 5, 20)
-    tiles, edges = to_tiles(data + offset, channels), [0, 3, 700, 701, data.shape[1]]
-    rows = np.vstack([stream.push(tiles, edges[n], edges[n + 1]) for n in range(4)])
+    samples, edges = data + offset, [0, 3, 700, 701, data.shape[1]]
+    rows = np.vstack([stream.push(samples[:, edges[n] : edges[n + 1]]) for n in range(4)])
     expected = twin(data, np.eye(channels) if pools is None else pools, white, sfreq, step, factor)
     np.testing.assert_allclose(rows, expected, atol=1e-6)
 

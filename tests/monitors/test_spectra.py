@@ -6,7 +6,6 @@ from scipy import signal
 
 from atp.features.filters import band_pass
 from atp.features.spectra import BandPowers, bin_bands
-from atp.features.streaming.tiles import to_tiles
 
 NAMES = list("abcde")
 
@@ -16,8 +15,9 @@ def noise(samples):
 
 
 def rows_of(extractor, data, edges=None):
-    tiles = to_tiles(data, len(data))
-    return np.vstack([extractor.push(tiles, a, b) for a, b in pairwise(edges or (0, len(data[0])))])
+    return np.vstack(
+        [extractor.push(data[:, a:b]) for a, b in pairwise(edges or (0, len(data[0])))]
+    )
 
 
 @pytest.mark.parametrize("sfreq", [128, 500])

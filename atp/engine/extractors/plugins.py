@@ -9,7 +9,6 @@ from atp.core.errors import InputError
 from atp.core.plugins import Plugin
 from atp.engine.extractors.base import Extractor
 from atp.features.streaming.state import Stateful, require
-from atp.features.streaming.tiles import from_tiles, tile_count
 from atp.features.streaming.windows import SampleWindows
 from atp.settings.checks import seconds
 from atp.settings.target import samples
@@ -71,27 +70,23 @@ class PluginFeatures(Stateful):
             raise InputError(f"The feature plug-ins no longer give {missing[0]!r}. Fit again.")
         self.names = list(names or made)
         self._columns = [made.index(name) for name in self.names]
-        self._n_channels, self._width = len(channels), len(made)
-        self.samples = SampleWindows(tile_count(len(channels)), self.lookback, self.stride)
+        self._width = len(made)
+        self.samples = SampleWindows(len(channels), self.lookback, self.stride)
 
     def restart(self) -> None:
         self.own.restart()
         self.samples.restart()
         self.early = self._early
 
-    def lose(self, channels: Sequence[int]) -> None:
-        if hasattr(self.own, "lose"):
-            self.own.lose(channels)
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
+        self.own.set_lost_channels(channels)
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        own = self.own.push(tiles, start, stop)
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        own, windows = self.own.push(samples), self.samples.push(samples)
         own, self.early = own[self.early :], max(0, self.early - len(own))
-        first, ready = self.samples.add(tiles, start, stop)
-        rows = np.empty((ready, self._width))
+        rows = np.empty((len(windows), self._width))
         rows[:, : own.shape[1]] = own
-        for number, row in enumerate(rows):
-            at = first + number * self.stride
-            window = from_tiles(self.samples.tiles[:, at : at + self.lookback], self._n_channels)
+        for row, window in zip(rows, windows, strict=True):
             row[own.shape[1] :] = [v for feature in self._features for v in feature.values(window)]
         return rows.take(self._columns, axis=1)
 

@@ -29,7 +29,7 @@ def one_notice_of_bad_signal() -> Iterator[None]:
 
 
 def tell_bad_signal(name: str, screener: Screener) -> None:
-    """After a quiet guard has been over a recording, or a part of it."""
+    """Give notice of what a quiet screener found in the recording `name`, or in a part of it."""
     if (screeners := _gathered.get()) is None:
         _tell(name, [screener])
     else:

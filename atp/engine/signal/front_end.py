@@ -1,4 +1,4 @@
-"""The one way from chunks to rows: the guard, then repair, then resampling, then the feeds."""
+"""From chunks to rows: screening, then repair, then resampling, then the extractors."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ from atp.engine.signal.resampler import Resampler
 from atp.engine.signal.screening import Screener, Segment
 from atp.features.streaming.state import Stateful
 
-Key = TypeVar("Key")
+StreamKey = TypeVar("StreamKey")
 
 
 def is_same_rate(one: float, other: float) -> bool:
@@ -34,29 +34,29 @@ class FeatureStream(Stateful):
         """Where the first row ends when the signal resumes at sample `position`."""
         return position + -position % self.extractor.stride + self.extractor.lookback
 
-    def push(self, tiles: np.ndarray, run: Segment) -> tuple[np.ndarray, np.ndarray]:
-        """The rows that a run completes, after the count of samples at the end of each."""
-        start, stop, position, out = run
-        extractor = self.extractor
-        if out != self._out and hasattr(extractor, "lose"):
+    def push(self, segment: Segment) -> tuple[np.ndarray, np.ndarray]:
+        """The count of samples at the end of each row that a segment completes, and the rows."""
+        (samples, position, out), extractor = segment, self.extractor
+        if out != self._out:
             self._out = out
-            extractor.lose(out)
+            extractor.set_lost_channels(out)
         if position > self.fed:
             extractor.restart()
             self.next_end = self.first_end(position)
             self.fed = self.next_end - extractor.lookback
-        start += self.fed - position
-        if start >= stop:
+        if self.fed > position:
+            samples = samples[:, self.fed - position :]
+        if not samples.shape[1]:
             return np.empty(0, dtype=np.int64), np.empty((0, len(extractor.names)))
-        rows = extractor.push(tiles, start, stop)
+        rows = extractor.push(samples)
         first = self.next_end
-        self.fed += stop - start
+        self.fed += samples.shape[1]
         self.next_end += len(rows) * extractor.stride
         return np.arange(first, self.next_end, extractor.stride), rows
 
 
 class FrontEnd:
-    """The guard works at the stream's rate, and the feeds at `rate`. See `Repair` for the rest."""
+    """Screens at the stream's rate, and extracts at `rate` Hz. `Repair` takes the rest."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class FrontEnd:
         self._repair = Repair(screener.names, covariance, reference)
         self.resampler: Resampler | None = None
         if self.rate != screener.sfreq:
-            self.resampler = Resampler(len(screener.tiles), screener.sfreq, self.rate)
+            self.resampler = Resampler(len(screener.names), screener.sfreq, self.rate)
 
     @property
     def reached(self) -> float:
@@ -80,24 +80,20 @@ class FrontEnd:
         return max(time, self.resampler.count(self.screener.position) / self.rate)
 
     def at_rate(self, start: int, stop: int) -> tuple[int, int]:
-        """The samples that the feeds miss when these of the stream are bad."""
+        """The samples that extractors miss when these of the stream are bad."""
         if self.resampler is None:
             return start, stop
         return self.resampler.count(start), self.resampler.resumed(stop)
 
     def rows(
-        self, feature_streams: Mapping[Key, FeatureStream], chunk: np.ndarray
-    ) -> Iterator[list[tuple[Key, np.ndarray, np.ndarray]]]:
-        """For each slab of a checked chunk: each feed's rows, after the sample count at each."""
-        for runs in self.screener.slabs(chunk):
+        self, feature_streams: Mapping[StreamKey, FeatureStream], chunk: np.ndarray
+    ) -> Iterator[list[tuple[StreamKey, np.ndarray, np.ndarray]]]:
+        """For each batch of a checked chunk: a stream's key, then what its `push` gave."""
+        for segments in self.screener.segments(chunk):
             made = []
-            for run in runs:
-                tiles = self.screener.tiles
-                self._repair.apply(tiles, run)
+            for segment in segments:
+                self._repair.apply(segment)
                 if self.resampler:
-                    tiles, run = self.resampler.push(tiles, run)
-                made += [
-                    (key, *feature_stream.push(tiles, run))
-                    for key, feature_stream in feature_streams.items()
-                ]
+                    segment = self.resampler.push(segment)
+                made += [(key, *stream.push(segment)) for key, stream in feature_streams.items()]
             yield [each for each in made if len(each[1])]

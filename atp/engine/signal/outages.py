@@ -10,7 +10,7 @@ from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 
 # A channel is out once its faults have gone on this long, and back after this long without one.
-_PATIENCE_SECONDS, _CALM_SECONDS = 2.0, 5.0
+_OUT_AFTER_SECONDS, _BACK_AFTER_SECONDS = 2.0, 5.0
 _NEVER = 2**52
 
 
@@ -25,8 +25,8 @@ def _follow(
     bad: np.ndarray,
 ) -> int:
     """Set `bad` from sample `first` on. Stops at a sample that changes `out`, and returns it."""
-    patience, calm, most = rules[0], rules[1], rules[2]
-    troubled, clean = timers[0], timers[1]
+    out_after, back_after, most = rules[0], rules[1], rules[2]
+    since_first, clean = timers[0], timers[1]
     for i in range(first, len(flags)):
         n_faulty = 0
         for channel in range(len(out)):
@@ -35,19 +35,19 @@ def _follow(
         if n_faulty == len(out):
             bad[i] = True
             continue
-        changed, spoilt, n_out = False, False, 0
+        changed, is_bad, n_out = False, False, 0
         for channel in range(len(out)):
             faulty = flags[i, channel]
-            clean[channel] = 0 if faulty else min(clean[channel] + 1, calm)
-            troubled[channel] = 0 if clean[channel] == calm else troubled[channel] + 1
-            stays = out[channel] and clean[channel] < calm
-            is_out = absent[channel] or stays or (faulty and troubled[channel] > patience)
+            clean[channel] = 0 if faulty else min(clean[channel] + 1, back_after)
+            since_first[channel] = 0 if clean[channel] == back_after else since_first[channel] + 1
+            stays = out[channel] and clean[channel] < back_after
+            is_out = absent[channel] or stays or (faulty and since_first[channel] > out_after)
             changed |= is_out != out[channel]
-            spoilt |= faulty and not is_out
+            is_bad |= faulty and not is_out
             out[channel] = is_out
             n_out += is_out
         # Losing the sample at a change restarts every filter.
-        bad[i] = changed or spoilt or n_out > most
+        bad[i] = changed or is_bad or n_out > most
         if changed:
             return i
     return len(flags)
@@ -59,29 +59,29 @@ class Outages(Stateful):
     state_fields = ("timers", "out")
 
     def __init__(self, absent: Sequence[bool], sfreq: float, carry_on: bool) -> None:
-        patience = round(_PATIENCE_SECONDS * sfreq) if carry_on else _NEVER
-        calm = round(_CALM_SECONDS * sfreq)
-        self._rules = np.array([patience, calm, most_lost(len(absent))], dtype=np.int64)
+        out_after = round(_OUT_AFTER_SECONDS * sfreq) if carry_on else _NEVER
+        back_after = round(_BACK_AFTER_SECONDS * sfreq)
+        self._rules = np.array([out_after, back_after, most_lost(len(absent))], dtype=np.int64)
         self._absent = np.array(absent, dtype=bool)
-        # For each channel, the samples since its trouble began, and since its last fault.
-        self.timers = np.array([[0], [calm]], dtype=np.int64).repeat(len(absent), axis=1)
+        # For each channel, the samples since its first recent fault, and since its last.
+        self.timers = np.array([[0], [back_after]], dtype=np.int64).repeat(len(absent), axis=1)
         self.out = self._absent.copy()
-        self._take_stock()
+        self._summarise()
         self.follow(np.zeros((0, len(absent)), dtype=bool), 0, np.zeros(0, dtype=bool))
 
     def follow(self, flags: np.ndarray, first: int, bad: np.ndarray) -> int:
         """`flags` is (samples, channels), and true at a fault. See `_follow`."""
         stop = _follow(flags, first, self._rules, self._absent, self.timers, self.out, bad)
-        self._take_stock()
+        self._summarise()
         return stop
 
-    def _take_stock(self) -> None:
+    def _summarise(self) -> None:
         self.channels = tuple(np.flatnonzero(self.out).tolist())
-        self.is_calm = not self.timers[0].any()
+        self.is_clear = not self.timers[0].any()
         self.leave_too_few = len(self.channels) > self._rules[2]
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
         require(((self.timers >= 0) & (self.timers <= _NEVER)).all(), "timers")
         self.out = self._absent | self.out & (self.timers[0] > 0)
-        self._take_stock()
+        self._summarise()

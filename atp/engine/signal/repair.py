@@ -3,44 +3,35 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numba import types
 
 from atp.engine.signal.screening import Segment
 from atp.features.groups import group_of
-from atp.features.streaming.jit import kernel
-from atp.features.streaming.simd import LANES
+from atp.features.streaming.jit import typed_kernel
 from atp.features.streaming.threads import on_one_thread
 
 _RIDGE = 0.01
 
 
-@kernel
-def _repair(
-    tiles: np.ndarray,
-    start: int,
-    stop: int,
-    out: np.ndarray,
-    good: np.ndarray,
-    weights: np.ndarray,
-    reference: np.ndarray,
-) -> None:
-    last = len(out) + len(good) - 1
-    for i in range(start, stop):
+_INDICES = types.int64[::1]
+
+
+@typed_kernel(types.float64[:, :], _INDICES, _INDICES, types.float64[:, ::1], _INDICES)
+def _repair(samples, out, good, weights, reference):  # type: ignore[no-untyped-def]
+    """Set the rows `out` to `weights` times the rows `good`, then subtract the `reference` mean."""
+    for i in range(samples.shape[1]):
         for row, channel in enumerate(out):
             value = 0.0
             for column, source in enumerate(good):
-                value += weights[row, column] * tiles[source // LANES, i, source % LANES]
-            tiles[channel // LANES, i, channel % LANES] = value
-        # Spare lanes repeat the last channel, and must not keep its faults.
-        for lane in range(last % LANES + 1, LANES):
-            tiles[-1, i, lane] = tiles[-1, i, last % LANES]
+                value += weights[row, column] * samples[np.uint64(source), i]
+            samples[channel, i] = value
         if len(reference):
             level = 0.0
             for source in reference:
-                level += tiles[source // LANES, i, source % LANES]
+                level += samples[np.uint64(source), i]
             level /= len(reference)
-            for tile in range(len(tiles)):
-                for lane in range(LANES):
-                    tiles[tile, i, lane] -= level
+            for channel in range(len(samples)):
+                samples[channel, i] -= level
 
 
 class Repair:
@@ -56,13 +47,14 @@ class Repair:
         self._reference = np.array(reference, dtype=np.int64)
         self._out: tuple[int, ...] = ()
         self._fill = self._fill_for(())
-        _repair(np.empty((1, 0, LANES)), 0, 0, *self._fill, self._reference)
+        _repair(np.empty((len(names), 0)), *self._fill, self._reference)
 
-    def apply(self, tiles: np.ndarray, run: Segment) -> None:
-        if run.out != self._out:
-            self._out, self._fill = run.out, self._fill_for(run.out)
-        if run.out or len(self._reference):
-            _repair(tiles, run.start, run.stop, *self._fill, self._reference)
+    def apply(self, segment: Segment) -> None:
+        """Change the segment's samples in place."""
+        if segment.out != self._out:
+            self._out, self._fill = segment.out, self._fill_for(segment.out)
+        if segment.out or len(self._reference):
+            _repair(segment.samples, *self._fill, self._reference)
 
     @on_one_thread
     def _fill_for(self, lost: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.engine.signal.outages import Outages
-from atp.features.streaming.jit import kernel
+from atp.features.streaming.jit import typed_kernel
 from atp.features.streaming.simd import (
     LANES,
     absolute,
@@ -26,33 +25,35 @@ from atp.features.streaming.simd import (
     store,
 )
 from atp.features.streaming.state import Stateful, require
-from atp.features.streaming.tiles import ANY_SAMPLES, empty_tiles, lane_channels, tile_count
+from atp.features.streaming.tiles import SAMPLES
 
 # A jump must also exceed this many usual steps, so that strong mains is not taken for one.
 _USUAL_STEPS = 10.0
 
 
-def _screen(
-    chunk: np.ndarray,
-    picks: np.ndarray,
-    rules: np.ndarray,
-    trackers: np.ndarray,
-    tiles: np.ndarray,
-    flags: np.ndarray,
-    faults: np.ndarray,
-) -> bool:
-    """Copy the picked channels into tiles, flag faults, and count them by kind and channel."""
+_MATRIX = types.float64[:, ::1]
+
+
+@typed_kernel(
+    SAMPLES, types.int64[::1], types.float64[::1], _MATRIX, _MATRIX, types.boolean[:, ::1], _MATRIX
+)
+def _screen(chunk, picks, rules, trackers, out, flags, faults):  # type: ignore[no-untyped-def]
+    """Copy the rows `picks` of a chunk to `out`, and say whether any sample has a fault.
+
+    Faults are marked in `flags` (samples, channels), and counted in `faults` (kinds, channels).
+    """
     glitch, flat_run, rate = rules[0], rules[1], rules[2]
-    n_tiles, found = len(tiles), False
+    n_tiles, found = len(picks) // LANES, False
     for tile in range(n_tiles):
         lane = tile * LANES
         a, b = chunk[picks[lane]], chunk[picks[lane + 1]]
         c, d = chunk[picks[lane + 2]], chunk[picks[lane + 3]]
         last, usual = load(trackers, tile), load(trackers, n_tiles + tile)
-        unchanged, write = load(trackers, 2 * n_tiles + tile), tile * tiles.shape[1]
+        unchanged = load(trackers, 2 * n_tiles + tile)
+        e, f, g, h = out[lane], out[lane + 1], out[lane + 2], out[lane + 3]
         for i in range(chunk.shape[1]):
-            value = gather(a[i], b[i], c[i], d[i])
-            store(tiles, write + i, value)
+            e[i], f[i], g[i], h[i] = four = a[i], b[i], c[i], d[i]
+            value = gather(four[0], four[1], four[2], four[3])
             step, last = absolute(value - last), value
             unchanged = if_greater(1e-300, step, unchanged + 1.0, 0.0)
             missing = if_greater(1e12, absolute(value), 0.0, 1.0)
@@ -72,40 +73,22 @@ def _screen(
     return found
 
 
-@cache
-def screen_kernel() -> Callable[..., bool]:
-    """One version for chunks of any layout, so that none can cause a compile while live."""
-    return kernel(
-        _screen,
-        types.boolean(
-            ANY_SAMPLES,
-            types.int64[::1],
-            types.float64[::1],
-            types.float64[:, ::1],
-            types.float64[:, :, ::1],
-            types.boolean[:, ::1],
-            types.float64[:, ::1],
-        ),
-    )
-
-
 FAULTS = ("missing or not finite", "flat or railed", "jumping")
 _FLAT_SECONDS, _FLAT_SAMPLES = 0.1, 16
 # A channel's usual step is averaged over this long.
 _USUAL_SECONDS = 10.0
 _SECONDS_BETWEEN_NOTICES = 60.0
 # Values handled at once: enough to spread the cost of a call, few enough to stay in the cache.
-_SLAB_VALUES = 200_000
+_BATCH_VALUES = 200_000
 
 
 class Segment(NamedTuple):
-    """Good samples [start, stop) of some tiles, but for those of the channels that are `out`.
+    """Consecutive (channels, samples) that are good in all channels but those that are `out`.
 
-    `position` is the stream's count of samples at `start`.
+    `position` is the stream's count of samples before them.
     """
 
-    start: int
-    stop: int
+    samples: np.ndarray
     position: int
     out: tuple[int, ...] = ()
 
@@ -114,6 +97,7 @@ class Screener(Stateful):
     """Screens the channels at rows `picks` of a stream. A name there is one that the stream lacks.
 
     A sample is bad if it is in any channel that is not out. Channels go out only with `carry_on`.
+    A step of over `glitch` µV is a jump. With `quiet`, bad signal causes no notice.
     """
 
     state_fields = ("position", "trackers", "faults", "lost", "outages")
@@ -131,16 +115,16 @@ class Screener(Stateful):
         self._channels, self.sfreq, self.quiet = list(channels), sfreq, quiet
         self.names = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
         self._absent = [isinstance(pick, str) for pick in picks]
-        stand_in = picks[self._absent.index(False)]
-        rows = [stand_in if isinstance(pick, str) else pick for pick in picks]
-        self._picks = np.array(rows, dtype=np.int64)[lane_channels(len(picks))]
+        present = picks[self._absent.index(False)]
+        rows = [present if isinstance(pick, str) else pick for pick in picks]
+        # The kernel takes four channels at a time, so the last is repeated to make up the number.
+        self._picks = np.array(rows + rows[-1:] * (-len(rows) % LANES), dtype=np.int64)
         flat_run = max(_FLAT_SECONDS * sfreq, _FLAT_SAMPLES) - 1.5
         self._rules = np.array([glitch, flat_run, 1 / (_USUAL_SECONDS * sfreq)])
-        self._slab = max(256, min(_SLAB_VALUES // len(self._picks), round(10 * sfreq)))
-        self._flags = np.zeros((self._slab, len(self._picks)), dtype=bool)
+        self._batch = max(256, min(_BATCH_VALUES // len(self._picks), round(10 * sfreq)))
+        self._flags = np.zeros((self._batch, len(self._picks)), dtype=bool)
         self._next_notice = 0.0
-        screen_kernel()
-        self.tiles = empty_tiles(tile_count(len(picks)), self._slab)
+        self._samples = np.zeros((len(self._picks), self._batch))
         # Called with each bad stretch, in samples of the stream.
         self.on_loss: Callable[[int, int], None] | None = None
         # Called with the sample at which `lost_channels` has changed.
@@ -154,6 +138,7 @@ class Screener(Stateful):
         self.faults = np.zeros((len(FAULTS), len(self._picks)))
         self.outages = Outages(self._absent, sfreq, carry_on)
         self.ever_out = dict.fromkeys(self.lost_channels)
+        self._copy_and_flag(np.empty((len(channels), 0)))  # Compile before the first live chunk.
 
     @property
     def lost_channels(self) -> list[str]:
@@ -186,40 +171,46 @@ class Screener(Stateful):
         self.position += count
         self.trackers[0] = np.nan
 
-    def slabs(self, chunk: np.ndarray) -> Iterator[list[Segment]]:
-        """Load `tiles` with one slab of a checked chunk after another, giving its good runs."""
-        for first in range(0, chunk.shape[1], self._slab):
-            slab, before = chunk[:, first : first + self._slab], self.faults.copy()
-            count, position = slab.shape[1], self.position
-            found = screen_kernel()(
-                slab, self._picks, self._rules, self.trackers, self.tiles, self._flags, self.faults
-            )
+    def _copy_and_flag(self, batch: np.ndarray) -> bool:
+        return _screen(
+            batch, self._picks, self._rules, self.trackers, self._samples, self._flags, self.faults
+        )
+
+    def segments(self, chunk: np.ndarray) -> Iterator[list[Segment]]:
+        """The good segments of each batch of a checked chunk. The next batch overwrites them."""
+        for first in range(0, chunk.shape[1], self._batch):
+            batch, before = chunk[:, first : first + self._batch], self.faults.copy()
+            found, count, position = self._copy_and_flag(batch), batch.shape[1], self.position
+            samples = self._samples[: len(self.names), :count]
             self.position += count
             if position < self.sfreq <= self.position:
                 self._check_unit()
-            if found or not self.outages.is_calm:
-                yield self._good_runs(count, position, before)
+            if found or not self.outages.is_clear:
+                yield self._good_segments(samples, position, before)
             else:
-                yield [Segment(0, count, position, self.outages.channels)]
+                yield [Segment(samples, position, self.outages.channels)]
 
-    def _good_runs(self, count: int, position: int, before: np.ndarray) -> list[Segment]:
-        flags, bad, first, runs = self._flags[:count], np.empty(count, dtype=bool), 0, []
+    def _good_segments(
+        self, samples: np.ndarray, position: int, before: np.ndarray
+    ) -> list[Segment]:
+        count = samples.shape[1]
+        flags, bad, first, segments = self._flags[:count], np.empty(count, dtype=bool), 0, []
         while first < count:
-            out, was_blind = self.outages.channels, self.outages.leave_too_few
+            out, had_too_few = self.outages.channels, self.outages.leave_too_few
             change = self.outages.follow(flags, first, bad)
             edges = _edges(~bad[first:change], first)
-            runs += [Segment(start, stop, position + start, out) for start, stop in edges]
-            if bad[first:change].any() and not was_blind:
-                self._tell_faults(position + first + int(bad[first:change].argmax()), before, out)
+            segments += [Segment(samples[:, a:b], position + a, out) for a, b in edges]
+            if bad[first:change].any() and not had_too_few:
+                self._report_faults(position + first + int(bad[first:change].argmax()), before, out)
             if change < count:
-                self._tell_outage(position + change, out)
+                self._report_outage(position + change, out)
             first = change + 1
         flags[:] = False
         for start, stop in _edges(bad, position):
             self._lose(start, stop)
-        return runs
+        return segments
 
-    def _tell_faults(self, position: int, before: np.ndarray, out: Sequence[int]) -> None:
+    def _report_faults(self, position: int, before: np.ndarray, out: Sequence[int]) -> None:
         time = self.time_offset + position / self.sfreq
         if not self.quiet and time >= self._next_notice:
             self._next_notice = time + _SECONDS_BETWEEN_NOTICES
@@ -231,7 +222,7 @@ class Screener(Stateful):
         named = [(self.names_of(each > 0), kind) for kind, each in zip(FAULTS, counts, strict=True)]
         return "; ".join(f"{listed(names, 6)}: {kind}" for names, kind in named if names)
 
-    def _tell_outage(self, position: int, before: Sequence[int]) -> None:
+    def _report_outage(self, position: int, before: Sequence[int]) -> None:
         self.ever_out |= dict.fromkeys(self.lost_channels)
         if self.on_outage:
             self.on_outage(position)

@@ -1,4 +1,4 @@
-"""One EEG stream through the guard and an extractor: chunks in, timed rows out."""
+"""One EEG stream through screening and an extractor: chunks in, timed rows out."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -23,16 +23,16 @@ class FeatureRow(NamedTuple):
     out: ChannelsOut
 
 
-class _NotingFeed(FeatureStream):
-    """Notes each row's `Out`."""
+class _OutageRecordingStream(FeatureStream):
+    """Also records the channels that were out for each row."""
 
     def __init__(self, extractor: Extractor) -> None:
         super().__init__(extractor)
         self.outs: list[ChannelsOut] = []
 
-    def push(self, tiles: np.ndarray, run: Segment) -> tuple[np.ndarray, np.ndarray]:
-        ends, rows = super().push(tiles, run)
-        self.outs += [run.out] * len(ends)
+    def push(self, segment: Segment) -> tuple[np.ndarray, np.ndarray]:
+        ends, rows = super().push(segment)
+        self.outs += [segment.out] * len(ends)
         return ends, rows
 
 
@@ -56,7 +56,7 @@ class Stream(Stateful):
     ) -> None:
         self.channels, self.sfreq = list(channels), sfreq
         self.screener = Screener(channels, picks, sfreq, glitch, carry_on=carry_on)
-        self.used, self.feature_stream = self.screener.names, _NotingFeed(extractor)
+        self.used, self.feature_stream = self.screener.names, _OutageRecordingStream(extractor)
         self._front_end = FrontEnd(self.screener)
         self._no_rows = np.empty(0), np.empty((0, len(extractor.names)))
 
@@ -75,8 +75,8 @@ class Stream(Stateful):
         if gap:
             self.screener.skip(gap)
         self.feature_stream.outs.clear()
-        slabs = self._front_end.rows({None: self.feature_stream}, samples)
-        made = [each[1:] for slab in slabs for each in slab]
+        batches = self._front_end.rows({None: self.feature_stream}, samples)
+        made = [each[1:] for batch in batches for each in batch]
         if not made:
             return self._no_rows
         ends, rows = zip(*made, strict=True)

@@ -8,10 +8,9 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.engine.signal.stream import ChannelsOut
-from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass, filter_tiles
+from atp.features.filters import HIGHEST_SHARE, StreamFilter, band_pass
 from atp.features.spectra import BandPowers
 from atp.features.streaming.state import State, Stateful, require
-from atp.features.streaming.tiles import empty_tiles, from_tiles, tile_count, to_tiles
 from atp.monitors.drowsiness.cleaning import Cleaner
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
@@ -50,12 +49,12 @@ class MontagePowers(Stateful):
         spare: Spare,
     ) -> None:
         check_rate(sfreq)
-        self._n_channels, self._n_signals = len(channels), len(channels) - n_reference
+        self._n_signals = len(channels) - n_reference
         self._factor = max(1, int(sfreq / _WORKING_SFREQ + 1e-3))
         rate = sfreq / self._factor
         second, (low, high) = round(rate), _PASS_BAND
         sos = band_pass(low, min(high, HIGHEST_SHARE * sfreq), sfreq)
-        self.filter, self._tiles = StreamFilter(sos, len(channels)), tile_count(len(channels))
+        self.filter = StreamFilter(sos, len(channels))
         self.cleaner = None if cutoff is None else Cleaner(self._n_signals, rate, second, cutoff)
         signals, window = channels[: self._n_signals], _WINDOW_SECONDS * second
         powers = partial(BandPowers, signals, rate, BANDS, window, second, part=second)
@@ -68,8 +67,8 @@ class MontagePowers(Stateful):
         # Samples since the last that was kept.
         self.phase = 0
 
-    def lose(self, out: ChannelsOut) -> None:
-        self._out = out
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
+        self._out = tuple(channels)
 
     def restart(self) -> None:
         self.phase = 0
@@ -77,22 +76,19 @@ class MontagePowers(Stateful):
             if part:
                 part.restart()
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        filtered = empty_tiles(self._tiles, stop - start)
-        filter_tiles(self.filter, tiles, start, stop, np.arange(self._tiles), filtered, 0)
-        thinned = filtered[:, self._factor - 1 - self.phase :: self._factor]
-        self.phase = (self.phase + stop - start) % self._factor
-        samples = from_tiles(thinned, self._n_channels)
-        signals, reference = samples[: self._n_signals], samples[self._n_signals :]
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        thinned = self.filter.push(samples)[:, self._factor - 1 - self.phase :: self._factor]
+        self.phase = (self.phase + samples.shape[1]) % self._factor
+        signals, reference = thinned[: self._n_signals], thinned[self._n_signals :]
         if not self.spare:
             return self._referred(signals, reference)
         lacks_reference = bool(self._out) and self._out[-1] >= self._n_signals
         if lacks_reference:
-            recorded = self._taken(self.spare, signals)
+            recorded = self.spare.push(signals)
             return np.hstack((np.full_like(recorded, np.nan), recorded))
         referred = self._referred(signals, reference)
         if self._always_spare:
-            return np.hstack((referred, self._taken(self.spare, signals)))
+            return np.hstack((referred, self.spare.push(signals)))
         return np.hstack((referred, np.full_like(referred, np.nan)))
 
     def _referred(self, signals: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -101,10 +97,7 @@ class MontagePowers(Stateful):
             signals = signals - sum(reference) / len(reference)
         if self.cleaner:
             signals = self.cleaner.push(signals, is_whole=not self._out)
-        return self._taken(self.powers, signals)
-
-    def _taken(self, powers: BandPowers, signals: np.ndarray) -> np.ndarray:
-        return powers.push(to_tiles(signals, self._n_signals), 0, signals.shape[1])
+        return self.powers.push(signals)
 
     def state(self) -> State:
         return super().state() | ({"cleaner": self.cleaner.state()} if self.cleaner else {})

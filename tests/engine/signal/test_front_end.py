@@ -6,7 +6,6 @@ import pytest
 from atp.core.montage import find_or_name
 from atp.engine.signal.front_end import FeatureStream, FrontEnd
 from atp.engine.signal.screening import Screener
-from atp.features.streaming.tiles import from_tiles
 
 NAMES = ["C3", "C4", "P3", "O1", "O2"]
 
@@ -19,9 +18,12 @@ class Samples:
     def __init__(self, names):
         self.names = names
 
-    def push(self, tiles, start, stop):
-        assert np.isfinite(tiles[:, start:stop]).all()
-        return from_tiles(tiles[:, start:stop], len(self.names)).T.copy()
+    def push(self, samples):
+        assert np.isfinite(samples).all()
+        return samples.T.copy()
+
+    def set_lost_channels(self, channels):
+        pass
 
     def restart(self):
         pass
@@ -33,8 +35,8 @@ def through(data, sfreq=100, edges=None, given=NAMES, **front):
     made = [
         each
         for start, stop in pairwise([0, *([] if edges is None else edges), data.shape[1]])
-        for slab in front_end.rows(feature_streams, data[:, start:stop])
-        for each in slab
+        for batch in front_end.rows(feature_streams, data[:, start:stop])
+        for each in batch
     ]
     _, ends, rows = zip(*made, strict=True)
     return np.concatenate(ends), np.concatenate(rows).T, screener

@@ -1,0 +1,47 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import scipy.linalg  # noqa: F401
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from atp.features.streaming.threads import on_one_thread
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_calls_that_overlap_keep_one_thread_and_then_give_the_rest_back():
+    @on_one_thread
+    def work(entered, may_leave):
+        entered.set()
+        assert may_leave.wait(30)
+        return blas_threads()
+
+    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        calls = []
+        for entered, may_leave in (Event(), Event()), (Event(), Event()):
+            calls.append((pool.submit(work, entered, may_leave), may_leave))
+            assert entered.wait(30)
+        # The first to enter is the first to leave.
+        for call, may_leave in calls:
+            may_leave.set()
+            assert call.result() == {1}
+        assert blas_threads() == {2}
+
+
+_LATE_SCIPY = """
+import numpy, threadpoolctl
+from atp.features.streaming.threads import on_one_thread
+on_one_thread(print)()
+import scipy.linalg
+threadpoolctl.threadpool_limits(2)
+with on_one_thread:
+    assert {each["num_threads"] for each in threadpoolctl.threadpool_info()} == {1}
+"""
+
+
+def test_the_limit_holds_for_a_scipy_that_is_imported_later():
+    subprocess.run([sys.executable, "-c", _LATE_SCIPY], check=True)
