@@ -1,12 +1,17 @@
 """Causal streaming filters that start at the first sample's level."""
 
+import json
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
+import scipy
 from numba import types
 from numpy.typing import ArrayLike
 
-from atp.features.streaming.jit import inline, kernel, typed_kernel
+from atp.features.streaming.jit import cache_folder, inline, kernel, typed_kernel
 from atp.features.streaming.simd import LANES, gather, load, load_four, store, store_four
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import (
@@ -23,24 +28,39 @@ from atp.features.streaming.tiles import (
 HIGHEST_SHARE = 0.45
 # One pass runs this many sections, so that their feedback delays overlap in the processor.
 _PASS = 4
+_MOST_DESIGNS = 512
 NO_FILTER = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_MOST_DESIGNS)
+def _design(function: str, *arguments: Any, **keywords: Any) -> np.ndarray:
+    """The result of a function of `scipy.signal`, which is saved beside the compiled kernels.
+
+    Importing `scipy.signal` would add a quarter to the time of a warm `atp evaluate`.
+    """
+    key, known = repr((scipy.__version__, function, arguments, keywords)), {}
+    if folder := cache_folder(_filter_in_place):
+        with suppress(OSError, ValueError):
+            known = json.loads((folder / "filters.json").read_text())
+    if key not in known:
+        known[key] = np.array(getattr(scipy.signal, function)(*arguments, **keywords)).tolist()
+        if folder:
+            with suppress(OSError):
+                new = folder / f"filters.{uuid4().hex}"
+                new.write_text(json.dumps(dict(list(known.items())[-_MOST_DESIGNS:])))
+                new.replace(folder / "filters.json")
+    return np.array(known[key])
+
+
 def band_pass(low: float, high: float, sfreq: float, order: int = 4) -> np.ndarray:
     """A Butterworth band-pass from `low` to `high` Hz, as second-order sections."""
-    from scipy.signal import butter
-
-    return butter(order, (low, high), "bandpass", fs=sfreq, output="sos")
+    return _design("butter", order, (low, high), "bandpass", fs=sfreq, output="sos")
 
 
-@lru_cache(maxsize=256)
 def cleaning_filter(sfreq: float) -> np.ndarray:
     """Takes out drift under 0.1 Hz, in the first section, and then mains of either kind."""
-    from scipy.signal import butter, iirnotch
-
-    notches = [np.concatenate(iirnotch(hz, 8, sfreq)) for hz in (50, 60) if hz < 0.49 * sfreq]
-    return np.vstack([butter(1, 0.1, "highpass", fs=sfreq, output="sos"), *notches])
+    notches = [_design("iirnotch", hz, 8, sfreq).ravel() for hz in (50, 60) if hz < 0.49 * sfreq]
+    return np.vstack([_design("butter", 1, 0.1, "highpass", fs=sfreq, output="sos"), *notches])
 
 
 @inline
@@ -176,7 +196,7 @@ def filter_to_tiles(
         stream.level = (
             samples[:, 0].take(np.arange(stream.level.size), mode="clip").reshape(-1, LANES)
         )
-    _filter_samples(samples, stream.level, stream._passes[0], stream.memory[0], active, out, at)
+    _filter_samples()(samples, stream.level, stream._passes[0], stream.memory[0], active, out, at)
     for n in range(1, len(stream._passes)):
         _filter_in_place(
             out, at, count, stream._no_level, stream._passes[n], stream.memory[n], active

@@ -109,6 +109,7 @@ class FirstLevel(Stateful):
         self._pieces = piece_lengths(window, step)
         self.filter = StreamFilter(NO_FILTER if sos is None else sos, edges[-1])
         self.windows = SampleWindows(edges[-1], window, step)
+        self._centred = scratch(len(self.windows.tiles) * step)
 
     def restart(self) -> None:
         """Forget the past, as after a gap.
@@ -170,7 +171,7 @@ class FirstLevel(Stateful):
         pairs = np.zeros((ready, 3, self._n_groups))
         if len(jobs := self._jobs):
             products = np.empty((len(jobs), sums.shape[1], LANES))
-            piece_products(*place, jobs, sums, scratch(len(tiles) * step), products)
+            piece_products(*place, jobs, sums, self._centred, products)
             bivariate(window, per_step, lengths, jobs, self._weights, sums, products, values, pairs)
         _collect(values, pairs, self._columns, rows)
 

@@ -91,6 +91,8 @@ class TrendStream(Stateful):
         return self.push_series(self.first_level._rows(samples))
 
     def push_series(self, first_level_rows: np.ndarray) -> np.ndarray:
+        if not len(first_level_rows):
+            return np.empty((0, len(self.names)))
         rows, ready = self.recent.push(first_level_rows)
         trends = trend_rows(rows, ready, self.recent.length, self.recent.step)
         return trends.take(self._columns, axis=1)

@@ -14,7 +14,7 @@ import pywt
 
 from atp.features.paper.univariate import ENTROPY, N_SLOTS, POWER
 from atp.features.streaming.jit import inline, kernel
-from atp.features.streaming.simd import if_greater, load, log, rounded_product, splat, store
+from atp.features.streaming.simd import LANES, if_greater, load, log, rounded_product, splat, store
 from atp.features.streaming.tiles import scratch
 
 _TAPS = tuple(pywt.Wavelet("db4").dec_lo[::-1])
@@ -101,11 +101,9 @@ def wavelet_entropy(
     tiles: np.ndarray, origin: int, window: int, step: int, active: np.ndarray, values: np.ndarray
 ) -> None:
     """Fill the entropy slot of `values`, whose power slot is already filled."""
-    (plan, wrapped), (layout, size) = (
-        wavelet_plan(window, step),
-        buffer_layout(window, step, len(values)),
-    )
-    spaces = scratch(size), scratch(len(plan) + 1)
+    plan, wrapped = wavelet_plan(window, step)
+    layout, size = buffer_layout(window, step, len(values))
+    spaces = scratch(size), np.empty((len(plan) + 1, LANES))
     _entropy(tiles, origin, window, step, plan, wrapped, layout, active, *spaces, values)
 
 

@@ -108,9 +108,9 @@ def _region_summaries(
     `passed` is working space, with a row for each sample of a step, and one for sums.
     """
     n_tiles, size, (steps, n_bands, n_regions, _) = len(pooled), len(passed) - 1, products.shape
-    for band in range(len(sos)):
-        sections = sos[band]
-        for step in range(steps):
+    for step in range(steps):
+        for band in range(len(sos)):
+            sections = sos[band]
             for tile in range(n_tiles):
                 slot, read = 4 * (band * n_tiles + tile), tile * pooled.shape[1] + step * size
                 state, summed = load_four(memory, slot), splat(0.0)

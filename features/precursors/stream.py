@@ -17,7 +17,16 @@ from atp.features.filters import (
 from atp.features.precursors.context import Context
 from atp.features.precursors.spatial import for_mixing, mix, whitener, whitener_without
 from atp.features.streaming.jit import inline, kernel, typed_kernel
-from atp.features.streaming.simd import LANES, gather, load, load_four, splat, store, store_four
+from atp.features.streaming.simd import (
+    LANES,
+    gather,
+    lane_of,
+    load,
+    load_four,
+    splat,
+    store,
+    store_four,
+)
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import (
     SAMPLES,
@@ -123,7 +132,7 @@ class PrecursorStream(Stateful):
         steps, left = divmod(held + samples.shape[1], self.stride)
         if steps * size > self._scratch[0].shape[1]:
             self._scratch = [empty_tiles(len(pending.tiles), steps * size) for _ in range(2)]
-        _average_down(samples, pending.tiles, held, steps * size, self._factor, self._scratch[0])
+        _average_down()(samples, pending.tiles, held, steps * size, self._factor, self._scratch[0])
         pending.filled = LEAD + left
         if not steps:
             return np.empty((0, len(self.names)))
@@ -173,10 +182,11 @@ def _average_down(
             first, summed = i * factor - held, splat(0.0)
             for j in range(first, min(first + factor, 0)):
                 summed += load(pending, end + j)
-            for j in range(max(first, 0), first + factor):
-                k = np.uint64(j)
-                summed += gather(a[k], b[k], c[k], d[k])
-            store(out, tile * out.shape[1] + i, summed * (1.0 / factor))
+            p, q = lane_of(summed, 0), lane_of(summed, 1)
+            r, s = lane_of(summed, 2), lane_of(summed, 3)
+            for k in range(np.uint64(max(first, 0)), np.uint64(max(first + factor, 0))):
+                p, q, r, s = p + a[k], q + b[k], r + c[k], s + d[k]
+            store(out, tile * out.shape[1] + i, gather(p, q, r, s) * (1.0 / factor))
         for j in range(max(used, 0), len(a)):
             store(pending, end - held - used + j, gather(a[j], b[j], c[j], d[j]))
 
@@ -199,16 +209,15 @@ def _step_summaries(
             for i in range(step * size, (step + 1) * size):
                 summed += load(plain, read + i)
             store(out, step * n_kinds * n_tiles + tile, summed * (1.0 / size))
-        for kind in range(1, n_kinds):
-            band, slot = sos[kind - 1], kind * n_tiles + tile
-            state = load_four(memory, 4 * slot)
-            for step in range(steps):
-                summed = splat(0.0)
+            # Bands take turns at each step, so that the processor can overlap their filters.
+            for kind in range(1, n_kinds):
+                band, slot = sos[kind - 1], kind * n_tiles + tile
+                state, summed = load_four(memory, 4 * slot), splat(0.0)
                 for i in range(step * size, (step + 1) * size):
                     x, state = two_sections(band, 0, load(white, read + i), state)
                     summed += x * x
                 store(out, step * n_kinds * n_tiles + slot, summed * (1.0 / size))
-            store_four(memory, 4 * slot, state)
+                store_four(memory, 4 * slot, state)
 
 
 @inline

@@ -58,14 +58,16 @@ def kernel(
     return compiled
 
 
-def typed_kernel(*argument_types: Any) -> Callable[[Function], Function]:
-    """A `kernel` with one version, so that a chunk of a new layout causes no compile while live."""
+def typed_kernel(*argument_types: Any) -> Callable[[Function], Callable[[], Function]]:
+    """A `kernel` with one version, so that a chunk of a new layout causes no compile while live.
 
-    def decorate(function: Function) -> Function:
-        compiled = cache(lambda: kernel(function, argument_types))
+    Calling the decorated name compiles and returns it: `name()(arguments)`.
+    """
+
+    def decorate(function: Function) -> Callable[[], Function]:
         with suppress(OSError):
             _source_hash(function.__module__)  # The file may be replaced before the first call.
-        return lambda *arguments: compiled()(*arguments)
+        return cache(lambda: kernel(function, argument_types))
 
     return decorate
 
@@ -75,10 +77,16 @@ def inline(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
+def cache_folder(compiled: Any) -> Path | None:
+    """Where numba caches a kernel, if it does."""
+    folder = getattr(getattr(compiled, "stats", None), "cache_path", None)
+    return Path(folder) if folder else None
+
+
 def _remove_outdated(compiled: Any) -> None:
     """Delete what was cached for other versions of a kernel's file, and for deleted files."""
     source, key = Path(inspect.getfile(compiled.py_func)), compiled.py_func.__qualname__[-16:]
-    for path in Path(compiled.stats.cache_path).iterdir():
+    for path in folder.iterdir() if (folder := cache_folder(compiled)) else ():
         if found := _CACHE_FILE.fullmatch(path.name):
             is_replaced = found[1] == source.stem and found[2] != key
             if is_replaced or not source.with_stem(found[1]).exists():
@@ -96,8 +104,7 @@ class _CompileListener(event.Listener):
             if not self.has_explained:
                 self.has_explained = True
                 logging.getLogger("atp").warning("Compiling kernels; later runs reuse them.")
-            # Tidying is optional, and a helper or an uncached kernel has no folder.
-            with suppress(OSError, TypeError, AttributeError):
+            with suppress(OSError):
                 _remove_outdated(compiled)
 
     def on_end(self, ended: Any) -> None:

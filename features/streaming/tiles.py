@@ -58,7 +58,7 @@ def checked_samples(data: ArrayLike, n_channels: int) -> np.ndarray:
 def to_tiles(data: ArrayLike, n_channels: int) -> np.ndarray:
     samples = checked_samples(data, n_channels)
     tiles = empty_tiles(tile_count(n_channels), samples.shape[1])
-    copy_to_tiles(samples, tiles, 0)
+    copy_to_tiles()(samples, tiles, 0)
     return tiles
 
 

@@ -47,7 +47,9 @@ class SampleWindows(Stateful):
             self.filled, self.origin = self.filled - self.origin + LEAD, LEAD
             if self.filled + count > self.tiles.shape[1]:
                 self.tiles = empty_tiles(len(self.tiles), LEAD + 2 * self.window + count)
-            self.tiles[:, : kept.shape[1]] = kept
+            # A tile at a time, or NumPy would go through a temporary copy.
+            for tile, samples in zip(self.tiles, kept, strict=True):
+                tile[: len(samples)] = samples
         return self.filled
 
     def take(self, count: int, first: bool) -> tuple[int, int]:
@@ -63,7 +65,7 @@ class SampleWindows(Stateful):
     def add(self, samples: np.ndarray) -> tuple[int, int]:
         """Copy (channels, samples) in as they are, and `take` them."""
         at = self.reserve(samples.shape[1])
-        copy_to_tiles(checked_samples(samples, self.n_channels), self.tiles, at)
+        copy_to_tiles()(checked_samples(samples, self.n_channels), self.tiles, at)
         return self.take(samples.shape[1], first=False)
 
     def push(self, samples: np.ndarray) -> np.ndarray:

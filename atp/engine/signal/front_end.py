@@ -13,6 +13,7 @@ from atp.engine.signal.screening import Screener, Segment
 from atp.features.streaming.state import Stateful
 
 StreamKey = TypeVar("StreamKey")
+_NO_ENDS = np.empty(0, dtype=np.int64)
 
 
 def is_same_rate(one: float, other: float) -> bool:
@@ -47,10 +48,11 @@ class FeatureStream(Stateful):
         if self.fed > position:
             samples = samples[:, self.fed - position :]
         if not samples.shape[1]:
-            return np.empty(0, dtype=np.int64), np.empty((0, len(extractor.names)))
+            return _NO_ENDS, np.empty((0, len(extractor.names)))
         rows = extractor.push(samples)
-        first = self.next_end
-        self.fed += samples.shape[1]
+        first, self.fed = self.next_end, self.fed + samples.shape[1]
+        if not len(rows):
+            return _NO_ENDS, rows
         self.next_end += len(rows) * extractor.stride
         return np.arange(first, self.next_end, extractor.stride), rows
 
@@ -95,5 +97,8 @@ class FrontEnd:
                 self._repair.apply(segment)
                 if self.resampler:
                     segment = self.resampler.push(segment)
-                made += [(key, *stream.push(segment)) for key, stream in feature_streams.items()]
-            yield [each for each in made if len(each[1])]
+                for key, stream in feature_streams.items():
+                    ends, rows = stream.push(segment)
+                    if len(ends):
+                        made.append((key, ends, rows))
+            yield made

@@ -47,14 +47,14 @@ class Repair:
         self._reference = np.array(reference, dtype=np.int64)
         self._out: tuple[int, ...] = ()
         self._fill = self._fill_for(())
-        _repair(np.empty((len(names), 0)), *self._fill, self._reference)
+        _repair()  # Compile before the first live chunk.
 
     def apply(self, segment: Segment) -> None:
         """Change the segment's samples in place."""
         if segment.out != self._out:
             self._out, self._fill = segment.out, self._fill_for(segment.out)
         if segment.out or len(self._reference):
-            _repair(segment.samples, *self._fill, self._reference)
+            _repair()(segment.samples, *self._fill, self._reference)
 
     @on_one_thread
     def _fill_for(self, lost: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

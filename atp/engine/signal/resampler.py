@@ -50,7 +50,7 @@ class Resampler(Stateful):
         self.fed = self.made = -1
         none = np.empty(0, dtype=np.int64)
         # Compile before the first live chunk.
-        copy_to_tiles(np.empty((n_channels, 0)), self.history, 0)
+        copy_to_tiles()
         _interpolate(self.history, none, none, self._taps, np.empty((0, 0)))
 
     def count(self, position: int) -> int:
@@ -65,7 +65,7 @@ class Resampler(Stateful):
         """The segment at the new rate."""
         (n_tiles, length, _), (n_channels, count) = self.history.shape, segment.samples.shape
         known = np.empty((n_tiles, length + count, LANES))
-        copy_to_tiles(segment.samples, known, length)
+        copy_to_tiles()(segment.samples, known, length)
         if segment.position != self.fed:
             self.history[:] = known[:, length, None]
             self.made = self.resumed(segment.position)

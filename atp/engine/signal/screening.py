@@ -56,17 +56,19 @@ def _screen(chunk, picks, rules, trackers, out, flags, faults):  # type: ignore[
             value = gather(four[0], four[1], four[2], four[3])
             step, last = absolute(value - last), value
             unchanged = if_greater(1e-300, step, unchanged + 1.0, 0.0)
-            missing = if_greater(1e12, absolute(value), 0.0, 1.0)
-            flat, jump = unchanged - flat_run, step - maximum(_USUAL_STEPS * usual, glitch)
-            usual = (1.0 - rate) * usual + rate * minimum(maximum(step, 0.0), glitch)
-            any_fault = maximum(jump, maximum(flat, missing))
-            if any_positive(any_fault):
-                found = True
+            size, flat = absolute(value), unchanged - flat_run
+            # A quick test, which most samples pass, comes before the exact one.
+            if any_positive(if_greater(glitch, step, if_greater(1e12, size, flat, 1.0), 1.0)):
+                missing = if_greater(1e12, size, 0.0, 1.0)
+                jump = step - maximum(_USUAL_STEPS * usual, glitch)
+                any_fault = maximum(jump, maximum(flat, missing))
+                found, step = found or any_positive(any_fault), minimum(maximum(step, 0.0), glitch)
                 for offset in range(LANES):
                     flags[i, lane + offset] = lane_of(any_fault, offset) > 0
                 for kind, fault in enumerate((missing, flat, jump)):
                     at = kind * n_tiles + tile
                     store(faults, at, load(faults, at) + if_greater(fault, 0.0, 1.0, 0.0))
+            usual = (1.0 - rate) * usual + rate * step
         store(trackers, tile, last)
         store(trackers, n_tiles + tile, usual)
         store(trackers, 2 * n_tiles + tile, unchanged)
@@ -136,9 +138,10 @@ class Screener(Stateful):
         self.trackers = np.zeros((3, len(self._picks)))
         self.trackers[0] = np.nan
         self.faults = np.zeros((len(FAULTS), len(self._picks)))
+        self._counts = np.zeros_like(self.faults)  # The same, in the current batch.
         self.outages = Outages(self._absent, sfreq, carry_on)
         self.ever_out = dict.fromkeys(self.lost_channels)
-        self._copy_and_flag(np.empty((len(channels), 0)))  # Compile before the first live chunk.
+        _screen()  # Compile before the first live chunk.
 
     @property
     def lost_channels(self) -> list[str]:
@@ -171,28 +174,22 @@ class Screener(Stateful):
         self.position += count
         self.trackers[0] = np.nan
 
-    def _copy_and_flag(self, batch: np.ndarray) -> bool:
-        return _screen(
-            batch, self._picks, self._rules, self.trackers, self._samples, self._flags, self.faults
-        )
-
     def segments(self, chunk: np.ndarray) -> Iterator[list[Segment]]:
         """The good segments of each batch of a checked chunk. The next batch overwrites them."""
         for first in range(0, chunk.shape[1], self._batch):
-            batch, before = chunk[:, first : first + self._batch], self.faults.copy()
-            found, count, position = self._copy_and_flag(batch), batch.shape[1], self.position
+            batch, position = chunk[:, first : first + self._batch], self.position
+            outputs, count = (self._samples, self._flags, self._counts), batch.shape[1]
+            found = _screen()(batch, self._picks, self._rules, self.trackers, *outputs)
             samples = self._samples[: len(self.names), :count]
             self.position += count
             if position < self.sfreq <= self.position:
                 self._check_unit()
             if found or not self.outages.is_clear:
-                yield self._good_segments(samples, position, before)
+                yield self._good_segments(samples, position)
             else:
                 yield [Segment(samples, position, self.outages.channels)]
 
-    def _good_segments(
-        self, samples: np.ndarray, position: int, before: np.ndarray
-    ) -> list[Segment]:
+    def _good_segments(self, samples: np.ndarray, position: int) -> list[Segment]:
         count = samples.shape[1]
         flags, bad, first, segments = self._flags[:count], np.empty(count, dtype=bool), 0, []
         while first < count:
@@ -201,20 +198,21 @@ class Screener(Stateful):
             edges = _edges(~bad[first:change], first)
             segments += [Segment(samples[:, a:b], position + a, out) for a, b in edges]
             if bad[first:change].any() and not had_too_few:
-                self._report_faults(position + first + int(bad[first:change].argmax()), before, out)
+                self._report_faults(position + first + int(bad[first:change].argmax()), out)
             if change < count:
                 self._report_outage(position + change, out)
             first = change + 1
-        flags[:] = False
+        self.faults += self._counts
+        flags[:], self._counts[:] = False, 0.0
         for start, stop in _edges(bad, position):
             self._lose(start, stop)
         return segments
 
-    def _report_faults(self, position: int, before: np.ndarray, out: Sequence[int]) -> None:
+    def _report_faults(self, position: int, out: Sequence[int]) -> None:
         time = self.time_offset + position / self.sfreq
         if not self.quiet and time >= self._next_notice:
             self._next_notice = time + _SECONDS_BETWEEN_NOTICES
-            counts = self.faults - before
+            counts = self._counts.copy()
             counts[:, list(out)] = 0
             notice(f"Bad signal at {time:.1f} s ({self._causes(counts)}). No decisions use it.")
 
