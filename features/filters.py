@@ -15,6 +15,8 @@ from atp.features.streaming.jit import cache_folder, inline, kernel, typed_kerne
 from atp.features.streaming.simd import LANES, gather, load, load_four, store, store_four
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import (
+    INDICES,
+    MATRIX,
     SAMPLES,
     TILES,
     checked_samples,
@@ -78,10 +80,7 @@ def two_sections(sos: np.ndarray, k: int, x, z):  # type: ignore[no-untyped-def]
     return x, (a0, a1, b0, b1)
 
 
-_MATRIX = types.float64[:, ::1]
-
-
-@typed_kernel(SAMPLES, _MATRIX, _MATRIX, TILES, types.int64[::1], TILES, types.intp)
+@typed_kernel(SAMPLES, MATRIX, MATRIX, TILES, INDICES, TILES, types.intp)
 def _filter_samples(samples, level, sos, memory, active, out, at):  # type: ignore[no-untyped-def]
     """(channels, samples) less `level`, through four sections, into the `active` tiles of `out`."""
     for tile in active:

@@ -30,20 +30,12 @@ def bin_bands(low: int, high: int) -> dict[str, Band]:
     return {f"{hertz}Hz": (hertz - 0.5, hertz + 0.5) for hertz in range(low, high + 1)}
 
 
-def _band_powers(
-    tiles: np.ndarray, starts: np.ndarray, parts: np.ndarray, basis: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Shape (windows, bands, lanes). A direct transform: few frequencies are wanted, and unlike
-    a batched FFT's, its sums cannot depend on how many windows are ready."""
-    n_tiles, length, n_bands = len(tiles), basis.shape[1], len(weights)
-    out = np.empty((len(starts), n_bands, n_tiles * LANES))
-    centred, power = np.empty((length, LANES)), np.empty((len(basis) * _PASS, LANES))
-    _sum_powers(tiles, starts, parts, basis, weights, centred, power, out)
-    return out
-
-
 @kernel
 def _sum_powers(tiles, starts, parts, basis, weights, centred, power, out):  # type: ignore[no-untyped-def]
+    """Fill `out` (windows, bands, lanes). `centred` and `power` are working space.
+
+    Few frequencies are wanted, and unlike a batched FFT's, these sums cannot depend on the chunks.
+    """
     n_tiles, length, n_bands = len(tiles), len(centred), len(weights)
     for window in range(len(starts)):
         for tile in range(n_tiles):
@@ -136,7 +128,9 @@ class BandPowers(Stateful):
         if not ready:
             return np.empty((0, len(self.names)))
         starts = origin + self.stride * np.arange(ready)
-        powers = _band_powers(windows.tiles, starts, self._parts, self._basis, self._weights)
+        powers = np.empty((ready, len(self._weights), len(windows.tiles) * LANES))
+        spaces = (np.empty((n, LANES)) for n in (self._basis.shape[1], len(self._basis) * _PASS))
+        _sum_powers(windows.tiles, starts, self._parts, self._basis, self._weights, *spaces, powers)
         return powers[:, :, : self._n_channels].reshape(ready, -1)
 
 

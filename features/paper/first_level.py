@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.features.filters import NO_FILTER, StreamFilter, filter_to_tiles
-from atp.features.paper.bivariate import BIVARIATE, bivariate, pair_jobs, piece_products
-from atp.features.paper.univariate import (
+from atp.features.paper.statistics import (
+    BIVARIATE,
     N_SLOTS,
     N_SUMS,
     UNIVARIATE,
+    bivariate,
+    pair_jobs,
     piece_lengths,
+    piece_products,
     piece_sums,
     univariate,
 )

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 import pywt
 
-from atp.features.paper.univariate import ENTROPY, N_SLOTS, POWER
+from atp.features.paper.statistics import ENTROPY, N_SLOTS, POWER
 from atp.features.streaming.jit import inline, kernel
 from atp.features.streaming.simd import LANES, if_greater, load, log, rounded_product, splat, store
 from atp.features.streaming.tiles import scratch
@@ -121,6 +121,7 @@ def _entropy(
     energies: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    """See `wavelet_entropy`. `buffer` and `energies` are working space."""
     depth, n_windows = len(plan), len(values)
     for tile in active:
         for w in range(n_windows):

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from atp.features.streaming.jit import inline, typed_kernel
 from atp.features.streaming.simd import LANES, gather, store
 
-# Argument types for `typed_kernel`: (channels, samples) in any memory layout, and tiles.
+# Argument types for `typed_kernel`: (channels, samples) in any memory layout; C-ordered arrays.
 SAMPLES = types.Array(types.float64, 2, "A", readonly=True)
-TILES = types.float64[:, :, ::1]
+TILES, MATRIX, INDICES = types.float64[:, :, ::1], types.float64[:, ::1], types.int64[::1]
 
 
 def tile_count(n_channels: int) -> int:

@@ -9,14 +9,12 @@ from atp.engine.signal.screening import Segment
 from atp.features.groups import group_of
 from atp.features.streaming.jit import typed_kernel
 from atp.features.streaming.threads import on_one_thread
+from atp.features.streaming.tiles import INDICES, MATRIX
 
 _RIDGE = 0.01
 
 
-_INDICES = types.int64[::1]
-
-
-@typed_kernel(types.float64[:, :], _INDICES, _INDICES, types.float64[:, ::1], _INDICES)
+@typed_kernel(types.float64[:, :], INDICES, INDICES, MATRIX, INDICES)
 def _repair(samples, out, good, weights, reference):  # type: ignore[no-untyped-def]
     """Set the rows `out` to `weights` times the rows `good`, then subtract the `reference` mean."""
     for i in range(samples.shape[1]):

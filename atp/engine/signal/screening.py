@@ -25,18 +25,13 @@ from atp.features.streaming.simd import (
     store,
 )
 from atp.features.streaming.state import Stateful, require
-from atp.features.streaming.tiles import SAMPLES
+from atp.features.streaming.tiles import INDICES, MATRIX, SAMPLES
 
 # A jump must also exceed this many usual steps, so that strong mains is not taken for one.
 _USUAL_STEPS = 10.0
 
 
-_MATRIX = types.float64[:, ::1]
-
-
-@typed_kernel(
-    SAMPLES, types.int64[::1], types.float64[::1], _MATRIX, _MATRIX, types.boolean[:, ::1], _MATRIX
-)
+@typed_kernel(SAMPLES, INDICES, types.float64[::1], MATRIX, MATRIX, types.boolean[:, ::1], MATRIX)
 def _screen(chunk, picks, rules, trackers, out, flags, faults):  # type: ignore[no-untyped-def]
     """Copy the rows `picks` of a chunk to `out`, and say whether any sample has a fault.
 
