@@ -1,10 +1,16 @@
 """Linear algebra on one thread. With more, its rounding would depend on the number of cores."""
 
 import threading
-from contextlib import ContextDecorator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+_LOCK = threading.Lock()
+# The limits of the calls that are running. Undoing any but the first leaves one thread.
+_limits: list[Any] = []
 
 
 @cache
@@ -15,23 +21,19 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _OneThread(ContextDecorator):
-    """BLAS has one limit for the process: the first caller sets it, and the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock, self._callers = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._callers:
-                self._limit = _libraries().limit(limits=1)
-            self._callers += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._callers -= 1
-            if not self._callers:
-                self._limit.restore_original_limits()
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Most BLAS libraries have one limit for all threads, so only the last call may lift it."""
+    # threadpoolctl ignores other threads until the one that set a limit has left a `with` block.
+    # A block over no libraries hands control back, and leaves the limit in place.
+    no_libraries = _libraries().select()
+    with _LOCK, no_libraries.limit():
+        _limits.append(_libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _LOCK, no_libraries.limit():
+            _limits.pop().restore_original_limits()
 
 
-on_one_thread = _OneThread()
+on_one_thread = _one_thread()

@@ -3,6 +3,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
+import pytest
 import scipy.linalg  # noqa: F401
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -13,23 +14,31 @@ def blas_threads():
     return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
 
-def test_calls_that_overlap_keep_one_thread_and_then_give_the_rest_back():
+@pytest.fixture
+def two_threads():
+    """Set from a thread that then ends, since threadpoolctl obeys one living thread at a time."""
+    with ThreadPoolExecutor(1) as pool:
+        limit = pool.submit(threadpool_limits, 2).result()
+    yield
+    with limit:
+        pass
+
+
+def test_calls_that_overlap_keep_one_thread_and_then_give_the_rest_back(two_threads):
     @on_one_thread
     def work(entered, may_leave):
         entered.set()
         assert may_leave.wait(30)
         return blas_threads()
 
-    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(2) as pool:
         calls = []
         for entered, may_leave in (Event(), Event()), (Event(), Event()):
             calls.append((pool.submit(work, entered, may_leave), may_leave))
             assert entered.wait(30)
         # The first to enter is the first to leave.
-        for call, may_leave in calls:
-            may_leave.set()
-            assert call.result() == {1}
-        assert blas_threads() == {2}
+        seen = [may_leave.set() or call.result() for call, may_leave in calls]
+        assert (seen, blas_threads()) == ([{1}, {1}], {2})
 
 
 _LATE_SCIPY = """
@@ -38,8 +47,8 @@ from atp.features.streaming.threads import on_one_thread
 on_one_thread(print)()
 import scipy.linalg
 threadpoolctl.threadpool_limits(2)
-with on_one_thread:
-    assert {each["num_threads"] for each in threadpoolctl.threadpool_info()} == {1}
+libraries = on_one_thread(threadpoolctl.threadpool_info)()
+assert {each["num_threads"] for each in libraries} == {1}
 """
 
 
