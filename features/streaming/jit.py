@@ -46,7 +46,7 @@ def kernel(
     With a `signature`, compile at once, and only that version. With `fuses` off, a product is
     rounded before it is added, as in NumPy.
     """
-    options = _OPTIONS | {"nogil": True} | ({} if fuses else {"fastmath": False})
+    options: dict[str, Any] = {**_OPTIONS, "nogil": True, **({} if fuses else {"fastmath": False})}
     try:
         function.__qualname__ += f"_atp{_source_hash(function.__module__)}"
         compiled = numba.njit(cache=True, **options)(function)
