@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.features.filters import StreamFilter, filter_tiles
+from atp.features.filters import NO_FILTER, StreamFilter, filter_to_tiles
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.simd import LANES, load, splat, store
 from atp.features.streaming.state import Stateful
-from atp.features.streaming.tiles import tile_count
+from atp.features.streaming.tiles import checked_samples
 from atp.features.streaming.windows import SampleWindows
 
 Band = tuple[float, float]
@@ -30,20 +30,12 @@ def bin_bands(low: int, high: int) -> dict[str, Band]:
     return {f"{hertz}Hz": (hertz - 0.5, hertz + 0.5) for hertz in range(low, high + 1)}
 
 
-def _band_powers(
-    tiles: np.ndarray, starts: np.ndarray, parts: np.ndarray, basis: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Shape (windows, bands, lanes). A direct transform: few frequencies are wanted, and unlike
-    a batched FFT's, its sums cannot depend on how many windows are ready."""
-    n_tiles, length, n_bands = len(tiles), basis.shape[1], len(weights)
-    out = np.empty((len(starts), n_bands, n_tiles * LANES))
-    centred, power = np.empty((length, LANES)), np.empty((len(basis) * _PASS, LANES))
-    _sum_powers(tiles, starts, parts, basis, weights, centred, power, out)
-    return out
-
-
 @kernel
 def _sum_powers(tiles, starts, parts, basis, weights, centred, power, out):  # type: ignore[no-untyped-def]
+    """Fill `out` (windows, bands, lanes). `centred` and `power` are working space.
+
+    Few frequencies are wanted, and unlike a batched FFT's, these sums cannot depend on the chunks.
+    """
     n_tiles, length, n_bands = len(tiles), len(centred), len(weights)
     for window in range(len(starts)):
         for tile in range(n_tiles):
@@ -112,29 +104,33 @@ class BandPowers(Stateful):
         self._parts = np.arange(window - part, -1, -(part - part // 2))[::-1].copy()
         self._basis, widths = _transform(bands, sfreq, part, resolution or sfreq / part)
         self._weights = widths / len(self._parts)
-        self._tiles = np.arange(tile_count(len(channels)))
-        self.filter = StreamFilter([1, 0, 0, 1, 0, 0] if sos is None else sos, len(channels))
+        self.filter = StreamFilter(NO_FILTER if sos is None else sos, len(channels))
         self._filters = sos is not None
-        self.windows = SampleWindows(len(self._tiles), window, step)
+        self.windows = SampleWindows(len(channels), window, step)
 
     def restart(self) -> None:
         """Forget the past, as after a gap."""
         self.filter.restart()
         self.windows.restart()
 
-    def push(self, tiles: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """The rows that samples [start, stop) of the tiles complete."""
-        windows, count = self.windows, stop - start
-        at = windows.reserve(count)
+    def set_lost_channels(self, channels: Sequence[int]) -> None:
+        """Channels that are filled in count like any other."""
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The rows that the next (channels, samples) complete."""
+        windows, samples = self.windows, checked_samples(samples, self._n_channels)
         if self._filters:
-            filter_tiles(self.filter, tiles, start, stop, self._tiles, windows.tiles, at)
+            at = windows.reserve(samples.shape[1])
+            filter_to_tiles(self.filter, samples, windows.tiles, at)
+            origin, ready = windows.take(samples.shape[1], first=False)
         else:
-            windows.tiles[:, at : at + count] = tiles[:, start:stop]
-        origin, ready = windows.take(count, first=False)
+            origin, ready = windows.add(samples)
         if not ready:
             return np.empty((0, len(self.names)))
         starts = origin + self.stride * np.arange(ready)
-        powers = _band_powers(windows.tiles, starts, self._parts, self._basis, self._weights)
+        powers = np.empty((ready, len(self._weights), len(windows.tiles) * LANES))
+        spaces = (np.empty((n, LANES)) for n in (self._basis.shape[1], len(self._basis) * _PASS))
+        _sum_powers(windows.tiles, starts, self._parts, self._basis, self._weights, *spaces, powers)
         return powers[:, :, : self._n_channels].reshape(ready, -1)
 
 

@@ -1,25 +1,39 @@
 """Linear algebra on one thread. With more, its rounding would depend on the number of cores."""
 
-from collections.abc import Callable
-from functools import cache, wraps
-from typing import ParamSpec, TypeVar
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
-import numpy  # noqa: F401  (A limit reaches only the libraries that are loaded.)
 from threadpoolctl import ThreadpoolController
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+_LOCK = threading.Lock()
+# The limits of the calls that are running. Undoing any but the first leaves one thread.
+_limits: list[Any] = []
 
 
 @cache
 def _libraries() -> ThreadpoolController:
+    # A limit reaches only the libraries that are loaded, and SciPy has a BLAS of its own.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController().select(user_api="blas")
 
 
-def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    @wraps(function)
-    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        with _libraries().limit(limits=1):
-            return function(*arguments, **keywords)
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Most BLAS libraries have one limit for all threads, so only the last call may lift it."""
+    # threadpoolctl ignores other threads until the one that set a limit has left a `with` block.
+    # A block over no libraries hands control back, and leaves the limit in place.
+    no_libraries = _libraries().select()
+    with _LOCK, no_libraries.limit():
+        _limits.append(_libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _LOCK, no_libraries.limit():
+            _limits.pop().restore_original_limits()
 
-    return limited
+
+on_one_thread = _one_thread()
