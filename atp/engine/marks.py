@@ -22,7 +22,7 @@ class Marks(SpanTracker):
         super().__init__(episodes_last)
         self._max_delay, self._history = max_delay, history
         self.waiting: list[tuple[float, str]] = []
-        # Marks since the last that was learned, each with the span before it. An earlier mark undoes them.
+        # Marks since the last that was learned, with the span before each. An earlier undoes them.
         self._undoable: list[tuple[float, str, str, float]] = []
         self._settled: tuple[float, str] = (-1.0, "end")
 

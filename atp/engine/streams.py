@@ -41,7 +41,9 @@ def front_end_for(
             "fit at the lower rate."
         )
     picks = find_or_name(montage.channels, channels)
-    screener = Screener(channels, picks, sfreq, options.glitch, quiet, options.shared.recipe > 1)
+    screener = Screener(
+        channels, picks, sfreq, options.glitch, quiet, options.shared.parts.fills_channels
+    )
     return FrontEnd(screener, rate, montage.covariance, montage.reference_rows)
 
 
@@ -71,7 +73,7 @@ def with_covariance(montage: Montage, recording: Recording, options: Options) ->
     on later samples learns nothing from them.
     """
     picks = find_or_name(montage.channels, recording.channels)
-    is_needed = options.shared.whitens or options.shared.recipe > 1
+    is_needed = options.shared.whitens or options.shared.parts.fills_channels
     if not is_needed or any(isinstance(pick, str) for pick in picks):
         return montage
     episodes = merged(labelled(recording.events, options.label or "*"))

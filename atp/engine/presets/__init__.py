@@ -1,7 +1,9 @@
-"""The presets, by name."""
+"""The presets, by name. Each file in this folder that defines one adds it."""
 
-from atp.engine.presets.base import Preset
-from atp.engine.presets.default import DefaultSettings
-from atp.engine.presets.paper import PaperSettings
+from importlib import import_module
+from pkgutil import iter_modules
 
-PRESETS: dict[str, type[Preset]] = {"default": DefaultSettings, "paper": PaperSettings}
+from atp.engine.presets.base import PRESETS as PRESETS
+
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

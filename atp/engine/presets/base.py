@@ -20,10 +20,15 @@ from atp.settings.target import Settings
 # A length that rounding changes by less than this share is not worth a notice.
 _NOTABLE_ROUNDING = 0.1
 
+PRESETS: dict[str, type["Preset"]] = {}
+
 
 @dataclass(frozen=True)
 class Preset(Settings, ABC):
-    """One target's settings, which also make its extractor and its scorer."""
+    """One target's settings, which also make its extractor and its scorer.
+
+    A subclass with a `name`, as in `class Mine(Preset, name="mine")`, is that value of `preset`.
+    """
 
     # Whether the features need the montage's covariance.
     whitens: ClassVar[bool] = False
@@ -31,6 +36,10 @@ class Preset(Settings, ABC):
     feature_settings: ClassVar[tuple[str, ...]]
     # For each target, the values that tuning tries unless it is given others.
     grids: ClassVar[dict[str, dict[str, list[Any]]]]
+
+    def __init_subclass__(cls, name: str = "") -> None:
+        if name:
+            PRESETS[name] = cls
 
     @property
     def parts(self) -> Recipe:

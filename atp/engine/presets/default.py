@@ -39,7 +39,7 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
 
 
 @dataclass(frozen=True)
-class DefaultSettings(Preset):
+class DefaultSettings(Preset, name="default"):
     whitens = True
     feature_settings = ("features", "window", "slow_window", "step", "horizon")
     grids = _GRIDS

@@ -39,7 +39,7 @@ _TABLE_IV: dict[str, dict[str, list[Any]]] = {
 
 
 @dataclass(frozen=True)
-class PaperSettings(Preset):
+class PaperSettings(Preset, name="paper"):
     even_grid = True
     feature_settings = ("features", "band", "window", "step", "pool", "trend_window", "trend_step")
     grids = _TABLE_IV

@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 from atp.engine.extractors.base import WindowExtractor, first_row
+from atp.engine.presets import PRESETS
+from atp.engine.presets.default import DefaultSettings
 from atp.engine.signal.stream import Stream
+from atp.evaluation import evaluate
+from helpers.drives import small_drive
 
 CHANNELS = ["C3", "C4", "P3", "O1", "O2"]
 PICKS = [4, 0, 2]
@@ -50,3 +54,20 @@ def test_it_gives_its_rows_for_any_chunks_around_bad_signal_and_when_restored(ki
     for row, end in zip(made, ends, strict=True):
         np.testing.assert_array_equal(row.values, expected(data[PICKS, end - 50 : end]))
     assert first_row(kind(CHANNELS), 5).shape == (1, len(kind(CHANNELS).names))
+
+
+def test_one_file_makes_an_extractor_a_preset(monkeypatch):
+    class Drops(WindowExtractor):
+        def transform(self, windows):
+            return windows[:, :, -16:].mean(axis=2) - windows.mean(axis=2)
+
+    monkeypatch.setitem(PRESETS, "drops", None)
+
+    class DropSettings(DefaultSettings, name="drops"):
+        def own_extractor(self, montage, sfreq, names):
+            names = [f"{channel}.drop" for channel in montage.channels]
+            return Drops(names, len(names), round(2 * sfreq), round(self.step * sfreq))
+
+    (result,) = evaluate(small_drive(precursor="ramp"), preset="drops", target="start")
+    assert {name.partition(".")[2] for name in result.features} == {"drop"}
+    assert result.matched_auc > 0.85
