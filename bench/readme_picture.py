@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from atp.evaluation.demo import evaluate_demo
-from atp.evaluation.reports.charts.evidence import draw_evidence
-from atp.evaluation.reports.charts.timeline import draw_timeline
-from atp.evaluation.reports.drawing import Chart
+from atp.evaluation.reports.charts.recording import draw_evidence, draw_timeline
+from atp.evaluation.reports.page import Chart
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "report.png"
 

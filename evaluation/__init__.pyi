@@ -1,6 +1,5 @@
-from .ablation.run import ablate as ablate
-from .comparison.pairing import compare as compare
-from .protocol import evaluate as evaluate
+from .ablation import ablate as ablate
+from .comparison import compare as compare
 from .result import Result as Result
 from .scoring import score_alarms as score_alarms
 from .simulation.drive import simulate_drive as simulate_drive
@@ -8,3 +7,4 @@ from .simulation.lanes import LaneDrive as LaneDrive
 from .stream_checks import check_stream as check_stream
 from .studies.study import evaluate_study as evaluate_study
 from .tuning.run import tune as tune
+from .variants import evaluate as evaluate

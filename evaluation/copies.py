@@ -16,8 +16,8 @@ Fingerprint = tuple[frozenset[int], ...]
 
 # A mean over a tenth of a second holds no mains hum, which everyone has alike.
 _BLOCK_SECONDS = 0.1
-_BLOCKS, _FORETELLING = 50, 4
-_LEAST_SURPRISE, _ROUNDING = 1e-3, 1e-9
+_BLOCKS, _AR_ORDER = 50, 4
+_LEAST_RESIDUAL, _ROUNDING = 1e-3, 1e-9
 _EVENTS = 24
 _FEWEST_SHARED = 2
 
@@ -44,18 +44,18 @@ def _shapes(samples: np.ndarray, edges: np.ndarray) -> set[int]:
     samples = samples[np.isfinite(samples).all(axis=1)]
     bends = np.diff(np.add.reduceat(samples, edges[:-1], axis=1) / np.diff(edges), 2)
     # What the last few bends foretell is taken out, since a hum or a flicker is alike in everyone.
-    runs = sliding_window_view(bends, _FORETELLING + 1, axis=1)
-    past, new = runs[:, :, :-1], runs[:, :, -1:]
-    surprises = (new - past @ (np.linalg.pinv(past) @ new))[:, :, 0]
-    is_alive = surprises.var(axis=1) > _LEAST_SURPRISE * bends.var(axis=1)
+    runs = sliding_window_view(bends, _AR_ORDER + 1, axis=1)
+    earlier, new = runs[:, :, :-1], runs[:, :, -1:]
+    residuals = (new - earlier @ (np.linalg.pinv(earlier) @ new))[:, :, 0]
+    is_alive = residuals.var(axis=1) > _LEAST_RESIDUAL * bends.var(axis=1)
     is_alive &= bends.std(axis=1) > _ROUNDING * np.abs(samples).max(axis=1)
-    return set(((surprises[is_alive] > 0) @ (1 << np.arange(surprises.shape[1]))).tolist())
+    return set(((residuals[is_alive] > 0) @ (1 << np.arange(residuals.shape[1]))).tolist())
 
 
-def copies_among(prints: Mapping[Key, Fingerprint]) -> list[tuple[Key, Key]]:
+def copies_among(fingerprints: Mapping[Key, Fingerprint]) -> list[tuple[Key, Key]]:
     """The pairs that hold the same signal, wholly or in part, in the order given."""
-    keys, holders = list(prints), defaultdict(list)
-    for number, moments in enumerate(prints.values()):
+    keys, holders = list(fingerprints), defaultdict(list)
+    for number, moments in enumerate(fingerprints.values()):
         for moment, shapes in enumerate(moments):
             for shape in shapes:
                 holders[shape].append((number, moment))
@@ -64,8 +64,8 @@ def copies_among(prints: Mapping[Key, Fingerprint]) -> list[tuple[Key, Key]]:
     return [(keys[a], keys[b]) for (a, b), n in sorted(shared.items()) if n >= _FEWEST_SHARED]
 
 
-def no_test(tested: str, teacher: str) -> str:
+def no_test(tested: str, training: str) -> str:
     return (
-        f"{tested} holds the same signal as {teacher}, which taught its model, so its figures are "
+        f"{tested} holds the same signal as {training}, which taught its model, so its figures are "
         "not a test. Remove the copy."
     )

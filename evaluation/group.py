@@ -14,7 +14,7 @@ FEWEST_PEOPLE = 3
 # With fewer, even a result in every one of them has a chance of over 5% by the sign test.
 ENOUGH_PEOPLE = 5
 
-Interval = tuple[float, float] | None
+ConfidenceInterval = tuple[float, float] | None
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class Group:
     target: str
     people: int
     accuracy: float | None
-    accuracy_interval: Interval
+    accuracy_interval: ConfidenceInterval
     p_value: float | None
     matched_auc: float | None
-    matched_interval: Interval
+    matched_interval: ConfidenceInterval
     matched_p: float | None
     clock_accuracy: float | None
     advantage: float | None
-    advantage_interval: Interval
+    advantage_interval: ConfidenceInterval
     advantage_p: float | None
     recent_rate_accuracy: float | None
     recent_rate_auc: float | None

@@ -48,6 +48,7 @@ class Detail:
     clock_alarms: np.ndarray
     matched: Matched
     patterns: dict[str, float]
+    feature_names: list[str]
     frozen: bool
     duration: float
     sfreq: float
@@ -55,14 +56,14 @@ class Detail:
     prefiltered: bool
     # It takes a pass over the signal, so only a study that writes a report has it.
     band_power: Series | None = None
-    # Only a study has these, to find copies of the recording, and to say that one taught it.
+    # Only a study has these, to find copies of the recording, and to say it was trained on one.
     fingerprint: Fingerprint = ()
-    taught_by_copy: bool = False
+    trained_on_copy: bool = False
 
 
 @dataclass(frozen=True)
 class Measures(Assessment):
-    """The figures are the test part's. `training` holds the hindsight figures of the fit."""
+    """The fields of a `Result`, apart so that the reports which it calls on can import them."""
 
     recording: str
     person: str

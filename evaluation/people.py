@@ -41,7 +41,7 @@ def people_of(paths: Mapping[str, str], given: People | None) -> dict[str, str |
     people = _as_spelt(paths, given)
     spellings: dict[str, str] = {}
     for name, person in people.items():
-        # Taken for two, one person would teach their own test under other-people.
+        # Taken for two, one person would be in their own training data under other-people.
         plain = unicodedata.normalize("NFKC", person or "").casefold().strip(". ")
         if person and spellings.setdefault(plain, person) != person:
             notice(

@@ -12,7 +12,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result(Measures):
-    """The figures are the test part's. `training` holds the hindsight figures of the fit."""
+    """One target's figures on the test part of one recording. docs/scoring.md defines each.
+
+    Attributes
+    ----------
+    sensitivity, specificity, accuracy : float or None
+        From 0 to 1; accuracy is the mean of the other two. None if nothing could be scored.
+    p_value, matched_auc, matched_p : float or None
+        The test against shifted alarms, and that against the time since the last event.
+    horizon, min_span, min_lead, test_start, lead_mean, lead_std, lost_time : float
+        In seconds.
+    features : dict
+        Each feature's share of the model. Empty if the scorer gives no importances.
+    training : Scores
+        The fit's figures on its own data.
+
+    Examples
+    --------
+    >>> from atp.evaluation import evaluate, simulate_drive
+    >>> result = evaluate(simulate_drive(400, sfreq=100))[0]
+    >>> result.to_dict()["test_start"], result.decisions.column_names[2:4]
+    (200.0, ['time', 'score'])
+    >>> figure = result.plot("timeline")
+    """
 
     @property
     def decisions(self) -> "pa.Table":
@@ -22,10 +44,15 @@ class Result(Measures):
         return decision_table([(self.recording, self.target, self._detail.trace)])
 
     def plot(self, kind: str = "timeline") -> "Figure":
-        """A chart of the report: timeline, evidence, locked, patterns, learning or reliability."""
+        """A chart of the report, as a matplotlib figure.
+
+        Parameters
+        ----------
+        kind : {"timeline", "evidence", "locked", "patterns", "features", "learning", "reliability"}
+        """
         from atp.evaluation.reports.gallery import chosen, recording_charts
 
-        return chosen(recording_charts(self), kind).figure()
+        return chosen(recording_charts(self), kind, [self]).figure()
 
     def __repr__(self) -> str:
         # A list of results shows these, and a model has hundreds of features.

@@ -16,7 +16,7 @@ from atp.core.spans import EPSILON, marks_of, merged
 from atp.predictor import Predictor, engine_of
 
 
-class _Trial:
+class _StreamCase:
     def __init__(self, make: Callable[[], Any], recording: Recording, seed: int) -> None:
         self.make, self.data, self.sfreq = make, recording.data, recording.sfreq
         self.marks = marks_of(merged(recording.events))
@@ -39,34 +39,34 @@ class _Trial:
         return int(self.rng.integers(self.data.shape[1] // 4, self.data.shape[1] * 3 // 4))
 
 
-def _chunks(trial: _Trial) -> None:
-    model, edges = trial.start(), [0]
-    while edges[-1] < trial.data.shape[1]:
-        longest = trial.rng.choice([3, trial.sfreq / 4, 4 * trial.sfreq])
-        edges.append(edges[-1] + int(trial.rng.uniform(0, longest)))
-    outputs = [each for a, b in pairwise(edges) for each in model.push(trial.data[:, a:b])]
-    _same(outputs, trial.expected, "The size of the chunks changed the output")
+def _chunks(case: _StreamCase) -> None:
+    model, edges = case.start(), [0]
+    while edges[-1] < case.data.shape[1]:
+        longest = case.rng.choice([3, case.sfreq / 4, 4 * case.sfreq])
+        edges.append(edges[-1] + int(case.rng.uniform(0, longest)))
+    outputs = [each for a, b in pairwise(edges) for each in model.push(case.data[:, a:b])]
+    _same(outputs, case.expected, "The size of the chunks changed the output")
 
 
-def _causality(trial: _Trial) -> None:
+def _causality(case: _StreamCase) -> None:
     for _ in range(3):
-        cut = trial.cut()
-        now, changed = cut / trial.sfreq + EPSILON, trial.data.copy()
-        changed[:, cut:] += trial.rng.normal(0, 30, changed[:, cut:].shape)
-        marks = [(kind, time + 0.37 * (time > now)) for kind, time in trial.marks]
-        before = [each for each in trial.start(marks).push(changed) if each.time <= now]
-        expected = [each for each in trial.expected if each.time <= now]
+        cut = case.cut()
+        now, changed = cut / case.sfreq + EPSILON, case.data.copy()
+        changed[:, cut:] += case.rng.normal(0, 30, changed[:, cut:].shape)
+        marks = [(kind, time + 0.37 * (time > now)) for kind, time in case.marks]
+        before = [each for each in case.start(marks).push(changed) if each.time <= now]
+        expected = [each for each in case.expected if each.time <= now]
         _same(before, expected, f"Samples or marks after {now:.3f} s changed earlier output")
 
 
-def _bad_signal(trial: _Trial) -> None:
-    second = round(trial.sfreq)
+def _bad_signal(case: _StreamCase) -> None:
+    second = round(case.sfreq)
     for fault in (np.nan, np.inf, 187_500.0):
-        start, damaged = trial.cut(), trial.data.copy()
+        start, damaged = case.cut(), case.data.copy()
         damaged[:, start : start + 2 * second] = fault
-        outputs = trial.run(damaged)
+        outputs = case.run(damaged)
         # A flat signal takes a moment to show.
-        first, last = (start + second) / trial.sfreq, (start + 2 * second) / trial.sfreq
+        first, last = (start + second) / case.sfreq, (start + 2 * second) / case.sfreq
         during = [each for each in outputs if first < each.time <= last]
         _require(not during, f"Samples of {fault} gave output: {during[:1]}")
         _require(outputs and outputs[-1].time > last, f"No recovery from samples of {fault}.")
@@ -76,16 +76,16 @@ def _bad_signal(trial: _Trial) -> None:
             _require(all(map(math.isfinite, numbers)), f"After samples of {fault}: {each}")
 
 
-def _resume(trial: _Trial) -> None:
-    model, outputs = trial.start(), []
-    edges = sorted([0, 1, trial.cut(), trial.cut(), trial.cut(), trial.data.shape[1]])
+def _resume(case: _StreamCase) -> None:
+    model, outputs = case.start(), []
+    edges = sorted([0, 1, case.cut(), case.cut(), case.cut(), case.data.shape[1]])
     again = {"plugins": engine_of(model).options.plugins} if isinstance(model, Predictor) else {}
     with tempfile.TemporaryDirectory() as folder:
         for start, stop in pairwise(edges):
             model.save(Path(folder, "model.atp"))
             model = type(model).load(Path(folder, "model.atp"), **again)
-            outputs += model.push(trial.data[:, start:stop])
-    _same(outputs, trial.expected, "Saving and loading changed the output")
+            outputs += model.push(case.data[:, start:stop])
+    _same(outputs, case.expected, "Saving and loading changed the output")
 
 
 _CHECKS = {"chunks": _chunks, "causality": _causality, "bad_signal": _bad_signal, "resume": _resume}
@@ -98,16 +98,31 @@ def check_stream(
     checks: Collection[str] = tuple(_CHECKS),
     seed: int = 0,
 ) -> None:
-    """Raise AssertionError unless the models that `make` returns pass the checks.
+    """Raise AssertionError unless a streaming model passes the checks.
 
-    `make` gives a new, fitted predictor or monitor each time. Its `push` returns outputs that have
-    a `time`. If it has `mark`, it is told the recording's events.
+    Parameters
+    ----------
+    make : callable
+        Gives a new, fitted predictor or monitor each time. Its `push` takes (channels, samples)
+        and returns outputs that have a `time`. If it has `mark`, it is told the events.
+    recording : Recording
+        The signal to push.
+    checks : collection of {"chunks", "causality", "bad_signal", "resume"}
+    seed : int
+        Fixes where the signal is cut and damaged.
+
+    Examples
+    --------
+    >>> from atp.evaluation import check_stream, simulate_drive
+    >>> from atp import Predictor
+    >>> drive = simulate_drive(400, sfreq=100)
+    >>> check_stream(lambda: Predictor().fit(drive), drive.crop(0, 30), checks=["chunks"])
     """
     for name in set(checks) - set(_CHECKS):
         raise InputError(f"There is no check {name!r}. {suggestion(name, _CHECKS)}")
-    trial = _Trial(make, recording, seed)
+    case = _StreamCase(make, recording, seed)
     for name in checks:
-        _CHECKS[name](trial)
+        _CHECKS[name](case)
 
 
 def _same(outputs: list[Any], expected: list[Any], failure: str) -> None:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from atp.core.blocks import Interval
 from atp.core.decision import Trace
 from atp.core.recording import Progress, Recording
-from atp.engine.signal.front_end import FeatureStream
+from atp.engine.signal.front_end import FeatureStream, FrontEnd
 from atp.predictor import Predictor, engine_of
 
 
-class Replayed(NamedTuple):
+class ReplayOutput(NamedTuple):
     """By target, the decisions, and the stretches in which bad signal allowed none.
 
     `outages` has the stretches in which each channel was out, if it ever was.
@@ -22,33 +22,49 @@ class Replayed(NamedTuple):
     outages: dict[str, list[Interval]]
 
 
+class BadSignalLog:
+    """Records what a front end's screener finds, from now on.
+
+    `losses` are the stretches of samples that gave no features, at the model's rate.
+    """
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        screener = front_end.screener
+        self.losses: list[tuple[int, int]] = []
+        self._changes = [(0.0, screener.lost_channels)]
+        screener.on_loss = lambda start, stop: self.losses.append(front_end.at_rate(start, stop))
+        screener.on_outage = lambda at: self._changes.append(
+            (at / screener.sfreq, screener.lost_channels)
+        )
+
+    def outages(self, duration: float, offset: float) -> dict[str, list[Interval]]:
+        """When each channel was out, in seconds plus `offset`."""
+        outages: dict[str, list[Interval]] = {}
+        for (start, names), (stop, _) in pairwise([*self._changes, (duration, [])]):
+            for name in names:
+                outages.setdefault(name, []).append((offset + start, offset + stop))
+        return {name: _joined(each) for name, each in outages.items()}
+
+
 def replay(
     predictor: Predictor,
     recording: Recording,
     offset: float = 0.0,
     progress: Progress | None = None,
     label: str | None = None,
-) -> Replayed:
-    """A new session, with every mark on time. `offset` is added to all times."""
-    parts = engine_of(predictor.new_session(recording.channels, recording.sfreq))
-    session, screener = parts.session, parts.session.screener
-    losses: list[tuple[int, int]] = []
-    changes = [(offset, screener.lost_channels)]
-    screener.on_loss = lambda start, stop: losses.append(session.front_end.at_rate(start, stop))
-    screener.on_outage = lambda at: changes.append(
-        (offset + at / screener.sfreq, screener.lost_channels)
-    )
-    runs = parts.play(recording, progress, label)
-    screener.on_loss = screener.on_outage = None
+) -> ReplayOutput:
+    """Stream a recording in a new session, with every mark on time. `offset` is added to times."""
+    engine = engine_of(predictor.new_session(recording.channels, recording.sfreq))
+    session, log = engine.session, BadSignalLog(engine.session.front_end)
+    runs = engine.play(recording, progress, label)
+    session.screener.on_loss = session.screener.on_outage = None
     traces, blind = {}, {}
     for target, watch in session.watches.items():
         traces[target] = Trace.of([run for run in runs if run.target == target], offset)
-        blind[target] = blind_stretches(losses, watch.feature_stream, parts.model.sfreq, offset)
-    outages: dict[str, list[Interval]] = {}
-    for (start, names), (stop, _) in pairwise([*changes, (offset + session.time, [])]):
-        for name in names:
-            outages.setdefault(name, []).append((start, stop))
-    return Replayed(traces, blind, {name: _joined(each) for name, each in outages.items()})
+        blind[target] = blind_stretches(
+            log.losses, watch.feature_stream, engine.model.sfreq, offset
+        )
+    return ReplayOutput(traces, blind, log.outages(session.time, offset))
 
 
 def blind_stretches(
@@ -57,7 +73,7 @@ def blind_stretches(
     sfreq: float,
     offset: float = 0.0,
 ) -> list[Interval]:
-    """The times at which a feed gives no rows, from the stretches of samples that were bad."""
+    """The times at which a feature stream gives no rows, from the stretches of bad samples."""
     stretches = [(start, feature_stream.first_end(stop)) for start, stop in losses]
     return [(a / sfreq + offset, b / sfreq + offset) for a, b in _joined(stretches)]
 

@@ -7,17 +7,10 @@ from functools import partial
 from atp.core.errors import InputError, suggestion
 from atp.evaluation.group import Group
 from atp.evaluation.measures import Measures, detail_of
-from atp.evaluation.reports.band_power import WINDOW_SECONDS
-from atp.evaluation.reports.charts import (
-    evidence,
-    learning,
-    locked,
-    people,
-    reliability,
-    reliance,
-    timeline,
-)
-from atp.evaluation.reports.drawing import Chart
+from atp.evaluation.reports.charts import diagnostics, locked, people, recording, reliance
+from atp.evaluation.reports.charts.locked import WINDOW_SECONDS
+from atp.evaluation.reports.page import Chart
+from atp.evaluation.reports.summary import NO_IMPORTANCES
 from atp.evaluation.statistics.paired import by_person, mean_of
 
 _HINDSIGHT = "The curves move the threshold in hindsight; only the dots were reached online."
@@ -30,10 +23,10 @@ def recording_charts(result: Measures) -> dict[str, Chart]:
             "An event is predicted if an alarm falls in the horizon before it. Events after less "
             f"than {result.min_span:g} s, and alarms early in a span, are not scored."
         )
-        charts["timeline"] = Chart(partial(timeline.draw_timeline, result), caption, 4.2)
+        charts["timeline"] = Chart(partial(recording.draw_timeline, result), caption, 4.2)
         if result.accuracy is not None:
             caption = f"Chance is the same alarms, shifted at random. {_HINDSIGHT}"
-            charts["evidence"] = Chart(partial(evidence.draw_evidence, result), caption, 2.9)
+            charts["evidence"] = Chart(partial(recording.draw_evidence, result), caption, 2.9)
     charts |= _pooled_charts([result])
     if len(set(result.features.values())) > 1 or len(result.features) > 20:
         caption = f"Shares of the model's {len(result.features)} features, at the end of the test."
@@ -73,18 +66,18 @@ def _pooled_charts(results: Sequence[Measures]) -> dict[str, Chart]:
             "cancels noise. Each recording's largest is scaled to 1. The nose is up."
         )
         charts["patterns"] = Chart(partial(reliance.draw_patterns, some), caption, 2.3)
-    if some := [each for each in results if each.events >= learning.PARTS and each.accuracy]:
+    if some := [each for each in results if each.events >= diagnostics.PARTS and each.accuracy]:
         frozen = detail_of(some[0]).frozen
         caption = f"The test in four parts, with the model {'frozen' if frozen else 'learning'}."
         caption += " Each part has few events, so expect noise."
-        charts["learning"] = Chart(partial(learning.draw_learning, some), caption, 2.8)
+        charts["learning"] = Chart(partial(diagnostics.draw_learning, some), caption, 2.8)
     if some := [each for each in results if each.brier_skill is not None]:
         skill = mean_of(by_person((each.person, each.brier_skill) for each in some).values())
         caption = (
             "The stated chance of an event within the horizon, against how often one came. The "
             f"Brier skill is {skill:.3f}, where always stating the overall rate gets 0."
         )
-        charts["reliability"] = Chart(partial(reliability.draw_reliability, some), caption, 2.8)
+        charts["reliability"] = Chart(partial(diagnostics.draw_reliability, some), caption, 2.8)
     return charts
 
 
@@ -96,7 +89,9 @@ def inside(folder: str, chart: Chart) -> Chart:
     return replace(chart, name=f"{folder}/{chart.name}")
 
 
-def chosen(charts: Mapping[str, Chart], kind: str) -> Chart:
+def chosen(charts: Mapping[str, Chart], kind: str, results: Sequence[Measures]) -> Chart:
+    if kind in ("patterns", "features") and not any(each.features for each in results):
+        raise InputError(f"There is no chart {kind!r}. {NO_IMPORTANCES}")
     if kind not in charts:
         raise InputError(f"There is no chart {kind!r} of this. {suggestion(str(kind), charts)}")
     return charts[kind]

@@ -11,8 +11,21 @@ import numpy as np
 
 from atp.core.quoting import printable
 from atp.core.recording import Event, Recording
-from atp.evaluation.reports.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Chart
-from atp.evaluation.reports.page import Part, Section, Table, Verdict, write_page
+from atp.evaluation.reports.page import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    Chart,
+    Part,
+    Section,
+    Table,
+    Verdict,
+    write_page,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,6 +9,11 @@ from atp.evaluation.statistics.chance import SURROGATES
 from atp.evaluation.statistics.paired import by_person, mean_of
 from atp.evaluation.statistics.verdict import FEWEST_EVENTS, p_in_words, significant
 
+NO_IMPORTANCES = (
+    "The scorer gives no feature importances, so there is no telling which features or channels "
+    "it relies on."
+)
+
 # Heading, the value, and its decimal places.
 _Column = tuple[str, Callable[[Measures], float | None], int]
 

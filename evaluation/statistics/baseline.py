@@ -21,14 +21,14 @@ from atp.settings.target import RECIPE
 _RECENT_SPANS = 2
 
 
-class Past(NamedTuple):
+class SpanHistory(NamedTuple):
     """The lengths of the spans that a learner remembers, of which `borrowed` are other people's."""
 
     lengths: np.ndarray
     n_other_events: int
 
     @classmethod
-    def of(cls, learner: Learner) -> "Past":
+    def of(cls, learner: Learner) -> "SpanHistory":
         return cls(learner.clock.lengths.copy(), learner.n_other_events)
 
 
@@ -41,38 +41,42 @@ class Baselines(NamedTuple):
 
 
 def baselines(
-    like: Learner, past: Past, spans: Sequence[Span], times: np.ndarray
+    like: Learner, history: SpanHistory, spans: Sequence[Span], times: np.ndarray
 ) -> Baselines | None:
-    """What they decide at `times` within `spans`, having been taught the same `past`."""
+    """What they decide at `times` within `spans`, after training on the same `history`."""
     settings = replace(like.settings, with_clock=True, recipe=RECIPE)
-    stops = np.cumsum(past.lengths).tolist()
-    taught, examples = list(map(Span, [0.0, *stops], stops)), []
-    usual = float(past.lengths.mean()) if taught else 1.0
-    for span, lately in zip(taught, _lately(taught, settings.min_span, usual), strict=True):
+    stops = np.cumsum(history.lengths).tolist()
+    trained, examples = list(map(Span, [0.0, *stops], stops)), []
+    usual = float(history.lengths.mean()) if trained else 1.0
+    for span, rate_then in zip(
+        trained, _recent_rate(trained, settings.min_span, usual), strict=True
+    ):
         at = np.arange(np.ceil(span.start / like.stride), span.stop / like.stride) * like.stride
-        examples.append(label_span(span, settings, at, np.full((len(at), 1), lately)))
+        examples.append(label_span(span, settings, at, np.full((len(at), 1), rate_then)))
     known = [example for example in examples if example]
     if len(known) < 2:
         return None
     starts = np.array([span.start + EPSILON for span in spans])
-    rate = _lately(spans, settings.min_span, usual)[np.maximum(starts.searchsorted(times) - 1, 0)]
+    rate = _recent_rate(spans, settings.min_span, usual)[
+        np.maximum(starts.searchsorted(times) - 1, 0)
+    ]
 
     def decide(names: list[str]) -> Trace:
         learner = Learner("baseline", settings, names, like.stride, LastColumn(), False)
         learner.fit([example.with_columns(range(len(names))) for example in known])
-        learner.n_other_events = min(past.n_other_events, len(known))
+        learner.n_other_events = min(history.n_other_events, len(known))
         return Trace.of(replay_rows(learner, spans, times, rate[:, None][:, : len(names)]))
 
     return Baselines(decide([]), decide(["rate"]), rate)
 
 
-def _lately(spans: Sequence[Span], min_span: float, usual: float) -> np.ndarray:
+def _recent_rate(spans: Sequence[Span], min_span: float, usual: float) -> np.ndarray:
     """At each span's start, the log of the recent count of events over the usual count."""
     ratios, count, expected = np.zeros(len(spans)), 0.0, 0.0
     for number, span in enumerate(spans):
         # One more on each side keeps the first few events from saying too much.
         ratios[number] = np.log((count + 1) / (expected + 1))
-        kept = np.exp((span.start - span.stop) / (_RECENT_SPANS * usual))
-        count = count * kept + span.counts(min_span)
-        expected = expected * kept + _RECENT_SPANS * (1 - kept)
+        decay = np.exp((span.start - span.stop) / (_RECENT_SPANS * usual))
+        count = count * decay + span.counts(min_span)
+        expected = expected * decay + _RECENT_SPANS * (1 - decay)
     return ratios

@@ -49,10 +49,10 @@ def accuracy_interval(blocks: Blocks, alarms: np.ndarray, seed: int) -> tuple[fl
 
 
 def advantage_interval(
-    blocks: Blocks, alarms: np.ndarray, rival: np.ndarray, seed: int
+    blocks: Blocks, alarms: np.ndarray, baseline: np.ndarray, seed: int
 ) -> tuple[float, float]:
-    """The 95% interval of our accuracy less a rival's, paired span by span."""
-    ours, theirs = blocks.tally(alarms), blocks.tally(rival)
+    """The 95% interval of our accuracy less a baseline's, paired span by span."""
+    ours, theirs = blocks.tally(alarms), blocks.tally(baseline)
     more_hits, events, more_waiting, quiet = _resampled(
         blocks,
         np.random.default_rng(seed),

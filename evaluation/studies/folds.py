@@ -1,30 +1,39 @@
-"""Which recordings teach each test, and in which channels and rate."""
+"""Which recordings each test is trained on, and warnings of leaks between them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
 from atp.core.recording import Event
 from atp.core.spans import choose_label, labelled
 from atp.engine.options import Options
 from atp.engine.training_features import InputFormat, common_format
-from atp.evaluation.copies import Fingerprint, fingerprint
+from atp.evaluation.copies import Fingerprint, copies_among, fingerprint, no_test
+from atp.evaluation.measures import detail_of
 from atp.evaluation.people import bids_session
-from atp.evaluation.protocol import warnings_of
-from atp.evaluation.studies.plan import Cast, Plan
-from atp.evaluation.studies.sources import Source
+from atp.evaluation.result import Result
+from atp.evaluation.studies.executor import Outcome, values_of
+from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
+from atp.evaluation.variants import InputChange, changed, warnings_of
 
 
 class Fold(NamedTuple):
     """A predictor is fitted on `base`, and then adapted to `own`."""
 
-    base: tuple[Source, ...]
-    own: tuple[Source, ...] = ()
+    base: tuple[StudyRecording, ...]
+    own: tuple[StudyRecording, ...] = ()
 
 
-def fold_of(test: Source, protocol: str, train: Sequence[Source], pool: Sequence[Source]) -> Fold:
-    """Recordings teach in the order of their names, whatever the order they were given in."""
+def fold_of(
+    test: StudyRecording,
+    protocol: str,
+    train: Sequence[StudyRecording],
+    pool: Sequence[StudyRecording],
+) -> Fold:
+    """A test's training data: `train` under "split", else some of `pool`, sorted by name."""
     if protocol == "split":
         return Fold(tuple(train))
     # A link to the test's file is the test.
@@ -36,21 +45,21 @@ def fold_of(test: Source, protocol: str, train: Sequence[Source], pool: Sequence
     if protocol == "other-sessions":
         # Runs of one session share the electrodes' placing and the day's state.
         own = tuple(each for each in own if not same_session(each, test)) or own
-    # A fit on several would take them for strangers'.
+    # A fit on several would take them for other people's.
     return Fold(others, own) if protocol == "all-others" and others else Fold(own[:1], own[1:])
 
 
-def same_session(one: Source, other: Source) -> bool:
+def same_session(one: StudyRecording, other: StudyRecording) -> bool:
     session = bids_session(one.path)
     return (
         one.person == other.person and session is not None and session == bids_session(other.path)
     )
 
 
-def check_protocol(plan: Plan, cast: Cast) -> None:
+def check_protocol(plan: Plan, inputs: StudyInputs) -> None:
     """Refuse at once a protocol under which no recording could be tested."""
-    folds = (fold_of(each, plan.protocol, (), cast.tests) for each in cast.tests)
-    if plan.protocol != "split" and cast.tests and not any(fold.base for fold in folds):
+    folds = (fold_of(each, plan.protocol, (), inputs.tests) for each in inputs.tests)
+    if plan.protocol != "split" and inputs.tests and not any(fold.base for fold in folds):
         needs = {"other-sessions": "someone with two recordings", "other-people": "several people"}
         raise InputError(
             f"--protocol {plan.protocol} needs {needs.get(plan.protocol, 'several recordings')}. "
@@ -58,12 +67,12 @@ def check_protocol(plan: Plan, cast: Cast) -> None:
         )
 
 
-def lack_of(protocol: str, test: Source) -> str:
+def lack_of(protocol: str, test: StudyRecording) -> str:
     wanted = "another session of" if protocol == "other-sessions" else "anyone but"
     return f"--protocol {protocol} has no recording to fit on from {wanted} {test.person}."
 
 
-class Outline(NamedTuple):
+class RecordingInfo(NamedTuple):
     """What is known of a recording without a pass over its samples."""
 
     channels: list[str]
@@ -73,38 +82,92 @@ class Outline(NamedTuple):
     fingerprint: Fingerprint
 
     @classmethod
-    def of(cls, source: Source, progress: object = None) -> "Outline":
-        recording = source.read()
+    def of(
+        cls, change: InputChange, source: StudyRecording, progress: object = None
+    ) -> "RecordingInfo":
+        recording = changed(source.read(), change)
         layout = recording.channels, recording.sfreq
         return cls(*layout, recording.events, warnings_of(recording), fingerprint(recording))
 
 
-class Material(NamedTuple):
-    """A recording as a fit needs it. With no `frame`, it is fitted alone, in its own."""
+class FeatureRequest(NamedTuple):
+    """A recording to extract features from. With no `input_format`, in its own format."""
 
-    source: Source
+    source: StudyRecording
     label: str
-    frame: InputFormat | None
+    input_format: InputFormat | None
     keeps_covariance: bool = False
 
     @property
-    def key(self) -> tuple[Source, str, str, bytes]:
-        """Equal for materials that one digest will serve."""
-        layout = repr(self.frame and (self.frame[0].groups, self.frame[1]))
-        kept = self.frame.montage.covariance if self.frame and self.keeps_covariance else None
-        return self.source, self.label, layout, b"" if kept is None else kept.tobytes()
+    def key(self) -> tuple[StudyRecording, str, str, bytes]:
+        """Equal for requests that give the same features."""
+        if self.input_format is None:
+            return self.source, self.label, "", b""
+        montage, sfreq = self.input_format
+        given = montage.covariance if self.keeps_covariance else None
+        covariance = b"" if given is None else given.tobytes()
+        return self.source, self.label, repr((montage.groups, sfreq)), covariance
 
 
-def materials_of(
-    sources: Sequence[Source],
-    outlines: Mapping[Source, Outline],
+def feature_requests(
+    sources: Sequence[StudyRecording],
+    infos: Mapping[StudyRecording, RecordingInfo],
     options: Options,
-    frame: InputFormat | None = None,
+    input_format: InputFormat | None = None,
     keeps_covariance: bool = False,
-) -> list[Material]:
-    """As `fit` would take them, or `partial_fit` in a model's `frame`. No other has a say."""
-    label = choose_label(outlines[sources[0]].events, options.label, sources[0].name)
-    useful = [each for each in sources if labelled(outlines[each].events, label)]
-    if frame is None and len(useful) > 1:
-        frame = common_format([outlines[each][:2] for each in useful], options)
-    return [Material(each, label, frame, keeps_covariance) for each in useful]
+) -> list[FeatureRequest]:
+    """The requests for one training set, as `fit` or (in `input_format`) `partial_fit` takes it."""
+    label = choose_label(infos[sources[0]].events, options.label, sources[0].name)
+    useful = [each for each in sources if labelled(infos[each].events, label)]
+    if input_format is None and len(useful) > 1:
+        input_format = common_format([infos[each][:2] for each in useful], options)
+    return [FeatureRequest(each, label, input_format, keeps_covariance) for each in useful]
+
+
+def with_leak_warnings(
+    plan: Plan,
+    inputs: StudyInputs,
+    outcomes: Mapping[StudyRecording, Outcome],
+    folds: Mapping[StudyRecording, Fold],
+    infos: Mapping[StudyRecording, RecordingInfo],
+) -> dict[StudyRecording, Outcome]:
+    """Warn in each result that was trained on a copy of its test. Other leaks go to `inputs`."""
+    done: dict[StudyRecording, list[Result]] = values_of(outcomes)
+    training = {test: folds[test].base + folds[test].own if folds else () for test in done}
+    fingerprints = {test: detail_of(results[0]).fingerprint for test, results in done.items()}
+    fingerprints |= {source: info.fingerprint for source, info in infos.items()}
+    copies: dict[StudyRecording, list[StudyRecording]] = {}
+    for first, second in copies_among(fingerprints):
+        copies.setdefault(first, []).append(second)
+        copies.setdefault(second, []).append(first)
+    told, said = dict(outcomes), []
+    for test, results in done.items():
+        if trained := [each.name for each in copies.get(test, ()) if each in training[test]]:
+            warning = no_test(test.name, _named(trained))
+            notice(about(test.name, warning))
+            told[test] = told[test]._replace(value=[_marked(each, warning) for each in results])
+        if tested := [each.name for each in copies.get(test, ()) if each in done]:
+            names = _named(sorted([test.name, *tested]))
+            said.append(f"{names} hold the same signal, so the group counts it more than once.")
+    if plan.protocol == "other-sessions" and (
+        runs := [t.name for t in done if any(same_session(each, t) for each in training[t])]
+    ):
+        said.append(
+            f"With no other session to fit on, other runs of the same one taught {_named(runs)}. "
+            "That is easier than carrying a model to another day."
+        )
+    for warning in said:
+        if warning not in inputs.warnings:
+            inputs.warnings.append(warning)
+            notice(warning)
+    return told
+
+
+def _named(names: list[str]) -> str:
+    """BIDS names differ only near their ends, so they are not cut short."""
+    return listed(names, 3, width=200)
+
+
+def _marked(result: Result, warning: str) -> Result:
+    detail = replace(detail_of(result), trained_on_copy=True)
+    return replace(result, warnings=[warning, *result.warnings], _detail=detail)

@@ -1,35 +1,137 @@
 """What a study is to do, and the recordings that it will do it on."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.quoting import listed, printable
 from atp.core.recording import Recording, as_recording
+from atp.evaluation.notices import collected_notices
 from atp.evaluation.people import People, people_of
-from atp.evaluation.protocol import several
 from atp.evaluation.scoring import check_seed
-from atp.evaluation.studies.notices import collected_notices
-from atp.evaluation.studies.sources import Failure, Given, Source, find_sources
-from atp.evaluation.teaching import Model
+from atp.evaluation.training import PredictorOrPath
+from atp.evaluation.variants import several
+from atp.io.inspection.folders import find_recordings
 from atp.io.output_folder import output_folder
+from atp.io.read import read_recording
 from atp.io.read_options import ReadOptions
 from atp.settings.checks import number, one_of
+
+PathOrRecording = str | os.PathLike[str] | Recording
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A recording that gave no result, and why."""
+
+    recording: str
+    error: str
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRecording:
+    """A file or a `Recording`, with its name and person. Paths are absolute, for remote workers."""
+
+    name: str
+    origin: Path | Recording
+    reading: Mapping[str, Any]
+    label: str | None = None
+    person: str = ""
+
+    def read(self) -> Recording:
+        if isinstance(self.origin, Recording):
+            recording = copy(self.origin)
+        else:
+            recording = read_recording(self.origin, **self.reading)
+        recording.name = self.name
+        return as_recording(recording, "A study", self.label)
+
+    @property
+    def path(self) -> str:
+        return self.origin.as_posix() if isinstance(self.origin, Path) else self.name
+
+    def size(self) -> int:
+        """About how many bytes of samples it holds."""
+        if isinstance(self.origin, Recording):
+            return 2 * self.origin.n_samples * len(self.origin.channels)
+        return os.path.getsize(self.origin) if os.path.isfile(self.origin) else 0
+
+    @cached_property
+    def identity(self) -> str | int:
+        """The same for two ways to reach one recording."""
+        return os.path.realpath(self.origin) if isinstance(self.origin, Path) else id(self.origin)
+
+
+def about(name: str, message: str) -> str:
+    """A message for the terminal that says which recording it concerns."""
+    return printable(message if name in message else f"{name}: {message}")
+
+
+def find_sources(
+    given: Iterable[PathOrRecording], reading: Mapping[str, Any], label: str | None = None
+) -> tuple[list[StudyRecording], list[Failure]]:
+    """Folders are replaced by their recordings. One that holds none is a failure."""
+    origins: list[Path | Recording] = []
+    failures = []
+    for each in given:
+        if isinstance(each, Recording):
+            origins.append(each)
+            continue
+        try:
+            origins += [_absolute(path) for path in find_recordings([Path(each)])]
+        except InputError as error:
+            failures.append(Failure(_encodable(str(each)), str(error)))
+    origins = list(dict.fromkeys(origins))
+    if reading.get("events"):
+        reading = {**reading, "events": _absolute(reading["events"])}
+    named = zip(_names(origins), origins, strict=True)
+    return [StudyRecording(name, origin, reading, label) for name, origin in named], failures
+
+
+def _absolute(path: str | Path) -> Path:
+    # Links are not followed: an event table lies beside the link, not beside its target.
+    path = Path(path).expanduser().absolute()
+    return path.parent.resolve() / path.name if ".." in path.parts else path
+
+
+def _names(origins: Sequence[Path | Recording]) -> list[str]:
+    """File names, with as much of their folders as tells equal ones apart."""
+    names: dict[str, None] = {}
+    paths: dict[str, list[Path]] = {}
+    for origin in origins:
+        if isinstance(origin, Path):
+            paths.setdefault(origin.name, []).append(origin)
+    for origin in origins:
+        name = origin.name
+        if isinstance(origin, Path) and len(paths[name]) > 1:
+            name = origin.relative_to(os.path.commonpath(paths[name])).as_posix()
+        name = _encodable(name)
+        numbered = (f"{name} ({number})" if number > 1 else name for number in count(1))
+        names[next(each for each in numbered if each not in names)] = None
+    return list(names)
+
+
+def _encodable(name: str) -> str:
+    """A file name may hold bytes that are not text, which Parquet and HTML cannot store."""
+    return name.encode(errors="replace").decode()
+
 
 PROTOCOLS = ("split", "other-sessions", "other-people", "all-others")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a study reads, what teaches each test, where it runs and where it writes."""
+    """What a study reads, what each test is trained on, where it runs and where it writes."""
 
-    recordings: Sequence[Given]
+    recordings: Sequence[PathOrRecording]
     reading: Mapping[str, Any] = field(default_factory=dict)
-    train: Sequence[Given] = ()
+    train: Sequence[PathOrRecording] = ()
     train_events: Any = None
     train_fraction: float = 0.5
     seed: int = 0
@@ -38,7 +140,7 @@ class Plan:
     out: str | os.PathLike[str] | None = None
     protocol: str = "split"
     person: People | None = None
-    model: Model | None = None
+    model: PredictorOrPath | None = None
 
     def __post_init__(self) -> None:
         # A fault that is common to all recordings is reported once, before any work.
@@ -75,7 +177,9 @@ class Plan:
         return self.protocol == "split" and not self.train and self.model is None
 
 
-def inputs(given: Any, taker: str, reading: Mapping[str, Any] | None = None) -> list[Given]:
+def as_inputs(
+    given: Any, taker: str, reading: Mapping[str, Any] | None = None
+) -> list[PathOrRecording]:
     """Paths and recordings, from one or several of those or of MNE Raws, or a dict by name."""
     each = list(given.values()) if isinstance(given, Mapping) else several(given)
     if given is not None and not each and taker == "train":
@@ -86,7 +190,7 @@ def inputs(given: Any, taker: str, reading: Mapping[str, Any] | None = None) -> 
     return list(map(_named, given, found)) if isinstance(given, Mapping) else found
 
 
-def _taken(given: Any, taker: str, reading: Mapping[str, Any]) -> Given:
+def _taken(given: Any, taker: str, reading: Mapping[str, Any]) -> PathOrRecording:
     if isinstance(given, str | os.PathLike):
         return given
     if reading and hasattr(given, "annotations"):
@@ -94,7 +198,7 @@ def _taken(given: Any, taker: str, reading: Mapping[str, Any]) -> Given:
     return as_recording(given, taker)
 
 
-def _named(name: object, given: Given) -> Recording:
+def _named(name: object, given: PathOrRecording) -> Recording:
     if not isinstance(given, Recording):
         raise InputError(
             "A dict gives names to Recordings and Raws, and files have their own. Give a list of "
@@ -105,17 +209,17 @@ def _named(name: object, given: Given) -> Recording:
     return named
 
 
-class Cast(NamedTuple):
+class StudyInputs(NamedTuple):
     """The recordings to test, those of `--train`, and what went wrong in finding them."""
 
-    tests: list[Source]
-    train: list[Source]
+    tests: list[StudyRecording]
+    train: list[StudyRecording]
     failures: list[Failure]
     warnings: list[str]
 
 
-def cast_of(plan: Plan, label: str | None = None) -> Cast:
-    """`label` is the setting, which can change how a recording is read."""
+def find_inputs(plan: Plan, label: str | None = None) -> StudyInputs:
+    """Find the plan's recordings and people. `label` is the setting, which affects reading."""
     sources, failures = find_sources(plan.recordings, plan.reading, label)
     train = _training_sources(plan, label)
     sources = _without(train, sources)
@@ -137,10 +241,10 @@ def cast_of(plan: Plan, label: str | None = None) -> Cast:
     if plan.out is not None:
         output_folder(Path(plan.out))
     tests = [replace(each, person=people[each.name] or each.name) for each in sources]
-    return Cast(tests, train, failures, warnings)
+    return StudyInputs(tests, train, failures, warnings)
 
 
-def _training_sources(plan: Plan, label: str | None) -> list[Source]:
+def _training_sources(plan: Plan, label: str | None) -> list[StudyRecording]:
     found, failures = find_sources(plan.train, {**plan.reading, "events": plan.train_events}, label)
     if failures:
         raise InputError(f"--train: {failures[0].error}")
@@ -155,9 +259,11 @@ def _training_sources(plan: Plan, label: str | None) -> list[Source]:
     return found
 
 
-def _without(train: Sequence[Source], sources: Sequence[Source]) -> list[Source]:
-    taught = {each.identity for each in train}
-    shared = [source.name for source in sources if source.identity in taught]
+def _without(
+    train: Sequence[StudyRecording], sources: Sequence[StudyRecording]
+) -> list[StudyRecording]:
+    trained = {each.identity for each in train}
+    shared = [source.name for source in sources if source.identity in trained]
     if sources and len(shared) == len(sources):
         raise InputError(
             f"{listed(shared, 3)} would be tested on what it was fitted on. Give --train another "
@@ -167,4 +273,4 @@ def _without(train: Sequence[Source], sources: Sequence[Source]) -> list[Source]
         notice(f"{listed(shared, 3)} are training recordings, so they are not tested.")
     elif shared:
         notice(f"{shared[0]} is the training recording, so it is not tested.")
-    return [source for source in sources if source.identity not in taught]
+    return [source for source in sources if source.identity not in trained]

@@ -8,24 +8,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from atp.core.errors import InputError, suggestion
-from atp.core.recording import Recording
-from atp.engine.options import Options
+from atp.core.recording import Progress, Recording
 from atp.evaluation.group import Group, by_target, groups_of
 from atp.evaluation.measures import detail_of
 from atp.evaluation.people import People
-from atp.evaluation.protocol import label_of
 from atp.evaluation.reports import gallery, summary
 from atp.evaluation.reports.page import fragment
 from atp.evaluation.result import Result
+from atp.evaluation.studies.executor import Executor, failures_of, values_of
 from atp.evaluation.studies.folds import check_protocol
-from atp.evaluation.studies.output.methods import methods
-from atp.evaluation.studies.output.repeat import common_settings, write_repeat
-from atp.evaluation.studies.output.report import cautions, write_report
-from atp.evaluation.studies.plan import Plan, cast_of, inputs
-from atp.evaluation.studies.protocols import run_protocol
-from atp.evaluation.studies.sources import Failure, Given
-from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
-from atp.evaluation.teaching import Fitted, Model
+from atp.evaluation.studies.methods import methods
+from atp.evaluation.studies.plan import Failure, PathOrRecording, Plan, as_inputs, find_inputs
+from atp.evaluation.studies.repeat import common_settings, write_repeat
+from atp.evaluation.studies.report import cautions, write_report
+from atp.evaluation.studies.runner import run_variants
+from atp.evaluation.training import PredictorOrPath
+from atp.evaluation.variants import Variant
 from atp.io.output_folder import write_json
 
 if TYPE_CHECKING:
@@ -68,7 +66,7 @@ class Study:
         if (target := target or next(iter(groups))) not in groups:
             raise InputError(f"The study has no target {target!r}. {suggestion(target, groups)}")
         charts = gallery.group_charts(groups[target], by_target(self.results)[target])
-        return gallery.chosen(charts, kind).figure()
+        return gallery.chosen(charts, kind, self.results).figure()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -94,10 +92,10 @@ class Study:
 
 
 def evaluate_study(
-    recordings: Given | Iterable[Given] | Mapping[str, Recording],
+    recordings: PathOrRecording | Iterable[PathOrRecording] | Mapping[str, Recording],
     *,
     reading: Mapping[str, Any] | None = None,
-    train: Given | Iterable[Given] | None = None,
+    train: PathOrRecording | Iterable[PathOrRecording] | None = None,
     train_events: str | os.PathLike[str] | None = None,
     train_fraction: float = 0.5,
     seed: int = 0,
@@ -106,42 +104,68 @@ def evaluate_study(
     out: str | os.PathLike[str] | None = None,
     protocol: str = "split",
     person: People | None = None,
-    model: Model | None = None,
+    model: PredictorOrPath | None = None,
     **settings: Any,
 ) -> Study:
-    """`evaluate` on each file, folder, `Recording` or MNE `Raw`. A dict names the last two.
+    """Run `evaluate` on many recordings, and test the result across people.
 
-    `protocol` is "split", or says what teaches the test of each whole recording: its person's
-    "other-sessions", "other-people" or "all-others". People come from BIDS names, or from `person`:
-    a pattern, a table's path, or a dict from recording to person.
+    Parameters
+    ----------
+    recordings : path, Recording or mne.io.Raw, or a list or dict of them
+        Files, folders or data in memory. A dict names data in memory.
+    reading : dict, optional
+        Keywords for `read_recording`.
+    train, train_events : optional
+        Recordings to fit on in place of each first part; and the event table of a lone one.
+    jobs : int, optional
+        The number of processes. By default, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run there instead.
+    out : path, optional
+        A folder for the report, its figures and the results.
+    protocol : {"split", "other-sessions", "other-people", "all-others"}
+        What to fit on. All but "split" test each whole recording.
+    person : str, path or dict, optional
+        Whose each recording is: a pattern, a table or a dict. By default, from BIDS names.
+    train_fraction, seed, model, **settings
+        As in `evaluate`.
 
-    `reading` holds keywords for `read_recording`. The work runs in `jobs` processes (by default,
-    one for each core), or on the Dask cluster whose `scheduler` address is given. The folder `out`
-    gets the report, its figures and the results.
+    Returns
+    -------
+    Study
+        With `results`, `failures`, and for each target the `group` result.
+
+    Examples
+    --------
+    >>> from atp.evaluation import evaluate_study, simulate_drive
+    >>> evaluate_study({"ann": simulate_drive(400, sfreq=100)}).results[0].person
+    'ann'
     """
-    tests = inputs(recordings, "evaluate_study", reading)
-    training = inputs(train, "train", {k: v for k, v in (reading or {}).items() if k != "events"})
+    tests = as_inputs(recordings, "evaluate_study", reading)
+    training = as_inputs(
+        train, "train", {k: v for k, v in (reading or {}).items() if k != "events"}
+    )
     where = {"jobs": jobs, "scheduler": scheduler, "out": out}
     how = {"protocol": protocol, "person": person, "model": model}
     plan = Plan(tests, reading or {}, training, train_events, train_fraction, seed, **where, **how)  # type: ignore[arg-type]
     return evaluate_plan(plan, settings)
 
 
-def evaluate_plan(plan: Plan, settings: Mapping[str, Any], progress: Shares | None = None) -> Study:
-    start = None if plan.model is None else Fitted.given(plan.model, settings)
-    if start is None:
-        Options.from_keywords(settings)
-    cast = cast_of(plan, label_of(start.predictor.settings if start else settings))
-    check_protocol(plan, cast)
-    with Stages(plan, progress) as stages:
-        outcomes = run_protocol(plan, cast, settings, stages, cast.tests, start=start)
+def evaluate_plan(
+    plan: Plan, settings: Mapping[str, Any], progress: Progress | None = None
+) -> Study:
+    variant = Variant.of(settings, plan.model)
+    inputs = find_inputs(plan, variant.label)
+    check_protocol(plan, inputs)
+    with Executor(plan, progress) as executor:
+        outcomes = run_variants(plan, inputs, {"plain": variant}, executor)["plain"]
     results = [result for each in values_of(outcomes).values() for result in each]
-    study = Study(results, cast.failures + failures_of(outcomes), warnings=cast.warnings)
+    study = Study(results, inputs.failures + failures_of(outcomes), warnings=inputs.warnings)
     if plan.folder and results:
         write_results(plan.folder, study)
         used = common_settings([result.settings for result in results])
         repeat = write_repeat(plan.folder, plan, "evaluate", used)
-        described = methods(plan, cast, results, study.failures)
+        described = methods(plan, inputs, results, study.failures)
         write_report(plan, results, study.failures, study.warnings, described, repeat)
     return study
 

@@ -1,9 +1,9 @@
-"""A grid of settings to try: checked, and spelt out as each target's candidates."""
+"""A grid of settings: checked, spelt out as candidates, and scored as trials."""
 
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from atp.io.settings_file import read_settings
 from atp.settings.target import SHARED
 
 # For each setting, the values to try.
-Axes = dict[str, list[Any]]
+GridAxes = dict[str, list[Any]]
 
 _NOT_SEARCHED = {
     "min_span": "it decides which events count, so trials would not compare. Use --min-span",
@@ -41,15 +41,15 @@ class Candidate(NamedTuple):
 def read_grid(path: Path, keywords: Mapping[str, Any]) -> dict[str, Any]:
     grid = read_settings(path)
     try:
-        _checked(grid, _frame(keywords).preset)
+        _checked(grid, _preset_and_targets(keywords).preset)
     except InputError as error:
         raise InputError(f"With {path}: {error}") from None
     return grid
 
 
-def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> dict[str, Axes]:
+def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> dict[str, GridAxes]:
     """What is searched for each target: the grid or the preset's, less what `keywords` fix."""
-    options = _frame(keywords)
+    options = _preset_and_targets(keywords)
     kind = PRESETS[options.preset]
     tables = kind.grids if grid is None else _checked(grid, options.preset)
     axes = {}
@@ -70,7 +70,7 @@ def grid_axes(keywords: Mapping[str, Any], grid: Mapping[str, Any] | None) -> di
     return axes
 
 
-def _frame(keywords: Mapping[str, Any]) -> Options:
+def _preset_and_targets(keywords: Mapping[str, Any]) -> Options:
     """The preset and targets. The other settings may make sense only with the grid's values."""
     misshapen = {t: keywords.get(t) for t in TARGETS if not isinstance(keywords.get(t), Mapping)}
     return Options.from_keywords({n: keywords.get(n) for n in ("preset", "target")} | misshapen)
@@ -83,9 +83,9 @@ def with_values(
     return {**keywords, **{t: {**(keywords.get(t) or {}), **more} for t, more in values.items()}}
 
 
-def workable(keywords: Mapping[str, Any], axes: Mapping[str, Axes]) -> dict[str, Any]:
+def workable(keywords: Mapping[str, Any], axes: Mapping[str, GridAxes]) -> dict[str, Any]:
     """The keywords, with the grid's first values that work in place of defaults that do not."""
-    preset, values = _frame(keywords).preset, {}
+    preset, values = _preset_and_targets(keywords).preset, {}
     for target, searched in axes.items():
         if candidates(keywords, preset, target, {})[0].settings is None:
             points = candidates(keywords, preset, target, searched)
@@ -101,7 +101,7 @@ def nothing_works(target: str, reason: str | None) -> InputError:
 
 
 def candidates(
-    keywords: Mapping[str, Any], preset: str, target: str, axes: Axes
+    keywords: Mapping[str, Any], preset: str, target: str, axes: GridAxes
 ) -> list[Candidate]:
     found, fixed = [], _fixed(keywords, target)
     for point in itertools.product(*axes.values()):
@@ -118,7 +118,7 @@ def _fixed(keywords: Mapping[str, Any], target: str) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _checked(grid: Mapping[str, Any], preset: str) -> dict[str, Axes]:
+def _checked(grid: Mapping[str, Any], preset: str) -> dict[str, GridAxes]:
     """Values apply to both targets, unless they stand in a `start` or `end` table."""
     shared = dict(grid) if isinstance(grid, Mapping) else {}
     tables = {target: shared.pop(target, {}) for target in TARGETS}
@@ -156,3 +156,47 @@ def _values(preset: str, target: str, name: str, given: Any) -> list[Any]:
         return list(dict.fromkeys(kind.value_of(name, target, value) for value in values))
     except InputError as error:
         raise InputError(f"In the grid, {error}") from None
+
+
+FIGURES = ("events", "sensitivity", "specificity", "accuracy", "lead_mean", "false_alarms_per_hour")
+
+
+@dataclass(frozen=True)
+class GridTrial:
+    """The searched `values`, and their figures over the folds or why they were `skipped`."""
+
+    target: str
+    values: dict[str, Any]
+    horizon: float | None = None
+    events: int | None = None
+    sensitivity: float | None = None
+    specificity: float | None = None
+    accuracy: float | None = None
+    lead_mean: float | None = None
+    false_alarms_per_hour: float | None = None
+    skipped: str | None = None
+
+
+# Each target's trials, in the grid's order.
+TrialsByTarget = dict[str, list[GridTrial]]
+# The trials for each recording and target.
+Trials = dict[tuple[str, str], list[GridTrial]]
+
+
+def best(trials: Iterable[GridTrial]) -> GridTrial:
+    """The most accurate. Ties go to the longer horizon, then to the earlier warning."""
+    scored = (trial for trial in trials if trial.accuracy is not None)
+    return max(scored, key=lambda trial: (trial.accuracy, trial.horizon, trial.lead_mean or 0))
+
+
+def best_by_horizon(trials: Sequence[GridTrial]) -> list[GridTrial]:
+    """The trade between warning early and being right, from the shortest horizon up."""
+    horizons = sorted({each.horizon for each in trials if each.horizon and not each.skipped})
+    return [best(trial for trial in trials if trial.horizon == each) for each in horizons]
+
+
+def searched(trials: Sequence[GridTrial]) -> dict[str, list[Any]]:
+    """The grid that the trials came from."""
+    return {
+        name: list(dict.fromkeys(each.values[name] for each in trials)) for name in trials[0].values
+    }

@@ -1,33 +1,50 @@
 """Tuning: choose settings on the training part, then score that one choice on the test part."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from atp.core.errors import InputError
-from atp.core.recording import Recording
+from atp.core.errors import InputError, notice
+from atp.core.recording import Progress, Recording
 from atp.core.spans import choose_label, episodes_of
 from atp.engine.options import Options
-from atp.evaluation.protocol import evaluate, label_of, split
+from atp.evaluation.notices import each_notice_once, silenced_bad_signal
 from atp.evaluation.result import Result
-from atp.evaluation.studies.folds import check_protocol
-from atp.evaluation.studies.notices import each_notice_once, untold_bad_signal
-from atp.evaluation.studies.output.repeat import common_settings
-from atp.evaluation.studies.plan import Plan, cast_of, inputs
-from atp.evaluation.studies.protocols import in_study
-from atp.evaluation.studies.sources import Source
-from atp.evaluation.studies.stages import Shares, Stages, failures_of, values_of
+from atp.evaluation.statistics.paired import by_person, mean_of
+from atp.evaluation.studies.executor import Executor, Outcome, failures_of, values_of
+from atp.evaluation.studies.folds import check_protocol, fold_of
+from atp.evaluation.studies.plan import (
+    Plan,
+    StudyInputs,
+    StudyRecording,
+    about,
+    as_inputs,
+    find_inputs,
+)
+from atp.evaluation.studies.repeat import common_settings
+from atp.evaluation.studies.runner import run_variants
 from atp.evaluation.studies.study import Study, write_results
-from atp.evaluation.tuning.choices import Choices, write_tuning
-from atp.evaluation.tuning.grid import Axes, grid_axes, with_values, workable
-from atp.evaluation.tuning.pooled import Tried, choice_of, tune_on_others
+from atp.evaluation.training import split
+from atp.evaluation.tuning.grid import (
+    FIGURES,
+    GridAxes,
+    GridTrial,
+    Trials,
+    TrialsByTarget,
+    best,
+    best_by_horizon,
+    grid_axes,
+    with_values,
+    workable,
+)
+from atp.evaluation.tuning.report import Choices, write_tuning
 from atp.evaluation.tuning.search import search
-from atp.evaluation.tuning.trials import Trial, Trials, best, best_by_horizon
+from atp.evaluation.variants import Variant, label_of
 
-_JOURNALS = "resume"
+_TRIAL_CACHE = "resume"
 
 
 @dataclass(frozen=True)
@@ -36,7 +53,7 @@ class Tuning:
 
     settings: dict[str, Any]
     results: list[Result]
-    trials: dict[str, list[Trial]] = field(repr=False)
+    trials: dict[str, list[GridTrial]] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -44,7 +61,7 @@ class TunedStudy(Study):
     """With a common choice, `overall` has its trials and `common` its settings."""
 
     trials: Trials
-    overall: Tried
+    overall: TrialsByTarget
     common: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -57,7 +74,7 @@ class TunedStudy(Study):
         return document
 
 
-def _search_figures(trials: list[Trial] | None) -> dict[str, Any]:
+def _search_figures(trials: list[GridTrial] | None) -> dict[str, Any]:
     if not trials:
         return {"trials": 0, "validation": None, "horizons": []}
     horizons = [asdict(trial) for trial in best_by_horizon(trials)]
@@ -72,17 +89,36 @@ def tune(
     train: Recording | Iterable[Recording] | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
-    progress: Shares | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Tuning:
-    """Search a grid by forward-chained folds within the training part, and evaluate the best.
+    """Search a grid by forward-chained folds within the training data, and evaluate the best.
 
-    `grid` maps settings to lists of values, for both targets or in `start` and `end` tables. It
-    replaces the preset's own grid. What `settings` set is not searched. The folder `out` gets the
-    files of `atp tune`, and lets an interrupted search resume. `progress` is told each further
-    share of the search that is done. The rest is as in `evaluate`.
+    Parameters
+    ----------
+    grid : dict, optional
+        Lists of values by setting, for both targets or in `start` and `end` tables. It replaces
+        the preset's own grid.
+    out : path, optional
+        A folder for the files of `atp tune`. It also lets an interrupted search resume.
+    progress : callable, optional
+        Called with each further share of the work that is done.
+    recording, train_fraction, train, seed, **settings
+        As in `evaluate`. What `settings` set is not searched.
+
+    Returns
+    -------
+    Tuning
+        The chosen `settings`, their test `results`, and each target's validation `trials`.
+
+    Examples
+    --------
+    >>> from atp.evaluation import simulate_drive, tune
+    >>> tuning = tune(simulate_drive(400, sfreq=100), target="start", grid={"horizon": [0.4, 0.8]})
+    >>> [trial.horizon for trial in tuning.trials["start"]]
+    [0.4, 0.8]
     """
-    one, training = inputs([recording], "tune"), inputs(train, "train")
+    one, training = as_inputs([recording], "tune"), as_inputs(train, "train")
     plan = Plan(one, train=training, train_fraction=train_fraction, seed=seed, jobs=1, out=out)
     study = tune_plan(plan, settings, grid, progress)
     if study.failures:
@@ -95,47 +131,51 @@ def tune_plan(
     plan: Plan,
     settings: Mapping[str, Any],
     grid: Mapping[str, Any] | None,
-    progress: Shares | None = None,
+    progress: Progress | None = None,
     common: bool = False,
 ) -> TunedStudy:
     """With `common`, one choice is made for all, and each person tests that of the others."""
     axes = grid_axes(settings, grid)
-    cast = cast_of(plan, label_of(settings))
-    check_protocol(plan, cast)
-    journals = plan.folder and plan.folder / _JOURNALS
+    inputs = find_inputs(plan, label_of(settings))
+    check_protocol(plan, inputs)
+    cache_folder = plan.folder and plan.folder / _TRIAL_CACHE
     # Fitted on other people, each person is already tested on the choice of the others.
     common = common or plan.protocol == "other-people"
-    overall: Tried = {}
-    with Stages(plan, progress) as stages:
-        if plan.splits and not common:
-            protocol = {"train_fraction": plan.train_fraction, "seed": plan.seed}
-            outcomes = stages.each(cast.tests, partial(_tune, settings, axes, journals, protocol))
-            tunings = values_of(outcomes)
-            done = {source: tuning.results for source, tuning in tunings.items()}
-            tried = {source: tuning.trials for source, tuning in tunings.items()}
-        else:
-            outcomes, tried, overall = tune_on_others(
-                plan, cast, settings, axes, common, stages, journals
-            )
-            done = values_of(outcomes)
+    with Executor(plan, progress) as executor:
+        search_one = partial(_search, settings, axes, cache_folder)
+        outcomes, overall = _choose(plan, inputs, search_one, common, executor)
+        tried = values_of(outcomes)
+        # Each different choice is a variant, tested on the recordings that it was made for.
+        variants: dict[str, Variant] = {}
+        tests: dict[str, list[StudyRecording]] = {}
+        for test, trials in tried.items():
+            name = repr(choice := choice_of(trials))
+            variants[name] = Variant(with_values(workable(settings, axes), choice))
+            tests.setdefault(name, []).append(test)
+        for tested in run_variants(plan, inputs, variants, executor, tests, 0.3).values():
+            outcomes |= tested
+    done = values_of(outcomes)
     results = [result for each in done.values() for result in each]
     study = TunedStudy(
         results,
-        cast.failures + failures_of(outcomes),
+        inputs.failures + failures_of(outcomes),
         {(s.name, target): trials for s in done for target, trials in tried[s].items()},
         overall if common else {},
         _spelt_out(results, settings, axes, overall) if common and results else None,
-        warnings=cast.warnings,
+        warnings=inputs.warnings,
     )
     if plan.folder and results:
         write_results(plan.folder, study)
         choices = Choices(study.trials, study.overall, study.common, settings, grid and axes)
-        write_tuning(plan, cast, results, study.failures, choices)
+        write_tuning(plan, inputs, results, study.failures, choices)
     return study
 
 
 def _spelt_out(
-    results: list[Result], settings: Mapping[str, Any], axes: Mapping[str, Axes], overall: Tried
+    results: list[Result],
+    settings: Mapping[str, Any],
+    axes: Mapping[str, GridAxes],
+    overall: TrialsByTarget,
 ) -> dict[str, Any]:
     chosen = with_values(workable(settings, axes), choice_of(overall))
     label = common_settings([each.settings for each in results]).get("label")
@@ -143,24 +183,89 @@ def _spelt_out(
     return Options.from_keywords({**chosen, "label": label, "target": target}).keywords()
 
 
-def _tune(
+def _choose(
+    plan: Plan,
+    inputs: StudyInputs,
+    search_one: Callable[..., TrialsByTarget],
+    common: bool,
+    executor: Executor,
+) -> tuple[dict[StudyRecording, Outcome], TrialsByTarget]:
+    """For each test, the trials that choose its settings; and the trials over all recordings.
+
+    The choice is made on the other people if `common`, and else on the test's training data.
+    Each recording is searched once, however many choices it takes part in.
+    """
+    if plan.splits and not common:
+        return executor.each(inputs.tests, partial(search_one, plan.train_fraction), 0.7), {}
+    if common and len({each.person for each in inputs.tests}) < 2:
+        raise InputError(
+            "--common tests each person on a choice made by the others, and there is one person. "
+            "Give more recordings, or say whose they are with --person."
+        )
+    protocol = "other-people" if common else plan.protocol
+    folds = {each: fold_of(each, protocol, inputs.train, inputs.tests) for each in inputs.tests}
+    training = {each: fold.base + fold.own for each, fold in folds.items()}
+    searched = list(dict.fromkeys(each for some in training.values() for each in some))
+    searches = executor.each(searched, partial(search_one, None), 0.7)
+    by_recording = values_of(searches)
+    for source, outcome in searches.items():
+        if outcome.error is not None:
+            if not by_recording:
+                raise InputError(about(source.name, outcome.error))
+            inputs.warnings.append(f"{source.name} had no part in any choice. {outcome.error}")
+            notice(about(source.name, inputs.warnings[-1]))
+    tried = {
+        test: pooled({s: by_recording[s] for s in some if s in by_recording})
+        for test, some in training.items()
+    }
+    lacking = Outcome(error="No recording that could choose its settings could be searched.")
+    return {test: Outcome(each) if each else lacking for test, each in tried.items()}, pooled(
+        by_recording
+    )
+
+
+def choice_of(tried: TrialsByTarget) -> dict[str, dict[str, Any]]:
+    return {target: best(trials).values for target, trials in tried.items()}
+
+
+def pooled(by_recording: Mapping[StudyRecording, TrialsByTarget]) -> TrialsByTarget:
+    """Each trial's mean over people. A trial that any recording skipped is skipped."""
+    tried = {}
+    for target in dict.fromkeys(target for each in by_recording.values() for target in each):
+        searched = [source for source in by_recording if target in by_recording[source]]
+        rows = zip(*(by_recording[source][target] for source in searched), strict=True)
+        trials = [_mean([source.person for source in searched], row) for row in rows]
+        if any(trial.accuracy is not None for trial in trials):
+            tried[target] = trials
+    return tried
+
+
+def _mean(people: Sequence[str], trials: Sequence[GridTrial]) -> GridTrial:
+    if skipped := [trial for trial in trials if trial.skipped]:
+        return skipped[0]
+    figures: dict[str, Any] = {"events": sum(trial.events or 0 for trial in trials)}
+    for name in FIGURES[1:]:
+        values = (getattr(trial, name) for trial in trials)
+        figures[name] = mean_of(by_person(zip(people, values, strict=True)).values())
+    return replace(trials[0], **figures)
+
+
+def _search(
     settings: Mapping[str, Any],
-    axes: Mapping[str, Axes],
-    journals: Path | None,
-    protocol: Mapping[str, Any],
-    source: Source,
-    progress: Shares | None,
-) -> Tuning:
+    axes: Mapping[str, GridAxes],
+    cache_folder: Path | None,
+    train_fraction: float | None,
+    source: StudyRecording,
+    progress: Progress | None,
+) -> TrialsByTarget:
+    """Search a recording's first part, or with no `train_fraction` all of it."""
     recording = source.read()
-    training = split(recording, protocol["train_fraction"])[0]
     with each_notice_once():
+        if train_fraction is None:
+            return search(recording, settings, axes, cache_folder, progress)
+        training = split(recording, train_fraction)[0]
         # As in `evaluate`. A label that is missing is reported before the search, not after it.
         label = choose_label(recording.events, source.label, recording.name)
         episodes_of(recording.events, label, recording.name)
-        keywords = {**settings, "label": label}
-        with untold_bad_signal():
-            trials = search(training, keywords, axes, journals, progress)
-        chosen = with_values(workable(keywords, axes), choice_of(trials))
-        results = evaluate(recording, **protocol, **chosen)
-    results = in_study(results, source, recording, reported=journals is not None)
-    return Tuning(results[0].settings, results, trials)
+        with silenced_bad_signal():
+            return search(training, {**settings, "label": label}, axes, cache_folder, progress)

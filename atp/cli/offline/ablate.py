@@ -20,7 +20,7 @@ def command(
     """
     from atp.cli.shared.display import progress_bar
     from atp.cli.shared.results import print_ablations
-    from atp.evaluation.ablation.run import ablate_plan
+    from atp.evaluation.ablation import ablate_plan
     from atp.evaluation.studies.plan import Plan
 
     with progress_bar("Ablating", 1) as advance:

@@ -23,8 +23,7 @@ def command(
     from atp.cli.shared.display import print_json
     from atp.cli.shared.results import print_comparisons
     from atp.core.quoting import printable
-    from atp.evaluation.comparison.pairing import compare
-    from atp.evaluation.comparison.report import document_of, write_comparison
+    from atp.evaluation.comparison import compare, document_of, write_comparison
     from atp.io.output_folder import output_folder
 
     paths = [first.resolve(), second.resolve()]

@@ -22,18 +22,18 @@ def command(
 ) -> None:
     """Fit a predictor on one person's recording, or on many people's, and save it."""
     from atp.cli.shared.display import progress_bar
-    from atp.evaluation.training_files import TrainingFiles
+    from atp.evaluation.training import TrainingFiles
     from atp.predictor import Predictor, engine_of
     from atp.saving.archive import check_replaceable
 
     check_replaceable(out, "--out", "predictor")
-    parts = engine_of(predictor := Predictor(**settings))
-    recordings = TrainingFiles(files, reading, train_fraction, parts.options)
+    engine = engine_of(predictor := Predictor(**settings))
+    recordings = TrainingFiles(files, reading, train_fraction, engine.options)
     with progress_bar("Fitting", recordings.duration) as advance:
-        taught = parts.fit(recordings.materials(advance))
+        trained = engine.fit(recordings.features(advance))
     predictor.save(out)
     if len(recordings) > 1:
         print(f"Wrote {out}, fitted on {len(recordings)} recordings of {recordings.duration:g} s.")
     else:
-        counts = " and ".join(f"{len(spans)} {target}" for target, spans in taught.items())
+        counts = " and ".join(f"{len(spans)} {target}" for target, spans in trained.items())
         print(f"Wrote {out}, fitted on {counts} events in {recordings.duration:g} s.")

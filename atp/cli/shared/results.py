@@ -12,8 +12,8 @@ from atp.evaluation.reports.page import Table, figure
 from atp.evaluation.reports.summary import milliseconds
 
 if TYPE_CHECKING:
-    from atp.evaluation.ablation.variants import Variant
-    from atp.evaluation.comparison.pairing import Comparison
+    from atp.evaluation.ablation import AblationResult
+    from atp.evaluation.comparison import Comparison
     from atp.evaluation.studies.plan import Plan
     from atp.evaluation.tuning.run import TunedStudy
 
@@ -24,7 +24,7 @@ def _print(table: Table) -> None:
 
 def print_results(results: Sequence[Measures], plan: "Plan | None" = None) -> None:
     if plan and results:
-        from atp.evaluation.studies.output.report import heading
+        from atp.evaluation.studies.report import heading
 
         print(f"{printable(heading(plan, results))}\n")
     for target, own in by_target(results).items():
@@ -35,7 +35,7 @@ def print_results(results: Sequence[Measures], plan: "Plan | None" = None) -> No
             verdict = summary.with_correction(result, group.corrected[at] if group else None)
             print(printable(f"{summary.name_of(result.recording, result.simulated)}: {verdict}"))
         if group is None:
-            print(f"Relies on: {printable(_features(own[0]))}\n")
+            print(f"{printable(_features(own[0]))}\n")
             continue
         print()
         if len(group.by_person) < len(own):
@@ -46,8 +46,12 @@ def print_results(results: Sequence[Measures], plan: "Plan | None" = None) -> No
 
 
 def print_tuning(study: "TunedStudy", plan: "Plan") -> None:
-    from atp.evaluation.tuning.report import common_in_words, held_out_table
-    from atp.evaluation.tuning.trials import choice_in_words, horizon_table
+    from atp.evaluation.tuning.report import (
+        choice_in_words,
+        common_in_words,
+        held_out_table,
+        horizon_table,
+    )
 
     for target, tried in study.overall.items():
         _print(horizon_table(f"{target}: the best at each horizon, over all people", tried))
@@ -60,7 +64,7 @@ def print_tuning(study: "TunedStudy", plan: "Plan") -> None:
 
 
 def print_comparisons(comparisons: Sequence["Comparison"]) -> None:
-    from atp.evaluation.comparison.report import comparison_tables
+    from atp.evaluation.comparison import comparison_tables
 
     for each in comparisons:
         for table in comparison_tables(each):
@@ -68,17 +72,19 @@ def print_comparisons(comparisons: Sequence["Comparison"]) -> None:
         print(f"For {each.target}{' (simulated)' * each.simulated}: {each.verdict}\n")
 
 
-def print_ablations(variants: Sequence["Variant"]) -> None:
-    from atp.evaluation.ablation.variants import group_table, grouped
+def print_ablations(variants: Sequence["AblationResult"]) -> None:
+    from atp.evaluation.ablation import group_table, grouped
 
     for group in grouped(variants).values():
         _print(group_table(group))
 
 
 def _features(result: Measures) -> str:
-    names = list(result.features)
+    if not (names := list(result.features)):
+        return summary.NO_IMPORTANCES
     shown = 10 if len(names) <= 10 else 5
-    return ", ".join(names[:shown]) + f" and {len(names) - shown} more" * (len(names) > shown)
+    more = f" and {len(names) - shown} more" * (len(names) > shown)
+    return f"Relies on: {', '.join(names[:shown])}{more}"
 
 
 def print_assessment(target: str, scores: Assessment) -> None:

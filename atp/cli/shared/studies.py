@@ -59,8 +59,8 @@ def finish(study: Any, out: Path | None, as_json: bool, show: Callable[[], None]
     """Print the results that there are. Any recording without one makes the exit code 2."""
     from atp.cli.shared.display import print_json
     from atp.core.quoting import printable
-    from atp.evaluation.studies.output.report import REPORT
-    from atp.evaluation.studies.sources import about
+    from atp.evaluation.studies.plan import about
+    from atp.evaluation.studies.report import REPORT
 
     if study.results:
         if as_json:

@@ -1,16 +1,50 @@
-"""Charts that set a study's people side by side."""
+"""Charts across people, and curves averaged so that each person weighs the same."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from atp.evaluation.group import Group
 from atp.evaluation.measures import Measures
-from atp.evaluation.reports.charts.evidence import RATE_LABEL, moved_thresholds, points, rising
-from atp.evaluation.reports.charts.pooling import person_means
-from atp.evaluation.reports.drawing import BLUE, GREY, INK, PURPLE, Rows, short
+from atp.evaluation.reports.charts.recording import RATE_LABEL, moved_thresholds, points, rising
+from atp.evaluation.reports.page import BLUE, GREY, INK, PURPLE, ChartData, short
+
+
+class MeanCurve(NamedTuple):
+    """A mean curve and its 95% interval, from so many `curves` at each point."""
+
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    curves: np.ndarray
+
+
+def known_mean(curves: Iterable[np.ndarray] | np.ndarray) -> np.ndarray:
+    """NaN marks an unknown value, and stays only where all are unknown."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Mean of empty slice")
+        return np.nanmean(np.array(list(curves), dtype=float), axis=0)
+
+
+def person_means(curves: Iterable[tuple[str, np.ndarray]]) -> np.ndarray:
+    """A row for each person."""
+    gathered: dict[str, list[np.ndarray]] = {}
+    for person, curve in curves:
+        gathered.setdefault(person, []).append(curve)
+    return np.array([known_mean(each) for each in gathered.values()])
+
+
+def mean_curve(curves: np.ndarray) -> MeanCurve:
+    from scipy.special import stdtrit
+
+    mean, count = known_mean(curves), np.isfinite(curves).sum(axis=0)
+    freedom = np.where(count > 1, count - 1, np.nan)
+    reach = stdtrit(freedom, 0.975) * np.sqrt(known_mean((curves - mean) ** 2) / freedom)
+    return MeanCurve(mean, mean - reach, mean + reach, count)
+
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +65,7 @@ def name_rows(axes: "Axes", names: Sequence[str]) -> None:
     axes.set_ylim(len(names) + 1, -0.7)
 
 
-def draw_people(group: Group, results: Sequence[Measures], figure: "FigureBase") -> Rows:
+def draw_people(group: Group, results: Sequence[Measures], figure: "FigureBase") -> ChartData:
     people, (accuracy, matched) = group.by_person, figure.subplots(1, 2, sharey=True)
     places, last = {each.person: at for at, each in enumerate(people)}, len(people) + 0.3
     for axes, name, interval, title in (
@@ -70,7 +104,7 @@ def _values(holders: Sequence[Any], name: str) -> np.ndarray:
     return np.array([getattr(each, name) for each in holders], dtype=float)
 
 
-def draw_trade(results: Sequence[Measures], figure: "FigureBase") -> Rows:
+def draw_trade(results: Sequence[Measures], figure: "FigureBase") -> ChartData:
     """Each person's sensitivity, with the threshold moved to cost so many false alarms."""
     curves = [points(*moved_thresholds(each)) for each in results]
     reached = person_means((each.person, points(each)[:, 0]) for each in results)

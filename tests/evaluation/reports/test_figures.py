@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from atp.evaluation import evaluate, evaluate_study
-from atp.evaluation.reports.band_power import band_power
-from atp.evaluation.reports.charts.scalp import draw_map
+from atp.evaluation.reports.charts.locked import band_power
+from atp.evaluation.reports.charts.reliance import draw_map
 from atp.io.output_folder import write_rows
 from helpers.study_files import Page, paced, read_csv, write_recording
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import atp
 from atp.evaluation import evaluate, evaluate_study
 from atp.evaluation.reports import page
-from atp.evaluation.reports.charts import evidence, timeline
+from atp.evaluation.reports.charts import recording as charts
 from helpers.drives import small_drive
 from helpers.study_files import Page, write_drive
 
@@ -85,12 +85,12 @@ def test_a_test_part_with_nothing_to_score_still_gets_a_page(tmp_path, fault):
 def test_the_charts_show_the_results_own_figures():
     (result,) = evaluate(small_drive(strength=0.3), preset="paper", target="start")
     canvas = Figure(layout="constrained")
-    timeline.draw_timeline(result, canvas)
+    charts.draw_timeline(result, canvas)
     drawn = {line.get_label(): len(line.get_xdata()) for line in canvas.axes[0].lines}
     assert 0 < result.predicted < result.events
     assert drawn["Predicted"] == result.predicted
     assert drawn["Missed"] == result.events - result.predicted
-    curve = [(each.sensitivity, each.specificity) for each in evidence.moved_thresholds(result)]
+    curve = [(each.sensitivity, each.specificity) for each in charts.moved_thresholds(result)]
     assert curve[0] == (0, 1) and (result.sensitivity, result.specificity) in curve
 
 

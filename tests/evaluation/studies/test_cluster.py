@@ -13,7 +13,7 @@ import pytest
 
 import atp
 from atp.evaluation import evaluate_study
-from atp.evaluation.studies import workers
+from atp.evaluation.studies import executor
 from helpers.study_files import crowd, write_drive
 
 distributed = pytest.importorskip("distributed")
@@ -83,7 +83,7 @@ def test_each_protocol_gives_the_same_in_one_process_on_two_cores_and_on_a_clust
 
 
 def test_a_scheduler_that_is_not_there_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(executor, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

@@ -101,7 +101,7 @@ def test_a_session_is_what_bids_calls_one(path, session):
 def test_other_runs_of_the_same_session_teach_only_if_there_is_no_other_session():
     names = ["sub-1_ses-1_run-1", "sub-1_ses-1_run-2", "sub-1_ses-2_run-1"]
     test, run, session = (paced(at, 1.0, name, 12, 1.5) for at, name in enumerate(names))
-    for given, teacher in (([test, run, session], session), ([test, run], run)):
+    for given, training in (([test, run, session], session), ([test, run], run)):
         done = evaluate_study(given, protocol="other-sessions", **FIXED)
-        assert done.results[0].decisions == evaluate(test, train=teacher)[0].decisions
-        assert ("other runs of the same one" in "".join(done.warnings)) == (teacher is run)
+        assert done.results[0].decisions == evaluate(test, train=training)[0].decisions
+        assert ("other runs of the same one" in "".join(done.warnings)) == (training is run)

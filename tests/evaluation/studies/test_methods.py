@@ -3,7 +3,7 @@ from sklearn.linear_model import LogisticRegression
 
 import atp
 from atp.evaluation import evaluate_study
-from atp.evaluation.studies.output import report
+from atp.evaluation.studies import report
 from helpers.study_files import paced, raw_of, write_recording
 
 
@@ -32,8 +32,8 @@ def drives(*names):
         ("other-sessions", ["sub-1_ses-1", "sub-1_ses-2"], "the same person's other sessions"),
     ],
 )
-def test_they_name_only_teachers_that_there_were(written, protocol, names, teachers):
-    assert f"fitted on {teachers} was run" in written(drives(*names), protocol=protocol)[0]
+def test_they_name_only_teachers_that_there_were(written, protocol, names, training):
+    assert f"fitted on {training} was run" in written(drives(*names), protocol=protocol)[0]
 
 
 def test_a_frozen_threshold_is_not_called_adaptive(written):

@@ -8,8 +8,8 @@ import pytest
 
 import atp
 from atp.evaluation import evaluate, evaluate_study, score_alarms
-from atp.evaluation.studies import school
-from atp.evaluation.studies.shelf import Shelf
+from atp.evaluation.studies import fit_cache
+from atp.evaluation.studies.executor import MemmapStore
 from helpers.drives import by_hand
 from helpers.study_files import Page, crowd, paced, write_recording
 
@@ -57,16 +57,21 @@ def test_a_persons_other_session_has_no_part_in_their_result_from_other_people()
 
 
 @pytest.mark.slow
-def test_each_recording_is_digested_once_and_each_set_is_fitted_once(monkeypatch):
-    digested, fits, digest, fit = Counter(), [], school.extract_training_features, school._fit
-    monkeypatch.setattr(
-        school,
-        "extract_training_features",
-        lambda r, *a: digested.update([r.name]) or digest(r, *a),
+def test_each_recording_has_its_features_extracted_once_and_each_set_is_fitted_once(monkeypatch):
+    extracted, fits, digest, fit = (
+        Counter(),
+        [],
+        fit_cache.extract_training_features,
+        fit_cache._fit,
     )
-    monkeypatch.setattr(school, "_fit", lambda *a, **k: fits.append(a) or fit(*a, **k))
+    monkeypatch.setattr(
+        fit_cache,
+        "extract_training_features",
+        lambda r, *a: extracted.update([r.name]) or digest(r, *a),
+    )
+    monkeypatch.setattr(fit_cache, "_fit", lambda *a, **k: fits.append(a) or fit(*a, **k))
     assert len(study(crowd(), "all-others")) == 6
-    assert (list(digested.values()), len(fits)) == ([1] * 6, 3)
+    assert (list(extracted.values()), len(fits)) == ([1] * 6, 3)
 
 
 def test_a_recording_that_nothing_can_teach_fails_alone(tmp_path):
@@ -229,10 +234,10 @@ def test_a_first_session_that_is_too_short_for_a_fit_still_teaches():
 
 
 @pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="counts the open files")
-def test_hundreds_of_shelved_values_in_use_hold_few_files_open(tmp_path):
-    shelf, before = Shelf(tmp_path), len(os.listdir("/dev/fd"))
-    early = shelf.put(np.arange(3)).get()
-    kept = [shelf.put({"rows": np.full(1000, number)}) for number in range(400)]
+def test_hundreds_of_memmapped_values_in_use_hold_few_files_open(tmp_path):
+    store, before = MemmapStore(tmp_path), len(os.listdir("/dev/fd"))
+    early = store.put(np.arange(3)).get()
+    kept = [store.put({"rows": np.full(1000, number)}) for number in range(400)]
     values = [each.get() for each in kept]
     assert len(os.listdir("/dev/fd")) - before < 20
     assert [each["rows"].mean() for each in values] == list(range(400))

@@ -7,7 +7,7 @@ import pytest
 
 import atp
 from atp.evaluation import evaluate, evaluate_study
-from atp.evaluation.studies.workers import on_cores
+from atp.evaluation.studies.executor import on_cores
 from helpers.drives import PRESETS, small_drive
 from helpers.study_files import paced, write_drive
 

@@ -4,8 +4,8 @@ import pytest
 import atp
 from atp.evaluation import evaluate, tune
 from atp.evaluation.tuning import search
-from atp.evaluation.tuning.grid import grid_axes
-from atp.evaluation.tuning.trials import Trial, best, choice_in_words
+from atp.evaluation.tuning.grid import GridTrial, best, grid_axes
+from atp.evaluation.tuning.report import choice_in_words
 from helpers.drives import PRESETS, small_drive
 
 GRID = {"window": [0.5, 1.0], "horizon": [0.4, 0.8]}
@@ -69,7 +69,7 @@ def test_the_default_grid_is_table_iv_less_what_is_set():
 def test_a_tie_goes_to_the_longer_horizon_and_a_short_one_is_owned_up_to():
     def trials(*accuracies):
         pairs = zip((0.4, 1.0), accuracies, strict=True)
-        return [Trial("start", {"horizon": h}, h, 20, accuracy=a) for h, a in pairs]
+        return [GridTrial("start", {"horizon": h}, h, 20, accuracy=a) for h, a in pairs]
 
     assert best(trials(0.7, 0.7)).horizon == 1.0
     assert "shortest" not in choice_in_words(trials(0.7, 0.7))
@@ -114,7 +114,7 @@ class TestResume:
     def validated(self, monkeypatch):
         calls, validate = [], search.validate
         monkeypatch.setattr(search, "validate", lambda *a: calls.append(a) or validate(*a))
-        monkeypatch.setattr("atp.evaluation.tuning.choices.write_report", lambda *arguments: None)
+        monkeypatch.setattr("atp.evaluation.tuning.report.write_report", lambda *arguments: None)
         return calls
 
     @pytest.mark.slow
@@ -125,8 +125,10 @@ class TestResume:
 
         with pytest.raises(KeyboardInterrupt):
             tune(drive(), grid=GRID, out=tmp_path, progress=interrupt)
-        (journal,) = (tmp_path / "resume").iterdir()
-        journal.write_bytes(journal.read_bytes()[:-9])  # As if killed while writing the third.
+        (trial_cache,) = (tmp_path / "resume").iterdir()
+        trial_cache.write_bytes(
+            trial_cache.read_bytes()[:-9]
+        )  # As if killed while writing the third.
         validated.clear()
         resumed = tune(drive(), grid=GRID, out=tmp_path)
         assert len(validated) == 8 - 2

@@ -10,10 +10,10 @@ from atp.core.spans import merged, spans_of
 from atp.engine.options import Options
 from atp.engine.streams import front_end_for, stream_rows
 from atp.evaluation import score_alarms, tune
-from atp.evaluation.replay import shared_rows
-from atp.evaluation.replay.shared_rows import SharedRows, Signal
+from atp.evaluation.replay import stored_rows
+from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
 from atp.evaluation.tuning import search
-from atp.evaluation.tuning.folds import fold_edges
+from atp.evaluation.tuning.search import fold_edges
 from atp.features.paper.streams import SeriesStream
 from helpers.drives import marks, small_drive
 
@@ -65,11 +65,11 @@ def test_every_trial_scores_as_push_and_mark_do(preset, target):
 @pytest.mark.parametrize("prepare", [lambda drive: drive, damaged], ids=["clean", "damaged"])
 def test_shared_rows_are_the_streamed_rows(prepare, on_disk, monkeypatch):
     if on_disk:
-        monkeypatch.setattr(shared_rows, "_MOST_BYTES_IN_MEMORY", 0)
+        monkeypatch.setattr(stored_rows, "_MOST_BYTES_IN_MEMORY", 0)
     drive, options = prepare(small_drive()), Options.from_keywords({"preset": "paper"})
-    signal = Signal.screened(drive, options)
+    signal = ScreenedRecording.for_training(drive, options)
     spans = spans_of(merged(drive.events), "start", drive.duration)
-    shared = SharedRows(signal, spans)
+    shared = FeatureStore(signal, spans)
     for band, window, step in [(8, 1, 0.1), (8, 1, 0.3), (8, 3, 0.2), (2, 3, 0.2), (2, 1, 0.1)]:
         values = {"band": [band, 30], "trend_window": window, "trend_step": step}
         settings = type(options.targets["start"]).for_target("start", values)

@@ -10,8 +10,8 @@ from atp.core.errors import notice
 from atp.core.plugins import is_classifier, plugin_names
 from atp.core.spans import TARGETS
 from atp.evaluation.people import is_table
-from atp.evaluation.protocol import several
 from atp.evaluation.studies.plan import Plan
+from atp.evaluation.variants import several
 from atp.io.output_folder import write_rows
 from atp.io.settings_file import settings_toml
 from atp.saving.atomic import write_atomically
@@ -21,7 +21,7 @@ COMMAND = "command.txt"
 _MARK = "# Written by ATP, to repeat a run. The next run into this folder replaces it.\n"
 
 
-class Repeat(NamedTuple):
+class RepeatCommand(NamedTuple):
     """For the report. Its command has paths as they were given."""
 
     command: str | None
@@ -48,7 +48,7 @@ def write_repeat(
     settings_file: str = "settings.toml",
     grid: Mapping[str, Any] | None = None,
     flags: Sequence[str] = (),
-) -> Repeat:
+) -> RepeatCommand:
     """`command.txt` has absolute paths, so that it runs from any folder."""
     files = {"settings": _write_record(folder / settings_file, settings_toml(settings))}
     if grid:
@@ -67,7 +67,7 @@ def write_repeat(
         text = f"# {plugin} was given as an object, so only Python can repeat this run.\n{text}"
     write_atomically(folder / COMMAND, f"{text}\n".encode(errors="surrogateescape"))
     shown = shlex.join([*_words(plan, command, paths, os.fspath), *flags])
-    return Repeat(shown if on_disk and not objects else None, settings)
+    return RepeatCommand(shown if on_disk and not objects else None, settings)
 
 
 def spelt_out(plugin: str) -> str:

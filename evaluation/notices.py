@@ -43,7 +43,7 @@ def collected_notices() -> Iterator[list[str]]:
 
 
 @contextmanager
-def untold_bad_signal() -> Iterator[None]:
+def silenced_bad_signal() -> Iterator[None]:
     """For a pass over signal whose faults a later pass will tell of."""
     with ExitStack() as held:
         held.enter_context(one_notice_of_bad_signal())

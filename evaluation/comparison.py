@@ -1,21 +1,43 @@
-"""Pairs two studies' results by recording, and tests their difference across people."""
+"""Two studies of the same people: their paired differences, as tables and as a report."""
 
 import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from atp.core.errors import InputError, notice
 from atp.core.quoting import listed
 from atp.core.spans import TARGETS
 from atp.evaluation.group import ENOUGH_PEOPLE, FEWEST_PEOPLE, people_in_words
 from atp.evaluation.people import bids_person
+from atp.evaluation.reports.charts.people import name_rows, people_height
+from atp.evaluation.reports.page import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Chart,
+    ChartData,
+    Section,
+    Table,
+    Verdict,
+    figure,
+    short,
+    write_page,
+)
+from atp.evaluation.reports.summary import cautions, interval_in_words, p_cell
 from atp.evaluation.statistics.paired import by_person, estimate, mean_of
 from atp.evaluation.statistics.verdict import p_in_words, significant
+from atp.evaluation.studies.repeat import COMMAND
+from atp.evaluation.studies.report import REPORT
 from atp.evaluation.studies.study import Study
+from atp.io.output_folder import write_json
+from atp.saving.atomic import write_atomically
 
 # The first two decide the verdict.
 MEASURES = {
@@ -27,7 +49,7 @@ MEASURES = {
 }
 _TASK = ("horizon", "min_span", "min_lead", "test_start", "events")
 
-Row = Mapping[str, Any]
+ResultDict = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -59,7 +81,25 @@ class Comparison:
 def compare(
     first: Study | str | os.PathLike[str], second: Study | str | os.PathLike[str]
 ) -> list[Comparison]:
-    """Compare two studies of the same recordings. Each may be the folder that `out` named."""
+    """Compare two studies of the same recordings, by paired t-tests across people.
+
+    Parameters
+    ----------
+    first, second : Study or path
+        What `evaluate_study` returned, or the folder that its `out` named.
+
+    Returns
+    -------
+    list of Comparison
+        One for each target. Its `measures` are differences: the second less the first.
+
+    Examples
+    --------
+    >>> from atp.evaluation import compare, evaluate_study, simulate_drive
+    >>> study = evaluate_study(simulate_drive(400, sfreq=100))
+    >>> compare(study, study)[0].measures["accuracy"].difference
+    0.0
+    """
     ours, theirs = _rows(first), _rows(second)
     shared = [key for key in ours if key in theirs]
     if not shared:
@@ -77,7 +117,7 @@ def compare(
     return comparisons
 
 
-def _rows(given: Study | str | os.PathLike[str]) -> dict[tuple[str, str], Row]:
+def _rows(given: Study | str | os.PathLike[str]) -> dict[tuple[str, str], ResultDict]:
     if isinstance(given, Study):
         return {(each.recording, each.target): each.to_dict() for each in given.results}
     if not isinstance(given, str | os.PathLike):
@@ -96,7 +136,7 @@ def _rows(given: Study | str | os.PathLike[str]) -> dict[tuple[str, str], Row]:
     raise InputError(f"{path} does not hold the results of an evaluation. {remedy}")
 
 
-def _is_result(row: Row) -> bool:
+def _is_result(row: ResultDict) -> bool:
     numbers = [row.get(name) or 0 for name in (*MEASURES, *_TASK)]
     names = (row["recording"], row.get("person", ""))
     return (
@@ -106,11 +146,13 @@ def _is_result(row: Row) -> bool:
     )
 
 
-def _person(row: Row) -> str:
+def _person(row: ResultDict) -> str:
     return row.get("person") or bids_person(row["recording"]) or row["recording"]
 
 
-def _compared(target: str, pairs: Sequence[tuple[Row, Row]], odd: list[str]) -> Comparison:
+def _compared(
+    target: str, pairs: Sequence[tuple[ResultDict, ResultDict]], odd: list[str]
+) -> Comparison:
     for a, b in pairs:
         if "person" in a.keys() & b.keys() and a["person"] != b["person"]:
             raise InputError(
@@ -130,7 +172,7 @@ def _compared(target: str, pairs: Sequence[tuple[Row, Row]], odd: list[str]) -> 
     return Comparison(target, people, len(pairs), verdict, measures, settings, warnings, simulated)
 
 
-def _difference(name: str, pairs: Sequence[tuple[Row, Row]]) -> Difference:
+def _difference(name: str, pairs: Sequence[tuple[ResultDict, ResultDict]]) -> Difference:
     known = [(a, b) for a, b in pairs if None not in (a.get(name), b.get(name))]
     people = [_person(a if "person" in a else b) for a, b in known]
     first, second = (
@@ -142,8 +184,10 @@ def _difference(name: str, pairs: Sequence[tuple[Row, Row]]) -> Difference:
     return Difference(*means, change.mean, change.interval, change.two_sided_p, values)
 
 
-def _changes(target: str, pairs: Sequence[tuple[Row, Row]]) -> dict[str, tuple[Any, Any]]:
-    def flat(settings: Row) -> dict[str, Any]:
+def _changes(
+    target: str, pairs: Sequence[tuple[ResultDict, ResultDict]]
+) -> dict[str, tuple[Any, Any]]:
+    def flat(settings: ResultDict) -> dict[str, Any]:
         whole = {name: v for name, v in settings.items() if name not in (*TARGETS, "target")}
         return whole | (settings[target] if isinstance(settings.get(target), dict) else {})
 
@@ -171,3 +215,69 @@ def _verdict(measures: Mapping[str, Difference], people: int) -> str:
         sentences.append(f"{finding} in {words} ({figures}).")
     few = " These are too few people to tell how far that holds for others."
     return " ".join(sentences) + few * (people < ENOUGH_PEOPLE)
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def document_of(comparisons: Sequence[Comparison]) -> dict[str, Any]:
+    return {"comparisons": [asdict(each) for each in comparisons]}
+
+
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    rows = [
+        [
+            MEASURES[name],
+            *(figure(value, 3 if name != "false_alarms_per_hour" else 1) for value in means),
+            interval_in_words(each.interval),
+            p_cell(each.p_value),
+        ]
+        for name, each in comparison.measures.items()
+        for means in [(each.first, each.second, each.difference)]
+    ]
+    header = ["Measure", "First", "Second", "Second\nless first", "95% interval", "p, two-sided"]
+    changes = [
+        [name, *("-" if value is None else str(value) for value in values)]
+        for name, values in comparison.settings.items()
+    ]
+    settings = [Table("", ["Setting", "First", "Second"], changes)] * bool(changes)
+    return [Table(f"{comparison.target}: means over people", header, rows), *settings]
+
+
+def write_comparison(
+    folder: Path, comparisons: Sequence[Comparison], names: Sequence[str], command: str
+) -> None:
+    write_json(folder, document_of(comparisons))
+    write_atomically(folder / COMMAND, f"{command}\n".encode(errors="surrogateescape"))
+    sections = []
+    for each in comparisons:
+        draw, height = partial(_draw, each, names), people_height(each.people)
+        chart = Chart(draw, "Each person under both.", height, f"{each.target}-comparison")
+        sections.append(Section(f"Predicting the {each.target}", [chart, *comparison_tables(each)]))
+    warnings = [warning for each in comparisons for warning in each.warnings]
+    verdicts = [Verdict(each.target, each.verdict) for each in comparisons]
+    verdicts += cautions(warnings, any(each.simulated for each in comparisons))
+    subtitle = "First: {}. Second: {}.".format(*names)
+    write_page(folder / REPORT, "Comparison", verdicts, sections, None, command, subtitle)
+
+
+def _draw(comparison: Comparison, names: Sequence[str], canvas: "Figure") -> ChartData:
+    people, rows = list(comparison.measures["accuracy"].by_person), []
+    places = [*range(len(people)), len(people) + 0.3]
+    for axes, name in zip(canvas.subplots(1, 2, sharey=True), MEASURES, strict=False):
+        each = comparison.measures[name]
+        pairs = [each.by_person.get(person, (None, None)) for person in people]
+        first, second = np.array([*pairs, (each.first, each.second)], dtype=float).T
+        axes.axvline(0.5, color=GREY, linestyle=":")
+        axes.hlines(places, first, second, color=GREY)
+        axes.plot(first, places, "o", color=BLUE, label=f"First: {short(names[0])}")
+        axes.plot(second, places, "s", color=ORANGE, label=f"Second: {short(names[1])}")
+        axes.set(title=MEASURES[name], xlim=(min(0.4, axes.get_xlim()[0]), 1.01))
+        rows += [
+            {"measure": name, "person": person, "first": a, "second": b}
+            for person, (a, b) in each.by_person.items()
+        ]
+    name_rows(axes, people)
+    canvas.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return rows

@@ -1,5 +1,6 @@
-"""The learning curve: each quarter of the test events, scored apart."""
+"""Diagnostic charts: the learning curve, and the reliability of stated probabilities."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -9,8 +10,9 @@ import numpy as np
 from atp.core.blocks import Scores
 from atp.core.spans import EPSILON
 from atp.evaluation.measures import Measures, detail_of
-from atp.evaluation.reports.charts.pooling import known_mean, person_means
-from atp.evaluation.reports.drawing import BLUE, GREY, PURPLE, Rows
+from atp.evaluation.reports.charts.people import known_mean, person_means
+from atp.evaluation.reports.page import BLUE, GREY, PURPLE, ChartData
+from atp.evaluation.statistics.calibration import outcomes
 from atp.evaluation.statistics.matched import Matched
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ PARTS = 4
 _COLUMNS = ("test_events_before", "accuracy", "clock_accuracy", "matched_auc")
 
 
-def draw_learning(results: Sequence[Measures], figure: "FigureBase") -> Rows:
+def draw_learning(results: Sequence[Measures], figure: "FigureBase") -> ChartData:
     people = person_means((each.person, quarters(each)) for each in results)
     mean, places = known_mean(people), np.arange(1, PARTS + 1)
     accuracy, matched = figure.subplots(1, 2)
@@ -61,3 +63,44 @@ def quarters(result: Measures) -> np.ndarray:
         auc = Matched(*(each[ranked] for each in detail.matched)).auc
         rows.append((seen, Scores.of(part, alarms).accuracy, clock, auc))
     return np.array(rows, dtype=float)
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import FigureBase
+
+# Events are rare, so the bins narrow towards the high probabilities, where alarms are raised.
+_QUANTILES = (0.25, 0.5, 0.7, 0.85, 0.95, 0.98, 0.995)
+
+
+def draw_reliability(results: Sequence[Measures], figure: "FigureBase") -> ChartData:
+    details = list(map(detail_of, results))
+    pairs = [outcomes(d.blocks, d.trace.times, d.trace.probabilities) for d in details]
+    recordings = Counter(each.person for each in results)
+    weights = np.concatenate(
+        [
+            np.full(len(stated), 1 / len(stated) / recordings[each.person] / len(recordings))
+            for each, (stated, _) in zip(results, pairs, strict=True)
+        ]
+    )
+    stated, came = map(np.concatenate, zip(*pairs, strict=True))
+    bins = np.unique(np.quantile(stated, _QUANTILES).searchsorted(stated), return_inverse=True)[1]
+    shares = np.bincount(bins, weights)
+    said, real = (np.bincount(bins, weights * each) / shares for each in (stated, came))
+    linear, close = figure.subplots(1, 2)
+    top = min(1.0, 1.1 * max(said.max(), real.max()))
+    # A bin in which nothing came true has no place on a log scale.
+    shown = (real > 0) & (said > 0)
+    least = 0.7 * np.minimum(said, real)[shown].min(initial=top / 10)
+    for axes, bottom, at in ((linear, 0.0, slice(None)), (close, least, shown)):
+        axes.plot([bottom, top], [bottom, top], ":", color=GREY, label="Perfect")
+        axes.plot(said[at], real[at], "o-", color=BLUE, label="Predictor")
+        axes.set(xlabel="Stated probability", ylabel="Share that came true")
+    linear.set_title("Reliability")
+    linear.legend()
+    close.set(title="The same on log scales", xscale="log", yscale="log")
+    for axis in (close.xaxis, close.yaxis):
+        axis.set_major_formatter("{x:g}")
+    close.minorticks_off()
+    names = ("stated", "came_true", "share", "decisions")
+    columns = said, real, shares, np.bincount(bins)
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -9,9 +9,8 @@ from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.reports import gallery, summary
 from atp.evaluation.reports.page import Chart, Part, Section, Table, Verdict, write_page
 from atp.evaluation.statistics.verdict import outages_in_words
-from atp.evaluation.studies.output.repeat import Repeat
-from atp.evaluation.studies.plan import Plan
-from atp.evaluation.studies.sources import Failure
+from atp.evaluation.studies.plan import Failure, Plan
+from atp.evaluation.studies.repeat import RepeatCommand
 from atp.saving.atomic import write_atomically
 
 REPORT, METHODS = "report.html", "methods.txt"
@@ -39,7 +38,7 @@ def write_report(
     failures: Sequence[Failure],
     warnings: Sequence[str],
     methods: str,
-    repeat: Repeat,
+    repeat: RepeatCommand,
     searches: Searches | None = None,
 ) -> None:
     folder, searches = Path(plan.folder or ""), searches or {}
@@ -96,7 +95,7 @@ def failed(failures: Sequence[Failure]) -> list[Verdict]:
 
 
 def heading(plan: Plan, results: Sequence[Measures]) -> str:
-    """What was predicted, how far ahead, and what taught the tests."""
+    """What was predicted, how far ahead, and from what training data."""
     horizons = " or ".join(f"{each:g}" for each in sorted({each.horizon for each in results}))
     learning = "then learning from the test recording's own events"
     if all(detail_of(each).frozen for each in results):
@@ -157,7 +156,9 @@ def _folded_section(
     return Section(f"{result.recording}: {result.target}", [verdict, *parts], folded=True)
 
 
-def _feature_table(result: Measures) -> Table:
+def _feature_table(result: Measures) -> Table | str:
+    if not result.features:
+        return summary.NO_IMPORTANCES
     rows = [[*name.rsplit(".", 2), "", ""][:3] for name in result.features]
     return Table(
         "What the model relies on", ["Channel group", "First-level feature", "Trend"], rows

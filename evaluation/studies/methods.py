@@ -9,9 +9,8 @@ from atp.evaluation.group import FEWEST_PEOPLE, by_target, people_in_words
 from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.statistics.chance import SURROGATES
 from atp.evaluation.studies.folds import fold_of, same_session
-from atp.evaluation.studies.output.repeat import spelt_out
-from atp.evaluation.studies.plan import Cast, Plan
-from atp.evaluation.studies.sources import Failure
+from atp.evaluation.studies.plan import Failure, Plan, StudyInputs
+from atp.evaluation.studies.repeat import spelt_out
 from atp.io.clocks.offset import offset_seconds
 from atp.io.read_options import ReadOptions
 
@@ -23,7 +22,7 @@ _SCORERS = {
 
 def methods(
     plan: Plan,
-    cast: Cast,
+    inputs: StudyInputs,
     results: Sequence[Measures],
     failures: Sequence[Failure],
     tuning: str = "",
@@ -35,7 +34,7 @@ def methods(
         _shift(plan),
         *(_target(target, each) for target, each in targets.items()),
         tuning,
-        _protocol(plan, cast, results),
+        _protocol(plan, inputs, results),
         _doubts(results),
         "Accuracy is the mean of sensitivity (the share of events predicted) and specificity (the "
         "share of non-event time not spent waiting on a false alarm).",
@@ -51,21 +50,21 @@ def methods(
     return " ".join(filter(None, sentences))
 
 
-def teachers_in_words(plan: Plan, cast: Cast) -> str:
-    """What taught each test, or nothing if a given model was tested as it was."""
+def training_in_words(plan: Plan, inputs: StudyInputs) -> str:
+    """Each test's training data, or nothing if a given model was tested as it was."""
     if plan.splits:
         return f"the first {100 * plan.train_fraction:g}% of it"
-    if len(cast.train) > 1:
-        return f"{len(cast.train)} other recordings"
+    if len(inputs.train) > 1:
+        return f"{len(inputs.train)} other recordings"
     if plan.protocol == "split":
-        return cast.train[0].name if cast.train else ""
+        return inputs.train[0].name if inputs.train else ""
     if plan.protocol == "other-sessions":
-        folds = {each: fold_of(each, plan.protocol, (), cast.tests).base for each in cast.tests}
+        folds = {each: fold_of(each, plan.protocol, (), inputs.tests).base for each in inputs.tests}
         runs = [same_session(base[0], test) for test, base in folds.items() if base]
         if all(runs):
             return "the other runs of the same session"
         return "the same person's other sessions" + " (or runs, if they had only one)" * any(runs)
-    counts = Counter(each.person for each in cast.tests).values()
+    counts = Counter(each.person for each in inputs.tests).values()
     others = ["the other people's recordings"] * (len(counts) > 1)
     own = "the same person's other recordings" + " (if any)" * (min(counts) == 1)
     return " and then ".join(others + [own] * (plan.protocol == "all-others" and max(counts) > 1))
@@ -113,7 +112,7 @@ def _target(target: str, results: Sequence[Measures]) -> str:
     threshold, kept = ("a fixed", "was fitted to") if frozen else ("an adaptive", "had")
     text = (
         f"To predict the {target} of {events}, {scorer} scored "
-        f"{_counted((len(each.features) for each in results), 'causal feature')}"
+        f"{_counted((len(detail_of(each).feature_names) for each in results), 'causal feature')}"
         f"{', with the time since the last event,' * any(t['with_clock'] for t in tables)} every "
         f"{_range(steps)} s, and a score above {threshold} threshold raised an alarm."
     )
@@ -135,12 +134,12 @@ def _target(target: str, results: Sequence[Measures]) -> str:
     )
 
 
-def _protocol(plan: Plan, cast: Cast, results: Sequence[Measures]) -> str:
-    teachers = teachers_in_words(plan, cast)
+def _protocol(plan: Plan, inputs: StudyInputs, results: Sequence[Measures]) -> str:
+    training = training_in_words(plan, inputs)
     if plan.model is None:
-        source = f"a predictor fitted on {teachers}"
+        source = f"a predictor fitted on {training}"
     else:
-        source = "a predictor fitted beforehand" + f" and adapted to {teachers}" * bool(teachers)
+        source = "a predictor fitted beforehand" + f" and adapted to {training}" * bool(training)
     frozen = all(detail_of(each).frozen for each in results)
     learning = (
         "with no further learning" if frozen else "learning from each event once it had passed"
@@ -165,7 +164,7 @@ def _doubts(results: Sequence[Measures]) -> str:
             f"By its header, the signal of {_counted([filtered], 'recording')} had been filtered "
             "before we read it, perhaps not causally."
         )
-    if copied := sum(each.taught_by_copy for each in details):
+    if copied := sum(each.trained_on_copy for each in details):
         sentences.append(
             f"For {_counted([copied], 'recording')}, the fit included a copy of the tested signal."
         )

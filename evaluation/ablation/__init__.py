@@ -1,1 +1,0 @@
-"""What each part of the paper's method adds."""

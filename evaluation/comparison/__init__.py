@@ -1,1 +1,0 @@
-"""Two studies of the same people, set side by side."""

@@ -1,0 +1,163 @@
+"""Runs variants on all the recordings of a study, under its protocol."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+from atp.core.errors import InputError, notice
+from atp.core.recording import Progress
+from atp.engine.signal.bad_signal import one_notice_of_bad_signal
+from atp.evaluation.copies import fingerprint
+from atp.evaluation.measures import detail_of
+from atp.evaluation.replay.stored_rows import LastValues
+from atp.evaluation.reports.charts.locked import band_power
+from atp.evaluation.studies.executor import (
+    Executor,
+    Key,
+    Outcome,
+    Stored,
+    Task,
+    in_seconds,
+    values_of,
+)
+from atp.evaluation.studies.fit_cache import FitCache
+from atp.evaluation.studies.folds import Fold, fold_of, lack_of, with_leak_warnings
+from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
+from atp.evaluation.training import FittedPredictor
+from atp.evaluation.variants import Variant, VariantRunner
+
+
+def run_variants(
+    plan: Plan,
+    inputs: StudyInputs,
+    variants: Mapping[Key, Variant],
+    executor: Executor,
+    tests: Mapping[Key, Sequence[StudyRecording]] | None = None,
+    share: float = 1.0,
+) -> dict[Key, dict[StudyRecording, Outcome]]:
+    """Evaluate each variant on each recording, under the plan's protocol.
+
+    Parameters
+    ----------
+    plan, inputs : the protocol, and the recordings that were found for it.
+    variants : by name. Those that differ only in their test share their fits.
+    executor : runs the tasks. One task tests all the variants of a recording.
+    tests : the recordings to test each variant on. By default, all.
+    share : this call's part of the executor's progress.
+
+    Returns
+    -------
+    For each variant and recording, an outcome whose value is a `Result` for each target.
+    """
+    tests = tests or dict.fromkeys(variants, inputs.tests)
+    caches: list[FitCache] = []
+    fits, folds = {}, {}
+    for name, variant in variants.items():
+        if plan.splits:
+            fits[name], folds[name] = dict.fromkeys(tests[name], Outcome([])), {}
+            continue
+        cache = next((each for each in caches if each.variant.fit_key == variant.fit_key), None)
+        caches += [] if cache else [cache := FitCache(variant, executor)]
+        fits[name], folds[name] = _fit_folds(
+            plan, inputs, cache, tests[name], share / len(variants)
+        )
+    infos = {source: info for each in caches for source, info in each.infos.items()}
+    warnings = [said for each in inputs.train if each in infos for said in infos[each].warnings]
+    tasks = {}
+    for test in inputs.tests:
+        ready = {
+            n: fits[n][test].value for n in fits if test in fits[n] and not fits[n][test].error
+        }
+        wanted = [(variants[name], len(stored)) for name, stored in ready.items()]
+        fingerprinted = test not in infos and (len(inputs.tests) > 1 or not plan.splits)
+        protocol = plan.train_fraction, plan.seed, warnings, plan.out is not None, fingerprinted
+        work = partial(_test, test, wanted, *protocol)
+        if ready:
+            tasks[test] = ready, Task(test.name, test.size(), work, list(chain(*ready.values())))
+    done = executor.run({t: task for t, (_, task) in tasks.items()}, (0.55 if infos else 1) * share)
+    for test, (names, _) in tasks.items():
+        for at, name in enumerate(names):
+            fits[name][test] = done[test].value[at] if done[test].error is None else done[test]
+    failed = {test for outcomes in fits.values() for test, each in outcomes.items() if each.error}
+    for source, fault in (item for cache in caches for item in cache.faults.items()):
+        warning = f"{source.name} taught nothing. {fault}"
+        if source not in failed and warning not in inputs.warnings:
+            inputs.warnings.append(warning)
+            notice(about(source.name, warning))
+    return {
+        name: with_leak_warnings(plan, inputs, fits[name], folds[name], infos) for name in variants
+    }
+
+
+def _fit_folds(
+    plan: Plan, inputs: StudyInputs, cache: FitCache, tests: Sequence[StudyRecording], share: float
+) -> tuple[dict[StudyRecording, Outcome], dict[StudyRecording, Fold]]:
+    """For each test, its stored fit followed by the features to adapt that to; and its fold."""
+    wanted = [fold_of(each, plan.protocol, inputs.train, inputs.tests) for each in tests]
+    unreadable = cache.read_infos(each for fold in wanted for each in fold.base + fold.own)
+    if plan.train and unreadable:
+        raise InputError(f"--train: {about(unreadable[0].recording, unreadable[0].error)}")
+    train, pool = ([s for s in some if s in cache.infos] for some in (inputs.train, inputs.tests))
+    folds = {each: fold_of(each, plan.protocol, train, pool) for each in tests}
+    fits = cache.fit([fold.base for fold in folds.values()], 0.45 * share)
+    for test, fold in list(folds.items()):
+        # A person's first session may be too short for a fit, where all of them together are not.
+        if fold.own and fold.base[0].person == test.person and fits[fold.base].error:
+            cache.faults.pop(fold.base[0], None)
+            folds[test] = Fold(fold.base + fold.own)
+    fits = cache.fit([fold.base for fold in folds.values()], 0.0)
+    own = cache.own_features(fold for fold in folds.values() if fold.own and fits[fold.base].value)
+    outcomes = {}
+    for test, fold in folds.items():
+        if not fold.base and (plan.train or plan.protocol != "split"):
+            outcomes[test] = Outcome(error=cache.faults.get(test) or lack_of(plan.protocol, test))
+        elif (error := fits[fold.base].error) is not None:
+            outcomes[test] = Outcome(error=f"The fit for it failed. {error}")
+        else:
+            outcomes[test] = Outcome([fits[fold.base].value, *own.get(fold, ())])
+    if plan.train and tests and not values_of(outcomes):
+        raise InputError(f"--train: {fits[tuple(train)].error or cache.first_fault()}")
+    return outcomes, folds
+
+
+def _test(
+    source: StudyRecording,
+    variants: Sequence[tuple[Variant, int]],
+    train_fraction: float,
+    seed: int,
+    warnings: Sequence[str],
+    reported: bool,
+    fingerprinted: bool,
+    *stored: Stored,
+    progress: Progress | None,
+) -> list[Outcome]:
+    """Each variant's outcome. Its count says how many of `stored` are its fit and features."""
+    recording, rest, cache = source.read(), iter(stored), LastValues()
+    seconds = in_seconds(progress, recording.duration * len(variants))
+    runner = VariantRunner(recording, [variant for variant, _ in variants], seed, seconds)
+    shapes, outcomes = fingerprint(recording) if fingerprinted else (), []
+    for variant, count in variants:
+        try:
+            with one_notice_of_bad_signal():
+                if own := list(islice(rest, count)):
+                    results = runner.test(variant, cache.get("fit", own, _loaded, *own), warnings)
+                else:
+                    results = runner.split_and_test(variant, train_fraction)
+        except InputError as error:
+            outcomes.append(Outcome(error=str(error)))
+            continue
+        channels = detail_of(results[0]).channels
+        channels = [name for name in channels if name not in results[0].lost_channels] or channels
+        power = cache.get("power", channels, band_power, recording, channels) if reported else None
+        for at, result in enumerate(results):
+            detail = replace(detail_of(result), band_power=power, fingerprint=shapes)
+            results[at] = replace(result, person=source.person, _detail=detail)
+        outcomes.append(Outcome(results))
+    return outcomes
+
+
+def _loaded(fit: Stored, *own: Stored) -> FittedPredictor:
+    # A test changes the predictor, and other tests in this process start from the same fit.
+    return fit.get().adapted(each.get() for each in own) if own else deepcopy(fit.get())

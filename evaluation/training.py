@@ -1,0 +1,236 @@
+"""The training side of an evaluation: its data, and the fitted predictor."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from atp.core.blocks import Interval, Scores, scored_blocks
+from atp.core.errors import InputError, notice
+from atp.core.quoting import listed
+from atp.core.recording import Progress, Recording, as_recording
+from atp.core.spans import (
+    TARGETS,
+    Span,
+    choose_label,
+    episodes_of,
+    has_durations,
+    labelled,
+    spans_of,
+)
+from atp.engine.alarms.probability import early_counts
+from atp.engine.fitting import SpanDecisions, TrainingDecisions, TrainingInput
+from atp.engine.labelling import label_span
+from atp.engine.learner import Learner
+from atp.engine.model import FeatureInfo
+from atp.engine.options import Options, overridden
+from atp.engine.training_features import (
+    InputFormat,
+    TrainingFeatures,
+    common_format,
+    extract_training_features,
+    settle_options,
+    usable_spans,
+)
+from atp.evaluation.notices import collected_notices
+from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
+from atp.evaluation.statistics.baseline import SpanHistory
+from atp.io.inspection.folders import find_recordings
+from atp.io.read import read_recording
+from atp.predictor import Predictor, engine_of
+from atp.settings.checks import number
+
+# A fitted predictor, or the path of a saved one.
+PredictorOrPath = Predictor | str | os.PathLike[str]
+
+
+class FittedPredictor(NamedTuple):
+    """A predictor, and by target the spans that baselines train on and its training scores."""
+
+    predictor: Predictor
+    history: dict[str, SpanHistory]
+    training: dict[str, Scores]
+
+    @classmethod
+    def on(
+        cls,
+        training: Iterable[TrainingInput],
+        settings: Mapping[str, Any],
+        progress: Progress | None = None,
+    ) -> "FittedPredictor":
+        predictor = Predictor(**settings)
+        return cls._of(predictor, engine_of(predictor).fit(training, progress))
+
+    @classmethod
+    def given(cls, model: PredictorOrPath, settings: Mapping[str, Any]) -> "FittedPredictor":
+        """A copy of the user's model. Of its settings, only `label` and `frozen` can change."""
+        if not isinstance(model, Predictor | str | os.PathLike):
+            raise InputError(f"model is a Predictor or a path, not {type(model).__name__}.")
+        predictor = deepcopy(model) if isinstance(model, Predictor) else Predictor.load(Path(model))
+        engine = engine_of(predictor)
+        if not engine.is_ready:
+            raise InputError("The model has learned too little to predict. Fit it first.")
+        wanted = _as_changed(engine.options, settings)
+        engine.model.options = replace(engine.options, label=wanted.label)
+        engine.freeze(wanted.shared.frozen)
+        return cls._of(predictor, {})
+
+    def adapted(
+        self, own: Iterable[TrainingInput], progress: Progress | None = None
+    ) -> "FittedPredictor":
+        """A copy that has gone on to learn from these."""
+        predictor = deepcopy(self.predictor)
+        return self._of(predictor, engine_of(predictor).adapt(own, progress))
+
+    @classmethod
+    def _of(cls, predictor: Predictor, training_decisions: TrainingDecisions) -> "FittedPredictor":
+        learners = engine_of(predictor).model.learners.items()
+        return cls(
+            predictor,
+            {target: SpanHistory.of(learner) for target, learner in learners},
+            {
+                t: _training_scores(learner, training_decisions.get(t, []))
+                for t, learner in learners
+            },
+        )
+
+
+def split(recording: Recording, train_fraction: float) -> tuple[Recording, Recording]:
+    """The training part and the test part, which meet on a whole sample."""
+    share = number(0.01, 0.99)("train_fraction", train_fraction)
+    count = round(share * recording.n_samples)
+    if not 0 < count < recording.n_samples:
+        raise InputError(f"{recording.name} is shorter than one window. Use a longer recording.")
+    return recording.crop(0, count / recording.sfreq), recording.crop(count / recording.sfreq)
+
+
+def features_from_store(
+    recording: ScreenedRecording, stores: Mapping[str, FeatureStore], options: Options
+) -> TrainingFeatures:
+    """What `extract_training_features` gives, cut from each target's store of rows."""
+    options, episodes = settle_options(options, own := recording.recording)
+    spans = {target: spans_of(episodes, target, own.duration) for target in options.targets}
+    columns, examples = {}, {}
+    for target, settings in options.targets.items():
+        settings.announce_adjustments(target, own.sfreq)
+        extractor, times, values, _ = stores[target].of(settings)
+        usable = usable_spans(spans[target], settings, target)
+        cut = (label_span(span, settings, times, values) for span in usable)
+        columns[target] = FeatureInfo.of(extractor)
+        examples[target] = [each.copied() for each in cut if each]
+    early = {target: early_counts(spans[target], options.targets[target]) for target in spans}
+    stream = own.name, own.channels, own.sfreq, options, InputFormat(recording.montage, own.sfreq)
+    return TrainingFeatures(*stream, has_durations(episodes), columns, examples, early, {}, spans)
+
+
+def _as_changed(options: Options, settings: Mapping[str, Any]) -> Options:
+    own = options.keywords()
+    given = {name: value for name, value in settings.items() if value is not None}
+    try:
+        changed = overridden(own, {name: v for name, v in given.items() if name not in TARGETS})
+        for target in options.targets:
+            changed[target] = {**changed[target], **given.get(target, {})}
+        wanted = Options.from_keywords(changed)
+        differing = _flat(wanted.keywords()).items() ^ _flat(own).items()
+        names = {name.rpartition(".")[2] for name, _ in differing} - {"label", "frozen"}
+    except (InputError, TypeError):
+        if not (names := given.keys() - {"label", "frozen"}):
+            raise
+    if names:
+        unwanted = listed(sorted(names & given.keys() or names))
+        raise InputError(
+            f"A saved model keeps its own settings, so leave out {unwanted}. "
+            "Only --label and --frozen go with --model."
+        )
+    return wanted
+
+
+def _flat(keywords: Mapping[str, Any]) -> dict[str, str]:
+    tables = {f"{t}.{name}": v for t in TARGETS for name, v in keywords.get(t, {}).items()}
+    return {name: repr(v) for name, v in {**keywords, **tables}.items() if name not in TARGETS}
+
+
+def _training_scores(learner: Learner, trained: SpanDecisions) -> Scores:
+    """The fit's scores on its own labelled time, so without bad signal or long spans' starts."""
+    settings, stride, shift = learner.settings, learner.stride, 0.0
+    spans: list[Span] = []
+    unlabelled: list[Interval] = []
+    alarms = [np.empty(0)]
+    for span, run in trained:
+        # Each recording's spans are moved to follow those of the one before.
+        shift = max(shift, spans[-1].stop - span.start if spans else 0.0)
+        span, times = Span(span.start + shift, span.stop + shift), run.times + shift
+        covered = np.concatenate(([span.start], times + stride))
+        holes = times - covered[:-1] > stride / 2
+        holes[0] &= span.quiet(settings.horizon, settings.min_span)[0] < times[0] - stride
+        unlabelled += zip(covered[:-1][holes], times[holes], strict=True)
+        spans.append(span)
+        alarms.append(times[run.alarms])
+    blocks = scored_blocks(
+        spans, settings.horizon, settings.min_span, blind=unlabelled, min_lead=settings.min_lead
+    )
+    return Scores.of(blocks, np.concatenate(alarms))
+
+
+class TrainingFiles:
+    """The first `share` of each that has the events to predict.
+
+    All are opened first, to find their common channels, and so that a bad one stops no long fit.
+    """
+
+    def __init__(
+        self, paths: Iterable[Path], reading: Mapping[str, Any], share: float, options: Options
+    ) -> None:
+        found, self._reading, self._share = find_recordings(paths), reading, share
+        if len(found) > 1 and reading.get("events"):
+            raise InputError(
+                "--events gives the events of one recording. For several, put each one's beside "
+                "it, as NAME_events.tsv."
+            )
+        self._given = self._options = options
+        self._layouts: dict[Path, tuple[list[str], float]] = {}
+        self.duration, idle = 0.0, []
+        for path in found:
+            recording = self._read(path)
+            if recording.events and self._options.label is None:
+                label = choose_label(recording.events, None, recording.name)
+                self._options = replace(options, label=label)
+            if labelled(recording.events, self._options.label or "*"):
+                self._layouts[path], self._last = (recording.channels, recording.sfreq), recording
+                self.duration += recording.duration
+            else:
+                idle.append(recording.name)
+        if not self._layouts:
+            # For the error that lists the labels.
+            label = choose_label(recording.events, options.label, recording.name)
+            episodes_of(recording.events, label, recording.name)
+        for name in idle:
+            notice(f"{name} has none of the events to predict, so it teaches nothing.")
+
+    def __len__(self) -> int:
+        return len(self._layouts)
+
+    def features(self, progress: Progress | None = None) -> Iterator[TrainingInput]:
+        """For `fit`, with one recording's samples in memory at a time, beside the last one's."""
+        input_format = (
+            common_format(self._layouts.values(), self._options) if len(self) > 1 else None
+        )
+        options = self._options
+        for path in list(self._layouts)[:-1]:
+            made = extract_training_features(self._again(path), options, progress, input_format)
+            # The first settles the targets, and says so once.
+            options = replace(options, targets=made.options.targets)
+            yield made
+        yield extract_training_features(self._last, options, progress, input_format)
+
+    def _again(self, path: Path) -> Recording:
+        with collected_notices():  # They were given at the first reading.
+            return self._read(path)
+
+    def _read(self, path: Path) -> Recording:
+        recording = as_recording(read_recording(path, **self._reading), "fit", self._given.label)
+        return recording if self._share == 1 else split(recording, self._share)[0]

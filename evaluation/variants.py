@@ -1,0 +1,325 @@
+"""Evaluation of one recording: fit, predict online and score, for one variant or many."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from atp.core.decision import Trace
+from atp.core.errors import InputError, notice
+from atp.core.recording import Progress, Recording, as_recording
+from atp.core.spans import (
+    TARGETS,
+    Span,
+    choose_label,
+    episodes_of,
+    has_durations,
+    labelled,
+    merged,
+    spans_of,
+)
+from atp.engine.options import Options, overridden
+from atp.engine.signal.bad_signal import one_notice_of_bad_signal
+from atp.engine.training_features import settle_options
+from atp.evaluation.copies import copies_among, fingerprint, no_test
+from atp.evaluation.replay.stored_rows import (
+    FeatureStore,
+    LastValues,
+    ScreenedRecording,
+    replay_rows,
+)
+from atp.evaluation.replay.streamed import ReplayOutput, replay
+from atp.evaluation.result import Result
+from atp.evaluation.scoring import check_seed, score_test
+from atp.evaluation.training import FittedPredictor, PredictorOrPath, features_from_store, split
+from atp.predictor import engine_of
+
+# So many spans in a row with the same uneven lengths are no coincidence.
+_TELLING_RUN = 5
+
+InputChange = Callable[[Recording], Recording] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One way to evaluate. With only `settings`, its results are those of `evaluate`.
+
+    Attributes
+    ----------
+    settings : keywords for `Predictor`.
+    model : a saved model to start from, in place of a fit with `settings`.
+    change_training, change_test : give the recording to use in place of each training recording
+        (or part), and of the whole tested one.
+    adapt_share : the share of the test's events after which the threshold stops adapting.
+    scoring : the horizon, min_span or min_lead to score by, where the predictor keeps its own.
+    """
+
+    settings: Mapping[str, Any]
+    model: FittedPredictor | None = None
+    change_training: InputChange = None
+    change_test: InputChange = None
+    adapt_share: float = 1.0
+    scoring: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], model: PredictorOrPath | None = None) -> "Variant":
+        """The plain evaluation, with its settings checked and its model loaded."""
+        if model is None:
+            Options.from_keywords(settings)
+        return cls(settings, None if model is None else FittedPredictor.given(model, settings))
+
+    def with_settings(self, **changes: Any) -> "Variant":
+        """A saved model cannot be fitted again, so for it only the scoring can change."""
+        if self.model is None:
+            return replace(self, settings=overridden(self.settings, changes))
+        if fixed := sorted(changes.keys() - {"horizon", "min_span", "min_lead"}):
+            raise InputError(f"A saved model keeps its own {', '.join(fixed)}.")
+        return replace(self, scoring={**self.scoring, **changes})
+
+    @property
+    def label(self) -> str | None:
+        return label_of(self.model.predictor.settings if self.model else self.settings)
+
+    @cached_property
+    def fit_key(self) -> tuple[Any, ...]:
+        """Equal for variants that one fit will serve."""
+        if self.model:
+            return id(self.model), self.change_training
+        try:
+            options = Options.from_keywords(self.settings)
+        except InputError:  # Its own fit will report that.
+            return (id(self),)
+        return options, _plugin_ids(options), self.change_training
+
+
+class VariantRunner:
+    """Fits and tests variants on one recording, and does the work that they share only once.
+
+    A lone variant is streamed, as it would be live. Several take their rows from feature stores,
+    which gives the same results. Only the last fit and rows are kept, so run like variants in turn.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        variants: Collection[Variant],
+        seed: int,
+        progress: Progress | None = None,
+    ) -> None:
+        self._recording, self._variants = recording, variants
+        self._seed, self._progress, self._cache = seed, progress, LastValues()
+
+    def split_and_test(self, variant: Variant, train_fraction: float) -> list[Result]:
+        """Fit on the first part, and test on the rest."""
+        part, _ = split(self._recording, train_fraction)
+        fitted = self._cache.get("fit", (variant.fit_key, part.duration), self._fit, variant, part)
+        return self.test(variant, fitted, first=part.duration)
+
+    def test(
+        self,
+        variant: Variant,
+        fitted: FittedPredictor,
+        warnings: Sequence[str] = (),
+        first: float = 0.0,
+    ) -> list[Result]:
+        """Predict online from time `first` on. For a lone variant, that changes `fitted`."""
+        change = variant.change_test
+        recording = self._cache.get("test", change, changed, self._recording, change)
+        label = fitted.predictor.settings.get("label") or "*"
+        episodes = episodes_of(recording.events, label, recording.name)
+        key = fitted.predictor, change, variant.adapt_share, first
+        after, output = self._cache.get(
+            "replay", key, self._replay, variant, fitted, recording, first
+        )
+        spans = {target: spans_of(episodes, target, recording.duration) for target in output.traces}
+        warnings = [*warnings_of(recording), *warnings]
+        if not first and any(_was_trained_on(spans[t], fitted.history[t].lengths) for t in spans):
+            warnings.append(
+                f"The model was taught spans of the very lengths that {recording.name} has. If it "
+                "has seen this recording, these figures are not a test."
+            )
+            notice(warnings[-1])
+        common = first, self._seed, list(dict.fromkeys(warnings)), variant.scoring
+        return [score_test(after, recording, output, t, spans[t], *common) for t in spans]
+
+    def _fit(self, variant: Variant, part: Recording) -> FittedPredictor:
+        # The label is settled on all events, so that a wrong one is reported with the full list.
+        label = choose_label(self._recording.events, variant.label, self._recording.name)
+        episodes_of(self._recording.events, label, self._recording.name)
+        settings, change = {**variant.settings, "label": label}, variant.change_training
+        training = changed(part, change)
+        alike = (each for each in self._variants if each.change_training is change)
+        if all(each.fit_key == variant.fit_key for each in alike):
+            return FittedPredictor.on([training], settings, self._progress)
+        options = settle_options(Options.from_keywords(settings), training)[0]
+        whitens = options.shared.whitens
+        key = change, part.duration, label, options.groups, whitens, _front_end_key(options)
+        screen = partial(ScreenedRecording.for_training, training, options)
+        stores = self._cache.get("training rows", key, _stores, screen)
+        return FittedPredictor.on([features_from_store(*stores, options)], settings, self._progress)
+
+    def _replay(
+        self, variant: Variant, fitted: FittedPredictor, recording: Recording, first: float
+    ) -> tuple[FittedPredictor, ReplayOutput]:
+        """The predictor as the test leaves it, and its decisions."""
+        fitted = deepcopy(fitted) if len(self._variants) > 1 else fitted
+        part = recording.crop(first) if first else recording
+        model = engine_of(fitted.predictor).model
+        episodes = merged(labelled(part.events, model.options.label or "*"))
+        # A saved model may still have features to select, and unpaired marks need a session.
+        is_plain = variant.model is None and model.episodes_last == has_durations(episodes)
+        is_shared = sum(each.change_test is variant.change_test for each in self._variants) > 1
+        if variant.adapt_share == 1 and not (is_plain and is_shared):
+            return fitted, replay(fitted.predictor, part, first, self._progress)
+        fitted.predictor.new_session(part.channels, part.sfreq)  # It checks the channels and rate.
+        covariance = model.montage.covariance
+        montage = model.montage, None if covariance is None else covariance.tobytes(), model.sfreq
+        key = variant.change_test, first, montage, _front_end_key(model.options)
+        screen = partial(ScreenedRecording.for_test, part, model)
+        screened, stores = self._cache.get("test rows", key, _stores, screen)
+        if not model.episodes_last:
+            episodes = [(onset, onset) for onset, _ in episodes]
+        output = ReplayOutput({}, {}, screened.log.outages(part.duration, first))
+        for target, learner in model.learners.items():
+            rows = stores[target].of(learner.settings, model.features[target])
+            spans, min_span = spans_of(episodes, target, part.duration), learner.settings.min_span
+            events = sum(span.has_event and span.counts(min_span) for span in spans)
+            adapt_for = round(events * variant.adapt_share)
+            decisions = replay_rows(learner, spans, rows.times, rows.values, adapt_for)
+            output.traces[target] = Trace.of(decisions, first)
+            output.blind[target] = [(start + first, stop + first) for start, stop in rows.blind]
+        if self._progress:
+            self._progress(part.duration)
+        return fitted, output
+
+
+def changed(recording: Recording, change: InputChange) -> Recording:
+    return change(recording) if change else recording
+
+
+def _stores(
+    screen: Callable[[], ScreenedRecording],
+) -> tuple[ScreenedRecording, dict[str, FeatureStore]]:
+    screened = screen()
+    whole = [Span(0.0, screened.recording.duration + 1)]
+    return screened, {target: FeatureStore(screened, whole) for target in TARGETS}
+
+
+def _plugin_ids(options: Options) -> list[int]:
+    """Plug-ins compare by name, and two classifiers of one class have the same."""
+    return [id(plugin.code) for plugin in options.plugins]
+
+
+def _front_end_key(options: Options) -> tuple[Any, ...]:
+    """Beside the montage and the features' own settings, what stored rows depend on."""
+    plugins = [plugin.code for each in options.targets.values() for plugin in each.features or ()]
+    return options.preset, options.reference, options.glitch, options.shared.recipe, plugins
+
+
+def evaluate(
+    recording: Recording,
+    *,
+    train_fraction: float = 0.5,
+    train: Recording | Iterable[Recording] | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+    model: PredictorOrPath | None = None,
+    **settings: Any,
+) -> list[Result]:
+    """Fit a predictor, run it over unseen signal as if live, and score its alarms.
+
+    Parameters
+    ----------
+    recording : Recording or mne.io.Raw
+        EEG of shape (channels, samples), in µV, with its events.
+    train_fraction : float
+        The share of `recording` to fit on, from its start. The rest is the test.
+    train : Recording or iterable of Recording, optional
+        Fit on these instead, and test the whole of `recording`.
+    seed : int
+        Fixes the surrogates and the intervals.
+    progress : callable, optional
+        Called with the seconds of each further stretch of signal that is done.
+    model : Predictor or path, optional
+        Test a copy of this predictor, after adapting it to any `train`.
+    **settings
+        Those of `Predictor`.
+
+    Returns
+    -------
+    list of Result
+        One for each target.
+
+    Examples
+    --------
+    >>> from atp.evaluation import evaluate, simulate_drive
+    >>> [result.target for result in evaluate(simulate_drive(400, sfreq=100))]
+    ['start', 'end']
+    """
+    seed = check_seed("seed", seed)
+    variant = Variant.of(settings, model)
+    fitted, label = variant.model, variant.label
+    recording = as_recording(recording, "evaluate", label)
+    warnings: list[str] = []
+    own = () if train is None else fingerprint(recording)
+
+    def noted(given: Any) -> Recording:
+        warnings.extend(warnings_of(given := as_recording(given, "train", label)))
+        if copies_among({"test": own, "train": fingerprint(given)}):
+            warnings.append(no_test(recording.name, f"the training recording {given.name}"))
+            notice(warnings[-1])
+        return given
+
+    # A generator is gone through once, so that its recordings are not all held.
+    training = map(noted, train) if isinstance(train, Iterator) else [*map(noted, several(train))]
+    if train is not None and not training:
+        raise InputError("train holds no recordings. Give some, or leave it out.")
+    with one_notice_of_bad_signal():
+        if training and fitted:
+            fitted = fitted.adapted(training, progress)
+        elif training:
+            fitted = FittedPredictor.on(training, settings, progress)
+        runner = VariantRunner(recording, [variant], seed, progress)
+        if fitted:
+            return runner.test(variant, fitted, warnings)
+        return runner.split_and_test(variant, train_fraction)
+
+
+def several(given: Any) -> list[Any]:
+    """None, one, or any number, as a list."""
+    if isinstance(given, Iterable) and not isinstance(given, str | np.ndarray):
+        return list(given)
+    return [] if given is None else [given]
+
+
+def label_of(settings: Mapping[str, Any]) -> str | None:
+    return Options.from_keywords({"label": settings.get("label")}).label
+
+
+def warnings_of(*recordings: Recording) -> list[str]:
+    """What a reader of the result should know about how these were recorded and read."""
+    filtered = [
+        f"{recording.name} may have been filtered offline. {recording.prefiltered.rstrip('.')}. "
+        "A zero-phase filter leaks each event into the time before it, which flatters a score."
+        for recording in recordings
+        if recording.prefiltered
+    ]
+    for warning in filtered:
+        notice(warning)
+    # The reader has already given these as notices.
+    read = [(each.name, warning) for each in recordings for warning in each.warnings]
+    return filtered + [text if name in text else f"{name}: {text}" for name, text in read]
+
+
+def _was_trained_on(spans: Sequence[Span], trained: np.ndarray) -> bool:
+    def runs(lengths: Sequence[float]) -> set[tuple[float, ...]]:
+        found = (tuple(lengths[at : at + _TELLING_RUN]) for at in range(len(lengths)))
+        return {run for run in found if len(set(run)) == _TELLING_RUN}
+
+    known = [round(length, 4) for length in trained.tolist()]
+    lengths = (round(span.stop - span.start, 4) for span in spans)
+    least = min(known, default=0)
+    return bool(runs(known) & runs([length for length in lengths if length >= least]))
