@@ -158,8 +158,9 @@ class VariantRunner:
         whitens = options.shared.whitens
         key = change, part.duration, label, options.groups, whitens, _front_end_key(options)
         screen = partial(ScreenedRecording.for_training, training, options)
-        stores = self._cache.get("training rows", key, _stores, screen)
-        return FittedPredictor.on([features_from_store(*stores, options)], settings, self._progress)
+        screened, stores = self._cache.get("training rows", key, _stores, screen)
+        features = features_from_store(screened, stores, options)
+        return FittedPredictor.on([features], settings, self._progress)
 
     def _replay(
         self, variant: Variant, fitted: FittedPredictor, recording: Recording, first: float

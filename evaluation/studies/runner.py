@@ -53,42 +53,43 @@ def run_variants(
     """
     tests = tests or dict.fromkeys(variants, inputs.tests)
     caches: list[FitCache] = []
-    fits, folds = {}, {}
+    # An outcome holds what its test needs, until the test's results replace that.
+    outcomes: dict[Key, dict[StudyRecording, Outcome]] = {}
+    folds: dict[Key, dict[StudyRecording, Fold]] = {name: {} for name in variants}
     for name, variant in variants.items():
         if plan.splits:
-            fits[name], folds[name] = dict.fromkeys(tests[name], Outcome([])), {}
+            outcomes[name] = dict.fromkeys(tests[name], Outcome([]))
             continue
-        cache = next((each for each in caches if each.variant.fit_key == variant.fit_key), None)
-        caches += [] if cache else [cache := FitCache(variant, executor)]
-        fits[name], folds[name] = _fit_folds(
-            plan, inputs, cache, tests[name], share / len(variants)
-        )
+        try:
+            if not (alike := [each for each in caches if each.variant.fit_key == variant.fit_key]):
+                caches += (alike := [FitCache(variant, executor)])
+            part = share / len(variants)
+            outcomes[name], folds[name] = _fit_folds(plan, inputs, alike[0], tests[name], part)
+        except InputError as error:
+            if len(variants) == 1:
+                raise
+            outcomes[name] = dict.fromkeys(tests[name], Outcome(error=str(error)))
     infos = {source: info for each in caches for source, info in each.infos.items()}
     warnings = [said for each in inputs.train if each in infos for said in infos[each].warnings]
-    tasks = {}
+    tasks, names = {}, {}
     for test in inputs.tests:
-        ready = {
-            n: fits[n][test].value for n in fits if test in fits[n] and not fits[n][test].error
-        }
-        wanted = [(variants[name], len(stored)) for name, stored in ready.items()]
+        needs = values_of({name: each[test] for name, each in outcomes.items() if test in each})
+        wanted = [(variants[name], len(stored)) for name, stored in needs.items()]
         fingerprinted = test not in infos and (len(inputs.tests) > 1 or not plan.splits)
         protocol = plan.train_fraction, plan.seed, warnings, plan.out is not None, fingerprinted
-        work = partial(_test, test, wanted, *protocol)
-        if ready:
-            tasks[test] = ready, Task(test.name, test.size(), work, list(chain(*ready.values())))
-    done = executor.run({t: task for t, (_, task) in tasks.items()}, (0.55 if infos else 1) * share)
-    for test, (names, _) in tasks.items():
-        for at, name in enumerate(names):
-            fits[name][test] = done[test].value[at] if done[test].error is None else done[test]
-    failed = {test for outcomes in fits.values() for test, each in outcomes.items() if each.error}
+        if needs:
+            work, names[test] = partial(_test, test, wanted, *protocol), list(needs)
+            tasks[test] = Task(test.name, test.size(), work, list(chain(*needs.values())))
+    for test, done in executor.run(tasks, (0.55 if infos else 1) * share).items():
+        for at, name in enumerate(names[test]):
+            outcomes[name][test] = done.value[at] if done.error is None else done
+    failed = {test for some in outcomes.values() for test, each in some.items() if each.error}
     for source, fault in (item for cache in caches for item in cache.faults.items()):
         warning = f"{source.name} taught nothing. {fault}"
         if source not in failed and warning not in inputs.warnings:
             inputs.warnings.append(warning)
             notice(about(source.name, warning))
-    return {
-        name: with_leak_warnings(plan, inputs, fits[name], folds[name], infos) for name in variants
-    }
+    return {n: with_leak_warnings(plan, inputs, outcomes[n], folds[n], infos) for n in variants}
 
 
 def _fit_folds(

@@ -1,7 +1,7 @@
 from collections import Counter
 
 import atp
-from atp.evaluation import training_files
+from atp.evaluation import training
 from helpers.study_files import paced, write_recording
 
 
@@ -17,7 +17,7 @@ def test_fit_opens_each_file_at_most_twice_and_gives_pythons_model(atp_cli, tmp_
         reads[path] += 1
         return atp.read_recording(path, **options)
 
-    monkeypatch.setattr(training_files, "read_recording", read)
+    monkeypatch.setattr(training, "read_recording", read)
     code, _, err = atp_cli("fit", tmp_path / "in", "--out", tmp_path / "m.atp")
     assert (code, list(reads.values()), err.count("have no durations")) == (0, [2, 2, 1], 1)
     expected = atp.Predictor().fit(list(map(atp.read_recording, paths)))

@@ -7,6 +7,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import atp
+from atp.cli.shared.results import print_results
 from atp.evaluation import ablate, evaluate, evaluate_study
 from atp.evaluation.replay import stored_rows
 from atp.evaluation.studies import fit_cache
@@ -95,7 +96,8 @@ def test_a_variant_changes_its_own_input_and_shares_the_fit(monkeypatch):
     monkeypatch.setattr(fit_cache, "_fit", lambda *a, **k: fits.append(1) or fit(*a, **k))
     drive, other, plain = small_drive(), small_drive(1), Variant.of({"target": "start"})
     variants = [plain, replace(plain, change_test=noisier), replace(plain, change_training=noisier)]
-    found = run(variants, [drive], train=[other])
+    *found, (error,) = run([*variants, plain.with_settings(min_span=900)], [drive], train=[other])
+    assert "Too few events" in error
     pairs = [(drive, other), (noisier(drive), other), (drive, noisier(other))]
     for results, (test, train) in zip(found, pairs, strict=True):
         assert_same(results, evaluate(test, train=train, target="start"))
@@ -123,12 +125,17 @@ def test_a_saved_model_is_scored_by_another_lead_and_keeps_its_decisions():
         plain.with_settings(window=1)
 
 
-def test_a_scorer_without_importances_gets_a_reason_and_no_chart(monkeypatch, tmp_path, capsys):
-    from atp.cli.shared.results import print_results
+class FirstFeature:
+    def learn(self, rows, labels):
+        pass
 
-    monkeypatch.setattr(atp.Predictor, "reliance", lambda self: {"start": {}})
-    monkeypatch.setattr(atp.engine.engine.Engine, "patterns", lambda self, target: {})
-    (result,) = evaluate_study(small_drive(), target="start", out=tmp_path).results
+    def score(self, rows):
+        return rows[:, 0]
+
+
+def test_a_scorer_without_importances_gets_a_reason_and_no_chart(tmp_path, capsys):
+    settings = {"target": "start", "scorer": FirstFeature}
+    (result,) = evaluate_study(small_drive(), out=tmp_path, **settings).results
     print_results([result])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "no feature importances" in page and "no feature importances" in capsys.readouterr().out

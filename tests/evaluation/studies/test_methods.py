@@ -24,7 +24,7 @@ def drives(*names):
 
 
 @pytest.mark.parametrize(
-    ("protocol", "names", "teachers"),
+    ("protocol", "names", "training"),
     [
         ("all-others", ["sub-1_a", "sub-1_b"], "the same person's other recordings"),
         ("all-others", ["sub-1", "sub-2"], "the other people's recordings"),
@@ -32,7 +32,7 @@ def drives(*names):
         ("other-sessions", ["sub-1_ses-1", "sub-1_ses-2"], "the same person's other sessions"),
     ],
 )
-def test_they_name_only_teachers_that_there_were(written, protocol, names, training):
+def test_they_name_only_the_training_data_that_there_was(written, protocol, names, training):
     assert f"fitted on {training} was run" in written(drives(*names), protocol=protocol)[0]
 
 
