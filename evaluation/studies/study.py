@@ -154,6 +154,7 @@ def evaluate_study(
 def evaluate_plan(
     plan: Plan, settings: Mapping[str, Any], progress: Progress | None = None
 ) -> Study:
+    """Evaluate one variant on the plan's recordings, and write the plan's folder."""
     variant = Variant.of(settings, plan.model)
     inputs = find_inputs(plan, variant.label)
     check_protocol(plan, inputs)

@@ -134,7 +134,10 @@ def tune_plan(
     progress: Progress | None = None,
     common: bool = False,
 ) -> TunedStudy:
-    """With `common`, one choice is made for all, and each person tests that of the others."""
+    """Choose settings for each recording, test them, and write the plan's folder.
+
+    With `common`, one choice is made for all, and each person is tested on that of the others.
+    """
     axes = grid_axes(settings, grid)
     inputs = find_inputs(plan, label_of(settings))
     check_protocol(plan, inputs)
@@ -219,9 +222,8 @@ def _choose(
         for test, some in training.items()
     }
     lacking = Outcome(error="No recording that could choose its settings could be searched.")
-    return {test: Outcome(each) if each else lacking for test, each in tried.items()}, pooled(
-        by_recording
-    )
+    outcomes = {test: Outcome(each) if each else lacking for test, each in tried.items()}
+    return outcomes, pooled(by_recording)
 
 
 def choice_of(tried: TrialsByTarget) -> dict[str, dict[str, Any]]:

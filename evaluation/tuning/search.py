@@ -70,7 +70,10 @@ def validate(
     spans: Sequence[Span],
     edges: Sequence[int],
 ) -> Scores:
-    """The scores of all folds together. Each has its own selection and fit."""
+    """For each fold of `spans` between `edges`, fit on all before it and predict it online.
+
+    Returns the scores of all folds together.
+    """
     decisions = []
     cut = {span: label_span(span, settings, rows.times, rows.values) for span in spans[: edges[-2]]}
     for first, stop in pairwise(edges):
@@ -105,9 +108,9 @@ def hash_of(recording: Recording) -> str:
 
 
 class TrialCache:
-    """Finished trials, so that a search can resume: their figures by their full settings,
-    in a file named after all else on which they depend.
+    """Finished trials on disk, a line each, so that an interrupted search can resume.
 
+    The file is named after `context`: all that a trial depends on, other than its settings.
     Without a folder it remembers nothing.
     """
 
@@ -148,7 +151,11 @@ def search(
     cache_folder: Path | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, list[GridTrial]]:
-    """Each target's trials, in the grid's order. `progress` is told each further share done."""
+    """Validate every point of each target's `axes`, with the other settings from `keywords`.
+
+    Returns each target's trials in the grid's order. Finished ones are kept in `cache_folder`.
+    `progress` is told each further share done.
+    """
     options, episodes = settle_options(Options.from_keywords(workable(keywords, axes)), training)
     plans = {}
     for target in options.targets:
@@ -160,17 +167,15 @@ def search(
         plans[target] = points, spans, fold_edges(spans, valid[0], target), _needed(spans, valid)
     if options.plugins:
         cache_folder = None  # Their code may have changed since a trial was stored.
-    signal, digest = (
-        ScreenedRecording.for_training(training, options),
-        cache_folder and hash_of(training),
-    )
+    screened = ScreenedRecording.for_training(training, options)
+    digest = cache_folder and hash_of(training)
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
     for target, (points, spans, edges, needed) in plans.items():
-        context = [digest, signal.montage.groups, options.glitch, target, spans, edges]
+        context = [digest, screened.montage.groups, options.glitch, target, spans, edges]
         reach = max(getattr(point.settings, "trend_window", 0.0) for point in points)
-        shared = FeatureStore(signal, needed, reach)
+        store = FeatureStore(screened, needed, reach)
         trial_cache, done = TrialCache(cache_folder, [*context, options.reference]), {}
-        for at, trial in _run(target, points, shared, training.sfreq, spans, edges, trial_cache):
+        for at, trial in _run(target, points, store, training.sfreq, spans, edges, trial_cache):
             done[at] = trial
             if progress:
                 progress(1 / total)
@@ -197,7 +202,7 @@ def _needed(spans: Sequence[Span], trials: Sequence[Preset]) -> list[Span]:
 def _run(
     target: str,
     points: Sequence[Candidate],
-    shared: FeatureStore,
+    store: FeatureStore,
     sfreq: float,
     spans: Sequence[Span],
     edges: Sequence[int],
@@ -209,15 +214,13 @@ def _run(
         notice(f"Resuming {target}: {resumed} of {len(valid)} trials were already done.")
     for at, point in enumerate(points):
         if at not in valid:
-            yield (
-                at,
-                GridTrial(target, point.values, point.values.get("horizon"), skipped=point.invalid),
-            )
-    for at in sorted(valid, key=lambda at: shared.order(valid[at])):
+            horizon = point.values.get("horizon")
+            yield at, GridTrial(target, point.values, horizon, skipped=point.invalid)
+    for at in sorted(valid, key=lambda at: store.order(valid[at])):
         settings, figures = valid[at], known[at]
         if figures is None:
             try:
-                scores = validate(target, settings, shared.of(settings), sfreq, spans, edges)
+                scores = validate(target, settings, store.of(settings), sfreq, spans, edges)
                 if scores.accuracy is None:
                     raise InputError("The folds hold no events, or no non-event time, to score.")
                 figures = {name: getattr(scores, name) for name in FIGURES}

@@ -126,11 +126,20 @@ def test_a_saved_model_is_scored_by_another_lead_and_keeps_its_decisions():
 
 
 class FirstFeature:
-    def learn(self, rows, labels):
+    def __init__(self, names):
+        pass
+
+    def learn(self, rows, pre):
         pass
 
     def score(self, rows):
         return rows[:, 0]
+
+    def state(self):
+        return {}
+
+    def restore(self, state):
+        pass
 
 
 def test_a_scorer_without_importances_gets_a_reason_and_no_chart(tmp_path, capsys):
