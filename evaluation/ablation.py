@@ -35,7 +35,7 @@ from atp.evaluation.studies.repeat import common_settings, write_repeat
 from atp.evaluation.studies.report import REPORT, failed, subtitle
 from atp.evaluation.studies.runner import run_variants
 from atp.evaluation.variants import Variant
-from atp.io.output_folder import write_json
+from atp.io.output import write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.spans import TARGETS
 from atp.evaluation.group import ENOUGH_PEOPLE, FEWEST_PEOPLE, people_in_words
 from atp.evaluation.people import bids_person
@@ -36,7 +35,7 @@ from atp.evaluation.statistics.verdict import p_in_words, significant
 from atp.evaluation.studies.repeat import COMMAND
 from atp.evaluation.studies.report import REPORT
 from atp.evaluation.studies.study import Study
-from atp.io.output_folder import write_json
+from atp.io.output import write_json
 from atp.saving.atomic import write_atomically
 
 # The first two decide the verdict.

@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, listed, notice, quoted
 from atp.io.tables.rows import split_rows
 from atp.io.tables.text import open_text
 

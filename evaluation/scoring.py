@@ -23,7 +23,7 @@ from atp.evaluation.statistics.calibration import brier_skill, outcomes
 from atp.evaluation.statistics.matched import Matched, matched_test
 from atp.evaluation.statistics.verdict import against_chance
 from atp.evaluation.training import FittedPredictor
-from atp.io.events.lists import read_events
+from atp.io.event_lists import read_events
 from atp.io.read import read_recording
 from atp.predictor import engine_of
 from atp.settings.checks import number, one_of

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.core.blocks import Interval, Scores, scored_blocks
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import (
     TARGETS,
@@ -39,7 +38,7 @@ from atp.engine.training_features import (
 from atp.evaluation.notices import collected_notices
 from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
 from atp.evaluation.statistics.baseline import SpanHistory
-from atp.io.inspection.folders import find_recordings
+from atp.io.inspection import find_recordings
 from atp.io.read import read_recording
 from atp.predictor import Predictor, engine_of
 from atp.settings.checks import number

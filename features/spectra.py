@@ -13,7 +13,7 @@ from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import checked_samples
 from atp.features.streaming.windows import SampleWindows
 
-Band = tuple[float, float]
+FrequencyBand = tuple[float, float]
 # Frequencies transformed in one pass: their eight sums stay in registers.
 _PASS = 4
 _MAX_BASIS_VALUES = 2**25
@@ -25,7 +25,7 @@ def decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, _LEAST_POWER))
 
 
-def bin_bands(low: int, high: int) -> dict[str, Band]:
+def bin_bands(low: int, high: int) -> dict[str, FrequencyBand]:
     """Bands of 1 Hz about each whole frequency. With `resolution=1` they are the spectrum."""
     return {f"{hertz}Hz": (hertz - 0.5, hertz + 0.5) for hertz in range(low, high + 1)}
 
@@ -85,7 +85,7 @@ class BandPowers(Stateful):
         self,
         channels: Sequence[str],
         sfreq: float,
-        bands: Mapping[str, Band],
+        bands: Mapping[str, FrequencyBand],
         window: int,
         step: int,
         *,
@@ -135,7 +135,7 @@ class BandPowers(Stateful):
 
 
 def _transform(
-    bands: Mapping[str, Band], sfreq: float, part: int, resolution: float
+    bands: Mapping[str, FrequencyBand], sfreq: float, part: int, resolution: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tapered waves that give the density, and the Hz that each band takes of each frequency."""
     lows, highs = np.array(list(bands.values())).T[:, :, None]

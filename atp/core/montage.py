@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed
 from atp.features.groups import canonical_name, group_channels
 
 AVERAGE = "average"

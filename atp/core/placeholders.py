@@ -4,9 +4,8 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed
 from atp.core.montage import find_channels
-from atp.core.quoting import listed
 
 _PLACEHOLDER = re.compile(r"(?:EEG|EXG|CHANNEL|CHAN|CH|ELECTRODE|[\s._:#-])*\d+", re.IGNORECASE)
 

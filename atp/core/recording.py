@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from atp.core.errors import InputError, notice
 from atp.core.events import frames
-from atp.core.events.event import Event
-from atp.core.events.sorting import (
+from atp.core.events.bad_spans import (
     bad_spans_named,
     describe_bad_spans,
     marks_signal,
     split_bad_spans,
 )
+from atp.core.events.event import Event
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice
+from atp.core.events.bad_spans import is_bad
 from atp.core.events.labels import labelled
-from atp.core.events.sorting import is_bad
-from atp.core.quoting import listed
 from atp.core.recording import Event
 
 TARGETS = ("start", "end")

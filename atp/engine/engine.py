@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.decision import Decisions
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice
 from atp.core.montage import Montage, check_limits, find_channels
 from atp.core.placeholders import by_order, matching_order
-from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording
 from atp.core.spans import labelled, marks_of, merged
 from atp.engine.fitting import TrainingDecisions, fit_many, fit_one, iter_and_release, partial_fit

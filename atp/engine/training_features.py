@@ -8,9 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice
 from atp.core.montage import AVERAGE, Montage, check_limits
-from atp.core.quoting import listed
 from atp.core.recording import Progress, Recording, as_recording, naming
 from atp.core.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
 from atp.engine.alarms.probability import early_counts

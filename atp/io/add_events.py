@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.events.sorting import (
+from atp.core.errors import InputError, listed, printable, quoted
+from atp.core.events.bad_spans import (
     BREAK,
     describe_bad_spans,
     is_bad,
@@ -17,21 +17,18 @@ from atp.core.events.sorting import (
     pairing_hints,
     split_bad_spans,
 )
-from atp.core.quoting import listed, printable, quoted
 from atp.core.recording import Event
 from atp.core.spans import merged
 from atp.io.assemble import Reading, event_rows
-from atp.io.clocks.offset import offset_seconds, shifted
+from atp.io.channels import is_trigger
 from atp.io.clocks.pauses import follow_cuts
 from atp.io.clocks.placing import place, within
 from atp.io.clocks.sync import place_by_sync
 from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
-from atp.io.events.codes import CodeChange, CodeReader
-from atp.io.events.markers import marker_text
-from atp.io.read_options import ReadOptions
-from atp.io.signals.channels import is_trigger
-from atp.io.source import Source
+from atp.io.markers import CodeChange, CodeReader, marker_text
+from atp.io.read_options import ReadOptions, offset_seconds, shifted
+from atp.io.source import RawData
 from atp.io.timing import grid_positions
 
 
@@ -64,7 +61,7 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
         source.warn(sentence)
 
 
-def _placed(log: EventLog, source: Source, options: ReadOptions, own: list[Event]) -> list[Event]:
+def _placed(log: EventLog, source: RawData, options: ReadOptions, own: list[Event]) -> list[Event]:
     source.notes += log.notes
     source.warnings += log.warnings
     if not log.events:
@@ -89,7 +86,7 @@ def _placed(log: EventLog, source: Source, options: ReadOptions, own: list[Event
     return place_by_sync(log, own, source, options, breaks)
 
 
-def own_events(source: Source, options: ReadOptions) -> list[Event]:
+def own_events(source: RawData, options: ReadOptions) -> list[Event]:
     """What the channels named hold, or else all that the file marks."""
     states, triggers = event_rows(source, options)
     events = [each for each in source.events if not ((states or triggers) and is_event(each.label))]
@@ -112,7 +109,7 @@ def own_events(source: Source, options: ReadOptions) -> list[Event]:
     return events
 
 
-def _signal_marks(source: Source) -> list[Event]:
+def _signal_marks(source: RawData) -> list[Event]:
     """The file's bad spans and breaks, with the pauses that a trigger channel tells of."""
     marks = [each for each in source.events if not is_event(each.label)]
     for row, signal in enumerate(source.signals):
@@ -121,7 +118,7 @@ def _signal_marks(source: Source) -> list[Event]:
     return marks
 
 
-def trigger_events(source: Source, row: int) -> list[Event] | None:
+def trigger_events(source: RawData, row: int) -> list[Event] | None:
     """An event each time the code changes to one that is not the resting code, and a break for
     each pause. None if the channel changes too often to hold codes."""
     signal = source.signals[row]
@@ -147,7 +144,7 @@ def trigger_events(source: Source, row: int) -> list[Event] | None:
     return events
 
 
-def state_events(source: Source, row: int) -> list[Event]:
+def state_events(source: RawData, row: int) -> list[Event]:
     """An episode for each stretch in which the column is not 0, labelled with its value."""
     runs = _runs(source, row)
     if runs is None:
@@ -165,7 +162,7 @@ def state_events(source: Source, row: int) -> list[Event]:
 
 
 def _changes(
-    source: Source, reader: CodeReader, starts: np.ndarray, stops: np.ndarray, values: np.ndarray
+    source: RawData, reader: CodeReader, starts: np.ndarray, stops: np.ndarray, values: np.ndarray
 ) -> Iterator[CodeChange]:
     """Timed in samples on the grid."""
     positions = grid_positions(starts, source.gaps).tolist()
@@ -174,7 +171,7 @@ def _changes(
     yield from reader.finish(float(grid_positions(source.n_samples - 1, source.gaps) + 1))
 
 
-def _runs(source: Source, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+def _runs(source: RawData, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The first sample, end and value of each stretch of one value; None if there are too many."""
     starts, codes, previous, count = [], [], np.nan, 0
     for start, stop in source.pieces():
@@ -189,7 +186,7 @@ def _runs(source: Source, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return first, np.append(first[1:], source.n_samples), np.concatenate(codes)
 
 
-def _label(source: Source, row: int, code: float) -> str:
+def _label(source: RawData, row: int, code: float) -> str:
     words = source.signals[row].words
     return marker_text(words[int(code) - 1] if words and code else code, None)
 

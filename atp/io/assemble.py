@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed
 from atp.core.recording import Recording, SampleReader, lazy_recording
+from atp.io.channels import NOT_AN_ELECTRODE, choose_units, invalid_samples, pick_eeg, rows_named
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions
-from atp.io.signals.channels import NOT_AN_ELECTRODE, pick_eeg, rows_named
-from atp.io.signals.units import choose_units
-from atp.io.signals.validity import invalid_samples
-from atp.io.source import Source
+from atp.io.source import RawData
 from atp.io.timing import with_gaps
 
 
@@ -22,12 +19,12 @@ class Reading:
     """A recording, with the account of it that `atp inspect` gives."""
 
     recording: Recording
-    source: Source
+    source: RawData
     dropped: dict[str, str]
     units: list[str]
 
 
-def assemble(source: Source, options: ReadOptions) -> Reading:
+def assemble(source: RawData, options: ReadOptions) -> Reading:
     """Keep the EEG, in microvolts, on a regular grid. The recording has no events yet."""
     _check_size(source)
     names = unique_names([signal.name for signal in source.signals])
@@ -68,7 +65,7 @@ def unique_names(names: list[str]) -> list[str]:
     return unique
 
 
-def event_rows(source: Source, options: ReadOptions) -> tuple[list[int], list[int]]:
+def event_rows(source: RawData, options: ReadOptions) -> tuple[list[int], list[int]]:
     """The rows that --state-column and --trigger name."""
     names = [signal.name for signal in source.signals]
     return (
@@ -77,7 +74,7 @@ def event_rows(source: Source, options: ReadOptions) -> tuple[list[int], list[in
     )
 
 
-def _check_size(source: Source) -> None:
+def _check_size(source: RawData) -> None:
     if source.n_samples < 1:
         raise InputError(f"{source.name} holds no samples. Check that it was saved whole.")
     if not 0 < source.sfreq <= limits.MAX_SFREQ:
@@ -92,7 +89,7 @@ def _check_size(source: Source) -> None:
         )
 
 
-def _check_channels(source: Source, kept: int, dropped: dict[str, str]) -> None:
+def _check_channels(source: RawData, kept: int, dropped: dict[str, str]) -> None:
     if not kept:
         raise InputError(
             f"{source.name} has no EEG channel among {listed(list(dropped))}. "
@@ -112,7 +109,7 @@ def _check_channels(source: Source, kept: int, dropped: dict[str, str]) -> None:
         )
 
 
-def _in_microvolts(source: Source, rows: list[int], units: list[str]) -> SampleReader:
+def _in_microvolts(source: RawData, rows: list[int], units: list[str]) -> SampleReader:
     gains = np.array([MICROVOLTS_IN[unit] for unit in units])[:, None]
     invalid = invalid_samples(source)
 

@@ -5,8 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from atp.core.errors import InputError
-from atp.core.paths import existing_file
+from atp.core.errors import InputError, existing_file
 from atp.core.recording import Event, Recording
 from atp.io.add_events import add_events
 from atp.io.assemble import Reading, assemble
@@ -14,9 +13,8 @@ from atp.io.event_files.read import read_log
 from atp.io.formats import bids
 from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import ReadOptions
-from atp.io.session_log.format import is_session
-from atp.io.session_log.reader import read_session
-from atp.io.source import Source
+from atp.io.session_log import is_session, read_session
+from atp.io.source import RawData
 from atp.io.timing import warn_of_other_rate
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
@@ -110,7 +108,7 @@ def suffix_of(path: Path) -> str:
     return "".join(suffixes).lower()
 
 
-def open_source(path: Path, options: ReadOptions) -> Source:
+def open_source(path: Path, options: ReadOptions) -> RawData:
     # A session log may have any name.
     if is_session(path):
         return _with_rate(read_session(path, options), path, options)
@@ -125,11 +123,11 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Check that it was saved or copied whole.")
     module, function = READERS[suffix_of(path)]
-    source: Source = getattr(import_module(f"atp.io.formats.{module}"), function)(path, options)
+    source: RawData = getattr(import_module(f"atp.io.formats.{module}"), function)(path, options)
     return _with_rate(source, path, options)
 
 
-def _with_rate(source: Source, path: Path, options: ReadOptions) -> Source:
+def _with_rate(source: RawData, path: Path, options: ReadOptions) -> RawData:
     if options.sfreq and options.sfreq != source.sfreq:
         _override_rate(source, options.sfreq)
     elif options.sfreq:
@@ -139,7 +137,7 @@ def _with_rate(source: Source, path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _override_rate(source: Source, sfreq: float) -> None:
+def _override_rate(source: RawData, sfreq: float) -> None:
     """The file's own events stay on their samples."""
     stated, scale = source.sfreq, source.sfreq / sfreq
     source.events = [Event(e.onset * scale, e.duration * scale, e.label) for e in source.events]

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from atp.core.errors import InputError
-from atp.core.quoting import printable
+from atp.core.errors import InputError, printable
 
 _SHEET = "Save the sheet as CSV"
 _VIA_MNE = "Export it as EDF, or read it with MNE and give the Raw to atp.Recording.from_mne"

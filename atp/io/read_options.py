@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from atp.core.errors import InputError, suggestion
+from atp.core.recording import Event
+from atp.io.tables.cells import SECONDS_IN, time_value
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 TIME_UNITS = ("s", "ms", "us", "ns", "samples")
@@ -80,3 +82,18 @@ def unit_named(text: str) -> str | None:
     for spelt, short in (("micro", "u"), ("milli", "m"), ("nano", "n"), ("volt", "v")):
         word = word.replace(spelt, short)
     return next((unit for unit in MICROVOLTS_IN if unit.lower() == word), None)
+
+
+def offset_seconds(options: ReadOptions) -> float:
+    parsed = time_value(str(options.event_offset or 0).replace(",", "."))
+    if parsed is None or parsed[1] == "samples":
+        raise InputError(
+            f"--event-offset must be seconds or [-]hh:mm:ss.fff, not {options.event_offset!r}."
+        )
+    return parsed[0] * SECONDS_IN[parsed[1] or "s"]
+
+
+def shifted(events: list[Event], offset: float) -> list[Event]:
+    if not offset:
+        return events
+    return [Event(round(e.onset + offset, 9), e.duration, e.label) for e in events]

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from atp.core.errors import InputError
-from atp.core.quoting import quoted
+from atp.core.errors import InputError, quoted
 from atp.io.tables.text import read_text
 
 _MAX_CHARACTERS = 1_000_000

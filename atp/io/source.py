@@ -23,7 +23,7 @@ class Gap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Signal:
+class RawChannel:
     """One channel or column.
 
     `kind` is "eeg", "trigger" or "state", "" if the file does not say, or else what it holds.
@@ -40,7 +40,7 @@ class Signal:
 
 
 @dataclass
-class Source:
+class RawData:
     """`read` gives the stored numbers. Events are timed on the grid, with the gaps opened.
 
     `events` are all that the file marks, with its bad spans and breaks, and are not yet paired.
@@ -50,7 +50,7 @@ class Source:
     format: str
     sfreq: float
     n_samples: int
-    signals: list[Signal]
+    signals: list[RawChannel]
     read: RowReader
     events: list[Event] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)

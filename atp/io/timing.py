@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from atp.core import limits
 from atp.core.errors import InputError
 from atp.core.recording import SampleReader
-from atp.io.source import Gap, Signal, Source
+from atp.io.source import Gap, RawChannel, RawData
 
 _USUAL_RATES = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
@@ -133,7 +133,7 @@ def _straightened(
 _SHORTENED_SECONDS = 10.0
 
 
-def bounded_gaps(source: Source, lost: np.ndarray) -> list[Gap]:
+def bounded_gaps(source: RawData, lost: np.ndarray) -> list[Gap]:
     """Gaps from the count lost after each stored sample, cut short if a faulty clock made them."""
     after = np.flatnonzero(lost > 0)
     claimed = lost[after]
@@ -191,12 +191,12 @@ _RATE_MISMATCH = 0.01
 def stamped_source(
     name: str,
     format: str,
-    signals: list[Signal],
+    signals: list[RawChannel],
     columns: Sequence[np.ndarray],
     sfreq: float | None,
     times: np.ndarray | None = None,
     counter: np.ndarray | None = None,
-) -> Source:
+) -> RawData:
     """`times` are in seconds. Without `sfreq`, the rate is measured from them."""
     stored = len(columns[0])
     if times is not None:
@@ -208,7 +208,7 @@ def stamped_source(
     def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
         return np.array([columns[row][order[start:stop]] for row in rows], dtype=np.float64)
 
-    source = Source(name, format, sfreq or 0.0, len(order), signals, read)
+    source = RawData(name, format, sfreq or 0.0, len(order), signals, read)
     source.doubled = stored - len(order)
     if source.doubled:
         source.warn(f"{source.doubled:,} samples were stored twice. The copies were left out.")
@@ -230,12 +230,12 @@ def stamped_source(
     return source
 
 
-def warn_of_other_rate(source: Source, stated: float | None) -> None:
+def warn_of_other_rate(source: RawData, stated: float | None) -> None:
     if stated and stated != source.sfreq:
         source.warn(f"The header says {stated:g} Hz, but --sfreq {source.sfreq:g} was used.")
 
 
-def _follow_clock(source: Source, times: np.ndarray, lost: np.ndarray) -> bool:
+def _follow_clock(source: RawData, times: np.ndarray, lost: np.ndarray) -> bool:
     """Set the rate, gaps and clock from the timestamps. False if they are of no use."""
     positions = np.append(0, np.cumsum(lost + 1))
     step = sample_step(times, positions)

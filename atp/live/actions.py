@@ -17,10 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.core.decision import Decision
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, notice, printable
 from atp.core.plugins import find_plugin
-from atp.core.quoting import printable
-from atp.io.session_log.calls import Output
+from atp.io.session_log import RunnerOutput
 from atp.live.runners.base import Cue, Runner
 from atp.live.sources import lsl
 from atp.live.sources.base import now
@@ -31,7 +30,7 @@ _STALE_SECONDS = 1.0
 class Message(NamedTuple):
     """What an action gets: an output, its row, cue and clock time, and when it could be known."""
 
-    output: Output
+    output: RunnerOutput
     row: Sequence[float] | None
     cue: Cue | None
     clock: float
@@ -84,7 +83,7 @@ class TonePlayer:
                 print("\a", end="", file=sys.stderr, flush=True)
 
 
-Action = str | Callable[[Output], object]
+Action = str | Callable[[RunnerOutput], object]
 
 _MOST_WAITING = 10_000
 # Alarms this close together are one run.
@@ -175,7 +174,7 @@ class Publisher:
         del self._decisions, self._advice
 
 
-def kind_of(output: Output) -> str:
+def kind_of(output: RunnerOutput) -> str:
     return str(getattr(output, "kind", type(output).__name__.lower()))
 
 

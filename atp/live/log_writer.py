@@ -10,8 +10,18 @@ from typing import Any
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.io.session_log.calls import Call, Marker, Open, Output, Push
-from atp.io.session_log.format import MAGIC, SAMPLE_TYPES, VERSION, encode, output_record
+from atp.io.session_log import (
+    MAGIC,
+    SAMPLE_TYPES,
+    VERSION,
+    Call,
+    Marker,
+    Open,
+    Push,
+    RunnerOutput,
+    encode,
+    output_record,
+)
 
 _WRITE_SECONDS, _SYNC_SECONDS = 0.1, 1.0
 # While the disk is full, this much waits in memory for room.
@@ -65,7 +75,7 @@ class LogWriter:
         self.has_samples = True
         self._add(fields, payload)
 
-    def add_outputs(self, outputs: list[Output]) -> None:
+    def add_outputs(self, outputs: list[RunnerOutput]) -> None:
         for output in outputs:
             self._add(output_record(output))
 

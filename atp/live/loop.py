@@ -5,7 +5,7 @@ from threading import Event
 from typing import NamedTuple, Protocol
 
 from atp.core.errors import notice
-from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
+from atp.io.session_log import Call, Lost, Open, Push, RunnerOutput, SampleBlock
 from atp.live.actions import ActionWorker, Message
 from atp.live.inputs.streams import Inputs, MissingMarks
 from atp.live.log_writer import LogWriter
@@ -92,7 +92,9 @@ class Loop:
                     count = times.searchsorted(self._duration)
                     if not count:
                         continue
-                    call = Push(call.name, Block(samples[:, :count].copy(), times[:count], gap))
+                    call = Push(
+                        call.name, SampleBlock(samples[:, :count].copy(), times[:count], gap)
+                    )
                 if call.name in self._lost:
                     self._announce(call.name, lost=False)
             # Logged first, so that a call which breaks a runner can be replayed.
@@ -109,7 +111,7 @@ class Loop:
         if self.display:
             self.display.add_call(call)
 
-    def _dispatch(self, outputs: list[Output]) -> None:
+    def _dispatch(self, outputs: list[RunnerOutput]) -> None:
         for output in outputs:
             row, cue = row_and_cue(self.runner, output)
             self.steps, self.cues = self.steps + (row is not None), self.cues + (cue is not None)

@@ -10,18 +10,24 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from atp.core.decision import Decision
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice
 from atp.core.events.pairing import HAZARD
 from atp.core.placeholders import by_order
-from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording, naming
 from atp.core.spans import EPSILON, choose_label, labelled, marks_of, merged
 from atp.engine.advice import Advice
 from atp.engine.training_features import check_length
-from atp.io.events.markers import markers_of
-from atp.io.session_log.calls import Call, Marker, Open, Output, Push, grid_block
-from atp.io.session_log.comparison import are_as_logged
-from atp.io.session_log.reader import SessionLog
+from atp.io.markers import markers_of
+from atp.io.session_log import (
+    Call,
+    Marker,
+    Open,
+    Push,
+    RunnerOutput,
+    SessionLog,
+    are_as_logged,
+    grid_block,
+)
 from atp.live.actions import kind_of
 from atp.live.runners.base import BLOCK_SECONDS, Runner, apply, finish, row_and_cue
 from atp.live.runners.predicting import PredictorRunner
@@ -34,7 +40,7 @@ class ReplayOutputs(NamedTuple):
     """A replay's outputs. `same` is whether the session logged these, or None for a recording."""
 
     runner: Runner
-    outputs: list[Output]
+    outputs: list[RunnerOutput]
     same: bool | None = None
 
 

@@ -19,9 +19,8 @@ import numpy as np
 
 from atp import __version__
 from atp.core import limits
-from atp.core.errors import InputError
+from atp.core.errors import InputError, existing_file
 from atp.core.extras import how_to_upgrade
-from atp.core.paths import existing_file
 from atp.saving.atomic import write_atomically
 
 FORMAT_VERSION = 2

@@ -8,7 +8,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from atp.evaluation.simulation.eye import draw_eye
+from atp.evaluation.simulation.microsleeps import draw_eye
 from atp.io.sensors.video import Video
 from atp.monitors.microsleep.pupil import frame_measurer
 

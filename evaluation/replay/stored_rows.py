@@ -25,7 +25,7 @@ from atp.engine.signal.front_end import FeatureStream, FrontEnd
 from atp.engine.streams import front_end_for, stream_rows
 from atp.engine.training_features import check_length, with_working_channels
 from atp.evaluation.replay.streamed import BadSignalLog, blind_stretches
-from atp.features.paper.streams import TrendStream
+from atp.features.paper.trends import TrendStream
 
 # A larger table of rows goes to a temporary file, so that a long recording does not fill memory.
 _MOST_BYTES_IN_MEMORY = 128 * 2**20

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.core.quoting import printable
+from atp.core.errors import printable
 from atp.core.recording import Event, Recording
 from atp.evaluation.reports.page import (
     BLUE,

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from atp import __version__
-from atp.io.output_folder import output_folder, tell_leftovers, write_rows
+from atp.io.output import output_folder, warn_of_other_files, write_rows
 from atp.io.settings_file import settings_toml
 from atp.saving.atomic import write_atomically
 
@@ -221,7 +221,7 @@ def _pictures(sections: Sequence[Section], folder: Path, jobs: int | None) -> di
     pictures = _drawn([partial(each.png, folder=folder.absolute()) for each in charts], jobs)
     if names := [each.name for each in charts if each.name]:
         written = [f"{name}.{kind}" for name in names for kind in ("svg", "csv")]
-        tell_leftovers(folder, written, ("**/*.svg", "**/*.csv"))
+        warn_of_other_files(folder, written, ("**/*.svg", "**/*.csv"))
     return {id(c): base64.b64encode(png).decode() for c, png in zip(charts, pictures, strict=True)}
 
 

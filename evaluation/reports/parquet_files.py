@@ -16,7 +16,7 @@ from atp.engine.signal.bad_signal import tell_bad_signal
 from atp.engine.streams import front_end_for, stream_rows
 from atp.engine.training_features import check_length
 from atp.evaluation.measures import Measures
-from atp.io.output_folder import write_table
+from atp.io.output import write_table
 
 _DECISIONS = pa.schema(
     [

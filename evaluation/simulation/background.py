@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from atp.evaluation.simulation.eeg import scalp
+from atp.evaluation.simulation import scalp
 
 _MIX_SAMPLES = 8192
 

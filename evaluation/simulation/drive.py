@@ -7,6 +7,7 @@ import numpy as np
 from atp.core.errors import InputError, suggestion
 from atp.core.limits import MAX_SFREQ
 from atp.core.recording import Event, Recording
+from atp.evaluation.simulation import scalp
 from atp.evaluation.simulation.background import (
     Background,
     band,
@@ -14,8 +15,7 @@ from atp.evaluation.simulation.background import (
     shaped_noise,
     simulate_background,
 )
-from atp.evaluation.simulation.eeg import scalp
-from atp.evaluation.simulation.eeg.scalp import CHANNELS
+from atp.evaluation.simulation.scalp import CHANNELS
 
 # Below this rate, the beta band does not fit.
 _MIN_SFREQ = 64.0

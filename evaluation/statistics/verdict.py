@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from atp.core.quoting import listed
+from atp.core.errors import listed
 
 FEWEST_EVENTS = 10
 SIGNIFICANCE = 0.05

@@ -5,8 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Event
 from atp.core.spans import choose_label, labelled
 from atp.engine.options import Options

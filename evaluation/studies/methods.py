@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from atp import __version__
-from atp.core.quoting import listed
+from atp.core.errors import listed
 from atp.evaluation.group import FEWEST_PEOPLE, by_target, people_in_words
 from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.statistics.chance import SURROGATES
 from atp.evaluation.studies.folds import fold_of, same_session
 from atp.evaluation.studies.plan import Failure, Plan, StudyInputs
 from atp.evaluation.studies.repeat import spelt_out
-from atp.io.clocks.offset import offset_seconds
-from atp.io.read_options import ReadOptions
+from atp.io.read_options import ReadOptions, offset_seconds
 
 _SCORERS = {
     "default": "a shrunk linear model",

@@ -9,16 +9,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed, printable
+from atp.core.errors import InputError, listed, notice, printable
 from atp.core.recording import Recording, as_recording
 from atp.evaluation.notices import collected_notices
 from atp.evaluation.people import People, people_of
 from atp.evaluation.scoring import check_seed
 from atp.evaluation.training import PredictorOrPath
 from atp.evaluation.variants import several
-from atp.io.inspection.folders import find_recordings
-from atp.io.output_folder import output_folder
+from atp.io.inspection import find_recordings
+from atp.io.output import output_folder
 from atp.io.read import read_recording
 from atp.io.read_options import ReadOptions
 from atp.settings.checks import number, one_of

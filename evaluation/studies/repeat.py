@@ -12,7 +12,7 @@ from atp.core.spans import TARGETS
 from atp.evaluation.people import is_table
 from atp.evaluation.studies.plan import Plan
 from atp.evaluation.variants import several
-from atp.io.output_folder import write_rows
+from atp.io.output import write_rows
 from atp.io.settings_file import settings_toml
 from atp.saving.atomic import write_atomically
 

@@ -24,7 +24,7 @@ from atp.evaluation.studies.report import cautions, write_report
 from atp.evaluation.studies.runner import run_variants
 from atp.evaluation.training import PredictorOrPath
 from atp.evaluation.variants import Variant
-from atp.io.output_folder import write_json
+from atp.io.output import write_json
 
 if TYPE_CHECKING:
     import pyarrow as pa

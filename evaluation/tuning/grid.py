@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.core.errors import InputError, notice, suggestion
+from atp.core.errors import InputError, listed, notice, suggestion
 from atp.core.limits import MAX_GRID_SETTINGS
-from atp.core.quoting import listed
 from atp.core.spans import TARGETS
 from atp.engine.options import Options
 from atp.engine.presets import PRESETS

@@ -29,7 +29,7 @@ from atp.evaluation.studies.repeat import common_settings, write_repeat
 from atp.evaluation.studies.report import write_report
 from atp.evaluation.tuning.grid import FIGURES, GridTrial, Trials, best, best_by_horizon, searched
 from atp.evaluation.tuning.search import FOLDS
-from atp.io.output_folder import output_folder, write_table
+from atp.io.output import output_folder, write_table
 from atp.io.settings_file import settings_toml
 from atp.saving.atomic import write_atomically
 

@@ -38,9 +38,7 @@ def _source_hash(module: str) -> str:
     return hashlib.sha256("".join([source, *hashes]).encode()).hexdigest()[:16]
 
 
-def kernel(
-    function: Function, signature: Any = None, allocates: bool = False, fuses: bool = True
-) -> Function:
+def kernel(function: Function, signature: Any = None, fuses: bool = True) -> Function:
     """Compile a function on first use, and cache it if any of numba's folders is writable.
 
     With a `signature`, compile at once, and only that version. With `fuses` off, a product is

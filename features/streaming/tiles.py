@@ -55,12 +55,5 @@ def checked_samples(data: ArrayLike, n_channels: int) -> np.ndarray:
     return samples if samples.flags.aligned else samples.copy()
 
 
-def to_tiles(data: ArrayLike, n_channels: int) -> np.ndarray:
-    samples = checked_samples(data, n_channels)
-    tiles = empty_tiles(tile_count(n_channels), samples.shape[1])
-    copy_to_tiles()(samples, tiles, 0)
-    return tiles
-
-
 def from_tiles(tiles: np.ndarray, n_channels: int) -> np.ndarray:
     return tiles.transpose(0, 2, 1).reshape(len(tiles) * LANES, tiles.shape[1])[:n_channels]

@@ -5,7 +5,7 @@ from scipy import signal
 from atp.features import FirstLevel, StreamFilter, group_channels, trend_features
 from atp.features.filters import band_pass
 from atp.features.groups import GROUPS, canonical_name
-from atp.features.paper.streams import pool_kinds, pool_names
+from atp.features.paper.trends import pool_kinds, pool_names
 from helpers import twins
 
 SIZES = {"a": 3, "b": 1, "c": 6}

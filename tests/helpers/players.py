@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from atp.core.decision import Decision
-from atp.io.events.markers import markers_of
+from atp.io.markers import markers_of
 from atp.live import Layout
 from atp.live.sources.base import now
 

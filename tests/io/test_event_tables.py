@@ -4,7 +4,7 @@ import pytest
 
 from atp import Event, InputError, read_recording
 from atp.core.events.labels import labelled
-from atp.io.events.lists import read_events, read_times
+from atp.io.event_lists import read_events, read_times
 from helpers.eeg_files import eeg, write_edf
 
 EVENTS = [Event(1.5, 0.25, "café"), Event(62.0, 2.0, "map")]

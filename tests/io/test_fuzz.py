@@ -7,8 +7,8 @@ import pytest
 
 from atp import InputError, read_recording
 from atp.core import limits
-from atp.io.events.lists import read_events, read_times
-from atp.io.inspection.summary import inspected
+from atp.io.event_lists import read_events, read_times
+from atp.io.inspection import inspected
 from helpers.eeg_files import eeg, write_table
 from helpers.fuzzing import ROUNDS, damaged
 

@@ -9,7 +9,7 @@ import pytest
 from atp import Event, InputError, Recording, read_recording
 from atp.cli import main
 from atp.evaluation.reports.inspection import event_locked
-from atp.io.inspection.folders import find_recordings
+from atp.io.inspection import find_recordings
 from helpers.eeg_files import NAMES, eeg, named, write_edf, write_table
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from atp import Event, InputError, read_recording
 from atp.core.recording import as_recording
-from atp.io.events.lists import read_events
-from atp.io.inspection.folders import find_recordings
+from atp.io.event_lists import read_events
+from atp.io.inspection import find_recordings
 from helpers.eeg_files import (
     NAMES,
     eeg,

@@ -7,10 +7,9 @@ from atp import Event, InputError, read_recording
 from atp.core.events.labels import labelled
 from atp.core.events.pairing import events_of
 from atp.core.spans import episodes_of
-from atp.io.events.codes import CodeReader
-from atp.io.events.streams import MarkerReader, is_marker_stream
-from atp.io.signals.channels import is_trigger, pick_eeg
-from atp.io.source import Signal
+from atp.io.channels import is_trigger, pick_eeg
+from atp.io.markers import CodeReader, MarkerReader, is_marker_stream
+from atp.io.source import RawChannel
 from atp.live.runners.marker_rules import MarkerRules
 from helpers.eeg_files import (
     NAMES,
@@ -253,6 +252,6 @@ def test_a_code_that_eeglab_stored_as_a_float_is_named_by_its_digits():
 
 
 def test_emotivs_hardware_marker_holds_codes_and_a_running_number_does_not():
-    assert is_trigger(Signal("HardwareMarker"))
-    assert not is_trigger(Signal("MkIdx", "trigger"))
-    assert pick_eeg([Signal("Cz"), Signal("MkIdx", "trigger")], "a")[0] == [0]
+    assert is_trigger(RawChannel("HardwareMarker"))
+    assert not is_trigger(RawChannel("MkIdx", "trigger"))
+    assert pick_eeg([RawChannel("Cz"), RawChannel("MkIdx", "trigger")], "a")[0] == [0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from atp import InputError, read_recording
-from atp.io.inspection.summary import inspected
+from atp.io.inspection import inspected
 
 FOLDERS = "bdf bids boris brainflow brainvision cnt edf eeglab elan emotiv fif muselsl openbci xdf"
 

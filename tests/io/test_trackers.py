@@ -10,8 +10,8 @@ import pytest
 
 from atp import Event, InputError, read_recording
 from atp.core.recording import as_recording
-from atp.io.events.lists import read_events
-from atp.io.inspection.summary import inspected
+from atp.io.event_lists import read_events
+from atp.io.inspection import inspected
 from atp.io.tables import text
 from helpers.eeg_files import eeg, named, write_edf, write_table
 from helpers.gaze_files import (

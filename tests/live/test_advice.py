@@ -4,7 +4,7 @@ import pytest
 import atp
 from atp import Advisor
 from atp.core.events.pairing import events_of, parse_marker
-from atp.io.events.markers import markers_of
+from atp.io.markers import markers_of
 from atp.live.replay import replay_recording
 from atp.predictor import engine_of
 from helpers.drives import by_hand, fitted, later_part

@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 
 import atp
 from atp.core.placeholders import by_order
-from atp.io.session_log.reader import SessionLog
+from atp.io.session_log import SessionLog
 from atp.live import Layout
 from atp.live.replay import replay_recording, replay_session
 from atp.live.runners.predicting import PredictorRunner

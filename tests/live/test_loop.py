@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import atp
 from atp.cli import build_app
-from atp.io.session_log.reader import SessionLog
+from atp.io.session_log import SessionLog
 from atp.live import Layout, run
 from atp.live.replay import replay_session
 from atp.live.runners.predicting import PredictorRunner

@@ -12,9 +12,7 @@ import numpy as np
 import pytest
 
 import atp
-from atp.io.session_log.calls import Lost, Marker, Open, Push
-from atp.io.session_log.format import encode
-from atp.io.session_log.reader import SessionLog
+from atp.io.session_log import Lost, Marker, Open, Push, SessionLog, encode
 from atp.live.log_writer import LogWriter
 from atp.live.replay import replay_session
 from atp.live.runners import registry

@@ -7,7 +7,7 @@ from scipy import signal
 from atp import InputError, Recording
 from atp.evaluation import LaneDrive
 from atp.monitors import DrowsinessMonitor, ReactionMonitor
-from atp.monitors.drowsiness.cleaning import Cleaner
+from atp.monitors.drowsiness.features import AsrCleaner
 from helpers.lane_drives import drive, like
 
 
@@ -83,7 +83,7 @@ def test_asr_removes_a_burst_and_keeps_clean_signal_and_drowsy_alpha():
     clean = filtered(signal.butter(4, (1, 50), "bandpass", fs=250, output="sos"), some)[:, :40_000]
     rng, burst, dirty = np.random.default_rng(0), slice(20_000, 20_500), clean.copy()
     dirty[:, burst] += np.outer(rng.normal(size=len(clean)), rng.normal(0, 150, 500))
-    out = Cleaner(len(clean), 250, 250, 20).push(dirty)
+    out = AsrCleaner(len(clean), 250, 250, 20).push(dirty)
 
     def error(data, part):
         return np.std((data - clean)[:, part])

@@ -6,8 +6,8 @@ import pytest
 from atp import Event, InputError, Recording, read_recording
 from atp.evaluation import LaneDrive, check_stream
 from atp.monitors import LapseMonitor
-from atp.monitors.lanes.departures import Behaviour
 from atp.monitors.shared.averages import RunningMedian
+from atp.monitors.shared.trials import Behaviour
 from helpers.lane_drives import alpha, failing, like
 
 

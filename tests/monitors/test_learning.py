@@ -9,7 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
 from atp import Event, InputError
-from atp.evaluation.simulation.driver import Driver
+from atp.evaluation.simulation.lanes import Driver
 from atp.monitors import DrowsinessMonitor, ReactionMonitor, label_trials
 from atp.monitors.learned import models
 from atp.monitors.learned.models import KERNELS

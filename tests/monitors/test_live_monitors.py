@@ -12,8 +12,8 @@ from atp.live import Layout, run
 from atp.live.runners.registry import make_runner
 from atp.live.sources.base import now
 from atp.monitors import DrowsinessMonitor, LapseMonitor, ReactionMonitor, label_trials
-from atp.monitors.lanes.departures import Behaviour
 from atp.monitors.lapse.monitor import LapseStep
+from atp.monitors.shared.trials import Behaviour
 from helpers.lane_drives import alpha, drive, failing, fitted
 from helpers.players import PATIENCE, Player, Scripted, atp_process, unique, until
 

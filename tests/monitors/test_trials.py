@@ -6,7 +6,7 @@ import pytest
 
 from atp import Event, InputError
 from atp.monitors import label_trials
-from atp.monitors.lanes.departures import code_of
+from atp.monitors.shared.trials import code_of
 
 
 def events_of(rts):

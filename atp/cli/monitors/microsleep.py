@@ -67,11 +67,10 @@ def command(
     """
     from atp.cli.shared.display import print_json, progress_bar
     from atp.core.errors import InputError
-    from atp.io.output_folder import output_folder
+    from atp.io.output import check_outputs, output_folder
     from atp.io.read import read_file
     from atp.io.read_options import ReadOptions
-    from atp.io.sensors.accelerometer import axis_names, read_accelerometer
-    from atp.io.tables.csv_output import check_outputs
+    from atp.io.sensors.tables import axis_names, read_accelerometer
     from atp.monitors.microsleep.files import MicrosleepAnalysis
     from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker
     from atp.monitors.microsleep.monitor import MicrosleepMonitor
@@ -115,7 +114,7 @@ def command(
 def _write(session: "MicrosleepAnalysis", summary: dict[str, Any], *paths: Path) -> None:
     import json
 
-    from atp.io.tables.csv_output import write_csv
+    from atp.io.output import write_csv
     from atp.saving.atomic import write_atomically
 
     windows, pupil, pose, results = paths
@@ -129,7 +128,7 @@ def _write(session: "MicrosleepAnalysis", summary: dict[str, Any], *paths: Path)
 
 def _print(summary: dict[str, Any]) -> None:
     from atp.cli.shared.display import print_table
-    from atp.core.quoting import listed
+    from atp.core.errors import listed
     from atp.evaluation.reports.page import figure
 
     for title, rows in (("Nods", summary["nods"]), ("Microsleeps", summary["microsleeps"])):

@@ -39,8 +39,8 @@ def command(
 ) -> None:
     """Find the pupil in each frame of an eye video, with PERCLOS and blinks."""
     from atp.cli.shared.display import print_json
+    from atp.io.output import check_outputs
     from atp.io.read_options import ReadOptions
-    from atp.io.tables.csv_output import check_outputs
 
     if out and out.suffix.lower() in (".parquet", ".pq", ".xlsx"):
         raise InputError(f"Cannot write {out}: the table is CSV. End the name in .csv.")
@@ -64,7 +64,7 @@ def tracked(
     overlay: Path | None = None,
 ) -> "EyeVideo":
     from atp.cli.shared.display import progress_bar
-    from atp.io.sensors.frame_times import read_frame_times
+    from atp.io.sensors.tables import read_frame_times
     from atp.io.sensors.video import Video
     from atp.monitors.microsleep.video import track_video
 
@@ -77,7 +77,7 @@ def tracked(
 def print_eye(summary: dict[str, Any]) -> None:
     from statistics import median
 
-    from atp.core.quoting import printable
+    from atp.core.errors import printable
     from atp.evaluation.reports.page import figure
 
     states = ", ".join(f"{count:,} {state}" for state, count in summary["states"].items())

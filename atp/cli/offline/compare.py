@@ -22,9 +22,9 @@ def command(
     """Compare two settings or presets on the same people."""
     from atp.cli.shared.display import print_json
     from atp.cli.shared.results import print_comparisons
-    from atp.core.quoting import printable
+    from atp.core.errors import printable
     from atp.evaluation.comparison import compare, document_of, write_comparison
-    from atp.io.output_folder import output_folder
+    from atp.io.output import output_folder
 
     paths = [first.resolve(), second.resolve()]
     if out and {out.resolve(), out.resolve() / "results.json"} & set(paths):

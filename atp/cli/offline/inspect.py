@@ -24,8 +24,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what was read from a file, and each assumption made."""
-    from atp.io.inspection.folders import find_recordings
-    from atp.io.inspection.summary import inspected
+    from atp.io.inspection import find_recordings, inspected
     from atp.io.read import is_bundle
 
     page, summaries, kept = out and _page_path(out), [], []
@@ -48,7 +47,7 @@ def command(
 
 
 def _page_path(out: Path) -> Path:
-    from atp.io.output_folder import output_folder
+    from atp.io.output import output_folder
 
     if out.suffix.lower() in (".html", ".htm") and not out.is_dir():
         return output_folder(out.parent) / out.name
@@ -60,7 +59,7 @@ def _show(summary: dict[str, Any]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from atp.core.quoting import printable
+    from atp.core.errors import printable
 
     table = Table(show_header=False, box=None, pad_edge=False)
     table.add_column(style="bold", no_wrap=True)

@@ -30,7 +30,7 @@ def command(
     from atp.cli.shared.display import print_json
     from atp.cli.shared.results import print_assessment
     from atp.evaluation.scoring import read_truth, score_alarms
-    from atp.io.events.lists import read_times
+    from atp.io.event_lists import read_times
 
     events, duration = read_truth(recording, duration, reading, label)
     text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}

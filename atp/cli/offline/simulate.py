@@ -21,8 +21,7 @@ def command(
     ] = False,
 ) -> None:
     """Write a simulated drive, with glances at a map or lane departures as events."""
-    from atp.evaluation.simulation.export import check_destination, write_simulated
-    from atp.evaluation.simulation.tasks import simulate_task
+    from atp.evaluation.simulation.export import check_destination, simulate_task, write_simulated
 
     settings: dict[str, Any] = {
         "duration": duration,

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from atp.core.quoting import printable
+from atp.core.errors import printable
 from atp.evaluation.reports import page
 
 _REDRAW_SECONDS = 0.1

@@ -44,10 +44,10 @@ def run_job(job: "MonitorJob", paths: Sequence[Path], reading: Mapping[str, Any]
 def deliver(make: Callable[[], "Report"], out: Path | None, as_json: bool) -> None:
     """The folder is made first, so that a long run does not end with nowhere to write."""
     from atp.cli.shared.display import print_json, print_table
-    from atp.core.quoting import printable
+    from atp.core.errors import printable
 
     if out:
-        from atp.io.output_folder import output_folder
+        from atp.io.output import output_folder
 
         output_folder(out)
     report = make()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from atp.cli.shared.display import print_table
-from atp.core.quoting import printable
+from atp.core.errors import printable
 from atp.evaluation.group import FEWEST_PEOPLE, by_target, group_of
 from atp.evaluation.measures import Assessment, Measures
 from atp.evaluation.reports import summary

@@ -58,7 +58,7 @@ def with_search_options(command: Callable[..., None]) -> Callable[..., None]:
 def finish(study: Any, out: Path | None, as_json: bool, show: Callable[[], None]) -> None:
     """Print the results that there are. Any recording without one makes the exit code 2."""
     from atp.cli.shared.display import print_json
-    from atp.core.quoting import printable
+    from atp.core.errors import printable
     from atp.evaluation.studies.plan import about
     from atp.evaluation.studies.report import REPORT
 

@@ -79,7 +79,7 @@ def command(
     from dataclasses import asdict
 
     from atp.cli.shared.display import print_json
-    from atp.core.quoting import listed
+    from atp.core.errors import listed
     from atp.live.runners.registry import parse_options
     from atp.live.start import run
 

@@ -22,10 +22,10 @@ def command(
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.shared.display import progress_bar
-    from atp.core.quoting import listed
-    from atp.io.output_folder import output_folder, tell_leftovers
+    from atp.core.errors import listed
+    from atp.io.output import output_folder, warn_of_other_files
     from atp.io.read import read_recording
-    from atp.io.session_log.format import is_session
+    from atp.io.session_log import is_session
     from atp.live.replay import alarm_counts, replay_recording, replay_session, write_outputs
     from atp.live.runners.base import LostChannels
     from atp.live.runners.registry import parse_options
@@ -43,7 +43,7 @@ def command(
         with progress_bar("Predicting", recording.duration) as advance:
             replayed = replay_recording(model, recording, given, advance)
     written = write_outputs(output_folder(out), file.name, replayed)
-    tell_leftovers(out, written)
+    warn_of_other_files(out, written)
     for target, (decisions, alarms) in alarm_counts(replayed).items():
         print(f"{target}: {decisions} decisions, {alarms} alarms")
     out_at_times = (each.channels for each in replayed.outputs if isinstance(each, LostChannels))

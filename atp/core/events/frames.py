@@ -8,10 +8,9 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed
 from atp.core.events.event import Event
 from atp.core.events.pairing import parse_marker
-from atp.core.quoting import listed
 
 # For each role, the names that it goes by, best first.
 _NAMES = {

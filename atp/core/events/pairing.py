@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+from atp.core.errors import listed
 from atp.core.events.event import Event
-from atp.core.quoting import listed
 
 HAZARD = "hazard"
 # The label of episodes whose markers are a bare `start` and `end`.

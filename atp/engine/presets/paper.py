@@ -14,7 +14,7 @@ from atp.engine.presets.base import Preset
 from atp.engine.recipes import RECIPES
 from atp.engine.scorers.table import PatternTable
 from atp.features.filters import HIGHEST_SHARE, band_pass
-from atp.features.paper.streams import SeriesStream, TrendStream, pool_kinds, pool_names
+from atp.features.paper.trends import SeriesStream, TrendStream, pool_kinds, pool_names
 from atp.selection import floating_search
 from atp.settings import checks
 from atp.settings.checks import flag, number, one_of, seconds, setting

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from atp.core.errors import notice
-from atp.core.quoting import listed
+from atp.core.errors import listed, notice
 from atp.engine.signal.screening import FAULTS, Screener
 
 _gathered: ContextVar[dict[str, list[Screener]] | None] = ContextVar("bad signal", default=None)

@@ -8,8 +8,7 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.engine.signal.outages import Outages
 from atp.features.streaming.jit import typed_kernel
 from atp.features.streaming.simd import (

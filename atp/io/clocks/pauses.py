@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from atp.core.events.sorting import is_break
-from atp.io.source import Source
+from atp.core.events.bad_spans import is_break
+from atp.io.source import RawData
 from atp.io.timing import grid_positions
 
 # A take that seems to begin earlier than this before the last one ended is on a clock set back.
@@ -37,7 +37,7 @@ class TimeMap:
         return inside
 
 
-def across_pauses(source: Source) -> TimeMap:
+def across_pauses(source: RawData) -> TimeMap:
     """From the time elapsed since recording began."""
     at, lengths = np.array([(0.0, 0.0), *source.pauses]).T
     resumed = at + np.cumsum(lengths)
@@ -46,7 +46,7 @@ def across_pauses(source: Source) -> TimeMap:
     return TimeMap(np.column_stack([paused, resumed]).ravel(), np.repeat(at, 2), holes=holes)
 
 
-def follow_takes(source: Source, takes: list[tuple[float, float]]) -> None:
+def follow_takes(source: RawData, takes: list[tuple[float, float]]) -> None:
     """Take the pauses from each take's place in the file and its time on the clock."""
     if not takes:
         return
@@ -65,7 +65,7 @@ def follow_takes(source: Source, takes: list[tuple[float, float]]) -> None:
         source.from_clock = lambda clock: elapsed(clock - start)
 
 
-def follow_cuts(source: Source) -> None:
+def follow_cuts(source: RawData) -> None:
     """EEGLAB's `boundary` has the length of what was cut out as its duration."""
     if source.from_clock or source.pauses:
         return
@@ -77,7 +77,7 @@ def follow_cuts(source: Source) -> None:
     source.pauses = [(float(at), cut.duration) for at, cut in zip(firsts, cuts, strict=True)]
 
 
-def undo_resets(times: np.ndarray, source: Source) -> np.ndarray:
+def undo_resets(times: np.ndarray, source: RawData) -> np.ndarray:
     """Times in the order written, as they would be had the clock never been set back.
 
     One that the clock showed twice is settled by that order, or else is NaN.
@@ -115,7 +115,7 @@ _OWN_OFFSET_FROM = 3
 class Stretches:
     """Times are seconds on the grid. `breaks` are the pauses and cuts of unknown length."""
 
-    def __init__(self, source: Source, breaks: list[float]) -> None:
+    def __init__(self, source: RawData, breaks: list[float]) -> None:
         self._duration, self._step = source.duration, 1 / source.sfreq
         self._pauses = np.array([(-np.inf, 0.0), *source.pauses])
         gaps = [gap for gap in source.gaps if gap.missing >= _LONG_GAP_SECONDS * source.sfreq]

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.core.events.sorting import UNTRACKED
+from atp.core.events.bad_spans import UNTRACKED
 from atp.core.recording import Event
-from atp.io.clocks.offset import offset_seconds
 from atp.io.clocks.pauses import across_pauses, undo_resets
 from atp.io.event_files.columns import key_of
 from atp.io.event_files.log import LEAST_UNTRACKED, EventLog
-from atp.io.read_options import ReadOptions
-from atp.io.source import Source
+from atp.io.read_options import ReadOptions, offset_seconds
+from atp.io.source import RawData
 from atp.io.timing import grid_positions
 
 UNIX_TIME_FROM = 1e8
@@ -37,7 +36,7 @@ class Placement:
     is_likely: bool = False
 
 
-def placements(times: np.ndarray, log: EventLog, source: Source) -> list[Placement]:
+def placements(times: np.ndarray, log: EventLog, source: RawData) -> list[Placement]:
     """The customary one first."""
     ways = _OriginCandidates(log, source)
     if log.origin == "samples":
@@ -70,7 +69,7 @@ def placements(times: np.ndarray, log: EventLog, source: Source) -> list[Placeme
 
 
 class _OriginCandidates:
-    def __init__(self, log: EventLog, source: Source) -> None:
+    def __init__(self, log: EventLog, source: RawData) -> None:
         self._log, self._source = log, source
 
     def stored(self, origin: str, meaning: str, times: np.ndarray) -> Placement:
@@ -138,7 +137,7 @@ _HOUR = 3600.0
 _ALIKE_SAMPLES = 1.5
 
 
-def place(log: EventLog, source: Source, options: ReadOptions, breaks: list[float]) -> list[Event]:
+def place(log: EventLog, source: RawData, options: ReadOptions, breaks: list[float]) -> list[Event]:
     """A file's events in seconds on the grid, from whichever origin they count.
 
     `breaks` are where the recording was paused or cut for an unknown time.
@@ -170,7 +169,7 @@ def spans_of(events: list[Event]) -> np.ndarray:
 
 
 def placed_events(
-    log: EventLog, spans: np.ndarray, is_lost: np.ndarray, source: Source
+    log: EventLog, spans: np.ndarray, is_lost: np.ndarray, source: RawData
 ) -> list[Event]:
     if is_lost.any():
         source.warn(
@@ -189,7 +188,7 @@ def placed_events(
     return events
 
 
-def within(events: list[Event], source: Source, duration: float) -> list[Event]:
+def within(events: list[Event], source: RawData, duration: float) -> list[Event]:
     """The events that touch the recording. One under way at its start begins at 0."""
     kept, outside, slack = [], [], 0.5 / source.sfreq
     for event in sorted(events):
@@ -208,7 +207,7 @@ def within(events: list[Event], source: Source, duration: float) -> list[Event]:
 
 
 def _choose(
-    possible: list[Placement], log: EventLog, source: Source, options: ReadOptions
+    possible: list[Placement], log: EventLog, source: RawData, options: ReadOptions
 ) -> Placement:
     """The first of `possible` is what the kind of file suggests."""
     if options.event_origin:
@@ -251,7 +250,7 @@ def _choose(
 
 
 def _check_unknown_pauses(
-    chosen: Placement, log: EventLog, source: Source, options: ReadOptions, breaks: list[float]
+    chosen: Placement, log: EventLog, source: RawData, options: ReadOptions, breaks: list[float]
 ) -> None:
     if not breaks or not np.any(chosen.spans[:, 0] > breaks[0]):
         return
@@ -265,7 +264,7 @@ def _check_unknown_pauses(
         source.warn(f"It {problem}.")
 
 
-def _refuse_misfit(onsets: np.ndarray, chosen: Placement, log: EventLog, source: Source) -> None:
+def _refuse_misfit(onsets: np.ndarray, chosen: Placement, log: EventLog, source: RawData) -> None:
     duration, last = source.duration, onsets.max()
     could_be_counts = 10 * duration < last <= 1.1 * duration * max(1e6, source.sfreq)
     could_be_counts = could_be_counts and not log.has_unit
@@ -298,7 +297,7 @@ def _refuse_misfit(onsets: np.ndarray, chosen: Placement, log: EventLog, source:
     )
 
 
-def _refuse_long_episodes(log: EventLog, source: Source, chosen: Placement) -> None:
+def _refuse_long_episodes(log: EventLog, source: RawData, chosen: Placement) -> None:
     lengths = np.diff(chosen.spans).ravel()
     lengths = lengths[lengths > 0]
     if len(lengths) and not log.has_duration_unit and np.median(lengths) > 2 * source.duration:
@@ -309,7 +308,7 @@ def _refuse_long_episodes(log: EventLog, source: Source, chosen: Placement) -> N
 
 
 def untracked_spans(
-    tracked: np.ndarray, log: EventLog, source: Source, options: ReadOptions
+    tracked: np.ndarray, log: EventLog, source: RawData, options: ReadOptions
 ) -> list[Event]:
     """Spans to leave out. `tracked` has the rows of `log.tracked`, in seconds on the grid."""
     if np.isnan(tracked).any():

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.events.sorting import UNTRACKED
+from atp.core.events.bad_spans import UNTRACKED
 from atp.core.recording import Event
 from atp.io.clocks import sync_matching
-from atp.io.clocks.offset import offset_seconds
 from atp.io.clocks.pauses import Stretches, TimeMap
 from atp.io.clocks.placing import placed_events, spans_of, untracked_spans
 from atp.io.event_files.log import EventLog
-from atp.io.read_options import ReadOptions
-from atp.io.source import Source
+from atp.io.read_options import ReadOptions, offset_seconds
+from atp.io.source import RawData
 
 # A frame of video is out by up to 17 ms either way, which is 10 ms as a root mean square.
 _USUAL_TOLERANCE = 0.02
@@ -23,7 +22,7 @@ _MOST_OVERHANG = 4
 
 
 def place_by_sync(
-    log: EventLog, own: list[Event], source: Source, options: ReadOptions, breaks: list[float]
+    log: EventLog, own: list[Event], source: RawData, options: ReadOptions, breaks: list[float]
 ) -> list[Event]:
     """The events without the sync events, and a span to leave out wherever no fit holds."""
     their_names, _, our_names = (options.sync or "").partition("=")
@@ -45,7 +44,7 @@ def place_by_sync(
 
 class _ClockSync:
     def __init__(
-        self, log: EventLog, source: Source, options: ReadOptions, stretches: Stretches
+        self, log: EventLog, source: RawData, options: ReadOptions, stretches: Stretches
     ) -> None:
         self._log, self._source, self._stretches = log, source, stretches
         given = options.sync_tolerance

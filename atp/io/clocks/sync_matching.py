@@ -10,9 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed, quoted
 from atp.core.events.labels import is_named
-from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.clocks.pauses import Stretches
 

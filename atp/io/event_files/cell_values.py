@@ -4,8 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, listed, quoted
 from atp.io.event_files.columns import ColumnRoles, column_named, key_of
 from atp.io.event_files.log import plain_label
 from atp.io.tables.cells import is_missing, looks_like_time, number

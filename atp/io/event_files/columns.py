@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import takewhile
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, listed, quoted
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import TextRow
 

@@ -7,8 +7,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import mixed_takes
 from atp.io.event_files.columns import GUESSED, ColumnRoles, key_of, role_of

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from atp.core import limits
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed, quoted
 from atp.core.events.pairing import parse_marker
-from atp.core.quoting import listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of
 from atp.io.read_options import ReadOptions

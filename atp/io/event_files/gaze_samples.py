@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import hit_in, is_area, is_fixation, is_named_area, mixed_takes
 from atp.io.event_files.gaze_layout import GazeLayout, gaze_layout, is_gaze_sensor

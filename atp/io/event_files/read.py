@@ -3,9 +3,8 @@
 import re
 from pathlib import Path
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, existing_file
 from atp.core.events.frames import annotation_events
-from atp.core.paths import existing_file
 from atp.core.recording import Event
 from atp.io.event_files.episodes import table_log
 from atp.io.event_files.eyelink import is_eyelink, read_eyelink

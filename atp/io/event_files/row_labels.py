@@ -2,8 +2,8 @@
 
 import re
 
-from atp.core.events.sorting import BREAK, is_break, is_event
-from atp.core.quoting import quoted
+from atp.core.errors import quoted
+from atp.core.events.bad_spans import BREAK, is_break, is_event
 from atp.io.event_files import cell_values
 from atp.io.event_files.columns import key_of
 from atp.io.event_files.log import ELSEWHERE, plain_label

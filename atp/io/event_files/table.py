@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.paths import existing_file
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, existing_file, listed, quoted
 from atp.io.event_files import vendors
 from atp.io.event_files.cell_values import wanted_rows
 from atp.io.event_files.columns import ColumnRoles, find_columns, header_score

@@ -4,8 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from atp.core.errors import InputError
-from atp.core.quoting import quoted
+from atp.core.errors import InputError, quoted
 from atp.io.event_files.columns import ColumnRoles, key_of, unit_of
 from atp.io.event_files.log import EventLog
 from atp.io.tables.cells import looks_like_time

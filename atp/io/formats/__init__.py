@@ -1,1 +1,1 @@
-"""One reader for each file format. Each gives a `Source`."""
+"""One reader for each file format. Each gives a `RawData`."""

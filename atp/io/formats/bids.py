@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from atp.core.quoting import listed
-from atp.io.source import Source
+from atp.core.errors import listed
+from atp.io.source import RawData
 from atp.io.tables.rows import split_rows
 from atp.io.tables.text import open_text, read_text
 
@@ -21,7 +21,7 @@ def sidecar(path: Path, kind: str) -> Path | None:
     return next(reversed(_applying(path, f"{kind}.tsv")), None)
 
 
-def apply_sidecars(source: Source, path: Path, encoding: str | None) -> None:
+def apply_sidecars(source: RawData, path: Path, encoding: str | None) -> None:
     if table := sidecar(path, "channels"):
         _apply_channel_types(source, table, encoding)
     stated: dict[str, Any] = {}
@@ -75,7 +75,7 @@ def _filters(stated: Any) -> str:
     return listed([name for name in names if name.lower() not in ("", "n/a", "none")], width=120)
 
 
-def _apply_channel_types(source: Source, table: Path, encoding: str | None) -> None:
+def _apply_channel_types(source: RawData, table: Path, encoding: str | None) -> None:
     """EDF and EEGLAB call every channel EEG. A `_channels.tsv` knows better."""
     with open_text(table, encoding) as file:
         rows = list(split_rows(file, table.name, lambda cells: int("name" in cells))[1])

@@ -10,16 +10,16 @@ from typing import Any
 import mne
 import numpy as np
 
-from atp.core.events.sorting import is_event
-from atp.core.quoting import listed
+from atp.core.errors import listed
+from atp.core.events.bad_spans import is_event
 from atp.core.recording import Event
 from atp.io.assemble import event_rows
+from atp.io.channels import is_trigger, pick_eeg, rows_named
 from atp.io.formats.edf_header import EdfChannel, header_channels
 from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
 from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
-from atp.io.signals.channels import is_trigger, pick_eeg, rows_named
-from atp.io.source import Signal, Source
+from atp.io.source import RawChannel, RawData
 from atp.io.timing import bounded_gaps, clock_to_grid, grid_positions
 
 _UNIT_OF_GAIN = {1e-6: "uV", 1e-3: "mV"}
@@ -31,7 +31,7 @@ _RECORD_COUNT_FIELD = slice(236, 244)
 _HARDWARE_LOWPASS = 100.0
 
 
-def read_edf(path: Path, options: ReadOptions) -> Source:
+def read_edf(path: Path, options: ReadOptions) -> RawData:
     format = path.suffix[1:].upper()
     with guarded(path.name, format):
         raw, channels = _open(path, []), header_channels(path)
@@ -71,7 +71,7 @@ def _open(path: Path, exclude: list[str], **more: Any) -> Any:
         return read(path, exclude=exclude, exclude_after_unique=True, encoding="latin1", **more)
 
 
-def _source(raw: Any, channels: dict[str, EdfChannel], path: Path) -> Source:
+def _source(raw: Any, channels: dict[str, EdfChannel], path: Path) -> RawData:
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     # MNE does not scale a trigger channel.
     gains = [1.0 if kind == "stim" else channels[name].gain for name, kind in kinds]
@@ -82,7 +82,7 @@ def _source(raw: Any, channels: dict[str, EdfChannel], path: Path) -> Source:
 
 def _at_eeg_rate(
     raw: Any, channels: dict[str, EdfChannel], path: Path, options: ReadOptions
-) -> tuple[Source, Any]:
+) -> tuple[RawData, Any]:
     """MNE raises every channel to the fastest one's rate, with a filter that looks ahead."""
     source, names = _source(raw, channels, path), raw.ch_names
     counts = np.array([channel.samples_per_record for channel in channels.values()])
@@ -117,7 +117,7 @@ def _at_eeg_rate(
     return source, raw
 
 
-def _open_gaps(source: Source, path: Path, records: range, spans: list[np.ndarray]) -> None:
+def _open_gaps(source: RawData, path: Path, records: range, spans: list[np.ndarray]) -> None:
     """MNE joins the records of EDF+D end to end. Each record's first annotation has its time.
 
     `records` are their offsets in the file, and `spans` the annotations' bytes within each.
@@ -153,7 +153,7 @@ def _open_gaps(source: Source, path: Path, records: range, spans: list[np.ndarra
     source.events = [Event(float(at), *mark[1:]) for at, mark in zip(onsets, marks, strict=True)]
 
 
-def _prefer_annotations(source: Source, options: ReadOptions) -> None:
+def _prefer_annotations(source: RawData, options: ReadOptions) -> None:
     """EDF+ keeps events as annotations. A status channel beside them is mostly unused."""
     last = (source.n_samples - 1) / source.sfreq
     if not any(0 < event.onset < last and is_event(event.label) for event in source.events):
@@ -172,7 +172,7 @@ _PIECE = 2_000_000
 
 
 def add_code_channel(
-    source: Source, signal: Signal, channel: EdfChannel, alone: Any, is_stim: bool
+    source: RawData, signal: RawChannel, channel: EdfChannel, alone: Any, is_stim: bool
 ) -> None:
     """Read `signal` from `alone`, a Raw of just that channel at its own rate."""
     names = [each.name for each in source.signals]

@@ -13,14 +13,14 @@ import mne
 import numpy as np
 
 from atp.core.errors import InputError
+from atp.core.events.bad_spans import is_break
 from atp.core.events.frames import annotation_events
-from atp.core.events.sorting import is_break
 from atp.core.extras import how_to_install
 from atp.io.clocks.pauses import follow_takes
 from atp.io.formats.mne_raw import annotations_of, brainvision_units, header_band, raw_source
 from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions
-from atp.io.source import Source
+from atp.io.source import RawData
 
 _SEGMENT = re.compile(r"(?m)^Mk\d+=New Segment,[^,]*,(\d{1,15}),[^,]*,[^,]*,(\d{20})")
 _EEGLAB_FILTER = re.compile(r"\b(\w*(?:eegfilt|iirfilt|basicfilter|pop_fir|clean_rawdata)\w*)\(")
@@ -31,7 +31,7 @@ _CNT_LEAST_CORRELATION = 0.3
 _CNT_LARGEST_VOLTS = 0.05
 
 
-def read_fif(path: Path, options: ReadOptions) -> Source:
+def read_fif(path: Path, options: ReadOptions) -> RawData:
     with guarded(path.name, "FIF"):
         raw = mne.io.read_raw_fif(path)
     source = _annotated(raw, path, "FIF", "V")
@@ -39,7 +39,7 @@ def read_fif(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def read_brainvision(path: Path, options: ReadOptions) -> Source:
+def read_brainvision(path: Path, options: ReadOptions) -> RawData:
     """Takes any of the three files. The header's filters are the amplifier's, so are causal."""
     header = path if path.suffix.lower() == ".vhdr" else path.with_suffix(".vhdr")
     with guarded(header.name, "BrainVision"):
@@ -62,7 +62,7 @@ def _dated_segments(header: Path, sfreq: float) -> list[tuple[float, float]]:
     return takes
 
 
-def read_eeglab(path: Path, options: ReadOptions) -> Source:
+def read_eeglab(path: Path, options: ReadOptions) -> RawData:
     path = path if path.suffix.lower() == ".set" else path.with_suffix(".set")
     with guarded(path.name, "EEGLAB"):
         raw = mne.io.read_raw_eeglab(path)
@@ -78,7 +78,7 @@ def read_eeglab(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def read_mff(path: Path, options: ReadOptions) -> Source:
+def read_mff(path: Path, options: ReadOptions) -> RawData:
     """EGI's MFF is a folder. MNE gives each event both as an annotation and on a channel."""
     if not (find_spec("mffpy") and find_spec("defusedxml")):
         raise InputError(f"{path.name} is EGI's MFF, which needs an extra. {how_to_install('egi')}")
@@ -93,7 +93,7 @@ def read_mff(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def read_cnt(path: Path, options: ReadOptions) -> Source:
+def read_cnt(path: Path, options: ReadOptions) -> RawData:
     """The header does not say how wide a sample is, and the wrong width raises no error."""
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
@@ -120,7 +120,7 @@ def read_cnt(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def _annotated(raw: Any, path: Path, format: str, unit: str | None) -> Source:
+def _annotated(raw: Any, path: Path, format: str, unit: str | None) -> RawData:
     units = [unit] * len(raw.ch_names) if unit else brainvision_units(raw)
     source = raw_source(raw, path.name, format, units)
     source.events = annotations_of(raw)

@@ -8,9 +8,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed
 from atp.core.events import frames
-from atp.core.quoting import listed
 from atp.core.recording import Event, Recording
 from atp.io.add_events import add_events
 from atp.io.assemble import assemble
@@ -19,7 +18,7 @@ from atp.io.event_files.read import read_log
 from atp.io.formats.edf_header import header_channels
 from atp.io.read_errors import guarded
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
-from atp.io.source import Signal, Source
+from atp.io.source import RawChannel, RawData
 
 _KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
 _VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")
@@ -68,7 +67,7 @@ def brainvision_units(raw: Any) -> list[str]:
     return [_UNIT_OF_RANGE.get(channel["range"], "V") for channel in raw.info["chs"]]
 
 
-def _given_events(raw: Any, events: Any, source: Source) -> list[Event]:
+def _given_events(raw: Any, events: Any, source: RawData) -> list[Event]:
     if frames.is_annotations(events):
         return frames.annotation_events(events, _origin_of(events, raw))
     if frames.is_frame(events):
@@ -88,7 +87,7 @@ def _given_events(raw: Any, events: Any, source: Source) -> list[Event]:
     ]
 
 
-def _settle_origin(log: EventLog, raw: Any, source: Source) -> None:
+def _settle_origin(log: EventLog, raw: Any, source: RawData) -> None:
     """A cropped Raw's annotations count from before its first sample, and so may a table."""
     if not (raw.first_time and log.events):
         return
@@ -132,7 +131,7 @@ def raw_source(
     format: str,
     units: Sequence[str | None],
     gains: Sequence[float] | None = None,
-) -> Source:
+) -> RawData:
     """The signals of a `Raw`, without its annotations.
 
     `units` are those of each channel's stored numbers. `gains` are the factors by which MNE
@@ -152,7 +151,7 @@ def raw_source(
                 samples, to_stored[list(rows), None], None if raw.preload else samples
             )
 
-    source = Source(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
+    source = RawData(name, format, float(raw.info["sfreq"]), int(raw.n_times), signals, read)
     subject = (raw.info["subject_info"] or {}).get("his_id")
     source.simulated = str(raw.info["description"] or subject).lower().startswith("simulated")
     source.first_time = float(raw.first_time)
@@ -189,11 +188,11 @@ def header_band(raw: Any, lowest_hardware_cutoff: float = np.inf) -> str | None:
     return None
 
 
-def _signals(raw: Any, units: Sequence[str | None]) -> list[Signal]:
+def _signals(raw: Any, units: Sequence[str | None]) -> list[RawChannel]:
     signals = []
     for name, kind, unit in zip(raw.ch_names, raw.get_channel_types(), units, strict=True):
         unit = unit if kind in _VOLTAGES else None
         if kind == "eeg" and name in raw.info["bads"]:
             kind = "marked bad"
-        signals.append(Signal(name, _KINDS.get(kind, kind), unit))
+        signals.append(RawChannel(name, _KINDS.get(kind, kind), unit))
     return signals

@@ -7,10 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from atp.core import limits
+from atp.io.channels import (
+    NOT_AN_ELECTRODE,
+    is_electrode,
+    is_trigger,
+    pick_eeg,
+    rows_named,
+    valid_value,
+)
 from atp.io.read_options import ReadOptions, unit_named
-from atp.io.signals.channels import NOT_AN_ELECTRODE, is_electrode, is_trigger, pick_eeg, rows_named
-from atp.io.signals.validity import valid_value
-from atp.io.source import Signal, Source
+from atp.io.source import RawChannel, RawData
 from atp.io.tables.cells import SECONDS_IN, number, time_unit_named
 from atp.io.timing import sample_step, stamped_source
 
@@ -37,7 +43,7 @@ class SampleColumns:
         self.counter = next((at for at, name in enumerate(lower) if _COUNTER.fullmatch(name)), None)
         self.signals = [_signal(name) for name in names]
         for column in {self.time, self.counter} - {None}:
-            self.signals[column or 0] = Signal(names[column or 0], "counter or clock")
+            self.signals[column or 0] = RawChannel(names[column or 0], "counter or clock")
         self.eeg, reasons = pick_eeg(self.signals, file, options.channels, options.exclude)
         self.coded = {
             *rows_named(options.state_column, names, file, "--state-column"),
@@ -60,7 +66,7 @@ class SampleColumns:
         values: dict[int, np.ndarray],
         words: dict[int, Sequence[str]],
         sfreq: float | None,
-    ) -> Source:
+    ) -> RawData:
         """`values` has the needed columns, and `words` the texts behind any coded from text."""
         count = max(map(len, values.values()), default=0)
         unread = np.broadcast_to(np.nan, count)
@@ -110,14 +116,14 @@ def column_score(cells: list[str]) -> int:
     )
 
 
-def _signal(name: str) -> Signal:
+def _signal(name: str) -> RawChannel:
     if _STATE.fullmatch(name.lower()):
-        return Signal(name, "state")
+        return RawChannel(name, "state")
     # Mind Monitor's Elements are its own detections, such as blinks.
     if name == "Elements":
-        return Signal(name, "trigger")
+        return RawChannel(name, "trigger")
     stated = _UNIT_IN_NAME.fullmatch(name[-40:])
-    return Signal(name, unit=unit_named(stated[1]) if stated else None)
+    return RawChannel(name, unit=unit_named(stated[1]) if stated else None)
 
 
 def _fold_marker_rows(eeg: list[np.ndarray], coded: list[np.ndarray]) -> np.ndarray:

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.errors import InputError
-from atp.core.quoting import quoted
+from atp.core.errors import InputError, quoted
 from atp.io.formats.sample_columns import RESTING_WORDS, SampleColumns, column_score
 from atp.io.read_options import ReadOptions
-from atp.io.source import Source
+from atp.io.source import RawData
 from atp.io.tables.blocks import open_parquet
 from atp.io.tables.cells import decimal_mark, is_missing, looks_like_time, number, time_value
 from atp.io.tables.rows import TextRow, split_rows
@@ -26,7 +25,7 @@ _SNIFFED_COLUMNS = 40
 _FLAG_WORDS = {"true": 1.0, "yes": 1.0, "valid": 1.0, "false": 0.0, "no": 0.0, "invalid": 0.0}
 
 
-def read_sample_table(path: Path, options: ReadOptions) -> Source:
+def read_sample_table(path: Path, options: ReadOptions) -> RawData:
     with open_text(path, options.encoding) as file:
         separator, rows = split_rows(file, path.name, column_score, options.decimal)
         beginning = list(islice(rows, _SNIFFED_ROWS))
@@ -300,7 +299,7 @@ def _plain_names(first: TextRow, steps: np.ndarray, is_unix: list[bool], counts:
     return [roles.get(at) or f"Ch{next(numbers)}" for at in range(len(is_unix))]
 
 
-def read_parquet(path: Path, options: ReadOptions) -> Source:
+def read_parquet(path: Path, options: ReadOptions) -> RawData:
     with open_parquet(path) as file:
         names = file.schema_arrow.names
         stated = (file.schema_arrow.metadata or {}).get(b"sfreq", b"").decode(errors="replace")

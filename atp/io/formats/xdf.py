@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
+from atp.io.channels import kind_named
 from atp.io.clocks.pauses import undo_resets
-from atp.io.events.streams import MarkerReader, is_marker_stream
+from atp.io.markers import MarkerReader, is_marker_stream
 from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
-from atp.io.signals.channels import kind_named
-from atp.io.source import Signal, Source
+from atp.io.source import RawChannel, RawData
 from atp.io.timing import stamped_source, warn_of_other_rate
 
 XdfStream = dict[str, Any]
@@ -27,7 +26,7 @@ XdfStream = dict[str, Any]
 _SPARSE_STEPS = 5
 
 
-def read_xdf(path: Path, options: ReadOptions) -> Source:
+def read_xdf(path: Path, options: ReadOptions) -> RawData:
     with guarded(path.name, "XDF"), _logged_errors() as complaints:
         with path.open("rb") if path.suffix.lower() == ".xdf" else gzip.open(path) as file:
             # Dejittering would hide gaps, and must never touch markers.
@@ -138,7 +137,7 @@ def _as_takes(streams: list[XdfStream]) -> XdfStream | None:
     return {**streams[0], **joined}
 
 
-def _signals(stream: XdfStream) -> list[Signal]:
+def _signals(stream: XdfStream) -> list[RawChannel]:
     count = len(stream["time_series"][0])
     described = _field(_field(stream["info"], "desc"), "channels")
     channels = described.get("channel", []) if isinstance(described, dict) else []
@@ -146,11 +145,11 @@ def _signals(stream: XdfStream) -> list[Signal]:
     for index, channel in enumerate(channels if len(channels) == count else [None] * count):
         kind = kind_named(_field(channel, "type"))
         name = _field(channel, "label") or _field(channel, "name") or f"Ch{index + 1}"
-        signals.append(Signal(name, kind, unit_named(_field(channel, "unit"))))
+        signals.append(RawChannel(name, kind, unit_named(_field(channel, "unit"))))
     return signals
 
 
-def _add_markers(source: Source, stream: XdfStream, first_stamp: float) -> None:
+def _add_markers(source: RawData, stream: XdfStream, first_stamp: float) -> None:
     name, channels = quoted(_field(stream["info"], "name")), [s.name for s in _signals(stream)]
     reader = MarkerReader(_field(stream["info"], "type"), _rate(stream), channels, 1 / source.sfreq)
     markers = reader.feed(stream["time_series"], stream["time_stamps"])

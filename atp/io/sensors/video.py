@@ -1,14 +1,25 @@
-"""Reads a video file frame by frame, as far as it can be read, and writes one."""
+"""Reads and writes video through OpenCV, or fails with the name of the extra that brings it."""
 
 import math
+import os
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.paths import existing_file
-from atp.io.sensors.opencv import cv2
+from atp.core.errors import InputError, existing_file, notice
+from atp.core.extras import how_to_install
+
+# The decoders' own messages would hide ours, which name the file and the remedy.
+os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+try:
+    cv2: Any = import_module("cv2")
+except ImportError as error:
+    raise InputError(f"Eye video needs OpenCV ({error}). {how_to_install('eye')}") from None
+
 
 _USUAL_FPS = 30.0
 # A decoder can recover after damage, so the end is this many failures in a row.

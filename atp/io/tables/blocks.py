@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.quoting import printable, quoted
+from atp.core.errors import InputError, printable, quoted
 from atp.io.tables.cells import is_missing, time_value
 from atp.io.tables.rows import TextRow, rows_of
 from atp.io.tables.text import open_text, text_blocks

@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-from atp.core.errors import InputError
-from atp.core.quoting import quoted
+from atp.core.errors import InputError, quoted
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "0.1 ms": 1e-4}
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from atp.core import limits
-from atp.core.errors import InputError, notice
-from atp.core.paths import existing_file
+from atp.core.errors import InputError, existing_file, notice
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

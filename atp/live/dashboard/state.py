@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.quoting import listed
-from atp.io.session_log.calls import Block, Call, Marker, Open, Push
+from atp.core.errors import listed
+from atp.io.session_log import Call, Marker, Open, Push, SampleBlock
 from atp.live.actions import Message
 from atp.live.loop import BEHIND_SECONDS, Loop
 from atp.live.runners.base import LostChannels, Runner, Status
@@ -27,7 +27,7 @@ class DashboardState:
         self._runner, self._model = runner, model
         self._out: list[str] = []
         self._opened: dict[str, Open] = {}
-        self._blocks: dict[str, deque[Block]] = {}
+        self._blocks: dict[str, deque[SampleBlock]] = {}
         self._rows: deque[list[float]] = deque(maxlen=10_000)
         self._markers: deque[Marker] = deque(maxlen=200)
         self._cues: deque[tuple[float, str, bool]] = deque(maxlen=8)
@@ -164,7 +164,7 @@ _JUMP_MICROVOLTS, _NOISY_MICROVOLTS = 1000.0, 150.0
 
 
 def describe_stream(
-    opened: Open, blocks: Sequence[Block], chosen: Sequence[int] | None
+    opened: Open, blocks: Sequence[SampleBlock], chosen: Sequence[int] | None
 ) -> dict[str, Any]:
     """Every channel's quality, and traces of the `chosen` rows, or else of a few, evenly spread."""
     times = np.concatenate([block.times for block in blocks])

@@ -7,19 +7,24 @@ from itertools import chain
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.events.sorting import BREAK
+from atp.core.errors import InputError, listed, notice, printable
+from atp.core.events.bad_spans import BREAK
 from atp.core.montage import check_limits, find_channels
 from atp.core.placeholders import by_order, check_counts
-from atp.core.quoting import listed, printable
 from atp.io.assemble import unique_names
-from atp.io.events.codes import CodeReader
+from atp.io.channels import (
+    choose_units,
+    is_trigger,
+    kind_named,
+    pick_eeg,
+    rows_named,
+    spread,
+    valid_value,
+)
+from atp.io.markers import CodeReader
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
-from atp.io.session_log.calls import Block, Marker
-from atp.io.signals.channels import is_trigger, kind_named, pick_eeg, rows_named
-from atp.io.signals.units import choose_units, spread
-from atp.io.signals.validity import valid_value
-from atp.io.source import Signal, Source
+from atp.io.session_log import Marker, SampleBlock
+from atp.io.source import RawChannel, RawData
 from atp.live.runners.base import Input
 from atp.live.sources.base import Layout
 
@@ -27,14 +32,14 @@ from atp.live.sources.base import Layout
 UNIT_SECONDS = 0.25
 
 
-def _signals(layout: Layout) -> list[Signal]:
+def _signals(layout: Layout) -> list[RawChannel]:
     names = unique_names([str(name) for name in layout.channels])
     units, kinds = (
         [str(each).strip() for each in given] if len(given) == len(names) else [""] * len(names)
         for given in (layout.units, layout.kinds)
     )
     return [
-        Signal(name, kind_named(kind), unit_named(unit))
+        RawChannel(name, kind_named(kind), unit_named(unit))
         for name, kind, unit in zip(names, kinds, units, strict=True)
     ]
 
@@ -45,7 +50,7 @@ def _row_of(name: str, names: Sequence[str]) -> int:
     return -1
 
 
-def _eeg_rows(label: str, signals: list[Signal], options: ReadOptions) -> list[int]:
+def _eeg_rows(label: str, signals: list[RawChannel], options: ReadOptions) -> list[int]:
     rows = pick_eeg(signals, label, options.channels, options.exclude)[0]
     named = rows_named(options.trigger, [signal.name for signal in signals], label, "--trigger")
     return [row for row in rows if row not in named]
@@ -61,7 +66,9 @@ def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptio
         raise InputError("It states no sampling rate, and EEG needs one. Is it the right stream?")
     rows = _eeg_rows(label, signals, options)
     asked = [_row_of(name, names) for name in wanted.channels]
-    lacks_some = any(_row_of(name, names) < 0 for name in chain(wanted.channels, *wanted.wirings))
+    lacks_some = any(
+        _row_of(name, names) < 0 for name in chain(wanted.channels, *wanted.channel_orders)
+    )
     # An excluded channel keeps its place in the order, unless the counts agree only without it.
     for counted in (_eeg_rows(label, signals, replace(options, exclude=None)), rows):
         if lacks_some and (order := wanted.order_for([names[row] for row in counted])):
@@ -133,7 +140,7 @@ class ChannelPicker:
             if (count := picked.shape[1]) < 2 and not unit:
                 return np.vstack([np.full_like(eeg, np.nan), picked[len(eeg) :]])
             name = f"The stream {self._label}"
-            source = Source(
+            source = RawData(
                 name,
                 "live",
                 self._sfreq,
@@ -184,7 +191,7 @@ class Triggers:
         self._label, self._readers = label, {name: CodeReader(sfreq, name) for name in names}
         self._told_busy: set[str] = set()
 
-    def split(self, block: Block) -> tuple[list[Marker], Block]:
+    def split(self, block: SampleBlock) -> tuple[list[Marker], SampleBlock]:
         """The block's markers, and its EEG alone."""
         if not self._readers:
             return [], block

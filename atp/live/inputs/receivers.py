@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.io.read_options import ReadOptions
-from atp.io.session_log.calls import Block, Call, Lost, Marker, Open, Push
+from atp.io.session_log import Call, Lost, Marker, Open, Push, SampleBlock
 from atp.live.inputs.channels import (
     UNIT_SECONDS,
     ChannelPicker,
@@ -92,7 +91,7 @@ class SampleReceiver:
             times = timeline.to_session(stamps)
             samples, times = np.ascontiguousarray(samples[:, times >= 0]), times[times >= 0]
             times = np.maximum.accumulate(np.maximum(times, self.time))
-            return self._pushes([Block(samples, times)] if len(times) else [], timeline)
+            return self._pushes([SampleBlock(samples, times)] if len(times) else [], timeline)
         if self.grid is None:
             position = round(float(timeline.to_session(stamps[0])) * sfreq)
             self.grid = SampleGrid(sfreq, max(0, position))
@@ -102,7 +101,7 @@ class SampleReceiver:
             return []
         return self._pushes(self._to_grid(), timeline)
 
-    def _to_grid(self) -> list[Block]:
+    def _to_grid(self) -> list[SampleBlock]:
         if not (self._pending and self._picker and self.grid):
             return []
         samples, stamps = map(np.hstack, zip(*self._pending, strict=True))
@@ -122,7 +121,7 @@ class SampleReceiver:
     def is_silent(self) -> bool:
         return now() - self.reader.last_arrival > _SILENCE_SECONDS + self._packet_seconds
 
-    def _pushes(self, blocks: list[Block], timeline: Timeline) -> list[Call]:
+    def _pushes(self, blocks: list[SampleBlock], timeline: Timeline) -> list[Call]:
         if blocks:
             self.time = float(blocks[-1].times[-1])
             if self.grid and self.is_primary:
@@ -147,11 +146,13 @@ class SampleReceiver:
             notice(f"Samples of {self.label} by {self.time:.1f} s: {', '.join(told)}.")
 
 
-def _pieces(block: Block, longest: int) -> Iterator[Block]:
+def _pieces(block: SampleBlock, longest: int) -> Iterator[SampleBlock]:
     samples, times, gap = block
     for first in range(0, len(times), longest):
         part = slice(first, first + longest)
-        yield Block(np.ascontiguousarray(samples[:, part]), times[part], 0.0 if first else gap)
+        yield SampleBlock(
+            np.ascontiguousarray(samples[:, part]), times[part], 0.0 if first else gap
+        )
 
 
 class MarkerReceiver:

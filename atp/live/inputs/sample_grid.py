@@ -8,7 +8,7 @@ Few decisions wait for that after a true gap, since none is due until a window h
 
 import numpy as np
 
-from atp.io.session_log.calls import Block, grid_block
+from atp.io.session_log import SampleBlock, grid_block
 
 _HOLD_SECONDS, _LONGEST_HOLD_SECONDS, _HISTORY_SECONDS = 0.3, 4.0, 3.0
 # Lateness that falls by this much in the time of a hold is a sender catching up.
@@ -31,7 +31,7 @@ class SampleGrid:
         # For each packet with samples among those held, how many samples have come after it.
         self._since_packets = np.empty(0, dtype=np.int64)
 
-    def add(self, samples: np.ndarray, stamps: np.ndarray) -> list[Block]:
+    def add(self, samples: np.ndarray, stamps: np.ndarray) -> list[SampleBlock]:
         samples, stamps = self._without_doubles(samples, stamps)
         earlier = self._since_packets if self._held else self._since_packets[:0]
         self._since_packets = np.append(earlier + len(stamps), 0)
@@ -39,7 +39,7 @@ class SampleGrid:
             samples, stamps = np.hstack([self._held[0], samples]), np.append(self._held[1], stamps)
         return self._release(*self._in_order(samples, stamps), patient=True)
 
-    def flush(self) -> list[Block]:
+    def flush(self) -> list[SampleBlock]:
         """Give what is held back, since no more is coming for now."""
         return self._release(*self._held, patient=False) if self._held else []
 
@@ -67,7 +67,7 @@ class SampleGrid:
                 return samples[:, order], stamps[order]
         return samples, stamps
 
-    def _release(self, samples: np.ndarray, stamps: np.ndarray, patient: bool) -> list[Block]:
+    def _release(self, samples: np.ndarray, stamps: np.ndarray, patient: bool) -> list[SampleBlock]:
         blocks, self._held = [], None
         while len(stamps):
             lateness = stamps - (self.position + np.arange(len(stamps))) * self._step
@@ -115,7 +115,7 @@ class SampleGrid:
         """Lost samples never make lateness fall, so any fall is jitter."""
         return bool(changes.min(initial=0.0) > -0.2 * self._step)
 
-    def _block(self, samples: np.ndarray, lateness: np.ndarray) -> Block:
+    def _block(self, samples: np.ndarray, lateness: np.ndarray) -> SampleBlock:
         history = np.append(self._history, lateness)[-round(_HISTORY_SECONDS * self.sfreq) - 1 :]
         self._history = history
         self.origin = float(history[-1] if self._is_steady(np.diff(history)) else history.min())

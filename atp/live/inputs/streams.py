@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.errors import InputError, notice, suggestion
+from atp.core.errors import InputError, listed, notice, printable, quoted, suggestion
 from atp.core.plugins import find_plugin
-from atp.core.quoting import listed, printable, quoted
 from atp.io.read_options import ReadOptions
-from atp.io.session_log.calls import Call, Marker, Open
+from atp.io.session_log import Call, Marker, Open
 from atp.live.inputs.clocks import Timeline
 from atp.live.inputs.receivers import MarkerReceiver, SampleReceiver
 from atp.live.runners.base import Input

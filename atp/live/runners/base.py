@@ -14,10 +14,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice, quoted
 from atp.core.placeholders import matching_order
-from atp.core.quoting import listed, quoted
-from atp.io.session_log.calls import Block, Call, Lost, Open, Output, Push
+from atp.io.session_log import Call, Lost, Open, Push, RunnerOutput, SampleBlock
 from atp.live.sources.base import StreamSource
 
 # The longest block of EEG. Channels that are out are looked for after each, and so none is missed.
@@ -31,8 +30,8 @@ class Input(NamedTuple):
     other comes as it was sent, with each sample's own time. `channels` are kept even if their
     names do not look like EEG. `source` makes a source from TEXT; by default that names an LSL
     stream, and among several of that name, one whose type begins with any of `types` (in lower
-    case). The loop starts without an input that is not `required`. `wirings` list the channels
-    of each signal that the model has run on, the latest first, whether it reads them or not.
+    case). The loop starts without an input that is not `required`. `channel_orders` has the
+    channels of each signal that the model has run on, the latest first, read by it or not.
     """
 
     name: str = "eeg"
@@ -41,14 +40,14 @@ class Input(NamedTuple):
     channels: Sequence[str] = ()
     source: Callable[[str], StreamSource] | None = None
     types: Sequence[str] = ()
-    wirings: Sequence[Sequence[str]] = ()
+    channel_orders: Sequence[Sequence[str]] = ()
 
     def order_for(self, names: Sequence[str]) -> list[str]:
         """What to call these channels if they can be matched only by order. Otherwise empty."""
         # A model may order its channels by region, so only a signal's order says how they come.
-        read = ([name for name in each if name in self.channels] for each in self.wirings)
+        read = ([name for name in each if name in self.channels] for each in self.channel_orders)
         whole = [each for each in read if len(each) == len(self.channels)]
-        return matching_order([*self.wirings, *whole] or [self.channels], names)
+        return matching_order([*self.channel_orders, *whole] or [self.channels], names)
 
 
 class Cue(NamedTuple):
@@ -137,25 +136,25 @@ class Runner:
         """
         self.model.new_session(channels, sfreq)
 
-    def push(self, name: str, block: Block) -> list[Output]:
+    def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
         return list(self.model.push(block.samples, block.gap))
 
-    def marker(self, time: float, text: str) -> list[Output]:
+    def marker(self, time: float, text: str) -> list[RunnerOutput]:
         """A marker, often a little late; code 251 is "251". InputError is reported, not fatal."""
         return []
 
-    def lost(self, name: str) -> list[Output]:
+    def lost(self, name: str) -> list[RunnerOutput]:
         """An input has stopped. If it returns, its blocks simply resume."""
         return []
 
-    def row(self, output: Output) -> Sequence[float] | None:
+    def row(self, output: RunnerOutput) -> Sequence[float] | None:
         """The output's value for each of `columns`, or None if it is not a step's result."""
         if not self.columns or not all(hasattr(output, name) for name in self.columns):
             return None
         values = (getattr(output, name) for name in self.columns)
         return [np.nan if value is None else float(value) for value in values]
 
-    def cue(self, output: Output) -> Cue | None:
+    def cue(self, output: RunnerOutput) -> Cue | None:
         """What a person should be told of this output, if anything."""
         return None
 
@@ -172,7 +171,7 @@ class Runner:
         self.model.save(path)
 
 
-def apply(runner: Runner, call: Call) -> list[Output]:
+def apply(runner: Runner, call: Call) -> list[RunnerOutput]:
     if isinstance(call, Push):
         return [*runner.push(*call), *_change_of_channels(runner, call.block)]
     if isinstance(call, Lost):
@@ -187,7 +186,7 @@ def apply(runner: Runner, call: Call) -> list[Output]:
         return []
 
 
-def _change_of_channels(runner: Runner, block: Block) -> list[LostChannels]:
+def _change_of_channels(runner: Runner, block: SampleBlock) -> list[LostChannels]:
     """An output if the model's `lost_channels` have changed."""
     lost = list(getattr(getattr(runner, "model", None), "lost_channels", ()))
     if set(lost) == set(runner.channels_out) or not len(block.times):
@@ -198,13 +197,13 @@ def _change_of_channels(runner: Runner, block: Block) -> list[LostChannels]:
     return [LostChannels(float(block.times[-1]), kind, text, False, lost)]
 
 
-def row_and_cue(runner: Runner, output: Output) -> tuple[Sequence[float] | None, Cue | None]:
+def row_and_cue(runner: Runner, output: RunnerOutput) -> tuple[Sequence[float] | None, Cue | None]:
     """An output's row and cue. A runner is asked only about its own outputs."""
     if isinstance(output, LostChannels):
         return None, None
     return runner.row(output), runner.cue(output)
 
 
-def finish(runner: Runner) -> list[Output]:
+def finish(runner: Runner) -> list[RunnerOutput]:
     """What a runner still owes after its last call, if it works on a thread of its own."""
     return list(getattr(runner, "finish", list)())

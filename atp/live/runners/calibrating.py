@@ -17,7 +17,7 @@ from atp.core.errors import InputError, notice
 from atp.core.events.pairing import HAZARD, events_of, parse_marker
 from atp.core.recording import Recording
 from atp.core.spans import TARGETS, choose_label
-from atp.io.session_log.calls import Block, Marker, Output, Push
+from atp.io.session_log import Marker, Push, RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
@@ -53,27 +53,27 @@ class CalibratingRunner(Runner):
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self._name, self._channels, self._sfreq = name, list(channels), sfreq
 
-    def push(self, name: str, block: Block) -> list[Output]:
+    def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
         self._time = float(block.times[-1])
         return self._take(Push(name, block))
 
-    def marker(self, time: float, text: str) -> list[Output]:
+    def marker(self, time: float, text: str) -> list[RunnerOutput]:
         if self.awaits_marks and set(self._rules.kinds(text)) & set(TARGETS):
             self.awaits_marks = False
         return self._take(Marker(time, text))
 
-    def finish(self) -> list[Output]:
+    def finish(self) -> list[RunnerOutput]:
         outputs = self._advance(wait=True)
         return outputs + (self._runner.finish() if self._runner else [])
 
-    def _take(self, call: Push | Marker) -> list[Output]:
+    def _take(self, call: Push | Marker) -> list[RunnerOutput]:
         if self._runner:
             return apply(self._runner, call)
         if self._cut <= _LONGEST_SECONDS:
             self._calls.append(call)
         return self._advance(wait=False)
 
-    def _advance(self, wait: bool) -> list[Output]:
+    def _advance(self, wait: bool) -> list[RunnerOutput]:
         while not self._runner and self._time >= self._cut <= _LONGEST_SECONDS:
             self._fit = self._fit or self._begin_fit()
             if not (wait or self._fit.done()):
@@ -137,7 +137,9 @@ class CalibratingRunner(Runner):
         early = [each for each in markers if each.time >= recording.duration]
         samples, times, _ = blocks[-1]
         used = max(0, count - round(times[0] * self._sfreq))
-        rest = Block(samples[:, used:], times[used:], float(max(times[0], recording.duration)))
+        rest = SampleBlock(
+            samples[:, used:], times[used:], float(max(times[0], recording.duration))
+        )
         return runner, [*sorted(latest.values()), *early, Push(self._name, rest)]
 
     def _recording(self, data: np.ndarray, markers: list[Marker]) -> tuple[Recording, str]:
@@ -149,13 +151,15 @@ class CalibratingRunner(Runner):
         events = [each for each in events_of(texts, duration, unnamed) if each.onset < duration]
         if not events:
             raise InputError("No marks have come. Check --markers.")
-        recording = Recording(data, self._sfreq, self._channels, events, name="the session")
+        recording = Recording(data, self._sfreq, self._channels, name="the session")
+        # Live, a BAD_ marker masks no signal.
+        recording.events = events
         return recording, choose_label(events, label, recording.name)
 
-    def row(self, output: Output) -> Sequence[float] | None:
+    def row(self, output: RunnerOutput) -> Sequence[float] | None:
         return self._runner.row(output) if self._runner else None
 
-    def cue(self, output: Output) -> Cue | None:
+    def cue(self, output: RunnerOutput) -> Cue | None:
         return self._runner.cue(output) if self._runner else None
 
     def about(self) -> Mapping[str, str]:

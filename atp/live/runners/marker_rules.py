@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from atp.core.errors import notice
+from atp.core.errors import notice, quoted
+from atp.core.events.bad_spans import is_event
 from atp.core.events.labels import is_named
 from atp.core.events.pairing import HAZARD, parse_marker
-from atp.core.events.sorting import is_event
-from atp.core.quoting import quoted
 from atp.core.spans import TARGETS
-from atp.io.session_log.named_markers import renamed
+from atp.io.session_log import renamed
 
 _MOST_NOTICES = 5
 

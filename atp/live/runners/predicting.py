@@ -10,7 +10,7 @@ from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
 from atp.core.spans import EPSILON, TARGETS
 from atp.engine.advice import Advice, Advisor, ruled_out
-from atp.io.session_log.calls import Block, Output
+from atp.io.session_log import RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.running_scores import RunningScores
@@ -60,8 +60,8 @@ class PredictorRunner(Runner):
             raise InputError("This predictor has not learned enough to alarm. Leave out --frozen.")
         if self._engine.fitted:
             montage = self._engine.model.montage
-            wirings = model.channels, montage.wired
-            self.inputs = (Input(channels=montage.channels, wirings=wirings),)
+            channel_orders = model.channels, montage.wired
+            self.inputs = (Input(channels=montage.channels, channel_orders=channel_orders),)
         self.plots = self.plots if shared.parts.policy.gives_probabilities else self.plots[:1]
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())
         self._rules = MarkerRules({"label": self._engine.options.label, **options})
@@ -94,15 +94,15 @@ class PredictorRunner(Runner):
         if self.is_frozen != self._was_frozen:
             self._engine.freeze(self.is_frozen)
 
-    def finish(self) -> list[Output]:
+    def finish(self) -> list[RunnerOutput]:
         """The option `frozen` holds for this session only."""
         if self.is_frozen != self._was_frozen:
             self._engine.freeze(self._was_frozen)
         return []
 
-    def push(self, name: str, block: Block) -> list[Output]:
+    def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
         """A block is cut at each mark, so that advice never uses a lead learned after its time."""
-        outputs: list[Output] = []
+        outputs: list[RunnerOutput] = []
         samples, gap, sfreq = block.samples, block.gap, self.model.sfreq
         if gap:
             outputs += self._advance(samples[:, :0], gap)
@@ -118,10 +118,10 @@ class PredictorRunner(Runner):
                 samples = samples[:, reach:]
         return outputs + self._advance(samples)
 
-    def _advance(self, samples: Any, gap: float = 0.0) -> list[Output]:
+    def _advance(self, samples: Any, gap: float = 0.0) -> list[RunnerOutput]:
         leads = {target: self.model.expected_lead(target) for target in TARGETS}
         is_ready = {name: each.is_ready for name, each in self._engine.model.learners.items()}
-        outputs: list[Output] = []
+        outputs: list[RunnerOutput] = []
         for decision in self.model.push(samples, gap):
             outputs += self._advice_without_decisions(decision.time)
             outputs += [decision, self._advisor.advise(decision, leads[decision.target])]
@@ -140,7 +140,7 @@ class PredictorRunner(Runner):
             advice.append(self._advisor.advise(self._advised))
         return advice
 
-    def marker(self, time: float, text: str) -> list[Output]:
+    def marker(self, time: float, text: str) -> list[RunnerOutput]:
         # An episode that began before the first sample is under way at it.
         time, lasting = max(time, 0.0), bool(self._engine.model.episodes_last)
         for kind in self._rules.kinds(text):
@@ -155,14 +155,14 @@ class PredictorRunner(Runner):
                 self._advisor.mark(kind, time)
         return []
 
-    def row(self, output: Output) -> Sequence[float] | None:
+    def row(self, output: RunnerOutput) -> Sequence[float] | None:
         if not isinstance(output, Decision):
             return None
         target, chance = TARGETS.index(output.target), output.probability
         chance = math.nan if chance is None else chance
         return target, output.score, output.threshold, float(output.alarm), chance
 
-    def cue(self, output: Output) -> Cue | None:
+    def cue(self, output: RunnerOutput) -> Cue | None:
         if isinstance(output, Advice):
             return Cue(output.text, output.warning, _TONES.get(output.kind))
         return None

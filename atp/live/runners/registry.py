@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, quoted
 from atp.core.extras import how_to_upgrade
 from atp.core.plugins import find_plugin, plugin_names
-from atp.core.quoting import quoted
 from atp.engine.options import overridden
 from atp.io.settings_file import read_settings
 from atp.live.runners.base import Runner

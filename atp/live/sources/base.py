@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.errors import InputError
-from atp.io.events.markers import marker_text
+from atp.io.markers import marker_text
 
 # The clock of every timestamp in the loop.
 now = perf_counter

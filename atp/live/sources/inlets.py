@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import quoted
-from atp.io.events.streams import MarkerReader, is_marker_stream
+from atp.core.errors import InputError, notice, quoted
+from atp.io.markers import MarkerReader, is_marker_stream
 from atp.live.sources import lsl
 from atp.live.sources.base import READ_SECONDS, Layout, now
 from atp.live.sources.lsl import BackgroundSearch, FoundStream, StreamChooser, search

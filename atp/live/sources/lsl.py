@@ -8,10 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice, printable, quoted
 from atp.core.extras import how_to_get_liblsl, how_to_install
-from atp.core.quoting import listed, printable, quoted
-from atp.io.events.streams import is_marker_stream
+from atp.io.markers import is_marker_stream
 from atp.live.sources.base import now
 
 _QUIET = "[log]\nlevel = -3\n"

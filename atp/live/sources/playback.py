@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from atp.core.recording import Recording
-from atp.io.events.markers import markers_of
+from atp.io.markers import markers_of
 from atp.live.sources import lsl
 from atp.live.sources.base import now
 from atp.settings.checks import number

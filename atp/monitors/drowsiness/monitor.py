@@ -8,15 +8,15 @@ import numpy as np
 
 from atp.core.errors import InputError, notice
 from atp.core.montage import find_channels, most_lost
-from atp.engine.signal.stream import ChannelsOut
+from atp.engine.signal.front_end import ChannelsOut
 from atp.features.groups import canonical_name
 from atp.features.spectra import decibels
 from atp.monitors.drowsiness.features import BANDS, MontagePowers, Spare
-from atp.monitors.lanes.departures import LABELS
 from atp.monitors.learned.models import fit_classifier
 from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
 from atp.monitors.learned.validation import CLASSES, DrowsinessResult, TrialFeatures, joined
 from atp.monitors.shared.averages import RecentRows
+from atp.monitors.shared.trials import LABELS
 from atp.settings.checks import channel_names, flag, number, one_of, setting
 
 

@@ -9,12 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.spans import EPSILON
-from atp.engine.signal.stream import ChannelsOut, Stream
+from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.groups import group_of
-from atp.features.spectra import Band, BandPowers, decibels
+from atp.features.spectra import BandPowers, FrequencyBand, decibels
 from atp.features.streaming.state import Stateful, require
 from atp.monitors.shared.averages import Baseline, RecentRows, RunningMedian
 from atp.monitors.shared.lost_channels import ChannelLevels
@@ -60,7 +59,7 @@ class LapseSettings(MonitorSettings):
 _SETTLING_SECONDS = 600.0
 
 
-def with_flanks(band: Band, sfreq: float) -> Band:
+def with_flanks(band: FrequencyBand, sfreq: float) -> FrequencyBand:
     """The band with its neighbours. For alpha, this is theta to beta."""
     return band[0] / 2, min(2.5 * band[1], sfreq / 2)
 
@@ -300,5 +299,5 @@ class LapseMonitor(Monitor[LapseStep]):
         except ValueError as error:
             raise InputError(f"The band does not suit a rate of {sfreq:g} Hz. {error}") from None
 
-    def _new_tracker(self, stream: Stream) -> LapseStates:
+    def _new_tracker(self, stream: ScreenedStream) -> LapseStates:
         return LapseStates(self._settings, stream.step, len(stream.used))

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording
 from atp.evaluation.reports.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
-from atp.monitors.lanes.departures import Behaviour
 from atp.monitors.lapse.monitor import Lapse, LapseMonitor, LapseStep
 from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
+from atp.monitors.shared.trials import Behaviour
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

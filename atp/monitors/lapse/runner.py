@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from atp.core.recording import Event
-from atp.io.session_log.calls import Output
+from atp.io.session_log import RunnerOutput
 from atp.live.runners.base import Cue, Input, Plot, Status
-from atp.monitors.lanes.departures import Behaviour, code_of
 from atp.monitors.lapse.monitor import LapseMonitor, LapseSettings, LapseStep
 from atp.monitors.shared.monitor import TONE_HZ
 from atp.monitors.shared.runner import LaneRunner
+from atp.monitors.shared.trials import Behaviour, code_of
 
 
 class LapseRunner(LaneRunner):
@@ -32,7 +32,7 @@ class LapseRunner(LaneRunner):
         saved = LapseMonitor.load(path).settings if path else {}
         return cls(LapseMonitor(**{**saved, **options}))
 
-    def marker(self, time: float, text: str) -> list[Output]:
+    def marker(self, time: float, text: str) -> list[RunnerOutput]:
         outputs = super().marker(time, text)
         if code_of(text):
             self._events.append(Event(time, 0.0, text))
@@ -44,7 +44,7 @@ class LapseRunner(LaneRunner):
                     outputs += filter(None, [behaviour.after(lapse.start)])
         return outputs
 
-    def cue(self, output: Output) -> Cue | None:
+    def cue(self, output: RunnerOutput) -> Cue | None:
         if isinstance(output, LapseStep) and output.warning:
             return Cue("Lapse: wake up", warning=True, tone=TONE_HZ)
         if isinstance(output, LapseStep) and output.effective is not None:

@@ -7,13 +7,11 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording, as_recording, naming
 from atp.engine.extractors.base import Extractor
-from atp.engine.signal.stream import ChannelsOut, Stream
+from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.streaming.state import State, Stateful, like, require
-from atp.monitors.lanes.departures import MIN_RT
 from atp.monitors.learned.models import FeatureImputer, KernelModel
 from atp.monitors.learned.validation import (
     TrialFeatures,
@@ -23,6 +21,7 @@ from atp.monitors.learned.validation import (
     trial_features,
 )
 from atp.monitors.shared.monitor import Monitor, MonitorSettings, OutputT, Tracker
+from atp.monitors.shared.trials import MIN_RT
 from atp.settings.checks import number, setting
 
 
@@ -207,7 +206,7 @@ class LearnedMonitor(Monitor[OutputT]):
     def _check_fitted(self) -> None:
         _ = self._fitted
 
-    def _new_tracker(self, stream: Stream) -> Tracker[OutputT]:
+    def _new_tracker(self, stream: ScreenedStream) -> Tracker[OutputT]:
         return EstimateTracker(self._smoother(stream.step), self._output)
 
     def _learned(self) -> State:

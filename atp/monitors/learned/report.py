@@ -10,12 +10,12 @@ from atp.core.errors import InputError, notice
 from atp.core.recording import Event, Progress, Recording
 from atp.evaluation.reports.page import RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
-from atp.io.events.lists import read_events
+from atp.io.event_lists import read_events
 from atp.io.read import TABLE_SUFFIXES, read_recording, suffix_of
-from atp.monitors.lanes.departures import LABELS, label_trials
 from atp.monitors.learned.monitor import LearnedMonitor
 from atp.monitors.learned.validation import TrialFeatures, tell_left_out
 from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
+from atp.monitors.shared.trials import LABELS, label_trials
 from atp.saving.archive import check_replaceable
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from atp.core.errors import InputError
-from atp.io.session_log.calls import Block, Output
+from atp.io.session_log import RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Input, Status
 from atp.monitors.learned.monitor import LearnedMonitor
 from atp.monitors.shared.monitor import TONE_HZ
@@ -25,7 +25,7 @@ class LearnedRunner(LaneRunner):
 
     def __init__(self, model: LearnedMonitor[Any]) -> None:
         super().__init__(model)
-        self.inputs = (Input(channels=model._used, wirings=[model.channels]),)
+        self.inputs = (Input(channels=model._used, channel_orders=[model.channels]),)
         self._next_caution = 0.0
 
     @classmethod
@@ -48,8 +48,8 @@ class LearnedRunner(LaneRunner):
     def _words(self, estimate: Any) -> str:
         raise NotImplementedError
 
-    def push(self, name: str, block: Block) -> list[Output]:
-        outputs: list[Output] = []
+    def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
+        outputs: list[RunnerOutput] = []
         for estimate in super().push(name, block):
             outputs.append(estimate)
             if self._is_drowsy(estimate) and estimate.time >= self._next_caution:
@@ -57,7 +57,7 @@ class LearnedRunner(LaneRunner):
                 outputs.append(Caution(estimate.time, self._words(estimate)))
         return outputs
 
-    def cue(self, output: Output) -> Cue | None:
+    def cue(self, output: RunnerOutput) -> Cue | None:
         return Cue(output.text, True, TONE_HZ) if isinstance(output, Caution) else None
 
     def status(self) -> Status:

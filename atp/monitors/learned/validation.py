@@ -9,14 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording
 from atp.core.spans import EPSILON
-from atp.engine.signal.stream import ChannelsOut, Stream
+from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.evaluation.statistics.verdict import SIGNIFICANCE
-from atp.monitors.lanes.departures import GLOBAL_SECONDS, Trial, Trials, label_trials
 from atp.monitors.shared.lost_channels import OutageLog
+from atp.monitors.shared.trials import GLOBAL_SECONDS, Trial, Trials, label_trials
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class TrialFeatures:
 def trial_features(
     recording: Recording,
     min_rt: float,
-    stream: Stream,
+    stream: ScreenedStream,
     features: Callable[[float, np.ndarray, ChannelsOut], np.ndarray | None],
     width: int,
     progress: Progress | None = None,

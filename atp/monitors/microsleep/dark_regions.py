@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atp.features.streaming.jit import inline, kernel
-from atp.io.sensors.opencv import cv2
+from atp.io.sensors.video import cv2
 
 # Sums kept for each fill. EDGE counts the pixel sides on its outline, and RISE the steps over them.
 _AREA, _X, _Y, _XX, _XY, _YY, _GREY, _EDGE, _RISE = range(9)
@@ -149,7 +149,7 @@ def _flood(grey: np.ndarray, width: int, brightest: int, largest: int) -> np.nda
     return found[:n_found]
 
 
-_flood_kernel = kernel(_flood, allocates=True)
+_flood_kernel = kernel(_flood)
 
 
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)

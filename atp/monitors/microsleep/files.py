@@ -10,7 +10,7 @@ import numpy as np
 
 from atp.core.errors import InputError, notice
 from atp.io.assemble import Reading
-from atp.io.sensors.accelerometer import Acceleration
+from atp.io.sensors.tables import Acceleration
 from atp.monitors.microsleep.head import HeadTracker
 from atp.monitors.microsleep.monitor import FEATURES, TRUST, MicrosleepMonitor, MicrosleepStep
 from atp.monitors.microsleep.tracks import STEP, WINDOW

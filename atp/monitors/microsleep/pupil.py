@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.io.sensors.opencv import cv2
+from atp.io.sensors.video import cv2
 from atp.monitors.microsleep.dark_regions import Region, RegionOutline, dark_regions, trace
 from atp.monitors.microsleep.plugins import checked_call, plugin_setting
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from atp.core.errors import InputError
 from atp.core.plugins import find_plugin
-from atp.io.sensors.accelerometer import axis_names, pick_axes
-from atp.io.session_log.calls import Block, Output
+from atp.io.sensors.tables import axis_names, pick_axes
+from atp.io.session_log import RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
 from atp.live.sources.base import StreamSource
 from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker, Nod
@@ -73,8 +73,8 @@ class MicrosleepRunner(Runner):
         self.model.open(name, channels, sfreq)
         self._reached[name] = 0.0
 
-    def push(self, name: str, block: Block) -> list[Output]:
-        outputs: list[Output] = []
+    def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
+        outputs: list[RunnerOutput] = []
         if name == "eeg":
             outputs += self.model.push_eeg(block.samples, block.gap)
         elif name == "eye":
@@ -89,16 +89,16 @@ class MicrosleepRunner(Runner):
                 outputs += self.model.close(other)
         return self._noted(outputs)
 
-    def lost(self, name: str) -> list[Output]:
+    def lost(self, name: str) -> list[RunnerOutput]:
         return self._noted(list(self.model.close(name)))
 
-    def _noted(self, outputs: list[Output]) -> list[Output]:
+    def _noted(self, outputs: list[RunnerOutput]) -> list[RunnerOutput]:
         for output in outputs:
             if isinstance(output, MicrosleepStep):
                 self._latest, self._episodes = output, max(self._episodes, output.episode)
         return outputs
 
-    def cue(self, output: Output) -> Cue | None:
+    def cue(self, output: RunnerOutput) -> Cue | None:
         if isinstance(output, MicrosleepStep) and output.episode:
             return Cue(f"Microsleep ({output.signals}): wake up", warning=True, tone=TONE_HZ)
         return Cue(f"Nod of {output.depth:.0f} degrees") if isinstance(output, Nod) else None

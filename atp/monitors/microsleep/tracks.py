@@ -16,7 +16,7 @@ from atp.core.plugins import Plugin
 from atp.core.spans import EPSILON
 from atp.engine.extractors.base import Extractor, first_row
 from atp.engine.extractors.plugins import PluginFeatures
-from atp.engine.signal.stream import ChannelsOut, Stream
+from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.spectra import BandPowers, decibels
 from atp.monitors.shared.lost_channels import ChannelLevels
 from atp.monitors.shared.monitor import MonitorSettings
@@ -245,7 +245,7 @@ class EegTrack(Track):
             PluginFeatures(powers, [feature], channels, sfreq, None) if feature else powers()
         )
         picks, carry_on = range(len(channels)), settings.carry_on
-        self._stream = Stream(channels, picks, sfreq, extractor, settings.glitch, carry_on)
+        self._stream = ScreenedStream(channels, picks, sfreq, extractor, settings.glitch, carry_on)
         self._channels = ChannelLevels(len(bands), len(channels), STEP) if carry_on else None
         self.screener, self._start = self._stream.screener, start
         self._width = len(bands) * len(channels)

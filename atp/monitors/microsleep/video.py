@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from atp.core.errors import notice
-from atp.io.sensors.opencv import cv2
-from atp.io.sensors.video import Video, VideoWriter
-from atp.io.tables.csv_output import write_csv
+from atp.io.output import write_csv
+from atp.io.sensors.video import Video, VideoWriter, cv2
 from atp.live.sources.base import READ_SECONDS, Layout, now
 from atp.monitors.microsleep.pupil import STATES, Pupil, frame_measurer
 from atp.monitors.microsleep.tracks import Blink, EyeClosure

@@ -9,17 +9,17 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.montage import find_channels
-from atp.engine.signal.stream import ChannelsOut
+from atp.engine.signal.front_end import ChannelsOut
 from atp.features.filters import HIGHEST_SHARE
 from atp.features.spectra import BandPowers, bin_bands, decibels
 from atp.features.streaming.state import State, like, require
 from atp.monitors.drowsiness.features import check_rate
-from atp.monitors.lanes.departures import Trial
 from atp.monitors.learned.models import KERNELS, fit_regression
 from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smoother
 from atp.monitors.learned.validation import ReactionResult, TrialFeatures, joined
 from atp.monitors.shared.averages import Baseline, RecentRows
 from atp.monitors.shared.lost_channels import ChannelLevels
+from atp.monitors.shared.trials import Trial
 from atp.settings.checks import channel_names, number, one_of, setting
 
 BINS = bin_bands(1, 30)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.quoting import listed
+from atp.core.errors import listed
+from atp.engine.signal.front_end import ChannelsOut
 from atp.engine.signal.screening import Screener
-from atp.engine.signal.stream import ChannelsOut
 from atp.features.streaming.state import Stateful, require
 
 # Offsets are means over about this long, so a loose electrode's last seconds weigh little.

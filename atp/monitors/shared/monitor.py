@@ -10,12 +10,11 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError, notice, suggestion
+from atp.core.errors import InputError, listed, notice, suggestion
 from atp.core.montage import check_limits, find_channels, find_or_name
-from atp.core.quoting import listed
 from atp.core.recording import Recording, as_recording
 from atp.engine.extractors.base import Extractor, first_row
-from atp.engine.signal.stream import ChannelsOut, Stream
+from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.streaming.state import State, Stateful, like
 from atp.saving.archive import read_archive, write_archive
 from atp.settings.checks import flag, number, setting
@@ -67,7 +66,7 @@ class Monitor(ABC, Generic[OutputT]):
 
     def __init__(self, **settings: Any) -> None:
         self._settings: Any = self._settings_type.from_keywords(settings)
-        self._session: tuple[Stream, Any] | None = None
+        self._session: tuple[ScreenedStream, Any] | None = None
 
     @abstractmethod
     def _pick_channels(self, channels: Sequence[str]) -> Sequence[int | str]:
@@ -77,7 +76,7 @@ class Monitor(ABC, Generic[OutputT]):
     def _extractor(self, used: Sequence[str], sfreq: float) -> Extractor: ...
 
     @abstractmethod
-    def _new_tracker(self, stream: Stream) -> Tracker[OutputT]: ...
+    def _new_tracker(self, stream: ScreenedStream) -> Tracker[OutputT]: ...
 
     def _find(
         self, wanted: Sequence[str], channels: Sequence[str], *remedy: str
@@ -123,13 +122,13 @@ class Monitor(ABC, Generic[OutputT]):
         channels: Sequence[str],
         sfreq: float,
         extractor: Callable[[Sequence[str], float], Extractor],
-    ) -> Stream:
+    ) -> ScreenedStream:
         sfreq = number(0, 1e9, " Hz")("sfreq", sfreq)
         check_limits(len(channels), sfreq)
         picks = self._pick_channels(channels)
         used = [pick if isinstance(pick, str) else channels[pick] for pick in picks]
         glitch, carry_on = self._settings.glitch, self._settings.carry_on
-        stream = Stream(channels, picks, sfreq, extractor(used, sfreq), glitch, carry_on)
+        stream = ScreenedStream(channels, picks, sfreq, extractor(used, sfreq), glitch, carry_on)
         if missing := stream.screener.lost_channels:
             notice(
                 f"Channel(s) {listed(missing)} are missing among {listed(list(channels), 40)}. "
@@ -227,7 +226,7 @@ class Monitor(ABC, Generic[OutputT]):
         """The seconds of stream so far, gaps included."""
         return self._stream_and_tracker()[0].time
 
-    def _stream_and_tracker(self) -> tuple[Stream, Any]:
+    def _stream_and_tracker(self) -> tuple[ScreenedStream, Any]:
         if self._session is None:
             self._check_fitted()
             raise InputError(

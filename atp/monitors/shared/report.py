@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed
 from atp.core.recording import Progress, Recording, naming
 from atp.evaluation.reports.page import Chart, Section, Table, Verdict, write_page
-from atp.io.output_folder import tell_leftovers, write_json, write_table
+from atp.io.output import warn_of_other_files, write_json, write_table
 from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.monitor import Monitor
 
@@ -38,7 +37,7 @@ class Report:
         sections = [Section("Results", [*self.charts, *self.tables])]
         write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
         tables = [f"{stem}.parquet" for stem in self.files]
-        tell_leftovers(folder, ["results.json", "report.html", *tables])
+        warn_of_other_files(folder, ["results.json", "report.html", *tables])
 
 
 def run_over(

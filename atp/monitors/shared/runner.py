@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from atp.io.session_log.calls import Block, Output
+from atp.io.session_log import RunnerOutput, SampleBlock
 from atp.live.runners.base import Runner
-from atp.monitors.lanes.departures import DRIFT, RESPONSE, code_of
+from atp.monitors.shared.trials import DRIFT, RESPONSE, code_of
 
 
 class Response(NamedTuple):
@@ -21,13 +21,13 @@ class LaneRunner(Runner):
         self._drift: float | None = None
         self._rt: float | None = None
 
-    def push(self, name: str, block: Block) -> list[Output]:
+    def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
         outputs = super().push(name, block)
         if outputs:
             self._latest = outputs[-1]
         return outputs
 
-    def marker(self, time: float, text: str) -> list[Output]:
+    def marker(self, time: float, text: str) -> list[RunnerOutput]:
         kind = code_of(text)
         if kind == DRIFT:
             self._drift = time

@@ -8,7 +8,7 @@ import pytest
 from atp.engine.extractors.base import WindowExtractor, first_row
 from atp.engine.presets import PRESETS
 from atp.engine.presets.default import DefaultSettings
-from atp.engine.signal.stream import Stream
+from atp.engine.signal.front_end import ScreenedStream
 from atp.evaluation import evaluate
 from helpers.drives import small_drive
 
@@ -39,7 +39,7 @@ class RawWindows(WindowExtractor):
 )
 def test_it_gives_its_rows_for_any_chunks_around_bad_signal_and_when_restored(kind, expected, size):
     def new_stream():
-        return Stream(CHANNELS, PICKS, 100, kind([CHANNELS[pick] for pick in PICKS]))
+        return ScreenedStream(CHANNELS, PICKS, 100, kind([CHANNELS[pick] for pick in PICKS]))
 
     data = np.random.default_rng(0).normal(0, 10, (5, 3000))
     data[0, 1005] = np.nan

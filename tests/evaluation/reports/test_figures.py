@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from atp.evaluation import evaluate, evaluate_study
 from atp.evaluation.reports.charts.locked import band_power
 from atp.evaluation.reports.charts.reliance import draw_map
-from atp.io.output_folder import write_rows
+from atp.io.output import write_rows
 from helpers.study_files import Page, paced, read_csv, write_recording
 
 HOSTILE = ["=1+1", "<script>&$x_{$", "-\x01@\n漢"]

@@ -14,7 +14,7 @@ from atp.evaluation.replay import stored_rows
 from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
 from atp.evaluation.tuning import search
 from atp.evaluation.tuning.search import fold_edges
-from atp.features.paper.streams import SeriesStream
+from atp.features.paper.trends import SeriesStream
 from helpers.drives import marks, small_drive
 
 GRIDS = {

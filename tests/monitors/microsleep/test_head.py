@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from atp import InputError
-from atp.io.sensors.accelerometer import read_accelerometer
+from atp.io.sensors.tables import read_accelerometer
 from atp.monitors import HeadTracker
 
 TIMES = np.arange(1500) / 50

@@ -9,9 +9,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from atp.evaluation.simulation.eye import draw_eye
-from atp.io.sensors.opencv import cv2
-from atp.io.sensors.video import VideoWriter
+from atp.evaluation.simulation.microsleeps import draw_eye
+from atp.io.sensors.video import VideoWriter, cv2
 from atp.live import Layout, run
 from atp.live.sources import lsl
 from atp.live.sources.base import now

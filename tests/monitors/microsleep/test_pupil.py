@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from atp import InputError
-from atp.evaluation.simulation.eye import draw_eye
-from atp.io.sensors.opencv import cv2
-from atp.io.sensors.video import Video, VideoWriter
+from atp.evaluation.simulation.microsleeps import draw_eye
+from atp.io.sensors.video import Video, VideoWriter, cv2
 from atp.monitors import PupilTracker
 from atp.monitors.microsleep.tracks import EyeClosure
 

@@ -1,23 +1,124 @@
-"""Reads a session log as far as it is whole: as its records, or as a recording."""
+"""A live session's log, and reading it. docs/live.md describes its format.
+
+After the lines `ATP session` and the version come records. Each is a line with a checksum and a
+JSON object, then as many raw bytes as the object's `bytes` says. The checksum is the CRC-32, in
+hexadecimal, of the rest of the line and those bytes.
+"""
 
 import json
 import math
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from atp.core import limits
 from atp.core.errors import InputError, notice
-from atp.core.events.pairing import events_of
+from atp.core.events.labels import is_named
+from atp.core.events.pairing import events_of, loose_edge, parse_marker
 from atp.core.extras import how_to_upgrade
+from atp.core.spans import TARGETS
 from atp.io.read_options import ReadOptions
-from atp.io.session_log.calls import Block, Call, Lost, Marker, Open, Push, grid_block
-from atp.io.session_log.format import MAGIC, SAMPLE_TYPES, VERSION
-from atp.io.session_log.named_markers import renamed
-from atp.io.source import Gap, Signal, Source
+from atp.io.source import Gap, RawChannel, RawData
+
+RunnerOutput = Any
+
+
+class SampleBlock(NamedTuple):
+    """(channels, samples) as float64, each sample's time, and the seconds lost just before.
+
+    Only an `eeg` input has gaps. If it begins after another input, its first block has one, so a
+    monitor that is given `push(samples, gap)` counts in session time.
+    """
+
+    samples: np.ndarray
+    times: np.ndarray
+    gap: float = 0.0
+
+
+class Open(NamedTuple):
+    name: str
+    channels: list[str]
+    sfreq: float
+    eeg: bool
+
+
+class Push(NamedTuple):
+    name: str
+    block: SampleBlock
+
+
+class Marker(NamedTuple):
+    time: float
+    text: str
+
+
+class Lost(NamedTuple):
+    name: str
+
+
+Call = Open | Push | Marker | Lost
+
+
+def grid_block(samples: np.ndarray, position: int, missing: int, sfreq: float) -> SampleBlock:
+    """Live and replayed blocks are both made here, so that they are alike to the last bit."""
+    times = (position + np.arange(samples.shape[1])) / sfreq
+    return SampleBlock(np.ascontiguousarray(samples, dtype=np.float64), times, missing / sfreq)
+
+
+MAGIC, VERSION = b"ATP session\n", 2
+SAMPLE_TYPES = {"float32": "<f4", "float64": "<f8"}
+
+
+def encode(fields: dict[str, Any], payload: bytes = b"") -> bytes:
+    fields = {**fields, "bytes": len(payload)} if payload else fields
+    body = json.dumps(fields, separators=(",", ":")).encode() + b"\n" + payload
+    return b"%08x %s" % (zlib.crc32(body), body)
+
+
+def output_record(output: RunnerOutput) -> dict[str, Any]:
+    values = {name: _plain(value) for name, value in output._asdict().items()}
+    return {"record": "output", "name": type(output).__name__, "values": values}
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def is_session(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(MAGIC)) == MAGIC
+
+
+def renamed(text: str, options: Mapping[str, Any]) -> str:
+    """The edge that a marker stands for, or else the text itself.
+
+    A trigger code that is held comes as `11 start` and `11 end`. The second gives no text at all.
+    """
+    named = {kind: str(options[key]) for kind in TARGETS if (key := f"{kind}_marker") in options}
+    label, edge = parse_marker(text)
+    for kind, name in named.items():
+        if is_named(text, name):
+            return kind
+    for kind, name in named.items():
+        if edge and label and is_named(label, name):
+            # With no other marker named, the held code's own end is the episode's.
+            return kind if edge == "start" else "end" if list(named) == ["start"] else ""
+    return _as_labelled(text, options.get("label"))
+
+
+def _as_labelled(text: str, label: Any) -> str:
+    """`map enter` is `map start` where the label is `map`, as it is in a file."""
+    names = ",".join(map(str, label)) if isinstance(label, list) else str(label or "*")
+    if (said := loose_edge(text)) and not is_named(text, names) and is_named(said[0], names):
+        return " ".join(said)
+    return text
+
 
 _LONGEST_SECONDS = 30 * 86400
 _MALFORMED = (ValueError, LookupError, TypeError, ArithmeticError, RecursionError)
@@ -101,7 +202,7 @@ class SessionLog:
             return self._inputs[name]
         return record if kind == "output" else None
 
-    def _block(self, record: LogRecord, payload: bytes) -> Block:
+    def _block(self, record: LogRecord, payload: bytes) -> SampleBlock:
         name, channels, sfreq, eeg = self._inputs[record["name"]]
         count = _number(record["count"], 1, len(payload), int)
         samples = np.frombuffer(payload, SAMPLE_TYPES[record["type"]], len(channels) * count)
@@ -114,7 +215,7 @@ class SessionLog:
             self._positions[name] = position + count
             block = grid_block(values, position, missing, sfreq)
         else:
-            block = Block(values, np.frombuffer(payload, "<f8", count, samples.nbytes).copy())
+            block = SampleBlock(values, np.frombuffer(payload, "<f8", count, samples.nbytes).copy())
         _need(((block.times >= 0) & (block.times < _LONGEST_SECONDS)).all())
         self._time = float(block.times[-1])
         return block
@@ -130,7 +231,7 @@ def _number(value: Any, low: float, high: float, kind: type = float) -> Any:
     return value
 
 
-def read_session(path: Path, options: ReadOptions) -> Source:
+def read_session(path: Path, options: ReadOptions) -> RawData:
     """The samples stay on disk until they are asked for."""
     log, eeg = SessionLog(path), None
     settings = log.header["options"]
@@ -161,9 +262,31 @@ def read_session(path: Path, options: ReadOptions) -> Source:
                 parts.append(np.frombuffer(stored, kind).reshape(n_channels, -1)[list(rows)])
             return np.hstack(parts)[:, start - edges[first] : stop - edges[first]]
 
-    signals = [Signal(name, "eeg", "uV") for name in eeg.channels]
+    signals = [RawChannel(name, "eeg", "uV") for name in eeg.channels]
     duration = (starts[-1] + sum(gap.missing for gap in gaps)) / eeg.sfreq
     label = settings.get("label")
     is_one_name = isinstance(label, str) and label and not set(label) & set("*,")
     events = events_of(markers, duration, str(label) if is_one_name else "map")
-    return Source(path.name, "ATP session", eeg.sfreq, starts[-1], signals, read, events, gaps)
+    return RawData(path.name, "ATP session", eeg.sfreq, starts[-1], signals, read, events, gaps)
+
+
+# The kinds that ATP's own runners gave under version 1. If such a log has none, there were none.
+_VERSION_1_OUTPUTS = {
+    *("Decision", "Advice", "LapseStep", "NextTrial", "Response"),
+    *("Drowsiness", "Reaction", "Caution", "MicrosleepStep", "Nod"),
+}
+
+
+def are_as_logged(
+    outputs: Sequence[RunnerOutput], logged: Sequence[LogRecord], log: SessionLog
+) -> bool:
+    """A version 1 log is held only to the kinds of output, and the fields, that it could hold."""
+    records = [output_record(output) for output in outputs]
+    if log.version == 1:
+        kinds = _VERSION_1_OUTPUTS | {str(each.get("name")) for each in logged}
+        records = [each for each in records if each["name"] in kinds]
+        for record, old in zip(records, logged, strict=False):
+            if fields := isinstance(old.get("values"), dict) and old["values"]:
+                record["values"] = {k: v for k, v in record["values"].items() if k in fields}
+    # A log that was cut short may lack the outputs of its last call.
+    return (records if log.is_whole else records[: len(logged)]) == list(logged)

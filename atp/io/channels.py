@@ -1,13 +1,47 @@
-"""Which signals are EEG. Muscle, eye, trigger and vehicle channels would give the answer away."""
+"""Which channels are EEG, their unit, and the samples that a headset flags as invalid."""
 
 import re
 from collections.abc import Sequence
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed, quoted
+import numpy as np
+
+from atp.core.errors import InputError, listed, quoted
 from atp.features.groups import canonical_name
-from atp.io.signals.validity import valid_value
-from atp.io.source import Signal
+from atp.io.read_options import MICROVOLTS_IN, unit_named
+from atp.io.source import RawChannel, RawData
+
+# EDF cuts a name to 16 characters.
+_VALID = re.compile(r"(eeg|is|data|sample)?valid(ity|ation)?(indic(ato)?r?|flag)?|headbandon")
+_INVALID = re.compile(r"(eeg|is|data|sample)?(interpolated?|invalid)(flag)?")
+
+
+def valid_value(name: str) -> float | None:
+    """What a flag of this name reads on a true sample, or None if it is no such flag."""
+    plain = re.sub(r"[^a-z]", "", name[:80].lower())
+    return 1.0 if _VALID.fullmatch(plain) else 0.0 if _INVALID.fullmatch(plain) else None
+
+
+def invalid_samples(source: RawData) -> np.ndarray:
+    """The stored samples that a flag marks invalid, in order."""
+    found = np.empty(0, dtype=np.int64)
+    for row, signal in enumerate(source.signals):
+        if (valid := valid_value(signal.name)) is None or signal.words:
+            continue
+        parts = []
+        # A flag may have been scaled as a voltage, or rounded to a digital step.
+        peak = max(np.fmax.reduce(np.abs(source.read([row], *at)[0])) for at in source.pieces())
+        for start, stop in source.pieces():
+            flags = source.read([row], start, stop)[0]
+            is_set = np.abs(flags) > np.nan_to_num(peak) * 1e-2
+            parts.append(start + np.flatnonzero(np.isfinite(flags) & (is_set != bool(valid))))
+        disowned, name = np.concatenate(parts), listed([signal.name])
+        if len(disowned) == source.n_samples:
+            source.warn(f"{name} calls every sample invalid, so it was taken to be unused.")
+        elif len(disowned):
+            source.warn(f"{name} marks {len(disowned):,} samples as made up. They were set to NaN.")
+            found = np.union1d(found, disowned)
+    return found
+
 
 NOT_AN_ELECTRODE = "not an electrode's name"
 
@@ -43,12 +77,12 @@ _NOT_EEG = {
 
 
 def kind_named(text: str) -> str:
-    """The kind of a `Signal`, from a channel's type in a stream's description."""
+    """The kind of a `RawChannel`, from a channel's type in a stream's description."""
     kind = text.strip().lower()
     return "trigger" if kind in _TRIGGER_KINDS else "" if kind == "exg" else kind
 
 
-def is_trigger(signal: Signal) -> bool:
+def is_trigger(signal: RawChannel) -> bool:
     # BrainVision's RDA connector gives each marker's running number the type of a marker.
     if _bare(signal.name) == "MKIDX":
         return False
@@ -64,7 +98,7 @@ def is_electrode(name: str) -> bool:
 
 
 def pick_eeg(
-    signals: Sequence[Signal],
+    signals: Sequence[RawChannel],
     file: str,
     wanted: str | Sequence[str] | None = None,
     excluded: str | Sequence[str] | None = None,
@@ -109,7 +143,7 @@ def _bare(name: str) -> str:
     return _REFERENCE_SUFFIX.sub("", _DEVICE_PREFIX.sub("", name))
 
 
-def _reasons_to_drop(signals: Sequence[Signal]) -> dict[int, str]:
+def _reasons_to_drop(signals: Sequence[RawChannel]) -> dict[int, str]:
     # M1 and M2 are the mastoids, unless they begin a bank of electrodes M1, M2, M3...
     has_bank_m = any(_bare(signal.name) == "M3" for signal in signals)
     # E1 and E2 are sleep medicine's eye leads, unless they begin a bank or are all that there is.
@@ -149,3 +183,63 @@ def _reasons_to_drop(signals: Sequence[Signal]) -> dict[int, str]:
     if len(unknown) < len(rest) and not (declared and len(unknown) > len(rest) / 2):
         reasons |= dict.fromkeys(unknown, NOT_AN_ELECTRODE)
     return reasons
+
+
+_JUDGED_SECONDS = 30
+_JUDGED_VALUES = 4_000_000
+# Scalp EEG spreads over 1 to 100 µV in a second; mains and loose leads add up to some thousands.
+_PLAUSIBLE_MICROVOLTS = (0.1, 300_000.0)
+_USUAL_LIMIT_MICROVOLTS = 5_000.0
+_TYPICAL_MICROVOLTS = 30.0
+
+
+def choose_units(source: RawData, rows: list[int], chosen: str | None) -> list[str]:
+    """The unit of each row's stored numbers. What was assumed goes into the source's notes."""
+    if chosen:
+        unit = unit_named(chosen) or chosen
+        source.notes.append(f"Samples are in {unit}, as --unit says.")
+        return [unit] * len(rows)
+    stop = min(source.n_samples, _JUDGED_SECONDS * source.sfreq, _JUDGED_VALUES / len(rows))
+    beginning = source.read(rows, 0, int(stop))
+    stated = [source.signals[row].unit for row in rows]
+    judged = {
+        unit: _judge(source, unit, spread(beginning[[each == unit for each in stated]], source))
+        for unit in dict.fromkeys(stated)
+    }
+    return [judged[unit] for unit in stated]
+
+
+def spread(samples: np.ndarray, source: RawData) -> float | None:
+    """The median standard deviation of one-second stretches that vary at all."""
+    size = min(max(2, round(source.sfreq)), samples.shape[1])
+    stretches = samples[:, : samples.shape[1] // size * size].reshape(-1, size)
+    with np.errstate(all="ignore"):
+        deviations = (stretches - stretches[:, :1]).std(axis=1)
+    deviations = deviations[np.isfinite(deviations) & (deviations > 0)]
+    return float(np.median(deviations)) if len(deviations) else None
+
+
+def _judge(source: RawData, stated: str | None, size: float | None) -> str:
+    unit = stated or "uV"
+    low, high = _PLAUSIBLE_MICROVOLTS
+    basis = "as the file states" if stated else "by their spread (the file states no unit)"
+    if size is None:
+        basis = basis if stated else "by default (no unit is stated and the beginning is flat)"
+    elif not low <= size * MICROVOLTS_IN[unit] <= high:
+        best = min(
+            MICROVOLTS_IN,
+            key=lambda each: abs(np.log(size) + np.log(MICROVOLTS_IN[each] / _TYPICAL_MICROVOLTS)),
+        )
+        source.warn(
+            f"A spread of {size:.3g} is not EEG in {unit}, so samples were read as {best}. "
+            "Give --unit if that is wrong."
+        )
+        return best
+    elif size * MICROVOLTS_IN[unit] > _USUAL_LIMIT_MICROVOLTS:
+        source.warn(
+            f"Samples were read as {unit}, though a spread of {size * MICROVOLTS_IN[unit]:.0f} uV "
+            "is very large for EEG. Give --unit if that is wrong."
+        )
+        return unit
+    source.notes.append(f"Samples are in {unit}, {basis}.")
+    return unit

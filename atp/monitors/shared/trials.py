@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from atp.core.errors import InputError
-from atp.core.quoting import listed
+from atp.core.errors import InputError, listed
 from atp.core.recording import Event
 from atp.core.spans import EPSILON
 

@@ -4,16 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from atp.core import limits
-from atp.core.errors import InputError
-from atp.core.events.sorting import bad_spans_named, split_bad_spans
-from atp.core.paths import existing_file
-from atp.core.quoting import listed, quoted
+from atp.core.errors import InputError, existing_file, listed, quoted
+from atp.core.events.bad_spans import bad_spans_named, split_bad_spans
 from atp.core.recording import Event
-from atp.io.clocks.offset import offset_seconds, shifted
 from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
 from atp.io.event_files.table import EventTable, open_table
-from atp.io.read_options import ReadOptions
+from atp.io.read_options import ReadOptions, offset_seconds, shifted
 from atp.io.tables.cells import is_missing, number
 from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Iterable
 
+from atp.core.errors import listed, quoted
 from atp.core.events.event import Event
 from atp.core.events.labels import is_named
 from atp.core.events.pairing import MARKER_TYPE, loose_pairs, paired, parse_marker
-from atp.core.quoting import listed, quoted
 
 BREAK = "boundary"
 # What MNE, EEGLAB, ERPLAB and BrainVision write where two takes were joined or a piece was cut.

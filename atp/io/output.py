@@ -1,15 +1,14 @@
-"""The folder that `--out` names, and the JSON, CSV and Parquet files in it."""
+"""Writes results: the folder that `--out` names, and JSON, CSV and Parquet files."""
 
 import csv
 import io
 import json
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from atp.core.errors import InputError, notice
-from atp.core.quoting import listed, printable
+from atp.core.errors import InputError, listed, notice, printable
 from atp.saving.atomic import write_atomically
 
 if TYPE_CHECKING:
@@ -27,7 +26,9 @@ def output_folder(path: Path) -> Path:
     return path
 
 
-def tell_leftovers(folder: Path, written: Collection[str], kinds: Sequence[str] = _OUTPUTS) -> None:
+def warn_of_other_files(
+    folder: Path, written: Collection[str], kinds: Sequence[str] = _OUTPUTS
+) -> None:
     """Another command's files would pass for part of this one's result."""
     found = (each.relative_to(folder).as_posix() for kind in kinds for each in folder.glob(kind))
     if older := sorted(set(found) - set(written)):
@@ -67,3 +68,31 @@ def _cell(value: Any) -> Any:
 def write_json(folder: Path, document: Mapping[str, Any]) -> None:
     text = json.dumps(document, indent=2, allow_nan=False) + "\n"
     write_atomically(folder / "results.json", text.encode())
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Fail before the work, not after it, and never write over an input."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(
+                f"Cannot write {path}: this command already uses it. Give another name."
+            )
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
+        if not path.parent.is_dir():
+            raise InputError(
+                f"Cannot write {path}: there is no folder {path.parent}. Create it first."
+            )
+        taken.add(path.resolve())
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    lines = [",".join(header), *(",".join(map(_rounded_cell, row)) for row in rows), ""]
+    write_atomically(path, "\n".join(lines).encode())
+
+
+def _rounded_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return str(round(value, 4) + 0.0) if math.isfinite(value) else ""
+    return "" if value is None else str(int(value) if isinstance(value, bool) else value)

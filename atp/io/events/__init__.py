@@ -1,1 +1,0 @@
-"""Events from tables, markers and trigger channels, and their place in a recording."""

@@ -1,1 +1,0 @@
-"""The log of a live session: its records, and reading them back."""

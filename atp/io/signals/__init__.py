@@ -1,1 +1,0 @@
-"""Judgements about samples that every format shares: channels, units, timing and gaps."""

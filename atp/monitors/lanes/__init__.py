@@ -1,1 +1,0 @@
-"""Lane departures, whose reaction times say how alert a driver was."""

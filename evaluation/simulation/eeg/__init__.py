@@ -1,1 +1,0 @@
-"""The parts of simulated EEG: a head, its background and planted precursors."""
