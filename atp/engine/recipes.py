@@ -60,4 +60,5 @@ _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5
 RECIPES = {
     1: Recipe(AlarmPolicy, _LinearBlendV1, False, False, _TREND_WINDOWS_V1),
     2: Recipe(SteeredPolicy, LinearBlend),
+    3: Recipe(SteeredPolicy, LinearBlend),
 }

@@ -68,7 +68,7 @@ def grid_block(samples: np.ndarray, position: int, missing: int, sfreq: float) -
     return SampleBlock(np.ascontiguousarray(samples, dtype=np.float64), times, missing / sfreq)
 
 
-MAGIC, VERSION = b"ATP session\n", 2
+MAGIC, VERSION = b"ATP session\n", 3
 SAMPLE_TYPES = {"float32": "<f4", "float64": "<f8"}
 
 
@@ -275,15 +275,16 @@ _VERSION_1_OUTPUTS = {
     *("Decision", "Advice", "LapseStep", "NextTrial", "Response"),
     *("Drowsiness", "Reaction", "Caution", "MicrosleepStep", "Nod"),
 }
+_OLD_OUTPUTS = {1: _VERSION_1_OUTPUTS, 2: _VERSION_1_OUTPUTS | {"LostChannels"}}
 
 
 def are_as_logged(
     outputs: Sequence[RunnerOutput], logged: Sequence[LogRecord], log: SessionLog
 ) -> bool:
-    """A version 1 log is held only to the kinds of output, and the fields, that it could hold."""
+    """A log of an older version is held only to the kinds of output, and the fields, that it could hold."""
     records = [output_record(output) for output in outputs]
-    if log.version == 1:
-        kinds = _VERSION_1_OUTPUTS | {str(each.get("name")) for each in logged}
+    if log.version < VERSION:
+        kinds = _OLD_OUTPUTS[log.version] | {str(each.get("name")) for each in logged}
         records = [each for each in records if each["name"] in kinds]
         for record, old in zip(records, logged, strict=False):
             if fields := isinstance(old.get("values"), dict) and old["values"]:

@@ -60,6 +60,8 @@ def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replay
         if log.version == 1:
             by_name = kind.version_1_options if fingerprint(model) is None else {}
             options = {**kind.version_1_rules, **by_name, **options}
+        elif log.version == 2 and isinstance(model, str | None) and fingerprint(model) is None:
+            options = {**kind.version_2_options, **options}
     runner, logged, outputs = make_runner(model, options), [], []
     if not is_same_kind or log.header.get("model_sha256") not in (None, fingerprint(model)):
         notice(f"{path.name} was run with another model, so the decisions may differ from its own.")

@@ -23,7 +23,7 @@ from atp.core.errors import InputError, existing_file
 from atp.core.extras import how_to_upgrade
 from atp.saving.atomic import write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = re.compile(rb"(ATP ([a-z ]{1,40})\n([0-9]{1,9})\n)([0-9a-f]{64})\n")
 _TYPES = {"float64": "<f8", "float32": "<f4", "int64": "<i8", "bool": "|b1"}
 _MAX_JSON_BYTES = 16 * 2**20

@@ -10,7 +10,7 @@ from atp.core.plugins import Plugin, feature_plugins, scorer_plugin
 from atp.settings.checks import flag, number, seconds, setting
 
 # The newest of `atp.engine.recipes`.
-RECIPE = 2
+RECIPE = 3
 # The fields that a user sets for the whole predictor, and not for one target.
 SHARED = ("frozen", "max_mark_delay", "recipe")
 HORIZONS = {"start": [0.4, 0.6, 0.8, 1.0], "end": [0.3, 0.4, 0.5]}

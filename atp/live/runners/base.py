@@ -109,9 +109,10 @@ class Runner:
     refill: float = 0.0
     # Options that name a plug-in. A session log is data, so it cannot name a module through them.
     plugin_options: Sequence[str] = ()
-    # What a version 1 log implies, under its own options, if the model is a name and not a file.
+    # What an older log implies, under its own options, if the model is a name and not a file.
     version_1_options: Mapping[str, Any] = {}
-    # What it implies whatever the model, since no file holds it.
+    version_2_options: Mapping[str, Any] = {}
+    # What a version 1 log implies whatever the model, since no file holds it.
     version_1_rules: Mapping[str, Any] = {}
     # Whether it learns from marks, and has had none.
     awaits_marks = False

@@ -31,6 +31,7 @@ class CalibratingRunner(Runner):
     columns, plots = PredictorRunner.columns, PredictorRunner.plots
     version_1_rules = PredictorRunner.version_1_rules
     version_1_options = MappingProxyType({"recipe": 1})
+    version_2_options = PredictorRunner.version_2_options
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._settings, self._options = split_options(options)

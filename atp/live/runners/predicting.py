@@ -43,6 +43,7 @@ class PredictorRunner(Runner):
         Plot("Probability of the event within the horizon", ("probability",)),
     )
     version_1_rules: Mapping[str, Any] = {"literal_markers": True}
+    version_2_options: Mapping[str, Any] = {"recipe": 2}
 
     def __init__(self, model: Predictor, options: Mapping[str, Any]) -> None:
         super().__init__(model)
