@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording, as_recording, naming
-from atp.core.spans import EPSILON, TARGETS, choose_label
+from atp.core.spans import EPSILON, KNOWN, TARGETS, UNKNOWN, choose_label
 from atp.engine.engine import Engine
 from atp.engine.fitting import warm_up
 from atp.engine.marks import wrong_clock
@@ -90,7 +90,12 @@ class Predictor:
         return self
 
     def new_session(
-        self, channels: Sequence[str] | None = None, sfreq: float | None = None
+        self,
+        channels: Sequence[str] | None = None,
+        sfreq: float | None = None,
+        *,
+        withhold: float | None = None,
+        seed: int | None = None,
     ) -> Self:
         """Start a new stream at time 0, keeping what has been learned. No fit is needed.
 
@@ -101,6 +106,10 @@ class Predictor:
             order than the model's, spelt otherwise, lack a few or include extra ones.
         sfreq : float, optional
             Their rate in Hz; by default the last session's.
+        withhold : float, optional
+            From now on, alarms reach the person, but for this share of them, from 0 to 1.
+        seed : int, optional
+            That of the draws from now on. Give each session of an experiment its own.
 
         Returns
         -------
@@ -109,7 +118,13 @@ class Predictor:
         names = None if channels is None else [str(name) for name in channels]
         rate = None if sfreq is None else number(0, 1e9, " Hz")("sfreq", sfreq)
         is_new = self._engine.fitted is None
-        self._engine.new_session(names, rate)
+        before, given = self._engine.options.shared, {"withhold": withhold, "seed": seed}
+        self._engine.change(**{name: each for name, each in given.items() if each is not None})
+        try:
+            self._engine.new_session(names, rate)
+        except InputError:
+            self._engine.change(withhold=before.withhold, seed=before.seed)
+            raise
         if is_new:
             warm_up(self._engine.model)
         return self
@@ -131,7 +146,8 @@ class Predictor:
             label = choose_label(recording.events, None, recording.name)
         with naming(recording):
             self.new_session(recording.channels, recording.sfreq)
-        return [each for run in self._engine.play(recording, label=label) for each in run.each()]
+        runs = self._engine.play(recording, label=label, gives_notices=True)
+        return [each for run in runs for each in run.each()]
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decision]:
         """Take the next samples. If they are refused, the predictor stays as it was.
@@ -155,12 +171,17 @@ class Predictor:
 
         Parameters
         ----------
-        kind : {"start", "end"}
+        kind : {"start", "end", "unknown", "known"}
+            From "unknown" until "known" or any other mark, events cannot be observed, as when a
+            tracker has lost the eyes. Starts are then predicted, and nothing is learned.
         time : float
             In seconds from the stream's first sample. A mark may come early, or up to
             `max_mark_delay` (30 s) late, and the same is learned.
         """
-        session, kind = self._engine.session, one_of(*TARGETS)("A mark's kind", kind)
+        session, kind = (
+            self._engine.session,
+            one_of(*TARGETS, UNKNOWN, KNOWN)("A mark's kind", kind),
+        )
         if not (isinstance(time, Real) and -EPSILON <= float(time) < 1e9):
             raise InputError(
                 f"A mark's time is in seconds from the stream's first sample, not {time!r}."
@@ -222,6 +243,11 @@ class Predictor:
     def lost_channels(self) -> list[str]:
         """The model's channels that are out just now, or that the stream lacks."""
         return self._engine.session.screener.lost_channels if self._engine.fitted else []
+
+    @property
+    def problems(self) -> list[str]:
+        """A sentence for each thing that is wrong just now: with marks, signal or predictions."""
+        return list(self._engine.session.problems.values()) if self._engine.fitted else []
 
     @property
     def time(self) -> float:

@@ -27,6 +27,7 @@ ACCURACY = [
     "drivers",
     "real_eeg",
     "heuristics",
+    "closed_loop",
     "monitor_accuracy",
     "lapses",
     "monitor_outages",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.spans import EPSILON, Span
+from atp.core.withholding import TimeWeights
 from atp.features.streaming.jit import kernel
 
 Interval = tuple[float, float]
@@ -45,6 +46,23 @@ class Blocks(NamedTuple):
     @property
     def quiet(self) -> np.ndarray:
         return self.quiet_stop - self.start
+
+    def weighted(self, weights: TimeWeights | None) -> tuple["Blocks", np.ndarray]:
+        """Cut into blocks of one weight each, without those of weight 0; and their weights."""
+        if weights is None:
+            return self, np.ones(len(self.start))
+        edges = np.unique([weights.first - self.horizon - 2 * EPSILON, weights.stop])
+        parts: list[tuple[float, ...]] = []
+        for start, quiet_stop, stop, span in zip(*self[:4], strict=True):
+            cuts = np.array([start, *edges[(edges > start) & (edges < quiet_stop)], quiet_stop])
+            between = zip(cuts, cuts[1:], weights.of_rows((cuts[1:] + cuts[:-1]) / 2), strict=False)
+            parts += [(first, last, last, span, weight) for first, last, weight in between]
+            if stop > quiet_stop:
+                weight = weights.of_event(stop + self.min_lead)
+                parts.append((quiet_stop, quiet_stop, stop, span, weight))
+        table = np.array([part for part in parts if part[-1]]).reshape(-1, 5).T.copy()
+        start, quiet_stop, stop, span, weight = table
+        return Blocks(start, quiet_stop, stop, span.astype(np.int64), *self[4:]), weight
 
     def tally(self, alarms: ArrayLike) -> np.ndarray:
         """For each block: lead time (0 for a miss), false waiting, false alarms, warning time."""
@@ -136,12 +154,16 @@ class Scores:
     false_waiting: float
 
     @classmethod
-    def of(cls, blocks: Blocks, alarms: ArrayLike) -> "Scores":
+    def of(cls, blocks: Blocks, alarms: ArrayLike, weights: TimeWeights | None = None) -> "Scores":
+        """With a closed loop's `weights`, rates and times are estimates for no warnings."""
+        blocks, weight = blocks.weighted(weights)
         counted = blocks.tally(alarms)
-        leads = counted[LEAD][counted[LEAD] > 0]
-        events, quiet = int(blocks.has_event.sum()), float(blocks.quiet.sum())
+        leads, caught = counted[LEAD][counted[LEAD] > 0], weight[counted[LEAD] > 0].sum()
+        events, quiet = int(blocks.has_event.sum()), float((weight * blocks.quiet).sum())
+        counted *= weight
         waiting = min(float(counted[WAITING].sum()), quiet)
-        sensitivity, specificity = _share(len(leads), events), _share(quiet - waiting, quiet)
+        sensitivity = _share(caught, weight[blocks.has_event].sum())
+        specificity = _share(quiet - waiting, quiet)
         measured = sensitivity is not None and specificity is not None
         return cls(
             events=events,
@@ -152,7 +174,9 @@ class Scores:
             lead_mean=float(leads.mean()) if len(leads) else None,
             lead_std=float(leads.std(ddof=1)) if len(leads) > 1 else None,
             false_alarms_per_hour=_share(3600 * counted[FALSE_ALARMS].sum(), quiet),
-            time_in_warning=_share(counted[WARNING].sum(), (blocks.stop - blocks.start).sum()),
+            time_in_warning=_share(
+                counted[WARNING].sum(), (weight * (blocks.stop - blocks.start)).sum()
+            ),
             non_event_time=quiet,
             false_waiting=waiting,
         )

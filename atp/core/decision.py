@@ -30,6 +30,8 @@ class Decision(_DecisionFields):
         Whether the event is predicted to come within the horizon.
     probability : float or None
         That of the event within the horizon, if the model has one to give.
+    warn : bool
+        Whether this is an alarm that is to reach the person. Without `withhold`, all are.
 
     Examples
     --------
@@ -37,6 +39,7 @@ class Decision(_DecisionFields):
     """
 
     probability: float | None = None
+    warn: bool
 
     def __new__(
         cls,
@@ -46,19 +49,21 @@ class Decision(_DecisionFields):
         threshold: float,
         alarm: bool,
         probability: float | None = None,
+        warn: bool | None = None,
     ) -> Self:
         decision = tuple.__new__(cls, (time, target, score, threshold, alarm))
-        decision.probability = probability
+        decision.probability, decision.warn = probability, alarm if warn is None else warn
         return decision
 
     def _asdict(self) -> dict[str, Any]:
-        return {**super()._asdict(), "probability": self.probability}
+        return {**super()._asdict(), "probability": self.probability, "warn": self.warn}
 
     def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | changes)
+        follows: dict[str, Any] = {"warn": None} if "alarm" in changes else {}
+        return type(self)(**self._asdict() | follows | changes)
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, probability={self.probability!r})"
+        return f"{super().__repr__()[:-1]}, probability={self.probability!r}, warn={self.warn!r})"
 
 
 class Decisions(NamedTuple):
@@ -70,11 +75,15 @@ class Decisions(NamedTuple):
     thresholds: np.ndarray
     alarms: np.ndarray
     probabilities: np.ndarray
+    # The alarms that are to reach the person, if not all.
+    warns: np.ndarray | None = None
 
     def each(self) -> list[Decision]:
-        times, scores, thresholds, alarms, chances = (column.tolist() for column in self[1:])
+        times, scores, thresholds, alarms, chances = (column.tolist() for column in self[1:6])
         known = [None if math.isnan(each) else each for each in chances]
-        return list(map(Decision, times, repeat(self.target), scores, thresholds, alarms, known))
+        warns = alarms if self.warns is None else self.warns.tolist()
+        columns = times, repeat(self.target), scores, thresholds, alarms, known, warns
+        return list(map(Decision, *columns))
 
 
 @dataclass(frozen=True)

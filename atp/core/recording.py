@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from atp.core.events.bad_spans import (
     split_bad_spans,
 )
 from atp.core.events.event import Event
+
+if TYPE_CHECKING:
+    from atp.core.withholding import WarningLog
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
@@ -111,6 +114,8 @@ class Recording:
         # Why the header suggests an offline (probably non-causal) filter, if it does.
         self.prefiltered: str | None = None
         self.simulated = False
+        # The warnings that were delivered and withheld, if this is the log of a closed loop.
+        self.warning_log: WarningLog | None = None
         self._data: np.ndarray | None = None
 
     def _take(self, marked: list[Event]) -> None:
@@ -229,6 +234,7 @@ class Recording:
         # What lies under a bad span can still be read, for `as_recording`.
         read = self._read if self.bad_spans else self._samples
         part = self._like(lambda begin, end: read(first + begin, first + end), last - first)
+        part.warning_log = self.warning_log and self.warning_log.shifted(-start)
         part.events = _cropped(self.events, start, stop)
         part.bad_spans = _cropped(self.bad_spans, start, stop)
         return part
@@ -237,7 +243,7 @@ class Recording:
         other = lazy_recording(read, n_samples, self.sfreq, self.channels, name=self.name)
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
-        other.common_label = self.common_label
+        other.common_label, other.warning_log = self.common_label, self.warning_log
         return other
 
     def __repr__(self) -> str:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from atp.core.errors import InputError, listed, notice
 from atp.core.events.bad_spans import is_bad
+from atp.core.events.event import Event
 from atp.core.events.labels import labelled
-from atp.core.recording import Event
 
 TARGETS = ("start", "end")
+# Marks that say whether events can be known from now on, and one that gives up on an episode's end.
+UNKNOWN, KNOWN, TIMEOUT = "unknown", "known", "timeout"
 # Times closer than this differ only by rounding.
 EPSILON = 1e-7
 
@@ -35,16 +37,23 @@ class Span(NamedTuple):
 class SpanTracker:
     """Follows marks in time order. The open span began at `since`, and is `watching` for a kind.
 
-    Without `episodes_last`, a start is a single moment, and a new span begins at once.
+    Without `episodes_last`, a start is a single moment, and a new span begins at once. While
+    events are `UNKNOWN`, no span is open, and any mark begins one.
     """
 
     def __init__(self, episodes_last: bool | None = True) -> None:
         self.episodes_last, self.watching, self.since = episodes_last, "start", 0.0
 
+    @property
+    def target(self) -> str:
+        """The one that is decided on. While events are unknown, that is the start."""
+        return "start" if self.watching == UNKNOWN else self.watching
+
     def apply(self, kind: str, time: float) -> Span | None:
-        """Move past a "start" or an "end". Returns the span that it ends, if it was watched for."""
-        span = Span(self.since, time) if kind == self.watching else None
-        self.watching = "end" if kind == "start" and self.episodes_last else "start"
+        """Move past a mark. Returns the span that it closes, if one was open."""
+        span = None if self.watching == UNKNOWN else Span(self.since, time, kind == self.watching)
+        begins = "end" if kind == "start" and self.episodes_last else "start"
+        self.watching = UNKNOWN if kind in (UNKNOWN, TIMEOUT) else begins
         self.since = time
         return span
 

@@ -1,5 +1,6 @@
 """What to tell a driver, given the alarms, the glance so far and any hazard."""
 
+import math
 from bisect import insort
 from typing import NamedTuple
 
@@ -29,6 +30,11 @@ class Advice(NamedTuple):
         The words to show or speak.
     warning : bool
         Whether it is urgent.
+
+    Examples
+    --------
+    >>> Advice(12.5, "look_back", "Look back at the road now", True).warning
+    True
     """
 
     time: float
@@ -48,6 +54,8 @@ class Advisor:
         The seconds that a driver needs to react, and that a glance may safely last.
     repeat : float
         The same advice is not given again within this many seconds.
+    longest_glance : float
+        After this many seconds, a glance is taken to have lost its end mark.
 
     Examples
     --------
@@ -63,12 +71,14 @@ class Advisor:
         reaction_time: float = REACTION_TIME,
         safe_glance: float = SAFE_GLANCE,
         repeat: float = 1.0,
+        longest_glance: float = 30.0,
     ) -> None:
         seconds = number(0, 3600, " s")
         self.horizon = seconds("horizon", horizon)
         self.reaction_time = seconds("reaction_time", reaction_time)
         self.safe_glance = seconds("safe_glance", safe_glance)
         self.repeat = seconds("repeat", repeat)
+        self.longest_glance = number(0, math.inf, " s")("longest_glance", longest_glance)
         self._waiting: list[tuple[float, str]] = []
         # The newest mark that the decisions have passed, for the glance and for the hazard.
         self._glance, self._hazard = (0.0, "end"), (0.0, "clear")
@@ -79,11 +89,12 @@ class Advisor:
 
         Parameters
         ----------
-        kind : {"start", "end", "hazard", "clear"}
+        kind : {"start", "end", "hazard", "clear", "unknown"}
+            After "unknown", no glance is taken to be under way.
         time : float
             In seconds from the stream's first sample.
         """
-        kind = one_of("start", "end", "hazard", "clear")("A mark's kind", kind)
+        kind = one_of("start", "end", "hazard", "clear", "unknown")("A mark's kind", kind)
         time = number(0, 1e9, " s")("A mark's time", time)
         insort(self._waiting, (time, kind), key=lambda mark: mark[0])
 
@@ -105,7 +116,7 @@ class Advisor:
             decision = Decision(float(decision), "", 0.0, 0.0, False)
         time = decision.time
         self._pass_marks(time)
-        kind = self._rule(time, decision.target if decision.alarm else None, lead)
+        kind = self._rule(time, decision.target if decision.warn else None, lead)
         if kind is None or time < self._said.get(kind, -self.repeat) + self.repeat - EPSILON:
             return None
         self._said[kind] = time
@@ -121,7 +132,7 @@ class Advisor:
 
     def _rule(self, time: float, alarm: str | None, lead: float | None) -> str | None:
         hazard = self._hazard[1] == "hazard"
-        if self._glance[1] == "start":
+        if self._glance[1] == "start" and time - self._glance[0] <= self.longest_glance:
             if hazard:
                 return "look_back"
             remainder = lead if alarm == "end" and lead is not None else self.horizon

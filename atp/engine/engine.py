@@ -20,6 +20,7 @@ from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
 from atp.engine.signal.bad_signal import tell_bad_signal
+from atp.settings.target import Settings
 
 
 class Engine:
@@ -79,7 +80,12 @@ class Engine:
         return order or channels
 
     def _begin(self, model: Model, channels: Sequence[str], sfreq: float) -> None:
-        self.fitted = model, Session(model, channels, sfreq)
+        session = Session(model, channels, sfreq)
+        # A session that ended while its marks were missing must not pass on its steering.
+        silent = self.session.marks.watching if self.fitted and self.session.is_silent else None
+        if silent in model.learners and model.options.shared.parts.doubts_long_spans:
+            model.learners[silent].policy.undo_steering()
+        self.fitted = model, session
         for learner in model.learners.values():
             learner.begin_stream()
 
@@ -105,7 +111,11 @@ class Engine:
             raise
 
     def play(
-        self, recording: Recording, progress: Progress | None = None, label: str | None = None
+        self,
+        recording: Recording,
+        progress: Progress | None = None,
+        label: str | None = None,
+        gives_notices: bool = False,
     ) -> list[Decisions]:
         """Push a recording through the present session, which is new, with every mark on time."""
         session, label = self.session, label or self.options.label or "*"
@@ -114,24 +124,30 @@ class Engine:
             notice(
                 f"{recording.name} has no events labelled {label!r} here, so nothing is learned."
             )
+        session.set_warnings(recording.warning_log or session.draws)
         # Marks wait in a queue, and have no effect until the samples reach them.
         for kind, time in marks_of(episodes):
             session.mark(kind, time)
-        runs, session.screener.quiet = [], True
+        runs, session.screener.quiet, session.gives_notices = [], True, gives_notices
         for chunk in recording.chunks():
             runs += session.push(session.screener.checked(chunk))
             if progress:
                 progress(chunk.shape[1] / recording.sfreq)
-        session.screener.quiet = False
+        session.screener.quiet, session.gives_notices = False, True
         tell_bad_signal(recording.name, session.screener)
         return runs
 
     def freeze(self, frozen: bool = True) -> None:
-        self.given = self.given.with_shared(frozen=frozen)
+        if self.fitted and frozen and not self.is_ready:
+            raise InputError("A frozen predictor cannot learn from nothing. Fit it first.")
+        self.change(frozen=frozen)
+
+    def change(self, **shared: Any) -> None:
+        """Set `frozen`; or, for the next session, `withhold` or `seed`. No fit rests on these."""
+        checked = {name: Settings.value_of(name, "start", each) for name, each in shared.items()}
+        self.given = self.given.with_shared(**checked)
         if self.fitted:
-            if frozen and not self.is_ready:
-                raise InputError("A frozen predictor cannot learn from nothing. Fit it first.")
-            options = self.model.options = self.model.options.with_shared(frozen=frozen)
+            options = self.model.options = self.model.options.with_shared(**checked)
             for target, learner in self.model.learners.items():
                 learner.settings = options.targets[target]
 

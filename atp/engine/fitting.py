@@ -13,6 +13,7 @@ from itertools import chain
 
 import numpy as np
 
+from atp.core.blocks import scored_blocks
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording, as_recording
@@ -38,6 +39,7 @@ from atp.selection import floating_search
 
 # To say what to change, if there are too few events.
 _ENOUGH_SPANS = 10_000
+_MOST_EPISODES = 200
 
 TrainingInput = Recording | TrainingFeatures
 SpanDecisions = list[tuple[Span, Decisions]]
@@ -53,6 +55,7 @@ def fit_one(
         own = extract_training_features(own, options, progress)
     options = own.options.with_shared(frozen=options.shared.frozen)
     model, decided = Model(options, *own.input_format, own.episodes_last), {}
+    model.episode_lengths = own.episode_lengths[-_MOST_EPISODES:]
     for target, examples in own.examples.items():
         settings, offered = options.targets[target], own.columns[target]
         chosen, learner, decisions = fit_learner(target, settings, offered, model.sfreq, examples)
@@ -74,7 +77,7 @@ def fit_many(
     first = [next(rest)]
     montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
     pooled: dict[str, PooledFit] = {}
-    covariances, lasting = [], []
+    covariances, lasting, lengths = [], [], np.empty(0)
     extract = partial(extract_training_features, progress=progress, input_format=common)
     for each in _features_of(chain(iter_and_release(first), rest), options, common, extract):
         if not pooled:
@@ -88,6 +91,7 @@ def fit_many(
         if (covariance := each.input_format.montage.covariance) is not None:
             covariances.append(covariance)
         lasting.append(each.episodes_last)
+        lengths = np.append(lengths, each.episode_lengths)[-_MOST_EPISODES:]
         del each
     if any(lasting) != all(lasting):
         raise InputError(
@@ -96,6 +100,7 @@ def fit_many(
         )
     montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
     model, decided = Model(options, montage, sfreq, lasting[0], knows_person=False), {}
+    model.episode_lengths = lengths
     for target, fit in pooled.items():
         model.learners[target], decided[target] = fit.fit()
         model.features[target] = [name for name in model.learners[target].names if name != CLOCK]
@@ -247,6 +252,7 @@ def iter_and_release(held: list[TrainingInput]) -> Iterator[TrainingInput]:
 
 def warm_up(model: Model) -> None:
     """Run every kernel that a stream will need, so that none compiles on a live chunk."""
+    scored_blocks([Span(0.0, 1.0)], 0.5, 1.0).tally([])
     for target, learner in model.learners.items():
         extractor, settings = model.extractor(target), learner.settings
         rows = first_row(extractor, len(model.montage.channels))

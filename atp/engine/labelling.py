@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.core.spans import EPSILON, Span
+from atp.core.withholding import TimeWeights
 from atp.features.streaming.state import State, like, require
 from atp.settings.target import Settings
 
@@ -29,7 +30,8 @@ class LabelledSpan(NamedTuple):
     """The training example that one event gives: the rows of its span, with their classes.
 
     `times` (rows,) is in seconds, and `rows` is (rows, features). `pre` is true for the last ones,
-    within a horizon of the event. `earlier` stands for the start of a span of over a minute.
+    within a horizon of the event. `earlier` stands for the start of a span of over a minute. In a
+    closed loop, `weights` says how many rows each stands for.
     """
 
     span: Span
@@ -37,6 +39,26 @@ class LabelledSpan(NamedTuple):
     rows: np.ndarray
     pre: np.ndarray
     earlier: Subsample | None = None
+    weights: np.ndarray | None = None
+
+    @property
+    def weight(self) -> float:
+        """How many events this one stands for."""
+        return 1.0 if self.weights is None else float(self.weights[-1])
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        return np.ones(len(self.times)) if self.weights is None else self.weights
+
+    def resampled(self) -> "LabelledSpan":
+        """With non-event rows repeated by their weights, for a scorer that needs only `weight`."""
+        if self.weights is None:
+            return self
+        at = _repeated(np.where(self.pre, 1.0, self.weights))
+        weights = np.where(self.pre[at], self.weight, 1.0)
+        return self._replace(
+            times=self.times[at], rows=self.rows[at], pre=self.pre[at], weights=weights
+        )
 
     def map_rows(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "LabelledSpan":
         """With other rows, which `change` makes from their times and these."""
@@ -56,6 +78,18 @@ class LabelledSpan(NamedTuple):
         span = Span(self.span.start + seconds, self.span.stop + seconds)
         early = self.earlier and self.earlier._replace(times=self.earlier.times + seconds)
         return self._replace(span=span, times=self.times + seconds, earlier=early)
+
+
+def _repeated(weights: np.ndarray) -> np.ndarray:
+    """Indices, each as often as its weight. What rounding leaves over is carried to the next."""
+    counts = np.diff(np.rint(weights.cumsum()), prepend=0).astype(np.int64)
+    return np.repeat(np.arange(len(weights)), counts)
+
+
+def restored_weights(weights: np.ndarray, count: int) -> np.ndarray:
+    """Checked weights from a file. One of format version 2 or older has none, so all are 1."""
+    require(len(weights) in (0, count) and ((weights > 0) & (weights < 1e30)).all(), "weights")
+    return weights if len(weights) else np.ones(count)
 
 
 def has_both_classes(examples: Sequence[LabelledSpan]) -> bool:
@@ -87,21 +121,32 @@ def _spacing(seconds: ArrayLike) -> np.ndarray:
 
 
 def label_span(
-    span: Span, settings: Settings, times: np.ndarray, rows: np.ndarray
+    span: Span,
+    settings: Settings,
+    times: np.ndarray,
+    rows: np.ndarray,
+    weights: TimeWeights | None = None,
 ) -> LabelledSpan | None:
     """The example that a span gives, from `rows` (rows, features) at ascending `times`.
 
-    None if the span does not count, or if bad signal hid the time before its event.
+    None if the span does not count, if bad signal hid the time before its event, or if by a
+    closed loop's `weights` a warning came before it.
     """
     if not (span.has_event and span.counts(settings.min_span)):
         return None
     first, stop = times.searchsorted(labelled_period(span, settings))
     pre = times[first:stop] >= span.stop - settings.horizon - EPSILON
-    if not pre.any():
+    if not pre.any() or (weights and not weights.of_event(span.stop)):
         return None
     at, weight = sampled(span, settings, times)
+    at = at[_repeated(weights.of_rows(times[at]))] if weights else at
     earlier = Subsample(times[at], rows[at], weight) if len(at) else None
-    return LabelledSpan(span, times[first:stop], rows[first:stop], pre, earlier)
+    times, rows = times[first:stop], rows[first:stop]
+    if weights is None:
+        return LabelledSpan(span, times, rows, pre, earlier)
+    each = np.where(pre, weights.of_event(span.stop), weights.of_rows(times))
+    known = each > 0
+    return LabelledSpan(span, times[known], rows[known], pre[known], earlier, each[known])
 
 
 def may_be_sampled(times: np.ndarray, before: float, step: float) -> np.ndarray:

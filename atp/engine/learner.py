@@ -8,8 +8,10 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
+from atp.core.withholding import TimeWeights
 from atp.engine.alarms.schedule import BLOCK_SECONDS, NEVER, Schedule
 from atp.engine.labelling import LabelledSpan
+from atp.engine.marks import longest_plausible
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.base import Scorer
 from atp.engine.scorers.clock import CLOCK, Clock
@@ -102,6 +104,10 @@ class Learner(Stateful):
     def expected_lead(self) -> float | None:
         return self.policy.lead_sum / self.policy.true_alarms if self.policy.true_alarms else None
 
+    def learns(self, weights: TimeWeights | None = None) -> bool:
+        """Not if frozen, or if it alarms in a closed loop that withholds nothing."""
+        return not (self.settings.frozen or (weights and not weights.share and self.is_ready))
+
     def fit(
         self,
         examples: Sequence[LabelledSpan],
@@ -138,12 +144,29 @@ class Learner(Stateful):
         self._drop_others(1)
         revised = self.scorer.update(example)
         self.policy.update([scored], scores if revised is None else revised)
-        self.clock.update([example])
+        # Warnings change the lengths of spans, so a closed loop leaves the clock as it is.
+        self.clock.update([example] if example.weights is None else [])
         self.policy.catch_up()
         self.centring.restart()
         if adapt:
             self.policy.adapt()
         return decisions
+
+    def longest_span(self, weights: TimeWeights | None = None) -> float:
+        """The seconds past which a span has more likely lost its marks than not ended."""
+        # If every warning is heeded, only those that are withheld or missed are followed by a mark.
+        share = max(weights.share, 0.05) if weights and self.target == "start" else 1.0
+        return longest_plausible(self.clock.lengths, self.target) / share
+
+    def doubts(self, span: Span, weights: TimeWeights | None = None) -> bool:
+        """Whether a span is too long to learn from."""
+        is_long = span.stop - span.start > self.longest_span(weights) + EPSILON
+        return is_long and self.settings.parts.doubts_long_spans
+
+    def reject(self, span: Span, weights: TimeWeights | None = None) -> None:
+        """Undo the steering by a span that it `doubts`. If many such come, they become usual."""
+        self.policy.undo_steering()
+        self.clock.add([] if weights else [span.stop - span.start])
 
     def begin_span(self) -> None:
         self.policy.last_alarm = NEVER
@@ -163,19 +186,31 @@ class Learner(Stateful):
         return self.policy.decide(times, span_start, self.centring.centred(scores, times), clock)
 
     def review(
-        self, spans: Sequence[Span], until: float, times: np.ndarray, rows: np.ndarray
+        self,
+        spans: Sequence[Span],
+        until: float,
+        times: np.ndarray,
+        rows: np.ndarray,
+        weights: TimeWeights | None = None,
     ) -> None:
         """Steer by the spans' time before `until`, whose outcome must be certain.
 
-        A frozen model takes no notice of spans. It only keeps its scores centred, if it has to.
+        A model that does not learn takes no notice of spans. It only keeps its scores centred.
         """
-        steers = self.policy.steers and not self.settings.frozen
+        learns = self.learns(weights)
+        steers = self.policy.steers and learns
         if self.is_ready and (steers or self.scorer.prior_scale_rows):
-            for span in [_ALL_TIME] if self.settings.frozen else spans:
-                self._review(span, until, times, rows, steers)
+            for span in spans if learns else [_ALL_TIME]:
+                self._review(span, until, times, rows, weights, steers)
 
     def _review(
-        self, span: Span, until: float, times: np.ndarray, rows: np.ndarray, steers: bool
+        self,
+        span: Span,
+        until: float,
+        times: np.ndarray,
+        rows: np.ndarray,
+        weights: TimeWeights | None,
+        steers: bool,
     ) -> None:
         settings, prior_rows = self.settings, self.scorer.prior_scale_rows
         stop = span.stop - (settings.min_lead if span.has_event else settings.horizon)
@@ -189,7 +224,7 @@ class Learner(Stateful):
             at = times[block]
             scores, clock = self._score(at - max(span.start, 0.0), rows[block])
             if steers:
-                self.policy.review(at, span, self.centring.centred(scores, at), clock)
+                self.policy.review(at, span, self.centring.centred(scores, at), clock, weights)
             if prior_rows:
                 self.centring.account(at, scores, prior_rows)
 

@@ -6,9 +6,27 @@ from bisect import insort
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from atp.core.errors import InputError
-from atp.core.spans import EPSILON, TARGETS, Span, SpanTracker
+from atp.core.spans import EPSILON, KNOWN, TARGETS, TIMEOUT, UNKNOWN, Span, SpanTracker
 from atp.features.streaming.state import State, like, require
+
+_KINDS = (*TARGETS, UNKNOWN, KNOWN, TIMEOUT)
+# No span that is shorter than this is doubted.
+_LEAST_LIMITS = {"start": 60.0, "end": 20.0}
+
+
+def longest_plausible(lengths: np.ndarray, target: str) -> float:
+    """The seconds that a span hardly ever lasts, from the `lengths` of a person's others.
+
+    The longest one or two are passed over, since they may have lost their marks. If lengths are
+    exponential, this is about eight times their mean however few they are.
+    """
+    if len(lengths) < 2:
+        return math.inf if target == "start" else 3 * _LEAST_LIMITS[target]
+    long = np.sort(lengths)[-2 - len(lengths) // 150]
+    return max(_LEAST_LIMITS[target], float(2 * (1 + 10 / len(lengths)) * long))
 
 
 class Marks(SpanTracker):
@@ -44,7 +62,8 @@ class Marks(SpanTracker):
             return
         while self._undoable and self._undoable[-1][0] > time - EPSILON:
             undone, undone_kind, self.watching, self.since = self._undoable.pop()
-            self.waiting.insert(0, (undone, undone_kind))
+            if undone_kind != TIMEOUT:
+                self.waiting.insert(0, (undone, undone_kind))
         insort(self.waiting, (time, kind), key=lambda mark: mark[0])
         recent = [mark for mark in self._undoable if mark[0] >= now - self._history]
         self._undoable = recent or self._undoable[-1:]
@@ -52,13 +71,21 @@ class Marks(SpanTracker):
     @staticmethod
     def _reopens(kind: str, time: float, known: list[tuple[float, str]]) -> bool:
         """Whether a mark seen before is no repeat, since the other kind came at that time too."""
-        return (time, TARGETS[kind == "start"]) in known
+        return kind in TARGETS and (time, TARGETS[kind == "start"]) in known
 
-    def pop(self) -> tuple[str, Span | None]:
-        """Apply the first waiting mark: its kind, and the span that it ends if it was expected.
+    def next_time(self, longest_episode: float) -> float:
+        """That of the next mark, or of the timeout of the episode that is under way."""
+        timeout = self.since + longest_episode if self.watching == "end" else math.inf
+        return min(self.waiting[0][0], timeout) if self.waiting else timeout
 
-        The kind is empty for the end of a mere moment, which changes nothing.
+    def pop(self, time: float) -> tuple[str, str, Span | None]:
+        """Apply the mark at `next_time`: its kind, the target that was watched, and its span.
+
+        The kind is empty for a mark that changes nothing, such as the end of a mere moment. An end
+        that comes after its timeout closes the whole episode, as a span with no event.
         """
+        if not self.waiting or time < self.waiting[0][0]:
+            self.waiting.insert(0, (time, TIMEOUT))
         # Of two marks at one time, the expected one is first, whatever the rounding.
         first = self.waiting[0]
         swap = (
@@ -67,13 +94,24 @@ class Marks(SpanTracker):
             and self.waiting[1][0] < first[0] + EPSILON
         )
         time, kind = self.waiting.pop(swap)
+        _, last, _, began = self._undoable[-1] if self._undoable else (*self._settled, "", 0.0)
+        is_unknown = self.watching == UNKNOWN
+        if {KNOWN: not is_unknown, UNKNOWN: is_unknown, TIMEOUT: self.watching != "end"}.get(kind):
+            return "", "", None
         if kind == "end" and not self.episodes_last:
-            has_begun = self._undoable or self._settled[1] == "start"
-            if self.episodes_last is False or not has_begun or time < self.since + EPSILON:
-                return "", None
+            if self.episodes_last is False or last != "start" or time < self.since + EPSILON:
+                return "", "", None
             self.episodes_last, self.watching = True, "end"
-        self._undoable.append((time, kind, self.watching, self.since))
-        return kind, self.apply(kind, time)
+        self._undoable.append((time, kind, watched := self.watching, self.since))
+        span = self.apply(kind, time)
+        if (kind, last) == ("end", TIMEOUT):
+            return kind, kind, Span(began, time, has_event=False)
+        return kind, watched, span
+
+    @property
+    def has_timed_out(self) -> bool:
+        """Whether events are unknown because an episode got no end."""
+        return bool(self._undoable) and self._undoable[-1][1] == TIMEOUT
 
     def spans(self, target: str) -> list[Span]:
         """The target's spans since the last that was learned. One still open never stops."""
@@ -99,10 +137,11 @@ class Marks(SpanTracker):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         def marks(name: str) -> list[tuple[float, str]]:
-            require(all(kind in TARGETS and abs(time) < 1e12 for time, kind in state[name]), name)
+            require(all(kind in _KINDS and abs(time) < 1e12 for time, kind in state[name]), name)
             return [(like(0.0, time, name), kind) for time, kind in state[name]]
 
         ((self.since, self.watching),), (self._settled,) = marks("span"), marks("settled")
+        require(self.watching in (*TARGETS, UNKNOWN), "span")
         self.waiting = marks("waiting")
         self._undoable = [
             (time, kind, watching, since)

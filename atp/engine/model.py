@@ -100,6 +100,8 @@ class Model:
     columns: dict[str, list[int]] = field(default_factory=dict)
     first_examples: dict[str, list[LabelledSpan]] = field(default_factory=dict)
     knows_person: bool = True
+    # The lengths of the episodes that it was fitted on, in seconds.
+    episode_lengths: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def unfitted(cls, options: Options, montage: Montage, sfreq: float) -> "Model":

@@ -73,7 +73,7 @@ class Options:
         }
         tables = {name: _plain(asdict(settings)) for name, settings in self.targets.items()}
         for table in tables.values():
-            whole |= {name: table.pop(name) for name in SHARED}
+            whole |= {name: table.pop(name, None) for name in SHARED}
         return _plain(whole) | tables
 
 

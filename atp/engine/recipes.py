@@ -24,6 +24,8 @@ class Recipe(NamedTuple):
     has_context: bool = True
     # Whether a channel that stays bad is filled in, so that decisions can go on.
     fills_channels: bool = True
+    # Whether a span that is far longer than the person's others is taken to have lost its marks.
+    doubts_long_spans: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
@@ -55,10 +57,21 @@ class _LinearBlendV1(LinearBlend):
         return discriminants(kinds, covariance, shifts, uses)
 
 
+class _SteeredPolicyV2(SteeredPolicy):
+    """Lowers the threshold after a silence whatever the scorer."""
+
+    def _is_impatient(self) -> bool:
+        return True
+
+
 _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
 
-RECIPES = {
-    1: Recipe(AlarmPolicy, _LinearBlendV1, False, False, _TREND_WINDOWS_V1),
-    2: Recipe(SteeredPolicy, LinearBlend),
-    3: Recipe(SteeredPolicy, LinearBlend),
-}
+_V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False)
+_V1 = _V2._replace(
+    policy=AlarmPolicy,
+    linear_scorer=_LinearBlendV1,
+    has_context=False,
+    fills_channels=False,
+    paper_defaults=_TREND_WINDOWS_V1,
+)
+RECIPES = {1: _V1, 2: _V2, 3: Recipe(SteeredPolicy, LinearBlend)}

@@ -9,14 +9,19 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.errors import notice
-from atp.core.spans import EPSILON, Span
+from atp.core.spans import EPSILON, TIMEOUT, UNKNOWN, Span
+from atp.core.withholding import TimeWeights, WarningLog
 from atp.engine.alarms.schedule import BLOCK_SECONDS, reviewable
 from atp.engine.labelling import LONGEST_QUIET_SECONDS, RowBuffer, label_span
-from atp.engine.marks import Marks
+from atp.engine.marks import Marks, longest_plausible
 from atp.engine.model import Model
+from atp.engine.running_scores import RECENT_EVENTS, RunningScores, Tally
 from atp.engine.signal.front_end import FeatureStream
 from atp.engine.streams import front_end_for
 from atp.features.streaming.state import Stateful
+
+# After a gap this long, an episode that was under way is not known to go on.
+_LOST_SECONDS = 2.0
 
 
 class _TargetRows(Stateful):
@@ -26,10 +31,9 @@ class _TargetRows(Stateful):
     stored_as: ClassVar = {"feature_stream": "feed"}
 
     def __init__(self, model: Model, target: str) -> None:
-        settings, self.feature_stream = (
-            model.options.targets[target],
-            FeatureStream(model.extractor(target)),
-        )
+        settings = model.options.targets[target]
+        self.feature_stream = FeatureStream(model.extractor(target))
+        self.scores = RunningScores(settings)
         seconds = settings.max_mark_delay + LONGEST_QUIET_SECONDS + settings.horizon
         # A slab of up to 13 s is buffered before the marks inside it are applied.
         self.buffer = RowBuffer(len(model.features[target]), seconds + 15, settings.decision_step)
@@ -63,6 +67,15 @@ class Session(Stateful):
         # The time up to which decisions have been given.
         self.decided = 0.0
         self._told_unpaired = self.told_odd_mark = False
+        # In a closed loop: this session's draws, and the warnings that its person had.
+        self.draws: WarningLog | None = None
+        if (share := options.shared.withhold) is not None:
+            self.draws = WarningLog(share, options.shared.seed or 0)
+            self.state_fields += ("draws",)  # type: ignore[misc]
+        self.set_warnings(self.draws)
+        # Whether problems get a notice; and those with the marks or the predictions, by key.
+        self.gives_notices = True
+        self._problems: dict[str, str] = {}
 
     @property
     def sfreq(self) -> float:
@@ -79,6 +92,40 @@ class Session(Stateful):
         least = min(watch.feature_stream.extractor.lookback for watch in self.watches.values())
         return round(least * self.sfreq / self._model.sfreq)
 
+    @property
+    def problems(self) -> dict[str, str]:
+        """A sentence for each thing that is wrong just now, by a fixed key."""
+        return {**getattr(self.screener, "problems", {}), **self._problems}
+
+    @property
+    def longest_episode(self) -> float:
+        """The seconds after which an episode with no end mark times out."""
+        doubts = self._model.options.shared.parts.doubts_long_spans
+        return self._longest["end"] if doubts else math.inf
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether the open span is far longer than the person's others."""
+        return self.decided - self.marks.since > self._longest.get(self.marks.watching, math.inf)
+
+    def set_warnings(self, log: WarningLog | None) -> None:
+        """Weigh time by these warnings. A recording of a closed loop brings its own."""
+        self.warnings = log
+        self._find_longest_spans()
+
+    def weights(self, target: str) -> TimeWeights | None:
+        """Those of the target's time, in a closed loop."""
+        if self.warnings is None:
+            return None
+        lookback = self.watches[target].feature_stream.extractor.lookback / self._model.sfreq
+        return self.warnings.weights(target, self._model.options.targets[target].horizon, lookback)
+
+    def tally(self, target: str) -> Tally:
+        """The target's scores so far. The last second is left out, as its mark may yet come."""
+        is_open = self.marks.watching == target and not self.is_silent
+        span = Span(self.marks.since, self.decided - 1.0, False) if is_open else None
+        return self.watches[target].scores.so_far(span, self.weights(target))
+
     def checkpoint(self, seconds: float, learns: bool) -> Callable[[], tuple[Model, "Session"]]:
         """A function that gives back the model and the session as they are now.
 
@@ -88,7 +135,7 @@ class Session(Stateful):
         model, until = self._model, self.time + seconds + 2 / min(self.sfreq, self._model.sfreq)
         if (
             learns
-            or any(time <= until for time, _ in self.marks.waiting[:1])
+            or self.marks.next_time(self.longest_episode) <= until
             or any(
                 reviewable(model.options.targets[target], until) > watch.reviewed
                 for target, watch in self.watches.items()
@@ -98,14 +145,17 @@ class Session(Stateful):
         last_alarms = [learner.policy.last_alarm for learner in model.learners.values()]
         streams = {target: each.state() for target, each in self._feature_streams.items()}
         state, streams = deepcopy((self.state(), streams))
-        watches = {t: (copy(each.buffer), each.reviewed) for t, each in self.watches.items()}
+        watches = {
+            t: (copy(each.buffer), copy(each.scores), each.reviewed)
+            for t, each in self.watches.items()
+        }
 
         def restored() -> tuple[Model, Session]:
             session = Session(model, self.channels, self.sfreq)
             session.restore(state)
             for target, watch in session.watches.items():
                 watch.feature_stream.restore(streams[target])
-                watch.buffer, watch.reviewed = watches[target]
+                watch.buffer, watch.scores, watch.reviewed = watches[target]
             for learner, time in zip(model.learners.values(), last_alarms, strict=True):
                 learner.policy.last_alarm = time
             return model, session
@@ -116,6 +166,8 @@ class Session(Stateful):
         decisions: list[Decisions] = []
         if gap:
             self.screener.skip(gap)
+            if gap >= _LOST_SECONDS and self.longest_episode < math.inf:
+                self.marks.add(TIMEOUT, self.time, self.time)
             self._catch_up(decisions)
         for made in self.front_end.rows(self._feature_streams, chunk):
             for target, ends, rows in made:
@@ -129,13 +181,13 @@ class Session(Stateful):
 
     def _catch_up(self, decisions: list[Decisions]) -> None:
         """Decide up to the newest sample, applying each mark that it has reached."""
-        waiting, reached = self.marks.waiting, self.front_end.reached
-        while (
-            waiting and math.floor((waiting[0][0] + EPSILON) * self.sfreq) <= self.screener.position
-        ):
-            self._decide(min(waiting[0][0], reached), decisions)
-            self._apply_mark()
+        reached, limit = self.front_end.reached, self.screener.position + 1
+        while ((time := self.marks.next_time(self.longest_episode)) + EPSILON) * self.sfreq < limit:
+            self._decide(min(time, reached), decisions)
+            self._note_problems()
+            self._apply_mark(time)
         self._decide(reached, decisions)
+        self._note_problems()
 
     def _decide(self, until: float, decisions: list[Decisions]) -> None:
         if until <= self.decided:
@@ -147,16 +199,21 @@ class Session(Stateful):
                 self._review(target, self.marks.spans(target), certain)
                 watch.reviewed = certain
         if made := self._decisions_in(self.decided, until):
+            learner = self._model.learners[made.target]
+            if self.draws:
+                made = made._replace(warns=self.draws.draw(made, learner.settings.horizon))
+            if learner.is_ready and self.gives_notices:
+                self.watches[made.target].scores.add(made)
             decisions.append(made)
         self.decided = until
 
     def _review(self, target: str, spans: Sequence[Span], until: float) -> None:
         buffer = self.watches[target].buffer
         rows = self._model.selected(target, buffer.rows)
-        self._model.learners[target].review(spans, until, buffer.times, rows)
+        self._model.learners[target].review(spans, until, buffer.times, rows, self.weights(target))
 
     def _decisions_in(self, after: float, until: float) -> Decisions | None:
-        target = self.marks.watching
+        target = self.marks.target
         if (watch := self.watches.get(target)) is None:
             return None
         times = watch.buffer.times
@@ -167,30 +224,74 @@ class Session(Stateful):
         rows = self._model.selected(target, watch.buffer.rows[first:stop])
         return self._model.learners[target].decide(times[first:stop].copy(), rows, self.marks.since)
 
-    def _apply_mark(self) -> None:
-        kind, span = self.marks.pop()
+    def _apply_mark(self, time: float) -> None:
+        kind, watched, span = self.marks.pop(time)
         self._model.episodes_last = self.marks.episodes_last
-        if span is None and kind == "start" and not self._told_unpaired:
+        if (kind, watched) == ("start", "end") and not self._told_unpaired:
             self._told_unpaired = True
             notice(
                 f"A start mark at {self.marks.since:g} s came with no end mark since the last. "
                 "This predictor's episodes have durations: it predicts no start until one ends."
             )
-        if span and kind in self.watches and not self._model.options.shared.frozen:
-            self._learn(kind, span)
-        if kind and (learner := self._model.learners.get(self.marks.watching)):
+        if span and watched in self.watches:
+            weights = self.weights(watched)
+            # None of the time is scored if marks may have been lost in it.
+            is_doubted = span.stop - span.start > self._longest.get(watched, math.inf)
+            scored = Span(span.stop, span.stop, False) if is_doubted else span
+            self.watches[watched].scores.close(scored, weights)
+            if self._model.learners[watched].learns(weights):
+                self._learn(watched, span, weights)
+        if kind and (learner := self._model.learners.get(self.marks.target)):
             learner.begin_span()
             # After a late mark, the refractory period runs as if the mark had been on time.
             if learner.settings.refractory:
                 self._decisions_in(self.marks.since, self.decided)
 
-    def _learn(self, target: str, span: Span) -> None:
-        buffer, settings = self.watches[target].buffer, self._model.options.targets[target]
-        if example := label_span(span, settings, buffer.times, buffer.rows):
-            # No mark may come before this one any more, so every span that has closed is certain.
-            for each in self.watches:
-                closed = [span for span in self.marks.spans(each) if span.stop < math.inf]
-                self._review(each, closed, math.inf)
+    def _learn(self, target: str, span: Span, weights: TimeWeights | None) -> None:
+        buffer, learner = self.watches[target].buffer, self._model.learners[target]
+        is_too_long = learner.doubts(span, weights)
+        example = label_span(span, learner.settings, buffer.times, buffer.rows, weights)
+        if not (example or is_too_long):
+            return
+        # No mark may come before this one any more, so every span that has closed is certain.
+        for each in self.watches:
+            closed = [span for span in self.marks.spans(each) if span.stop < math.inf]
+            self._review(each, closed, math.inf)
+        if is_too_long:
+            learner.reject(span, weights)
+        elif example:
             self._model.update(target, example)
-            self.marks.episodes_last = self._model.episodes_last
-            self.marks.settle()
+        self.marks.episodes_last = self._model.episodes_last
+        self.marks.settle()
+        self._find_longest_spans()
+
+    def _find_longest_spans(self) -> None:
+        self._longest = {"end": longest_plausible(self._model.episode_lengths, "end")}
+        for target, learner in self._model.learners.items():
+            if learner.is_ready:
+                self._longest[target] = learner.longest_span(self.weights(target))
+
+    def _note_problems(self) -> None:
+        """Keep `problems` up to date, with a notice for each that begins."""
+        problems, marks = {}, self.marks
+        if marks.watching == UNKNOWN:
+            cause = "An episode got no end mark, so events" if marks.has_timed_out else "Events"
+            problems["unknown"] = (
+                f"{cause} are unknown. Starts are predicted, and nothing is learned until the "
+                "next mark."
+            )
+        elif self.is_silent and (marks.watching == "end" or not self._model.options.shared.frozen):
+            problems["no_marks"] = (
+                f"No mark has come for over {self._longest[marks.watching]:.0f} s, which is far "
+                "longer than usual for this person. Check that marks are still being sent."
+            )
+        for target, watch in self.watches.items():
+            if watch.scores.is_at_chance:
+                problems[f"{target}_at_chance"] = (
+                    f"It is not predicting the {target}: the last {RECENT_EVENTS} events were "
+                    "caught no more often than by chance. Check the electrodes and the marks."
+                )
+        for key in problems if self.gives_notices else ():
+            if key not in self._problems:
+                notice(problems[key])
+        self._problems = problems

@@ -12,6 +12,7 @@ from atp.core.errors import InputError, listed, notice
 from atp.core.montage import AVERAGE, Montage, check_limits
 from atp.core.recording import Progress, Recording, as_recording, naming
 from atp.core.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
+from atp.core.withholding import TimeWeights
 from atp.engine.alarms.probability import early_counts
 from atp.engine.labelling import (
     MIN_EVENTS,
@@ -67,6 +68,11 @@ _FILLED = 5
 def settle_options(options: Options, recording: Recording) -> tuple[Options, list[Episode]]:
     """The options with the label and targets that the recording allows, and its episodes."""
     check_limits(len(recording.channels), recording.sfreq)
+    if recording.warning_log and not recording.warning_log.share:
+        raise InputError(
+            f"Every warning in {recording.name} reached the person, so only the events that were "
+            "missed are known, and a fit would be biased. Use a session with --withhold above 0."
+        )
     label = choose_label(recording.events, options.label, recording.name)
     episodes = episodes_of(recording.events, label, recording.name)
     targets = dict(options.targets)
@@ -145,6 +151,13 @@ class TrainingFeatures:
     summaries: dict[str, Any]
     spans: dict[str, list[Span]]
 
+    @property
+    def episode_lengths(self) -> np.ndarray:
+        """The seconds between each start span and the next."""
+        return np.array(
+            [two.start - one.stop for one, two in pairwise(self.spans.get("start", ()))]
+        )
+
 
 def extract_training_features(
     recording: Recording,
@@ -178,7 +191,11 @@ def extract_training_features(
             counted = usable_spans(
                 spans[target], settings, target, needs_enough=input_format is None
             )
-            collectors[target] = _Collector(counted, settings)
+            collectors[target] = _Collector(
+                counted,
+                settings,
+                time_weights(recording, target, settings, extractors[target].lookback / rate),
+            )
         for target, times, rows in stream_rows(recording, front_end, extractors, progress):
             collectors[target].add(times, rows)
         return {t: (FeatureInfo.of(extractors[t]), collectors[t].examples()) for t in spans}
@@ -214,6 +231,14 @@ def extract_training_features(
     )
 
 
+def time_weights(
+    recording: Recording, target: str, settings: Preset, lookback: float
+) -> TimeWeights | None:
+    """Those of the recording's warnings, if it had any. `lookback` is in seconds."""
+    log = recording.warning_log
+    return log.weights(target, settings.horizon, lookback) if log else None
+
+
 def with_working_channels(
     recording: Recording, options: Options, work: Callable[[Montage, FrontEnd], Result]
 ) -> tuple[Montage, Result]:
@@ -241,8 +266,10 @@ def with_working_channels(
 class _Collector:
     """Keeps only the rows that some span needs, and labels each span as it ends."""
 
-    def __init__(self, spans: Sequence[Span], settings: Preset) -> None:
-        self._waiting, self._settings = list(spans)[::-1], settings
+    def __init__(
+        self, spans: Sequence[Span], settings: Preset, weights: TimeWeights | None
+    ) -> None:
+        self._waiting, self._settings, self._weights = list(spans)[::-1], settings, weights
         self._parts: list[tuple[np.ndarray, np.ndarray]] = []
         self._examples: list[LabelledSpan] = []
 
@@ -263,5 +290,6 @@ class _Collector:
 
     def _cut(self) -> None:
         times, rows = map(np.concatenate, zip(*self._parts, strict=True))
-        example, self._parts = label_span(self._waiting.pop(), self._settings, times, rows), []
+        example = label_span(self._waiting.pop(), self._settings, times, rows, self._weights)
+        self._parts = []
         self._examples += [example] if example else []

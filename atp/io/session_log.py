@@ -281,7 +281,7 @@ _OLD_OUTPUTS = {1: _VERSION_1_OUTPUTS, 2: _VERSION_1_OUTPUTS | {"LostChannels"}}
 def are_as_logged(
     outputs: Sequence[RunnerOutput], logged: Sequence[LogRecord], log: SessionLog
 ) -> bool:
-    """A log of an older version is held only to the kinds of output, and the fields, that it could hold."""
+    """An older log is held only to the kinds of output, and the fields, that it could hold."""
     records = [output_record(output) for output in outputs]
     if log.version < VERSION:
         kinds = _OLD_OUTPUTS[log.version] | {str(each.get("name")) for each in logged}

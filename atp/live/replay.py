@@ -143,7 +143,7 @@ _TEXT, _NUMBER, _FLAG = pa.string(), pa.float64(), pa.bool_()
 _TYPES = {
     **dict.fromkeys(("recording", "target", "kind", "text"), _TEXT),
     **dict.fromkeys(("time", "score", "threshold"), _NUMBER),
-    **dict.fromkeys(("alarm", "warning"), _FLAG),
+    **dict.fromkeys(("alarm", "warn", "warning"), _FLAG),
 }
 
 

@@ -12,7 +12,7 @@ from atp.core.limits import MAX_CHANNELS
 from atp.core.montage import Montage, check_limits
 from atp.core.plugins import Plugin, as_plugin, is_classifier
 from atp.core.spans import TARGETS, Span
-from atp.engine.labelling import LabelledSpan, Subsample
+from atp.engine.labelling import LabelledSpan, Subsample, restored_weights
 from atp.engine.learner import Learner
 from atp.engine.model import Model
 from atp.engine.options import Options
@@ -43,6 +43,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "features": model.features,
         "columns": model.columns,
         "knows_person": model.knows_person,
+        "episode_lengths": model.episode_lengths,
         "first_lessons": {
             t: list(map(_example_state, each)) for t, each in model.first_examples.items()
         },
@@ -87,6 +88,8 @@ def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Sessio
     lasts = content["episodes_last"]
     model = Model(options, montage, sfreq, None if lasts is None else like(True, lasts, "episodes"))
     model.knows_person = like(True, content["knows_person"], "knows_person")
+    lengths = content.get("episode_lengths", model.episode_lengths)
+    model.episode_lengths = like(model.episode_lengths, lengths, "episode_lengths")
     for target in options.targets:
         _add_target(model, target, content)
     session = Session(model, channels, like(0.0, content["stream_sfreq"], "stream_sfreq"))
@@ -149,4 +152,6 @@ def _example(state: Any, width: int) -> LabelledSpan:
     pre = like(np.zeros(len(times), dtype=bool), state["pre"], "first_lessons")
     sample = early and Subsample(*table(early), like(0.0, early["weight"], "first_lessons"))
     require(pre[-1] and stop > start and (not sample or sample.weight >= 1), "first_lessons")
-    return LabelledSpan(Span(start, stop), times, rows, pre, sample or None)
+    if (weights := state.get("weights")) is not None:
+        weights = restored_weights(like(times, weights, "first_lessons"), len(times))
+    return LabelledSpan(Span(start, stop), times, rows, pre, sample or None, weights)

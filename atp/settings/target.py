@@ -12,7 +12,7 @@ from atp.settings.checks import flag, number, seconds, setting
 # The newest of `atp.engine.recipes`.
 RECIPE = 3
 # The fields that a user sets for the whole predictor, and not for one target.
-SHARED = ("frozen", "max_mark_delay", "recipe")
+SHARED = ("frozen", "max_mark_delay", "recipe", "withhold", "seed")
 HORIZONS = {"start": [0.4, 0.6, 0.8, 1.0], "end": [0.3, 0.4, 0.5]}
 
 
@@ -36,6 +36,8 @@ class Settings:
     scorer: Plugin | None = setting(scorer_plugin, None)
     frozen: bool = setting(flag, False)
     max_mark_delay: float = setting(number(0, 600, " s"), 30.0)
+    withhold: float | None = setting(number(0, 1), None)
+    seed: int | None = setting(number(0, 2**32 - 1, whole=True), None)
     recipe: int = setting(number(1, RECIPE, whole=True), RECIPE)
 
     @classmethod

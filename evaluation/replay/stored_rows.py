@@ -234,14 +234,20 @@ def replay_rows(
     decisions, n_learned = [], 0
     learner.begin_stream()
     for span in spans:
-        first, stop = times.searchsorted((span.start + EPSILON, span.stop + EPSILON), "right")
+        watched, doubted = span, learner.doubts(span)
+        if doubted and learner.target == "end":
+            watched = Span(span.start, span.start + learner.longest_span(), has_event=False)
+        first, stop = times.searchsorted((span.start + EPSILON, watched.stop + EPSILON), "right")
         learner.begin_span()
         # Each correction waits until it would have been known.
-        learner.review([span], np.inf, times, rows)
+        learner.review([watched], np.inf, times, rows)
         if stop > first:
             decisions.append(learner.decide(times[first:stop], rows[first:stop], span.start))
-        frozen = learner.settings.frozen
-        if not frozen and (example := label_span(span, learner.settings, times, rows)):
+        if not (learner.learns() and span.has_event):
+            continue
+        if doubted:
+            learner.reject(span)
+        elif example := label_span(span, learner.settings, times, rows):
             learner.update(example, adapt=adapt_for is None or n_learned < adapt_for)
             n_learned += 1
     return decisions

@@ -62,7 +62,7 @@ def baselines(
     ]
 
     def decide(names: list[str]) -> Trace:
-        learner = Learner("baseline", settings, names, like.stride, LastColumn(), False)
+        learner = Learner(like.target, settings, names, like.stride, LastColumn(), False)
         learner.fit([example.with_columns(range(len(names))) for example in known])
         learner.n_other_events = min(history.n_other_events, len(known))
         return Trace.of(replay_rows(learner, spans, times, rate[:, None][:, : len(names)]))

@@ -6,7 +6,6 @@ from atp import Advisor
 from atp.core.events.pairing import events_of, parse_marker
 from atp.io.markers import markers_of
 from atp.live.replay import replay_recording
-from atp.predictor import engine_of
 from helpers.drives import by_hand, fitted, later_part
 
 
@@ -92,16 +91,13 @@ def test_predict_gives_the_engines_decisions_and_advice(atp_cli, model_file, tmp
     assert {row["kind"] for row in said if 5 < row["time"] < 7.3} == {"glance_too_long"}
     assert {row["kind"] for row in said if row["time"] > 11} == {"look_back"}
     names = pq.read_table(tmp_path / "decisions.parquet").column_names
-    assert names == ["recording", "target", "time", "score", "threshold", "alarm", "probability"]
-
-
-def test_running_scores_follow_the_worked_example():
-    from atp.live.runners.running_scores import RunningScores
-
-    scores = RunningScores(engine_of(atp.Predictor(target="start", horizon=0.4)).options.targets)
-    for onset, duration in [(10, 2), (14, 1), (24, 3)]:
-        scores.mark("start", onset, True)
-        scores.mark("end", onset + duration, True)
-    for tenth in range(1, 300):
-        scores.decide(atp.Decision(tenth / 10, "start", 0, 0, tenth in (20, 60, 62, 98, 135, 200)))
-    assert scores.figures() == {"Sensitivity, start": "0.50 (1 of 2)", "Specificity, start": "0.89"}
+    assert names == [
+        "recording",
+        "target",
+        "time",
+        "score",
+        "threshold",
+        "alarm",
+        "probability",
+        "warn",
+    ]

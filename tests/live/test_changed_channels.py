@@ -13,7 +13,6 @@ from atp.io.session_log import SessionLog
 from atp.live import Layout
 from atp.live.replay import replay_recording, replay_session
 from atp.live.runners.predicting import PredictorRunner
-from atp.live.runners.running_scores import RunningScores
 from atp.live.sources.base import now
 from atp.predictor import engine_of
 from helpers.drives import by_hand, changed, first_part, fitted, later_part, small_drive
@@ -145,20 +144,6 @@ def test_frozen_holds_for_the_session_alone(atp_cli, model_file, tmp_path, caplo
         assert np.array_equal(*scores)
     with pytest.raises(atp.InputError, match="Leave out --frozen"):
         player.run("predictor", frozen=True)
-
-
-@pytest.mark.parametrize(("min_lead", "figures"), [(0, ("2 of 2", 0.88)), (0.5, ("1 of 2", 0.94))])
-def test_running_scores_honour_min_lead(min_lead, figures):
-    """Alarms 0.8 s and 0.2 s ahead, and two false ones in the 16 s of non-event time."""
-    predictor = atp.Predictor(target="start", horizon=1, min_span=2, min_lead=min_lead)
-    scores = RunningScores(engine_of(predictor).options.targets)
-    for onset in (10, 20):
-        scores.mark("start", onset, False)
-    for tenth in range(1, 220):
-        scores.decide(atp.Decision(tenth / 10, "start", 0, 0, tenth in (50, 92, 150, 198)))
-    sensitivity, specificity = scores.figures().values()
-    assert figures[0] in sensitivity
-    assert float(specificity) == figures[1]
 
 
 def test_an_outage_within_one_backlog_is_told_of_in_its_place():

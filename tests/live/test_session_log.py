@@ -73,7 +73,7 @@ def test_version_1_stays_readable():
 
 def test_a_newer_version_is_named(tmp_path):
     (tmp_path / "s").write_bytes(VERSION_1.read_bytes().replace(b"\n1\n", b"\n4\n", 1))
-    with pytest.raises(atp.InputError, match=r"version 3.*Upgrade"):
+    with pytest.raises(atp.InputError, match=r"version 4.*Upgrade"):
         atp.read_recording(tmp_path / "s")
 
 

@@ -26,9 +26,12 @@ def calls(found):
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_argument_is_described(name):
-    for call in calls(PUBLIC[name]) if name != "atp.InputError" else ():
+    is_made_by_users = name not in ("atp.InputError", "atp.evaluation.Result")
+    for call in list(calls(PUBLIC[name]))[not is_made_by_users :]:
         words = set(re.findall(r"\w+", inspect.getdoc(call) or ""))
-        arguments = set(inspect.signature(call).parameters) - {"self"}
+        given = inspect.signature(call).parameters.values()
+        # The monitors describe each of their `**settings` by its own name.
+        arguments = {each.name for each in given if each.kind != each.VAR_KEYWORD} - {"self"}
         assert words and arguments - words == set(), call
 
 

@@ -104,7 +104,7 @@ def test_a_failed_save_keeps_the_earlier_file(tmp_path, monkeypatch):
         (lambda content: content[:20], "truncated or altered"),
         (lambda content: b"", "truncated or altered"),
         (lambda content: content[:500] + bytes([content[500] ^ 1]) + content[501:], "altered"),
-        (lambda content: packed(b"{}\n", version=3), "version 3.*Upgrade"),
+        (lambda content: packed(b"{}\n", version=4), "version 4.*Upgrade"),
         (lambda content: b"\x80\x04pickle", "not a saved ATP predictor"),
         (lambda content: packed(b"[" * 100_000 + b"\n"), "nested too deeply"),
         (lambda content: packed(bytes(5 * 2**20)), "the limit"),

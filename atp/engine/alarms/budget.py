@@ -29,12 +29,13 @@ class Budget(Stateful):
     """Adds up what was spent against what was allowed.
 
     `schedule` has the rise of the threshold that this asks for, on the scale of `levels_by_rise`.
+    If it `is_impatient`, a long silence lowers it further.
     """
 
     state_fields = ("last_alarm", "rises", "silence", "schedule")
 
-    def __init__(self, settings: Settings, stride: float) -> None:
-        self._wait, self._stride = settings.wait, stride
+    def __init__(self, settings: Settings, stride: float, is_impatient: bool) -> None:
+        self._wait, self._stride, self._is_impatient = settings.wait, stride, is_impatient
         self.last_alarm, self.schedule = NEVER, Schedule(settings, 0.0)
         # The rise that each limit asks for: on false alarms, their waiting, and time in warning.
         self.rises, self.silence = np.zeros(3), 0.0
@@ -49,22 +50,27 @@ class Budget(Stateful):
         self._gains = 1 / np.maximum(surplus, _LEAST_SURPLUS)
 
     def account(
-        self, times: np.ndarray, pre: np.ndarray, alarms: np.ndarray, lowest: float
+        self,
+        times: np.ndarray,
+        pre: np.ndarray,
+        alarms: np.ndarray,
+        weights: np.ndarray,
+        lowest: float,
     ) -> None:
-        """Take one block's scored rows. No rise goes under `lowest`."""
+        """Take one block's scored rows, each by its weight. No rise goes under `lowest`."""
         latest = np.maximum.accumulate(np.append(self.last_alarm, np.where(alarms, times, NEVER)))
-        self.last_alarm, quiet = float(latest[-1]), np.count_nonzero(~pre)
+        self.last_alarm, quiet = float(latest[-1]), weights[~pre].sum()
         fresh = alarms & ~pre & (times - latest[:-1] > self._wait + EPSILON)
-        warned = self._stride * (times - latest[1:] < self._wait - EPSILON)
-        spent = fresh.sum(), warned[~pre].sum(), warned.sum()
-        allowed = self._allowed * self._stride * (quiet, quiet, len(times))
+        warned = self._stride * weights * (times - latest[1:] < self._wait - EPSILON)
+        spent = weights[fresh].sum(), warned[~pre].sum(), warned.sum()
+        allowed = self._allowed * self._stride * (quiet, quiet, weights.sum())
         rises = self.rises + self._gains * (spent / self._units - allowed)
         self.silence = 0.0 if alarms.any() else self.silence + float(allowed[self._is_limit].min())
         lowest = math.asinh(_URGENCY * lowest) / _URGENCY
         rise = min(max(rises[self._is_limit].max(), lowest), _HIGHEST)
         # A limit with room to spare must not save it up without end.
         self.rises = rises.clip(max(rise - 1, lowest), _HIGHEST)
-        impatience = max(0.0, self.silence - _PATIENCE) * (rise <= 0)
+        impatience = max(0.0, self.silence - _PATIENCE) * (rise <= 0) * self._is_impatient
         self.schedule.add(times[0], math.sinh(_URGENCY * rise) / _URGENCY - impatience)
 
     def catch_up(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.spans import EPSILON, Span
+from atp.core.withholding import TimeWeights
 from atp.engine.alarms.budget import Budget
 from atp.engine.alarms.probability import Calibration, EventRate
 from atp.engine.alarms.schedule import NEVER
@@ -66,11 +67,21 @@ class AlarmPolicy(Stateful):
             self.true_alarms += 1
         return made
 
-    def review(self, times: np.ndarray, span: Span, scores: np.ndarray, clock: Any) -> None:
+    def review(
+        self,
+        times: np.ndarray,
+        span: Span,
+        scores: np.ndarray,
+        clock: Any,
+        weights: TimeWeights | None,
+    ) -> None:
         """Steer by one block's decisions, as they were with every mark on time."""
 
     def catch_up(self) -> None:
-        """Let the newest corrections from `review` hold at once."""
+        """Let the newest corrections from `review` hold at once, and keep them for good."""
+
+    def undo_steering(self) -> None:
+        """Take back the corrections since `catch_up`."""
 
     def drop_corrections(self, before: float) -> None:
         """Forget the corrections that held only before this time."""
@@ -100,7 +111,15 @@ class SteeredPolicy(AlarmPolicy):
     If it `adds_clock`, the score that it shows is the log odds from the scorer and the clock.
     """
 
-    state_fields = (*AlarmPolicy.state_fields, "calibration", "budget", "rate")
+    state_fields = (
+        *AlarmPolicy.state_fields,
+        "calibration",
+        "budget",
+        "rate",
+        "settled_budget",
+        "settled_rate",
+    )
+    optional_fields = ("settled_budget", "settled_rate")
     can_add_clock = gives_probabilities = True
     threshold: SmoothedThreshold
 
@@ -114,7 +133,10 @@ class SteeredPolicy(AlarmPolicy):
         self.threshold = SmoothedThreshold(
             settings, stride, self.calibration.log_odds if adds_clock else None
         )
-        self.budget, self.rate = Budget(settings, stride), EventRate(settings, stride)
+        self.budget, self.settled_budget = (
+            Budget(settings, stride, self._is_impatient()) for _ in range(2)
+        )
+        self.rate, self.settled_rate = (EventRate(settings, stride) for _ in range(2))
         self._levels = np.zeros((2, 1))
 
     def decide(self, times: np.ndarray, since: float, scores: np.ndarray, clock: Any) -> Decisions:
@@ -144,21 +166,41 @@ class SteeredPolicy(AlarmPolicy):
         shown = self._shown(*scored.rows.T)[0] if self.adds_clock else scores
         return super().rescore(scored, shown)
 
-    def review(self, times: np.ndarray, span: Span, scores: np.ndarray, clock: Any) -> None:
+    def review(
+        self,
+        times: np.ndarray,
+        span: Span,
+        scores: np.ndarray,
+        clock: Any,
+        weights: TimeWeights | None,
+    ) -> None:
         scores, odds = self._shown(scores, clock)
         pre = times >= span.stop - self._settings.horizon - EPSILON
         early = self._is_early(times, span.start)
+        each, share = np.ones(len(times)), 1.0
+        if weights:
+            each = np.where(pre, weights.of_event(span.stop), weights.of_rows(times))
+            share = weights.share
         if odds is not None:
-            self.rate.account(times, pre, odds, early)
+            # An event that was seen moves the probability as far as it would in an open loop.
+            self.rate.account(times, pre, odds, early, share * each)
         scored = ~early & (span.counts(self._settings.min_span) | ~pre)
         if self._settings.has_budget and scored.any():
             made, _ = self._decisions(times, scores, self._level(times), self.budget.last_alarm)
             lowest = min(self._levels[0, 0], 0.0)
-            self.budget.account(times[scored], pre[scored], made.alarms[scored], lowest)
+            self.budget.account(
+                times[scored], pre[scored], made.alarms[scored], each[scored], lowest
+            )
 
     def catch_up(self) -> None:
         self.budget.catch_up()
         self.rate.schedule.catch_up()
+        self.settled_budget.restore(self.budget.state())
+        self.settled_rate.restore(self.rate.state())
+
+    def undo_steering(self) -> None:
+        self.budget.restore(self.settled_budget.state())
+        self.rate.go_back_to(self.settled_rate)
 
     def drop_corrections(self, before: float) -> None:
         self.budget.schedule.drop_before(before)
@@ -166,6 +208,11 @@ class SteeredPolicy(AlarmPolicy):
 
     def add_early_events(self, counts: np.ndarray) -> None:
         self.rate.add_early(counts)
+        self.settled_rate.add_early(counts)
+
+    def _is_impatient(self) -> bool:
+        """Only the paper's table has so few scores that all can stay just under the threshold."""
+        return self._settings.even_grid
 
     def _shown(self, scores: np.ndarray, clock: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The scores that the user sees, and the log odds before any steering."""

@@ -42,10 +42,10 @@ class Calibration(Stateful):
 
     def remember(self, scored: LabelledSpan, step: float, settings: Settings) -> None:
         """One more event, whose rows are the score and the clock, `step` seconds apart."""
-        share = step / settings.horizon
+        share, scored = step / settings.horizon, scored.resampled()
         parts = [
             _thinned(scored.rows[~scored.pre], 0.0, share),
-            _thinned(scored.rows[scored.pre], 1.0, step / settings.wait),
+            _thinned(scored.rows[scored.pre], 1.0, scored.weight * step / settings.wait),
         ]
         if early := scored.earlier:
             parts.append(_thinned(early.rows, 0.0, share * early.weight))
@@ -114,6 +114,7 @@ def _regression(
 
 # One event more than was expected raises the log odds by the first, and all of them by the second.
 _GAIN, _MOST = 0.2, 5.0
+_MOST_DOUBTFUL = 1.0
 # Early in a span: the events seen and expected beforehand, and the most of those that are kept.
 _EARLY_GUESS, _EARLY_MEMORY = np.array([0.5, 1.0]), 30.0
 # A fit knows only the spans' lengths there, not the scores, so its counts soon give way.
@@ -155,16 +156,29 @@ class EventRate(Stateful):
         return expit(odds + shift + early * further)
 
     def account(
-        self, times: np.ndarray, pre: np.ndarray, odds: np.ndarray, early: np.ndarray
+        self,
+        times: np.ndarray,
+        pre: np.ndarray,
+        odds: np.ndarray,
+        early: np.ndarray,
+        weights: np.ndarray,
     ) -> None:
-        """Take one block's rows."""
-        weights = self._stride / np.where(pre, self._settings.wait, self._settings.horizon)
+        """Take one block's rows, each of which counts by its weight."""
+        weights = (
+            weights * self._stride / np.where(pre, self._settings.wait, self._settings.horizon)
+        )
         chances = expit(odds + self.schedule.at(times)[0])
         surplus = float((weights * (pre - chances))[~early].sum())
         if early.any():
             self._count_early(np.array([(weights * each)[early].sum() for each in (pre, chances)]))
         shift = min(max(self.schedule.latest[0] + _GAIN * surplus, -_MOST), _MOST)
         self.schedule.add(times[0], shift, self._early_shift())
+
+    def go_back_to(self, earlier: "EventRate") -> None:
+        """Undo a silence that may have been a loss of marks. It may be real, so a little stays."""
+        shift = max(self.schedule.latest[0], earlier.schedule.latest[0] - _MOST_DOUBTFUL)
+        self.restore(earlier.state())
+        self.schedule.rows[:, 1] = shift
 
     def _count_early(self, counts: np.ndarray) -> None:
         early = self.early + counts

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from atp.core.spans import EPSILON
-from atp.engine.labelling import LabelledSpan
+from atp.engine.labelling import LabelledSpan, restored_weights
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
@@ -38,16 +38,18 @@ class Curves(NamedTuple):
 class Threshold(Stateful):
     """Remembers the scores of the last events' spans, and picks `level` from them.
 
-    `until` has each row's seconds to its event, and `sizes` the number of rows in each span.
+    `until` has each row's seconds to its event, `weights` how many rows each stands for, and
+    `sizes` the number of rows in each span.
     """
 
-    state_fields: ClassVar[tuple[str, ...]] = ("until", "scores", "sizes", "level")
+    state_fields: ClassVar[tuple[str, ...]] = ("until", "scores", "sizes", "level", "weights")
+    optional_fields = ("weights",)
 
     def __init__(self, settings: Settings, stride: float) -> None:
         self._settings, self._stride = settings, stride
         self._is_papers_rule = settings.even_grid and not settings.has_budget
         self._most_waiting: float | None = None
-        self.until, self.scores = np.empty(0), np.empty(0)
+        self.until, self.scores, self.weights = np.empty((3, 0))
         self.sizes = np.empty(0, dtype=np.int64)
         self.level = 0.0
 
@@ -60,6 +62,8 @@ class Threshold(Stateful):
         revised = len(scores) - sum(map(len, until))
         self.until = np.concatenate((self.until, *until))[-count:]
         self.scores = np.concatenate((self.scores[: len(self.scores) - revised], scores))[-count:]
+        weights = (example.row_weights for example in examples)
+        self.weights = np.concatenate((self.weights, *weights))[-count:]
         require(len(self.scores) == count, "scores")
 
     def forget(self, keep: int) -> None:
@@ -67,6 +71,7 @@ class Threshold(Stateful):
         self.sizes = self.sizes[len(self.sizes) - keep :]
         first = len(self.until) - self.sizes.sum()
         self.until, self.scores = self.until[first:], self.scores[first:]
+        self.weights = self.weights[first:]
 
     def adapt(self) -> None:
         """Set `level`: the most accurate so far, or the lowest that kept to the budget."""
@@ -101,13 +106,18 @@ class Threshold(Stateful):
     def _curves(self, scores: np.ndarray, levels: np.ndarray) -> Curves:
         wait, refractory = float(self._settings.wait), float(self._settings.refractory)
         (last, hit), sums = np.empty((2, len(levels))), np.zeros((4, len(levels)))
-        _sweep(self.until, scores, self.sizes, levels, wait, refractory, last, hit, sums)
-        return Curves._make((*sums, np.count_nonzero(self.until > wait + EPSILON), len(scores)))
+        _sweep(
+            self.until, scores, self.weights, self.sizes, levels, wait, refractory, last, hit, sums
+        )
+        sums[0] *= len(self.sizes) / self.weights[self.sizes.cumsum() - 1].sum()
+        n_quiet = self.weights[self.until > wait + EPSILON].sum()
+        return Curves._make((*sums, n_quiet, self.weights.sum()))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
         require(len(self.sizes) > 1 and 0 < self.sizes.min() <= self.sizes.max() < 2**31, "sizes")
         require(self.sizes.sum() == len(self.until) == len(self.scores), "scores")
+        self.weights = restored_weights(self.weights, len(self.scores))
 
 
 class SmoothedThreshold(Threshold):
@@ -165,8 +175,8 @@ class SmoothedThreshold(Threshold):
         if more := weights.sum():
             # Sampled scores over a level are taken to bunch into alarms as the others do.
             sampled = self._with_clock(sampled, clock) if self._with_clock else sampled
-            quiet = scores[self.until > self._settings.wait + EPSILON]
-            share = _above(levels, sampled, weights) / np.maximum(_above(levels, quiet), 1)
+            quiet = self.weights * (self.until > self._settings.wait + EPSILON)
+            share = _above(levels, sampled, weights) / np.maximum(_above(levels, scores, quiet), 1)
             warning = warning + share * waiting
             waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
         if not (self._settings.has_budget or self._is_papers_rule):
@@ -189,7 +199,7 @@ def most_waiting(settings: Settings) -> float | None:
 
 
 @kernel
-def _sweep(until, scores, sizes, levels, horizon, refractory, last, hit, sums):  # type: ignore[no-untyped-def]
+def _sweep(until, scores, weights, sizes, levels, horizon, refractory, last, hit, sums):  # type: ignore[no-untyped-def]
     """Add up the first four of `Curves` in `sums`. `last` and `hit` are work space."""
     hits, waiting, false_alarms, warning = sums[0], sums[1], sums[2], sums[3]
     stop = 0
@@ -198,27 +208,26 @@ def _sweep(until, scores, sizes, levels, horizon, refractory, last, hit, sums): 
         for level in range(len(levels)):
             last[level], hit[level] = np.inf, 0.0
         for row in range(stop - size, stop):
-            now = until[row]
+            now, weight = until[row], weights[row]
             for level in range(len(levels)):
                 if not scores[row] > levels[level]:
                     break
                 since = last[level] - now
                 if since < refractory - EPSILON:
                     continue
-                warning[level] += min(now, max(last[level] - horizon, 0.0)) - max(
-                    now - horizon, 0.0
-                )
+                warned_until = min(now, max(last[level] - horizon, 0.0))
+                warning[level] += weight * (warned_until - max(now - horizon, 0.0))
                 if now <= horizon + EPSILON:
-                    hits[level] += 1.0 - hit[level]
+                    hits[level] += weight * (1.0 - hit[level])
                     hit[level] = 1.0
                 else:
                     covered = max(last[level] - horizon, horizon)
-                    waiting[level] += min(now, covered) - max(now - horizon, horizon)
-                    false_alarms[level] += since > horizon + EPSILON
+                    waiting[level] += weight * (min(now, covered) - max(now - horizon, horizon))
+                    false_alarms[level] += weight * (since > horizon + EPSILON)
                 last[level] = now
 
 
-def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
     counts = np.bincount(levels.searchsorted(scores), weights, len(levels) + 1)
     return counts[::-1].cumsum()[-2::-1]
 

@@ -37,10 +37,13 @@ class Clock(Stateful):
         return clocks
 
     def update(self, examples: Sequence[LabelledSpan]) -> None:
-        self.lengths = np.append(self.lengths, _lengths(examples))[-self._memory :]
+        self.add(_lengths(examples))
+
+    def add(self, lengths: Sequence[float]) -> None:
+        self.lengths = np.append(self.lengths, lengths)[-self._memory :]
 
     def forget(self, keep: int) -> None:
-        self.lengths = self.lengths[len(self.lengths) - keep :]
+        self.lengths = self.lengths[max(0, len(self.lengths) - keep) :]
 
     def values(self, elapsed: np.ndarray) -> np.ndarray:
         # Long after the longest span seen, both underflow, and the event counts as overdue.

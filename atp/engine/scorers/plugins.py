@@ -53,7 +53,9 @@ class PluginScorer(_Adapter):
                 raise InputError(f"Scorer {plugin} needs a method named {method}.")
 
     def update(self, example: LabelledSpan) -> None:
-        self._scorer.learn(example.rows.copy(), example.pre.copy())
+        example = example.resampled()
+        for _ in range(round(example.weight)):
+            self._scorer.learn(example.rows.copy(), example.pre.copy())
 
     def score(self, rows: np.ndarray) -> np.ndarray:
         return self._checked(self._scorer.score(rows.copy()), len(rows), "score for each row")
@@ -90,12 +92,14 @@ class ClassifierScorer(_Adapter):
         self._n_new = 0
 
     def update(self, example: LabelledSpan) -> None:
+        example = example.resampled()
         pre = example.pre
         count = min(_ROWS_A_CLASS, int(pre.sum()))
         classes = (each for each in (np.flatnonzero(~pre), np.flatnonzero(pre)) if len(each))
         taken = np.concatenate(
             [at[(2 * np.arange(count) + 1) * len(at) // (2 * count)] for at in classes]
         )
+        taken = np.tile(taken, round(example.weight))
         self._events.append((example.rows[taken], pre[taken]))
         self._n_new += 1
         if self._pipeline is not None and self._n_new >= _GROWTH * len(self._events):

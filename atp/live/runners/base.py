@@ -93,6 +93,19 @@ class LostChannels(NamedTuple):
     channels: list[str]
 
 
+class Problem(NamedTuple):
+    """Something is wrong from `time` on, or is mended. The fields are those of an `Advice`.
+
+    `kind` is "problem" or "problem_over", and `key` is the same in both.
+    """
+
+    time: float
+    kind: str
+    text: str
+    warning: bool
+    key: str
+
+
 class Runner:
     """Base class of runners. Subclass it, and name it under `atp.runners` in pyproject.toml.
 
@@ -118,6 +131,8 @@ class Runner:
     awaits_marks = False
     # The channels that were last said to be out.
     channels_out: Sequence[str] = ()
+    # The problems that were last said to hold.
+    problems_said: Mapping[str, str] = {}
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -163,6 +178,11 @@ class Runner:
         """Called on the loop's thread a few times a second, perhaps before any `open`."""
         return Status("Monitoring")
 
+    @property
+    def problems(self) -> Mapping[str, str]:
+        """A sentence for each thing that is wrong just now, by a fixed key."""
+        return {}
+
     def about(self) -> Mapping[str, str]:
         """What the dashboard says of the model, beside its name."""
         return {}
@@ -174,7 +194,12 @@ class Runner:
 
 def apply(runner: Runner, call: Call) -> list[RunnerOutput]:
     if isinstance(call, Push):
-        return [*runner.push(*call), *_change_of_channels(runner, call.block)]
+        outputs = runner.push(*call)
+        return [
+            *outputs,
+            *_change_of_channels(runner, call.block),
+            *_change_of_problems(runner, call.block),
+        ]
     if isinstance(call, Lost):
         return runner.lost(*call)
     if isinstance(call, Open):
@@ -198,9 +223,21 @@ def _change_of_channels(runner: Runner, block: SampleBlock) -> list[LostChannels
     return [LostChannels(float(block.times[-1]), kind, text, False, lost)]
 
 
+def _change_of_problems(runner: Runner, block: SampleBlock) -> list[Problem]:
+    before, now = runner.problems_said, runner.problems
+    if before.keys() == now.keys() or not len(block.times):
+        return []
+    time, runner.problems_said = float(block.times[-1]), dict(now)
+    over = [(f"Over: {text}", key) for key, text in before.items() if key not in now]
+    return [
+        *(Problem(time, "problem_over", text, False, key) for text, key in over),
+        *(Problem(time, "problem", now[key], False, key) for key in now if key not in before),
+    ]
+
+
 def row_and_cue(runner: Runner, output: RunnerOutput) -> tuple[Sequence[float] | None, Cue | None]:
     """An output's row and cue. A runner is asked only about its own outputs."""
-    if isinstance(output, LostChannels):
+    if isinstance(output, LostChannels | Problem):
         return None, None
     return runner.row(output), runner.cue(output)
 

@@ -129,7 +129,6 @@ class CalibratingRunner(Runner):
         predictor = Predictor(**self._settings, label=label).fit(recording)
         runner = PredictorRunner(predictor, self._options)
         runner.open(self._name, self._channels, self._sfreq)
-        runner.scores.begin_at(recording.duration)
         # The state at the cut is in the last marks and hazard flag before it, and any sent early.
         rules, latest = MarkerRules({**self._options, "label": label}), {}
         for marker in sorted(each for each in markers if each.time < recording.duration):
@@ -162,6 +161,10 @@ class CalibratingRunner(Runner):
 
     def cue(self, output: RunnerOutput) -> Cue | None:
         return self._runner.cue(output) if self._runner else None
+
+    @property
+    def problems(self) -> Mapping[str, str]:
+        return self._runner.problems if self._runner else {}
 
     def about(self) -> Mapping[str, str]:
         return self._runner.about() if self._runner else {}

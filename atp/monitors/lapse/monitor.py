@@ -11,6 +11,7 @@ import numpy as np
 
 from atp.core.errors import InputError, listed, notice
 from atp.core.spans import EPSILON
+from atp.core.withholding import is_withheld
 from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.groups import group_of
 from atp.features.spectra import BandPowers, FrequencyBand, decibels
@@ -189,7 +190,8 @@ class LapseStates(Tracker[LapseStep]):
         if level < limit and quick > burst - self._settings.drop:
             level = burst
         if level >= limit:
-            self.log = np.vstack([self.log, (time, np.inf, level, 0, self._draw_withheld())])
+            withheld = is_withheld(self._settings.seed, len(self.log), self._settings.withhold)
+            self.log = np.vstack([self.log, (time, np.inf, level, 0, withheld)])
 
     def _take_as_usual(self, level: float, contrast: float) -> None:
         """Never in a lapse, which so stays open however long it lasts."""
@@ -211,11 +213,6 @@ class LapseStates(Tracker[LapseStep]):
         if self._in_lapse:
             return float(self.log[-1, _POWER]) - self._settings.drop
         return self.baseline_power + self._settings.rise
-
-    def _draw_withheld(self) -> bool:
-        """The draw depends on the seed and the lapse's number alone, so it needs no state."""
-        rng = np.random.default_rng([self._settings.seed, len(self.log)])
-        return rng.random() < self._settings.withhold
 
     def lapses(self, now: float) -> list[Lapse]:
         return [self._lapse(row, now) for row in self.log]

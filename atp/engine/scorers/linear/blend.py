@@ -176,6 +176,7 @@ class LinearBlend(Scorer):
     ) -> np.ndarray:
         """Weights for each row of `uses` (of own events) and `others` (of the prior's shifts)."""
         (learned, usual), shifts = self._covariances(), self.own.pre_event_means - self.own.centre
+        uses = uses * self.own.event_weights
         if self.prior:
             shifts = np.vstack([shifts, self.prior.shifts * self.own.scaling[1]])
             uses = np.hstack([uses, np.ones((len(uses), 1)) * others * self.prior.weights])

@@ -79,8 +79,9 @@ def blended(kinds: Sequence[np.ndarray], covariance: np.ndarray, weights: np.nda
             alike = products[np.ix_(used, used)] / np.outer(strength, strength)
             alike = _OVERLAP * alike + (1 - _OVERLAP) * np.eye(len(alike))
             wanted = (strength / strength.max()) ** _SHARPNESS
-            root = np.linalg.cholesky(alike)
-            factor[used] = nnls(root.T, np.linalg.solve(root, wanted), maxiter=1000)[0] / strength
+            values, axes = np.linalg.eigh(alike)
+            roots = np.sqrt(np.maximum(values, 1e-9))
+            factor[used] = nnls((axes * roots).T, wanted @ axes / roots, maxiter=1000)[0] / strength
     return weights * (factors @ members.T)
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from atp.engine.labelling import LabelledSpan
+from atp.engine.labelling import LabelledSpan, restored_weights
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
@@ -51,7 +51,8 @@ class Moments(Stateful):
     All but `scaling` is in scaled units. A lost channel's columns are NaN, and count as the mean.
     """
 
-    state_fields = ("scaling", "totals", "products", "count", "pre_event_means")
+    state_fields = ("scaling", "totals", "products", "count", "pre_event_means", "event_weights")
+    optional_fields = ("event_weights",)
     stored_as: ClassVar = {"pre_event_means": "befores"}
 
     # Scaled values are cut off here, so that an artefact cannot outweigh the rest.
@@ -65,8 +66,8 @@ class Moments(Stateful):
         self.scaling = np.zeros((2, width))
         # Sums over non-event rows, which fade over `memory` events.
         self.totals, self.products, self.count = np.zeros(width), np.zeros((width, width)), 0.0
-        # Each event's mean pre-event row.
-        self.pre_event_means = np.empty((0, width))
+        # Each event's mean pre-event row, and how many events it stands for.
+        self.pre_event_means, self.event_weights = np.empty((0, width)), np.empty(0)
 
     @property
     def centre(self) -> np.ndarray:
@@ -111,6 +112,7 @@ class Moments(Stateful):
 
     @on_one_thread
     def _add_to_sums(self, example: LabelledSpan) -> None:
+        example = example.resampled()
         n_quiet = np.count_nonzero(~example.pre)
         every = max(1, -(-n_quiet // self.most_rows))
         quiet, before = (
@@ -127,12 +129,17 @@ class Moments(Stateful):
         _fade_and_add(self.products, fade, rooted.T @ rooted)
         mean = before.mean(axis=0, keepdims=True)
         self.pre_event_means = np.concatenate((self.pre_event_means, mean))[-self._memory :]
+        self.event_weights = np.append(self.event_weights, example.weight)[-self._memory :]
 
     def _scale_new_columns(self, rows: np.ndarray) -> None:
         """The columns of a channel that was out for all of the fit, once it is there."""
         spread = rows.std(axis=0)
         new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _LEAST_SCALING_ROWS)
         self.scaling[:, new] = rows[:, new].mean(axis=0), 1 / spread[new]
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self.event_weights = restored_weights(self.event_weights, len(self.pre_event_means))
 
 
 # A recording's events are kept as the means of this many parts. A part counts for its events, up
@@ -171,10 +178,9 @@ class Prior(Stateful):
         spread = varies / np.where(varies, own.scaling[1], 1.0)
         self.levels = varies * np.array([varies, median, spread, median + spread * own.centre])
         self.products = own.covariance * np.outer(spread, spread)
-        parts = np.array_split(
-            own.pre_event_means - own.centre, min(_PARTS, len(own.pre_event_means))
-        )
-        self.shifts = np.array([spread * part.mean(axis=0) for part in parts])
+        shifts, weights = own.pre_event_means - own.centre, own.event_weights
+        parts = np.array_split(np.arange(len(shifts)), min(_PARTS, len(shifts)))
+        self.shifts = np.array([spread * np.average(shifts[at], 0, weights[at]) for at in parts])
         self.sources = np.array([(0.0, min(len(part), _FULL_PART)) for part in parts])
 
     def add(self, other: "Prior") -> None:
