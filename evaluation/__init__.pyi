@@ -4,6 +4,7 @@ from .result import Result as Result
 from .scoring import score_alarms as score_alarms
 from .simulation.drive import simulate_drive as simulate_drive
 from .simulation.lanes import LaneDrive as LaneDrive
+from .simulation.responding import GlanceDrive as GlanceDrive
 from .stream_checks import check_stream as check_stream
 from .studies.study import evaluate_study as evaluate_study
 from .tuning.run import tune as tune

@@ -68,10 +68,7 @@ def simulate_drive(
     (36, 2500)
     """
     check_drive(duration, sfreq, seed, strength, mains)
-    if precursor not in PRECURSORS:
-        raise InputError(
-            f"There is no precursor {precursor!r}. {suggestion(str(precursor), PRECURSORS)}"
-        )
+    check_precursor(precursor)
 
     # A stream for each part, so that changing one part leaves the others as they were.
     background_rng, glance_rng, precursor_rng, artefact_rng = np.random.default_rng(seed).spawn(4)
@@ -93,6 +90,13 @@ def check_drive(duration: float, sfreq: float, seed: int, strength: float, mains
     check_range("mains frequency", mains, 0.0, MAX_SFREQ, " Hz")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+
+
+def check_precursor(precursor: str) -> None:
+    if precursor not in PRECURSORS:
+        raise InputError(
+            f"There is no precursor {precursor!r}. {suggestion(str(precursor), PRECURSORS)}"
+        )
 
 
 def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
@@ -159,7 +163,7 @@ _BURST_UV = 35.0
 _LEADS = {"ramp": (1.25, 1.0), "power": (1.1, 0.85), "burst": (0.8, 0.6)}
 _LEAD_JITTER = 0.2
 _SIZE_JITTER = 0.2
-_FADE_SECONDS = 0.25
+FADE_SECONDS = 0.25
 _BURST_SOURCES = 6
 # Away from the eyes, where blinks would hide a precursor.
 _SITES = ["FC3", "FC4", "Cz", "P3", "P4", "Oz"]
@@ -171,8 +175,13 @@ def add_precursors(
     glances: list[Event],
     precursor: str,
     strength: float,
+    targets: tuple[int, ...] = (0, 1),
+    moved: bool = False,
 ) -> None:
-    """Change `background.data` in place. "mixed" is the sum of the other kinds."""
+    """Change `background.data` in place. "mixed" is the sum of the other kinds.
+
+    `targets` are 0 for the starts and 1 for the ends. `moved` gives each other sites and rhythms.
+    """
     moments = ([g.onset for g in glances], [g.onset + g.duration for g in glances])
     for kind, kind_rng in zip(_LEADS, rng.spawn(len(_LEADS)), strict=True):
         if kind not in PRECURSORS[precursor]:
@@ -180,7 +189,11 @@ def add_precursors(
         # Start and end never share a site or a rhythm.
         sites = [scalp.position(site) for site in kind_rng.permutation(_SITES)]
         rhythms = np.array_split(kind_rng.permutation(len(background.rhythms)), 2)
+        if moved:
+            sites, rhythms = sites[::-1], rhythms[::-1]
         for target, target_rng in enumerate(kind_rng.spawn(2)):
+            if target not in targets:
+                continue
             timing_rng, source_rng = target_rng.spawn(2)
             progress, sizes = _build_up(
                 background, timing_rng, moments[target], _LEADS[kind][target]
@@ -211,7 +224,7 @@ def _build_up(
     progress, sizes = np.zeros(n_samples), np.zeros(n_samples)
     for moment in moments:
         begin = moment - lead * rng.uniform(1 - _LEAD_JITTER, 1 + _LEAD_JITTER)
-        end = moment + _FADE_SECONDS
+        end = moment + FADE_SECONDS
         part, times = samples_between(begin, end, background.sfreq, n_samples)
         progress[part] = np.interp(times, [begin, moment, end], [0, 1, 0])
         sizes[part] = rng.lognormal(0, _SIZE_JITTER)
