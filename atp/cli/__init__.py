@@ -3,11 +3,13 @@
 import io
 import logging
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 
 import typer
 
 from atp import __version__
+from atp.cli.shared.json_output import only_json
 from atp.cli.shared.process import own_the_process
 from atp.core.errors import InputError
 
@@ -76,8 +78,10 @@ def main(arguments: list[str] | None = None) -> None:
     logger = logging.getLogger("atp")
     logger.addHandler(handler)
     words = sys.argv[1:] if arguments is None else arguments
+    is_json = "--json" in words and "--help" not in words
     try:
-        build_app(words[0] if words else None)(arguments, prog_name="atp")
+        with only_json(arguments is None) if is_json else nullcontext():
+            build_app(words[0] if words else None)(arguments, prog_name="atp")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None

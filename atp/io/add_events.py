@@ -140,7 +140,8 @@ def trigger_events(source: RawData, row: int) -> list[Event] | None:
             continue
         first = began if edge == "end" else position
         label = BREAK if edge == BREAK else _label(source, row, code)
-        events.append(Event(first / source.sfreq, (position - first) / source.sfreq, label))
+        for each in label.split(":") if source.format == "OpenViBE" else [label]:
+            events.append(Event(first / source.sfreq, (position - first) / source.sfreq, each))
     return events
 
 

@@ -22,6 +22,7 @@ from atp.io.event_files.eyelink import is_eyelink
 from atp.io.event_files.read import beginning_of
 from atp.io.event_lists import events_alone
 from atp.io.formats.sample_columns import column_score
+from atp.io.formats.sample_layouts import tag_column
 from atp.io.read import (
     EVENT_SUFFIXES,
     PARQUET_SUFFIXES,
@@ -36,7 +37,7 @@ from atp.io.read_options import ReadOptions
 from atp.io.session_log import is_session
 from atp.io.tables.blocks import parquet_names
 from atp.io.tables.cells import looks_like_time, number
-from atp.io.tables.rows import split_rows
+from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
 from atp.io.timing import grid_positions
 
@@ -56,6 +57,11 @@ def find_recordings(paths: Iterable[str | Path]) -> list[Path]:
                 "folder with files such as sub-01/eeg/sub-01_task-drive_eeg.edf."
             )
         found += inside
+    if any(".fif" in path.name for path in found[1:]):
+        from atp.io.formats.mne_files import later_parts
+
+        later = later_parts(found)
+        found = [path for path in found if later.get(path) not in found]
     return list(dict.fromkeys(found))
 
 
@@ -92,6 +98,8 @@ def holds_samples(path: Path, encoding: str | None = None) -> bool:
         rows = _beginning(path, encoding)
     except InputError:
         return False
+    if tag_column([TextRow(*each) for each in enumerate(rows)]) is not None:
+        return True
     names = [cells for cells in rows if not any(map(looks_like_time, cells))]
     if any(cell.lower() == "onset" for cells in names for cell in cells):
         return False

@@ -20,7 +20,7 @@ from atp.io.timing import warn_of_other_rate
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 PARQUET_SUFFIXES = (".parquet", ".pq")
 TABLE_SUFFIXES = _TEXT_SUFFIXES + PARQUET_SUFFIXES
-EVENT_SUFFIXES = (".asc", ".log", ".eve")
+EVENT_SUFFIXES = (".asc", ".log", ".eve", ".xls", ".tsv.gz")
 # The module and function that read each suffix. Named, so that only the one needed is imported.
 READERS = {
     **dict.fromkeys((".edf", ".bdf", ".gdf"), ("edf", "read_edf")),

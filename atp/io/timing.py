@@ -18,6 +18,9 @@ _CRYSTAL_ERROR = 0.012
 # Late samples catch up within this time. Lost samples never do.
 _CATCH_UP_SECONDS = 3.0
 _LEAST_JITTER_SECONDS = 0.05
+_LARGEST_BUNCH = 64
+# A pause is at least this many times the usual wait for a stamp.
+_PAUSE_STEPS = 50
 
 
 def is_steady(steps: np.ndarray) -> bool:
@@ -26,6 +29,9 @@ def is_steady(steps: np.ndarray) -> bool:
     pauses = steps[steps > 2 * usual]
     # Stamps within a bunch can be even too, but then nearly all the time lies between bunches.
     is_bunched = len(pauses) > 4 and len(pauses) * np.median(pauses) > 8 * len(steps) * usual
+    # Many samples, and then seconds with none, are a block of the experiment and no bunch.
+    if is_bunched and len(steps) > _LARGEST_BUNCH * len(pauses):
+        is_bunched = np.median(pauses) <= _CATCH_UP_SECONDS
     return bool(
         usual > 0
         and not is_bunched
@@ -57,7 +63,13 @@ def sample_step(times: np.ndarray, positions: np.ndarray) -> float:
     timely = timely_stamps(times)
     times, positions = times[timely], positions[timely]
     lag = max(1, min(len(times) // 4, 2000 * len(times) // len(timely)))
-    return float(np.median((times[lag:] - times[:-lag]) / (positions[lag:] - positions[:-lag])))
+    waits = np.diff(times)
+    blocks = np.append(
+        0, np.cumsum(waits > max(_CATCH_UP_SECONDS, _PAUSE_STEPS * np.median(waits)))
+    )
+    lag = max(1, min(lag, int(np.median(np.bincount(blocks)[blocks])) // 2))
+    steps = (times[lag:] - times[:-lag]) / (positions[lag:] - positions[:-lag])
+    return float(np.median(steps[blocks[lag:] == blocks[:-lag]]))
 
 
 def nominal_rate(measured: float) -> float:
@@ -66,6 +78,10 @@ def nominal_rate(measured: float) -> float:
         return float(round(measured))
     nearest = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
     return float(nearest if abs(measured / nearest - 1) < _CRYSTAL_ERROR else f"{measured:.7g}")
+
+
+def is_usual_rate(measured: float) -> bool:
+    return bool(np.any(np.abs(measured / _USUAL_RATES - 1) < _CRYSTAL_ERROR))
 
 
 def lost_samples(times: np.ndarray, positions: np.ndarray, step: float) -> np.ndarray:

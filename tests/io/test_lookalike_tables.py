@@ -22,14 +22,6 @@ def read(tmp_path):
     return table
 
 
-@pytest.mark.parametrize("more", ["", "|trial_duration|response_duration"])
-def test_the_first_of_two_onsets_counts_and_the_other_is_pointed_out(read, more):
-    rows = [[t, t + 1, "a", *[3, 1] * bool(more)] for t in TIMES]
-    recording = read(f"trial_onset|response_onset|label{more}", rows)
-    assert recording.events == [Event(t, 3 * bool(more), "a") for t in TIMES]
-    assert "'response_onset'" in recording.warnings[0]
-
-
 @pytest.mark.parametrize(
     ("header", "step"),
     [("time [s]|trial_type|roi", 1), ("onset|trial_type|roi", 0.5), ("onset|stim", 0.1)],

@@ -511,10 +511,3 @@ def test_rows_that_open_and_close_among_others_and_in_either_order(tmp_path):
     rows = [(1, "", "beep"), (2, "Map", "enter"), (3, "Map", "enter"), (3, "Map", "exit")]
     path = write_rows(tmp_path / "a.csv", "time|aoi|event", [*rows, (4, "Map", "exit")])
     assert read_events(path) == [Event(1, 0, "beep"), Event(2, 2, "Map")]
-
-
-def test_a_second_column_that_could_be_the_onset_is_pointed_out(tmp_path, drive):
-    header = "Time|Look start|Look duration|label"
-    path = write_rows(tmp_path / "a.csv", header, [(3, 2, 1, "Map")])
-    assert "'Look start'" in read_recording(drive, path).warnings[0]
-    assert not read_recording(drive, path, event_columns="onset=Look start").warnings

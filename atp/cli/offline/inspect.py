@@ -1,6 +1,5 @@
 """`atp inspect`: what was read from a file, and what was assumed."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.flags import JsonFlag
+from atp.cli.shared.json_output import print_json
 from atp.cli.shared.reading import with_reading_options
 
 _SHOWN = 40
@@ -40,7 +40,7 @@ def command(
     if as_json:
         is_folder = file.is_dir() and not is_bundle(file)
         document = {"recordings": summaries} if is_folder else summaries[0]
-        print(json.dumps(document, indent=2, allow_nan=False))
+        print_json(document)
     else:
         for summary in summaries:
             _show(summary)

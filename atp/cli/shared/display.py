@@ -1,16 +1,15 @@
 """Progress bars, tables and JSON for the terminal. Imported only once a command runs."""
 
-import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from atp.cli.shared.json_output import print_json as print_json
 from atp.core.errors import printable
 from atp.evaluation.reports import page
 
@@ -40,10 +39,6 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
                 bar.refresh()
 
         yield advance
-
-
-def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

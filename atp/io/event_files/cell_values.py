@@ -49,8 +49,8 @@ def hit_in(cell: str) -> bool | None:
     return value == 1 if value in (-1, 0, 1) else None
 
 
-def only_words(columns: ColumnRoles, rows: list[TextRow]) -> list[int]:
-    """The only column of a few words, if there is one: the label, where no name says which is."""
+def word_columns(columns: ColumnRoles, rows: list[TextRow]) -> list[int]:
+    """The columns of a few words. If there is one, it is the label that no name points to."""
     found = {}
     for at in set(range(min(len(columns.header), 200))) - set(columns.roles.values()):
         words = {row.cell(at) for row in rows}
@@ -59,8 +59,8 @@ def only_words(columns: ColumnRoles, rows: list[TextRow]) -> list[int]:
         is_remark = _REMARK.search(key_of(columns.header[at]))
         if is_text and not (are_flags or is_remark) and len(words) <= _MOST_WORDS:
             found[at] = len(words)
-    chosen = [at for at in found if found[at] > 1] or list(found)
-    return chosen if len(chosen) == 1 and not columns.vendor else []
+    chosen = sorted(at for at in found if found[at] > 1) or list(found) * (len(found) == 1)
+    return [] if columns.vendor and not columns.layout.onsets else chosen
 
 
 def edge_in(cell: str) -> str | None:

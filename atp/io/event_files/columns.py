@@ -4,10 +4,14 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import lru_cache
 from itertools import takewhile
 
+import numpy as np
+
 from atp.core.errors import InputError, listed, quoted
+from atp.io.event_files.layouts import UNKNOWN, Layout
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import TextRow
 
@@ -44,6 +48,7 @@ _FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "u
 _LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
 # Ranks from here on are guesses from a part of the name.
 GUESSED = 50
+_OF_COMPONENT = re.compile(r"\w+\.(?:(started|OnsetTime)|stopped|OffsetTime)")
 _HITS = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -80,6 +85,9 @@ def unit_of(name: str) -> str | None:
 def role_of(name: str) -> tuple[str, int, str | None] | None:
     """The role that a header names, how well, and the time unit that it states."""
     rest, unit = _words(name[:60])
+    # PsychoPy's and E-Prime's columns begin with a component's name, of any number of words.
+    if found := _OF_COMPONENT.fullmatch(name[:100]):
+        return "onset" if found[1] else "end", GUESSED, unit
     telling = [word for word in rest if word not in _FILLER_WORDS]
     for key in ("".join(rest), "".join(telling), "" if telling else "".join(rest[-1:])):
         if key in _ROLES:
@@ -97,6 +105,35 @@ def role_of(name: str) -> tuple[str, int, str | None] | None:
     if len(telling) == 1 and rest[-1] == "time":
         return "onset", GUESSED + 20, unit
     return ("onset", GUESSED + 21, unit) if rest[-1:] == ["timestamp"] else None
+
+
+class OnsetKind(IntEnum):
+    """How surely a column's name says that it holds onsets, surest first."""
+
+    ONSET = 0
+    START = 1  # `begin`
+    CLOCK = 2  # `timestamp`
+    NAMED_START = 3  # `cue_onset`
+    OTHER_TIME = 4  # `iti_time`
+
+
+def onset_kind(name: str) -> OnsetKind:
+    rank, key = (role_of(name) or ("", GUESSED + 1))[1], key_of(name)
+    if rank >= GUESSED:
+        return OnsetKind.NAMED_START if rank == GUESSED else OnsetKind.OTHER_TIME
+    if name.casefold() == "onset":
+        return OnsetKind.ONSET
+    is_start = re.search("onset|start|begin|from|anfang|debut|inicio|ent(er|ry)", key)
+    return OnsetKind.START if is_start else OnsetKind.CLOCK
+
+
+def trial_columns(header: list[str]) -> list[int]:
+    return [at for at, name in enumerate(header[:200]) if _TRIAL.fullmatch(key_of(name))]
+
+
+def times_in(rows: list[TextRow], column: int, decimal: str = ".") -> np.ndarray:
+    """In the column's own unit, with NaN for a cell that is no time."""
+    return np.array([(time_value(row.cell(column), decimal) or (np.nan,))[0] for row in rows])
 
 
 def hit_area(name: str) -> str | None:
@@ -137,6 +174,8 @@ def _words(name: str) -> tuple[tuple[str, ...], str | None]:
 
 
 _WHOLES = ("trial", "block", "session", "total", "task", "section", "interval")
+_TRIAL = re.compile(r"(trial|block|run)(index|id|n|no|nr|num|number)?")
+_OF_EDGE = re.compile(r"(onset|start(ed)?|begin|end|offset|stop(ped)?|dur(ation)?)(time(stamp)?)?$")
 _TIME_ROLES = ("onset", "duration", "end")
 _SEARCHED_ROWS = 200
 
@@ -146,6 +185,7 @@ class ColumnRoles:
     """Column numbers by role. Of the `labels`, the first with a value names the event.
 
     Each of the `hits` says whether the gaze is on one area. `unnamed` labels a row without one.
+    `onsets` are all the columns that could hold the onsets, where no layout says which does.
     """
 
     roles: dict[str, int] = field(default_factory=dict)
@@ -154,16 +194,25 @@ class ColumnRoles:
     header: list[str] = field(default_factory=list)
     hits: dict[int, str] = field(default_factory=dict)
     title: str = ""
-    vendor: str = ""
+    onsets: list[int] = field(default_factory=list)
+    layout: Layout = UNKNOWN
     unnamed: str = "event"
     assumed: str | None = None
+
+    @property
+    def vendor(self) -> str:
+        """The program that wrote the table, if it keeps a clock of its own."""
+        return self.layout.name if self.layout.has_own_clock else ""
 
     def name_of(self, role: str) -> str:
         return TextRow(0, self.header).cell(self.roles.get(role))
 
 
 def find_columns(
-    rows: list[TextRow], chosen: str | None, file: str, adjust: Callable[[ColumnRoles], None]
+    rows: list[TextRow],
+    chosen: str | None,
+    file: str,
+    adjust: Callable[[ColumnRoles, list[TextRow]], None],
 ) -> tuple[ColumnRoles, list[TextRow]]:
     """The columns and the rows of events. `chosen`, the text of --event-columns, overrides both
     the header and what `adjust` makes of it."""
@@ -177,7 +226,7 @@ def find_columns(
     ]
     if any(scores):
         at = scores.index(max(scores))
-        columns, body = _from_header(rows[at].cells), rows[at + 1 :]
+        columns, body = _from_header(rows[at].cells, rows[at + 1 :]), rows[at + 1 :]
         columns.title = rows[0].cells[0] if at else ""
         if body and _take_units(columns, body[0]):
             body = body[1:]
@@ -188,7 +237,7 @@ def find_columns(
         body, above = rows[at:], rows[at - 1].cells if at else []
         has_header = not body or sum(map(bool, above)) >= max(2, sum(map(bool, body[0].cells)))
         columns = ColumnRoles(header=above) if has_header else _from_content(body)
-    adjust(columns)
+    adjust(columns, body)
     for role, name in wanted.items():
         _choose(columns, role, name, file)
     if "onset" not in columns.roles:
@@ -197,28 +246,66 @@ def find_columns(
             f"{file} has no column of onset times{found}. Head the columns onset, duration (or "
             "end) and label, or name them: --event-columns onset=NAME,end=NAME,label=NAME."
         )
+    if not (columns.layout.is_complete or wanted.keys() & {"end", "duration"}):
+        _match_lengths(columns)
     return columns, body
 
 
-def _from_header(header: list[str]) -> ColumnRoles:
+def _from_header(header: list[str], body: list[TextRow]) -> ColumnRoles:
     columns = ColumnRoles(header=header)
     named = [(found, index) for index, name in enumerate(header) if (found := role_of(name))]
     columns.hits, keys = hit_areas(header), list(map(key_of, header))
     # In a table of looks, `Trial start` is not the start of the row's, if another column could be.
     is_gaze = bool(columns.hits) or any(found[0] == "area" for found, _ in named)
     is_whole = [is_gaze and key.startswith(_WHOLES) for key in keys]
-    named.sort(key=lambda each: (each[0][1], is_whole[each[1]]))
+    # Nor is a column that never changes, such as the time at which the session began.
+    fixed = {at for found, at in named if found[0] in ("onset", "end") and _is_fixed(body, at)}
+    kinds = {at: onset_kind(header[at]) for found, at in named if found[0] == "onset"}
+    if len(body) < 2 or all(kinds[at] == OnsetKind.OTHER_TIME for at in kinds.keys() - fixed):
+        fixed = set()
+    elif len(body) == 2:
+        # Two events may begin together.
+        fixed -= {at for at in kinds if kinds[at] < min(kinds[k] for k in kinds.keys() - fixed)}
+    named.sort(key=lambda each: (each[1] in fixed, each[0][1], is_whole[each[1]]))
+    columns.onsets = [at for _, at in named if at in kinds and not (at in fixed or is_whole[at])]
     for (role, _, unit), index in named:
         if role == "label":
             columns.labels.append(index)
         elif role not in columns.roles:
             columns.roles[role], columns.units[role] = index, unit
-    # An offset is an end only beside its own onset: `look_offset`, but not `clock offset`.
-    onset = key_of(columns.name_of("onset"))
-    if onset.endswith("onset") and (end := onset.removesuffix("onset") + "offset") in keys:
-        columns.roles.setdefault("end", keys.index(end))
-        columns.units.setdefault("end", unit_of(columns.name_of("end")))
     return columns
+
+
+def _is_fixed(rows: list[TextRow], column: int) -> bool:
+    """Whether a column has one time at most, or is only a flag."""
+    times: set[str] = set()
+    for cell in (row.cell(column) for row in rows):
+        if cell not in times and looks_like_time(cell):
+            times.add(cell)
+        if len(times) > 2:
+            return False
+    return len(times) < 2 or (times == {"0", "1"} and len(rows) > 2)
+
+
+def _match_lengths(columns: ColumnRoles) -> None:
+    """`cue_onset` ends at `cue_offset`, and not at the end of something that has its own onset."""
+    keys = list(map(key_of, columns.header[:200]))
+    stems = [_OF_EDGE.sub("", key) if _OF_EDGE.search(key) else "" for key in keys]
+    if not (ours := TextRow(0, stems).cell(columns.roles["onset"])):
+        return
+    others = {stems[at] for at, key in enumerate(keys) if re.search("onset|start", key)} - {
+        ours,
+        "",
+    }
+    for role, ending in (("end", "end|offset|stop"), ("duration", "dur")):
+        own = [at for at, k in enumerate(keys) if re.match(ending, k.removeprefix(ours))]
+        own = [at for at in own if stems[at] == ours]
+        taken = TextRow(0, stems).cell(columns.roles.get(role))
+        if own and (taken or role not in columns.roles) and taken != ours:
+            columns.roles[role] = own[0]
+            columns.units[role] = unit_of(columns.header[own[0]]) or columns.layout.units.get(role)
+        elif taken in others:
+            del columns.roles[role]
 
 
 def _take_units(columns: ColumnRoles, row: TextRow) -> bool:
@@ -316,5 +403,8 @@ def _choose(columns: ColumnRoles, role: str, name: str, file: str) -> None:
         return
     columns.roles.pop({"end": "duration", "duration": "end"}.get(role, role), None)
     columns.roles[role], columns.assumed = index, None
+    if role == "onset" and was != role:
+        # The maker's other clocks belong to the column that it meant.
+        columns.roles = {k: at for k, at in columns.roles.items() if k not in ("ticks", "filetime")}
     if columns.header and was != role:
         columns.units[role] = unit_of(columns.name_of(role))

@@ -1,6 +1,5 @@
 """The events in the rows of a table: each row one, or one row that opens and one that closes."""
 
-import re
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from itertools import groupby, pairwise
@@ -10,8 +9,8 @@ import numpy as np
 from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import mixed_takes
-from atp.io.event_files.columns import GUESSED, ColumnRoles, key_of, role_of
-from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of, plain_label
+from atp.io.event_files.checks import check_labels, check_onsets
+from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of, plain_label, split_overlaps
 from atp.io.event_files.row_labels import RowLabels
 from atp.io.event_files.table import EventTable
 from atp.io.tables.rows import TextRow
@@ -32,6 +31,8 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
             timed.append((onset, row))
     labels = RowLabels(table, [row for _, row in sorted(timed, key=lambda each: each[0])])
     _check_one_recording(table, labels.names_areas or bool(columns.vendor))
+    check_onsets(table, timed, labels.name)
+    check_labels(table, labels.candidates, table.rows)
     _settle_duration_column(table, timed, sfreq)
     found = _paired_rows(table, labels, timed, sfreq)
     if labels.names_areas and not {"end", "duration", "status"} & columns.roles.keys():
@@ -46,7 +47,8 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
         _check_durations(table, events)
     if labels.has_looks:
         looks = {event for row, event in found if labels.is_look(row)}
-        glances = glances_of(list(looks), table.options, log.notes.append, log.warn)
+        apart = split_overlaps(list(looks), columns.layout.joined_by, log)
+        glances = glances_of(apart, table.options, log.notes.append, log.warn)
         events, log.has_glances = sorted(glances + [e for e in events if e not in looks]), True
     log.events = [event for event in events if event.label != ELSEWHERE]
     return log
@@ -62,33 +64,14 @@ def _describe(table: EventTable, timed: list[tuple[float, TextRow]]) -> None:
     log.has_duration_unit |= not any(cell[-1:].isdigit() and ":" not in cell for cell in lengths)
     log.has_lengths = "duration" in columns.roles
     log.vendor, log.clock_name = columns.vendor, columns.name_of("onset")
-    kind = f", a table of {columns.vendor}" * bool(columns.vendor)
+    kind = f", a table of {columns.layout.name}" * bool(columns.layout.name)
     log.notes.append(f"Events are from {table.name}{kind}, with times in {unit or 's'}.")
-    if not table.options.event_columns and (rival := _other_onset(columns)):
-        log.warn(
-            f"Onsets are its column {quoted(log.clock_name)}. If they should be {quoted(rival)}, "
-            "name that with --event-columns onset=NAME."
-        )
     if columns.vendor == "Pupil Core" and "status" in columns.roles:
         log.warn(
             "Pupil's enter and exit tell when a surface came into the scene camera's view. For "
             "when it was looked at, give its gaze_positions_on_surface or fixations_on_surface "
             "file."
         )
-
-
-def _other_onset(columns: ColumnRoles) -> str | None:
-    """Such as `Fixation start` beside `Fixation duration`, where the onsets are from `Time`."""
-    for role in ("duration", "end"):
-        about = re.sub(r"(duration|dur|end|stop)(time)?$", "", key_of(columns.name_of(role)))
-        names = [name for name in columns.header if key_of(name).startswith(about)]
-        if about and not columns.vendor and columns.name_of("onset") not in names:
-            return next((n for n in names if (role_of(n) or [""])[0] == "onset"), None)
-    # Or `response_onset` beside `trial_onset`, where nothing but their order chose.
-    alike = [name for name in columns.header if (role_of(name) or [])[:2] == ("onset", GUESSED)]
-    if not columns.vendor and columns.name_of("onset") in alike:
-        return next((name for name in alike if name != columns.name_of("onset")), None)
-    return None
 
 
 def _check_one_recording(table: EventTable, is_gaze: bool) -> None:
@@ -217,9 +200,10 @@ def _check_durations(table: EventTable, events: list[Event]) -> None:
         if two.onset > one.onset
     ]
     if len(overruns) > 1 and np.mean(overruns) > 0.6:
+        finer = {"s": "ms", "ms": "us", "us": "ns"}.get(unit, "s")
         raise InputError(
             f"{table.name}: with durations in {unit}, most episodes would run far into those that "
-            f"follow. Give --duration-unit ms, or --duration-unit {unit} if that is so."
+            f"follow. Give their unit, as in --duration-unit {finer}, even if it is {unit}."
         )
     longest = max((event.duration for event in events), default=0.0)
     if unit in ("ms", "us", "ns") and 0 < longest < _TINY_SECONDS:

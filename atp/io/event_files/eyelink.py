@@ -6,13 +6,14 @@ Only the lines that are not samples are kept, so a long export needs little memo
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from atp.core import limits
 from atp.core.errors import InputError, listed, quoted
 from atp.core.events.pairing import parse_marker
 from atp.core.recording import Event
-from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of
+from atp.io.event_files.log import ELSEWHERE, LEAST_UNTRACKED, EventLog, glances_of, without
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import number
 from atp.io.tables.text import open_text, read_text, text_blocks
@@ -28,7 +29,11 @@ _SETUP = re.compile(
     r"|TRIAL_VAR\w*|TRIAL OK)\b"
 )
 _OFFSET = re.compile(r"(-?\d{1,6})\s+(\S.*)")
+_SAMPLE = re.compile(r"\n(\d+(?:[.,]\d+)?)[ \t]+[-\d.]")
 _UNENDED = 1e14
+# Enough text to hold the last samples, and a calibration that follows them.
+_TAIL_CHARACTERS = 200_000
+_BROKEN_OFF = "samples"
 _MOVEMENTS = {"EFIX": "fixation", "ESACC": "saccade", "EBLINK": "blink"}
 
 
@@ -82,6 +87,12 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     blocks: list[list[float]] = []
     for kind, rest in _lines(path, options):
         words = rest.split()
+        if kind == _BROKEN_OFF:
+            ends = [onset + length for onset, length, _ in movements[-3:]]
+            ends += [_time(word, kind, path) for word in words]
+            if ends := [end for end in ends if end > blocks[-1][0]]:
+                blocks[-1][1] = max(ends)
+            continue
         if kind in _MOVEMENTS:
             onset, _, length = (_time(word, kind, path) for word in [*words, "", "", ""][1:4])
             # Both eyes make the same movements.
@@ -122,10 +133,12 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     log.messages = [*set(logged).difference(told), *events(inputs)]
     log.notes.append(f"Events are from {path.name}, an EyeLink export, timed from its first START.")
     log.tracked = [((first - start) / 1000, (last - start) / 1000) for first, last in blocks]
+    gazed = without(log.tracked, _eyes_lost(events(movements), events(_fixations(trials))))
     if absent:
         log.warn(f"Files of areas are not beside it, so were not used: {listed(sorted(absent))}.")
     if any(trial.areas for trial in trials):
         log.events = told + glances_of(events(_looks(trials)), options, log.notes.append, log.warn)
+        log.tracked = gazed or log.tracked
     elif {"start", "end"} <= {parse_marker(each.label)[1] for each in told}:
         log.events, log.has_glances = told, False
         # Messages are logged between the blocks of gaze too.
@@ -137,17 +150,43 @@ def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     return log
 
 
+def _fixations(trials: list[_EyelinkTrial]) -> list[tuple[float, float, str]]:
+    return [(onset, length, "") for trial in trials for onset, length, *_ in trial.fixations]
+
+
+def _eyes_lost(movements: list[Event], fixations: list[Event]) -> list[tuple[float, float]]:
+    """The tracker calls any loss of the pupil a blink. The other eye may still be seen."""
+    long = [e for e in movements if e.label == "blink" and e.duration >= LEAST_UNTRACKED]
+    spans = [(each.onset, each.onset + each.duration) for each in sorted(long)]
+    return [(a, b) for a, b in spans if not any(a < each.onset < b for each in fixations)]
+
+
 def _lines(path: Path, options: ReadOptions) -> Iterator[tuple[str, str]]:
-    count = 0
+    """Each line's kind and rest. A block without an END is followed by when its samples stop."""
+    count, is_open, before = 0, False, ""
     with open_text(path, options.encoding) as file:
-        for block in text_blocks(file, path.name):
-            found = _LINE.findall("\n" + block)
-            if (count := count + len(found)) > limits.MAX_EVENTS:
-                raise InputError(
-                    f"{path.name} has over {limits.MAX_EVENTS:,} messages and eye movements, the "
-                    "limit. Export a shorter part."
-                )
-            yield from found
+        for block in ("\n" + each for each in text_blocks(file, path.name)):
+            for found in _LINE.finditer(block):
+                if found[1] == "START" and is_open:
+                    tail = block[max(found.start() - _TAIL_CHARACTERS, 0) : found.start()]
+                    yield _BROKEN_OFF, _end_of_samples(before + tail)
+                is_open = found[1] == "START" or (is_open and found[1] != "END")
+                if (count := count + 1) > limits.MAX_EVENTS:
+                    raise InputError(
+                        f"{path.name} has over {limits.MAX_EVENTS:,} messages and eye movements, "
+                        "the limit. Export a shorter part."
+                    )
+                yield found[1], found[2]
+            before = block[-_TAIL_CHARACTERS:]
+    if is_open:
+        yield _BROKEN_OFF, _end_of_samples(before)
+
+
+def _end_of_samples(text: str) -> str:
+    """A step after the last sample, or nothing if the text has none."""
+    times = [float(each.replace(",", ".")) for each in _SAMPLE.findall(text)[-3:]]
+    step = min((two - one for one, two in pairwise(times)), default=0.0)
+    return f"{times[-1] + min(max(step, 0), 10):f}" if times else ""
 
 
 def _time(word: str, kind: str, path: Path) -> float:

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.io.event_files.cell_values import hit_in, is_area, only_words, wanted_rows
+from atp.io.event_files.cell_values import hit_in, is_area, wanted_rows, word_columns
 from atp.io.event_files.columns import (
     GUESSED,
     ColumnRoles,
@@ -16,9 +17,12 @@ from atp.io.event_files.columns import (
     header_score,
     key_of,
     role_of,
+    times_in,
+    trial_columns,
 )
+from atp.io.event_files.lost_eyes import LostEyes, lost_eyes
 from atp.io.event_files.table import is_parquet
-from atp.io.event_files.vendors import apply_vendor
+from atp.io.event_files.vendors import apply_layout, column_of
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import parquet_rows
 from atp.io.tables.cells import SECONDS_IN, decimal_mark, time_value
@@ -39,7 +43,7 @@ _MESSAGES = (
     "event eventvalue message annotationname content marker trigger sync ttl externalevent "
     "externaleventvalue studioevent portstatus"
 )
-_OTHER_SENSOR = re.compile(r"gyro|accel|magnet|imu|mouse|key|gsr|ttl|sync", re.IGNORECASE)
+_SECONDS_FROM_1601 = 11_644_473_600
 _EITHER_EYE = re.compile(r"aoiname(right|left)|[lr]aoihit|(right|left)interestarealabel")
 _ON = re.compile(r"^(is[ _])?(on|in|look(ing)?[ _]at)[ _](?=.)", re.IGNORECASE)
 _NO_AREA_FLAG = re.compile(r"valid|blink|worn|conf|alarm|^(left|right)?(eye)?$|fix|sacc|id$|index")
@@ -60,6 +64,12 @@ class GazeLayout:
     messages: list[int]
     sensor: int | None
     take: int | None
+    trial: int | None
+    # The column that marks a message's row, and the one that then holds its text.
+    tagged: tuple[int, int] | None
+    lost: LostEyes
+    # The seconds that make a date of each time.
+    shift: float
     confidence: int | None
     wanted: dict[int, set[str]]
     is_guess: bool
@@ -71,8 +81,15 @@ class GazeLayout:
     def needed(self) -> list[int]:
         roles = self.columns.roles
         single = [roles["onset"], roles.get("movement"), self.sensor, self.take, self.confidence]
+        single += [self.trial, roles.get("ticks"), *(self.tagged or ()), *self.lost.needed]
         found = [*single, *self.areas, *self.hits, *self.messages, *self.wanted]
         return sorted({at for at in found if at is not None})
+
+    @property
+    def has_message_rows(self) -> bool:
+        """Trackers give a message a row of its own. In a plain table it shares a sample's row."""
+        known = self.columns.layout
+        return bool(self.columns.vendor) and not (known.held_messages or self.tagged)
 
 
 def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
@@ -80,15 +97,18 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     separator, rows = _beginning(path, options)
     try:
         columns, body = find_columns(
-            rows, options.event_columns, path.name, lambda c: apply_vendor(c, path)
+            rows, options.event_columns, path.name, partial(apply_layout, path=path)
         )
     except InputError:
         return None
     keys, onset = [key_of(name) for name in columns.header], columns.roles["onset"]
     if not body or max([onset, *columns.labels]) >= len(keys) or _has_episodes(columns, options):
         return None
-    sensor = keys.index("sensor") if "sensor" in keys and columns.vendor == "Tobii" else None
-    gaze = [row for row in body if is_gaze_sensor(row.cell(sensor))] or body
+    known = columns.layout
+    if known.onsets or (known.is_complete and not known.is_samples):
+        return None
+    sensor, tag = column_of(columns, known.sensor[0]), column_of(columns, known.message_tag[0])
+    gaze = [row for row in body if is_gaze_sensor(columns, row.cell(sensor))] or body
     cells = [(row.line, row.cell(onset)) for row in gaze]
     decimal = options.decimal or decimal_mark(cells, separator, path.name)
     parsed = [found for _, cell in cells if (found := time_value(cell, decimal))]
@@ -114,10 +134,11 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     ):
         return None
     messages = [at for key in _MESSAGES.split() for at, each in enumerate(keys) if each == key]
+    messages += [at for at, key in enumerate(keys) if key and key == known.held_messages]
     areas, hits, is_guess = _area_columns(
         columns, keys, body, messages, bool(options.event_columns)
     )
-    is_tracker = keys[onset] in _SAMPLE_CLOCKS and bool(columns.vendor)
+    is_tracker = known.is_samples or (keys[onset] in _SAMPLE_CLOCKS and bool(columns.vendor))
     is_tracker |= (
         columns.vendor == "Pupil Cloud" and keys[onset] == "timestamp" and "name" not in keys
     )
@@ -147,6 +168,10 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
         [at for at in messages if at not in areas][:2],
         sensor,
         columns.roles.get("take", columns.roles.get("subject")),
+        next(iter(trial_columns(columns.header)), None),
+        None if tag is None else (tag, min(tag + known.message_tag[2], len(keys) - 1)),
+        lost_eyes(columns, gaze, decimal),
+        _shift_to_date(columns, gaze, SECONDS_IN[unit], decimal),
         keys.index("confidence") if is_core and "confidence" in keys else None,
         wanted_rows(options.event_rows, columns, path.name),
         is_guess and not is_tracker,
@@ -163,9 +188,18 @@ def _is_coded(columns: ColumnRoles, rows: list[TextRow], body: list[TextRow], st
     return len(rows) < _SNIFFED_ROWS or sum(a != b for a, b in pairwise(areas)) > _MOST_CHANGES
 
 
-def is_gaze_sensor(cell: str) -> bool:
-    """Tobii's exports have rows for the glasses' other sensors among the gaze."""
-    return not _OTHER_SENSOR.search(cell)
+def is_gaze_sensor(columns: ColumnRoles, cell: str) -> bool:
+    """Whether a row with this in its column of sensors is the eye tracker's."""
+    return bool(re.search(columns.layout.sensor[1], cell, re.IGNORECASE))
+
+
+def _shift_to_date(columns: ColumnRoles, rows: list[TextRow], tick: float, decimal: str) -> float:
+    """Windows counts in 100 ns from 1601. Its clock is coarse, so many rows are asked."""
+    if "filetime" not in columns.roles:
+        return 0.0
+    dates, times = (times_in(rows, columns.roles[role], decimal) for role in ("filetime", "onset"))
+    shifts = (dates * SECONDS_IN["100 ns"] - _SECONDS_FROM_1601 - times * tick)[dates > 1e17]
+    return float(np.nanmedian(shifts)) if np.isfinite(shifts).any() else 0.0
 
 
 def _beginning(path: Path, options: ReadOptions) -> tuple[str, list[TextRow]]:
@@ -213,7 +247,8 @@ def _area_columns(
     if columns.vendor:
         return [], {}, True
     filled = [at for at in flags if any(row.cell(at) for row in body)]
-    words = only_words(columns, body)
+    words = word_columns(columns, body)
+    words = words * (len(words) == 1)
     if filled and not any(len({row.cell(at) for row in body}) > 1 for at in words):
         return [], {at: _ON.sub("", columns.header[at]) for at in filled}, True
     return words or _empty_so_far(others, keys, body), {}, True

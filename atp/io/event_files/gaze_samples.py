@@ -1,5 +1,6 @@
 """An export with a row for each gaze sample. A run of rows on one area is one look."""
 
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -10,7 +11,14 @@ from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import hit_in, is_area, is_fixation, is_named_area, mixed_takes
 from atp.io.event_files.gaze_layout import GazeLayout, gaze_layout, is_gaze_sensor
-from atp.io.event_files.log import ELSEWHERE, LEAST_UNTRACKED, EventLog, glances_of
+from atp.io.event_files.log import (
+    ELSEWHERE,
+    LEAST_UNTRACKED,
+    EventLog,
+    glances_of,
+    split_overlaps,
+    without,
+)
 from atp.io.event_files.table import is_parquet
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import TextBlock, parquet_blocks, table_blocks
@@ -23,6 +31,10 @@ _LEAST_OFF_AREAS = 0.01
 _LONGEST_BURST_SECONDS = 60.0
 # Pupil's own threshold. Below it the eye is shut or lost, and the gaze point is anywhere.
 _LEAST_CONFIDENCE = 0.6
+# The label of a run of rows in which the tracker has no eyes. Shorter ones are blinks.
+_LOST, _LEAST_LOST_SECONDS = "\0", 1.0
+# How far beyond its rows an export that omits some gaze is taken to reach.
+_REACH_SECONDS = 3 * 3600.0
 _SET_BACK_SECONDS, _MOST_SET_BACKS = 1.0, 3
 
 
@@ -33,8 +45,7 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
         return None
     log = EventLog(path.name, vendor=layout.columns.vendor or "gaze samples", has_glances=True)
     log.clock_name, log.is_time_of_day = layout.columns.name_of("onset"), layout.is_time_of_day
-    # What a sample shows began half a step earlier on average, which a fitted clock can resolve.
-    scan = _GazeRuns(layout, log, layout.step / 2 if options.sync else 0.0)
+    scan = _GazeRuns(layout, log, bool(options.sync))
     if is_parquet(path):
         blocks = parquet_blocks(path, layout.needed)
     else:
@@ -56,7 +67,12 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
         f"with times in {layout.unit}, and each run of rows on one area as a look. If that is "
         "wrong, give --event-unit or --event-columns."
     )
-    if layout.areas or layout.hits:
+    is_brief = [look.duration < 1.5 * layout.step for look in looks]
+    if layout.is_guess and layout.areas and sum(is_brief) > 0.9 * len(looks):
+        # Words that are never on two rows running are markers, and no areas.
+        log.events, log.has_glances = [Event(e.onset, 0.0, e.label) for e in looks], False
+    elif layout.areas or layout.hits:
+        looks = split_overlaps(looks, layout.columns.layout.joined_by, log)
         log.events = glances_of(looks, options, log.notes.append, log.warn)
         if labels := sorted({each.label for each in log.messages}):
             log.notes.append(f"Its messages are no events, but can serve --sync: {listed(labels)}.")
@@ -73,8 +89,12 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
 class _GazeRuns:
     """Keeps the runs that are still open from one block to the next."""
 
-    def __init__(self, layout: GazeLayout, log: EventLog, lateness: float) -> None:
-        self._layout, self._log, self._lateness = layout, log, lateness
+    def __init__(self, layout: GazeLayout, log: EventLog, is_synced: bool) -> None:
+        self._layout, self._log, self._is_synced = layout, log, is_synced
+        # What a sample shows began half a step earlier on average, which a fitted clock resolves.
+        self._lateness = layout.step / 2 if is_synced else 0.0
+        self._lost: list[tuple[float, float]] = []
+        self._behind, self._last_tick, self._last_trial = 0.0, np.nan, ""
         self._held = (-np.inf, "")
         self._looks: list[Event] = []
         self._open: dict[str, float] = {}
@@ -98,15 +118,22 @@ class _GazeRuns:
         if not len(times):
             return
         self._check_take(block)
-        times = self._undo_resets(times)
+        times = self._undo_resets(block, times) + layout.shift
+        if layout.tagged:
+            tag = layout.columns.layout.message_tag[1]
+            is_told = block.matches(layout.tagged[0], lambda cell: cell.upper() == tag)
+            told = zip(times[is_told].tolist(), block.cells(layout.tagged[1], is_told), strict=True)
+            self._log.messages += [
+                Event(time, 0.0, text.removeprefix("# Message:").strip()) for time, text in told
+            ]
+            block, times = block.where(~is_told), times[~is_told]
         is_message = np.zeros(len(times), dtype=bool)
         for at in layout.messages[:1]:
             is_message = block.matches(at, lambda cell: is_area(cell) and number(cell) != 0)
         is_filled = [block.matches(at, bool) for at in [*layout.areas, *layout.hits]]
-        # Trackers give a message a row of its own. In a plain table it shares a sample's row.
-        is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.columns.vendor)
+        is_sample = ~is_message | np.any(is_filled, axis=0) | (not layout.has_message_rows)
         if layout.sensor is not None:
-            is_sample &= block.matches(layout.sensor, is_gaze_sensor)
+            is_sample &= block.matches(layout.sensor, partial(is_gaze_sensor, layout.columns))
             is_sample &= ~is_message | block.matches(layout.sensor, bool)
         times = times - is_sample * self._lateness
         self._add_messages(block, times, is_message, is_sample)
@@ -124,6 +151,7 @@ class _GazeRuns:
         edges = [*self._watched[1:], float(self._last_sample)]
         if self._has_all_gaze(edges):
             self._log.tracked = list(zip(edges[::2], edges[1::2], strict=True))
+        self._leave_out_lost(edges)
         if self._set_backs:
             self._log.resets_undone = True
             self._log.warn(
@@ -131,6 +159,22 @@ class _GazeRuns:
                 "to follow each other without a pause; if they do not, give --sync."
             )
         return self._looks
+
+    def _leave_out_lost(self, edges: list[float]) -> None:
+        """Rows go on while the eyes are lost, and may hold the last area all that time."""
+        long = [(start, stop) for start, stop in self._lost if stop - start >= LEAST_UNTRACKED]
+        if not self._lost or not without([(edges[0], edges[-1])], self._lost):
+            return
+        if long or self._log.tracked:
+            whole = [(edges[0] - _REACH_SECONDS, edges[-1] + _REACH_SECONDS)]
+            self._log.tracked = without(self._log.tracked or whole, self._lost)
+        if long:
+            self._looks = [
+                Event(start, stop - start, look.label)
+                for look in self._looks
+                for start, stop in without([(look.onset, look.onset + look.duration)], long)
+                if stop - start > self._layout.step / 2
+            ]
 
     def _has_all_gaze(self, edges: list[float]) -> bool:
         """Some exports have rows only while the gaze is on an area, or a surface is in view."""
@@ -162,11 +206,29 @@ class _GazeRuns:
             if mixed := mixed_takes(self._layout.columns.header[take], self._takes):
                 raise InputError(f"{self._log.name}: {mixed}")
 
-    def _undo_resets(self, times: np.ndarray) -> np.ndarray:
-        steps = np.diff(times, prepend=self._last_row)
-        sizes = np.where(steps < -_SET_BACK_SECONDS, self._layout.step - steps, 0.0)
-        behind, self._last_row = sum(self._set_backs), times[-1]
-        self._set_backs += islice(sizes[sizes > 0].tolist(), _MOST_SET_BACKS + 1)
+    def _undo_resets(self, block: TextBlock, times: np.ndarray) -> np.ndarray:
+        layout, roles = self._layout, self._layout.columns.roles
+        steps, self._last_row = np.diff(times, prepend=self._last_row), times[-1]
+        sizes = np.where(steps < -_SET_BACK_SECONDS, layout.step - steps, 0.0)
+        is_guessed = sizes > 0
+        if "ticks" in roles:
+            tick = SECONDS_IN[layout.columns.units["ticks"] or "s"]
+            ticks = block.times(roles["ticks"], layout.decimal) * tick
+            passed, self._last_tick = np.diff(ticks, prepend=self._last_tick), ticks[-1]
+            is_known = (steps < 0) & (passed > 0)
+            sizes, is_guessed = np.where(is_known, passed - steps, sizes), is_guessed & ~is_known
+        if layout.trial is not None and not self._is_synced:
+            words, codes = block.words(layout.trial)
+            for at in np.flatnonzero(is_guessed):
+                if words[codes[at]] != (words[codes[at - 1]] if at else self._last_trial):
+                    raise InputError(
+                        f"{self._log.name}: its times begin again in each "
+                        f"{self._name(layout.trial)}, and it does not say when those began. Choose "
+                        "one with --event-rows COLUMN=VALUE, or give --sync."
+                    )
+            self._last_trial = words[codes[-1]]
+        behind, self._behind = self._behind, self._behind + float(sizes.sum())
+        self._set_backs += islice(sizes[is_guessed].tolist(), _MOST_SET_BACKS + 1)
         if len(self._set_backs) > _MOST_SET_BACKS:
             raise InputError(
                 f"{self._log.name}: its times go back again and again. Export one recording in "
@@ -182,6 +244,9 @@ class _GazeRuns:
         self._watched += np.column_stack([before, times])[is_resumed].ravel().tolist()
         named = [rows for area, rows in on.items() if area != ELSEWHERE]
         self._off_areas += len(times) - int(np.any(named, axis=0).sum())
+        if self._layout.areas or self._layout.hits:
+            is_named = np.any([np.zeros(len(times), dtype=bool), *named], axis=0)
+            on[_LOST] = self._layout.lost.rows(block, is_named)
         for area in on.keys() | self._open.keys():
             now = on.get(area, np.zeros(len(times), dtype=bool))
             was = np.append(area in self._open, now[:-1])
@@ -195,7 +260,11 @@ class _GazeRuns:
         self._last_sample, self.count = times[-1], self.count + len(times)
 
     def _close(self, area: str, onset: float, last: float) -> None:
-        self._looks.append(Event(onset, float(max(last - onset, 0.0)) + self._layout.step, area))
+        seconds = float(max(last - onset, 0.0)) + self._layout.step
+        if area != _LOST:
+            self._looks.append(Event(onset, seconds, area))
+        elif seconds >= _LEAST_LOST_SECONDS:
+            self._lost.append((onset, onset + seconds))
 
     def _areas(self, block: TextBlock) -> dict[str, np.ndarray]:
         """For each area, the rows that are on it."""

@@ -1,13 +1,14 @@
 """What every reader of an event file returns, and the joining of looks into glances."""
 
 import unicodedata
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
-from atp.core.errors import notice
+from atp.core.errors import listed, notice
 from atp.core.recording import Event
 from atp.io.read_options import ReadOptions
 
@@ -117,6 +118,54 @@ def glances_of(
             f"area. To drop them, give --min-glance {_BRIEF:g}."
         )
     return sorted(kept + [e for e in looks if not e.duration and e.label != ELSEWHERE])
+
+
+def split_overlaps(looks: list[Event], mark: str, log: EventLog) -> list[Event]:
+    """A look at `Dash-Speed` is on both. The mark may be part of a name too, as in `Rear-view`,
+    so a name is split only beside one that is also looked at alone."""
+    names = {look.label for look in looks if look.label != ELSEWHERE}
+    if not mark or not any(mark in name for name in names):
+        return looks
+    parts = {name: [word.strip() for word in name.split(mark)] for name in names}
+    known: list[list[str]] = []
+    areas: dict[str, list[str]] = {}
+    for name in sorted(names, key=lambda each: (len(parts[each]), each)):
+        found = _split_beside(parts[name], known)
+        known += [each for each in found if each not in known]
+        areas[name] = [mark.join(each) for each in found] if found[1:] else [name]
+    if joined := sorted(name for name in names if areas[name][1:]):
+        log.notes.append(f"These are areas that overlap, and count for each: {listed(joined)}.")
+    if whole := sorted(name for name in names if mark in name and not areas[name][1:]):
+        log.warn(f"These were each read as one area, though they may be several: {listed(whole)}.")
+    return [
+        Event(look.onset, look.duration, area)
+        for look in looks
+        for area in areas.get(look.label, [look.label])
+    ]
+
+
+def _split_beside(words: list[str], known: list[list[str]]) -> list[list[str]]:
+    for area in sorted(known, key=len, reverse=True):
+        for at in range(len(words) - len(area) + 1):
+            if words[at : at + len(area)] == area:
+                before, after = words[:at], words[at + len(area) :]
+                return [*_split_beside(before, known), area, *_split_beside(after, known)]
+    return [words] if any(words) else []
+
+
+def without(
+    spans: list[tuple[float, float]], holes: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    """What is left of the spans outside the holes. Both are in order, and do not overlap."""
+    left, ends = [], [stop for _, stop in holes]
+    for start, stop in spans:
+        for first, last in islice(holes, bisect_right(ends, start), None):
+            if first >= stop:
+                break
+            left += [(start, first)] * (first > start)
+            start = last
+        left += [(start, stop)] * (start <= stop)
+    return left
 
 
 def requested_glances(

@@ -6,6 +6,7 @@ from pathlib import Path
 from atp.core.errors import InputError, existing_file
 from atp.core.events.frames import annotation_events
 from atp.core.recording import Event
+from atp.io.event_files import physio_events
 from atp.io.event_files.episodes import table_log
 from atp.io.event_files.eyelink import is_eyelink, read_eyelink
 from atp.io.event_files.gaze_samples import read_gaze_samples
@@ -26,6 +27,8 @@ def read_log(path: str | Path, options: ReadOptions, sfreq: float | None) -> Eve
     refuse_unsupported(path)
     if path.name.lower().endswith(BINARY_SUFFIXES):
         return read_marks(path, sfreq)
+    if path.name.endswith(physio_events.SUFFIXES):
+        return physio_events.read_physio_events(path, options)
     beginning = "" if is_parquet(path) else beginning_of(path, options.encoding)
     if is_eyelink(beginning):
         return read_eyelink(path, options)

@@ -2,7 +2,7 @@
 
 import re
 
-from atp.core.errors import quoted
+from atp.core.errors import listed, quoted
 from atp.core.events.bad_spans import BREAK, is_break, is_event
 from atp.io.event_files import cell_values
 from atp.io.event_files.columns import key_of
@@ -57,6 +57,8 @@ class RowLabels:
         self.names_areas = self._area is not None or bool(self._hits)
         # Fixations that a user has labelled are looks at areas too.
         self.has_looks = self.names_areas or (columns.unnamed == "fixation" and is_plain)
+        # The columns that could each name the events.
+        self.candidates = [] if self.names_areas else self._labels
         self._fine: int | None = None
         self._prefer_value(table, rows)
 
@@ -136,6 +138,8 @@ class RowLabels:
         roles = self._columns.roles
         if any(row.cell(roles.get("end")) for row in rows):
             return None
+        if self._columns.layout.is_complete:
+            return roles.get("status")
         if (status := roles.get("status")) is not None:
             edges = {cell_values.edge_in(row.cell(status)) for row in rows}
             if "start" in edges and ("end" in edges or "duration" not in roles):
@@ -173,7 +177,8 @@ class RowLabels:
 
     def _take_switch(self, table: EventTable, rows: list[TextRow]) -> None:
         columns = self._columns
-        if {"end", "duration"} & columns.roles.keys() or len(self._hits) > 1:
+        has_lengths = {"end", "duration"} & columns.roles.keys()
+        if has_lengths or len(self._hits) > 1 or columns.layout.is_complete:
             return
         taken = {at for role, at in columns.roles.items() if role != "status"}
         if "label" in (table.options.event_columns or "").lower():
@@ -215,7 +220,15 @@ class RowLabels:
         columns = self._columns
         if "begintime" in "".join(self._keys):
             return
-        if found := cell_values.only_words(columns, rows):
+        found = cell_values.word_columns(columns, rows)
+        if found[1:]:
+            question = (
+                f"Any of {listed([quoted(columns.header[at]) for at in found])} could be the "
+                "label, so none was taken. Choose one with --event-columns label=NAME."
+            )
+            if not any(question in each for each in table.log.warnings):
+                table.log.warn(question)
+        elif found:
             self._labels, table.log.common_label = found, columns.unnamed
             table.log.notes.append(f"Labels are its column {quoted(columns.header[found[0]])}.")
         elif {"end", "duration"} & columns.roles.keys() and not columns.vendor:

@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from atp.core import limits
@@ -83,8 +84,12 @@ def open_table(path: str | Path, options: ReadOptions) -> EventTable:
                 f"{path.name} has no times. Put the fixations.csv of the same export beside it."
             )
         rows = vendors.with_fixation_times(rows, _all_rows(timed, options)[1])
+    return table_of(path, separator, rows, options)
+
+
+def table_of(path: Path, separator: str, rows: list[TextRow], options: ReadOptions) -> EventTable:
     columns, rows = find_columns(
-        rows, options.event_columns, path.name, lambda found: vendors.apply_vendor(found, path)
+        rows, options.event_columns, path.name, partial(vendors.apply_layout, path=path)
     )
     rows = _chosen_rows(rows, columns, options, path.name)
     rows = _event_rows(vendors.vendor_rows(columns, rows), columns, path.name)

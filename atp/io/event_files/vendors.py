@@ -2,93 +2,114 @@
 
 import json
 import re
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from atp.core.errors import InputError, quoted
-from atp.io.event_files.columns import ColumnRoles, key_of, unit_of
+from atp.io.event_files.cell_values import is_movement
+from atp.io.event_files.columns import ColumnRoles, key_of, times_in, unit_of
+from atp.io.event_files.layouts import BEGAZE_EVENTS, BIDS, LAYOUTS, PUPIL_CLOUD, UNKNOWN, Layout
 from atp.io.event_files.log import EventLog
-from atp.io.tables.cells import looks_like_time
+from atp.io.tables.cells import SECONDS_IN, is_missing, looks_like_time
 from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text
 
-# A vendor is known by having all the names of one of its sets.
-_SIGNS = {
-    "Tobii": "recordingtimestamp | eyemovementtype | toi eventindex",
-    "Pupil Core": "worldtimestamp | gazetimestamp | starttimestamp dispersion "
-    "| starttimestamp startframeindex | starttimestamp normposx",
-    "Pupil Cloud": "recordingid timestamp | recordingid starttimestamp | recordingid fixationid "
-    "| gazedetectedonsurface | fixationdetectedonsurface",
-    "SMI BeGaze": "eventstarttrialtime | eventstartrawtime | recordingtime trial "
-    "| recordingtime timeofdayhm",
-    "EyeLink Data Viewer": "currentfixstart",
-    "Noldus Observer": "timerelativesf | timerelativehmsf | timerelativehms "
-    "| datetimeabsolutedmyhmsf",
-    "Presentation": "eventtype code time ttime",
-}
 _MOVEMENTS = {"fixationid": "fixation", "blinkid": "blink", "saccadeid": "saccade"}
-_TRIAL_CLOCKS = ("eventstarttrialtime", "currentfixstart")
+_TRIAL_CLOCKS = ("eventstarttrialtime", "currentfixstart", "fpogs")
 _PUPIL_FOLDERS = 4
 # Older versions of Pupil Player put the surface's id after its name.
 _SURFACE_FILE = re.compile(r"on_surface_(.+?)(_\d{10}\.\d+)?$")
 _PUPIL_INTERNAL = ("recording.begin", "recording.end")
-_IDF_TITLE = "[BeGaze]"
+_SNIFFED_ROWS = 600
 _AREA_NAMES = {"aoiname", "aoilabel"}
 
 
-def apply_vendor(columns: ColumnRoles, path: Path) -> None:
-    """Fill in the units and labels that the vendor's layout implies."""
+def apply_layout(columns: ColumnRoles, rows: list[TextRow], path: Path) -> None:
+    """Where the table's layout is known, its description replaces what the names suggest."""
+    columns.layout = layout = _layout_of(columns, rows[:_SNIFFED_ROWS], path)
     keys = [key_of(name) for name in columns.header]
-    for vendor, signs in _SIGNS.items():
-        if any(set(sign.split()) <= set(keys) for sign in signs.split("|")):
-            columns.vendor = vendor
-            break
-    if columns.title.startswith("Scenario -") and {"eventtype", "code", "time"} <= set(keys):
-        columns.vendor = "Presentation"
-    if columns.title == _IDF_TITLE:
-        columns.vendor = "SMI BeGaze"
-    if keys == ["timestamp", "name", "type"] and columns.units["onset"] == "ns":
-        columns.vendor = "Pupil Cloud"
-    if columns.vendor == "Pupil Cloud" and "area" in columns.roles:
+    columns.unnamed = layout.unnamed or next(
+        (word for key, word in _MOVEMENTS.items() if key in keys), "event"
+    )
+    if layout is UNKNOWN:
+        return
+    guessed, area, hits = columns.labels, columns.roles.get("area"), columns.hits
+    columns.onsets = [
+        at for at in columns.onsets if re.fullmatch(layout.onsets, columns.header[at])
+    ]
+    if layout.is_complete or layout.onsets:
+        columns.roles, columns.units = {}, {}
+    if layout.is_complete:
+        columns.labels, columns.hits = [], hits if layout.is_samples else {}
+    if columns.onsets:
+        columns.roles["onset"] = columns.onsets[0]
+    for role, names in layout.columns.items():
+        found = [at for name in names.split() if (at := column_of(columns, name)) is not None]
+        if role == "label":
+            columns.labels = found or columns.labels
+        elif found:
+            columns.roles[role], columns.units[role] = found[0], unit_of(columns.header[found[0]])
+            columns.labels = [at for at in columns.labels if at != found[0]]
+    for role, unit in layout.units.items():
+        columns.units[role] = columns.units.get(role) or unit
+    if layout is BIDS:
+        columns.labels = list(dict.fromkeys(columns.labels + guessed))
+        if not columns.labels or _are_fixations_on_areas(columns, area, rows):
+            columns.roles |= {} if area is None else {"area": area}
+            columns.hits = hits
+    elif layout is PUPIL_CLOUD and "area" in columns.roles:
         # The areas lie on the surface or image, which is no area itself.
         columns.hits = {}
-    elif columns.vendor.startswith("Pupil") and (surface := _SURFACE_FILE.search(path.stem)):
+    elif layout.name.startswith("Pupil") and (surface := _SURFACE_FILE.search(path.stem)):
         columns.hits = dict.fromkeys(columns.hits, surface[1])
-    columns.unnamed = next((word for key, word in _MOVEMENTS.items() if key in keys), "event")
-    roles, units = columns.roles, columns.units
-    implied: dict[str, str] = {}
-    if columns.vendor == "Pupil Core":
-        implied = {"onset": "s"}
-        if "starttimestamp" in keys:
-            is_blink = "filterresponse" in keys
-            implied["duration"] = "s" if is_blink else "ms"
-            columns.unnamed = "blink" if is_blink else "fixation"
-    elif columns.vendor == "Pupil Cloud" and "name" in keys:
-        columns.labels = [keys.index("name")]
-    elif columns.title == _IDF_TITLE:
-        implied = {"onset": "us", "duration": "us", "end": "us"}
-    elif columns.vendor == "Tobii" and "toi" not in keys:
-        # Its timestamps may be in either unit, but its durations are not.
-        implied = {"duration": "ms"}
-    elif columns.vendor in ("SMI BeGaze", "EyeLink Data Viewer", "Tobii"):
-        implied = {"onset": "ms", "duration": "ms", "end": "ms"}
-    elif columns.vendor == "Noldus Observer":
-        implied = {"onset": "s", "duration": "s"}
-        if key_of(columns.name_of("onset")) == "timerelativehms" and "timerelativef" in keys:
-            roles["base"], units["base"] = keys.index("timerelativef"), "ms"
-        # Its event type is only ever a start, a stop or a point.
-        if "eventtype" in keys:
-            roles["status"] = keys.index("eventtype")
-            columns.labels = [at for at in columns.labels if at != roles["status"]]
-    elif columns.vendor == "Presentation":
-        implied = {"onset": "0.1 ms", "duration": "0.1 ms"}
-        columns.labels = [keys.index("code")]
-    for role, unit in implied.items():
-        units[role] = units.get(role) or unit
+    elif key_of(columns.name_of("onset")) == "timerelativehms" and "timerelativef" in keys:
+        columns.roles["base"], columns.units["base"] = keys.index("timerelativef"), "ms"
+
+
+def column_of(columns: ColumnRoles, name: str) -> int | None:
+    """A layout's column. Of two with its very name, the first is a study's own variable."""
+    names = list(map(_spelt, columns.header))
+    if name and name in names:
+        return len(names) - 1 - names[::-1].index(name)
+    return next((at for at, each in enumerate(columns.header) if name == key_of(each) != ""), None)
+
+
+def _spelt(name: str) -> str:
+    return name[:60].casefold().replace(" ", "")
+
+
+def _layout_of(columns: ColumnRoles, rows: list[TextRow], path: Path) -> Layout:
+    spelt = list(map(_spelt, columns.header))
+    is_sidecar = re.search(r"(^|_)(physio)?events\.tsv(\.gz)?$", path.name)
+    if is_sidecar and ({"onset", "duration"} <= set(spelt) or is_sidecar[2]):
+        return BIDS
+    if spelt[:2] == ["onset", "duration"] and "trial_type" in spelt:
+        return BIDS
+    names = {*spelt, *map(key_of, columns.header)}
+    for layout in LAYOUTS:
+        is_signed = any(set(sign.split()) <= names for sign in layout.signs.split("|"))
+        if is_signed and columns.title.startswith(layout.title):
+            at = column_of(columns, layout.repeating)
+            alike = [one.cell(at) == two.cell(at) for one, two in pairwise(rows)]
+            if at is None or sum(alike) > len(alike) / 2:
+                return layout
+    return UNKNOWN
+
+
+def _are_fixations_on_areas(columns: ColumnRoles, area: int | None, rows: list[TextRow]) -> bool:
+    """Whether the labels only say `fixation` and the like, beside a column that is surely gaze."""
+    if area is None or not re.search("[ar]oi|interest|gaze", key_of(columns.header[area])):
+        return False
+    return any(is_movement(row.cell(columns.labels[0])) for row in rows)
 
 
 def vendor_rows(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
-    if columns.title == _IDF_TITLE and "end" in columns.roles:
+    if columns.layout is BEGAZE_EVENTS and "end" in columns.roles:
         return _idf_rows(columns, rows)
+    if {"stamp", "ticks"} <= columns.roles.keys():
+        return _with_starts_of_parts(columns, rows)
     if columns.vendor != "Presentation":
         return rows
     # A second table repeats the stimuli, in other columns.
@@ -98,6 +119,24 @@ def vendor_rows(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
         TextRow(row.line, row.cells[: len(columns.header)])
         for row in rows[:again]
         if row.cell(code)
+    ]
+
+
+def _with_starts_of_parts(columns: ColumnRoles, rows: list[TextRow]) -> list[TextRow]:
+    """Where the times begin again, a clock that goes on says when each part began."""
+    stamps, ticks = (
+        np.fmax(*(times_in(rows, columns.roles[role], mark) for mark in ".,"))
+        for role in ("stamp", "ticks")
+    )
+    starts = ticks * SECONDS_IN[columns.units["ticks"] or "s"] - stamps
+    if not np.any(np.diff(stamps) < 0) or len(set(ticks)) < len(ticks) or np.isnan(starts).any():
+        return rows
+    width, starts = len(columns.header), starts - starts.min()
+    columns.header = [*columns.header, "start of part"]
+    columns.roles["base"], columns.units["base"] = width, "us"
+    return [
+        TextRow(row.line, [*map(row.cell, range(width)), f"{start * 1e6:.0f}", *row.cells[width:]])
+        for row, start in zip(rows, starts.tolist(), strict=True)
     ]
 
 
@@ -132,11 +171,18 @@ def leave_trial_time(columns: ColumnRoles, rows: list[TextRow], file: str) -> No
     """Times that begin again in each trial give way to those of the whole recording."""
     keys = [key_of(name) for name in columns.header]
     _refuse_intervals(columns, rows, file)
-    trial = next((keys.index(key) for key in ("trial", "trialindex") if key in keys), None)
-    trials = {row.cell(trial) for row in rows} - {""}
-    if key_of(columns.name_of("onset")) not in _TRIAL_CLOCKS or len(trials) < 2:
+    if key_of(columns.name_of("onset")) not in _TRIAL_CLOCKS or "base" in columns.roles:
         return
     base = next((key for key in ("trialstartrawtime", "trialstarttime") if key in keys), None)
+    trial = next(
+        (keys.index(k) for k in ("trial", "trialindex", "triallabel", base) if k in keys), None
+    )
+    if trial is None:
+        onsets = np.fmax(*(times_in(rows, columns.roles["onset"], mark) for mark in ".,"))
+        if not np.any(np.diff(onsets[np.isfinite(onsets)]) < 0):
+            return
+    elif len({row.cell(trial) for row in rows if not is_missing(row.cell(trial))}) < 2:
+        return
     if "eventstartrawtime" in keys:
         columns.roles["onset"] = keys.index("eventstartrawtime")
         columns.roles.pop("end", None)
@@ -148,7 +194,8 @@ def leave_trial_time(columns: ColumnRoles, rows: list[TextRow], file: str) -> No
     else:
         raise InputError(
             f"{file} holds several trials, and its times begin again in each. Export it with "
-            "each trial's start time, or choose one trial with --event-rows COLUMN=VALUE."
+            "each trial's start time (TRIAL_START_TIME in Data Viewer), or choose one trial with "
+            "--event-rows COLUMN=VALUE."
         )
 
 

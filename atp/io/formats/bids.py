@@ -18,14 +18,14 @@ _LEVELS = 4
 def sidecar(path: Path, kind: str) -> Path | None:
     """The table that applies: `drive_events.tsv` for `drive_eeg.edf`, `drive_raw.fif` or
     `drive.edf`, or else the nearest that the recording inherits."""
-    return next(reversed(_applying(path, f"{kind}.tsv")), None)
+    return next(reversed(applying(path, f"{kind}.tsv")), None)
 
 
 def apply_sidecars(source: RawData, path: Path, encoding: str | None) -> None:
     if table := sidecar(path, "channels"):
         _apply_channel_types(source, table, encoding)
     stated: dict[str, Any] = {}
-    for file in _applying(path, "eeg.json"):
+    for file in applying(path, "eeg.json"):
         try:
             stated |= dict(json.loads(read_text(file, encoding)))
         except (ValueError, TypeError, RecursionError):
@@ -42,7 +42,7 @@ def apply_sidecars(source: RawData, path: Path, encoding: str | None) -> None:
         )
 
 
-def _applying(path: Path, ending: str) -> list[Path]:
+def applying(path: Path, ending: str) -> list[Path]:
     """From the most general to the most specific. A file applies if its entities are all ours."""
     stem = Path(path.name.removesuffix(".gz")).stem
     bases = dict.fromkeys((stem, stem.removesuffix("_eeg").removesuffix("_raw")))

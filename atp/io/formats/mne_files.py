@@ -36,7 +36,26 @@ def read_fif(path: Path, options: ReadOptions) -> RawData:
         raw = mne.io.read_raw_fif(path)
     source = _annotated(raw, path, "FIF", "V")
     source.prefiltered = header_band(raw)
+    if later_parts([path]):
+        source.warn(f"It is a later part of a split recording. Name {_first_part(path).name}.")
     return source
+
+
+def later_parts(paths: list[Path]) -> dict[Path, Path]:
+    """The FIF files that MNE reads on into from another, each with that first one."""
+    found = {}
+    for first in {_first_part(path) for path in paths if _first_part(path) != path}:
+        with suppress(InputError), guarded(first.name, "FIF"):
+            names = {Path(each).name for each in mne.io.read_raw_fif(first).filenames[1:]}
+            found |= {first.with_name(name): first for name in names}
+    return {path: found[path] for path in paths if path in found}
+
+
+def _first_part(path: Path) -> Path:
+    """`x_raw.fif` for `x_raw-1.fif`, and `x_split-01_eeg.fif` for `x_split-02_eeg.fif`."""
+    if re.search(r"_split-\d+_.*\.fif", path.name):
+        return path.with_name(re.sub(r"_split-\d+_", "_split-01_", path.name))
+    return path.with_name(re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name))
 
 
 def read_brainvision(path: Path, options: ReadOptions) -> RawData:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, count, islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from atp.core.errors import InputError, quoted
+from atp.io.formats.sample_checks import is_blank
 from atp.io.formats.sample_columns import RESTING_WORDS, SampleColumns, column_score
+from atp.io.formats.sample_layouts import layout_of, listed_names, tag_column, untagged
 from atp.io.read_options import ReadOptions
 from atp.io.source import RawData
 from atp.io.tables.blocks import open_parquet
@@ -29,18 +32,22 @@ def read_sample_table(path: Path, options: ReadOptions) -> RawData:
     with open_text(path, options.encoding) as file:
         separator, rows = split_rows(file, path.name, column_score, options.decimal)
         beginning = list(islice(rows, _SNIFFED_ROWS))
+        if (tag := tag_column(beginning)) is not None:
+            rows = untagged(beginning, chain(beginning, rows), tag, path.name)
+            beginning = list(islice(rows, _SNIFFED_ROWS))
         preamble, header, body, decimal = table_head(beginning, separator, path.name, options)
         if header:
             names = [name or f"Unnamed {at + 1}" for at, name in enumerate(header.cells)]
             names[0] = names[0].lstrip("#% ")
-            layout = layout_name(preamble, names)
+            layout = "OpenBCI" if "openbci" in preamble.lower() else layout_of(names).name
         else:
             names, layout = unnamed_columns(preamble, body[:50], decimal)
-        columns = SampleColumns(names, path.name, options)
+        late = layout_of(names).late_column
+        columns = SampleColumns(names, path.name, options, late)
         converter = _Converter(columns, decimal, header, body)
         values = converter.convert(chain(body, rows))
     rate = stated_rate(preamble)
-    source = columns.source(layout, values, converter.words(), rate)
+    source = columns.source(layout, values, converter.words(), rate, converter.others())
     warn_of_other_rate(source, rate)
     if rate and not options.sfreq:
         source.notes.append(f"The rate of {rate:g} Hz is from the header.")
@@ -64,7 +71,9 @@ def table_head(
     preamble = "\n".join(separator.join(row.cells)[:2000] for row in above)
     cells = ((row.line, cell) for row in body[:100] for cell in row.cells[:width])
     decimal = options.decimal or decimal_mark(cells, separator, file)
-    return preamble, header_above(above, body[0]), body, decimal
+    names = listed_names(preamble)
+    header = TextRow(0, names) if column_score(names) > 1 else header_above(above, body[0])
+    return preamble, header, body, decimal
 
 
 def first_sample(rows: list[TextRow], file: str) -> int:
@@ -131,13 +140,15 @@ class _Converter:
     ) -> None:
         self.columns, self.decimal = columns, decimal
         self.header = header.cells if header else None
-        self.codes: dict[int, dict[str, int]] = {column: {} for column in columns.coded}
+        self.codes: dict[int, dict[str, int]] = {column: {} for column in columns.worded}
+        self._others: list[np.ndarray] = []
         # A column with no number near its top is text, and cannot be EEG.
         self.strict = {
             column
             for column in columns.eeg
             if any(number(row.cell(column), decimal) is not None for row in beginning)
         }
+        self._theirs: set[int] = set()
         self.cut_short = False
 
     def convert(self, rows: Iterator[TextRow]) -> dict[int, np.ndarray]:
@@ -149,9 +160,26 @@ class _Converter:
             for column, found in parts.items():
                 texts = cells[column] if column < len(cells) else [""] * len(block)
                 found.append(self._column(column, texts, block))
+            eeg = [parts[column][-1] for column in self.columns.eeg]
+            self._others.append(self._of_other_sensors(cells, eeg))
         return {
             column: np.concatenate(parts.pop(column) or [np.empty(0)]) for column in list(parts)
         }
+
+    def others(self) -> np.ndarray:
+        return np.concatenate(self._others or [np.empty(0, dtype=bool)])
+
+    def _of_other_sensors(self, cells: list[tuple[str, ...]], eeg: list[np.ndarray]) -> np.ndarray:
+        """Rows without EEG that fill a column which the EEG's own rows leave empty."""
+        others = np.zeros(len(cells[0]), dtype=bool)
+        if not eeg or not (blank := is_blank(eeg)).any():
+            return others
+        for at in set(range(len(cells))) - {*self.columns.eeg, self.columns.time}:
+            filled = np.array([not is_missing(cell) for cell in cells[at]])
+            if not blank.all() and filled[~blank].mean() < 0.5:
+                self._theirs.add(at)
+            others |= blank & filled & (at in self._theirs and at not in self.columns.coded)
+        return others
 
     def words(self) -> dict[int, Sequence[str]]:
         return {column: list(codes) for column, codes in self.codes.items()}
@@ -178,11 +206,12 @@ class _Converter:
         if column in self.codes:
             known = {text: self._code(column, text) for text in dict.fromkeys(texts)}
             return np.array([known[text] for text in texts], dtype=np.float64)
-        try:
+        with suppress(ValueError):
             plain = texts if self.decimal == "." else [_with_point(text) for text in texts]
-            return np.array(plain, dtype=np.float64)
-        except ValueError:
-            return np.array([self._value(column, *each) for each in zip(texts, block, strict=True)])
+            # Python would read the date 20260304_100002500 as one number.
+            if column != self.columns.time or "_" not in "".join(texts):
+                return np.array(plain, dtype=np.float64)
+        return np.array([self._value(column, *each) for each in zip(texts, block, strict=True)])
 
     def _code(self, column: int, text: str) -> int:
         value = number(text, self.decimal)
@@ -198,8 +227,8 @@ class _Converter:
             return value
         if column in self.columns.flags:
             return _FLAG_WORDS.get(text.lower(), np.nan)
-        is_blank = is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")
-        if column in self.strict and not is_blank:
+        is_empty = is_missing(text) or text.lower().lstrip("+-") in ("inf", "infinity")
+        if column in self.strict and not is_empty:
             raise InputError(
                 f"{self.columns.file}, line {row.line}: {quoted(text)} in column "
                 f"{quoted(self.columns.signals[column].name)} is not a number. Correct or "
@@ -215,8 +244,8 @@ def _with_point(text: str) -> str:
 
 _RATE = re.compile(
     r"(?:(?<![a-z])(?:sampl(?:e|ing)[\s_-]*(?:rate|freq(?:uency)?)|sfreq|srate|fs"
-    r"|sampled|abtastrate)"
-    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\"]*(?:(?:in|of|is|at) )?(?:[(\[]?hz[)\]]?)?"
+    r"|sampled|sampling(?= ?[:=])|abtastrate)"
+    r"|samples[\s_]per[\s_]sec(?:ond)?|^\W*rate)[\s_\".]*(?:(?:in|of|is|at) )?(?:[(\[]?hz[)\]]?)?"
     r"[ :=,;\t\"]*(?:eeg_)?(\d{1,2},\d{3}(?= *hz)|\d{1,6}(?:\.\d+)?) *(khz)?",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -241,16 +270,6 @@ def stated_rate(preamble: str) -> float | None:
         return 1000 / float(found[1])
     found = _RATE_IN_TIME_COLUMN.search(preamble)
     return float(found[1]) or None if found else None
-
-
-def layout_name(preamble: str, names: list[str]) -> str:
-    if "openbci" in preamble.lower():
-        return "OpenBCI"
-    if "EEG.Counter" in names:
-        return "Emotiv"
-    if "RAW_TP9" in names:
-        return "Mind Monitor"
-    return "muselsl" if names[:2] == ["timestamps", "TP9"] else "table"
 
 
 def unnamed_columns(preamble: str, rows: list[TextRow], decimal: str) -> tuple[list[str], str]:
@@ -308,7 +327,7 @@ def read_parquet(path: Path, options: ReadOptions) -> RawData:
         words: dict[int, Sequence[str]] = {}
         for at in columns.needed:
             column = file.read([names[at]]).column(0)
-            values[at], words[at] = _numbers(column, at in columns.coded, at == columns.time)
+            values[at], words[at] = _numbers(column, at in columns.worded, at == columns.time)
     rate = max(number(stated) or 0, 0) or None
     source = columns.source("Parquet", values, words, rate)
     warn_of_other_rate(source, rate)

@@ -17,6 +17,8 @@ from atp.io.tables.cells import is_missing, time_value
 from atp.io.tables.rows import TextRow, rows_of
 from atp.io.tables.text import open_text, text_blocks
 
+_SMALL_BYTES, _MOST_SWELLING = 128 * 2**20, 100
+
 
 def parquet_rows(path: Path, most: int | None = None) -> list[TextRow]:
     """A table of events or alarms as text, header first, to be read as a CSV file would be."""
@@ -44,7 +46,7 @@ def parquet_rows(path: Path, most: int | None = None) -> list[TextRow]:
 
 
 def parquet_names(path: Path) -> list[str]:
-    with open_parquet(path) as file:
+    with open_parquet(path, is_read=False) as file:
         return list(file.schema_arrow.names)
 
 
@@ -59,7 +61,7 @@ def _alarms_and_firsts(batch: Any, keys: list[str], seen: set[tuple[Any, ...]]) 
 
 
 @contextmanager
-def open_parquet(path: Path) -> Iterator[Any]:
+def open_parquet(path: Path, is_read: bool = True) -> Iterator[Any]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -67,12 +69,55 @@ def open_parquet(path: Path) -> Iterator[Any]:
         with pq.ParquetFile(path) as file:
             if len(file.schema_arrow) > limits.MAX_TABLE_COLUMNS:
                 raise pa.ArrowInvalid(f"it has over {limits.MAX_TABLE_COLUMNS:,} columns")
+            if is_read:
+                _refuse_swelling(file, path)
             yield file
+    except MemoryError:
+        raise InputError(
+            f"{path.name} does not fit in memory. Split it, or export it as EDF or FIF, which "
+            "are read in parts."
+        ) from None
     except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
         raise InputError(
             f"Cannot read {path.name} as Parquet: {printable(str(error)[:200]).rstrip('.')}. "
             "Check that the file is whole, with one row a sample or event."
         ) from None
+
+
+def _refuse_swelling(file: Any, path: Path) -> None:
+    """A value that repeats takes next to no room in the file, and all of its room in memory."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+
+    allowed = max(_SMALL_BYTES, _MOST_SWELLING * path.stat().st_size)
+    size, texts = 0, set()
+    for group in map(file.metadata.row_group, range(file.metadata.num_row_groups)):
+        for at in range(group.num_columns):
+            chunk, each = group.column(at), max(8, file.schema.column(at).length)
+            size += max(chunk.num_values * each, chunk.total_uncompressed_size)
+            if chunk.physical_type == "BYTE_ARRAY" and chunk.has_dictionary_page:
+                texts.add(chunk.path_in_schema)
+    if texts and size <= allowed:
+        # Only the dictionaries tell how long the texts are.
+        with pq.ParquetFile(path, read_dictionary=list(texts)) as coded:
+            for batch in coded.iter_batches(columns=list(texts)):
+                for column in map(_innermost, batch.columns):
+                    if pa.types.is_dictionary(column.type):
+                        lengths = pc.binary_length(column.dictionary).take(column.indices)
+                        size += pc.sum(lengths).as_py() or 0
+    if size > allowed:
+        raise InputError(
+            f"{path.name} would take {size / 2**20:,.0f} MB in memory, over {_MOST_SWELLING} times "
+            "its size on disk, which is the limit. No recording repeats itself so much: check "
+            "that it is the file you meant."
+        )
+
+
+def _innermost(column: Any) -> Any:
+    while hasattr(column, "values"):
+        column = column.values
+    return column
 
 
 @dataclass(frozen=True)
@@ -119,6 +164,16 @@ class TextBlock:
                 [self._time(each, decimal) for each in self.columns[column].to_pylist()]
             )
         return np.where(np.abs(times) < 1e20, times, np.nan)
+
+    def numbers(self, column: int, decimal: str) -> np.ndarray:
+        """NaN for a cell that holds anything else."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        cells = pc.replace_substring(pc.ascii_trim_whitespace(self.columns[column]), decimal, ".")
+        is_number = pc.match_substring_regex(cells, r"^-?\d+(\.\d*)?([eE][+-]?\d+)?$")
+        values = pc.if_else(is_number, cells, "nan").cast(pa.float64())
+        return np.asarray(values.to_numpy())
 
     def _time(self, cell: str, decimal: str) -> float:
         if found := time_value(cell, decimal):

@@ -8,7 +8,15 @@ from datetime import UTC, datetime
 
 from atp.core.errors import InputError, quoted
 
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "0.1 ms": 1e-4}
+SECONDS_IN = {
+    "s": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+    "0.1 ms": 1e-4,
+    "100 ns": 1e-7,
+}
 
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "none", "null", "-", "--", "–", "#n/a", "?"}
 _TIME_UNITS = {
@@ -31,6 +39,8 @@ _DATE_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[ T]\d")
 # As BeGaze and Datavyu write milliseconds. Two digits there would be frames.
 _FOURTH_PART = re.compile(r"(\d+:\d\d:\d\d):(\d{3})$")
 _DAY_FIRST = re.compile(r"^(\d\d)[.-](\d\d)[.-](\d{4})(?= \d)")
+# As iMotions writes a date and time: 20260304_100002500.
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)[_T ](\d\d)(\d\d)(\d\d)[._]?(\d{0,9})$")
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([a-zµμ]+)\.?", re.IGNORECASE)
 
 
@@ -61,6 +71,8 @@ def time_value(cell: str, decimal: str = ".") -> tuple[float, str | None] | None
     text = _plain(cell)
     if ":" in text:
         text = _DAY_FIRST.sub(r"\3-\2-\1", _FOURTH_PART.sub(r"\1.\2", text))
+    else:
+        text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6.\g<7>0", text)
     if clock := _CLOCK.fullmatch(text):
         sign, hours, minutes, seconds, half = clock.groups()
         if half and hours is None:

@@ -15,6 +15,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NO_SEPARATOR = "\x1f"
 _SNIFFED_LINES = 200
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_NUMERIC = re.compile(r"\s*[+-]?\d[\d.,:]*\s*")
 _INVISIBLE = str.maketrans("", "", "\0\x1a\ufeff\u200b\u200e\u200f")
 
 
@@ -60,29 +61,71 @@ def _lines(file: TextIO, name: str) -> Iterator[str]:
 
 def rows_of(lines: Iterable[str], separator: str, name: str, first: int = 1) -> Iterator[TextRow]:
     """The rows of lines whose separator is known. They are numbered from `first`."""
-    ended = False
+    ended, width = False, 0
+    taken: list[str] = []
 
     def feed() -> Iterator[str]:
         nonlocal ended
         for line in lines:
+            taken.append(line)
             yield line.strip() + "\n" if separator == " " else line
         ended = True
 
     reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
     line = first
-    try:
-        for cells in reader:
-            if ended:
-                raise csv.Error("a quotation mark is never closed")
-            if len(cells) > limits.MAX_TABLE_COLUMNS:
-                raise csv.Error(f"over {limits.MAX_TABLE_COLUMNS:,} columns, the limit")
-            if any(cells := list(map(str.strip, cells))):
-                yield TextRow(line, cells)
-            line = reader.line_num + first
-    except csv.Error as error:
-        raise InputError(
-            f"{name}, line {line}: {error}. Save it as a table with one row a sample or event."
-        ) from None
+    while True:
+        cells: list[str] | None = []
+        problem = None
+        try:
+            if (cells := next(reader, None)) is None:
+                return
+        except csv.Error as error:
+            problem = str(error)
+        if ended:
+            problem = "a quotation mark is never closed"
+        if (
+            separator == "\t"
+            and (problem or taken[1:])
+            and _are_rows(taken, separator, width, ended)
+        ):
+            # Tab-separated text seldom quotes its cells, so such a mark is part of a word.
+            yield from _unquoted(taken, line)
+        elif problem or len(cells or ()) > limits.MAX_TABLE_COLUMNS:
+            problem = problem or f"over {limits.MAX_TABLE_COLUMNS:,} columns, the limit"
+            raise InputError(
+                f"{name}, line {line}: {problem}. Save it as a table with one row a sample or "
+                "event."
+            )
+        elif len(taken) > 1 and _are_rows(taken, separator, width, ended):
+            raise InputError(
+                f"{name}, line {line}: a quotation mark opens here and closes on line "
+                f"{line + len(taken) - 1}, which would make one row of them all. Remove the marks, "
+                "or put each such cell in quotes with its own marks doubled."
+            )
+        elif any(cells := list(map(str.strip, cells or ()))):
+            width = len(cells)
+            yield TextRow(line, cells)
+        line += len(taken)
+        taken.clear()
+
+
+def _are_rows(lines: list[str], separator: str, width: int, is_last: bool) -> bool:
+    """Whether lines that a quotation joins are rows of their own, and not one cell's text."""
+    fewest = max(width - 1 if width else lines[0].count(separator), 1)
+
+    def is_row(line: str) -> bool:
+        numbers = [bool(_NUMERIC.fullmatch(cell)) for cell in line.split(separator)]
+        is_wide = len(numbers) > fewest and (separator == "\t" or any(numbers))
+        return is_wide or (numbers[0] and len(numbers) > 1 and separator != " ")
+
+    return sum(map(is_row, lines)) > (0 if is_last else 1)
+
+
+def _unquoted(lines: list[str], first: int) -> Iterator[TextRow]:
+    for line, text in enumerate(lines, first):
+        cells = [re.sub(r'^"(.*)"$', r"\1", cell.strip()) for cell in text.split("\t")]
+        if any(cells):
+            yield TextRow(line, cells)
 
 
 def _separator(
@@ -95,6 +138,9 @@ def _separator(
         named[separator] = max((header_score(row) for row in rows[:50] if row[1:]), default=0)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         even[separator] = max(widths.values(), default=0)
+    # In `1, 2, 3` the spaces only follow the separator.
+    if sum(bool(re.search(r"\d[,;] +[\d/-]", line)) for line in lines) > len(lines) / 2:
+        named[" "] = even[" "] = 0
     # The words of a title can look like names, so spaces count only where nothing else divides.
     marks = [each for each in _SEPARATORS[:-1] if even[each]]
     if any(named[each] for each in marks):

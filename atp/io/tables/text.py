@@ -1,7 +1,9 @@
 """The one place where bytes become text."""
 
 import codecs
+import gzip
 import unicodedata
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
@@ -23,8 +25,7 @@ _BLOCK_CHARACTERS = 2**22
 def read_text(path: str | Path, encoding: str | None = None) -> str:
     """A text file's content, without a byte-order mark and with every line ending as `\\n`."""
     path = existing_file(path)
-    with path.open("rb") as file:
-        content = file.read(limits.MAX_TEXT_BYTES + 1)
+    content = unpacked(path, limits.MAX_TEXT_BYTES + 1)
     if len(content) > limits.MAX_TEXT_BYTES:
         raise InputError(
             f"{path.name} is over {limits.MAX_TEXT_BYTES // 2**20} MB, the limit for an event "
@@ -34,6 +35,15 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
     # macOS stores an accent as a character of its own, which would split one label into two.
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").removesuffix("\x1a"))
+
+
+def unpacked(path: Path, most: int) -> bytes:
+    """Up to `most` bytes of a file, which may be gzipped."""
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            return file.read(most)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path.name} is not a whole gzip file. Copy it again.") from None
 
 
 def open_text(path: Path, encoding: str | None = None, quietly: bool = False) -> TextIO:

@@ -1,0 +1,75 @@
+"""The ways in which an export of gaze samples says that the tracker had no eyes in a row."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from atp.io.event_files.columns import ColumnRoles, key_of
+from atp.io.tables.blocks import TextBlock
+from atp.io.tables.cells import number
+from atp.io.tables.rows import TextRow
+
+_EYE = "(left|right|binocular|l|r)?"
+_VALIDITY = re.compile(rf"(et|is)?{_EYE}(eye|gaze|gazepoint)?valid(ity)?{_EYE}(eye)?|[fb]pogv|worn")
+_QUALITY = re.compile(r"(filtered)?gazedirectionq|(gaze)?confidence")
+_GAZE_X = re.compile(
+    rf"(et)?{_EYE}(gaze(point|position|pos)?|por|pointofregard){_EYE}x{_EYE}([ad]{{2}}cs)?(px)?"
+)
+_NO_EYES = {"invalid", "false", "no", "eyesnotfound"}
+# Tobii's older codes run from 0, for an eye that is surely found, to 4.
+_TOBII_CODES, _TOBII_LOST = {2, 3, 4}, 4
+_LEAST_QUALITY = 0.05
+
+
+@dataclass(frozen=True)
+class LostEyes:
+    """The eyes are lost where all the columns of one of the `flags` fail its test, or where the
+    gaze has no place in any of the `places` and is on no area."""
+
+    flags: list[tuple[list[int], Callable[[str], bool]]]
+    qualities: list[int]
+    places: list[int]
+    decimal: str
+
+    @property
+    def needed(self) -> list[int]:
+        return [*(at for found, _ in self.flags for at in found), *self.qualities, *self.places]
+
+    def rows(self, block: TextBlock, is_on_area: np.ndarray) -> np.ndarray:
+        lost = np.zeros(len(block), dtype=bool)
+        for columns, test in self.flags:
+            lost |= np.all([block.matches(at, test) for at in columns], axis=0)
+        for at in self.qualities:
+            lost |= block.numbers(at, self.decimal) < _LEAST_QUALITY
+        if self.places:
+            places = np.array([block.numbers(at, self.decimal) for at in self.places])
+            is_nowhere = np.isnan(places) | (places == 0) | (places == -1)
+            lost |= is_nowhere.all(axis=0) & ~is_on_area
+        return lost
+
+
+def lost_eyes(columns: ColumnRoles, rows: list[TextRow], decimal: str) -> LostEyes:
+    """`rows` are the first samples, which show whether 0 means valid or invalid."""
+    keys = list(map(key_of, columns.header))
+
+    def named(form: re.Pattern[str]) -> list[int]:
+        return [at for at, key in enumerate(keys) if form.fullmatch(key)]
+
+    validity = named(_VALIDITY)
+    codes = {number(row.cell(at), decimal) for row in rows for at in validity}
+    is_flag = columns.vendor == "Gazepoint" or (
+        1 in codes and not codes & _TOBII_CODES and columns.vendor not in ("Tobii", "iMotions")
+    )
+    test = partial(_is_lost, code=0 if is_flag else _TOBII_LOST, decimal=decimal)
+    movement = [columns.roles["movement"]] if "movement" in columns.roles else []
+    flags: list[tuple[list[int], Callable[[str], bool]]] = [
+        (found, test) for found in (validity, movement) if found
+    ]
+    return LostEyes(flags, named(_QUALITY)[:1], named(_GAZE_X)[:2], decimal)
+
+
+def _is_lost(cell: str, code: int, decimal: str) -> bool:
+    return cell.lower() in _NO_EYES or number(cell, decimal) == code
