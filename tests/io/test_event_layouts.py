@@ -28,7 +28,7 @@ GAZEPOINT = "MEDIA_ID|TIME(2023/11/14 23:13:20.000)|TIMETICK(f=10000000)|FPOGS|F
 def drive(tmp_path_factory):
     import mne
 
-    raw = make_raw(eeg(4, 3000)).set_meas_date(BEGAN)
+    raw = make_raw(eeg(4, 3000) * 1e-6).set_meas_date(BEGAN)
     raw.set_annotations(mne.Annotations([3.0, 8.5, 15.0, 26.0], 0, "pulse"))
     return write_fif(tmp_path_factory.mktemp("drive") / "a_raw.fif", raw)
 
@@ -54,6 +54,21 @@ def test_gazepoints_fixations_begin_before_their_row_in_each_media_item(table, s
         ticks = round((500 + end) * 1e7)
         rows.append([int(zero), end - zero, ticks, onset - zero, length, at, 1, area])
     assert_events(read_events(table(GAZEPOINT + "|AOI", rows)), GLANCES)
+
+
+def test_gazepoints_fixations_are_the_events_where_no_area_was_drawn(table):
+    rows = [[0, at + 0.4, at * 10**7, at, 0.4, at, 1, ""] for at in range(1, 4)]
+    assert read_events(table(GAZEPOINT + "|AOI", rows)) == [
+        Event(at, 0.4, "fixation") for at in (1, 2, 3)
+    ]
+
+
+def test_a_point_marks_thousands_where_the_samples_would_otherwise_go_back(table):
+    rows = [
+        [f"{round(t * 1000):_}".replace("_", "."), a]
+        for t, a in zip(TIMES, looked_at(TIMES), strict=True)
+    ]
+    assert_events(read_events(table("time [ms]|AOI", rows, "e.tsv")), GLANCES)
 
 
 def test_gazepoints_samples_follow_the_ticks_and_count_for_each_overlapping_area(table):
@@ -178,8 +193,8 @@ def test_two_candidates_for_the_label_are_a_question_unless_one_settles_the_othe
     rows = [
         [e.onset, e.duration, e.label, "ab"[at > 0], e.label[0]] for at, e in enumerate(GLANCES)
     ]
-    path = table("start|duration|event|condition|x", rows)
-    with pytest.raises(InputError, match=r"'event' or 'condition'.*--event-columns"):
+    path = table("start|duration|event|name|x", rows)
+    with pytest.raises(InputError, match=r"'event' or 'name'.*--event-columns"):
         read_events(path)
     assert_events(read_events(path, event_columns="label=event"), GLANCES)
     assert_events(read_events(table("start|duration|event|x|category", rows)), GLANCES)
@@ -293,6 +308,17 @@ def test_imotions_gaze_is_on_its_own_rows_and_dated_in_utc(table, drive):
     ]
     path = table("EventSource|UTCTimestamp|Timestamp|GazeAOI", rows, "i.txt")
     assert_events(read_recording(drive, path, glance_gap=0).events, GLANCES, 1e-5)
+
+
+def test_imotions_newer_export_has_remarks_like_a_header_and_rows_left_blank(table):
+    rows = [
+        row
+        for t, area in zip(TIMES, looked_at(TIMES), strict=True)
+        for row in ([1, t * 1000, "", 9000, 512, area], [1, t * 1000 + 7, 1, 9000, "", ""])
+    ]
+    header = "Row|Timestamp|EventSource|Duration|ET_GazeLeftx|AOIs gazed at"
+    path = table(header, rows, above="#Description,Timestamp,Event,Duration,Area\n#DATA\n")
+    assert_events(read_events(path, glance_gap=0), GLANCES)
 
 
 @pytest.mark.parametrize("own", ["TimeStamp", "Other"])

@@ -139,7 +139,7 @@ def test_a_rate_may_follow_a_row_of_dots(table):
 def test_a_rate_that_no_amplifier_has_is_a_question(table, ticks):
     rows = [[70_000 + (at + 50 * (at >= 300)) * ticks, *v] for at, v in enumerate(ROWS)]
     path = table("TimeStamp|ch1|ch2|ch3|ch4", rows)
-    with pytest.raises(InputError, match=r"50 Hz, which no amplifier has.*--sfreq 500"):
+    with pytest.raises(InputError, match=r"50 Hz, too slow.*--sfreq 500"):
         read_recording(path)
     assert np.isnan(read_recording(path, sfreq=500).data[0]).sum() == 50
 
@@ -182,7 +182,7 @@ def test_a_counter_among_unnamed_channels_shows_that_not_all_are_eeg(tmp_path, k
 
 @pytest.mark.parametrize(("name", "naming"), [("a_raw.fif", "neuromag"), ("sub-1_eeg.fif", "bids")])
 def test_a_split_fif_is_one_recording(tmp_path, name, naming):
-    raw = make_raw(eeg(4, 150_000))
+    raw = make_raw(eeg(4, 150_000) * 1e-6)
     raw.save(tmp_path / name, split_size="2MB", split_naming=naming, buffer_size_sec=100)
     parts = sorted(tmp_path.iterdir())
     (first,) = find_recordings([tmp_path])

@@ -21,7 +21,7 @@ _LOOSE_EDGES = {
 }
 # A BrainVision file puts the marker's type before its text. A stream sends the text alone.
 MARKER_TYPE = r"(?i:stimulus|response|comment|toggle|optic|event|marker)/"
-_WORD, _APART = f"(?P<edge>{'|'.join(_EDGES)})", r"[\s/:_=.-]"
+_WORD, _APART = f"(?P<edge>{'|'.join(_EDGES)})", r"[\s\xa0/:_=.-]"
 _FORMS = [
     re.compile(form, re.IGNORECASE | re.ASCII)
     for form in (

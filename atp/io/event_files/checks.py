@@ -19,13 +19,14 @@ _ALIKE_SECONDS = 0.05
 # These name an event outright, and those only say more about one.
 _PLAIN_LABELS = ("label", "labels", "trialtype", "behavior", "behaviour")
 _REMARKS = ("description", "annotation", "message", "tier", "value")
+_GROUPS = ("condition", "category", "class")
 
 Timed = list[tuple[float, TextRow]]
 
 
 def check_onsets(table: EventTable, timed: Timed, label_of: Callable[[TextRow], str]) -> None:
     """`timed` has each row with its onset, in the order written."""
-    if _is_chosen(table, "onset") or len(timed) < 1 or table.columns.layout.is_complete:
+    if _is_chosen(table, "onset") or not timed or table.columns.layout.is_complete:
         return
     name = quoted(table.columns.name_of("onset"))
     if len(timed) > 2 and len({onset for onset, _ in timed}) == 1:
@@ -78,14 +79,17 @@ def check_labels(table: EventTable, labels: list[int], rows: list[TextRow]) -> N
             and not all(map(is_movement, side))
             for side in sides
         )
-        # A column that the first one settles, such as its category, is no other reading.
-        is_apart = bool(sides) and len(pairs) > len(sides[0])
-        if are_words and is_apart and key_of(columns.header[at]) not in _REMARKS:
-            one, two = columns.header[first], columns.header[at]
+        one, two = columns.header[first], columns.header[at]
+        if not (sides and are_words) or key_of(two) in _REMARKS:
+            continue
+        question = f"{quoted(one)} or {quoted(two)}"
+        flag = f"--event-columns {quoted(f'label={one}', 100)}"
+        # A column that the first one settles, or that only groups the events, is the less likely.
+        if len(pairs) > len(sides[0]) and key_of(two) not in _GROUPS:
             raise InputError(
-                f"{table.name}: the labels could be {quoted(one)} or {quoted(two)}. Say which, "
-                f"as in --event-columns {quoted(f'label={one}', 100)}."
+                f"{table.name}: the labels could be {question}. Say which, as in {flag}."
             )
+        table.log.warn(f"The labels could be {question}, and the first was taken, as with {flag}.")
 
 
 def _is_chosen(table: EventTable, role: str) -> bool:

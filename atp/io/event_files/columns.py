@@ -48,7 +48,7 @@ _FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "u
 _LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
 # Ranks from here on are guesses from a part of the name.
 GUESSED = 50
-_OF_COMPONENT = re.compile(r"\w+\.(?:(started|OnsetTime)|stopped|OffsetTime)")
+_OF_COMPONENT = re.compile(r"\w+\.(?:(started|OnsetTime)|stopped|OffsetTime)", re.IGNORECASE)
 _HITS = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -162,6 +162,7 @@ def hit_areas(header: list[str]) -> dict[int, str]:
 
 @lru_cache(maxsize=4096)
 def _words(name: str) -> tuple[tuple[str, ...], str | None]:
+    name = unicodedata.normalize("NFKC", name)
     # A micro sign is often garbled on its way, and must not leave `s` behind.
     name = re.sub(r"(?<![A-Za-z])(?:[^\x00-\x7f]|\?)+(?=s(ec)?\b)", " u", name)
     # Gazepoint puts the date in its time column's name.
@@ -226,6 +227,10 @@ def find_columns(
     ]
     if any(scores):
         at = scores.index(max(scores))
+        # Remarks above the header may describe each column in much the same words.
+        below = [n for n in range(at, len(scores)) if scores[n] and not rows[n].is_comment]
+        if rows[at].is_comment and below and len(rows[below[0]].cells) >= len(rows[at].cells):
+            at = below[0] if rows[below[0] - 1].is_comment else at
         columns, body = _from_header(rows[at].cells, rows[at + 1 :]), rows[at + 1 :]
         columns.title = rows[0].cells[0] if at else ""
         if body and _take_units(columns, body[0]):

@@ -81,7 +81,8 @@ def _bridged(blocks: list[tuple[float, float]], times: list[float]) -> list[tupl
 
 def read_eyelink(path: Path, options: ReadOptions) -> EventLog:
     log, trials = EventLog(path.name, vendor="EyeLink", has_glances=True), [_EyelinkTrial()]
-    messages, inputs, movements = [], [], []
+    messages, inputs = [], []
+    movements: list[tuple[float, float, str]] = []
     start, eye = None, ""
     absent: set[str] = set()
     blocks: list[list[float]] = []

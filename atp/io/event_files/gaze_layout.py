@@ -111,6 +111,10 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
     gaze = [row for row in body if is_gaze_sensor(columns, row.cell(sensor))] or body
     cells = [(row.line, row.cell(onset)) for row in gaze]
     decimal = options.decimal or decimal_mark(cells, separator, path.name)
+    # In 950, 1.000, 1.050 the point marks thousands, since samples are in order.
+    other = "," if decimal == "." else "."
+    if not options.decimal and _goes_back(gaze, onset, decimal) > _goes_back(gaze, onset, other):
+        decimal = other
     parsed = [found for _, cell in cells if (found := time_value(cell, decimal))]
     times = np.array([time for time, _ in parsed if abs(time) < 1e20])
     steps = np.diff(np.unique(times))
@@ -178,6 +182,12 @@ def gaze_layout(path: Path, options: ReadOptions) -> GazeLayout | None:
         is_doubtful and not is_tracker,
         all(":" in cell and "-" not in cell for _, cell in cells),
     )
+
+
+def _goes_back(rows: list[TextRow], column: int, decimal: str) -> bool:
+    """Or has a cell that is no time with this decimal mark."""
+    times = times_in([row for row in rows if row.cell(column)[:1].isdigit()], column, decimal)
+    return not np.all(times[1:] >= times[:-1] / 10)
 
 
 def _is_coded(columns: ColumnRoles, rows: list[TextRow], body: list[TextRow], step: float) -> bool:

@@ -119,7 +119,9 @@ LAYOUTS = (
     ),
     Layout(
         "SMI BeGaze",
-        " | ".join(f"time type trial {each}" for each in f"lporx rporx bporx {_OF_SMI}".split()),
+        " | ".join(
+            f"time type trial {each}" for each in f"lporxpx rporxpx bporxpx {_OF_SMI}".split()
+        ),
         columns={"onset": "time", "area": _OF_SMI},
         is_complete=True,
         units=_US,

@@ -58,17 +58,26 @@ def lost_eyes(columns: ColumnRoles, rows: list[TextRow], decimal: str) -> LostEy
     def named(form: re.Pattern[str]) -> list[int]:
         return [at for at, key in enumerate(keys) if form.fullmatch(key)]
 
+    def in_use(form: re.Pattern[str]) -> list[int]:
+        return [
+            at
+            for at in named(form)
+            if any(number(row.cell(at), decimal) not in (None, 0, -1) for row in rows)
+        ]
+
     validity = named(_VALIDITY)
-    codes = {number(row.cell(at), decimal) for row in rows for at in validity}
+    codes = [number(row.cell(at), decimal) for row in rows for at in validity]
     is_flag = columns.vendor == "Gazepoint" or (
-        1 in codes and not codes & _TOBII_CODES and columns.vendor not in ("Tobii", "iMotions")
+        codes.count(1) > codes.count(0) / 4
+        and _TOBII_CODES.isdisjoint(codes)
+        and columns.vendor not in ("Tobii", "iMotions")
     )
     test = partial(_is_lost, code=0 if is_flag else _TOBII_LOST, decimal=decimal)
     movement = [columns.roles["movement"]] if "movement" in columns.roles else []
     flags: list[tuple[list[int], Callable[[str], bool]]] = [
         (found, test) for found in (validity, movement) if found
     ]
-    return LostEyes(flags, named(_QUALITY)[:1], named(_GAZE_X)[:2], decimal)
+    return LostEyes(flags, in_use(_QUALITY)[:1], in_use(_GAZE_X)[:2], decimal)
 
 
 def _is_lost(cell: str, code: int, decimal: str) -> bool:

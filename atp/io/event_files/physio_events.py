@@ -9,7 +9,7 @@ from atp.core.errors import InputError
 from atp.io.event_files.episodes import table_log
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.table import table_of
-from atp.io.formats.bids import applying
+from atp.io.inheritance import applying
 from atp.io.read_options import ReadOptions, shifted
 from atp.io.tables.cells import SECONDS_IN, number, time_unit_named
 from atp.io.tables.rows import TextRow, rows_of

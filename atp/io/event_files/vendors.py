@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from itertools import pairwise
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def apply_layout(columns: ColumnRoles, rows: list[TextRow], path: Path) -> None:
         return
     guessed, area, hits = columns.labels, columns.roles.get("area"), columns.hits
     columns.onsets = [
-        at for at in columns.onsets if re.fullmatch(layout.onsets, columns.header[at])
+        at for at in columns.onsets if re.fullmatch(layout.onsets, _spelt(columns.header[at]))
     ]
     if layout.is_complete or layout.onsets:
         columns.roles, columns.units = {}, {}
@@ -55,10 +56,16 @@ def apply_layout(columns: ColumnRoles, rows: list[TextRow], path: Path) -> None:
     for role, unit in layout.units.items():
         columns.units[role] = columns.units.get(role) or unit
     if layout is BIDS:
-        columns.labels = list(dict.fromkeys(columns.labels + guessed))
-        if not columns.labels or _are_fixations_on_areas(columns, area, rows):
+        has_label, columns.labels = (
+            bool(columns.labels),
+            list(dict.fromkeys(columns.labels + guessed)),
+        )
+        if not has_label or _are_fixations_on_areas(columns, area, rows):
             columns.roles |= {} if area is None else {"area": area}
             columns.hits = hits
+    elif "stamp" in columns.roles and not any(row.cell(columns.roles.get("area")) for row in rows):
+        # Gazepoint writes the column even if no area was drawn.
+        columns.roles.pop("area", None)
     elif layout is PUPIL_CLOUD and "area" in columns.roles:
         # The areas lie on the surface or image, which is no area itself.
         columns.hits = {}
@@ -77,12 +84,12 @@ def column_of(columns: ColumnRoles, name: str) -> int | None:
 
 
 def _spelt(name: str) -> str:
-    return name[:60].casefold().replace(" ", "")
+    return unicodedata.normalize("NFKC", name[:60]).casefold().replace(" ", "")
 
 
 def _layout_of(columns: ColumnRoles, rows: list[TextRow], path: Path) -> Layout:
     spelt = list(map(_spelt, columns.header))
-    is_sidecar = re.search(r"(^|_)(physio)?events\.tsv(\.gz)?$", path.name)
+    is_sidecar = re.search(r"(^|_)(physio)?events\.tsv(\.gz)?$", path.name.lower())
     if is_sidecar and ({"onset", "duration"} <= set(spelt) or is_sidecar[2]):
         return BIDS
     if spelt[:2] == ["onset", "duration"] and "trial_type" in spelt:

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from atp.core.errors import listed
+from atp.io.inheritance import applying
 from atp.io.source import RawData
 from atp.io.tables.rows import split_rows
 from atp.io.tables.text import open_text, read_text
 
 _KINDS = {"eeg": "eeg", "trig": "trigger"}
-# The recording's folder, and those of its session, its subject and the data set.
-_LEVELS = 4
 
 
 def sidecar(path: Path, kind: str) -> Path | None:
@@ -40,26 +39,6 @@ def apply_sidecars(source: RawData, path: Path, encoding: str | None) -> None:
             f"The BIDS sidecar says {rate!s:.12} Hz, but {source.sfreq:g} Hz was used. "
             "Give --sfreq if that is wrong."
         )
-
-
-def applying(path: Path, ending: str) -> list[Path]:
-    """From the most general to the most specific. A file applies if its entities are all ours."""
-    stem = Path(path.name.removesuffix(".gz")).stem
-    bases = dict.fromkeys((stem, stem.removesuffix("_eeg").removesuffix("_raw")))
-    beside = [path.with_name(f"{base}_{ending}") for base in bases]
-    inherited: list[Path] = []
-    ours = set(stem.split("_")[:-1])
-    for folder in path.absolute().parents[:_LEVELS] if stem.startswith("sub-") else ():
-        entities = {
-            file: set(file.name.removesuffix(ending).split("_")[:-1])
-            for file in [*sorted(folder.glob(f"*_{ending}")), folder / ending]
-        }
-        fitting = [file for file, theirs in entities.items() if theirs <= ours]
-        inherited[:0] = sorted(fitting, key=lambda file: len(entities[file]))
-        is_inside = folder.name == "eeg" or folder.name.startswith(("ses-", "sub-"))
-        if not is_inside or (folder / "dataset_description.json").exists():
-            break
-    return [file for file in [*inherited, *beside] if file.is_file()]
 
 
 def _filters(stated: Any) -> str:

@@ -43,7 +43,7 @@ def read_fif(path: Path, options: ReadOptions) -> RawData:
 
 def later_parts(paths: list[Path]) -> dict[Path, Path]:
     """The FIF files that MNE reads on into from another, each with that first one."""
-    found = {}
+    found: dict[Path, Path] = {}
     for first in {_first_part(path) for path in paths if _first_part(path) != path}:
         with suppress(InputError), guarded(first.name, "FIF"):
             names = {Path(each).name for each in mne.io.read_raw_fif(first).filenames[1:]}

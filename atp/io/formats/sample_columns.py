@@ -38,8 +38,6 @@ _SENSOR = re.compile(
     r"(event|data)?[\s_]?source|(sensor|stream|signal|device)[\s_]?(type|name)?|address|modality"
     r"|(data|packet|row|record)?[\s_]?type"
 )
-# No amplifier is slower, though a table that was made from its signal may be.
-_SLOWEST_AMPLIFIER = 64
 # An event's own time is trusted this far from its row's.
 _FURTHEST_EVENT_SECONDS = 5.0
 _UNIT_IN_NAME = re.compile(r".*[(\[_ ](\w+)[)\]]?")
@@ -53,19 +51,20 @@ class SampleColumns:
         """`late` names a last column that the rows may have, and the header does not."""
         self.file, self.options, self._has_late = file, options, bool(late)
         layout, names = layout_of(names), names + [late] * bool(late)
+        self._slowest = layout.slowest
         unused = {at for at, name in enumerate(names) if name and re.fullmatch(layout.unused, name)}
         lower = ["" if at in unused else name.lower()[:80] for at, name in enumerate(names)]
         self.time = next((at for at, name in enumerate(lower) if _TIME.fullmatch(name)), None)
         if layout.clock and layout.clock in names:
             self.time = names.index(layout.clock)
         self.sensor = next((at for at, name in enumerate(lower) if _SENSOR.fullmatch(name)), None)
-        self.listed = [names.index(name) for name in layout.events if name in names]
+        self.listed = [lower.index(name) for name in layout.events if name in lower]
         self.counter = next((at for at, name in enumerate(lower) if _COUNTER.fullmatch(name)), None)
         self.signals = [_signal(name) for name in names]
-        for column in unused:
-            self.signals[column] = RawChannel(names[column], "auxiliary")
-        for column in self.listed:
-            self.signals[column] = RawChannel(names[column], "list of events")
+        for at in unused:
+            self.signals[at] = RawChannel(names[at], "auxiliary")
+        for at in self.listed:
+            self.signals[at] = RawChannel(names[at], "list of events")
         for column in {self.time, self.counter} - {None}:
             self.signals[column or 0] = RawChannel(names[column or 0], "counter or clock")
         self.eeg, reasons = pick_eeg(self.signals, file, options.channels, options.exclude)
@@ -119,7 +118,8 @@ class SampleColumns:
         if not kept.all():
             _move_to_samples(coded, kept)
             columns = [column[kept] for column in columns]
-        switches = [at for at in self.unknown if at != self.sensor and _is_switch(columns[at])]
+        untagged = [at for at in self.unknown if not _SENSOR.fullmatch(signals[at].name.lower())]
+        switches = [at for at in untagged if _is_switch(columns[at])]
         if len(switches) == 1 and not coded:
             signals[switches[0]] = replace(signals[switches[0]], kind="state")
         signals, extras = without_extras(signals, columns, self.file, self.options)
@@ -187,7 +187,9 @@ class SampleColumns:
         found = []
         for row in np.flatnonzero(np.nan_to_num(columns[self.listed[0]])) if self.listed else ():
             stamp = float(columns[self.time or 0][row])
-            for code, *rest in zip_longest(*(cell(at, row) for at in self.listed), fillvalue=""):
+            for code, *rest in zip_longest(
+                *(cell(at, int(row)) for at in self.listed), fillvalue=""
+            ):
                 time, length = (number(each) or 0.0 for each in [*rest, "", ""][:2])
                 is_near = time and abs(time - stamp) < _FURTHEST_EVENT_SECONDS
                 found += [(int(row), time if is_near else stamp, max(length, 0), code)] * bool(code)
@@ -197,10 +199,10 @@ class SampleColumns:
         """The rate is from the timestamps, whose unit may have been a guess."""
         rate, name = source.sfreq, self.signals[self.time or 0].name
         is_guess = unit != "s" and not _stated_unit(name) and (source.clock_start or 0) < 1e9
-        if is_guess and rate < _SLOWEST_AMPLIFIER and is_usual_rate(10 * rate):
+        if is_guess and rate < self._slowest and is_usual_rate(10 * rate):
             raise InputError(
-                f"{self.file}: with {quoted(name)} in {unit}, the rate would be {rate:g} Hz, which "
-                f"no amplifier has. If it counts tenths of that, give --sfreq {10 * rate:.4g}; if "
+                f"{self.file}: with {quoted(name)} in {unit}, the rate would be {rate:g} Hz, too "
+                f"slow for its amplifier. If it counts tenths of that, give --sfreq {10 * rate:.4g}; if "
                 f"not, --sfreq {rate:.4g}."
             )
         if not is_usual_rate(rate) and (rate != round(rate) or rate % 10):

@@ -24,6 +24,8 @@ class SampleLayout:
     late_column: str = ""
     # The columns of codes, times and durations, in which colons part the events of one row.
     events: tuple[str, ...] = ()
+    # Its lowest rate in Hz. Few amplifiers are slower, though a table made from one may be.
+    slowest: float = 64
 
 
 LAYOUTS = (
@@ -35,11 +37,13 @@ LAYOUTS = (
     SampleLayout("muselsl", r"^timestamps,TP9,(?!.*Marker)", late_column="Marker0"),
     SampleLayout("muselsl", r"^timestamps,TP9(,|$)"),
     SampleLayout("Muse Direct", r"^timestamps,.*eeg_6,(?!.*eeg_7).*acc_1", unused=r"eeg_[56]"),
+    # Early Mentalab files count in 0.1 ms. Others use these names too.
+    SampleLayout(sign=r"^TimeStamp,ch1,ch2,ch3,ch4", slowest=125),
     SampleLayout("iMotions", r"(^|,)EventSource,(.*,)?UTCTimestamp", clock="UTCTimestamp"),
     SampleLayout(
         "OpenViBE",
-        r",Event Id,Event Date,Event Duration",
-        events=("Event Id", "Event Date", "Event Duration"),
+        r"(?i)^(?=.*event id)(?=.*event date)(?=.*event duration)",
+        events=("event id", "event date", "event duration"),
     ),
 )
 _LABELS = re.compile(r"(?<![a-z])labels:\s*([^,;\t|\n\"]+)", re.IGNORECASE)
@@ -67,8 +71,8 @@ def tag_column(rows: list[TextRow]) -> int | None:
         if not (tagged[1:] and all(looks_like_time(row.cell(at + 1)) for row in tagged[:2])):
             continue
         above = (row for row in rows if row.line < tagged[0].line and not row.is_comment)
-        width = len(tagged[0].cells)
-        if not any(len(r.cells) >= width and not any(map(looks_like_time, r.cells)) for r in above):
+        names = [row.cells for row in above if not any(map(looks_like_time, row.cells))]
+        if not any(sum(map(bool, cells)) >= sum(map(bool, tagged[0].cells)) for cells in names):
             return at
     return None
 

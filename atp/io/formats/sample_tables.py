@@ -43,6 +43,8 @@ def read_sample_table(path: Path, options: ReadOptions) -> RawData:
         else:
             names, layout = unnamed_columns(preamble, body[:50], decimal)
         late = layout_of(names).late_column
+        while late and names[-1].startswith("Unnamed"):
+            names.pop()
         columns = SampleColumns(names, path.name, options, late)
         converter = _Converter(columns, decimal, header, body)
         values = converter.convert(chain(body, rows))
