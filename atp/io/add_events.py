@@ -10,6 +10,7 @@ from atp.core import limits
 from atp.core.errors import InputError, listed, printable, quoted
 from atp.core.events.bad_spans import (
     BREAK,
+    UNTRACKED,
     describe_bad_spans,
     is_bad,
     is_break,
@@ -19,6 +20,7 @@ from atp.core.events.bad_spans import (
 )
 from atp.core.recording import Event
 from atp.core.spans import merged
+from atp.io import session_log
 from atp.io.assemble import Reading, event_rows
 from atp.io.channels import is_trigger
 from atp.io.clocks.pauses import follow_cuts
@@ -39,6 +41,9 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
         raise InputError("--sync places the events of another file. Name that with --events.")
     own = own_events(source, options) if log is None or options.sync else _signal_marks(source)
     about_signal = [each for each in own if not is_event(each.label)]
+    if log and source.format == session_log.FORMAT:
+        # What a session's markers missed, another file may know.
+        about_signal = [each for each in about_signal if each.label != UNTRACKED]
     if log is None:
         given = shifted([each for each in own if is_event(each.label)], offset_seconds(options))
     else:

@@ -223,6 +223,9 @@ _VALUE_NAME = re.compile(r"value|code|label|(marker|trigger|event)s?[\W_]*(id)?$
 _TIME_NAME = re.compile(r"time|latency|clock", re.IGNORECASE)
 _UNIX_TIME_FROM = 1e9
 _MOST_VALUES = 3
+# Emotiv's three values, as its manual names them and as its examples send them, with no names.
+_EMOTIV_NAMES = (["markertime", "markervalue", "currenttime"], ["ch1", "ch2", "ch3"])
+_UNIX_MILLISECONDS_FROM, _LONGEST_DELAY_SECONDS = 1e12, 3600.0
 # A value this near its own timestamp, and no small whole number, is a time.
 _NEAR_SECONDS, _LARGEST_BYTE = 2.0, 255
 # A code that comes again after this many of its stream's steps, and this long, was sent again.
@@ -268,6 +271,7 @@ class MarkerReader:
         self._levels = CodeLevels(channels[0] if channels else "")
         self._last: tuple[float, float] = (-np.inf, 0.0)
         self._has_rested = False
+        self._is_emotiv = [re.sub(r"[\W_]", "", each).lower() for each in channels] in _EMOTIV_NAMES
 
     def feed(self, samples: Any, stamps: ArrayLike) -> list[tuple[float, str]]:
         """`samples` has a row for each stamp. An annotation's end is stamped ahead of time."""
@@ -280,9 +284,8 @@ class MarkerReader:
             elif self._has_durations:
                 found += self._annotations(stamp, sample)
             elif np.isfinite(code := self._code(sample, stamp)):
-                found.append(
-                    (stamp, self._steady(stamp, code) if self._sfreq else self._sent(code))
-                )
+                text = self._steady(stamp, code) if self._sfreq else self._sent(code)
+                found.append((stamp - _delay(sample, stamp) if self._is_emotiv else stamp, text))
         return [marker for marker in found if marker[1]]
 
     def _code(self, sample: Sequence[float], stamp: float) -> float:
@@ -318,6 +321,18 @@ class MarkerReader:
             elif duration or len(sample) == 1:
                 found.append((stamp, label))
         return found
+
+
+def _delay(sample: Sequence[float], stamp: float) -> float:
+    """The seconds from an event to its stamp, by the Unix times of the event and of the sending."""
+    happened, sent = float(sample[0]), float(sample[2])
+    unit = 1e-3 if sent > _UNIX_MILLISECONDS_FROM else 1.0
+    delay = (sent - happened) * unit
+    if not (_UNIX_TIME_FROM < sent < 1e15 and abs(delay) < _LONGEST_DELAY_SECONDS):
+        return 0.0
+    # As float32, a Unix time is rounded to two minutes.
+    is_rounded = all(float(np.float32(each)) == each for each in (happened, sent))
+    return 0.0 if is_rounded or stamp == happened else delay
 
 
 def _is_time(value: float, stamp: float) -> bool:

@@ -8,14 +8,16 @@ hexadecimal, of the rest of the line and those bytes.
 import json
 import math
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from atp.core import limits
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError
+from atp.core.events.bad_spans import UNTRACKED
+from atp.core.events.event import Event
 from atp.core.events.labels import is_named
 from atp.core.events.pairing import events_of, loose_edge, parse_marker
 from atp.core.extras import how_to_upgrade
@@ -60,6 +62,8 @@ class Lost(NamedTuple):
 
 
 Call = Open | Push | Marker | Lost
+# The markers that bound a stretch in which events may have gone unmarked.
+EVENTS_UNKNOWN, EVENTS_KNOWN = "events unknown", "events known"
 
 
 def grid_block(samples: np.ndarray, position: int, missing: int, sfreq: float) -> SampleBlock:
@@ -69,6 +73,7 @@ def grid_block(samples: np.ndarray, position: int, missing: int, sfreq: float) -
 
 
 MAGIC, VERSION = b"ATP session\n", 3
+FORMAT = "ATP session"
 SAMPLE_TYPES = {"float32": "<f4", "float64": "<f8"}
 
 
@@ -120,6 +125,40 @@ def _as_labelled(text: str, label: Any) -> str:
     return text
 
 
+def events_and_unknown(
+    markers: Iterable[tuple[float, str]], duration: float, unnamed: str
+) -> tuple[list[Event], list[Event]]:
+    """The events that markers tell of, and the stretches in which events are unknown.
+
+    An episode that is under way when such a stretch begins is taken to end with it.
+    """
+    told: list[tuple[float, str]] = []
+    unknown: list[Event] = []
+    begun: dict[str, tuple[float, str]] = {}
+    lasting: set[str] = set()
+    since = None
+    for time, text in sorted(markers, key=lambda marker: marker[0]):
+        if text == EVENTS_UNKNOWN:
+            since = time if since is None else since
+        elif text != EVENTS_KNOWN:
+            told.append((time, text))
+            label, edge = parse_marker(text)
+            key = (label or unnamed).casefold()
+            if edge == "start":
+                begun[key] = time, f"{label} end".strip()
+            elif edge == "end":
+                begun.pop(key, None)
+                lasting.add(key)
+        elif since is not None:
+            unknown.append(Event(since, min(time, duration) - since, UNTRACKED))
+            cut = [key for key in lasting if key in begun and begun[key][0] <= since]
+            told += [(time, begun.pop(key)[1]) for key in cut]
+            since = None
+    if since is not None:
+        unknown.append(Event(since, duration - since, UNTRACKED))
+    return events_of(told, duration, unnamed), [each for each in unknown if each.duration > 0]
+
+
 _LONGEST_SECONDS = 30 * 86400
 _MALFORMED = (ValueError, LookupError, TypeError, ArithmeticError, RecursionError)
 
@@ -127,11 +166,15 @@ LogRecord = dict[str, Any]
 
 
 class SessionLog:
-    """While `entries` runs, `record` is the one just given and `offset` is where its bytes are."""
+    """While `entries` runs, `record` is the one just given and `offset` is where its bytes are.
+
+    After it, `damage` says why it stopped short, if it did.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.offset, self.is_whole = path, 0, False
         self.record: LogRecord = {}
+        self.damage = ""
         with path.open("rb") as file:
             magic, version = file.readline(len(MAGIC)), file.readline(10).strip()
             if magic == MAGIC and version.isdigit() and int(version) > VERSION:
@@ -158,15 +201,17 @@ class SessionLog:
         with self.path.open("rb") as file:
             file.seek(self._first)
             while True:
+                place = file.tell()
                 try:
                     self.record, payload = self._next(file)
                     self.is_whole = self.record["record"] == "end"
                     entry = self._entry(self.record, payload)
                 except _MALFORMED:
-                    notice(
-                        f"{self.path.name} is {'damaged' if file.read(1) else 'cut short'} after "
+                    unread = 1 - place / self.path.stat().st_size
+                    self.damage = (
+                        f"The log is {'damaged' if file.read(1) else 'cut short'} after "
                         f"{self._time:.1f} s, and was read up to there."
-                    )
+                    ) + f" The last {unread:.0%} of the file is lost." * (unread >= 0.01)
                     return
                 if self.is_whole:
                     return
@@ -248,7 +293,8 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
             starts.append(starts[-1] + len(entry.block.times))
             places.append((log.offset, SAMPLE_TYPES[log.record["type"]]))
     if eeg is None or not places:
-        raise InputError(f"{path.name} is a session without EEG. Replay it with `atp predict`.")
+        remedy = log.damage or "Replay it with `atp predict`."
+        raise InputError(f"{path.name} is a session without EEG. {remedy}")
     edges, n_channels = np.array(starts), len(eeg.channels)
 
     def read(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -266,8 +312,19 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
     duration = (starts[-1] + sum(gap.missing for gap in gaps)) / eeg.sfreq
     label = settings.get("label")
     is_one_name = isinstance(label, str) and label and not set(label) & set("*,")
-    events = events_of(markers, duration, str(label) if is_one_name else "map")
-    return RawData(path.name, "ATP session", eeg.sfreq, starts[-1], signals, read, events, gaps)
+    events, unknown = events_and_unknown(markers, duration, str(label) if is_one_name else "map")
+    source = RawData(
+        path.name, FORMAT, eeg.sfreq, starts[-1], signals, read, events + unknown, gaps
+    )
+    if log.damage:
+        source.warn(log.damage)
+    if unknown:
+        source.warn(
+            f"Events are unknown for {sum(each.duration for each in unknown):.4g} s, first at "
+            f"{unknown[0].onset:.1f} s, as when markers are lost. Unless --events gives them, "
+            f"that signal is left out as {UNTRACKED}."
+        )
+    return source
 
 
 # The kinds that ATP's own runners gave under version 1. If such a log has none, there were none.
@@ -281,7 +338,7 @@ _OLD_OUTPUTS = {1: _VERSION_1_OUTPUTS, 2: _VERSION_1_OUTPUTS | {"LostChannels"}}
 def are_as_logged(
     outputs: Sequence[RunnerOutput], logged: Sequence[LogRecord], log: SessionLog
 ) -> bool:
-    """A log of an older version is held only to the kinds of output, and the fields, that it could hold."""
+    """An older log is held only to the kinds of output, and the fields, that it could hold."""
     records = [output_record(output) for output in outputs]
     if log.version < VERSION:
         kinds = _OLD_OUTPUTS[log.version] | {str(each.get("name")) for each in logged}

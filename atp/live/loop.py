@@ -37,6 +37,7 @@ class Display(Protocol):
     def add_call(self, call: Call) -> None: ...
     def add_message(self, message: Message) -> None: ...
     def refresh(self, loop: "Loop", status: Status) -> None: ...
+    def end(self, loop: "Loop", problems: Sequence[str], saved: str | None) -> None: ...
 
 
 class Loop:
@@ -60,6 +61,19 @@ class Loop:
         self.missing_marks = MissingMarks(inputs)
         # The channels that have been out at any time, in that order.
         self.ever_out: dict[str, None] = {}
+        # How many markers the runner has refused, and when and why it last did.
+        self.refused, self.refused_at, self._refusal = 0, 0.0, ""
+
+    @property
+    def refusals(self) -> str:
+        """A sentence on the markers that were refused, if any were."""
+        count = f" {self.refused:,} markers have been refused in all." * (self.refused > 1)
+        return self._refusal + count
+
+    @property
+    def allowed_wait(self) -> float:
+        """The seconds that a row may take after a break, before something is wrong."""
+        return self.runner.patience + max(_GRACE_SECONDS, _GLITCH_SECONDS + self.runner.refill)
 
     def run(self, stop: Event) -> None:
         inputs = self.inputs
@@ -99,11 +113,16 @@ class Loop:
                     self._announce(call.name, lost=False)
             # Logged first, so that a call which breaks a runner can be replayed.
             self._record(call)
-            self._dispatch(apply(self.runner, call))
+            self._dispatch(apply(self.runner, call, self._refuse))
             if isinstance(call, Lost):
                 self._announce(call.name, lost=True)
         if pushes := [call for call in calls if isinstance(call, Push)]:
             self._measure_lag(float(pushes[-1].block.times[-1]))
+
+    def _refuse(self, why: str) -> None:
+        notice(why)
+        self.refused, self.refused_at = self.refused + 1, self.inputs.time
+        self._refusal = f"At {self.refused_at:.0f} s: {why}"
 
     def _record(self, call: Call) -> None:
         if self.log:
@@ -158,9 +177,7 @@ class Loop:
             self._row_due_from = time
         self.undecided = time - self._row_due_from
         has_signal = any(each.state == "live" for each in self.inputs.receivers)
-        grace = max(_GRACE_SECONDS, _GLITCH_SECONDS + self.runner.refill)
-        is_long = self.undecided > self.runner.patience + grace
-        if has_signal and is_long and not self._told_undecided:
+        if has_signal and self.undecided > self.allowed_wait and not self._told_undecided:
             self._told_undecided = True
             self._send_change("decisions_stopped", "No decisions: check the signal", True)
         self.missing_marks.review(self.runner.awaits_marks)

@@ -72,6 +72,8 @@ def replay_session(model: Any, path: Path, options: Mapping[str, Any]) -> Replay
         elif isinstance(entry, Marker) or entry.name in names:
             has_samples |= isinstance(entry, Push)
             outputs += apply(runner, entry)
+    if log.damage:
+        notice(f"{path.name}: {log.damage}")
     if not has_samples:
         raise InputError(f"{path.name} holds no samples of {', '.join(sorted(names))}.")
     outputs += finish(runner)

@@ -117,6 +117,25 @@ def test_each_senders_markers(tmp_path, sender):
     ]
 
 
+EMOTIV = ["MarkerTime", "MarkerValue", "CurrentTime"]
+
+
+@pytest.mark.parametrize(
+    ("channels", "sample", "stamp", "time"),
+    [
+        (EMOTIV, [UNIX + 0.5, 7, UNIX + 2], 10, 8.5),
+        (EMOTIV, [UNIX * 1000 + 500, 7, UNIX * 1000 + 2000], 10, 8.5),
+        (["Ch1", "Ch2", "Ch3"], [UNIX + 0.5, 7, UNIX + 2], 10, 8.5),
+        (EMOTIV, [UNIX + 0.5, 7, UNIX + 2], UNIX + 0.5, UNIX + 0.5),
+        (EMOTIV, [0, 7, UNIX + 2], 10, 10),
+        (EMOTIV, np.float32([UNIX + 63, 7, UNIX + 65]).tolist(), 10, 10),
+        (["onset_time", "code", "offset_time"], [UNIX + 0.5, 7, UNIX + 2], 10, 10),
+    ],
+)
+def test_emotivs_marker_is_placed_when_it_happened(channels, sample, stamp, time):
+    assert MarkerReader("Markers", 0, channels).feed([sample], [stamp]) == [(time, "7")]
+
+
 def test_an_annotation_with_a_duration_is_an_episode():
     reader = MarkerReader("annotations", 0, ["map", "phone"])
     assert reader.feed(np.array([[0, 1.5]]), [2]) == [(2, "phone start"), (3.5, "phone end")]

@@ -1,5 +1,6 @@
 import json
 import re
+import time
 from http.client import HTTPConnection
 from threading import Event, Thread
 from urllib.parse import urlsplit
@@ -9,8 +10,11 @@ import pytest
 
 import atp
 from atp.evaluation import simulate_drive
-from atp.live.dashboard.state import channel_quality
+from atp.io.session_log import Open, Push, grid_block
+from atp.live.dashboard.state import DashboardState
+from atp.live.dashboard.traces import channel_quality, describe_stream
 from atp.live.demo import DRIVE_SECONDS, run_demo
+from atp.live.runners.base import Runner
 from atp.live.runners.predicting import PredictorRunner
 from helpers.browser import BROWSER, DRIVER, chromium
 from helpers.drives import fitted, later_part
@@ -79,15 +83,84 @@ def test_a_port_in_use_is_named(served):
 
 
 def test_signal_quality():
-    samples = np.random.default_rng(0).normal(0, 20, (5, 250)) + 300_000
+    samples = np.random.default_rng(0).normal(0, 20, (7, 250)) + 300_000
     samples[1, 7], samples[2], samples[3, 100] = np.nan, 5, 0
     samples[4] += 400 * np.sin(np.arange(250) / 5)
-    assert channel_quality(samples, True) == ["good", "missing", "flat", "jumping", "noisy"]
+    samples[5:] += [[150], [60]] * np.sin(2 * np.pi * np.outer([50, 60], np.arange(250) / 250))
+    words = ["good", "missing", "flat", "jumping", "noisy", "hum", "hum"]
+    assert channel_quality(samples, True, 250) == words
+
+
+@pytest.mark.parametrize("sfreq", [250, 256, 500, 1000])
+@pytest.mark.parametrize("hertz", [50, 60])
+def test_hum_is_drawn_as_a_band_of_its_own_height(hertz, sfreq):
+    hum = 80 * np.sin(2 * np.pi * hertz * np.arange(5 * sfreq) / sfreq)[None]
+    blocks = [grid_block(hum, 0, 0, sfreq)]
+    (trace,) = describe_stream(Open("eeg", ["O1"], sfreq, True), blocks, None)["traces"]
+    assert 64 <= min(trace["highs"][:-1]) <= max(trace["highs"]) <= 80
+    assert -80 <= min(trace["lows"]) <= max(trace["lows"][:-1]) <= -64
+
+
+def banners(monkeypatch):
+    """A list that grows by each state and headline that the banner goes on to."""
+    seen, refresh = [], DashboardState.refresh
+
+    def watched(self, loop, status):
+        refresh(self, loop, status)
+        shown = (self._summary["state"], self._summary["headline"].partition(":")[0])
+        seen.extend([shown] * (seen[-1:] != [shown]))
+
+    monkeypatch.setattr(DashboardState, "refresh", watched)
+    return seen
+
+
+def in_real_time(packets):
+    for packet in packets:
+        time.sleep(0.25)
+        yield packet
+
+
+@pytest.mark.slow
+def test_the_banner_goes_straight_from_no_signal_to_filling_to_watching(monkeypatch):
+    class Quiet(PredictorRunner):
+        def status(self):
+            return super().status()._replace(headline="Watching", warning=False)
+
+        def cue(self, output):
+            return None
+
+    def script():
+        until(lambda: seen)
+        yield from in_real_time(player.packets(0, 4))
+        while seen[-1][0] != "blind":
+            yield None
+        yield from in_real_time(player.packets(6, 10))
+
+    seen, player = banners(monkeypatch), Player(later_part())
+    player.unsent.clear()
+    player.run(Quiet(fitted("default"), {}), script(), dashboard=True)
+    coming = [("idle", "Filling the first window"), ("watching", "Watching")]
+    assert seen[:6] == [
+        *[("blind", "No signal yet from 'eeg'"), *coming],
+        *[("blind", "Signal lost"), *coming],
+    ]
+
+
+def test_the_lapse_baseline_is_grey(monkeypatch):
+    def script():
+        yield from player.packets(0, 20)
+        until(lambda: seen and "baseline" in seen[-1][1])
+
+    seen, player = banners(monkeypatch), Player(later_part())
+    player.run("lapse", script(), dashboard=True)
+    assert {state for state, headline in seen if "baseline" in headline} == {"idle"}
 
 
 @pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs chromium and chromedriver")
 @pytest.mark.slow
 def test_the_page_in_a_browser(capsys):
+    from atp.live.dashboard.server import serve
+
     pytest.importorskip("selenium")
     player, stop, phase = Player(later_part()), Event(), ["well"]
 
@@ -148,25 +221,54 @@ def test_the_page_in_a_browser(capsys):
             assert page.execute_script(ticks, -1.37, 12.9) == [-5, 0, 5, 10, 15]
             assert page.execute_script(ticks, 0.0011, 0.31) == [0, 0.1, 0.2, 0.3, 0.4]
             assert page.execute_script(ticks, 0, 0) == [0, 0.5]
+            places = "return (await import('./charts.js')).labelPlaces(...arguments)"
+            wanted = [[0, 50], [10, 50], [20, 50], [190, 50]]
+            assert page.execute_script(places, wanted, 200) == [[3, 0], [13, 1], None, [150, 0]]
+            player.markers.send("map start", player.origin + 1)
+            until(lambda: "'map start' was not used" in text("#problems"))
             phase[0] = "loose"
             until(lambda: "Channels out: C3. ATP carries on" in text("#problems"))
-            until(lambda: "C3: flat, out" in text("#quality"))
+            until(lambda: "C3\nflat, out" in text("#quality"))
             shows("watching", "Watching")
             phase[0] = "well"
             until(lambda: text("#quality").split() == later_part().channels)
-            assert text("#problems") == ""
+            assert "Channels out" not in text("#problems")
             phase[0] = "flat"
             shows("blind", "No decisions")
-            until(lambda: "C3: flat" in text("#quality"))
+            until(lambda: "C3\nflat" in text("#quality"))
             phase[0] = "lost"
             shows("blind", "Signal lost")
             assert "Not monitoring" in text("header")
             phase[0] = "well"
             shows("watching", "Watching")
             assert page.get_log("browser") == []
+            page.set_window_size(768, 1024)
+            page.find_element("id", "none").click()
+            until(lambda: "0 of 9 channels" in text("#streams"))
+            where = "return ['quality', 'figures'].map(id => document.getElementById(id)"
+            where += ".getBoundingClientRect().bottom + scrollY - document.querySelector('main').offsetTop)"
+            before = page.execute_script(where)
+            page.find_element("css selector", "#quality :nth-child(5)").click()
+            until(lambda: "1 of 9 channels" in text("#streams"))
+            assert page.execute_script(where) == before
+            assert before[1] < 400
         finally:
             stop.set()
             session.join()
+        shows("ended", "The session has ended")
+        Event().wait(1.0)
+        shows("ended", "The session has ended")
+        assert re.search(r"Markers refused\s+1\s+Decisions\s+[\d,]+", text("#figures"))
+
+        # The tab stays open, and the next session has fewer charts, and other channels.
+        port, channels = urlsplit(page.current_url).port, ["O1", "C4", "Cz"]
+        with serve(Runner(None), port) as (display, _):
+            shows("blind", "Starting")
+            assert text("#quality") == text("#streams") == text("#plots") == ""
+            display.add_call(Open("eeg", channels, 128, True))
+            display.add_call(Push("eeg", grid_block(np.ones((3, 128)), 0, 0, 128)))
+            until(lambda: "1 of 3 channels" in text("#streams"))
+            assert text("#quality [aria-pressed=true]").split()[0] == "C4"
         shows("blind", "Not connected")
 
 

@@ -151,7 +151,8 @@ def test_a_marker_that_is_too_late_is_reported(player, caplog):
         player.markers.send("map start", player.origin + 5)
         yield from player.packets(45, 50)
 
-    player.run(fitted("default"), script())
+    (problem,) = player.run(fitted("default"), script()).problems
+    assert "'map start' was not used" in problem
     assert "'map start' was not used" in caplog.text
     assert player.decisions[-1].time > 49
 

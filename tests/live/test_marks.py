@@ -1,11 +1,13 @@
 """Which markers are marks, what is said when none come, and calibrating on the first ones."""
 
+from collections import deque
 from threading import Event
 
 import numpy as np
 import pytest
 
 import atp
+from atp.io.session_log import Marker, SessionLog
 from atp.live import Layout, run
 from atp.live.replay import replay_session
 from atp.live.runners.calibrating import CalibratingRunner
@@ -133,6 +135,32 @@ def test_it_fits_without_stalling_and_then_predicts_as_offline(tmp_path):
     assert [each.score for each in player.decisions] == pytest.approx([e.score for e in expected])
     assert atp.Predictor.load(summary.saved).settings["label"] == "map"
     assert replay_session("calibrate", tmp_path / "s", {}).same
+
+
+def test_a_stretch_of_unknown_events_is_left_out_of_the_fit_and_of_the_recording(tmp_path):
+    """It begins in one glance and ends after another, and no mark comes meanwhile."""
+    drive = small_drive().crop(0, 310)
+    player, cut, last = Player(drive), drive.events[3], drive.events[6]
+    since, back = round(cut.onset + cut.duration / 2, 3), round(last.onset + last.duration + 1, 3)
+    kept = [each for each in player.unsent if not since < each[0] < back]
+    player.unsent = deque(sorted([*kept, (since, "events unknown"), (back, "events known")]))
+    summary = player.run(None, out=tmp_path / "s")
+    read = atp.read_recording(tmp_path / "s")
+    assert read.bad_spans == [(atp.Event(since, back - since, "bad_events_unknown"))]
+    assert [each.onset for each in read.events] == pytest.approx(
+        [each.onset for each in drive.events[:4] + drive.events[7:]]
+    )
+    assert read.events[3].onset + read.events[3].duration == pytest.approx(back)
+    assert "Events are unknown" in read.warnings[0]
+    calibrated = atp.Predictor.load(summary.saved)
+    assert calibrated.settings["label"] == "map"
+    assert replay_session("calibrate", tmp_path / "s", {}).same
+    fits = CalibratingRunner({})
+    fits.open("eeg", drive.channels, 128)
+    markers = [each for each in SessionLog(tmp_path / "s").entries() if isinstance(each, Marker)]
+    assert np.array_equal(fits._recording(drive.data, markers)[0].data, read.data, equal_nan=True)
+    (table := tmp_path / "events.csv").write_text("onset,duration,label\n5,1,map\n")
+    assert np.array_equal(atp.read_recording(tmp_path / "s", table).data, drive.data)
 
 
 def test_too_few_events_extend_it(tmp_path, caplog):

@@ -79,8 +79,8 @@ SENDERS = {
     ),
     "Emotiv": (
         ("Markers", ["MarkerTime", "MarkerValue", "CurrentTime"], 0, "double64"),
-        [(1, [UNIX + 1, 7, UNIX + 1]), (2, [UNIX + 2, 8, UNIX + 2])],
-        [(1, "7"), (2, "8")],
+        [(1, [UNIX + 1, 7, UNIX + 1]), (2, [UNIX + 1.25, 8, UNIX + 2])],
+        [(1, "7"), (1.25, "8")],
     ),
     "mne-lsl": (
         ("annotations", ["map", "press"], 0, "double64"),

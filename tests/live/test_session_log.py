@@ -3,6 +3,7 @@
 import errno
 import json
 import random
+import re
 import zlib
 from collections import namedtuple
 from contextlib import suppress
@@ -18,7 +19,7 @@ from atp.live.replay import replay_session
 from atp.live.runners import registry
 from atp.live.runners.base import Runner
 from helpers.drives import fitted, later_part
-from helpers.players import Player, until
+from helpers.players import Player, Scripted, until
 
 VERSION_1 = Path(__file__).with_name("version1.atplog")
 
@@ -92,6 +93,31 @@ def test_a_cut_or_damaged_log_gives_a_true_beginning_or_a_clear_error(session, t
             assert "was read up to there" in caplog.text or (is_same and data.shape[1] == 30 * 128)
             read += 1
     assert read > 100
+
+
+def test_inspect_warns_of_a_damaged_log(atp_cli, session, tmp_path):
+    whole = bytearray(session.read_bytes())
+    whole[len(whole) // 4 : len(whole) // 4 + 8] = b"damaged!"
+    (tmp_path / "s").write_bytes(whole)
+    assert atp.read_recording(session).warnings == []
+    (warning,) = json.loads(atp_cli("inspect", tmp_path / "s", "--json")[1])["warnings"]
+    assert re.search(r"damaged after .* The last [789]\d% of the file is lost", warning)
+
+
+def test_a_session_whose_model_is_not_saved_fails(atp_cli, model_file, tmp_path, monkeypatch):
+    def save(self, path):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    player = Player(later_part().crop(0, 3))
+    source = Scripted(player.layout, player.packets())
+    player.unsent.clear()
+    monkeypatch.setattr("atp.live.inputs.streams.find_plugin", lambda *_: lambda text: source)
+    monkeypatch.setattr(Runner, "save", save)
+    flags = ["--stream", "own://", "--action", "print", "--out", tmp_path / "s", "--json"]
+    code, said, notes = atp_cli("live", model_file, *flags)
+    assert (code, json.loads(said)["saved"]) == (2, None)
+    assert "is not saved" in notes
+    assert atp.read_recording(tmp_path / "s").duration == 3
 
 
 def test_wrong_values_under_a_right_checksum_never_crash(session, model_file, tmp_path):

@@ -72,13 +72,14 @@ def test_a_sender_that_stalls_and_catches_up_has_lost_nothing():
 
 @pytest.mark.parametrize("size", [1, 10, 100])
 @pytest.mark.parametrize("pace", [1.25, 2, 20])
-@pytest.mark.parametrize("lost", [0, 100])
-def test_a_stall_is_no_loss_however_slowly_it_is_made_up(size, pace, lost):
-    """Each chunk is stamped as it is sent, which for 0.8 s is not at all."""
-    numbers = np.delete(np.arange(5000 + lost), range(2000, 2000 + lost))
+@pytest.mark.parametrize(("lost", "stall"), [(0, 0.8), (100, 0.8), (0, 6)])
+def test_a_stall_is_no_loss_however_slowly_it_is_made_up(size, pace, lost, stall):
+    """Each chunk is stamped as it is sent, which during the stall is not at all."""
+    pace = max(pace, 1.5) if stall > 1 else pace
+    numbers = np.delete(np.arange(7000 + lost), range(2000, 2000 + lost))
     due = numbers[size - 1 :: size] / RATE
     first = 2000 // size
-    due[first:] = np.maximum(due[first:], due[first] + 0.8 + (due[first:] - due[first]) / pace)
+    due[first:] = np.maximum(due[first:], due[first] + stall + (due[first:] - due[first]) / pace)
     stamps = 100 + (due[:, None] - np.arange(size)[::-1] / RATE).ravel()
     grid, values, places = gridded(numbers, stamps, size)
     assert (grid.gaps, grid.lost) == (lost > 0, lost)
@@ -165,3 +166,22 @@ def test_the_delay_of_samples_in_unix_time_moves_no_marker(
     times = samples.align(1.7e9 + 77 + np.arange(-9, 1) / RATE, 77.2, 1 / RATE)
     stamp = 77 + 1.7e9 * (marker_clock == "unix")
     assert MarkerClock("m").align(stamp, 77.0, samples) == pytest.approx(times[-1], abs=1e-5)
+
+
+@pytest.mark.parametrize("late", [0, 12])
+@pytest.mark.parametrize("jump", [-3000, -21, 21, 3000])
+@pytest.mark.parametrize("origin", [0, -5000])
+@pytest.mark.parametrize("with_it", [True, False])
+def test_markers_keep_their_places_whether_or_not_their_clock_jumps_too(
+    with_it, origin, jump, late
+):
+    """A sample and an event each second. The clock jumps at 130 s, and again at 160 s."""
+
+    def stamp(at, jumps=True):
+        return at + origin + jumps * jump * ((at >= 130) + (at >= 160))
+
+    samples, markers, placed = SampleClock("amp"), MarkerClock("m"), []
+    for at in range(100, 200):
+        samples.align(np.array([stamp(at)], float), at, 1 / RATE)
+        placed.append(markers.align(stamp(at - late, with_it), at, samples))
+    assert placed == pytest.approx(np.arange(100, 200) - late)

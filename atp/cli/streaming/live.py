@@ -1,12 +1,15 @@
 """`atp live`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from atp.cli.shared.flags import JsonFlag
 from atp.cli.shared.settings import with_settings_options
+
+if TYPE_CHECKING:
+    from atp.live.start import Summary
 
 LanFlag = Annotated[bool, typer.Option("--lan", help="Use the network, not only this machine.")]
 SetFlag = Annotated[
@@ -79,9 +82,8 @@ def command(
     from dataclasses import asdict
 
     from atp.cli.shared.display import print_json
-    from atp.core.errors import listed
     from atp.live.runners.registry import parse_options
-    from atp.live.start import run
+    from atp.live.start import NOT_SAVED, run
 
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         summary = run(
@@ -106,7 +108,15 @@ def command(
         )
     if as_json:
         print_json(asdict(summary))
-        return
+    else:
+        _print_summary(summary)
+    if any(problem.startswith(NOT_SAVED) for problem in summary.problems):
+        raise typer.Exit(2)
+
+
+def _print_summary(summary: "Summary") -> None:
+    from atp.core.errors import listed
+
     print(
         f"{summary.seconds:.1f} s of signal: {summary.decisions} decisions, {summary.advice} "
         f"pieces of advice, {summary.lost_samples} samples lost."

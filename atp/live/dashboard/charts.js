@@ -1,7 +1,7 @@
 // Draws traces and plots. The right edge is always now, so a lost stream leaves a growing blank.
 
 const COLOURS = ["#1d4f7c", "#d97706", "#0f766e", "#7c3aed"];
-const FAINT = "#5d6875", RED = "#b3151b", GRID = "#e5e8ec";
+const INK = "#1b2430", FAINT = "#5d6875", RED = "#b3151b", GRID = "#e5e8ec";
 const LEFT = 64, TOP = 20, BOTTOM = 18;
 const TRACE_SECONDS = 5, PLOT_SECONDS = 30;
 
@@ -17,9 +17,10 @@ function frame(canvas, now, seconds) {
   for (let time = Math.max(0, Math.ceil((now - seconds) / tick) * tick); time <= now; time += tick) {
     pen.fillStyle = GRID;
     pen.fillRect(x(time), TOP, 1, floor - TOP);
-    label(pen, `${time} s`, x(time) - 8, height - 3);
+    const half = pen.measureText(`${time} s`).width / 2;
+    if (x(time) + half < width) label(pen, `${time} s`, x(time) - half, height - 3);
   }
-  return { pen, x, floor };
+  return { pen, x, floor, width };
 }
 
 function label(pen, text, x, y, colour = FAINT, width = undefined) {
@@ -40,6 +41,56 @@ function line({ pen, x }, times, values, y, colour, pause) {
   pen.stroke();
 }
 
+// Each point has the lowest and highest of its samples, so what is too fast to draw fills a band.
+function band({ pen, x }, times, lows, highs, y, colour, pause) {
+  pen.beginPath();
+  let run = [];
+  const close = () => {
+    run.forEach((i, place) => pen[place ? "lineTo" : "moveTo"](x(times[i]), y(highs[i])));
+    run.reverse().forEach((i) => pen.lineTo(x(times[i]), y(lows[i])));
+    run = [];
+  };
+  times.forEach((time, i) => {
+    if (lows[i] === null || x(time) < LEFT) return close();
+    if (time - times[i - 1] > pause) close();
+    run.push(i);
+  });
+  close();
+  pen.fillStyle = pen.strokeStyle = colour;
+  pen.lineWidth = 0.7;
+  pen.fill();
+  pen.stroke();
+}
+
+// Places for labels in two rows: each is [left, row], or null where there is no room for it.
+export function labelPlaces(wanted, width) {
+  const free = [-Infinity, -Infinity];
+  return wanted.map(([at, length]) => {
+    const left = Math.min(at + 3, width - length), row = free.findIndex((from) => from <= left);
+    if (row < 0) return null;
+    free[row] = left + length + 6;
+    return [left, row];
+  });
+}
+
+function drawMarkers({ pen, x, floor, width }, markers) {
+  const shown = markers
+    .map(([time, text]) => [x(time), text.length > 24 ? `${text.slice(0, 23)}…` : text])
+    .filter(([at]) => at >= LEFT && at <= width)
+    .sort(([one], [other]) => one - other);
+  const lengths = shown.map(([, text]) => pen.measureText(text).width);
+  const places = labelPlaces(shown.map(([at], i) => [at, lengths[i]]), width);
+  pen.fillStyle = INK;
+  shown.forEach(([at]) => pen.fillRect(at, TOP, 1, floor - TOP));
+  places.forEach((place, i) => {
+    if (!place) return;
+    const [left, row] = place;
+    pen.fillStyle = "white";
+    pen.fillRect(left - 1, TOP + 13 * row, lengths[i] + 2, 13);
+    label(pen, shown[i][1], left, TOP + 10 + 13 * row, INK);
+  });
+}
+
 // Steps of 1, 2 or 5 times a power of ten, from at or under `low` to at or over `high`.
 export function roundTicks(low, high) {
   const rough = (high - low || Math.abs(high) || 1) / 4, power = 10 ** Math.floor(Math.log10(rough));
@@ -52,12 +103,12 @@ export function drawTraces(canvas, stream, now, out) {
   canvas.style.height = `${TOP + BOTTOM + 34 * stream.traces.length}px`;
   const chart = frame(canvas, now, TRACE_SECONDS);
   const room = (chart.floor - TOP) / stream.traces.length;
-  stream.traces.forEach(({ channel, heights }, row) => {
+  stream.traces.forEach(({ channel, lows, highs }, row) => {
     const middle = TOP + (row + 0.5) * room;
     const y = (height) => middle - (height / 100) * room * (stream.eeg ? 1 : 0.45);
     const isOut = stream.eeg && out.includes(channel);
     label(chart.pen, channel, 0, middle + 4, isOut ? RED : FAINT, LEFT - 4);
-    line(chart, stream.times, heights, y, isOut ? RED : COLOURS[0], stream.eeg ? 0.1 : 1);
+    band(chart, stream.times, lows, highs, y, isOut ? RED : COLOURS[0], stream.eeg ? 0.1 : 1);
   });
 }
 
@@ -77,11 +128,7 @@ export function drawPlot(canvas, plot, { time: now, columns, markers, patience }
     const at = x(columns.time[i]);
     if (flag && at > LEFT) pen.fillRect(at - 1.5, TOP, 3, floor - TOP);
   });
-  markers.forEach(([time, text]) => {
-    if (x(time) < LEFT) return;
-    label(pen, text, x(time) + 3, TOP + (/end$/.test(text) ? 23 : 10), "#1b2430");
-    pen.fillRect(x(time), TOP, 1, floor - TOP);
-  });
+  drawMarkers(chart, markers);
   pen.lineWidth = 1.5;
   const keys = plot.lines.map((name, i) => [`— ${name}`, COLOURS[i % COLOURS.length]]);
   plot.lines.forEach((name, i) => line(chart, columns.time, columns[name], y, keys[i][1], patience));

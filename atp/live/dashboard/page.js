@@ -2,7 +2,7 @@
 
 import { drawPlot, drawTraces } from "./charts.js";
 
-const POLL_MS = 200, DEAD_MS = 1500;
+const POLL_MS = 200, RETRY_MS = 500, DEAD_MS = 1500;
 const byId = (id) => document.getElementById(id);
 
 function element(tag, text = "", className = "") {
@@ -24,27 +24,48 @@ function panel(parent, index, title) {
   return section;
 }
 
-function list(id, pairs) {
-  byId(id).replaceChildren(...pairs.flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+// What an earlier session left, in a tab that stayed open, must not pass for this one's.
+function keepFirst(parent, count) {
+  while (parent.children.length > count) parent.lastChild.remove();
 }
 
-// The rows to draw of each input. They are kept in the address, so that a reload keeps them.
-const chosen = new URLSearchParams(location.hash.slice(1));
-let streams = [];
+function list(id, pairs) {
+  const rows = pairs.map(([name, value]) => {
+    const row = element("div");
+    row.append(element("dt", name), element("dd", value));
+    return row;
+  });
+  byId(id).replaceChildren(...rows);
+}
 
-function choose(stream, rows) {
-  rows ? chosen.set(stream.name, rows.join()) : chosen.delete(stream.name);
+// The names of the channels to draw of each input. They are kept in the address, so that a reload
+// keeps them, and so does a later session that has them in another order.
+const chosen = new URLSearchParams(location.hash.slice(1));
+let streams = [], last = null;
+const channelsOf = (stream) => stream.quality.map(([channel]) => channel);
+
+function choose(stream, channels) {
+  chosen.delete(stream.name);
+  if (channels) (channels.length ? channels : [""]).forEach((each) => chosen.append(stream.name, each));
   history.replaceState(null, "", `#${chosen}`);
 }
 
-function rowsOf({ name, traces }) {
-  if (!chosen.has(name)) return traces.map(({ row }) => row);
-  return chosen.get(name).split(",").filter(Boolean).map(Number);
+// Null leaves the choice to ATP, as when this stream has none of the channels that were chosen.
+function chosenOf(stream) {
+  const names = chosen.getAll(stream.name), found = channelsOf(stream).filter((each) => names.includes(each));
+  return found.length || names.includes("") ? found : null;
 }
 
-function toggle(stream, row) {
-  const rows = rowsOf(stream);
-  choose(stream, rows.includes(row) ? rows.filter((each) => each !== row) : [...rows, row]);
+const drawnOf = (stream) => chosenOf(stream) ?? stream.traces.map(({ channel }) => channel);
+
+function toggle(stream, channel) {
+  const drawn = drawnOf(stream);
+  choose(stream, drawn.includes(channel) ? drawn.filter((each) => each !== channel) : [...drawn, channel]);
+}
+
+function query() {
+  const rows = (stream) => chosenOf(stream).map((each) => channelsOf(stream).indexOf(each));
+  return new URLSearchParams(streams.filter(chosenOf).map((each) => [each.name, rows(each).join()]));
 }
 
 // The buttons are kept from frame to frame: one that is replaced in mid-click loses the click.
@@ -52,26 +73,31 @@ function chips(out) {
   const parent = byId("quality");
   let index = 0;
   for (const stream of streams) {
-    const rows = rowsOf(stream);
-    stream.quality.forEach(([channel, word], row) => {
+    const drawn = drawnOf(stream);
+    stream.quality.forEach(([channel, word]) => {
       const chip = parent.children[index++] ?? parent.appendChild(element("button"));
       const isOut = stream.eeg && out.includes(channel);
-      const words = [word !== "good" && word, isOut && "out"].filter(Boolean).join(", ");
-      const text = !stream.live ? `${channel} ?` : words ? `${channel}: ${words}` : channel;
-      if (chip.textContent !== text) chip.textContent = text;
+      const words = !stream.live ? "?" : [word !== "good" && word, isOut && "out"].filter(Boolean).join(", ");
+      const text = words ? `${channel}\n${words}` : channel;
+      if (chip.textContent !== text) chip.textContent = chip.title = text;
       chip.className = !stream.live ? "unknown" : isOut ? "out" : word;
-      chip.setAttribute("aria-pressed", rows.includes(row));
-      chip.onclick = () => toggle(stream, row);
+      chip.setAttribute("aria-pressed", drawn.includes(channel));
+      chip.onclick = () => toggle(stream, channel);
     });
   }
+  keepFirst(parent, index);
 }
 
-byId("all").onclick = () => streams.forEach((each) => choose(each, [...each.quality.keys()]));
+byId("all").onclick = () => streams.forEach((each) => choose(each, channelsOf(each)));
 byId("few").onclick = () => streams.forEach((each) => choose(each, null));
 byId("none").onclick = () => streams.forEach((each) => choose(each, []));
 
 function show(session) {
+  // A page that got shorter would scroll, and move the buttons from under the finger.
+  document.body.style.minHeight = `${Math.floor(scrollY + innerHeight)}px`;
   streams = session.streams;
+  last = session;
+  byId("simulated").hidden = !session.simulated;
   byId("problems").replaceChildren(...session.problems.map((text) => element("li", text)));
   list("sources", session.sources);
   list("figures", [["Time", `${session.time.toFixed(0)} s`], ...session.figures]);
@@ -83,26 +109,36 @@ function show(session) {
   );
   session.plots.forEach((plot, i) => drawPlot(panel(byId("plots"), i, plot.title).lastChild, plot, session));
   session.streams.forEach((stream, i) => {
-    const some = `${stream.traces.length} of ${stream.quality.length} channels`;
+    const drawn = drawnOf(stream), traces = stream.traces.filter(({ channel }) => drawn.includes(channel));
+    const some = `${traces.length} of ${stream.quality.length} channels`;
     const scale = stream.eeg ? "100 µV apart" : "each to its own scale";
     const section = panel(byId("streams"), i, `${stream.name}: ${some}, ${scale}`);
     section.className = stream.live ? "" : "stale";
-    drawTraces(section.lastChild, stream, session.time, session.lost_channels);
+    drawTraces(section.lastChild, { ...stream, traces }, session.time, session.lost_channels);
   });
+  keepFirst(byId("plots"), session.plots.length);
+  keepFirst(byId("streams"), streams.length);
   announce(session.state, session.headline);
 }
 
 async function poll() {
   const main = document.querySelector("main");
   try {
-    const answer = await fetch(`state?${chosen}`, { signal: AbortSignal.timeout(DEAD_MS) });
+    const answer = await fetch(`state?${query()}`, { signal: AbortSignal.timeout(DEAD_MS) });
     show(await answer.json());
     main.className = "";
   } catch {
-    announce("blind", "Not connected to ATP");
-    main.className = "stale";
+    if (last?.state === "ended") {
+      show(last);
+    } else {
+      announce("blind", "Not connected to ATP");
+      main.className = "stale";
+    }
+    return void setTimeout(poll, RETRY_MS);
   }
-  setTimeout(poll, POLL_MS);
+  // A hidden tab's timers may fire only once a minute, and it would miss the session's end.
+  if (document.hidden) fetch("pause", { signal: AbortSignal.timeout(DEAD_MS) }).then(poll, poll);
+  else setTimeout(poll, POLL_MS);
 }
 
 poll();

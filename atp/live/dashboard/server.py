@@ -1,7 +1,9 @@
 """Serves the page and its state on 127.0.0.1. No route changes anything."""
 
+import asyncio
 import re
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,7 @@ from atp.core.errors import InputError
 from atp.core.extras import how_to_install
 from atp.live.dashboard.state import DashboardState
 from atp.live.runners.base import Runner
+from atp.live.sources.base import now
 from atp.settings.checks import number
 
 try:
@@ -35,6 +38,10 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+# A browser slows a hidden tab's timers to one a minute, so such a tab keeps time by /pause.
+_PAUSE_SECONDS = 0.5
+# An open page is given this long to see that the session has ended.
+_LAST_LOOK_SECONDS = 1.5
 
 
 def _is_ours(request: Request) -> bool:
@@ -63,13 +70,17 @@ def make_app(display: DashboardState) -> Starlette:
         async def answer(request: Request) -> Response:
             if not _is_ours(request):
                 return PlainTextResponse("Open the address that ATP printed.", 403, _HEADERS)
+            if path == "/pause":
+                await asyncio.sleep(_PAUSE_SECONDS)
+                return Response(headers=_HEADERS)
             if content is None:
                 return JSONResponse(display.snapshot(_chosen(request)), headers=_HEADERS)
             return Response(content, headers=_HEADERS, media_type=kind)
 
         return Route(path, answer)
 
-    app = Starlette(routes=[route("/state"), *(route(at, *file) for at, file in _FILES.items())])
+    files = [route(at, *file) for at, file in _FILES.items()]
+    app = Starlette(routes=[route("/state"), route("/pause"), *files])
     app.router.redirect_slashes = False
     return app
 
@@ -92,6 +103,8 @@ def serve(runner: Runner, port: int, model: str = "") -> Iterator[tuple[Dashboar
         thread.start()
         try:
             yield display, address
+            if display.has_ended and now() - display.asked < 2 * _LAST_LOOK_SECONDS:
+                time.sleep(_LAST_LOOK_SECONDS)
         finally:
             server.should_exit = True
             thread.join(5.0)

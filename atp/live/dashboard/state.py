@@ -9,12 +9,15 @@ import numpy as np
 from atp.core.errors import listed
 from atp.io.session_log import Call, Marker, Open, Push, SampleBlock
 from atp.live.actions import Message
-from atp.live.loop import BEHIND_SECONDS, Loop
+from atp.live.dashboard.traces import TRACE_SECONDS, describe_stream, json_list
+from atp.live.loop import BEHIND_SECONDS, Loop, StreamChange
 from atp.live.runners.base import LostChannels, Runner, Status
 from atp.live.sources.base import now
 
 _STALLED_SECONDS = 2.0
 _CHART_SECONDS, _CUE_SECONDS = 30.0, 2.0
+# A refused marker is named under the banner for this long, and counted for good.
+_REFUSAL_SECONDS = 60.0
 _SIGNAL_STATES = {
     "waiting": "No signal yet from {}",
     "lost": "Signal lost: {}",
@@ -31,7 +34,14 @@ class DashboardState:
         self._rows: deque[list[float]] = deque(maxlen=10_000)
         self._markers: deque[Marker] = deque(maxlen=200)
         self._cues: deque[tuple[float, str, bool]] = deque(maxlen=8)
+        # The last cue of the runner's own. The banner has its own words for the signal's state.
+        self._said = (-np.inf, "", False)
+        # Since when a first row has been awaited, at the start or after the signal was lost.
+        self._filling: float | None = now()
+        self._has_row = False
         self._refreshed = now()
+        # When a page last asked, if one has.
+        self.asked = -np.inf
         self._summary: dict[str, Any] = {"state": "blind", "headline": "Starting", "time": 0.0}
 
     def add_call(self, call: Call) -> None:
@@ -48,6 +58,7 @@ class DashboardState:
     def add_message(self, message: Message) -> None:
         time = float(message.output.time)
         if message.row is not None:
+            self._has_row = True
             self._rows.append([time, *message.row])
             while self._rows[0][0] < time - _CHART_SECONDS:
                 self._rows.popleft()
@@ -55,25 +66,58 @@ class DashboardState:
             self._out = message.output.channels
         if message.cue:
             self._cues.append((time, message.cue.text, bool(message.cue.warning)))
+            if not isinstance(message.output, StreamChange):
+                self._said = self._cues[-1]
 
     def refresh(self, loop: Loop, status: Status) -> None:
         """Update the summary. Called on the loop's thread, which alone may touch the runner."""
-        inputs, time = loop.inputs, loop.inputs.time
+        self._summary = self._summarised(loop, status)
+        self._refreshed = now()
+
+    def end(self, loop: Loop, problems: Sequence[str], saved: str | None) -> None:
+        """Show that the session has ended in good order, with its final figures."""
+        summary = self._summarised(loop, self._runner.status())
+        figures = [each for each in summary["figures"] if each[0] != "Lag"]
+        figures += [("Decisions", f"{loop.steps:,}"), ("Worst lag", _milliseconds(loop.worst_lag))]
+        log = str(loop.log.path) if loop.log and loop.log.has_samples else None
+        files = [(name, path) for name, path in (("Log", log), ("Saved", saved)) if path]
+        lasting = [*problems, *self._runner_problems(), *_output_problems(loop)]
+        self._summary = summary | {
+            "state": "ended",
+            "headline": "The session has ended",
+            "problems": list(dict.fromkeys(lasting)),
+            "figures": figures,
+            "sources": [*summary["sources"], *files],
+            "live": [],
+        }
+
+    @property
+    def has_ended(self) -> bool:
+        return bool(self._summary["state"] == "ended")
+
+    def _summarised(self, loop: Loop, status: Status) -> dict[str, Any]:
+        inputs, time, about = loop.inputs, loop.inputs.time, self._runner.about()
         state, headline = self._headline(loop, status, time)
-        has_signal = any(each.state == "live" for each in inputs.receivers)
+        live = [each.input.name for each in inputs.receivers if each.state == "live"]
         lost = sum(each.grid.lost for each in inputs.receivers if each.grid)
-        figures = {**status.figures, "Lag": f"{1000 * loop.lag:.0f} ms" if has_signal else "–"}
-        self._summary = {
+        figures = {**status.figures, "Lag": _milliseconds(loop.lag) if live else "–"}
+        figures["Samples lost"] = f"{lost:,}"
+        if loop.refused:
+            figures["Markers refused"] = f"{loop.refused:,}"
+        return {
             "state": state,
             "headline": headline,
             "time": time,
-            "problems": [*self._channel_problem(state), *_problems(loop)],
+            "problems": [*self._channel_problem(state), *self._runner_problems(), *_problems(loop)],
             "lost_channels": self._out,
-            "sources": [("Model", self._model), *self._runner.about().items(), *_streams(loop)],
-            "figures": [*figures.items(), ("Samples lost", f"{lost:,}")],
-            "live": [each.input.name for each in inputs.receivers if each.state == "live"],
+            "simulated": any("simulated" in " ".join(each).lower() for each in about.items()),
+            "sources": [("Model", self._model), *about.items(), *_streams(loop)],
+            "figures": list(figures.items()),
+            "live": live,
         }
-        self._refreshed = now()
+
+    def _runner_problems(self) -> list[str]:
+        return list(getattr(self._runner, "problems", ()))
 
     def _channel_problem(self, state: str) -> list[str]:
         outcome = "Check their contact." if state == "blind" else "ATP carries on with the rest."
@@ -85,24 +129,43 @@ class DashboardState:
         has_signal = any(each.state == "live" for each in receivers)
         for each in receivers:
             if each.state in _SIGNAL_STATES and (each.input.required or not has_signal):
+                self._filling, self._has_row = now(), False
                 return "blind", _SIGNAL_STATES[each.state].format(each.label)
-        if loop.lag > BEHIND_SECONDS:
+        is_filling = self._is_filling(loop, status)
+        if loop.lag > BEHIND_SECONDS and not is_filling:
             return "blind", f"{loop.lag:.1f} s behind the signal"
-        if loop.undecided > self._runner.patience:
+        if loop.undecided > self._runner.patience and not is_filling:
             return "blind", f"No decisions for {loop.undecided:.0f} s"
-        said, text, is_warning = self._cues[-1] if self._cues else (-np.inf, "", False)
+        said, text, is_warning = self._said
         is_recent = time - said < _CUE_SECONDS
         if is_recent and is_warning:
             return "warning", text
         if status.warning or status.idle or status.unarmed:
             return "warning" if status.warning else "idle", status.headline
+        if is_filling:
+            return "idle", "Filling the first window: no alarms yet"
         return "watching", text if is_recent else status.headline
+
+    def _is_filling(self, loop: Loop, status: Status) -> bool:
+        """Whether the signal has only just come, so that it is too soon for rows to be on time."""
+        if self._filling is None or not self._runner.columns:
+            return False
+        is_on_time = loop.lag <= BEHIND_SECONDS
+        if status.idle and is_on_time and not self._has_row:
+            self._filling = now()
+        is_overdue = max(now() - self._filling, loop.undecided) > loop.allowed_wait
+        if is_overdue or (self._has_row and is_on_time):
+            self._filling = None
+        return self._filling is not None
 
     def snapshot(self, chosen: Mapping[str, Sequence[int]]) -> dict[str, Any]:
         """The page's JSON, made on the server's thread. Each `copy` is atomic, so nothing waits."""
-        summary, streams = dict(self._summary), []
-        if now() - self._refreshed > _STALLED_SECONDS:
-            summary |= {"state": "blind", "headline": "ATP has stalled", "live": []}
+        summary, streams, self.asked = dict(self._summary), [], now()
+        if now() - self._refreshed > _STALLED_SECONDS and summary["state"] != "ended":
+            # Before the first samples, kernels are being compiled.
+            has_begun = any(self._blocks.copy().values()) or summary["state"] != "blind"
+            headline = "ATP has stalled" if has_begun else "Starting"
+            summary |= {"state": "blind", "headline": headline, "live": []}
         for name, opened in self._opened.copy().items():
             if blocks := list(self._blocks[name].copy()):
                 is_live = name in summary.get("live", ())
@@ -113,6 +176,7 @@ class DashboardState:
         since = summary["time"] - _CHART_SECONDS
         return {
             **{key: [] for key in ("problems", "figures", "sources", "lost_channels")},
+            "simulated": False,
             **summary,
             "streams": streams,
             "plots": [plot._asdict() for plot in self._runner.plots],
@@ -121,6 +185,10 @@ class DashboardState:
             "markers": [each for each in self._markers.copy() if each.time > since],
             "cues": list(self._cues.copy())[::-1],
         }
+
+
+def _milliseconds(seconds: float) -> str:
+    return f"{1000 * seconds:.0f} ms"
 
 
 def _streams(loop: Loop) -> list[tuple[str, str]]:
@@ -152,73 +220,11 @@ def _problems(loop: Loop) -> list[str]:
         ),
         *(getattr(each.reader.source, "fault", "") for each in inputs.markers),
         loop.missing_marks.problem,
-        *(worker.problem for worker in loop.workers),
-        loop.log and loop.log.problem,
+        loop.refusals if inputs.time - loop.refused_at < _REFUSAL_SECONDS else "",
     ]
+    return [*filter(None, problems), *_output_problems(loop)]
+
+
+def _output_problems(loop: Loop) -> list[str]:
+    problems = [*(worker.problem for worker in loop.workers), loop.log and loop.log.problem]
     return [problem for problem in problems if isinstance(problem, str) and problem]
-
-
-TRACE_SECONDS, _QUALITY_SECONDS = 5.0, 1.0
-_POINTS, _USUAL_TRACES = 250, 8
-_JUMP_MICROVOLTS, _NOISY_MICROVOLTS = 1000.0, 150.0
-
-
-def describe_stream(
-    opened: Open, blocks: Sequence[SampleBlock], chosen: Sequence[int] | None
-) -> dict[str, Any]:
-    """Every channel's quality, and traces of the `chosen` rows, or else of a few, evenly spread."""
-    times = np.concatenate([block.times for block in blocks])
-    recent = times > times[-1] - TRACE_SECONDS
-    samples, times = np.hstack([block.samples for block in blocks])[:, recent], times[recent]
-    if chosen is None:
-        chosen = np.linspace(0, len(samples) - 1, min(len(samples), _USUAL_TRACES)).round().tolist()
-    rows = np.flatnonzero(np.isin(np.arange(len(samples)), chosen))
-    stride = -(-len(times) // _POINTS)
-    # Points keep to the same samples from frame to frame, or the traces would shimmer.
-    first = -round(times[0] * opened.sfreq) % stride if opened.eeg else 0
-    with np.errstate(all="ignore"):
-        drawn = samples[rows, first::stride]
-        known = np.isfinite(drawn)
-        centred = drawn - (np.where(known, drawn, 0).sum(1) / known.sum(1))[:, None]
-        full = 100.0 if opened.eeg else np.where(known, abs(centred), 0).max(1, keepdims=True)
-        heights = np.clip(100 * centred / np.maximum(full, 1e-12), -150, 150)
-        words = channel_quality(samples[:, times > times[-1] - _QUALITY_SECONDS], opened.eeg)
-    return {
-        "eeg": opened.eeg,
-        "times": times[first::stride].round(3).tolist(),
-        "traces": [
-            {
-                "channel": opened.channels[row],
-                "row": int(row),
-                "heights": json_list(line, whole=True),
-            }
-            for row, line in zip(rows, heights, strict=True)
-        ],
-        "quality": [list(each) for each in zip(opened.channels, words, strict=True)],
-    }
-
-
-def channel_quality(samples: np.ndarray, eeg: bool) -> list[str]:
-    is_known = np.isfinite(samples)
-    if not eeg:
-        return ["good" if each else "missing" for each in is_known.any(axis=1)]
-    steps = np.abs(np.diff(samples, axis=1, prepend=np.nan))
-    faults = {
-        "missing": ~is_known.all(axis=1),
-        "flat": (steps == 0).mean(axis=1) > 0.8,
-        "jumping": (steps > _JUMP_MICROVOLTS).any(axis=1),
-        "noisy": samples.std(axis=1) > _NOISY_MICROVOLTS,
-    }
-    return [str(word) for word in np.select(list(faults.values()), list(faults), "good")]
-
-
-def json_list(values: np.ndarray, whole: bool = False) -> list[Any]:
-    """The values as JSON can hold them: None for what is not finite.
-
-    Few digits are quick to encode, and the loop cannot run while they are encoded.
-    """
-    known = np.isfinite(values)
-    finite = np.where(known, values, 0.0)
-    cells = (finite.round().astype(int) if whole else finite.round(4)).astype(object)
-    cells[~known] = None
-    return list(cells.tolist())

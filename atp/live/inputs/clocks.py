@@ -30,6 +30,8 @@ class SampleClock:
         self.scale, self.offset = 1.0, 0.0
         # The newest sample's time on our clock, and when it arrived.
         self.newest: tuple[float, float] | None = None
+        # On our clock: the first sample of the newest packet, and the first after the last jump.
+        self.packet_start = self.jumped_at = -np.inf
         self._is_fresh, self._is_on_this_machine, self._jumps = True, False, 0
 
     def reconnected(self, is_on_this_machine: bool = False) -> None:
@@ -59,8 +61,15 @@ class SampleClock:
             passed[0] = max(2 * step, arrived - last_arrival - step * (len(times) - 1))
             times = last + np.cumsum(np.where(jumped, passed, steps))
             self.offset = times[-1] - stamps[-1] * self.scale
+            self.jumped_at = float(times[jumped][-1])
         self.newest, self._is_fresh = (float(times[-1]), arrived), False
+        self.packet_start = float(times[0])
         return times
+
+    def present(self, moment: float) -> float:
+        """Where the signal was at a moment. A recording that is played fast runs ahead of us."""
+        last, last_arrival = self.newest or (moment, moment)
+        return last + moment - last_arrival
 
     def _find_offset(self, stamps: np.ndarray, arrived: float) -> None:
         earliest, latest = stamps[0] - _NEAR_SECONDS, stamps[-1] + _NEAR_SECONDS
@@ -91,34 +100,70 @@ def _scale(stamps: np.ndarray, step: float) -> float:
 
 
 class MarkerClock:
-    """Brings markers' stamps onto our clock, each by itself: markers are never smoothed."""
+    """Brings markers' stamps onto our clock, each by itself: markers are never smoothed.
+
+    When the signal's clock jumps, the markers' may have jumped with it, or not. So their clock is
+    looked for again, until a marker falls after the jump.
+    """
 
     def __init__(self, label: str) -> None:
         self._label = label
         self._found: str | None = None
+        # The signal's scale and offset when the markers were last found on its clock.
+        self._shared = (1.0, 0.0)
+        # The last marker's time on our clock, and how late it came, at the least.
+        self._latest, self._lateness = -np.inf, 0.0
         self._told: set[str] = set()
 
     def align(self, stamp: float, arrived: float, samples: SampleClock) -> float:
-        last, last_arrival = samples.newest or (arrived, arrived)
-        # A recording that is played fast runs ahead of our clock, and its markers with it.
-        present = last + arrived - last_arrival
+        present, (name, at) = samples.present(arrived), self._reading(stamp, arrived, samples)
+        if name is None:
+            self._tell(f"{stamp - present:+.6g} s from the signal's", "placed as they arrive")
+            return present
+        if name == "signal":
+            name, self._shared = "shared", (samples.scale, samples.offset)
+        elif name.startswith("Unix"):
+            self._tell(name, "converted")
+        self._found, self._latest = name, at
+        self._lateness = max(0.0, min(samples.packet_start, present) - at)
+        return at
+
+    def may_precede_jump(
+        self, stamp: float, arrived: float, samples: SampleClock, is_lost: bool
+    ) -> bool:
+        """Whether a marker is as far from the signal as a jump that is yet to be seen would put it.
+
+        A stream that returns is aligned again after a step back of any size.
+        """
+        name, at = self._reading(stamp, arrived, samples)
+        present = samples.present(arrived)
+        if name is None:
+            return self._found is not None
+        if is_lost:
+            return abs(at - present) > _DELAY_SECONDS
+        return not min(samples.packet_start, present) - _NEAR_SECONDS < at < present + _NEAR_SECONDS
+
+    def _reading(
+        self, stamp: float, arrived: float, samples: SampleClock
+    ) -> tuple[str | None, float]:
+        """The clock that the stamp is on, if any that is known, and its time on ours."""
+        present, (scale, offset) = samples.present(arrived), self._shared
         readings = {"ours": stamp, "signal": stamp * samples.scale + samples.offset}
+        readings["shared"] = stamp * scale + offset
         for scale, unit in _UNITS.items():
             readings[f"Unix time in {unit}"] = stamp * scale + _unix_offset()
         low, high = min(arrived, present) - _MARKER_NEAR_SECONDS, present + _MARKER_NEAR_SECONDS
         near = [name for name, at in readings.items() if low < at < high]
         if self._found and abs(readings[self._found] - present) < _MARKER_FAR_SECONDS:
-            return readings[self._found]
+            if self._latest >= samples.jumped_at:
+                return self._found, readings[self._found]
+            near.insert(0, self._found)
         if not near:
-            self._tell(f"{stamp - present:+.6g} s from the signal's", "placed as they arrive")
-            return present
-        self._found = min(near, key=lambda name: abs(readings[name] - present))
-        is_unix = self._found.startswith("Unix")
-        if is_unix and abs(readings[self._found] - readings["signal"]) < _DELAY_SECONDS:
-            self._found = "signal"
-        if self._found.startswith("Unix"):
-            self._tell(self._found, "converted")
-        return readings[self._found]
+            return None, present
+        name = min(near, key=lambda name: abs(readings[name] - present + self._lateness))
+        if name.startswith("Unix") and abs(readings[name] - readings["signal"]) < _DELAY_SECONDS:
+            name = "signal"
+        return name, readings[name]
 
     def _tell(self, clock: str, remedy: str) -> None:
         if remedy not in self._told:

@@ -1,13 +1,23 @@
 """One stream's receiver: packets of samples or markers in, and the runner's calls out."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 
 from atp.core.errors import InputError, listed, notice
 from atp.io.read_options import ReadOptions
-from atp.io.session_log import Call, Lost, Marker, Open, Push, SampleBlock
+from atp.io.session_log import (
+    EVENTS_KNOWN,
+    EVENTS_UNKNOWN,
+    Call,
+    Lost,
+    Marker,
+    Open,
+    Push,
+    SampleBlock,
+)
 from atp.live.inputs.channels import (
     UNIT_SECONDS,
     ChannelPicker,
@@ -155,17 +165,32 @@ def _pieces(block: SampleBlock, longest: int) -> Iterator[SampleBlock]:
         )
 
 
+# A marker that may be from after a jump of the clock waits this long for the samples to show it:
+# while they are coming, and while they are lost.
+_WAIT_SECONDS, _WAIT_WHILE_LOST_SECONDS = 1.0, 30.0
+_ONE_SPELLING = {text: text for text in (EVENTS_UNKNOWN, EVENTS_KNOWN)}
+
+
 class MarkerReceiver:
-    """Turns one marker stream's packets into markers in session time."""
+    """Turns one marker stream's packets into markers in session time.
+
+    While a stream that was connected is lost, or does not answer, events are unknown. Two markers
+    say so, at the times when that began and ended.
+    """
 
     def __init__(self, reader: Reader) -> None:
         self.reader, self.label, self.state = reader, reader.label, "waiting"
         self.clock = MarkerClock(self.label)
-        self.packets: list[Packet] = []
+        # Each marker's text, its stamp (None for one of ours), and when it arrived.
+        self._waiting: deque[tuple[str, float | None, float]] = deque()
+        self._is_unheard, self._unknown_since = False, 0.0
 
     def receive(self, update: ReaderUpdate) -> None:
         if isinstance(update, Packet):
-            self.packets.append(update)
+            self._review()
+            texts = [_ONE_SPELLING.get(text.casefold(), text) for text in update.values]
+            stamped = zip(texts, update.stamps.tolist(), strict=True)
+            self._waiting += [(text, stamp, update.arrived) for text, stamp in stamped if text]
         elif isinstance(update, Layout):
             if self.state == "lost":
                 notice(f"The markers of {self.label} are back.")
@@ -177,14 +202,36 @@ class MarkerReceiver:
         elif self.state == "live":
             self.state = "lost"
             notice(f"The markers of {self.label} are lost. Nothing is learned until they return.")
+        self._review()
 
-    def placed(self, samples: SampleClock, timeline: Timeline) -> list[Marker]:
-        """The markers that have come since the last call, in session time."""
-        packets, self.packets = self.packets, []
-        clock_times = [
-            (self.clock.align(stamp, arrived, samples), text)
-            for texts, stamps, arrived in packets
-            for text, stamp in zip(texts, stamps.tolist(), strict=True)
-            if text
-        ]
-        return [Marker(round(float(timeline.to_session(at)), 8), text) for at, text in clock_times]
+    def _review(self) -> None:
+        is_unheard = self.state == "lost" or bool(getattr(self.reader.source, "fault", ""))
+        if is_unheard != self._is_unheard:
+            self._is_unheard = is_unheard
+            self._waiting.append((EVENTS_UNKNOWN if is_unheard else EVENTS_KNOWN, None, now()))
+
+    def placed(self, signal: SampleReceiver, timeline: Timeline, closing: bool) -> list[Marker]:
+        """The markers that can be placed by now, in session time."""
+        self._review()
+        markers: list[Marker] = []
+        while self._waiting and (closing or not self._must_wait(signal)):
+            text, stamp, arrived = self._waiting.popleft()
+            if stamp is None:
+                at = signal.clock.present(arrived)
+            else:
+                at = self.clock.align(stamp, arrived, signal.clock)
+            time = round(float(timeline.to_session(at)), 8)
+            if stamp is None and text == EVENTS_UNKNOWN:
+                time = self._unknown_since = max(time, 0.0)
+            elif stamp is None:
+                time = max(time, self._unknown_since)
+            markers.append(Marker(time, text))
+        return markers
+
+    def _must_wait(self, signal: SampleReceiver) -> bool:
+        (text, stamp, arrived), is_lost = self._waiting[0], signal.state == "lost"
+        if now() - arrived > (_WAIT_WHILE_LOST_SECONDS if is_lost else _WAIT_SECONDS):
+            return False
+        if stamp is None:
+            return is_lost and text == EVENTS_KNOWN
+        return self.clock.may_precede_jump(stamp, arrived, signal.clock, is_lost)

@@ -10,7 +10,7 @@ import numpy as np
 
 from atp.io.session_log import SampleBlock, grid_block
 
-_HOLD_SECONDS, _LONGEST_HOLD_SECONDS, _HISTORY_SECONDS = 0.3, 4.0, 3.0
+_HOLD_SECONDS, _LONGEST_HOLD_SECONDS, _HISTORY_SECONDS = 0.3, 15.0, 3.0
 # Lateness that falls by this much in the time of a hold is a sender catching up.
 _LEAST_FALL_SECONDS = 0.01
 _LEAST_JITTER_SECONDS = 0.05

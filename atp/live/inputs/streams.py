@@ -13,7 +13,7 @@ import numpy as np
 from atp.core.errors import InputError, listed, notice, printable, quoted, suggestion
 from atp.core.plugins import find_plugin
 from atp.io.read_options import ReadOptions
-from atp.io.session_log import Call, Marker, Open
+from atp.io.session_log import EVENTS_KNOWN, EVENTS_UNKNOWN, Call, Marker, Open
 from atp.live.inputs.clocks import Timeline
 from atp.live.inputs.receivers import MarkerReceiver, SampleReceiver
 from atp.live.runners.base import Input
@@ -45,6 +45,8 @@ class Inputs:
         self.readers = list(self._owners)
         self._mentioned: set[Reader] = set()
         self.marker_count = 0
+        # The marker streams for which events are unknown.
+        self._unknown: set[MarkerReceiver] = set()
         self._recent: deque[tuple[int, str]] = deque(maxlen=200)
         self._primary = next((each for each in receivers if each.input.eeg), receivers[0])
         self._primary.is_primary = True
@@ -78,7 +80,8 @@ class Inputs:
         for receiver in self._silent():
             calls += receiver.stop(self.timeline)
         calls = [call for call in (*self._placed_markers(), *calls) if not self._is_duplicate(call)]
-        self.marker_count += sum(isinstance(call, Marker) for call in calls)
+        texts = (call.text for call in calls if isinstance(call, Marker))
+        self.marker_count += sum(text not in (EVENTS_UNKNOWN, EVENTS_KNOWN) for text in texts)
         return calls
 
     def _is_duplicate(self, call: Call) -> bool:
@@ -99,7 +102,8 @@ class Inputs:
         return silent if is_sure else []
 
     def last_calls(self) -> list[Call]:
-        return [call for receiver in self.receivers for call in receiver.flush(self.timeline)]
+        pushes = [call for receiver in self.receivers for call in receiver.flush(self.timeline)]
+        return [*self._placed_markers(closing=True), *pushes]
 
     def _updates(self, timeout: float) -> Iterator[tuple[SampleReceiver, ReaderUpdate]]:
         """What the readers have queued. Packets in a row are joined: one large push is quickest."""
@@ -155,13 +159,26 @@ class Inputs:
             receiver.set_fault(f"The stream {receiver.label} failed: {update.cause!r:.300}.")
         return receiver.stop(self.timeline, for_good=has_ended)
 
-    def _placed_markers(self) -> list[Marker]:
+    def _placed_markers(self, closing: bool = False) -> list[Marker]:
+        """In order of time. Events are known again only when they are for every stream."""
         started = [each for each in self.receivers if each.clock.newest]
         if not started:
             return []
-        leading = max(started, key=lambda each: each.is_primary).clock
-        placed = [marker for each in self.markers for marker in each.placed(leading, self.timeline)]
-        return sorted(placed, key=lambda marker: marker.time)
+        leading, markers = max(started, key=lambda each: each.is_primary), []
+        placed = [
+            (marker, each)
+            for each in self.markers
+            for marker in each.placed(leading, self.timeline, closing)
+        ]
+        for marker, receiver in sorted(placed, key=lambda pair: pair[0].time):
+            if marker.text == EVENTS_UNKNOWN:
+                self._unknown.add(receiver)
+            elif marker.text == EVENTS_KNOWN:
+                self._unknown.discard(receiver)
+                if self._unknown:
+                    continue
+            markers.append(marker)
+        return markers
 
     def check_arrivals(self, closing: bool = False) -> None:
         """Mention the streams that have not come, and give up on those that are needed."""

@@ -172,7 +172,9 @@ class Runner:
         self.model.save(path)
 
 
-def apply(runner: Runner, call: Call) -> list[RunnerOutput]:
+def apply(
+    runner: Runner, call: Call, on_refusal: Callable[[str], object] = notice
+) -> list[RunnerOutput]:
     if isinstance(call, Push):
         return [*runner.push(*call), *_change_of_channels(runner, call.block)]
     if isinstance(call, Lost):
@@ -183,7 +185,7 @@ def apply(runner: Runner, call: Call) -> list[RunnerOutput]:
     try:
         return runner.marker(*call)
     except InputError as error:
-        notice(f"Marker {quoted(call.text)} was not used. {error}")
+        on_refusal(f"Marker {quoted(call.text)} was not used. {error}")
         return []
 
 

@@ -14,10 +14,18 @@ from typing import Any, Self
 import numpy as np
 
 from atp.core.errors import InputError, notice
-from atp.core.events.pairing import HAZARD, events_of, parse_marker
+from atp.core.events.pairing import HAZARD, parse_marker
 from atp.core.recording import Recording
 from atp.core.spans import TARGETS, choose_label
-from atp.io.session_log import Marker, Push, RunnerOutput, SampleBlock
+from atp.io.session_log import (
+    EVENTS_KNOWN,
+    EVENTS_UNKNOWN,
+    Marker,
+    Push,
+    RunnerOutput,
+    SampleBlock,
+    events_and_unknown,
+)
 from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
@@ -25,6 +33,7 @@ from atp.predictor import Predictor
 from atp.settings.checks import number
 
 _USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
+_ABOUT_KNOWING = (EVENTS_UNKNOWN, EVENTS_KNOWN)
 
 
 class CalibratingRunner(Runner):
@@ -59,8 +68,11 @@ class CalibratingRunner(Runner):
         return self._take(Push(name, block))
 
     def marker(self, time: float, text: str) -> list[RunnerOutput]:
-        if self.awaits_marks and set(self._rules.kinds(text)) & set(TARGETS):
-            self.awaits_marks = False
+        if self.awaits_marks and text not in _ABOUT_KNOWING:
+            self.awaits_marks = not set(self._rules.kinds(text)) & set(TARGETS)
+        if self._runner:
+            # Not through `apply`, which would keep a refusal from the loop.
+            return self._runner.marker(time, text)
         return self._take(Marker(time, text))
 
     def finish(self) -> list[RunnerOutput]:
@@ -132,27 +144,40 @@ class CalibratingRunner(Runner):
         runner.scores.begin_at(recording.duration)
         # The state at the cut is in the last marks and hazard flag before it, and any sent early.
         rules, latest = MarkerRules({**self._options, "label": label}), {}
-        for marker in sorted(each for each in markers if each.time < recording.duration):
+        for marker in sorted(markers, key=lambda each: each.time):
+            if marker.time >= recording.duration:
+                break
+            if marker.text in _ABOUT_KNOWING:
+                latest[marker.text] = marker
+                continue
             for kind in rules.kinds(marker.text):
-                latest[kind in TARGETS] = marker
+                latest["mark" if kind in TARGETS else HAZARD] = marker
         early = [each for each in markers if each.time >= recording.duration]
         samples, times, _ = blocks[-1]
         used = max(0, count - round(times[0] * self._sfreq))
         rest = SampleBlock(
             samples[:, used:], times[used:], float(max(times[0], recording.duration))
         )
-        return runner, [*sorted(latest.values()), *early, Push(self._name, rest)]
+        return runner, [
+            *sorted(latest.values(), key=lambda each: each.time),
+            *early,
+            Push(self._name, rest),
+        ]
 
     def _recording(self, data: np.ndarray, markers: list[Marker]) -> tuple[Recording, str]:
         given, duration = self._options.get("label"), data.shape[1] / self._sfreq
         label = None if given is None else Predictor(label=given).settings["label"]
         unnamed = "map" if label in (None, "*") else str(label).split(",")[0]
-        texts = [(max(time, 0.0), self._rules.renamed(text)) for time, text in markers]
+        texts = [
+            (max(time, 0.0), text if text in _ABOUT_KNOWING else self._rules.renamed(text))
+            for time, text in markers
+        ]
         texts = [(at, text) for at, text in texts if text and not _is_hazard(text)]
-        events = [each for each in events_of(texts, duration, unnamed) if each.onset < duration]
+        events, unknown = events_and_unknown(texts, duration, unnamed)
+        events = [each for each in events if each.onset < duration]
         if not events:
             raise InputError("No marks have come. Check --markers.")
-        recording = Recording(data, self._sfreq, self._channels, name="the session")
+        recording = Recording(data, self._sfreq, self._channels, unknown, name="the session")
         # Live, a BAD_ marker masks no signal.
         recording.events = events
         return recording, choose_label(events, label, recording.name)

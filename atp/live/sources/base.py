@@ -68,7 +68,9 @@ class StreamSource(Protocol):
 
 _RETRY_SECONDS = 0.2
 # A connection that is silent for this long is made afresh, in case the sender was restarted.
-_RECONNECT_SECONDS = 5.0
+# That loses the backlog of one that has only stalled, so a source that can tell them apart, by
+# having `is_replaced`, is given longer.
+_RECONNECT_SECONDS, _LONGEST_STALL_SECONDS = 5.0, 60.0
 # Past this many waiting packets, samples stay with their source, so that memory is bounded.
 _MOST_WAITING = 20_000
 
@@ -141,12 +143,15 @@ class Reader(Thread):
                 checked = self._checked(values, n_channels, len(stamps))
                 self.last_arrival = now()
                 self._queue.put((self, Packet(checked, stamps, self.last_arrival)))
-            elif (
-                not self.markers and asked - max(self.last_arrival, connected) > _RECONNECT_SECONDS
-            ):
+            elif self._is_given_up(asked - max(self.last_arrival, connected)):
                 return
             elif now() - asked < 1e-3:
                 self.stopping.wait(1e-3)
+
+    def _is_given_up(self, silence: float) -> bool:
+        if self.markers or silence <= _RECONNECT_SECONDS:
+            return False
+        return silence > _LONGEST_STALL_SECONDS or getattr(self.source, "is_replaced", True)
 
     def _checked(self, values: Any, n_channels: int, count: int) -> Any:
         if self.markers:

@@ -116,6 +116,12 @@ class LslSamples:
         values, stamps = self._connection.pull(READ_SECONDS)
         return values.T, stamps
 
+    @property
+    def is_replaced(self) -> bool:
+        """Whether another sender is there that would do in place of this one."""
+        ours = self._connection.stream.uid
+        return any(each.uid != ours for each in self._chooser.ranked(self.streams))
+
     def not_found(self) -> str:
         return f"{self._chooser.not_found(self.streams)} {lsl.scope()}"
 

@@ -54,7 +54,7 @@ class LapseRunner(LaneRunner):
 
     def status(self) -> Status:
         if self._latest is None or self._latest.state == "baseline":
-            return Status("Taking the baseline: stay alert")
+            return Status("Taking the baseline: stay alert", unarmed=True)
         lapses, in_lapse = self.model.lapses, self._latest.state == "assessing"
         figures = {
             "Lapses": str(len(lapses)),

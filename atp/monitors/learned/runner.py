@@ -62,5 +62,5 @@ class LearnedRunner(LaneRunner):
 
     def status(self) -> Status:
         if (latest := self._latest) is None:
-            return Status("Waiting for the first estimate")
+            return Status("Waiting for the first estimate", unarmed=True)
         return Status(self._words(latest), self._last_response(), warning=self._is_drowsy(latest))

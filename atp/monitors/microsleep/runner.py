@@ -105,7 +105,7 @@ class MicrosleepRunner(Runner):
 
     def status(self) -> Status:
         if (latest := self._latest) is None:
-            return Status("Waiting for the first window")
+            return Status("Waiting for the first window", unarmed=True)
         figures = {
             "Microsleeps": str(self._episodes),
             "Nods": str(len(self._head.nods)),
