@@ -245,13 +245,15 @@ def test_the_page_in_a_browser(capsys):
             page.set_window_size(768, 1024)
             page.find_element("id", "none").click()
             until(lambda: "0 of 9 channels" in text("#streams"))
-            where = "return ['quality', 'figures'].map(id => document.getElementById(id)"
-            where += ".getBoundingClientRect().bottom + scrollY - document.querySelector('main').offsetTop)"
+            where = (
+                "return ['quality', 'figures'].map(id => document.getElementById(id).offsetTop"
+                " - document.querySelector('main').offsetTop)"
+            )
             before = page.execute_script(where)
             page.find_element("css selector", "#quality :nth-child(5)").click()
             until(lambda: "1 of 9 channels" in text("#streams"))
             assert page.execute_script(where) == before
-            assert before[1] < 400
+            assert before[1] < 100
         finally:
             stop.set()
             session.join()

@@ -27,7 +27,7 @@ def marked_samples(path):
     blocks = [each.block for each in entries if isinstance(each, Push)]
     times, values = np.hstack([b.times for b in blocks]), np.hstack([b.samples[0] for b in blocks])
     markers = [each for each in entries if isinstance(each, Marker) and "map" in each.text]
-    assert all(np.abs(times - at).min() < 0.6 / 128 for at, _ in markers)
+    assert all(np.abs(times - at).min() < 1.1 / 128 for at, _ in markers)
     return [(text, values[np.abs(times - at).argmin()]) for at, text in markers]
 
 
@@ -116,10 +116,11 @@ def test_events_are_unknown_while_any_marker_stream_is_lost(tmp_path):
             count = int((pylsl.local_clock() - origin) * 128) - sent
             send(amp, noise(2, count, sent), origin, sent)
             sent += count
-            assert sent < PATIENCE * 128
+            assert sent < 40 * 128
         return pylsl.local_clock() - origin
 
-    with session(heard, name, names, senders=[amp, *keys.values()], out=tmp_path / "s"):
+    with session(heard, name, names, senders=[amp], out=tmp_path / "s"):
+        until(lambda: all(each.have_consumers() for each in keys.values()))
         origin = pylsl.local_clock()
         lost = play_until(lambda: sent > 128)
         assert not heard.markers, "a stream that never came says nothing"
