@@ -97,8 +97,10 @@ def test_hum_is_drawn_as_a_band_of_its_own_height(hertz, sfreq):
     hum = 80 * np.sin(2 * np.pi * hertz * np.arange(5 * sfreq) / sfreq)[None]
     blocks = [grid_block(hum, 0, 0, sfreq)]
     (trace,) = describe_stream(Open("eeg", ["O1"], sfreq, True), blocks, None)["traces"]
-    assert 64 <= min(trace["highs"][:-1]) <= max(trace["highs"]) <= 80
-    assert -80 <= min(trace["lows"]) <= max(trace["lows"][:-1]) <= -64
+    # The nearest sample to a peak may be half a step from it.
+    least = int(80 * np.cos(np.pi * hertz / sfreq))
+    assert least <= min(trace["highs"][:-1]) <= max(trace["highs"]) <= 80
+    assert -80 <= min(trace["lows"]) <= max(trace["lows"][:-1]) <= -least
 
 
 def banners(monkeypatch):
