@@ -16,10 +16,10 @@ import numpy as np
 
 from atp.core import limits
 from atp.core.errors import InputError
-from atp.core.events.bad_spans import UNTRACKED
+from atp.core.events.bad_spans import UNTRACKED, is_event
 from atp.core.events.event import Event
 from atp.core.events.labels import is_named
-from atp.core.events.pairing import events_of, loose_edge, parse_marker
+from atp.core.events.pairing import HAZARD, events_of, loose_edge, parse_marker
 from atp.core.extras import how_to_upgrade
 from atp.core.spans import TARGETS
 from atp.io.read_options import ReadOptions
@@ -130,30 +130,31 @@ def events_and_unknown(
 ) -> tuple[list[Event], list[Event]]:
     """The events that markers tell of, and the stretches in which events are unknown.
 
-    An episode that is under way when such a stretch begins is taken to end with it.
+    As for a predictor, a mark ends such a stretch too. An episode that is under way when the
+    stretch begins is taken to end with it.
     """
     told: list[tuple[float, str]] = []
     unknown: list[Event] = []
-    begun: dict[str, tuple[float, str]] = {}
+    begun: dict[str, str] = {}
     lasting: set[str] = set()
     since = None
     for time, text in sorted(markers, key=lambda marker: marker[0]):
+        label, edge = parse_marker(text)
+        key = (label or unnamed).casefold()
+        is_edge = bool(edge) and key != HAZARD and is_event(key)
+        if since is not None and (text == EVENTS_KNOWN or is_edge or is_named(text, unnamed)):
+            unknown.append(Event(since, min(time, duration) - since, UNTRACKED))
+            told += [(time, begun.pop(each)) for each in sorted(lasting & begun.keys())]
+            since = None
         if text == EVENTS_UNKNOWN:
             since = time if since is None else since
         elif text != EVENTS_KNOWN:
             told.append((time, text))
-            label, edge = parse_marker(text)
-            key = (label or unnamed).casefold()
-            if edge == "start":
-                begun[key] = time, f"{label} end".strip()
-            elif edge == "end":
-                begun.pop(key, None)
-                lasting.add(key)
-        elif since is not None:
-            unknown.append(Event(since, min(time, duration) - since, UNTRACKED))
-            cut = [key for key in lasting if key in begun and begun[key][0] <= since]
-            told += [(time, begun.pop(key)[1]) for key in cut]
-            since = None
+        if is_edge and edge == "start":
+            begun[key] = f"{label} end".strip()
+        elif is_edge:
+            begun.pop(key, None)
+            lasting.add(key)
     if since is not None:
         unknown.append(Event(since, duration - since, UNTRACKED))
     return events_of(told, duration, unnamed), [each for each in unknown if each.duration > 0]

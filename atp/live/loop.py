@@ -9,7 +9,16 @@ from atp.io.session_log import Call, Lost, Open, Push, RunnerOutput, SampleBlock
 from atp.live.actions import ActionWorker, Message
 from atp.live.inputs.streams import Inputs, MissingMarks
 from atp.live.log_writer import LogWriter
-from atp.live.runners.base import Cue, LostChannels, Runner, Status, apply, finish, row_and_cue
+from atp.live.runners.base import (
+    Cue,
+    LostChannels,
+    Problem,
+    Runner,
+    Status,
+    apply,
+    finish,
+    row_and_cue,
+)
 from atp.live.sources.base import now
 
 _IDLE_SECONDS, _REVIEW_SECONDS = 0.05, 0.1
@@ -61,6 +70,8 @@ class Loop:
         self.missing_marks = MissingMarks(inputs)
         # The channels that have been out at any time, in that order.
         self.ever_out: dict[str, None] = {}
+        # Each kind of problem that the runner has had, with when it began each time.
+        self._problems: dict[str, list[Problem]] = {}
         # How many markers the runner has refused, and when and why it last did.
         self.refused, self.refused_at, self._refusal = 0, 0.0, ""
 
@@ -69,6 +80,15 @@ class Loop:
         """A sentence on the markers that were refused, if any were."""
         count = f" {self.refused:,} markers have been refused in all." * (self.refused > 1)
         return self._refusal + count
+
+    @property
+    def past_problems(self) -> list[str]:
+        """A sentence for each kind of problem that the session has had at any time."""
+        sentences = [
+            f"At {first.time:.0f} s{f', and {len(later)} more time(s)' * bool(later)}: {first.text}"
+            for first, *later in self._problems.values()
+        ]
+        return [*sentences, *filter(None, [self.refusals])]
 
     @property
     def allowed_wait(self) -> float:
@@ -137,6 +157,8 @@ class Loop:
             if isinstance(output, LostChannels):
                 cue = Cue(output.text)
                 self.ever_out |= dict.fromkeys(output.channels)
+            elif isinstance(output, Problem) and output.kind == "problem":
+                self._problems.setdefault(output.key, []).append(output)
             if row is not None:
                 self._row_due_from = output.time
                 if self._told_undecided:

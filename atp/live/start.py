@@ -151,16 +151,16 @@ def run(
         # BLAS threads gain nothing at this size, and spin on a core that the streams need.
         closing.enter_context(threadpool_limits(1))
         loop.run(stop)
+        problems += loop.past_problems
         if loop.display:
             # Saving may take long enough to look like a stall.
-            loop.display.end(loop, [], None)
+            loop.display.end(loop, problems, None)
         if save_path and inputs.timeline.has_begun:
             try:
                 runner.save(save_path)
                 saved = str(save_path) if save_path.exists() else None
             except (InputError, OSError) as error:
                 problems.append(f"{NOT_SAVED} {error}")
-        problems += filter(None, [loop.refusals])
         if loop.display:
             loop.display.end(loop, problems, saved)
     problems += [worker.problem for worker in workers if worker.problem]

@@ -126,7 +126,9 @@ def in_real_time(packets):
 def test_the_banner_goes_straight_from_no_signal_to_filling_to_watching(monkeypatch):
     class Quiet(PredictorRunner):
         def status(self):
-            return super().status()._replace(headline="Watching", warning=False)
+            # An alarm is on show when the signal is lost, and is stale when it returns.
+            is_stale = seen[-1:] == [("blind", "Signal lost")]
+            return super().status()._replace(headline="Watching", warning=is_stale)
 
         def cue(self, output):
             return None

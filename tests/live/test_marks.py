@@ -1,5 +1,6 @@
 """Which markers are marks, what is said when none come, and calibrating on the first ones."""
 
+import re
 from collections import deque
 from threading import Event
 
@@ -7,11 +8,13 @@ import numpy as np
 import pytest
 
 import atp
-from atp.io.session_log import Marker, SessionLog
+from atp.io.session_log import Marker, Open, Push, SessionLog, events_and_unknown, grid_block
 from atp.live import Layout, run
 from atp.live.replay import replay_session
+from atp.live.runners.base import apply
 from atp.live.runners.calibrating import CalibratingRunner
 from atp.live.runners.marker_rules import MarkerRules
+from atp.live.runners.registry import make_runner
 from helpers.drives import by_hand, fitted, later_part, small_drive
 from helpers.players import PATIENCE, Player, Scripted, until
 from helpers.senders import Listener
@@ -161,6 +164,43 @@ def test_a_stretch_of_unknown_events_is_left_out_of_the_fit_and_of_the_recording
     assert np.array_equal(fits._recording(drive.data, markers)[0].data, read.data, equal_nan=True)
     (table := tmp_path / "events.csv").write_text("onset,duration,label\n5,1,map\n")
     assert np.array_equal(atp.read_recording(tmp_path / "s", table).data, drive.data)
+
+
+@pytest.mark.parametrize(
+    ("later", "stop", "events"),
+    [
+        ({}, 20, [(4, 17)]),
+        ({9: "events known", 12: "start", 13: "end"}, 9, [(4, 5), (12, 1)]),
+        ({7: "events unknown", 8: "hazard on", 12: "start", 13: "end"}, 12, [(4, 8), (12, 1)]),
+        ({8: "press", 9: "end", 10: "events known"}, 9, [(4, 5)]),
+    ],
+)
+def test_where_a_stretch_of_unknown_events_ends(later, stop, events):
+    markers = {1: "start", 2: "end", 4: "start", 5: "events unknown", **later}
+    found, unknown = events_and_unknown(markers.items(), 20, "map")
+    assert unknown == [atp.Event(5, stop - 5, "bad_events_unknown")]
+    assert [(e.onset, e.duration) for e in found if e.label == "map"] == [(1, 1), *events]
+
+
+def test_a_lost_end_mark_is_in_the_summary_after_it_is_over(tmp_path):
+    player = Player(small_drive(1).crop(0, 150))
+    first = next(at for at, text in player.unsent if at > 30 and text == "map end")
+    player.unsent = deque(each for each in player.unsent if not first <= each[0] < first + 70)
+    summary = player.run(fitted("default"), out=tmp_path / "s")
+    assert any(re.match(r"At \d+ s: An episode got no end mark", each) for each in summary.problems)
+    assert player.kinds.count("problem") == player.kinds.count("problem_over")
+    assert replay_session(fitted("default"), tmp_path / "s", {}).same
+
+
+@pytest.mark.parametrize("monitor", ["lapse", "microsleep"])
+def test_monitors_pass_over_the_markers_about_unknown_events(monitor):
+    def outputs(markers):
+        runner, data = make_runner(monitor, {}), later_part().data[:, : 128 * 12]
+        apply(runner, Open("eeg", later_part().channels, 128, True))
+        calls = [*markers, Push("eeg", grid_block(data, 0, 0, 128))]
+        return repr([output for call in calls for output in apply(runner, call)])
+
+    assert outputs([Marker(2, "events unknown"), Marker(9, "events known")]) == outputs([]) != "[]"
 
 
 def test_too_few_events_extend_it(tmp_path, caplog):

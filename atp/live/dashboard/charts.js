@@ -58,7 +58,10 @@ function band({ pen, x }, times, lows, highs, y, colour, pause) {
   close();
   pen.fillStyle = pen.strokeStyle = colour;
   pen.lineWidth = 0.7;
+  // A wide band must not hide the channels beside it.
+  pen.globalAlpha = 0.4;
   pen.fill();
+  pen.globalAlpha = 1;
   pen.stroke();
 }
 

@@ -81,11 +81,10 @@ class DashboardState:
         figures += [("Decisions", f"{loop.steps:,}"), ("Worst lag", _milliseconds(loop.worst_lag))]
         log = str(loop.log.path) if loop.log and loop.log.has_samples else None
         files = [(name, path) for name, path in (("Log", log), ("Saved", saved)) if path]
-        lasting = [*problems, *self._runner_problems(), *_output_problems(loop)]
         self._summary = summary | {
             "state": "ended",
             "headline": "The session has ended",
-            "problems": list(dict.fromkeys(lasting)),
+            "problems": [*problems, *_output_problems(loop)],
             "figures": figures,
             "sources": [*summary["sources"], *files],
             "live": [],
@@ -108,16 +107,17 @@ class DashboardState:
             "state": state,
             "headline": headline,
             "time": time,
-            "problems": [*self._channel_problem(state), *self._runner_problems(), *_problems(loop)],
+            "problems": [
+                *self._channel_problem(state),
+                *self._runner.problems.values(),
+                *_problems(loop),
+            ],
             "lost_channels": self._out,
             "simulated": any("simulated" in " ".join(each).lower() for each in about.items()),
             "sources": [("Model", self._model), *about.items(), *_streams(loop)],
             "figures": list(figures.items()),
             "live": live,
         }
-
-    def _runner_problems(self) -> list[str]:
-        return list(getattr(self._runner, "problems", ()))
 
     def _channel_problem(self, state: str) -> list[str]:
         outcome = "Check their contact." if state == "blind" else "ATP carries on with the rest."
@@ -140,10 +140,11 @@ class DashboardState:
         is_recent = time - said < _CUE_SECONDS
         if is_recent and is_warning:
             return "warning", text
+        # The runner's warning would be one from before the signal was lost.
+        if is_filling and not (status.idle or status.unarmed):
+            return "idle", "Filling the first window: no alarms yet"
         if status.warning or status.idle or status.unarmed:
             return "warning" if status.warning else "idle", status.headline
-        if is_filling:
-            return "idle", "Filling the first window: no alarms yet"
         return "watching", text if is_recent else status.headline
 
     def _is_filling(self, loop: Loop, status: Status) -> bool:
