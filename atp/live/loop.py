@@ -1,5 +1,6 @@
 """The loop: it makes each call on the runner, logs it, and hands on what comes out."""
 
+import re
 from collections.abc import Sequence
 from threading import Event
 from typing import NamedTuple, Protocol
@@ -158,7 +159,8 @@ class Loop:
                 cue = Cue(output.text)
                 self.ever_out |= dict.fromkeys(output.channels)
             elif isinstance(output, Problem) and output.kind == "problem":
-                self._problems.setdefault(output.key, []).append(output)
+                # One key may stand for several causes, and one cause is told with other figures.
+                self._problems.setdefault(re.sub(r"\d+", "", output.text), []).append(output)
             if row is not None:
                 self._row_due_from = output.time
                 if self._told_undecided:

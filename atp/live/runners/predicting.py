@@ -10,7 +10,7 @@ from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
 from atp.core.spans import EPSILON, KNOWN, TARGETS, UNKNOWN
 from atp.engine.advice import Advice, Advisor, ruled_out
-from atp.io.session_log import RunnerOutput, SampleBlock
+from atp.io.session_log import EVENTS_KNOWN, EVENTS_UNKNOWN, RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
 from atp.live.runners.marker_rules import MarkerRules
 from atp.predictor import Predictor, engine_of
@@ -20,7 +20,7 @@ _FOR_ONE_SESSION = ("frozen", "withhold", "seed")
 # The options that concern the session, not the model.
 _USERS_OPTIONS = (*_ADVICE_OPTIONS, "label", "start_marker", "end_marker", *_FOR_ONE_SESSION)
 SESSION_OPTIONS = (*_USERS_OPTIONS, "literal_markers")
-_KNOWING = {"events unknown": UNKNOWN, "events known": KNOWN}
+_KNOWING = {EVENTS_UNKNOWN: UNKNOWN, EVENTS_KNOWN: KNOWN}
 _TONES = {"keep_looking": 880.0, "glance_too_long": 1320.0, "look_back": 1750.0}
 # While there are no decisions, advice is still considered this often.
 _ADVICE_STEP = 0.1
