@@ -57,6 +57,8 @@ class ScoreCentring(Stateful):
 
 # Each of a person's own events pushes this many of other people's out of memory, down to a least.
 _OTHERS_DROPPED, _LEAST_EVENTS = 10, 30
+# The precursor has changed if so many events score so many standard errors under those before.
+_CHANGE_EVENTS, _CHANGE_Z = 16, 4.0
 _ALL_TIME = Span(NEVER, np.inf, has_event=False)
 
 
@@ -68,7 +70,7 @@ class Learner(Stateful):
     the settings make. `probabilities` can be switched off, to save the work.
     """
 
-    state_fields = ("scorer", "clock", "centring", "reviewed", "n_other_events")
+    state_fields = ("scorer", "clock", "centring", "reviewed", "n_other_events", "n_unchanged")
     optional_fields = state_fields[1:]
     stored_as: ClassVar = {"n_other_events": "borrowed"}
 
@@ -95,6 +97,8 @@ class Learner(Stateful):
         self.reviewed = 0.0
         # How many of the events in memory are other people's.
         self.n_other_events = 0
+        # How many of them have come since the precursor last changed.
+        self.n_unchanged = settings.memory
 
     @property
     def is_ready(self) -> bool:
@@ -146,6 +150,8 @@ class Learner(Stateful):
         self.policy.update([scored], scores if revised is None else revised)
         # Warnings change the lengths of spans, so a closed loop leaves the clock as it is.
         self.clock.update([example] if example.weights is None else [])
+        if self.settings.parts.follows_changes:
+            self._follow_change()
         self.policy.catch_up()
         self.centring.restart()
         if adapt:
@@ -262,6 +268,20 @@ class Learner(Stateful):
 
         return scored.map_rows(both)
 
+    def _follow_change(self) -> None:
+        """If the last events scored under half of what earlier ones did, discount the earlier."""
+        self.n_unchanged = min(self.n_unchanged + 1, self.settings.memory)
+        count = min(self.n_unchanged, self.policy.n_events - self.n_other_events)
+        if count < 2 * _CHANGE_EVENTS:
+            return
+        scores, weights = (each[-count:] for each in self.policy.threshold.event_scores())
+        parts = slice(-_CHANGE_EVENTS), slice(-_CHANGE_EVENTS, None)
+        before, now = (np.average(scores[part], weights=weights[part]) for part in parts)
+        variance = sum((weights[part] ** 2).sum() / weights[part].sum() ** 2 for part in parts)
+        if before - now > max(before / 2, _CHANGE_Z * scores[parts[0]].std() * variance**0.5):
+            self.scorer.discount(_CHANGE_EVENTS)
+            self.n_unchanged = 0
+
     def _drop_others(self, n_own: int) -> None:
         """Forget other people's events, to make room for this many of the person's own."""
         held = self.policy.n_events
@@ -278,5 +298,5 @@ class Learner(Stateful):
         self.policy.restore(state)
         super().restore(state)
         require(0 <= self.n_other_events <= self.policy.n_events, "borrowed")
-        require(0 <= self.reviewed < 1e12, "reviewed")
+        require(0 <= self.reviewed < 1e12 and self.n_unchanged >= 0, "reviewed")
         require(len(self.clock.lengths) or not self.settings.with_clock, "lengths")

@@ -26,6 +26,8 @@ class Recipe(NamedTuple):
     fills_channels: bool = True
     # Whether a span that is far longer than the person's others is taken to have lost its marks.
     doubts_long_spans: bool = True
+    # Whether earlier events are discounted once the precursor has changed.
+    follows_changes: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
@@ -66,7 +68,7 @@ class _SteeredPolicyV2(SteeredPolicy):
 
 _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
 
-_V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False)
+_V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False, follows_changes=False)
 _V1 = _V2._replace(
     policy=AlarmPolicy,
     linear_scorer=_LinearBlendV1,

@@ -10,14 +10,16 @@ from atp.evaluation import GlanceDrive
 from atp.predictor import engine_of
 
 CHANNELS = ["FC3", "FC4", "C3", "Cz", "C4", "P3", "P4", "Oz"]
-FIT_SECONDS, SESSION_SECONDS, HORIZON, BUDGET = 900.0, 3600.0, 0.8, 60
+FIT_SECONDS, SESSION_SECONDS, HORIZON, BUDGET = 900.0, 3600.0, 0.6, 120
 SEEDS = range(3)
 
 
 def calibrated(seed: int, preset: str = "default", **options: Any) -> tuple[GlanceDrive, Any]:
     """A drive whose first minutes have passed with no warning, and a predictor fitted on those."""
+    # The paper's features are of groups of channels.
+    channels = None if preset == "paper" else CHANNELS
     drive = GlanceDrive(
-        FIT_SECONDS + SESSION_SECONDS, sfreq=128, seed=seed, channels=CHANNELS, **options
+        FIT_SECONDS + SESSION_SECONDS, sfreq=128, seed=seed, channels=channels, **options
     )
     own = deepcopy(drive).recording().crop(0, FIT_SECONDS)
     drive.advance(FIT_SECONDS)
@@ -44,11 +46,15 @@ def session(drive: GlanceDrive, predictor: atp.Predictor, withhold: float | None
         atp.evaluation.score_alarms(alarms, urges, SESSION_SECONDS, horizon=HORIZON, test_start=at)
         for at in (0.0, 0.75 * SESSION_SECONDS)
     )
-    tally, times = engine_of(predictor).session.tally("start"), [each.time for each in decisions]
-    onsets = np.array([each.onset for each in urges] + [np.inf])
-    came = onsets[onsets.searchsorted(times, "right")] - times <= HORIZON
+    tally = engine_of(predictor).session.tally("start")
+    times, chances = np.array([(each.time, each.probability) for each in decisions]).T
+    onsets, ends = np.array([(0.0, 0.0), *((e.onset, e.onset + e.duration) for e in urges)]).T
+    last = onsets.searchsorted(times, "right") - 1
+    came = np.append(onsets, np.inf)[last + 1] - times <= HORIZON
+    # A prevented glance leaves time that an unwarned session does not watch or score.
+    scored = times > ends[last] + 5 - HORIZON
     stated = tally.caught / tally.events if withhold != 0 else np.nan
-    rate = np.mean([each.probability for each in decisions]) / came.mean()
+    rate = chances[scored].mean() / came[scored].mean()
     spent = whole.false_alarms_per_hour / BUDGET
     return np.array([whole.sensitivity, late.sensitivity, stated, spent, rate])
 
@@ -60,7 +66,10 @@ CASES: dict[str, tuple[dict[str, Any], list[float | None]]] = {
         {"responsiveness": 0.0, "tone_response": 40.0, "strength": 0.25},
         [0.3],
     ),
-    "precursor changes": ({"responsiveness": 1.0, "change_at": 2400.0}, [None, 0.3]),
+    "precursor changes": (
+        {"responsiveness": 1.0, "precursor": "ramp", "change_at": 2400.0},
+        [None, 0.0, 0.3],
+    ),
     "paper, always heeds": ({"preset": "paper", "responsiveness": 1.0}, [None, 0.0, 0.3]),
 }
 

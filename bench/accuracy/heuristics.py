@@ -52,17 +52,26 @@ def tasks(folder: Path) -> Iterator[tuple[str, atp.Recording, atp.Recording, dic
         own, test = atp.read_recording(paths[number ^ 1]), atp.read_recording(path)
         for preset in ("default", "paper"):
             yield f"drivers, {preset}", own, test, TASK | {"preset": preset}, 30
+        yield "drivers, scores 1 higher", own, test, TASK | {"shift": 1.0}, 30
     for file, events, settings in list(TASKS.values())[:3]:
         whole = atp.read_recording(folder / "events" / file, events and folder / "events" / events)
         half = whole.duration / 2
         yield "movements", whole.crop(0, half), whole.crop(half), settings, 300
     for seed in range(3):
         whole = simulate_drive(1800, sfreq=128, seed=seed, strength=0.25)
+        yield (
+            "simulated, two minutes to fit",
+            whole.crop(0, 120),
+            whole.crop(120, 420),
+            {"target": "start"},
+            60,
+        )
         yield "simulated", whole.crop(0, 600), whole.crop(600), {"target": "start"}, 60
 
 
 def variants(own: atp.Recording, test: atp.Recording, settings: dict, most: int) -> Iterator:
     given = {**settings, "recipe": 2}
+    shift = given.pop("shift", 0.0)
     features = extract_training_features(own, Options.from_keywords(given))
     options, (montage, sfreq) = features.options, features.input_format
     front_end = front_end_for(montage, options, test.channels, sfreq)
@@ -85,6 +94,8 @@ def variants(own: atp.Recording, test: atp.Recording, settings: dict, most: int)
                     features.examples["start"],
                 )
                 learner.policy.add_early_events(features.early_counts["start"])
+                score = learner.scorer.score
+                learner.scorer.score = lambda rows, score=score: score(rows) + shift
                 trace = Trace.of(replay_rows(learner, spans, times, rows.take(columns, axis=1)))
             scores = Scores.of(blocks, trace.times[trace.alarms])
             came = stops[stops.searchsorted(trace.times, "right")] - trace.times <= blocks.horizon

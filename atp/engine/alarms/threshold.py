@@ -73,6 +73,12 @@ class Threshold(Stateful):
         self.until, self.scores = self.until[first:], self.scores[first:]
         self.weights = self.weights[first:]
 
+    def event_scores(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each remembered event's mean score in its horizon, and the event's weight."""
+        pre, stops = self.until <= self._settings.wait + EPSILON, self.sizes.cumsum()
+        sums = np.add.reduceat([self.scores * pre, pre], stops - self.sizes, axis=1)
+        return sums[0] / np.maximum(sums[1], 1), self.weights[stops - 1]
+
     def adapt(self) -> None:
         """Set `level`: the most accurate so far, or the lowest that kept to the budget."""
         settings, scores = self._settings, self._shown_scores()

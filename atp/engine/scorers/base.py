@@ -57,6 +57,10 @@ class Scorer(Stateful, ABC):
         """Drop all but the last `keep` events, if `update` scores them afresh."""
         return
 
+    def discount(self, keep: int) -> None:
+        """The precursor has changed: let all earlier events count no more than the last `keep`."""
+        return
+
     # Optional: importances.
 
     def importances(self) -> np.ndarray | None:

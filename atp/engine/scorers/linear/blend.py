@@ -126,6 +126,11 @@ class LinearBlend(Scorer):
             )
         return scores
 
+    def discount(self, keep: int) -> None:
+        earlier, last = np.split(self.own.event_weights, [-keep])
+        earlier *= last.sum() / max(earlier.sum(), last.sum())
+        self._refit()
+
     def importances(self) -> np.ndarray:
         return np.abs(self.weights)
 
