@@ -38,6 +38,8 @@ class TimeWeights(NamedTuple):
     weight: np.ndarray
     horizon: float
     share: float
+    # Whether each is a run of this target's alarms.
+    is_own: np.ndarray = np.empty(0, dtype=bool)
 
     def of_rows(self, times: np.ndarray) -> np.ndarray:
         """The weights of ascending times, which a warning within the next horizon changes too."""
@@ -107,7 +109,8 @@ class WarningLog(Stateful):
             return None
         is_own = source == TARGETS.index(target)
         after = np.maximum(lookback + _RESPONSE_SECONDS, is_own * (horizon + AFTER_SECONDS))
-        return TimeWeights(first, last + after, withheld / (self.share or 1.0), horizon, self.share)
+        weight = withheld / (self.share or 1.0)
+        return TimeWeights(first, last + after, weight, horizon, self.share, is_own)
 
     def _extended(self, source: int, time: float, gap: float) -> bool | None:
         """Add the time to the source's last run if that goes on, and say if it is withheld."""

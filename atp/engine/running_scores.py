@@ -41,7 +41,8 @@ class RunningScores:
         self._alarms: list[float] = []
         self._blind: list[Interval] = []
         self._decided = self._counted = 0.0
-        self._total = np.zeros(len(Tally._fields))
+        # The tallies of time that had no warning near it, and of time around withheld ones.
+        self._total = np.zeros((2, len(Tally._fields)))
         self._recent: deque[Tally] = deque(maxlen=RECENT_EVENTS)
         # Whether the recent events were caught no more often than by chance.
         self.is_at_chance = False
@@ -64,8 +65,8 @@ class RunningScores:
         """Count a span that has ended, unless it ended before the first decision."""
         if span.stop <= self._counted or not self._decided:
             return
-        tally, self._counted = self._tally(span, weights), span.stop
-        self._total += tally
+        parts, self._counted = self._tally(span, weights), span.stop
+        self._total, tally = self._total + parts, Tally(*parts.sum(axis=0))
         del self._alarms[: bisect_right(self._alarms, span.stop + EPSILON)]
         self._blind = [stretch for stretch in self._blind if stretch[1] > span.stop]
         if tally.events and not (weights and weights.share == 0):
@@ -74,9 +75,14 @@ class RunningScores:
 
     def so_far(self, open_span: Span | None, weights: TimeWeights | None) -> Tally:
         """With the non-event time of the span that is still open."""
-        return Tally(*self._total + (self._tally(open_span, weights) if open_span else 0.0))
+        plain, withheld = self._total + (self._tally(open_span, weights) if open_span else 0.0)
+        # The share that really was withheld gives a closer estimate than the one that was set.
+        drawn = (
+            np.mean(weights.weight[weights.is_own] > 0) if weights and weights.is_own.any() else 0.0
+        )
+        return Tally(*plain + withheld * (weights.share / drawn if weights and drawn else 1.0))
 
-    def _tally(self, span: Span, weights: TimeWeights | None) -> Tally:
+    def _tally(self, span: Span, weights: TimeWeights | None) -> np.ndarray:
         settings = self._settings
         blind = [*self._blind, (self._decided + self._longest_step, np.inf)]
         blocks = scored_blocks(
@@ -93,7 +99,8 @@ class RunningScores:
             blocks.quiet,
             *counted[[WAITING, FALSE_ALARMS]],
         )
-        return Tally._make((*np.array(columns) @ weight, blocks.has_event.sum(), unscored))
+        sums = (weight * [weight == 1, weight != 1]) @ np.array(columns).T
+        return np.column_stack((sums, [[blocks.has_event.sum(), unscored], [0, 0]]))
 
     def _compare_with_chance(self) -> None:
         if len(self._recent) < RECENT_EVENTS:
