@@ -26,6 +26,8 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 class Marked(PredictorRunner):
     def status(self):
+        # The noise that follows the drive is unlike the fit, and its alarms would hide the rest.
+        self._alarmed = None
         status = super().status()
         return status._replace(figures={**status.figures, "Note": MARKUP})
 

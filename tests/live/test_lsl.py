@@ -19,7 +19,7 @@ from helpers.drives import fitted, later_part
 from helpers.players import PATIENCE, Player, atp_process, inlet, unique, until
 
 pylsl = pytest.importorskip("pylsl")
-VALUES = ("score", "threshold", "alarm", "probability")
+VALUES = ("score", "threshold", "alarm", "probability", "warn")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
@@ -99,7 +99,8 @@ def test_however_it_ends_the_session_opens(ending, model_file, tmp_path):
     assert np.array_equal(data, later_part().data[:, : data.shape[1]])
     assert replayed_alike(model_file, session)
     assert "Traceback" not in notes
-    assert live.returncode == (-9 if ending == "kill" else 0)
+    assert live.returncode == {"kill": -9, "interrupt": 0, "full disk": 2}[ending]
+    assert ("is not saved" in notes) == (ending == "full disk")
     assert ("Cannot write the session" in notes) == (ending == "full disk")
     assert (data.shape[1] >= 40 * 128) == (ending != "full disk")
     if ending == "interrupt":

@@ -206,10 +206,14 @@ def test_a_marker_sender_hangs_and_another_is_started(is_frozen, caplog, monkeyp
                 )
                 assert second.wait_for_consumers(PATIENCE)
                 second.push_sample(["from the second"])
-                until(lambda: len(last_arrival.markers) == 2)
+                send(amp, noise(1, 100), past(1))
+                until(lambda: len(last_arrival.markers) == 2 + 2 * is_frozen)
         finally:
             first.kill()
-    assert [text for _, text in last_arrival.markers] == ["from the first", "from the second"]
+    texts = [text for _, text in last_arrival.markers]
+    assert [text for text in texts if "from" in text] == ["from the first", "from the second"]
+    ours = [text for text in texts if "from" not in text]
+    assert ours == ["events unknown", "events known"] * is_frozen
     assert "Another sender of" in caplog.text
 
 

@@ -230,7 +230,8 @@ class Grown(Runner):
         (1, {}, {}, 2, False),
         (1, {}, {"level": 3}, 1, False),
         (1, {}, {"advise": True}, 1, False),
-        (2, {}, {}, 2, False),
+        (2, {}, {}, 2, True),
+        (3, {}, {}, 2, False),
     ],
 )
 def test_what_counts_as_the_same(version, own, given, level, same, tmp_path, monkeypatch):
@@ -246,4 +247,4 @@ def test_what_counts_as_the_same(version, own, given, level, same, tmp_path, mon
     (tmp_path / "s").write_bytes(b"ATP session\n%d\n" % version + b"".join(records))
     replayed = replay_session("grown", tmp_path / "s", given)
     assert replayed.same is same
-    assert replayed.runner.model["level"] == {"level": version, **own, **given}["level"]
+    assert replayed.runner.model["level"] == {"level": min(version, 2), **own, **given}["level"]

@@ -184,4 +184,5 @@ def test_markers_keep_their_places_whether_or_not_their_clock_jumps_too(
     for at in range(100, 200):
         samples.align(np.array([stamp(at)], float), at, 1 / RATE)
         placed.append(markers.align(stamp(at - late, with_it), at, samples))
+        samples.end_batch()
     assert placed == pytest.approx(np.arange(100, 200) - late)

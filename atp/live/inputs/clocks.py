@@ -30,8 +30,8 @@ class SampleClock:
         self.scale, self.offset = 1.0, 0.0
         # The newest sample's time on our clock, and when it arrived.
         self.newest: tuple[float, float] | None = None
-        # On our clock: the first sample of the newest packet, and the first after the last jump.
-        self.packet_start = self.jumped_at = -np.inf
+        # On our clock: the first sample since `end_batch`, and the first after the last jump.
+        self.batch_start, self.jumped_at = np.inf, -np.inf
         self._is_fresh, self._is_on_this_machine, self._jumps = True, False, 0
 
     def reconnected(self, is_on_this_machine: bool = False) -> None:
@@ -63,8 +63,12 @@ class SampleClock:
             self.offset = times[-1] - stamps[-1] * self.scale
             self.jumped_at = float(times[jumped][-1])
         self.newest, self._is_fresh = (float(times[-1]), arrived), False
-        self.packet_start = float(times[0])
+        self.batch_start = min(self.batch_start, float(times[0]))
         return times
+
+    def end_batch(self) -> None:
+        """The markers that came with the samples so far have been looked at."""
+        self.batch_start = np.inf
 
     def present(self, moment: float) -> float:
         """Where the signal was at a moment. A recording that is played fast runs ahead of us."""
@@ -125,7 +129,7 @@ class MarkerClock:
         elif name.startswith("Unix"):
             self._tell(name, "converted")
         self._found, self._latest = name, at
-        self._lateness = max(0.0, min(samples.packet_start, present) - at)
+        self._lateness = max(0.0, min(samples.batch_start, present) - at)
         return at
 
     def may_precede_jump(
@@ -139,9 +143,8 @@ class MarkerClock:
         present = samples.present(arrived)
         if name is None:
             return self._found is not None
-        if is_lost:
-            return abs(at - present) > _DELAY_SECONDS
-        return not min(samples.packet_start, present) - _NEAR_SECONDS < at < present + _NEAR_SECONDS
+        margin = _DELAY_SECONDS if is_lost else _NEAR_SECONDS
+        return not min(samples.batch_start, present) - margin < at < present + margin
 
     def _reading(
         self, stamp: float, arrived: float, samples: SampleClock

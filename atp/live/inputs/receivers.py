@@ -183,6 +183,8 @@ class MarkerReceiver:
         self.clock = MarkerClock(self.label)
         # Each marker's text, its stamp (None for one of ours), and when it arrived.
         self._waiting: deque[tuple[str, float | None, float]] = deque()
+        # For each, where the signal had come to when it was first looked at.
+        self._seen_at: deque[float] = deque()
         self._is_unheard, self._unknown_since = False, 0.0
 
     def receive(self, update: ReaderUpdate) -> None:
@@ -213,9 +215,11 @@ class MarkerReceiver:
     def placed(self, signal: SampleReceiver, timeline: Timeline, closing: bool) -> list[Marker]:
         """The markers that can be placed by now, in session time."""
         self._review()
+        self._seen_at += [signal.time] * (len(self._waiting) - len(self._seen_at))
         markers: list[Marker] = []
         while self._waiting and (closing or not self._must_wait(signal)):
             text, stamp, arrived = self._waiting.popleft()
+            self._seen_at.popleft()
             if stamp is None:
                 at = signal.clock.present(arrived)
             else:
@@ -231,6 +235,9 @@ class MarkerReceiver:
     def _must_wait(self, signal: SampleReceiver) -> bool:
         (text, stamp, arrived), is_lost = self._waiting[0], signal.state == "lost"
         if now() - arrived > (_WAIT_WHILE_LOST_SECONDS if is_lost else _WAIT_SECONDS):
+            return False
+        # A recording that is played fast goes a long way in a second of ours.
+        if signal.time - self._seen_at[0] > _WAIT_SECONDS:
             return False
         if stamp is None:
             return is_lost and text == EVENTS_KNOWN

@@ -170,6 +170,7 @@ class Inputs:
             for each in self.markers
             for marker in each.placed(leading, self.timeline, closing)
         ]
+        leading.clock.end_batch()
         for marker, receiver in sorted(placed, key=lambda pair: pair[0].time):
             if marker.text == EVENTS_UNKNOWN:
                 self._unknown.add(receiver)
