@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,28 @@ from atp.features.groups import canonical_name, group_channels
 AVERAGE = "average"
 
 
+class UsualSignal(NamedTuple):
+    """One person's levels (kinds, channels) and correlations (channels, channels). NaN is unknown."""
+
+    levels: np.ndarray
+    correlations: np.ndarray
+
+
 @dataclass(frozen=True)
 class Montage:
     """Channel names by group. Kernels see the channels in this order.
 
     `covariance` is that of their background signal as recorded. `reference` is "average", or the
     names of channels joined by commas; their mean is taken from every channel. `wired` are the
-    channels of the signal that it was made for, used or not, in that signal's order.
+    channels of the signal that it was made for, used or not, in that signal's order. `usual` is
+    what a new session is compared with. A model of several people has none.
     """
 
     groups: dict[str, list[str]]
     covariance: np.ndarray | None = field(default=None, compare=False)
     reference: str | None = None
     wired: Sequence[str] = field(default=(), compare=False)
+    usual: UsualSignal | None = field(default=None, compare=False)
 
     @classmethod
     def of(

@@ -196,7 +196,7 @@ def _format_of(given: Sequence[TrainingInput], options: Options) -> InputFormat:
     for each in given:
         if isinstance(each, TrainingFeatures):
             montage, sfreq = each.input_format
-            return InputFormat(replace(montage, covariance=None), sfreq)
+            return InputFormat(replace(montage, covariance=None, usual=None), sfreq)
         recording = as_recording(each, "fit", options.label)
         formats.append((recording.channels, recording.sfreq))
     return common_format(formats, options)

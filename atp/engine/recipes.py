@@ -26,6 +26,8 @@ class Recipe(NamedTuple):
     fills_channels: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
+    # Whether the signal is compared with its usual self, to put out loud channels and undo a gain.
+    follows_changes: bool = False
 
 
 class _MomentsV1(Moments):
@@ -60,5 +62,5 @@ _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5
 RECIPES = {
     1: Recipe(AlarmPolicy, _LinearBlendV1, False, False, _TREND_WINDOWS_V1),
     2: Recipe(SteeredPolicy, LinearBlend),
-    3: Recipe(SteeredPolicy, LinearBlend),
+    3: Recipe(SteeredPolicy, LinearBlend, follows_changes=True),
 }

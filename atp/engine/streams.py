@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.core.montage import Montage, check_limits, find_or_name
+from atp.core.montage import Montage, UsualSignal, check_limits, find_or_name
 from atp.core.recording import Progress, Recording
 from atp.core.spans import labelled, merged
 from atp.engine.extractors.base import Extractor
@@ -41,9 +41,10 @@ def front_end_for(
             "fit at the lower rate."
         )
     picks = find_or_name(montage.channels, channels)
-    screener = Screener(
-        channels, picks, sfreq, options.glitch, quiet, options.shared.parts.fills_channels
-    )
+    parts = options.shared.parts
+    screener = Screener(channels, picks, sfreq, options.glitch, quiet, parts.fills_channels)
+    if parts.follows_changes:
+        screener.follow_changes(montage.usual)
     return FrontEnd(screener, rate, montage.covariance, montage.reference_rows)
 
 
@@ -67,7 +68,7 @@ _MOST_VALUES = 20_000_000
 
 
 def with_covariance(montage: Montage, recording: Recording, options: Options) -> Montage:
-    """The montage, with the covariance of this recording if it has every channel.
+    """The montage, with the covariance and usual signal of this recording if it has every channel.
 
     That is measured before any model could have been fitted, so a tuning fold that is validated
     on later samples learns nothing from them.
@@ -78,19 +79,19 @@ def with_covariance(montage: Montage, recording: Recording, options: Options) ->
         return montage
     episodes = merged(labelled(recording.events, options.label or "*"))
     until = episodes[MIN_EVENTS - 1][0] if len(episodes) >= MIN_EVENTS else recording.duration
-    covariance, dead = _covariance(recording, montage, options, until)
+    covariance, dead, usual = _covariance(recording, replace(montage, usual=None), options, until)
     if dead.any() and montage.covariance is not None:
         return montage
     # Nothing is known of a dead channel, so it is taken to be unrelated to the rest.
     covariance[dead], covariance[:, dead] = 0.0, 0.0
     covariance[dead, dead] = 1.0
-    return replace(montage, covariance=covariance)
+    return replace(montage, covariance=covariance, usual=usual)
 
 
 def _covariance(
     recording: Recording, montage: Montage, options: Options, until: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Over whole seconds of good signal before `until`; and which channels were mostly out."""
+) -> tuple[np.ndarray, np.ndarray, UsualSignal | None]:
+    """Over whole seconds of good signal before `until`; the channels mostly out; and the usual."""
     size = round(recording.sfreq)
     longest = min(_LONGEST_SECONDS, _MOST_VALUES / (len(recording.channels) * size))
     count = min(int(min(until, longest) * recording.sfreq), recording.n_samples) // size
@@ -108,4 +109,6 @@ def _covariance(
             out_for[list(out)] += part.shape[1]
             kept[:, position : position + part.shape[1]] = part
     windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))
-    return background_covariance(windows, len(kept), recording.sfreq), out_for > kept.shape[1] / 2
+    covariance = background_covariance(windows, len(kept), recording.sfreq)
+    usual = screener.changes.measured() if screener.changes else None
+    return covariance, out_for > kept.shape[1] / 2, usual

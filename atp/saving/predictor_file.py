@@ -9,7 +9,7 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.limits import MAX_CHANNELS
-from atp.core.montage import Montage, check_limits
+from atp.core.montage import Montage, UsualSignal, check_limits
 from atp.core.plugins import Plugin, as_plugin, is_classifier
 from atp.core.spans import TARGETS, Span
 from atp.engine.labelling import LabelledSpan, Subsample
@@ -17,6 +17,7 @@ from atp.engine.learner import Learner
 from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
+from atp.engine.signal.levels import N_LEVELS
 from atp.features.streaming.state import State, like, require
 from atp.saving.archive import read_archive, write_archive
 
@@ -39,6 +40,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "groups": [[name, members] for name, members in model.montage.groups.items()],
         "wired": list(model.montage.wired),
         "covariance": model.montage.covariance,
+        "usual": model.montage.usual and model.montage.usual._asdict(),
         "episodes_last": model.episodes_last,
         "features": model.features,
         "columns": model.columns,
@@ -102,11 +104,20 @@ def _montage(content: Any, reference: str | None) -> Montage:
     wired = [like("", name, "wired") for name in content.get("wired", content["channels"])]
     montage = Montage(groups, None, reference, wired)
     require(0 < len(montage.channels) <= MAX_CHANNELS and all(montage.sizes.values()), "groups")
+    if (usual := content.get("usual")) is not None:
+        montage = replace(montage, usual=_usual(usual, len(montage.channels)))
     if content["covariance"] is None:
         return montage
     covariance = like(np.eye(len(montage.channels)), content["covariance"], "covariance")
     require((np.abs(covariance) <= 2 * len(covariance)).all(), "covariance")
     return replace(montage, covariance=covariance)
+
+
+def _usual(state: Any, n_channels: int) -> UsualSignal:
+    levels = like(np.empty((N_LEVELS, n_channels)), state["levels"], "usual")
+    correlations = like(np.eye(n_channels), state["correlations"], "usual")
+    require(not (np.abs(levels) > 300).any() and not (np.abs(correlations) > 1.001).any(), "usual")
+    return UsualSignal(levels, correlations)
 
 
 def _add_target(model: Model, target: str, content: Any) -> None:

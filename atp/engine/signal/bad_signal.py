@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from atp.core.errors import listed, notice
+from atp.engine.signal.levels import CAUSES
 from atp.engine.signal.screening import FAULTS, Screener
 
 _gathered: ContextVar[dict[str, list[Screener]] | None] = ContextVar("bad signal", default=None)
@@ -39,12 +40,14 @@ def _tell(name: str, screeners: list[Screener]) -> None:
     lost = sum(screener.lost / screener.sfreq for screener in screeners)
     out = list(dict.fromkeys(channel for screener in screeners for channel in screener.ever_out))
     causes = []
-    for row, kind in enumerate(FAULTS):
-        names = [
-            name for screener in screeners for name in screener.names_of(screener.faults[row] > 0)
-        ]
+    found = [(screener, [*screener.faults, *screener.unusual]) for screener in screeners]
+    for row, kind in enumerate(FAULTS + CAUSES):
+        names = [name for screener, counts in found for name in screener.names_of(counts[row] > 0)]
         causes += [f"{listed(list(dict.fromkeys(names)), 6)}: {kind}"] * bool(names)
     said = [f"Bad signal in {name}: {lost:.3g} s ({'; '.join(causes)}). No decisions use it."]
-    said = said * bool(lost) + [f"{listed(out)} went out, for some or all of {name}."] * bool(out)
+    changed = {key: text for screener in screeners for key, text in screener.ever_changed.items()}
+    said = said * bool(lost and (causes or not changed)) + [f"{listed(out)} went out, for some or all of {name}."] * bool(out)
+    if changed:
+        said += [f"For some or all of {name}, the signal was not as usual.", *changed.values()]
     if said:
         notice(" ".join(said))

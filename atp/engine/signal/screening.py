@@ -1,14 +1,17 @@
 """Finds bad samples ahead of every filter, and hands on the good segments between them."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
 from atp.core.errors import InputError, listed, notice
+from atp.core.montage import UsualSignal
+from atp.engine.signal.changes import Changes
+from atp.engine.signal.levels import CAUSES
 from atp.engine.signal.outages import Outages
 from atp.features.streaming.jit import typed_kernel
 from atp.features.streaming.simd import (
@@ -94,10 +97,11 @@ class Screener(Stateful):
 
     A sample is bad if it is in any channel that is not out. Channels go out only with `carry_on`.
     A step of over `glitch` µV is a jump. With `quiet`, bad signal causes no notice.
+    `problems` has a sentence for each thing that `follow_changes` finds wrong just now.
     """
 
-    state_fields = ("position", "trackers", "faults", "lost", "outages")
-    optional_fields = ("outages",)
+    state_fields: ClassVar[tuple[str, ...]] = ("position", "trackers", "faults", "lost", "outages")
+    optional_fields = ("outages", "changes", "unusual", "reasons")
 
     def __init__(
         self,
@@ -135,7 +139,21 @@ class Screener(Stateful):
         self._counts = np.zeros_like(self.faults)  # The same, in the current batch.
         self.outages = Outages(self._absent, sfreq, carry_on)
         self.ever_out = dict.fromkeys(self.lost_channels)
+        self.changes: Changes | None = None
+        # The samples for which each channel was faulty, by cause.
+        self.unusual = np.zeros((len(CAUSES), len(self.names)))
+        # Why each channel went out, as an index in `CAUSES`, or -1.
+        self.reasons = np.full(len(self.names), -1, dtype=np.int64)
+        self._faulty: tuple[tuple[int, int], ...] = ()
+        self.problems: dict[str, str] = {}
+        # The last sentence under each key of a shared change that there has been.
+        self.ever_changed: dict[str, str] = {}
         _screen()  # Compile before the first live chunk.
+
+    def follow_changes(self, usual: UsualSignal | None) -> None:
+        """Also compare the signal with its usual self, starting from that of the fit, if any."""
+        self.changes = Changes(self._picks, self.names, self.sfreq, usual, self._absent)
+        self.state_fields += ("changes", "unusual", "reasons")  # type: ignore[misc]
 
     @property
     def lost_channels(self) -> list[str]:
@@ -167,21 +185,74 @@ class Screener(Stateful):
         self._lose(self.position, self.position + count)
         self.position += count
         self.trackers[0] = np.nan
+        if self.changes:
+            self.changes.levels.restart()
 
     def segments(self, chunk: np.ndarray) -> Iterator[list[Segment]]:
         """The good segments of each batch of a checked chunk. The next batch overwrites them."""
-        for first in range(0, chunk.shape[1], self._batch):
+        first = 0
+        while first < chunk.shape[1]:
             batch, position = chunk[:, first : first + self._batch], self.position
+            findings = self.changes.findings if self.changes else None
+            batch, found = self._compared(batch, self.changes) if self.changes else (batch, False)
             outputs, count = (self._samples, self._flags, self._counts), batch.shape[1]
-            found = _screen()(batch, self._picks, self._rules, self.trackers, *outputs)
+            found |= _screen()(batch, self._picks, self._rules, self.trackers, *outputs)
             samples = self._samples[: len(self.names), :count]
-            self.position += count
+            self.position, first = position + count, first + count
             if position < self.sfreq <= self.position:
                 self._check_unit()
             if found or not self.outages.is_clear:
-                yield self._good_segments(samples, position)
+                segments = self._good_segments(samples, position)
             else:
-                yield [Segment(samples, position, self.outages.channels)]
+                segments = [Segment(samples, position, self.outages.channels)]
+            if self.changes and findings and findings != self.changes.findings:
+                self._report_changes(self.changes, findings.gain)
+            yield segments
+
+    def _compared(self, batch: np.ndarray, changes: Changes) -> tuple[np.ndarray, bool]:
+        """The batch up to the next finding, without its gain; and whether any of it is flagged."""
+        before = changes.findings
+        count = changes.push(batch, self._rules[0])
+        for channel, cause in before.faulty:
+            self._flags[:count, channel] = True
+            self.unusual[cause, channel] += count
+        self._faulty = before.faulty
+        if is_rescaled := changes.gain != before.gain:
+            # Losing a sample restarts every filter.
+            self._flags[count - 1] = True
+        batch = batch[:, :count] * math.exp(-before.gain) if before.gain else batch[:, :count]
+        return batch, is_rescaled or bool(before.faulty)
+
+    def _report_changes(self, changes: Changes, gain_before: float) -> None:
+        if changes.gain != gain_before:
+            self.trackers[:2] *= math.exp(gain_before - changes.gain)
+        before, time = self.problems, self.time_offset + self.position / self.sfreq
+        self._list_problems(changes.problems)
+        if self.quiet:
+            return
+        for key, sentence in changes.problems.items():
+            if key not in before or (key == "gain" and changes.gain != gain_before):
+                notice(f"The signal has changed, at {time:.1f} s. {sentence}")
+        if before.keys() - {"channels"} and not changes.problems:
+            notice(f"The signal is as usual again, at {time:.1f} s.")
+
+    def _list_problems(self, shared: Mapping[str, str]) -> None:
+        self.problems = {key: text for key, text in shared.items() if key != "channels"}
+        self.ever_changed |= self.problems
+        if lost := self.names_of(self.outages.out):
+            why = self._reasons(self.outages.channels) or "flat, missing or jumping"
+            self.problems["channels"] = (
+                f"Carrying on without {listed(lost, 6)} ({why}): check the electrodes and leads."
+            )
+            if self.outages.leave_too_few:
+                self.problems["channels"] = (
+                    f"There are no decisions without {listed(lost, 6)} ({why}): check the cap."
+                )
+
+    def _reasons(self, channels: Collection[int]) -> str:
+        """Why these channels went out, for those that were unlike their usual selves."""
+        chosen = np.isin(np.arange(len(self.names)), list(channels))
+        return self._causes(CAUSES, chosen & (self.reasons == np.arange(len(CAUSES))[:, None]))
 
     def _good_segments(self, samples: np.ndarray, position: int) -> list[Segment]:
         count = samples.shape[1]
@@ -205,17 +276,25 @@ class Screener(Stateful):
     def _report_faults(self, position: int, out: Sequence[int]) -> None:
         time = self.time_offset + position / self.sfreq
         if not self.quiet and time >= self._next_notice:
-            self._next_notice = time + _SECONDS_BETWEEN_NOTICES
             counts = self._counts.copy()
             counts[:, list(out)] = 0
-            notice(f"Bad signal at {time:.1f} s ({self._causes(counts)}). No decisions use it.")
+            # A channel that is only loud is told of if it goes out.
+            if causes := self._causes(FAULTS, counts):
+                self._next_notice = time + _SECONDS_BETWEEN_NOTICES
+                notice(f"Bad signal at {time:.1f} s ({causes}). No decisions use it.")
 
-    def _causes(self, counts: np.ndarray) -> str:
-        named = [(self.names_of(each > 0), kind) for kind, each in zip(FAULTS, counts, strict=True)]
+    def _causes(self, kinds: Sequence[str], counts: np.ndarray) -> str:
+        named = [(self.names_of(each > 0), kind) for kind, each in zip(kinds, counts, strict=True)]
         return "; ".join(f"{listed(names, 6)}: {kind}" for names, kind in named if names)
 
     def _report_outage(self, position: int, before: Sequence[int]) -> None:
         self.ever_out |= dict.fromkeys(self.lost_channels)
+        self.reasons[[channel for channel in before if not self.outages.out[channel]]] = -1
+        for channel, cause in self._faulty:
+            if self.outages.out[channel] and channel not in before:
+                self.reasons[channel] = cause
+        if self.changes:
+            self._list_problems(self.problems)
         if self.on_outage:
             self.on_outage(position)
         if self.quiet:
@@ -234,7 +313,8 @@ class Screener(Stateful):
         if self.outages.leave_too_few:
             sequel = f"With {left}, too few are left to trust: no decisions until more come back."
         time = self.time_offset + position / self.sfreq
-        notice(f"{' and '.join(changes)} at {time:.1f} s. {sequel}")
+        why = f" ({reasons})" if (reasons := self._reasons({*now} - {*before})) else ""
+        notice(f"{' and '.join(changes)} at {time:.1f} s{why}. {sequel}")
 
     def _lose(self, start: int, stop: int) -> None:
         self.lost += stop - start
@@ -253,11 +333,14 @@ class Screener(Stateful):
         """Channels that were bad for more than that share of the time when any was good."""
         counts = self.faults.sum(axis=0)
         shared = counts.min()
+        counts = np.maximum(counts[: len(self.names)], shared + self.unusual.sum(axis=0))
         return self.names_of(counts - shared > share * max(1, self.position - shared))
 
     def restore(self, state: Any) -> None:
         super().restore(state)
         require(self.position >= 0 and math.isfinite(self.faults.sum()), "position")
+        if self.changes:
+            self._list_problems(self.changes.problems)
 
 
 def _edges(flags: np.ndarray, offset: int) -> list[tuple[int, int]]:

@@ -1,0 +1,333 @@
+"""Compares the signal with its usual self: its levels, and the correlations of its channels."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from atp.core.errors import listed
+from atp.core.montage import UsualSignal
+from atp.engine.signal.levels import BAND, BRIDGED, FAINT, HIGH, N_LEVELS, WIDE, WINDOW_SECONDS, Levels
+from atp.features.streaming.jit import typed_kernel
+from atp.features.streaming.state import Stateful, require
+from atp.features.streaming.threads import on_one_thread
+from atp.features.streaming.tiles import MATRIX
+
+# The windows that a shared change must last, and that a session's own usual is taken from.
+_RECENT = 6
+# After that, the usual follows the signal over five minutes.
+_FOLLOWING = WINDOW_SECONDS / 300.0
+# Until then, limits are wider by this much if the fit is all that is known, or the other channels.
+_FIT_MARGIN, _PEER_MARGIN = math.log(1.3), math.log(2.0)
+# So low a level that every channel is above it, and so is judged by the others alone.
+_UNKNOWN = -100.0
+
+# A gain is at least this large, and all levels agree on it to within `_AGREEMENT`.
+_LEAST_GAIN, _AGREEMENT = math.log(1.7), math.log(1.3)
+# A gain this large needs only two windows. Any other shared change of level must be this large.
+_LARGE = math.log(4.0)
+_GAIN_LEVELS = [BAND, WIDE, HIGH]
+
+# The RMS change in correlations that is told of, and that in one channel's which may be a swap.
+_UNLIKE, _SWAP = 0.4, 0.1
+# A gain leaves correlations as they were, to within this.
+_ALIKE = 0.2
+# Bridged channels fall short of a correlation of 1 by no more than this, or this share of usual.
+_BRIDGE, _BRIDGE_SHARE = 0.01, 1 / 15
+
+
+class Findings(NamedTuple):
+    """All that a screener acts on. `faulty` has pairs of a channel and its cause."""
+
+    faulty: tuple[tuple[int, int], ...] = ()
+    gain: float = 0.0
+    shift: float = 0.0
+    is_unlike: bool = False
+
+
+class Changes(Stateful):
+    """Follows `levels`, and every few seconds judges the channels together.
+
+    `usual` is that of the fit, if it was this person's. `gain` is the log of the factor that the
+    signal must be divided by. `shift` is that of a shared change of level that is no gain.
+    """
+
+    state_fields = (
+        *("levels", "recent", "usual", "correlations", "usual_correlations", "windows"),
+        *("is_own", "gain", "shift", "unlike_for", "swapped"),
+    )
+
+    def __init__(
+        self,
+        picks: np.ndarray,
+        names: Sequence[str],
+        sfreq: float,
+        usual: UsualSignal | None,
+        absent: Sequence[bool],
+    ) -> None:
+        self._names, n = names, len(names)
+        self.levels = Levels(picks, absent, sfreq)
+        # The last windows' levels, as recorded. NaN stands for unknown throughout.
+        self.recent = np.full((_RECENT, N_LEVELS, n), np.nan)
+        self.correlations = np.full((n, n), np.nan)
+        self.usual, self.usual_correlations = map(
+            np.copy, usual or (self.recent[0], self.correlations)
+        )
+        self.windows = self.unlike_for = 0
+        # Whether the usual is this session's own.
+        self.is_own = False
+        self.gain = self.shift = 0.0
+        self.swapped = np.full(2, -1, dtype=np.int64)
+        self.findings = Findings()
+        for compile_before_the_first_chunk in _move, _correlate, _distances:
+            compile_before_the_first_chunk()
+        self._expect()
+
+    def push(self, chunk: np.ndarray, glitch: float) -> int:
+        """Take samples up to one that changes a cause, the gain or a problem. Says how many."""
+        taken, before = 0, self.findings
+        while taken < chunk.shape[1] and self.findings == before:
+            taken += self.levels.push(chunk[:, taken:], glitch * math.exp(self.gain))
+            if self.levels.is_full:
+                self._review(*self.levels.take_window())
+            self._list_findings()
+        return taken
+
+    def _list_findings(self) -> None:
+        faulty = tuple(each for each in enumerate(self.levels.causes.tolist()) if each[1] >= 0)
+        self.findings = Findings(faulty, self.gain, self.shift, self.unlike_for == _RECENT)
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """For each shared change that holds now, its cause and remedy."""
+        said, usual = {}, "before" if self.is_own else "in the fit"
+        if self.gain:
+            said["gain"] = (
+                f"Every channel is {_times(self.gain)} than it was, so ATP is scaling the signal "
+                "back: check the amplifier's gain and the unit."
+            )
+        if self.shift:
+            said["level"] = (
+                f"Most channels are about {_times(self.shift)} than {usual}, so alarms cannot be "
+                "trusted: check the cap, the reference and the ground."
+            )
+        if self.swapped[0] >= 0:
+            pair = " and ".join(listed([self._names[channel]]) for channel in self.swapped)
+            said["swapped"] = f"{pair} seem to have changed places: check their leads."
+        elif self.unlike_for == _RECENT:
+            said["reference"] = (
+                f"The channels do not move together as they did {usual}, so alarms cannot be "
+                "trusted: check the reference and the order of the channels, or fit again."
+            )
+        return said
+
+    def measured(self) -> UsualSignal | None:
+        """The usual signal so far, in a stream that began with none. None if it is too short."""
+        if self.windows < 2:
+            return None
+        self._settle()
+        return UsualSignal(self.usual.copy(), self.usual_correlations.copy())
+
+    def _review(self, levels: np.ndarray, samples: np.ndarray) -> None:
+        causes = self.levels.causes
+        is_measured = ~np.isnan(levels[BAND]) & ((causes < 0) | (causes == BRIDGED))
+        if not is_measured.any():
+            return
+        now = np.empty_like(self.correlations)
+        _correlate()(samples, np.where(is_measured, np.exp(-levels[BAND]), 0.0), now)
+        self._find_bridges(now, levels[BAND] - self.gain - self.usual[BAND])
+        if (is_faulty := causes >= 0).any():
+            levels[:, is_faulty] = now[is_faulty] = now[:, is_faulty] = np.nan
+        oldest, self.recent = self.recent[0], np.concatenate((self.recent[1:], levels[None]))
+        self.windows += 1
+        _move()(self.correlations, now, max(1 / self.windows, 0.3))
+        is_steady = self._compare_levels(now) & self._compare_correlations(levels[BAND])
+        if self.is_own and is_steady:
+            # The oldest window, so that a change is found before any of it is taken for usual.
+            _move()(self.usual, oldest - self.gain, _FOLLOWING)
+            _move()(self.usual_correlations, now, _FOLLOWING)
+        elif self.windows >= _RECENT and is_steady:
+            self._settle()
+        self._expect()
+
+    def _settle(self) -> None:
+        """From now on, hold each sound channel to what it has been in this session."""
+        own = _median(self.recent) - self.gain
+        unknown = np.where(np.isnan(self.usual), _median(own.T)[:, None], self.usual)
+        self.usual = np.where(np.isnan(own), unknown, own)
+        _move()(self.usual_correlations, self.correlations, 1.0)
+        self.is_own = True
+
+    def _expect(self) -> None:
+        levels = self.levels
+        levels.expected = self.usual + self.gain
+        # A channel that was loud when its usual was measured is not faint once it is like the rest.
+        typical = np.sort(levels.expected[BAND])[(len(self._names) - 1) // 2]
+        levels.expected[FAINT] = np.minimum(levels.expected[BAND], typical)
+        levels.margin = 0.0 if self.is_own else _FIT_MARGIN
+        if not self.is_own and np.isnan(self.usual).all():
+            # Only the other channels can tell, and they say nothing of slow waves or a faint one.
+            levels.expected[:WIDE], levels.margin = _UNKNOWN, _PEER_MARGIN
+
+    def _compare_levels(self, correlations: np.ndarray) -> bool:
+        """Find a change of level that the channels share. False while there may be one."""
+        shifts = self.recent - (self.gain + self.usual)
+        if not (np.abs(shifts[-1, BAND]) > _LEAST_GAIN).any():
+            self.shift = 0.0
+            return True
+        common = _median(shifts[:, BAND].T)
+        if not abs(common[-1]) > _LEAST_GAIN:
+            self.shift = 0.0
+            return True
+        common *= np.sign(common[-1])
+        change, _ = _distances()(correlations, self.usual_correlations, shifts[-1, BAND])
+        for count, least in (2, _LARGE), (_RECENT, _LEAST_GAIN):
+            if (common[-count:] > least).all():
+                lasting = _median(shifts[-count:, _GAIN_LEVELS])
+                by_kind = _median(lasting.T)
+                gain = float(by_kind[[0, 2]].mean())
+                errors = np.abs(lasting[:, ~np.isnan(lasting[0])] - gain)
+                is_even = np.ptp(by_kind) < 1.5 * _AGREEMENT and np.median(errors) < _AGREEMENT
+                is_level = np.ptp(common[-count:][count > 2 :]) < 2 * _AGREEMENT
+                is_shared = (errors < _LEAST_GAIN).mean() > 0.8 and change < _ALIKE
+                if is_even and is_level and is_shared and abs(gain) > least:
+                    self._add_gain(gain)
+                    return False
+                if count == _RECENT and not self.shift and np.abs(by_kind[[0, 2]]).min() > _LARGE:
+                    self.shift = gain
+        # A change that has lasted and is neither, such as that of closed eyes, becomes the usual.
+        return not self.shift and bool((common > _LEAST_GAIN).all())
+
+    def _add_gain(self, gain: float) -> None:
+        total = self.gain + gain
+        # A unit is a power of ten, and the gain that was there at first is one too.
+        nearest = round(total / math.log(10)) * math.log(10)
+        is_unit = abs(total - nearest) < (_AGREEMENT if nearest else _LEAST_GAIN * 0.8)
+        self.gain, self.shift = nearest if is_unit else total, 0.0
+        self.recent[:-1] = np.nan
+
+    def _compare_correlations(self, levels: np.ndarray) -> bool:
+        """Find swapped channels or a new reference. False while there may be either."""
+        if self.windows < 3:
+            return True
+        distance, worst = _distances()(self.correlations, self.usual_correlations, levels)
+        known = ~np.isnan(levels + self.usual_correlations.diagonal())
+        pair = _swap(self.correlations, self.usual_correlations, known) if worst > _SWAP else None
+        was_told = self.unlike_for == _RECENT
+        if pair is not None or distance > _UNLIKE * (0.7 if was_told else 1.0):
+            self.unlike_for = min(self.unlike_for + 1, _RECENT)
+            if pair is not None and self.unlike_for == _RECENT and not was_told:
+                self.swapped[:] = pair
+        elif not (was_told and self._is_still_swapped(known)):
+            self.unlike_for, self.swapped[:] = 0, -1
+        return not self.unlike_for
+
+    def _is_still_swapped(self, known: np.ndarray) -> bool:
+        others = known.copy()
+        others[self.swapped] = False
+        now, usual = (m[self.swapped][:, others] for m in (self.correlations, self.usual_correlations))
+        return self.swapped[0] >= 0 and np.sum((now - usual[::-1]) ** 2) < np.sum((now - usual) ** 2)
+
+    def _find_bridges(self, now: np.ndarray, rises: np.ndarray) -> None:
+        """Of two channels that have become one, the one that changed more is faulty."""
+        causes = self.levels.causes
+        was_bridged = causes == BRIDGED
+        if not was_bridged.any() and (now > 1 - _BRIDGE).sum() <= (now.diagonal() > 0).sum():
+            return
+        limits = np.minimum(_BRIDGE, (1 - self.usual_correlations) * _BRIDGE_SHARE)
+        is_close = 1 - now < limits * np.where(was_bridged, 3.0, 1.0)[:, None]
+        np.fill_diagonal(is_close, False)
+        causes[was_bridged & ~is_close.any(axis=1) & (now.diagonal() > 0)] = -1
+        # A large signal that both pick up also brings them together.
+        is_close &= (rises < _LEAST_GAIN) & (rises < _LEAST_GAIN)[:, None]
+        moved = np.nansum((now - self.usual_correlations) ** 2, axis=1) + rises**2
+        for one, other in np.argwhere(is_close):
+            if causes[one] < 0 and causes[other] < 0:
+                causes[one if moved[one] > moved[other] else other] = BRIDGED
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        require(abs(self.gain) < 300 and abs(self.shift) < 300, "gain")
+        require(self.windows >= 0 and 0 <= self.unlike_for <= _RECENT, "windows")
+        require(((self.swapped >= -1) & (self.swapped < len(self._names))).all(), "swapped")
+        self._expect()
+        self._list_findings()
+
+
+def _times(shift: float) -> str:
+    factor = float(f"{math.exp(abs(shift)):.2g}")
+    return f"{factor:,.{int(factor < 10)}f} times {'larger' if shift > 0 else 'smaller'}"
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, without NaN. `np.nanmedian` is slow, and warns if there is none."""
+    ordered = np.sort(values.reshape(len(values), -1), axis=0)
+    count, columns = (ordered == ordered).sum(axis=0), np.arange(ordered.shape[1])
+    middle = ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]
+    return (middle / 2).reshape(values.shape[1:])
+
+
+@typed_kernel(MATRIX, MATRIX, types.float64)
+def _move(values, towards, share):  # type: ignore[no-untyped-def]
+    """Move that share of the way, in place. Where either is NaN, the other stands."""
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            value, goal = values[row, column], towards[row, column]
+            if not math.isnan(goal):
+                values[row, column] = goal if math.isnan(value) else value + share * (goal - value)
+
+
+@typed_kernel(MATRIX, types.float64[::1], MATRIX)
+def _correlate(samples, scales, out):  # type: ignore[no-untyped-def]
+    """Of (samples, channels), and NaN at a scale of 0. Each sample counts alike, a blink's too."""
+    n = len(scales)
+    scaled, sums = np.empty(n), np.zeros((n, n))
+    for sample in samples:
+        power = 1e-12
+        for i in range(n):
+            scaled[i] = sample[i] * scales[i]
+            power += scaled[i] * scaled[i]
+        for i in range(n):
+            weight, row = scaled[i] / power, sums[i]
+            for j in range(n):
+                row[j] += weight * scaled[j]
+    for i in range(n):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = sums[i, j] / math.sqrt(sums[i, i] * sums[j, j])
+
+
+@typed_kernel(MATRIX, MATRIX, types.float64[::1])
+def _distances(now, usual, levels):  # type: ignore[no-untyped-def]
+    """The RMS change in known correlations, of channels with a level: over all, and at the worst."""
+    total = worst = 0.0
+    pairs = 0
+    for i in range(len(now)):
+        squares, count = 0.0, 0
+        for j in range(len(now)):
+            error = now[i, j] - usual[i, j]
+            if i != j and not math.isnan(error + levels[i] + levels[j]):
+                squares, count = squares + error * error, count + 1
+        total, pairs, worst = total + squares, pairs + count, max(worst, squares / max(count, 1))
+    return math.sqrt(total / max(pairs, 1)), math.sqrt(worst)
+
+
+@on_one_thread
+def _swap(now: np.ndarray, usual: np.ndarray, known: np.ndarray) -> np.ndarray | None:
+    """The two channels whose exchange would undo most of the change in their correlations."""
+    channels = np.flatnonzero(known)
+    if len(channels) < 4:
+        return None
+    now, usual = (np.nan_to_num(each[channels][:, channels]) for each in (now, usual))
+    # Row i of `now` against row j of `usual`, leaving out columns i and j.
+    apart = (now**2).sum(axis=1)[:, None] + (usual**2).sum(axis=1) - 2 * now @ usual.T
+    own = apart.diagonal()[:, None] - (now - usual) ** 2
+    crossed = apart - (1 - usual) ** 2 - (1 - now) ** 2
+    before, after = own + own.T, crossed + crossed.T
+    is_likely = (after < 0.15 * before) & (before > 2 * (len(channels) - 2) * _SWAP**2)
+    np.fill_diagonal(is_likely, False)
+    if not is_likely.any():
+        return None
+    best = np.argmax(np.where(is_likely, before - after, 0.0))
+    return np.sort(channels[list(divmod(best, len(channels)))])
