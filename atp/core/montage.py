@@ -14,7 +14,7 @@ AVERAGE = "average"
 
 
 class UsualSignal(NamedTuple):
-    """One person's levels (kinds, channels) and correlations (channels, channels). NaN is unknown."""
+    """A person's levels (kinds, channels) and channels' correlations. NaN is unknown."""
 
     levels: np.ndarray
     correlations: np.ndarray

@@ -1,4 +1,4 @@
-"""What faults of the signal cost on simulated drives, and what the checks say of real recordings."""
+"""What faults of the signal cost on simulated drives, and what is found in real recordings."""
 
 import logging
 import os
@@ -32,6 +32,7 @@ FAULTS: dict[str, Fault] = {
     "none": lambda x, t: x,
     "flat": on_first(lambda x, t: 0 * t),
     "noise 20": noise(20),
+    "noise 35": noise(35),
     "noise 50": noise(50),
     "noise 200": noise(200),
     "hum 150": on_first(lambda x, t: x[0] + 150 * np.sin(2 * np.pi * 50 * t)),

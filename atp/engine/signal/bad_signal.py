@@ -46,7 +46,8 @@ def _tell(name: str, screeners: list[Screener]) -> None:
         causes += [f"{listed(list(dict.fromkeys(names)), 6)}: {kind}"] * bool(names)
     said = [f"Bad signal in {name}: {lost:.3g} s ({'; '.join(causes)}). No decisions use it."]
     changed = {key: text for screener in screeners for key, text in screener.ever_changed.items()}
-    said = said * bool(lost and (causes or not changed)) + [f"{listed(out)} went out, for some or all of {name}."] * bool(out)
+    said *= bool(lost and (causes or not changed))
+    said += [f"{listed(out)} went out, for some or all of {name}."] * bool(out)
     if changed:
         said += [f"For some or all of {name}, the signal was not as usual.", *changed.values()]
     if said:

@@ -5,20 +5,37 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
 from atp.core.errors import listed
 from atp.core.montage import UsualSignal
-from atp.engine.signal.levels import BAND, BRIDGED, FAINT, HIGH, N_LEVELS, WIDE, WINDOW_SECONDS, Levels
-from atp.features.streaming.jit import typed_kernel
+from atp.engine.signal.correlations import (
+    LEAST_SWAP,
+    common_share,
+    correlate,
+    distances,
+    is_still_swapped,
+    move,
+    own_share_rises,
+    swapped_pair,
+)
+from atp.engine.signal.levels import (
+    BAND,
+    BRIDGED,
+    HIGH,
+    N_LEVELS,
+    NOISIER,
+    WIDE,
+    WINDOW_SECONDS,
+    Levels,
+)
 from atp.features.streaming.state import Stateful, require
-from atp.features.streaming.threads import on_one_thread
-from atp.features.streaming.tiles import MATRIX
 
 # The windows that a shared change must last, and that a session's own usual is taken from.
 _RECENT = 6
 # After that, the usual follows the signal over five minutes.
-_FOLLOWING = WINDOW_SECONDS / 300.0
+# While nothing is amiss, that is done, and correlations are compared, at every third window.
+_EVERY = 3
+_FOLLOWING = _EVERY * WINDOW_SECONDS / 300.0
 # Until then, limits are wider by this much if the fit is all that is known, or the other channels.
 _FIT_MARGIN, _PEER_MARGIN = math.log(1.3), math.log(2.0)
 # So low a level that every channel is above it, and so is judged by the others alone.
@@ -30,10 +47,15 @@ _LEAST_GAIN, _AGREEMENT = math.log(1.7), math.log(1.3)
 _LARGE = math.log(4.0)
 _GAIN_LEVELS = [BAND, WIDE, HIGH]
 
-# The RMS change in correlations that is told of, and that in one channel's which may be a swap.
-_UNLIKE, _SWAP = 0.4, 0.1
+# The RMS change in correlations that is told of, plus the second over the root of the channels.
+_UNLIKE, _UNLIKE_IF_FEW = 0.17, 0.3
+_UNLIKE_WINDOWS = 5
+# So is this change in the share that all channels have in common, which a reference sets.
+_SHARE_CHANGE, _SHARE_FLOOR = math.log(1.8), 0.03
 # A gain leaves correlations as they were, to within this.
 _ALIKE = 0.2
+# The rise in noise that makes a channel faulty if it lasts these windows, as muscle seldom does.
+_NOISE, _NOISE_WINDOWS = math.log(3.0), 4
 # Bridged channels fall short of a correlation of 1 by no more than this, or this share of usual.
 _BRIDGE, _BRIDGE_SHARE = 0.01, 1 / 15
 
@@ -56,7 +78,7 @@ class Changes(Stateful):
 
     state_fields = (
         *("levels", "recent", "usual", "correlations", "usual_correlations", "windows"),
-        *("is_own", "gain", "shift", "unlike_for", "swapped"),
+        *("is_own", "gain", "shift", "unlike_for", "swapped", "suspect", "suspect_for"),
     )
 
     def __init__(
@@ -80,9 +102,11 @@ class Changes(Stateful):
         self.is_own = False
         self.gain = self.shift = 0.0
         self.swapped = np.full(2, -1, dtype=np.int64)
+        # The channel that was too noisy in the last window, if any, and for how many.
+        self.suspect, self.suspect_for = -1, 0
         self.findings = Findings()
-        for compile_before_the_first_chunk in _move, _correlate, _distances:
-            compile_before_the_first_chunk()
+        for kernel in move, correlate, distances, own_share_rises, common_share:
+            kernel()  # Compile before the first live chunk.
         self._expect()
 
     def push(self, chunk: np.ndarray, glitch: float) -> int:
@@ -95,9 +119,13 @@ class Changes(Stateful):
             self._list_findings()
         return taken
 
+    @property
+    def _causes(self) -> list[int]:
+        return [cause for _, cause in self.findings.faulty]
+
     def _list_findings(self) -> None:
         faulty = tuple(each for each in enumerate(self.levels.causes.tolist()) if each[1] >= 0)
-        self.findings = Findings(faulty, self.gain, self.shift, self.unlike_for == _RECENT)
+        self.findings = Findings(faulty, self.gain, self.shift, self.unlike_for == _UNLIKE_WINDOWS)
 
     @property
     def problems(self) -> dict[str, str]:
@@ -106,7 +134,7 @@ class Changes(Stateful):
         if self.gain:
             said["gain"] = (
                 f"Every channel is {_times(self.gain)} than it was, so ATP is scaling the signal "
-                "back: check the amplifier's gain and the unit."
+                "back: check the amplifier's gain and the unit, and that the cap is on."
             )
         if self.shift:
             said["level"] = (
@@ -116,7 +144,7 @@ class Changes(Stateful):
         if self.swapped[0] >= 0:
             pair = " and ".join(listed([self._names[channel]]) for channel in self.swapped)
             said["swapped"] = f"{pair} seem to have changed places: check their leads."
-        elif self.unlike_for == _RECENT:
+        elif self.unlike_for == _UNLIKE_WINDOWS:
             said["reference"] = (
                 f"The channels do not move together as they did {usual}, so alarms cannot be "
                 "trusted: check the reference and the order of the channels, or fit again."
@@ -132,22 +160,32 @@ class Changes(Stateful):
 
     def _review(self, levels: np.ndarray, samples: np.ndarray) -> None:
         causes = self.levels.causes
-        is_measured = ~np.isnan(levels[BAND]) & ((causes < 0) | (causes == BRIDGED))
+        is_measured = ~np.isnan(levels[BAND]) & ((causes < 0) | (causes >= BRIDGED))
         if not is_measured.any():
             return
         now = np.empty_like(self.correlations)
-        _correlate()(samples, np.where(is_measured, np.exp(-levels[BAND]), 0.0), now)
-        self._find_bridges(now, levels[BAND] - self.gain - self.usual[BAND])
+        correlate()(samples, np.where(is_measured, np.exp(-levels[BAND]), 0.0), now)
+        rises, own_rises = levels - (self.gain + self.usual), np.empty(len(causes))
+        highest = own_share_rises()(now, self.usual_correlations, causes, own_rises)
+        self._find_noise(rises[HIGH], own_rises + rises[BAND])
+        # An amplifier's start may swamp every channel alike.
+        if self.windows and (highest > 1 - _BRIDGE or BRIDGED in self._causes):
+            self._find_bridges(now, rises[BAND])
         if (is_faulty := causes >= 0).any():
             levels[:, is_faulty] = now[is_faulty] = now[:, is_faulty] = np.nan
         oldest, self.recent = self.recent[0], np.concatenate((self.recent[1:], levels[None]))
         self.windows += 1
-        _move()(self.correlations, now, max(1 / self.windows, 0.3))
-        is_steady = self._compare_levels(now) & self._compare_correlations(levels[BAND])
+        move()(self.correlations, now, max(1 / self.windows, 0.3))
+        is_steady = self._compare_levels(now)
+        if self.is_own and is_steady and not self.unlike_for and self.windows % _EVERY:
+            return
+        is_steady &= self._compare_correlations(levels[BAND])
         if self.is_own and is_steady:
             # The oldest window, so that a change is found before any of it is taken for usual.
-            _move()(self.usual, oldest - self.gain, _FOLLOWING)
-            _move()(self.usual_correlations, now, _FOLLOWING)
+            move()(self.usual, oldest - self.gain, _FOLLOWING)
+            # A pair that was all but one stays so, or its return to that would seem a new bridge.
+            now[self.usual_correlations > 1 - 3 * _BRIDGE] = np.nan
+            move()(self.usual_correlations, now, _FOLLOWING)
         elif self.windows >= _RECENT and is_steady:
             self._settle()
         self._expect()
@@ -157,15 +195,15 @@ class Changes(Stateful):
         own = _median(self.recent) - self.gain
         unknown = np.where(np.isnan(self.usual), _median(own.T)[:, None], self.usual)
         self.usual = np.where(np.isnan(own), unknown, own)
-        _move()(self.usual_correlations, self.correlations, 1.0)
+        move()(self.usual_correlations, self.correlations, 1.0)
         self.is_own = True
 
     def _expect(self) -> None:
         levels = self.levels
-        levels.expected = self.usual + self.gain
+        levels.expected[:N_LEVELS] = self.usual + self.gain
         # A channel that was loud when its usual was measured is not faint once it is like the rest.
         typical = np.sort(levels.expected[BAND])[(len(self._names) - 1) // 2]
-        levels.expected[FAINT] = np.minimum(levels.expected[BAND], typical)
+        levels.expected[N_LEVELS] = np.minimum(levels.expected[BAND], typical)
         levels.margin = 0.0 if self.is_own else _FIT_MARGIN
         if not self.is_own and np.isnan(self.usual).all():
             # Only the other channels can tell, and they say nothing of slow waves or a faint one.
@@ -182,9 +220,9 @@ class Changes(Stateful):
             self.shift = 0.0
             return True
         common *= np.sign(common[-1])
-        change, _ = _distances()(correlations, self.usual_correlations, shifts[-1, BAND])
+        change, _ = distances()(correlations, self.usual_correlations, shifts[-1, BAND])
         for count, least in (2, _LARGE), (_RECENT, _LEAST_GAIN):
-            if (common[-count:] > least).all():
+            if (common[-count:] > 0.7 * least).all():
                 lasting = _median(shifts[-count:, _GAIN_LEVELS])
                 by_kind = _median(lasting.T)
                 gain = float(by_kind[[0, 2]].mean())
@@ -210,32 +248,56 @@ class Changes(Stateful):
 
     def _compare_correlations(self, levels: np.ndarray) -> bool:
         """Find swapped channels or a new reference. False while there may be either."""
-        if self.windows < 3:
-            return True
-        distance, worst = _distances()(self.correlations, self.usual_correlations, levels)
-        known = ~np.isnan(levels + self.usual_correlations.diagonal())
-        pair = _swap(self.correlations, self.usual_correlations, known) if worst > _SWAP else None
-        was_told = self.unlike_for == _RECENT
-        if pair is not None or distance > _UNLIKE * (0.7 if was_told else 1.0):
-            self.unlike_for = min(self.unlike_for + 1, _RECENT)
-            if pair is not None and self.unlike_for == _RECENT and not was_told:
+        now, usual, was_told = self.correlations, self.usual_correlations, self.findings.is_unlike
+        unknown = 0.0 * (levels + self.usual[BAND] + usual.diagonal())
+        known = unknown == 0
+        if self.windows < 3 or (count := np.count_nonzero(known)) < 2:
+            return not was_told
+        distance, worst = distances()(now, usual, unknown)
+        pair = swapped_pair(now, usual, known) if worst > LEAST_SWAP else None
+        share = _SHARE_FLOOR + common_share()(now, levels + unknown)
+        usual_share = _SHARE_FLOOR + common_share()(usual, self.usual[BAND] + unknown)
+        unlike = max(
+            distance / (_UNLIKE + _UNLIKE_IF_FEW / math.sqrt(count)),
+            abs(math.log(share / usual_share)) / _SHARE_CHANGE,
+        )
+        if pair is not None or unlike > (0.7 if was_told else 1.0):
+            self.unlike_for = min(self.unlike_for + 1, _UNLIKE_WINDOWS)
+            if pair is not None and self.unlike_for == _UNLIKE_WINDOWS and not was_told:
                 self.swapped[:] = pair
-        elif not (was_told and self._is_still_swapped(known)):
+        elif not (self.swapped[0] >= 0 and is_still_swapped(now, usual, known, self.swapped)):
             self.unlike_for, self.swapped[:] = 0, -1
         return not self.unlike_for
 
-    def _is_still_swapped(self, known: np.ndarray) -> bool:
-        others = known.copy()
-        others[self.swapped] = False
-        now, usual = (m[self.swapped][:, others] for m in (self.correlations, self.usual_correlations))
-        return self.swapped[0] >= 0 and np.sum((now - usual[::-1]) ** 2) < np.sum((now - usual) ** 2)
+    def _find_noise(self, high: np.ndarray, own: np.ndarray) -> None:
+        """Find noise too weak for single blocks to show, by the rise in HIGH or in the unshared."""
+        causes, rises = self.levels.causes, np.maximum(high, own)
+        limit = _NOISE + self.levels.margin
+        if not (rises > limit).any() and NOISIER not in self._causes:
+            self.suspect = -1
+            return
+        excess = np.full(len(causes), np.nan)
+        for channel in np.flatnonzero((rises > limit) | (causes == NOISIER)):
+            others = np.delete(np.where(causes < 0, rises, np.nan), channel)
+            if len(others := np.sort(others[~np.isnan(others)])):
+                excess[channel] = rises[channel] - max(others[-max(1, (len(others) + 1) // 4)], 0.0)
+        causes[(causes == NOISIER) & (excess < _NOISE / 2)] = -1
+        # One at a time, since noise in a channel also leaves its nearest neighbour unexplained.
+        is_noisy = (causes < 0) & (excess > limit) & (high > _AGREEMENT)
+        if self.suspect >= 0 and is_noisy[self.suspect]:
+            self.suspect_for += 1
+        else:
+            self.suspect = int(np.argmax(np.where(is_noisy, excess, 0.0))) if is_noisy.any() else -1
+            self.suspect_for = 1
+        if self.suspect >= 0:
+            is_far = excess[self.suspect] > limit + _AGREEMENT
+            if self.suspect_for >= (2 if is_far else _NOISE_WINDOWS):
+                causes[self.suspect] = NOISIER
 
     def _find_bridges(self, now: np.ndarray, rises: np.ndarray) -> None:
         """Of two channels that have become one, the one that changed more is faulty."""
         causes = self.levels.causes
         was_bridged = causes == BRIDGED
-        if not was_bridged.any() and (now > 1 - _BRIDGE).sum() <= (now.diagonal() > 0).sum():
-            return
         limits = np.minimum(_BRIDGE, (1 - self.usual_correlations) * _BRIDGE_SHARE)
         is_close = 1 - now < limits * np.where(was_bridged, 3.0, 1.0)[:, None]
         np.fill_diagonal(is_close, False)
@@ -250,7 +312,8 @@ class Changes(Stateful):
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
         require(abs(self.gain) < 300 and abs(self.shift) < 300, "gain")
-        require(self.windows >= 0 and 0 <= self.unlike_for <= _RECENT, "windows")
+        require(-1 <= self.suspect < len(self._names), "suspect")
+        require(self.windows >= 0 and 0 <= self.unlike_for <= _UNLIKE_WINDOWS, "windows")
         require(((self.swapped >= -1) & (self.swapped < len(self._names))).all(), "swapped")
         self._expect()
         self._list_findings()
@@ -267,67 +330,3 @@ def _median(values: np.ndarray) -> np.ndarray:
     count, columns = (ordered == ordered).sum(axis=0), np.arange(ordered.shape[1])
     middle = ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]
     return (middle / 2).reshape(values.shape[1:])
-
-
-@typed_kernel(MATRIX, MATRIX, types.float64)
-def _move(values, towards, share):  # type: ignore[no-untyped-def]
-    """Move that share of the way, in place. Where either is NaN, the other stands."""
-    for row in range(len(values)):
-        for column in range(values.shape[1]):
-            value, goal = values[row, column], towards[row, column]
-            if not math.isnan(goal):
-                values[row, column] = goal if math.isnan(value) else value + share * (goal - value)
-
-
-@typed_kernel(MATRIX, types.float64[::1], MATRIX)
-def _correlate(samples, scales, out):  # type: ignore[no-untyped-def]
-    """Of (samples, channels), and NaN at a scale of 0. Each sample counts alike, a blink's too."""
-    n = len(scales)
-    scaled, sums = np.empty(n), np.zeros((n, n))
-    for sample in samples:
-        power = 1e-12
-        for i in range(n):
-            scaled[i] = sample[i] * scales[i]
-            power += scaled[i] * scaled[i]
-        for i in range(n):
-            weight, row = scaled[i] / power, sums[i]
-            for j in range(n):
-                row[j] += weight * scaled[j]
-    for i in range(n):
-        for j in range(i + 1):
-            out[i, j] = out[j, i] = sums[i, j] / math.sqrt(sums[i, i] * sums[j, j])
-
-
-@typed_kernel(MATRIX, MATRIX, types.float64[::1])
-def _distances(now, usual, levels):  # type: ignore[no-untyped-def]
-    """The RMS change in known correlations, of channels with a level: over all, and at the worst."""
-    total = worst = 0.0
-    pairs = 0
-    for i in range(len(now)):
-        squares, count = 0.0, 0
-        for j in range(len(now)):
-            error = now[i, j] - usual[i, j]
-            if i != j and not math.isnan(error + levels[i] + levels[j]):
-                squares, count = squares + error * error, count + 1
-        total, pairs, worst = total + squares, pairs + count, max(worst, squares / max(count, 1))
-    return math.sqrt(total / max(pairs, 1)), math.sqrt(worst)
-
-
-@on_one_thread
-def _swap(now: np.ndarray, usual: np.ndarray, known: np.ndarray) -> np.ndarray | None:
-    """The two channels whose exchange would undo most of the change in their correlations."""
-    channels = np.flatnonzero(known)
-    if len(channels) < 4:
-        return None
-    now, usual = (np.nan_to_num(each[channels][:, channels]) for each in (now, usual))
-    # Row i of `now` against row j of `usual`, leaving out columns i and j.
-    apart = (now**2).sum(axis=1)[:, None] + (usual**2).sum(axis=1) - 2 * now @ usual.T
-    own = apart.diagonal()[:, None] - (now - usual) ** 2
-    crossed = apart - (1 - usual) ** 2 - (1 - now) ** 2
-    before, after = own + own.T, crossed + crossed.T
-    is_likely = (after < 0.15 * before) & (before > 2 * (len(channels) - 2) * _SWAP**2)
-    np.fill_diagonal(is_likely, False)
-    if not is_likely.any():
-        return None
-    best = np.argmax(np.where(is_likely, before - after, 0.0))
-    return np.sort(channels[list(divmod(best, len(channels)))])

@@ -28,9 +28,19 @@ from atp.features.streaming.tiles import INDICES, MATRIX, SAMPLES
 BAND, HUM, WIDE, HIGH = range(4)
 N_LEVELS = 4
 # What can be wrong with a channel. The first three are too high a level of the same number.
-CAUSES = ("noisy", "full of mains hum", "drifting", "far too faint", "bridged to another")
-FAINT, BRIDGED = 3, 4
+CAUSES = (
+    "noisy",
+    "full of mains hum",
+    "drifting",
+    "far too faint",
+    "bridged to another",
+    "a little noisy",
+)
+# From BRIDGED on, they are found over whole windows.
+FAINT, BRIDGED, NOISIER = 3, 4, 5
 _LIMITS = tuple(map(math.log, (3.0, 5.0, 4.0, 5.0)))
+# Noise is also looked for in HIGH, which muscle moves further.
+_HIGH_ALLOWANCE = math.log(1.4)
 # The blocks over its limit that make a channel faulty. Blinks and eye movements are over sooner.
 _NEEDED = (8.0, 8.0, 12.0, 8.0)
 # A block of noise or hum at twice the limit counts as this many.
@@ -97,7 +107,7 @@ def _filter(chunk, picks, first, count, thin, done, taps, memory, kept):  # type
 
 @inline
 def _end_block(size, glitch, leak, memory, levels):  # type: ignore[no-untyped-def]
-    """Turn the sums into levels. Those of a block that is flat, or has a hole or a jump, are NaN."""
+    """Turn the sums into levels. They are NaN if the block is flat, or has a hole or a jump."""
     n = memory.shape[1] // LANES
     for tile in range(n):
         step, largest = load(memory, 14 * n + tile) / size, load(memory, 15 * n + tile)
@@ -140,9 +150,12 @@ def _judge(levels, expected, margin, rises, evidence, causes):  # type: ignore[n
     """Weigh one block against each channel, and say whether any one's cause has changed."""
     changed = False
     for cause in range(BRIDGED):
-        kind, sign = (BAND, -1.0) if cause == FAINT else (cause, 1.0)
+        kind, row, sign = (BAND, N_LEVELS, -1.0) if cause == FAINT else (cause, cause, 1.0)
         for channel in range(len(causes)):
-            rises[channel] = sign * (levels[kind, channel] - expected[cause, channel])
+            rises[channel] = sign * (levels[kind, channel] - expected[row, channel])
+            if cause == BAND:
+                high = levels[HIGH, channel] - expected[HIGH, channel] - _HIGH_ALLOWANCE
+                rises[channel] = high if high > rises[channel] else rises[channel]
         for channel in range(len(causes)):
             is_faulty, weight = causes[channel] == cause, evidence[cause, channel]
             limit = _LIMITS[cause] + margin - _RECOVERED * is_faulty
@@ -209,7 +222,8 @@ class Levels(Stateful):
     """Follows the rows `picks` but those that are `absent`, on a sample thinned to 125-250 Hz.
 
     `causes` has each channel's index in `CAUSES`, or -1 while it is sound. A channel is held to
-    its `expected` level for each cause, unless that is NaN. `margin` widens the limits.
+    its `expected` levels, unless they are NaN; their last row is the BAND that a faint one is far
+    below. `margin` widens the limits.
     """
 
     state_fields = ("wait", "done", "memory", "kept", "window", "evidence", "causes")
@@ -232,7 +246,7 @@ class Levels(Stateful):
         self.window = np.zeros((N_LEVELS + 1, n_channels))
         self.evidence = np.zeros((BRIDGED, n_channels))
         self.causes = np.full(n_channels, -1, dtype=np.int64)
-        self.expected = np.full((N_LEVELS, n_channels), np.nan)
+        self.expected = np.full((N_LEVELS + 1, n_channels), np.nan)
         self.margin = 0.0
         self.restart()
         _follow()  # Compile before the first live chunk.

@@ -194,9 +194,10 @@ class Screener(Stateful):
         while first < chunk.shape[1]:
             batch, position = chunk[:, first : first + self._batch], self.position
             findings = self.changes.findings if self.changes else None
-            batch, found = self._compared(batch, self.changes) if self.changes else (batch, False)
-            outputs, count = (self._samples, self._flags, self._counts), batch.shape[1]
-            found |= _screen()(batch, self._picks, self._rules, self.trackers, *outputs)
+            if self.changes:
+                count, found = self._screen_and_compare(batch, self.changes)
+            else:
+                count, found = batch.shape[1], self._screen(batch)
             samples = self._samples[: len(self.names), :count]
             self.position, first = position + count, first + count
             if position < self.sfreq <= self.position:
@@ -209,19 +210,27 @@ class Screener(Stateful):
                 self._report_changes(self.changes, findings.gain)
             yield segments
 
-    def _compared(self, batch: np.ndarray, changes: Changes) -> tuple[np.ndarray, bool]:
-        """The batch up to the next finding, without its gain; and whether any of it is flagged."""
-        before = changes.findings
-        count = changes.push(batch, self._rules[0])
+    def _screen(self, batch: np.ndarray) -> bool:
+        outputs = self._samples, self._flags, self._counts
+        return bool(_screen()(batch, self._picks, self._rules, self.trackers, *outputs))
+
+    def _screen_and_compare(self, batch: np.ndarray, changes: Changes) -> tuple[int, bool]:
+        """Take a batch up to the next finding. Says how many samples, and if any is flagged."""
+        before, trackers = changes.findings, self.trackers.copy()
+        scaled = batch * math.exp(-before.gain) if before.gain else batch
+        # Screening comes first, though it may have to be undone, as it brings the batch into cache.
+        found = self._screen(scaled)
+        if (count := changes.push(batch, self._rules[0])) < batch.shape[1]:
+            self.trackers, self._flags[:], self._counts[:] = trackers, False, 0.0
+            found = self._screen(scaled[:, :count])
+        self._faulty = before.faulty
         for channel, cause in before.faulty:
             self._flags[:count, channel] = True
             self.unusual[cause, channel] += count
-        self._faulty = before.faulty
         if is_rescaled := changes.gain != before.gain:
             # Losing a sample restarts every filter.
             self._flags[count - 1] = True
-        batch = batch[:, :count] * math.exp(-before.gain) if before.gain else batch[:, :count]
-        return batch, is_rescaled or bool(before.faulty)
+        return count, found or is_rescaled or bool(before.faulty)
 
     def _report_changes(self, changes: Changes, gain_before: float) -> None:
         if changes.gain != gain_before:
