@@ -38,6 +38,10 @@ _EVERY = 3
 _FOLLOWING = _EVERY * WINDOW_SECONDS / 300.0
 # Until then, limits are wider by this much if the fit is all that is known, or the other channels.
 _FIT_MARGIN, _PEER_MARGIN = math.log(1.3), math.log(2.0)
+# Recent windows that differ by less than this can be taken for the usual.
+_SETTLED = math.log(2.5)
+# No EEG has a BAND this loud in most channels. A usual that has was taken with the cap off.
+_NO_EEG = math.log(50.0)
 # So low a level that every channel is above it, and so is judged by the others alone.
 _UNKNOWN = -100.0
 
@@ -186,7 +190,7 @@ class Changes(Stateful):
             # A pair that was all but one stays so, or its return to that would seem a new bridge.
             now[self.usual_correlations > 1 - 3 * _BRIDGE] = np.nan
             move()(self.usual_correlations, now, _FOLLOWING)
-        elif self.windows >= _RECENT and is_steady:
+        elif is_steady and np.ptp(_median(self.recent[:, BAND].T)) < _SETTLED:
             self._settle()
         self._expect()
 
@@ -219,6 +223,11 @@ class Changes(Stateful):
         if not abs(common[-1]) > _LEAST_GAIN:
             self.shift = 0.0
             return True
+        if common[-1] < -_LARGE and _median(self.usual[BAND]) > _NO_EEG:
+            self.usual[:] = self.usual_correlations[:] = self.correlations[:] = np.nan
+            self.recent[:], self.is_own, self.windows, self.shift = np.nan, False, 0, 0.0
+            self.unlike_for, self.swapped[:] = 0, -1
+            return False
         common *= np.sign(common[-1])
         change, _ = distances()(correlations, self.usual_correlations, shifts[-1, BAND])
         for count, least in (2, _LARGE), (_RECENT, _LEAST_GAIN):

@@ -111,11 +111,11 @@ def test_a_channel_goes_out_with_its_cause_and_comes_back(cause, n_channels, cap
 
 def test_weak_noise_shows_against_close_neighbours():
     whole = full_cap().crop(0, 120)
-    data, row = whole.data.copy(), whole.channels.index("Cz")
-    data[row, 60 * SFREQ :] += np.random.default_rng(0).normal(0, 25, 60 * SFREQ)
+    data, row = whole.data.copy(), whole.channels.index("Fp1")
+    data[row, 60 * SFREQ :] += np.random.default_rng(0).normal(0, 18, 60 * SFREQ)
     predictor = atp.Predictor().new_session(whole.channels, SFREQ)
     lost, _ = by_second(predictor, atp.Recording(data, SFREQ, whole.channels))
-    assert not any(lost[:60]) and lost[90:] == (["Cz"],) * 30
+    assert not any(lost[:60]) and lost[90:] == (["Fp1"],) * 30
 
 
 @pytest.mark.parametrize("start", [0, 60])
@@ -157,10 +157,10 @@ def test_a_shared_change_is_told_once_within_a_minute(key, fault, start, caplog)
     assert caplog.text.count(problems[140][key]) == 1
 
 
-def test_a_unit_is_undone_exactly():
+def test_a_change_of_unit_is_undone():
     recording = drive(600, 750)
     right, wrong = (
-        [each.score for each in fitted(frozen=True).push(scale * recording.data) if each.time > 90]
+        [each.score for each in fitted(frozen=True).push(scale * recording.data) if each.time > 120]
         for scale in (1, 1e-6)
     )
     np.testing.assert_allclose(wrong, right, atol=0.02 * np.std(right))
@@ -170,6 +170,14 @@ def test_a_model_of_other_people_expects_another_head():
     predictor = atp.Predictor(target="start").fit([drive(0, 300), drive(300, 600)])
     other = spoiled(drive(600, 700), lambda x, t: 3 * (x - x.mean(axis=0)), 0)
     assert not any(list(by_second(predictor, other))[1])
+
+
+@pytest.mark.parametrize("seconds", [20, 50])
+def test_a_cap_that_is_put_on_late_is_no_change_of_gain(seconds):
+    predictor = atp.Predictor().new_session(NAMES, SFREQ)
+    recording = spoiled(drive(600, 750), lambda x, t: 15 * x, 0, seconds)
+    _, problems = by_second(predictor, spoiled(recording, NOISE, 120))
+    assert not any(problems[:120]) and list(problems[-1]) == ["channels"]
 
 
 def test_an_older_recipe_finds_nothing():
