@@ -43,7 +43,7 @@ def front_end_for(
     picks = find_or_name(montage.channels, channels)
     parts = options.shared.parts
     screener = Screener(channels, picks, sfreq, options.glitch, quiet, parts.fills_channels)
-    if parts.follows_changes:
+    if parts.compares_signal:
         screener.follow_changes(montage.usual)
     return FrontEnd(screener, rate, montage.covariance, montage.reference_rows)
 

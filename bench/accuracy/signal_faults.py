@@ -16,7 +16,7 @@ from atp.evaluation import evaluate, simulate_drive
 
 SFREQ, ONSET = 128, 100
 MONTAGES = {"8": ("FC3", "FC4", "C3", "C4", "P3", "P4", "O1", "O2"), "2": ("C3", "C4")}
-MODES = {"learning": {}, "frozen": {"max_false_alarms": 30, "frozen": True}}
+MODES = {"learning": {"max_false_alarms": 30}, "frozen": {"max_false_alarms": 30, "frozen": True}}
 Fault = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 

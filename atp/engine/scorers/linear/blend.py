@@ -126,6 +126,11 @@ class LinearBlend(Scorer):
             )
         return scores
 
+    def discount(self, keep: int) -> None:
+        earlier, last = np.split(self.own.event_weights, [-keep])
+        earlier *= last.sum() / max(earlier.sum(), last.sum())
+        self._refit()
+
     def importances(self) -> np.ndarray:
         return np.abs(self.weights)
 
@@ -176,6 +181,7 @@ class LinearBlend(Scorer):
     ) -> np.ndarray:
         """Weights for each row of `uses` (of own events) and `others` (of the prior's shifts)."""
         (learned, usual), shifts = self._covariances(), self.own.pre_event_means - self.own.centre
+        uses = uses * self.own.event_weights
         if self.prior:
             shifts = np.vstack([shifts, self.prior.shifts * self.own.scaling[1]])
             uses = np.hstack([uses, np.ones((len(uses), 1)) * others * self.prior.weights])
