@@ -16,7 +16,9 @@ from atp.evaluation import evaluate, simulate_drive
 
 SFREQ, ONSET = 128, 100
 MONTAGES = {"8": ("FC3", "FC4", "C3", "C4", "P3", "P4", "O1", "O2"), "2": ("C3", "C4")}
-MODES = {"learning": {"max_false_alarms": 30}, "frozen": {"max_false_alarms": 30, "frozen": True}}
+# On a budget of 30 an hour, `paper` catches nothing in these drives.
+BUDGETS = {"default": 30, "paper": 300}
+MODES = ("learning", "frozen")
 Fault = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -61,11 +63,12 @@ def spoiled(recording: atp.Recording, fault: Fault) -> atp.Recording:
 def costs(names: tuple[str, ...], preset: str, mode: str, seeds: int = 2) -> Iterator:
     """For each fault, sensitivity and false alarms an hour: with the checks, then without."""
     figures: dict[str, list] = {name: [] for name in FAULTS}
+    settings = {"max_false_alarms": BUDGETS[preset], "frozen": mode == "frozen"}
     for seed in range(seeds):
         whole = drive(1800, seed, names)
         own, test = whole.crop(0, 900), whole.crop(900, 1800)
         for recipe in 3, 2:
-            fitted = atp.Predictor(preset, "start", recipe=recipe, **MODES[mode]).fit(own)
+            fitted = atp.Predictor(preset, "start", recipe=recipe, **settings).fit(own)
             for name, fault in FAULTS.items():
                 (result,) = evaluate(spoiled(test, fault), model=deepcopy(fitted))
                 figures[name].append((result.sensitivity, result.false_alarms_per_hour))

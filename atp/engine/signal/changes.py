@@ -42,8 +42,8 @@ _FIT_MARGIN, _PEER_MARGIN = math.log(1.3), math.log(2.0)
 _SETTLED = math.log(2.5)
 # No EEG has a BAND this loud in most channels. A usual that has was taken with the cap off.
 _NO_EEG = math.log(50.0)
-# So low a level that every channel is above it, and so is judged by the others alone.
-_UNKNOWN = -100.0
+# A channel with no usual is held to the others, and to this at least, in µV.
+_UNKNOWN = math.log(3.0)
 
 # A gain is at least this large, and all levels agree on it to within `_AGREEMENT`.
 _LEAST_GAIN, _AGREEMENT = math.log(1.7), math.log(1.3)
@@ -60,6 +60,8 @@ _SHARE_CHANGE, _SHARE_FLOOR = math.log(1.8), 0.03
 _ALIKE = 0.2
 # The rise in noise that makes a channel faulty if it lasts these windows, as muscle seldom does.
 _NOISE, _NOISE_WINDOWS = math.log(3.0), 4
+# A smaller rise is enough if recent windows differ by under the second. Muscle is less steady.
+_STEADY_NOISE, _STEADY = math.log(1.7), math.log(1.25)
 # Bridged channels fall short of a correlation of 1 by no more than this, or this share of usual.
 _BRIDGE, _BRIDGE_SHARE = 0.01, 1 / 15
 
@@ -171,7 +173,7 @@ class Changes(Stateful):
         correlate()(samples, np.where(is_measured, np.exp(-levels[BAND]), 0.0), now)
         rises, own_rises = levels - (self.gain + self.usual), np.empty(len(causes))
         highest = own_share_rises()(now, self.usual_correlations, causes, own_rises)
-        self._find_noise(rises[HIGH], own_rises + rises[BAND])
+        self._find_noise(rises[BAND], rises[HIGH], own_rises + rises[BAND])
         # An amplifier's start may swamp every channel alike.
         if self.windows and (highest > 1 - _BRIDGE or BRIDGED in self._causes):
             self._find_bridges(now, rises[BAND])
@@ -278,21 +280,26 @@ class Changes(Stateful):
             self.unlike_for, self.swapped[:] = 0, -1
         return not self.unlike_for
 
-    def _find_noise(self, high: np.ndarray, own: np.ndarray) -> None:
+    def _find_noise(self, band: np.ndarray, high: np.ndarray, own: np.ndarray) -> None:
         """Find noise too weak for single blocks to show, by the rise in HIGH or in the unshared."""
         causes, rises = self.levels.causes, np.maximum(high, own)
         limit = _NOISE + self.levels.margin
-        if not (rises > limit).any() and NOISIER not in self._causes:
+        least = _STEADY_NOISE + self.levels.margin
+        if not (rises > least).any() and NOISIER not in self._causes:
             self.suspect = -1
             return
         excess = np.full(len(causes), np.nan)
-        for channel in np.flatnonzero((rises > limit) | (causes == NOISIER)):
+        for channel in np.flatnonzero((rises > least) | (causes == NOISIER)):
             others = np.delete(np.where(causes < 0, rises, np.nan), channel)
             if len(others := np.sort(others[~np.isnan(others)])):
                 excess[channel] = rises[channel] - max(others[-max(1, (len(others) + 1) // 4)], 0.0)
-        causes[(causes == NOISIER) & (excess < _NOISE / 2)] = -1
+        causes[(causes == NOISIER) & (excess < _STEADY_NOISE / 2)] = -1
+        highs = np.vstack((self.recent[1:, HIGH] - self.gain - self.usual[HIGH], high))
+        is_steady = (np.ptp(highs, axis=0) < _STEADY) & (high > least)
+        # Alpha is steady too, but raises BAND more.
+        is_steady &= high > band
         # One at a time, since noise in a channel also leaves its nearest neighbour unexplained.
-        is_noisy = (causes < 0) & (excess > limit) & (high > _AGREEMENT)
+        is_noisy = (causes < 0) & (excess > np.where(is_steady, least, limit)) & (high > _AGREEMENT)
         if self.suspect >= 0 and is_noisy[self.suspect]:
             self.suspect_for += 1
         else:

@@ -109,6 +109,12 @@ def test_a_channel_goes_out_with_its_cause_and_comes_back(cause, n_channels, cap
     assert caplog.text.count(f"(FC3: {cause}). Carrying on") == caplog.text.count("went out") == 1
 
 
+def test_weak_noise_shows_if_it_is_steady():
+    weak = on_first(lambda x, t: x[0] + np.random.default_rng(0).normal(0, 20, len(t)))
+    lost, _ = by_second(fitted(), spoiled(drive(600, 800), weak, 60, 170))
+    assert not any(lost[:60]) and lost[140:170] == (["FC3"],) * 30 and not lost[-1]
+
+
 def test_weak_noise_shows_against_close_neighbours():
     whole = full_cap().crop(0, 120)
     data, row = whole.data.copy(), whole.channels.index("Fp1")
@@ -122,13 +128,14 @@ def test_weak_noise_shows_against_close_neighbours():
 @pytest.mark.parametrize("frozen", [False, True])
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_a_loud_channel_costs_no_more_than_a_flat_one(preset, frozen, start):
-    settings = {"preset": preset, "frozen": frozen, "max_false_alarms": 30}
+    budget = {"default": 30, "paper": 600}[preset]
+    settings = {"preset": preset, "frozen": frozen, "max_false_alarms": budget}
     (flat,), (loud,) = (
         evaluate(spoiled(drive(600, 900), fault, start), model=fitted(**settings))
         for fault in (FLAT, NOISE)
     )
     # To within one event, and one alarm.
-    assert loud.sensitivity >= flat.sensitivity - 0.06
+    assert loud.sensitivity >= flat.sensitivity - 0.06 > 0
     assert loud.false_alarms_per_hour <= flat.false_alarms_per_hour + 20
 
 
