@@ -16,8 +16,8 @@ from atp.evaluation import evaluate, simulate_drive
 
 SFREQ, ONSET = 128, 100
 MONTAGES = {"8": ("FC3", "FC4", "C3", "C4", "P3", "P4", "O1", "O2"), "2": ("C3", "C4")}
-# On a budget of 30 an hour, `paper` catches nothing in these drives.
-BUDGETS = {"default": 30, "paper": 300}
+# On a budget, `paper` catches nothing in these drives.
+BUDGETS = {"default": {"max_false_alarms": 30}, "paper": {}}
 MODES = ("learning", "frozen")
 Fault = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -63,7 +63,7 @@ def spoiled(recording: atp.Recording, fault: Fault) -> atp.Recording:
 def costs(names: tuple[str, ...], preset: str, mode: str, seeds: int = 2) -> Iterator:
     """For each fault, sensitivity and false alarms an hour: with the checks, then without."""
     figures: dict[str, list] = {name: [] for name in FAULTS}
-    settings = {"max_false_alarms": BUDGETS[preset], "frozen": mode == "frozen"}
+    settings = {**BUDGETS[preset], "frozen": mode == "frozen"}
     for seed in range(seeds):
         whole = drive(1800, seed, names)
         own, test = whole.crop(0, 900), whole.crop(900, 1800)

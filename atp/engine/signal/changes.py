@@ -148,7 +148,7 @@ class Changes(Stateful):
                 "trusted: check the cap, the reference and the ground."
             )
         if self.swapped[0] >= 0:
-            pair = " and ".join(listed([self._names[channel]]) for channel in self.swapped)
+            pair = " and ".join(listed([self._names[channel]]) for channel in self.swapped.tolist())
             said["swapped"] = f"{pair} seem to have changed places: check their leads."
         elif self.unlike_for == _UNLIKE_WINDOWS:
             said["reference"] = (

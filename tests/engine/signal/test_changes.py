@@ -128,8 +128,9 @@ def test_weak_noise_shows_against_close_neighbours():
 @pytest.mark.parametrize("frozen", [False, True])
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_a_loud_channel_costs_no_more_than_a_flat_one(preset, frozen, start):
-    budget = {"default": 30, "paper": 600}[preset]
-    settings = {"preset": preset, "frozen": frozen, "max_false_alarms": budget}
+    # On a budget, `paper` catches nothing in this drive, so there would be nothing to lose.
+    budget = {"max_false_alarms": 30} if preset == "default" else {}
+    settings = {"preset": preset, "frozen": frozen, **budget}
     (flat,), (loud,) = (
         evaluate(spoiled(drive(600, 900), fault, start), model=fitted(**settings))
         for fault in (FLAT, NOISE)
