@@ -95,7 +95,7 @@ class Session(Stateful):
     @property
     def problems(self) -> dict[str, str]:
         """A sentence for each thing that is wrong just now, by a fixed key."""
-        return {**getattr(self.screener, "problems", {}), **self._problems}
+        return {**self.screener.problems, **self._problems}
 
     @property
     def longest_episode(self) -> float:
