@@ -1,14 +1,15 @@
 """A recording: EEG in microvolts on a regular grid, and its events."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.errors import InputError, notice
+from atp.core.errors import InputError, listed, notice
 from atp.core.events import frames
 from atp.core.events.bad_spans import (
     bad_spans_named,
@@ -24,6 +25,21 @@ SampleReader = Callable[[int, int], np.ndarray]
 Progress = Callable[[float], None]
 
 _CHUNK_VALUES = 2_000_000
+_TYPE_IN_NAME = {
+    "eog": r"EOG|^[LR]OC\b|^[HV]EO|^(LO|IO|SO)[12]$",
+    "emg": r"EMG|^CHIN|^LEG",
+    "ecg": r"E[CK]G",
+}
+
+
+class OtherRows(NamedTuple):
+    """The channels that are kept beside the EEG: each one's MNE type by name, and their reader.
+
+    `read` takes the places of some channels among `types`, and the samples [start, stop).
+    """
+
+    types: dict[str, str]
+    read: Callable[[list[int], int, int], np.ndarray]
 
 
 class Recording:
@@ -112,6 +128,7 @@ class Recording:
         self.prefiltered: str | None = None
         self.simulated = False
         self._data: np.ndarray | None = None
+        self._others: OtherRows | None = None
 
     def _take(self, marked: list[Event]) -> None:
         self.events, self.bad_spans = split_bad_spans(marked, self.sfreq, self.duration, self._warn)
@@ -229,6 +246,10 @@ class Recording:
         # What lies under a bad span can still be read, for `as_recording`.
         read = self._read if self.bad_spans else self._samples
         part = self._like(lambda begin, end: read(first + begin, first + end), last - first)
+        if others := self._others:
+            part._others = others._replace(
+                read=lambda rows, begin, end: others.read(rows, first + begin, first + end)
+            )
         part.events = _cropped(self.events, start, stop)
         part.bad_spans = _cropped(self.bad_spans, start, stop)
         return part
@@ -237,7 +258,7 @@ class Recording:
         other = lazy_recording(read, n_samples, self.sfreq, self.channels, name=self.name)
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
-        other.common_label = self.common_label
+        other.common_label, other._others = self.common_label, self._others
         return other
 
     def __repr__(self) -> str:
@@ -258,13 +279,60 @@ def _cropped(events: list[Event], start: float, stop: float) -> list[Event]:
 
 
 def lazy_recording(
-    read: SampleReader, n_samples: int, sfreq: float, channels: Sequence[str], name: str
+    read: SampleReader,
+    n_samples: int,
+    sfreq: float,
+    channels: Sequence[str],
+    name: str,
+    others: OtherRows | None = None,
 ) -> Recording:
     """A recording whose samples stay on disk until they are asked for."""
     recording = Recording.__new__(Recording)
     recording._describe(n_samples, sfreq, channels, name)
-    recording._read = read
+    recording._read, recording._others = read, others
     return recording
+
+
+def type_in_name(name: str) -> str | None:
+    """The MNE type "eog", "emg" or "ecg", if a channel's name says so."""
+    plain = name[:80].strip().upper()
+    return next((kind for kind, form in _TYPE_IN_NAME.items() if re.search(form, plain)), None)
+
+
+def other_types(recording: Recording) -> dict[str, str]:
+    """The MNE type, by name, of each channel that was left out, or is named as EOG, EMG or ECG."""
+    named = {name: kind for name in recording.channels if (kind := type_in_name(name))}
+    return named | (recording._others.types if recording._others else {})
+
+
+def pick_channels(recording: Recording, names: Sequence[str]) -> Recording:
+    """A lazy recording of these channels, from `channels` and `other_types` alike.
+
+    It has the same events and bad spans. Voltages are in µV, and the rest as they were stored.
+    """
+    others = recording._others
+    beside = list(others.types) if others else []
+    if unknown := [name for name in names if name not in recording.channels + beside]:
+        raise InputError(
+            f"{recording.name} has no channel {listed(unknown)}. "
+            f"It has {listed(recording.channels + beside, 80)}."
+        )
+    is_own = np.array([name in recording.channels for name in names], dtype=bool)
+    own_rows = [recording.channels.index(name) for name in names if name in recording.channels]
+    other_rows = [beside.index(name) for name in names if name not in recording.channels]
+    read_own = recording._read if recording.bad_spans else recording._samples
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = np.empty((len(names), stop - start))
+        if own_rows:
+            samples[is_own] = read_own(start, stop)[own_rows]
+        if others and other_rows:
+            samples[~is_own] = others.read(other_rows, start, stop)
+        return samples
+
+    picked = lazy_recording(read, recording.n_samples, recording.sfreq, names, recording.name)
+    picked.events, picked.bad_spans = list(recording.events), list(recording.bad_spans)
+    return picked
 
 
 def as_recording(given: object, taker: str, label: str | None = None) -> Recording:

@@ -7,8 +7,15 @@ import numpy as np
 
 from atp.core import limits
 from atp.core.errors import InputError, listed
-from atp.core.recording import Recording, SampleReader, lazy_recording
-from atp.io.channels import NOT_AN_ELECTRODE, choose_units, invalid_samples, pick_eeg, rows_named
+from atp.core.recording import OtherRows, Recording, SampleReader, lazy_recording
+from atp.io.channels import (
+    NOT_AN_ELECTRODE,
+    channel_types,
+    choose_units,
+    invalid_samples,
+    pick_eeg,
+    rows_named,
+)
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions
 from atp.io.source import RawData
 from atp.io.timing import with_gaps
@@ -49,6 +56,7 @@ def assemble(source: RawData, options: ReadOptions) -> Reading:
         source.sfreq,
         [names[row] for row in rows],
         name=source.name,
+        others=_other_rows(source, names, sorted(reasons), units[0]),
     )
     recording.notes, recording.prefiltered = source.notes, source.prefiltered
     recording.warnings, recording.simulated = source.warnings, source.simulated
@@ -107,6 +115,29 @@ def _check_channels(source: RawData, kept: int, dropped: dict[str, str]) -> None
             f"Not named like electrodes, so left out: {listed(unknown)}. "
             "To choose the channels yourself, give --channels."
         )
+
+
+def _other_rows(source: RawData, names: list[str], rows: list[int], eeg_unit: str) -> OtherRows:
+    """The rows that were left out. A voltage with no stated unit is taken to have the EEG's."""
+    types = channel_types(source.signals)
+
+    def gain(row: int) -> float:
+        is_voltage = types[row] in ("eeg", "eog", "emg", "ecg")
+        return MICROVOLTS_IN[source.signals[row].unit or eeg_unit] if is_voltage else 1.0
+
+    def read(places: list[int], start: int, stop: int) -> np.ndarray:
+        wanted = [rows[place] for place in places]
+        gains = np.array([gain(row) for row in wanted])[:, None]
+
+        def stored(first: int, last: int) -> np.ndarray:
+            if first >= last:
+                return np.empty((len(wanted), 0))
+            with np.errstate(over="ignore"):
+                return np.asarray(source.read(wanted, first, last) * gains)
+
+        return with_gaps(stored, len(wanted), source.n_samples, source.gaps)(start, stop)
+
+    return OtherRows({names[row]: types[row] for row in rows}, read)
 
 
 def _in_microvolts(source: RawData, rows: list[int], units: list[str]) -> SampleReader:

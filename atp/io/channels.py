@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from atp.core.errors import InputError, listed, quoted
+from atp.core.recording import type_in_name
 from atp.features.groups import canonical_name
 from atp.io.read_options import MICROVOLTS_IN, unit_named
 from atp.io.source import RawChannel, RawData
@@ -136,6 +137,27 @@ def rows_named(
                 f"{file} has no channel {quoted(name)}. Give {flag} from: {listed(names, 80)}."
             )
     return list(dict.fromkeys(rows))
+
+
+_TYPE_OF_KIND = {"eye": "eog", "muscle": "emg", "heart": "ecg", "trigger": "stim", "state": "stim"}
+_MNE_TYPES = ("eyegaze", "pupil", "resp", "gsr", "temperature", "bio")
+
+
+def channel_types(signals: Sequence[RawChannel]) -> list[str]:
+    """Each channel's type as MNE would call it, whichever channels were asked for."""
+    reasons, types = _reasons_to_drop(signals), []
+    for row, signal in enumerate(signals):
+        reason, bare = reasons.get(row, "eeg"), _bare(signal.name)
+        if reason in ("eeg", "marked bad", "reference"):
+            types.append("eeg")
+        elif reason == "trigger" or signal.kind in _TYPE_OF_KIND:
+            types.append(_TYPE_OF_KIND[reason if reason == "trigger" else signal.kind])
+        elif reason == "eye" and _EYE_LEAD.fullmatch(bare):
+            types.append("eog")
+        else:
+            named = type_in_name(signal.kind) or type_in_name(bare)
+            types.append(signal.kind if signal.kind in _MNE_TYPES else named or "misc")
+    return types
 
 
 def _bare(name: str) -> str:
