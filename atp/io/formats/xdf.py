@@ -15,6 +15,7 @@ from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.channels import kind_named
 from atp.io.clocks.pauses import undo_resets
+from atp.io.formats.sample_checks import without_extras
 from atp.io.markers import MarkerReader, is_marker_stream
 from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
@@ -39,6 +40,9 @@ def read_xdf(path: Path, options: ReadOptions) -> RawData:
         markers = list(filter(_holds_markers, markers))
     columns = list(eeg["time_series"].T)
     source = stamped_source(path.name, "XDF", signals, columns, sfreq, eeg["time_stamps"])
+    source.signals, extras = without_extras(signals, columns, path.name, options)
+    if extras:
+        source.warn(extras)
     source.notes.append(f"The EEG is the stream {quoted(_field(eeg['info'], 'name'))}.")
     warn_of_other_rate(source, _rate(eeg))
     if complaints:
