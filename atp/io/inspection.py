@@ -17,7 +17,7 @@ from atp.features.groups import group_channels
 from atp.io.add_events import event_warnings
 from atp.io.assemble import Reading
 from atp.io.channels import is_electrode
-from atp.io.event_files.columns import header_score, hit_area, role_of
+from atp.io.event_files.column_names import header_score, hit_area, role_of
 from atp.io.event_files.eyelink import is_eyelink
 from atp.io.event_files.read import beginning_of
 from atp.io.event_lists import events_alone

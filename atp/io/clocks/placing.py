@@ -8,7 +8,7 @@ from atp.core.errors import InputError
 from atp.core.events.bad_spans import UNTRACKED
 from atp.core.recording import Event
 from atp.io.clocks.pauses import across_pauses, undo_resets
-from atp.io.event_files.columns import key_of
+from atp.io.event_files.column_names import key_of
 from atp.io.event_files.log import LEAST_UNTRACKED, EventLog
 from atp.io.read_options import ReadOptions, offset_seconds
 from atp.io.source import RawData

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from atp.core.errors import InputError, listed, quoted
-from atp.io.event_files.columns import ColumnRoles, column_named, key_of
+from atp.io.event_files.column_names import key_of
+from atp.io.event_files.columns import ColumnRoles, column_named
 from atp.io.event_files.log import plain_label
 from atp.io.tables.cells import is_missing, looks_like_time, number
 from atp.io.tables.rows import TextRow

@@ -8,7 +8,8 @@ import numpy as np
 
 from atp.core.errors import InputError, listed, quoted
 from atp.io.event_files.cell_values import is_movement
-from atp.io.event_files.columns import OnsetKind, key_of, onset_kind, times_in, trial_columns
+from atp.io.event_files.column_names import OnsetKind, key_of, onset_kind, trial_columns
+from atp.io.event_files.columns import times_in
 from atp.io.event_files.table import EventTable
 from atp.io.tables.cells import is_missing, looks_like_time, number
 from atp.io.tables.rows import TextRow

@@ -10,16 +10,8 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.io.event_files.cell_values import hit_in, is_area, wanted_rows, word_columns
-from atp.io.event_files.columns import (
-    GUESSED,
-    ColumnRoles,
-    find_columns,
-    header_score,
-    key_of,
-    role_of,
-    times_in,
-    trial_columns,
-)
+from atp.io.event_files.column_names import GUESSED, header_score, key_of, role_of, trial_columns
+from atp.io.event_files.columns import ColumnRoles, find_columns, times_in
 from atp.io.event_files.lost_eyes import LostEyes, lost_eyes
 from atp.io.event_files.table import is_parquet
 from atp.io.event_files.vendors import apply_layout, column_of

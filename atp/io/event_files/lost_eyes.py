@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from atp.io.event_files.columns import ColumnRoles, key_of
+from atp.io.event_files.column_names import key_of
+from atp.io.event_files.columns import ColumnRoles
 from atp.io.tables.blocks import TextBlock
 from atp.io.tables.cells import number
 from atp.io.tables.rows import TextRow

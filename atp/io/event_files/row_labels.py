@@ -5,7 +5,7 @@ import re
 from atp.core.errors import listed, quoted
 from atp.core.events.bad_spans import BREAK, is_break, is_event
 from atp.io.event_files import cell_values
-from atp.io.event_files.columns import key_of
+from atp.io.event_files.column_names import key_of
 from atp.io.event_files.log import ELSEWHERE, plain_label
 from atp.io.event_files.table import EventTable
 from atp.io.tables.cells import looks_like_time

@@ -9,7 +9,8 @@ from atp.core import limits
 from atp.core.errors import InputError, existing_file, listed, quoted
 from atp.io.event_files import vendors
 from atp.io.event_files.cell_values import wanted_rows
-from atp.io.event_files.columns import ColumnRoles, find_columns, header_score
+from atp.io.event_files.column_names import header_score
+from atp.io.event_files.columns import ColumnRoles, find_columns
 from atp.io.event_files.log import EventLog
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import parquet_rows

@@ -10,7 +10,8 @@ import numpy as np
 
 from atp.core.errors import InputError, quoted
 from atp.io.event_files.cell_values import is_movement
-from atp.io.event_files.columns import ColumnRoles, key_of, times_in, unit_of
+from atp.io.event_files.column_names import key_of, unit_of
+from atp.io.event_files.columns import ColumnRoles, times_in
 from atp.io.event_files.layouts import BEGAZE_EVENTS, BIDS, LAYOUTS, PUPIL_CLOUD, UNKNOWN, Layout
 from atp.io.event_files.log import EventLog
 from atp.io.tables.cells import SECONDS_IN, is_missing, looks_like_time
