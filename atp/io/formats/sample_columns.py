@@ -202,8 +202,8 @@ class SampleColumns:
         if is_guess and rate < self._slowest and is_usual_rate(10 * rate):
             raise InputError(
                 f"{self.file}: with {quoted(name)} in {unit}, the rate would be {rate:g} Hz, too "
-                f"slow for its amplifier. If it counts tenths of that, give --sfreq {10 * rate:.4g}; if "
-                f"not, --sfreq {rate:.4g}."
+                f"slow for its amplifier. If it counts tenths of that, give "
+                f"--sfreq {10 * rate:.4g}; if not, --sfreq {rate:.4g}."
             )
         if not is_usual_rate(rate) and (rate != round(rate) or rate % 10):
             source.warn(

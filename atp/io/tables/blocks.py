@@ -3,7 +3,7 @@
 import io
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -170,7 +170,11 @@ class TextBlock:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        cells = pc.replace_substring(pc.ascii_trim_whitespace(self.columns[column]), decimal, ".")
+        cells = self.columns[column]
+        with suppress(pa.ArrowInvalid):
+            filled = pc.if_else(pc.equal(cells, ""), "nan", cells)
+            return np.asarray(filled.cast(pa.float64()).to_numpy())
+        cells = pc.replace_substring(pc.ascii_trim_whitespace(cells), decimal, ".")
         is_number = pc.match_substring_regex(cells, r"^-?\d+(\.\d*)?([eE][+-]?\d+)?$")
         values = pc.if_else(is_number, cells, "nan").cast(pa.float64())
         return np.asarray(values.to_numpy())
