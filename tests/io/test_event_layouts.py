@@ -182,6 +182,17 @@ def test_the_same_moments_on_two_clocks_are_no_question(table):
     assert_events(read_events(table("time|timestamp|reaction_time|duration|label", rows)), GLANCES)
 
 
+def test_a_clock_that_only_tells_the_second_is_no_rival(table):
+    rows = [[at, f"10:00:{int(at):02}"] for at in (1.9, 4.1, 7.6)]
+    assert [e.onset for e in read_events(table("time|timestamp", rows))] == [1.9, 4.1, 7.6]
+
+
+@pytest.mark.parametrize("header", ["9|a", "sample|label"])
+def test_rows_out_of_order_are_still_sorted(table, header):
+    path = table(header, [[7, "a"], [3, "a"], [5, "a"]])
+    assert [e.onset for e in read_events(path, sfreq=1)][:3] == [3, 5, 7]
+
+
 def test_a_column_that_never_changes_is_no_onset(table):
     rows = [["00:00:01", "00:00:29", e.onset, e.onset + e.duration, e.label] for e in GLANCES]
     assert_events(read_events(table("Start time|End time|from|to|label", rows)), GLANCES)

@@ -17,6 +17,7 @@ from atp.io.tables.rows import TextRow
 _JUDGED_ROWS = 2000
 # Two columns tell of the same moments if they differ by less, in seconds.
 _ALIKE_SECONDS = 0.05
+_TO_THE_SECOND = re.compile(r":\d\d:\d\d(Z| ?[AP]M)?$")
 # These name an event outright, and those only say more about one.
 _PLAIN_LABELS = ("label", "labels", "trialtype", "behavior", "behaviour")
 _REMARKS = ("description", "annotation", "message", "tier", "value")
@@ -48,7 +49,8 @@ def check_onsets(table: EventTable, timed: Timed, label_of: Callable[[TextRow], 
     steps = np.concatenate([np.diff(onsets) for onsets in by_label.values()])
     if not np.any(steps < 0) or table.columns.vendor:
         return
-    if onset_kind(table.columns.name_of("onset")) == OnsetKind.OTHER_TIME:
+    header = table.columns.name_of("onset")
+    if onset_kind(header) == OnsetKind.OTHER_TIME and key_of(header).endswith("time"):
         raise InputError(
             f"{table.name}: {name} rises and falls, so it may be a setting or a response time. "
             "Name the column of onsets with --event-columns onset=NAME, even if it is that."
@@ -117,7 +119,9 @@ def _other_onsets(table: EventTable, timed: Timed) -> list[str]:
         if theirs in (OnsetKind.START, OnsetKind.CLOCK, OnsetKind.OTHER_TIME):
             one, two = one - one[0], two - two[0]
         scale = np.abs(one).max() / (np.abs(two).max() or 1) if known.sum() > 1 else 1
-        if np.abs(one - two * scale).max() > max(_ALIKE_SECONDS, 1e-5 * np.ptp(one)):
+        is_rounded = all(_TO_THE_SECOND.search(row.cell(at)) for row in rows)
+        allowed = 2.0 if is_rounded else max(_ALIKE_SECONDS, 1e-5 * np.ptp(one))
+        if np.abs(one - two * scale).max() > allowed:
             found.append(columns.header[at])
     return found
 

@@ -65,7 +65,7 @@ def _is_held(eeg: list[np.ndarray]) -> np.ndarray:
     return held
 
 
-_NUMBERED = re.compile(r"(ch|chan|channel)?[\s_]?\d+", re.IGNORECASE)
+_NUMBERED = re.compile(r"(eeg|exg)?[\s_.]?(ch|chan|channel)?[\s_]?\d+", re.IGNORECASE)
 _JUDGED_SAMPLES, _FEWEST_SAMPLES = 2000, 50
 # A Unicorn sends these after its eight channels of EEG, with no names.
 _UNICORN = ("motion",) * 6 + ("device status", "counter or clock", "validity flag")
