@@ -12,6 +12,7 @@ from atp.core.errors import InputError, quoted
 from atp.core.recording import Event
 from atp.io.channels import (
     NOT_AN_ELECTRODE,
+    channel_types,
     is_electrode,
     is_trigger,
     pick_eeg,
@@ -85,7 +86,8 @@ class SampleColumns:
             self.sensor = None
         # The columns that are kept as codes for their texts.
         self.worded = {*self.coded, *self.listed, *[self.sensor or 0] * (self.sensor is not None)}
-        self.needed = sorted({*self.eeg, *self.worded, *self.unknown, *clocks, *self.flags})
+        body = [at for at, kind in enumerate(channel_types(self.signals)) if kind in ("eog", "emg")]
+        self.needed = sorted({*self.eeg, *self.worded, *self.unknown, *clocks, *self.flags, *body})
 
     def source(
         self,
