@@ -24,6 +24,7 @@ SPEED = [
 ACCURACY = [
     "precursors",
     "after_effects",
+    "lookalikes",
     "drivers",
     "real_eeg",
     "heuristics",

@@ -209,6 +209,7 @@ def ablate_plan(
 ) -> AblatedStudy:
     """Run the ablations' variants. A recording that fails in any of them gives no result."""
     plain = Variant.of({**settings, "preset": settings.get("preset") or "paper"})
+    plain = replace(plain, checked=False)  # Only block scores are reported.
     variants = {("threshold", f"{n}%"): replace(plain, adapt_share=n / 100) for n in _FROZEN_AFTER}
     if plain.settings["preset"] == "paper":
         variants |= {("features", n): plain.with_settings(**each) for n, each in _FEATURES.items()}

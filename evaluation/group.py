@@ -1,13 +1,18 @@
 """One target's result over people. Each person is the mean of their recordings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from math import comb
+from statistics import median
 
 from atp.core.spans import TARGETS
 from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.statistics import verdict
+from atp.evaluation.statistics.finding import Evidence, finding_of, headline, tests_in_words
+from atp.evaluation.statistics.matched import Matched
 from atp.evaluation.statistics.paired import by_person, estimate, holm, mean_of
-from atp.evaluation.statistics.verdict import FEWEST_EVENTS, significant
+from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE, significant
 
 # With fewer, a group's tests are not put into words.
 FEWEST_PEOPLE = 3
@@ -25,6 +30,12 @@ class Person:
     accuracy: float | None
     clock_accuracy: float | None
     matched_auc: float | None
+    rise_auc: float | None
+    predicted: int
+    lead_mean: float | None
+    false_alarms_per_hour: float | None
+    finding: str
+    precursor_lead: float | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,11 @@ class Group:
     """Means over `people`, with 95% intervals and t-tests. Only `advantage_p` is two-sided."""
 
     target: str
+    finding: str
+    cause: str
+    remedy: str
+    precursor_lead: float | None
+    mark_lag: float | None
     people: int
     accuracy: float | None
     accuracy_interval: ConfidenceInterval
@@ -48,6 +64,9 @@ class Group:
     matched_auc: float | None
     matched_interval: ConfidenceInterval
     matched_p: float | None
+    rise_auc: float | None
+    rise_interval: ConfidenceInterval
+    rise_p: float | None
     clock_accuracy: float | None
     advantage: float | None
     advantage_interval: ConfidenceInterval
@@ -56,6 +75,7 @@ class Group:
     recent_rate_auc: float | None
     sensitivity: float | None
     specificity: float | None
+    lead_mean: float | None
     false_alarms_per_hour: float | None
     verdict: str
     by_person: list[Person]
@@ -84,11 +104,26 @@ def group_of(results: Sequence[Measures]) -> Group:
     over_chance = estimate(each_person(lambda each: _less(each.accuracy, _chance(each))))
     over_half = estimate(each_person(lambda each: _less(each.matched_auc, 0.5)))
     advantage = estimate(each_person(lambda each: _less(each.accuracy, each.clock_accuracy)))
-    drift = estimate(each_person(lambda each: _less(each.recent_rate_auc, 0.5)))
-    plain = ("clock_accuracy", "recent_rate_accuracy", "recent_rate_auc", "sensitivity")
+    rise = estimate(means("rise_auc"), 0)
+    has_risen = estimate(each_person(lambda each: _less(each.rise_auc, 0.5)))
+    checked = [estimate(each_person(partial(_after_checks, test))).p_value for test in range(2)]
+    plain = ("clock_accuracy", "recent_rate_accuracy", "recent_rate_auc", "sensitivity", "lead_mean")
     people = [_person(name, results) for name in dict.fromkeys(each.person for each in results)]
+    finding = _finding(people, finding_of((over_half.p_value, has_risen.p_value), checked))
+    # The cause that is given is that of the recording with the best score.
+    doubted = [each for each in results if each.cause]
+    worst = max(doubted, key=lambda r: (r.finding == "suspect", r.matched_auc or 0), default=None)
+    where = f"In {len(doubted)} of {len(results)} recordings, such as {worst.recording}: " if worst else ""
     group = Group(
         target=results[0].target,
+        finding=finding,
+        cause=where * (len(results) > 1) + worst.cause if worst else "",
+        remedy=worst.remedy if worst else "",
+        precursor_lead=_median(p.precursor_lead for p in people) if finding == "precursor" else None,
+        mark_lag=_median(means("mark_lag")),
+        rise_auc=rise.mean,
+        rise_interval=rise.interval,
+        rise_p=has_risen.p_value,
         people=sum(each.accuracy is not None for each in people),
         accuracy=accuracy.mean,
         accuracy_interval=accuracy.interval,
@@ -104,8 +139,9 @@ def group_of(results: Sequence[Measures]) -> Group:
         by_person=people,
         corrected=_corrected(results),
     )
-    sentences = [*_findings(group, drift.p_value), _single_verdicts(group.corrected)]
-    return replace(group, verdict=" ".join(filter(None, sentences)))
+    sentences = [*group_answer(group), *_figures(group), _single_verdicts(group.corrected)]
+    sentences = [each if each.endswith(".") else f"{each}." for each in sentences if each]
+    return replace(group, verdict=" ".join(sentences))
 
 
 def _less(value: float | None, other: float | None) -> float | None:
@@ -117,11 +153,57 @@ def _chance(result: Measures) -> float | None:
     return mean_of(detail_of(result).chance.tolist())
 
 
+def _after_checks(test: int, result: Measures) -> float | None:
+    """How far the matched (0) or rise (1) AUC stays above 0.5 in the weakest retest."""
+    checks = detail_of(result).checks
+    if checks.evidence[test].auc is None:
+        return None
+    return (0.5 if (auc := checks.weakest[test].auc) is None else auc) - 0.5
+
+
+def _median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return median(known) if known else None
+
+
 def _person(name: str, results: Sequence[Measures]) -> Person:
     own = [each for each in results if each.person == name]
-    figures = ("accuracy", "clock_accuracy", "matched_auc")
-    means = (mean_of(getattr(each, figure) for each in own) for figure in figures)
-    return Person(name, len(own), sum(each.events for each in own), *means)
+    events, checks = sum(each.events for each in own), [detail_of(each).checks for each in own]
+
+    def pooled(tests: Iterable[Evidence]) -> list[float | None]:
+        return [Matched.joined(some).p_value for some in zip(*tests, strict=True)]
+
+    finding = finding_of(pooled(c.evidence for c in checks), pooled(c.weakest for c in checks))
+    finding = finding if events >= FEWEST_EVENTS else "too_few"
+    figures = ("accuracy", "clock_accuracy", "matched_auc", "rise_auc", "lead_mean")
+    return Person(
+        person=name,
+        recordings=len(own),
+        events=events,
+        predicted=sum(each.predicted for each in own),
+        finding=finding,
+        precursor_lead=_median(r.precursor_lead for r in own) if finding == "precursor" else None,
+        **{n: mean_of(getattr(r, n) for r in own) for n in (*figures, "false_alarms_per_hour")},
+    )
+
+
+def _finding(people: Sequence[Person], by_t_tests: str) -> str:
+    """That of the t-tests, unless most people share one of their own.
+
+    A t-test on a few people fails where all show an effect, but of very different sizes.
+    """
+    if sum(each.matched_auc is not None for each in people) < FEWEST_PEOPLE:
+        return "too_few"
+    count, level = len(people), SIGNIFICANCE
+    for finding in ("suspect", "precursor", "state"):
+        shared = sum(each.finding == finding for each in people)
+        by_chance = sum(
+            comb(count, n) * level**n * (1 - level) ** (count - n) for n in range(shared, count + 1)
+        )
+        is_overruled = finding == "state" and by_t_tests != "none"
+        if 2 * shared > count and by_chance < level / 5 and not is_overruled:
+            return finding
+    return by_t_tests
 
 
 def _corrected(results: Sequence[Measures]) -> list[Corrected]:
@@ -132,22 +214,30 @@ def _corrected(results: Sequence[Measures]) -> list[Corrected]:
     return list(map(Corrected, (each.recording for each in results), *columns))
 
 
-def _findings(group: Group, drift_p: float | None) -> list[str]:
+def group_answer(group: Group) -> list[str]:
+    """The finding in a sentence, and then any cause and remedy."""
+    first = headline(group.finding, group.precursor_lead)
     if group.accuracy is None:
-        return ["Nothing could be scored."]
+        first = "Nothing could be scored."
+    elif group.people < FEWEST_PEOPLE:
+        first = f"Too few people to tell for a group (at least {FEWEST_PEOPLE} are needed)."
+    return [first, *filter(None, (group.cause, group.remedy))]
+
+
+def _figures(group: Group) -> list[str]:
+    if group.accuracy is None:
+        return []
     mean = f"Mean accuracy {group.accuracy:.2f} over {people_in_words(group.people)}"
     if group.people < FEWEST_PEOPLE or group.p_value is None or not group.accuracy_interval:
-        return [
-            f"{mean}: too few people to tell for a group (at least {FEWEST_PEOPLE} are needed)."
-        ]
+        return [mean]
+    mean += " (95% interval {:.2f} to {:.2f})".format(*group.accuracy_interval)
+    if group.clock_accuracy is not None:
+        mean += f", where a clock with no EEG has {group.clock_accuracy:.2f}"
     sentences = [
-        "{} (95% interval {:.2f} to {:.2f}).".format(mean, *group.accuracy_interval),
-        verdict.beyond_the_clock(group.matched_auc, group.matched_p, group.p_value),
+        tests_in_words((group.matched_auc, group.matched_p), (group.rise_auc, group.rise_p)),
+        verdict.about_alarms(group.p_value, group.matched_p),
+        mean,
     ]
-    if group.clock_accuracy is not None and group.advantage_interval:
-        is_clear = group.advantage_interval[0] > 0
-        sentences.append(verdict.against_clock(group.accuracy, group.clock_accuracy, is_clear))
-    sentences.append(verdict.about_drift(group.matched_p, drift_p, group.recent_rate_auc))
     if group.people < ENOUGH_PEOPLE:
         sentences.append(
             f"These are too few people to tell how far that holds for others: with under "

@@ -1,8 +1,8 @@
 """What is measured of one target on one recording. `Result` adds the ways to look at it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from atp.core.blocks import Blocks, Scores
 from atp.core.decision import Trace
 from atp.core.spans import Span
 from atp.evaluation.copies import Fingerprint
+from atp.evaluation.statistics.finding import Checks, Conclusion, answer, conclude, tests_in_words
 from atp.evaluation.statistics.matched import Matched
 
 
@@ -47,6 +48,9 @@ class Detail:
     chance: np.ndarray
     clock_alarms: np.ndarray
     matched: Matched
+    checks: Checks
+    # The part of the verdict that does not turn on the checks.
+    remarks: str
     patterns: dict[str, float]
     feature_names: list[str]
     frozen: bool
@@ -68,8 +72,15 @@ class Measures(Assessment):
     recording: str
     person: str
     target: str
+    finding: str
+    cause: str
+    remedy: str
+    precursor_lead: float | None
+    mark_lag: float | None
     matched_auc: float | None
     matched_p: float | None
+    rise_auc: float | None
+    rise_p: float | None
     clock_accuracy: float | None
     clock_interval: tuple[float, float] | None
     advantage_interval: tuple[float, float] | None
@@ -89,7 +100,7 @@ class Measures(Assessment):
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         values = {name: value for name, value in vars(self).items() if name != "_detail"}
-        leading = ("recording", "person", "target", "horizon", "min_span")
+        leading = ("recording", "person", "target", "finding", "horizon", "min_span")
         first = {name: values[name] for name in leading}
         return first | values | {"training": asdict(self.training)}
 
@@ -97,3 +108,24 @@ class Measures(Assessment):
 def detail_of(result: Measures) -> Detail:
     """For ATP's own reports: it is no part of what a result promises."""
     return result._detail
+
+
+_Measured = TypeVar("_Measured", bound=Measures)
+
+
+def answer_of(result: Measures) -> list[str]:
+    """The finding in a sentence, and then its cause and remedy if it has them."""
+    fields = (getattr(result, name) for name in Conclusion._fields)
+    return answer(Conclusion(*fields), result.events)
+
+
+def with_checks(result: _Measured, checks: Checks) -> _Measured:
+    """The result with the finding and verdict that follow from these checks."""
+    conclusion = conclude(checks, result.events)
+    first, *rest = answer(conclusion, result.events)
+    tests = tests_in_words(*((each.auc, each.p_value) for each in checks.evidence))
+    rest = [each if each.endswith(".") else f"{each}." for each in rest]
+    sentences = [first, *rest, tests * (conclusion.finding != "too_few"), result._detail.remarks]
+    detail = replace(result._detail, checks=checks)
+    verdict = " ".join(filter(None, sentences))
+    return replace(result, **conclusion._asdict(), verdict=verdict, _detail=detail)

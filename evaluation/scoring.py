@@ -1,6 +1,6 @@
 """From alarms to a result: block scores, significance tests, baselines and the verdict."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,16 @@ from atp.core.decision import Trace
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording, as_recording
 from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
-from atp.evaluation.measures import Assessment, Detail
+from atp.evaluation.checks.run import Scored, run_checks
+from atp.evaluation.measures import Assessment, Detail, with_checks
 from atp.evaluation.people import bids_person
 from atp.evaluation.replay.streamed import ReplayOutput
 from atp.evaluation.result import Result
 from atp.evaluation.statistics import chance, verdict
 from atp.evaluation.statistics.baseline import Baselines, baselines
 from atp.evaluation.statistics.calibration import brier_skill, outcomes
-from atp.evaluation.statistics.matched import Matched, matched_test
+from atp.evaluation.statistics.finding import Checks, answer, conclude, tests_in_words
+from atp.evaluation.statistics.matched import matched_test
 from atp.evaluation.statistics.verdict import against_chance
 from atp.evaluation.training import FittedPredictor
 from atp.io.event_lists import read_events
@@ -133,20 +135,41 @@ def assess(
     return assessment, blocks, surrogates
 
 
+def score_table(
+    assessment: Assessment,
+    scores: tuple[np.ndarray, np.ndarray],
+    spans: Sequence[Span],
+    recording: Recording | None,
+) -> dict[str, Any]:
+    """The finding and its figures for another system's (times, scores), as keys of a result."""
+    task = assessment.horizon, assessment.min_span, assessment.test_start, assessment.min_lead
+    breaks = [t for e in recording.bad_spans for t in (e.onset, e.onset + e.duration)] if recording else []
+    checks = run_checks(Scored(*scores, spans, *task, breaks), recording)
+    conclusion, matched = conclude(checks, assessment.events), checks.evidence.matched
+    sentences = answer(conclusion, assessment.events)
+    if recording is None and conclusion.finding in ("precursor", "state"):
+        sentences.append("Late marks and leaks were not looked for: that needs --recording.")
+    sentences.append(tests_in_words(*((each.auc, each.p_value) for each in checks.evidence)))
+    if assessment.p_value is not None and conclusion.finding != "too_few":
+        sentences.append(verdict.about_alarms(assessment.p_value, matched.p_value))
+    figures = {"matched_auc": matched.auc, "matched_p": matched.p_value}
+    return conclusion._asdict() | figures | {"verdict": " ".join(filter(None, sentences))}
+
+
 def read_truth(
     recording: Path | None,
     duration: float | None,
     reading: Mapping[str, Any],
     label: str | None = None,
-) -> tuple[list[Event], float]:
-    """Events and a duration: from a recording, or from an event table and the duration given."""
+) -> tuple[list[Event], float, Recording | None]:
+    """Events, a duration and any recording: from its file, or from a table and the duration."""
     if recording:
         read = as_recording(read_recording(recording, **reading), "score", label)
-        return read.events, duration or read.duration
+        return read.events, duration or read.duration, read
     options = dict(reading)
     if "events" not in options or duration is None:
         raise InputError("Give --events FILE and --duration SECONDS, or else --recording FILE.")
-    return read_events(options.pop("events"), label, **options), duration
+    return read_events(options.pop("events"), label, **options), duration, None
 
 
 def score_test(
@@ -159,10 +182,12 @@ def score_test(
     seed: int,
     warnings: list[str],
     scoring: Mapping[str, float],
+    check: Callable[[Scored], Checks],
 ) -> Result:
     """One target's result, from the `output` of a replay that began at time `first`.
 
     `fitted` is as the replay left it. `scoring` replaces its horizon, min_span or min_lead.
+    `check` gives what the finding rests on.
     """
     predictor, trace, blind = fitted.predictor, output.traces[target], output.blind[target]
     learner = engine_of(predictor).model.learners[target]
@@ -172,29 +197,30 @@ def score_test(
     assessment, blocks, surrogates = assess(
         alarms, spans, horizon, min_span, first, blind, seed, min_lead
     )
-
-    def ranked(times: np.ndarray, scores: np.ndarray) -> Matched:
-        return matched_test(times, scores, spans, horizon, min_span, first, min_lead)
-
+    lost = [*blind, *(each for out in output.outages.values() for each in out)]
+    breaks = sorted({edge for each in lost for edge in each})
+    task = spans, horizon, min_span, first, min_lead
+    checks = check(Scored(trace.times, trace.scores, *task, breaks))
     baseline = baselines(learner, fitted.history[target], spans, trace.times)
     clock = baseline.clock if baseline else Trace.of([])
-    matched = ranked(trace.times, trace.scores)
-    drift = ranked(trace.times, baseline.rate) if baseline else ranked(clock.times, clock.scores)
+    matched = checks.evidence.matched
+    rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
     figures = _against_baselines(blocks, alarms, baseline, seed)
     lost_time = float(_seconds(blind, recording))
     lost_events = _lost_events(blocks, trace.times, blind)
     lost_channels = {name: _seconds(out, recording) for name, out in output.outages.items() if out}
-    sentences = _findings(assessment, matched, drift, figures)
-    sentences += _losses(lost_time, lost_events, lost_channels)
-    return Result(
-        **{**vars(assessment), "verdict": " ".join(filter(None, sentences))},
+    sentences = _about_alarms(assessment, matched.p_value, figures["clock_accuracy"])
+    sentences += verdict.losses_in_words(lost_time, lost_events, lost_channels)
+    result = Result(
+        **vars(assessment),
+        **conclude(checks, assessment.events)._asdict(),
         **figures,
         recording=recording.name,
         person=bids_person(recording.name) or recording.name,
         target=target,
         matched_auc=matched.auc,
         matched_p=matched.p_value,
-        recent_rate_auc=drift.auc,
+        recent_rate_auc=matched_test(*rate, *task).auc,
         brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,
@@ -211,6 +237,8 @@ def score_test(
             chance=surrogates,
             clock_alarms=clock.times[clock.alarms],
             matched=matched,
+            checks=checks,
+            remarks=" ".join(sentences),
             patterns=engine_of(predictor).patterns(target),
             feature_names=list(shares or learner.names),
             frozen=settings.frozen,
@@ -220,6 +248,7 @@ def score_test(
             prefiltered=bool(recording.prefiltered),
         ),
     )
+    return with_checks(result, checks)
 
 
 def _against_baselines(
@@ -237,33 +266,13 @@ def _against_baselines(
     }
 
 
-def _findings(
-    scores: Assessment, matched: Matched, drift: Matched, baseline: Mapping[str, Any]
-) -> list[str]:
+def _about_alarms(scores: Assessment, matched_p: float | None, clock: float | None) -> list[str]:
     if scores.p_value is None or scores.accuracy is None:
-        return [scores.verdict]
-    enough = scores.events >= verdict.FEWEST_EVENTS
-    said = verdict.beyond_the_clock(matched.auc, matched.p_value, scores.p_value)
-    sentences = [said if enough else scores.verdict]
-    if (clock := baseline["clock_accuracy"]) is not None:
-        is_clear = enough and baseline["advantage_interval"][0] > 0
-        sentences.append(verdict.against_clock(scores.accuracy, clock, is_clear))
-    if enough:
-        sentences.append(verdict.about_drift(matched.p_value, drift.p_value, drift.auc))
-    return sentences
-
-
-def _losses(time: float, events: int, channels: Mapping[str, float]) -> list[str]:
-    sentences = []
-    if time:
-        hidden = f", and {events} event{'s' * (events > 1)}, counted as missed" * (events > 0)
-        sentences.append(
-            f"Bad signal cost {time:.1f} s without decisions, with the wait for clean windows "
-            f"after it{hidden}."
-        )
-    if channels:
-        sentences.append(f"Channels out for a time: {verdict.outages_in_words(channels)}.")
-    return sentences
+        return [scores.verdict] * bool(scores.events)
+    if scores.events < verdict.FEWEST_EVENTS:
+        return []
+    sentences = [verdict.about_alarms(scores.p_value, matched_p)]
+    return sentences + ([] if clock is None else [verdict.against_clock(scores.accuracy, clock)])
 
 
 def _seconds(stretches: Sequence[Interval], recording: Recording) -> float:

@@ -24,7 +24,10 @@ from atp.core.spans import (
 from atp.engine.options import Options, overridden
 from atp.engine.signal.bad_signal import one_notice_of_bad_signal
 from atp.engine.training_features import settle_options
+from atp.evaluation.checks.run import COPY_DOUBT, Scored, run_checks
 from atp.evaluation.copies import copies_among, fingerprint, no_test
+from atp.evaluation.measures import detail_of, with_checks
+from atp.evaluation.notices import collected_notices
 from atp.evaluation.replay.stored_rows import (
     FeatureStore,
     LastValues,
@@ -34,11 +37,14 @@ from atp.evaluation.replay.stored_rows import (
 from atp.evaluation.replay.streamed import ReplayOutput, replay
 from atp.evaluation.result import Result
 from atp.evaluation.scoring import check_seed, score_test
+from atp.evaluation.statistics.finding import Checks
 from atp.evaluation.training import FittedPredictor, PredictorOrPath, features_from_store, split
 from atp.predictor import engine_of
 
 # So many spans in a row with the same uneven lengths are no coincidence.
 _TELLING_RUN = 5
+# Where a whole recording is the test, a check that needs a new fit makes it on this much of it.
+_REFIT_SHARE = 0.3
 
 InputChange = Callable[[Recording], Recording] | None
 
@@ -55,6 +61,8 @@ class Variant:
         (or part), and of the whole tested one.
     adapt_share : the share of the test's events after which the threshold stops adapting.
     scoring : the horizon, min_span or min_lead to score by, where the predictor keeps its own.
+    checked : whether to look for late marks, leaks and the like. Without that, the finding rests
+        on the matched and rise tests alone, and is not for users to see.
     """
 
     settings: Mapping[str, Any]
@@ -63,6 +71,7 @@ class Variant:
     change_test: InputChange = None
     adapt_share: float = 1.0
     scoring: Mapping[str, float] = field(default_factory=dict)
+    checked: bool = True
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], model: PredictorOrPath | None = None) -> "Variant":
@@ -136,14 +145,66 @@ class VariantRunner:
         )
         spans = {target: spans_of(episodes, target, recording.duration) for target in output.traces}
         warnings = [*warnings_of(recording), *warnings]
-        if not first and any(_was_trained_on(spans[t], fitted.history[t].lengths) for t in spans):
+        is_known = not first and any(
+            _was_trained_on(spans[t], fitted.history[t].lengths) for t in spans
+        )
+        if is_known:
             warnings.append(
                 f"The model was taught spans of the very lengths that {recording.name} has. If it "
                 "has seen this recording, these figures are not a test."
             )
             notice(warnings[-1])
         common = first, self._seed, list(dict.fromkeys(warnings)), variant.scoring
-        return [score_test(after, recording, output, t, spans[t], *common) for t in spans]
+        check = partial(self._check, variant, after, recording)
+        results = [
+            score_test(after, recording, output, t, spans[t], *common, partial(check, t))
+            for t in spans
+        ]
+        # Other recordings may follow one schedule. Their signals are compared, which a model lacks.
+        return list(map(trained_on_copy, results)) if is_known and variant.model else results
+
+    def _check(
+        self,
+        variant: Variant,
+        fitted: FittedPredictor,
+        recording: Recording,
+        target: str,
+        scored: Scored,
+    ) -> Checks:
+        if not variant.checked:
+            return run_checks(scored)
+        return run_checks(scored, recording, partial(self._refit, variant, fitted, target, scored))
+
+    def _refit(
+        self,
+        variant: Variant,
+        fitted: FittedPredictor,
+        target: str,
+        scored: Scored,
+        recording: Recording,
+    ) -> Scored | None:
+        """One target's scores after a new fit, with the same settings, within a changed recording.
+
+        The fit is on the same first part. If there was none, it is on a short one and learns on.
+        """
+        options = engine_of(fitted.predictor).options
+        settings = {**options.keywords(), "target": target}
+        own = options.targets[target]
+        # Plug-ins go as they are, since a name may not find them again.
+        settings[target] |= {"features": own.features, "scorer": own.scorer}
+        settings[target] = {name: v for name, v in settings[target].items() if v is not None}
+        settings["frozen"] = bool(scored.first) and own.frozen
+        share = scored.first / recording.duration or _REFIT_SHARE
+        control = Variant(settings, scoring=variant.scoring, checked=False)
+        runner = VariantRunner(recording, [control], self._seed)
+        try:
+            with collected_notices(), one_notice_of_bad_signal():
+                seen = runner.split_and_test(control, min(max(share, 0.01), 0.99))
+        except InputError:
+            return None
+        detail = detail_of(seen[0])
+        again = {"spans": detail.spans, "first": seen[0].test_start}
+        return replace(scored, times=detail.trace.times, scores=detail.trace.scores, **again)  # type: ignore[arg-type]
 
     def _fit(self, variant: Variant, part: Recording) -> FittedPredictor:
         # The label is settled on all events, so that a wrong one is reported with the full list.
@@ -195,6 +256,13 @@ class VariantRunner:
         if self._progress:
             self._progress(part.duration)
         return fitted, output
+
+
+def trained_on_copy(result: Result) -> Result:
+    """The result of a model that has seen its test, which makes any success suspect."""
+    checks = detail_of(result).checks
+    others = (each for each in checks.doubts if each.cause != COPY_DOUBT.cause)
+    return with_checks(result, replace(checks, doubts=(COPY_DOUBT, *others)))
 
 
 def changed(recording: Recording, change: InputChange) -> Recording:
@@ -265,11 +333,13 @@ def evaluate(
     fitted, label = variant.model, variant.label
     recording = as_recording(recording, "evaluate", label)
     warnings: list[str] = []
+    copies: list[str] = []
     own = () if train is None else fingerprint(recording)
 
     def noted(given: Any) -> Recording:
         warnings.extend(warnings_of(given := as_recording(given, "train", label)))
         if copies_among({"test": own, "train": fingerprint(given)}):
+            copies.append(given.name)
             warnings.append(no_test(recording.name, f"the training recording {given.name}"))
             notice(warnings[-1])
         return given
@@ -285,7 +355,8 @@ def evaluate(
             fitted = FittedPredictor.on(training, settings, progress)
         runner = VariantRunner(recording, [variant], seed, progress)
         if fitted:
-            return runner.test(variant, fitted, warnings)
+            results = runner.test(variant, fitted, warnings)
+            return list(map(trained_on_copy, results)) if copies else results
         return runner.split_and_test(variant, train_fraction)
 
 

@@ -129,6 +129,7 @@ class Recording:
         self.simulated = False
         self._data: np.ndarray | None = None
         self._others: OtherRows | None = None
+        self._event_offset: float | None = 0.0
 
     def _take(self, marked: list[Event]) -> None:
         self.events, self.bad_spans = split_bad_spans(marked, self.sfreq, self.duration, self._warn)
@@ -259,6 +260,7 @@ class Recording:
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
         other.common_label, other._others = self.common_label, self._others
+        other._event_offset = self._event_offset
         return other
 
     def __repr__(self) -> str:
@@ -293,6 +295,11 @@ def lazy_recording(
     return recording
 
 
+def event_offset_of(recording: Recording) -> float | None:
+    """The seconds that `event_offset` added to the events. None if sync events placed them."""
+    return recording._event_offset
+
+
 def type_in_name(name: str) -> str | None:
     """The MNE type "eog", "emg" or "ecg", if a channel's name says so."""
     plain = name[:80].strip().upper()
@@ -323,6 +330,8 @@ def pick_channels(recording: Recording, names: Sequence[str]) -> Recording:
     read_own = recording._read if recording.bad_spans else recording._samples
 
     def read(start: int, stop: int) -> np.ndarray:
+        if list(names) == recording.channels:
+            return read_own(start, stop)
         samples = np.empty((len(names), stop - start))
         if own_rows:
             samples[is_own] = read_own(start, stop)[own_rows]

@@ -44,6 +44,7 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
     else:
         given = _placed(log, source, options, own)
         recording.common_label = log.common_label
+    recording._event_offset = None if options.sync else offset_seconds(options)
     if options.event_offset is not None and not options.sync:
         source.notes.append(f"Events were shifted by {offset_seconds(options):g} s.")
     marked = [*set(about_signal).difference(given), *given]

@@ -1,16 +1,21 @@
 """The matched test: do scores tell an event from other moments of the same age in their span?
 
 A score that only follows the time since the last event, as that event's fading after-effect does,
-is the same at the same age. So what passes this test is more than a clock.
+is the same at the same age. So what passes this test is more than a clock. The rise test is the
+same on how far the score has just risen, so that a slow state cancels too.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from atp.core.spans import EPSILON, Span
+
+# The rise is from the stretch between these many horizons before the event.
+_EARLIER = (8, 3)
+_PAIRS_AT_ONCE = 200_000
 
 
 class Matched(NamedTuple):
@@ -22,6 +27,11 @@ class Matched(NamedTuple):
     times: np.ndarray
     ranks: np.ndarray
     weights: np.ndarray
+
+    @classmethod
+    def joined(cls, tests: Iterable["Matched"]) -> "Matched":
+        """One test of all their events."""
+        return cls(*map(np.concatenate, zip(*tests, strict=True)))
 
     @property
     def auc(self) -> float | None:
@@ -56,24 +66,72 @@ def matched_test(
 
     `times` ascend. Only time from `first` on is used, and a stretch with no decision is left out.
     """
-    starts = np.array([span.start for span in spans])
-    lengths = np.array([span.stop - span.start for span in spans])
+    mean, tie = _window_means(times, scores)
+
+    def value(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        return np.where(ends - horizon >= first - EPSILON, mean(ends - horizon, ends - min_lead), np.nan)
+
+    return _ranked(value, tie, spans, min_span, first)
+
+
+def rise_test(
+    times: np.ndarray,
+    scores: np.ndarray,
+    spans: Sequence[Span],
+    horizon: float,
+    min_span: float,
+    first: float = 0.0,
+    min_lead: float = 0.0,
+    max_lead: float | None = None,
+) -> Matched:
+    """The matched test on the mean score less its mean some horizons earlier in the same span.
+
+    The later mean is from `max_lead`, or else the horizon, to `min_lead` before the event.
+    """
+    mean, tie = _window_means(times, scores)
+    far, near = _EARLIER[0] * horizon, max(horizon, min(_EARLIER[1] * horizon, min_span - horizon))
+    back = horizon if max_lead is None else max_lead
+    near = max(near, back)
+
+    def value(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        earlier = mean(np.maximum(np.maximum(starts, first), ends - far), ends - near)
+        return np.asarray(mean(ends - back, ends - min_lead) - earlier)
+
+    return _ranked(value, 2 * tie, spans, min_span, first)
+
+
+_OfIntervals = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def _window_means(times: np.ndarray, scores: np.ndarray) -> tuple[_OfIntervals, float]:
+    """Gives mean scores in [start, stop), or NaN; and how far equal ones can differ by rounding."""
     sums = np.concatenate(([0.0], np.cumsum(scores - np.median(scores) if len(scores) else [])))
-    # Equal scores give means that differ by the rounding of these sums.
-    tie = 8 * np.finfo(float).eps * np.abs(sums).max()
 
-    def means(ends: np.ndarray) -> np.ndarray:
-        ends = ends[ends - horizon >= first - EPSILON]
-        low, high = (times.searchsorted(ends - back - EPSILON) for back in (horizon, min_lead))
-        low, high = low[high > low], high[high > low]
-        return (sums[high] - sums[low]) / (high - low)
+    def mean(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        low, high = times.searchsorted(starts - EPSILON), times.searchsorted(stops - EPSILON)
+        return np.asarray((sums[high] - sums[low]) / np.where(high > low, high - low, np.nan))
 
-    compared = []
-    for span, age in zip(spans, lengths, strict=True):
-        if span.has_event and span.counts(min_span) and len(own := means(np.array([span.stop]))):
-            # Spans that are about to end stay among the controls: without them it is not valid.
-            gaps = own[0] - means(starts[lengths > age + EPSILON] + age)
-            if count := len(gaps):
-                rank = (np.count_nonzero(gaps > tie) + np.count_nonzero(gaps >= -tie)) / 2 / count
-                compared.append((span.stop, rank, 12 * count / (count + 2)))
-    return Matched(*np.array(compared, dtype=float).reshape(-1, 3).T)
+    return mean, float(8 * np.finfo(float).eps * np.abs(sums).max())
+
+
+def _ranked(
+    value: _OfIntervals, tie: float, spans: Sequence[Span], min_span: float, first: float
+) -> Matched:
+    """`value` is that of spans which began at its first argument, at the times in its second."""
+    spans = [span for span in spans if span.stop > first]
+    starts, stops = np.array([span[:2] for span in spans], dtype=float).reshape(-1, 2).T
+    lengths, own = stops - starts, value(starts, stops)
+    counted = np.array([span.has_event and span.counts(min_span) for span in spans], dtype=bool)
+    events = np.flatnonzero(counted & np.isfinite(own))
+    compared = [np.empty((3, 0))]
+    for some in np.array_split(events, 1 + len(events) * len(spans) // _PAIRS_AT_ONCE):
+        # Spans that are about to end stay among the controls: without them it is not valid.
+        event, control = np.nonzero(lengths > lengths[some, None] + EPSILON)
+        gaps = own[some][event] - value(starts[control], starts[control] + lengths[some][event])
+        count, above, not_below = (
+            np.bincount(event, each, len(some))
+            for each in (np.isfinite(gaps), gaps > tie, gaps >= -tie)
+        )
+        ranks = (above + not_below) / 2 / np.maximum(count, 1)
+        compared.append(np.array([stops[some], ranks, 12 * count / (count + 2)])[:, count > 0])
+    return Matched(*np.concatenate(compared, axis=1))

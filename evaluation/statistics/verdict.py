@@ -1,4 +1,4 @@
-"""A result's meaning, in words. It turns on the matched test, which timing alone cannot pass."""
+"""The sentences of a verdict that follow its finding."""
 
 from collections.abc import Mapping
 
@@ -29,37 +29,31 @@ def against_chance(events: int, p_value: float | None) -> str:
     return f"{finding} than chance ({p_in_words(p_value)})."
 
 
-def beyond_the_clock(auc: float | None, matched_p: float | None, p_value: float) -> str:
-    """The matched test and then chance, which means little unless the first is passed."""
-    if auc is None or matched_p is None:
-        first = "Too few spans differ in length to tell the EEG from the clock."
-    else:
-        figures = f"(matched AUC {auc:.2f}, {p_in_words(matched_p)})"
-        lead = "The" if significant(matched_p) else "No evidence that the"
-        first = f"{lead} EEG knows more than the clock {figures}."
+def about_alarms(p_value: float, matched_p: float | None) -> str:
+    """Beating chance means little unless the matched test is passed."""
     if significant(p_value) and not significant(matched_p):
-        return f"{first} The alarms are not random ({p_in_words(p_value)}), but timing may be why."
-    return f"{first} {against_chance(FEWEST_EVENTS, p_value)}"
+        return f"The alarms are not random ({p_in_words(p_value)}), but timing may be why."
+    finding = "better" if significant(p_value) else "not better"
+    return f"The alarms are {finding} than chance ({p_in_words(p_value)})."
 
 
-def against_clock(accuracy: float, clock: float, is_clear: bool) -> str:
-    figures = f"{accuracy:.2f} against its {clock:.2f}"
-    if accuracy <= clock:
-        return f"The clock does at least as well in accuracy, with no EEG ({figures})."
-    if is_clear:
-        return f"Better than the clock in accuracy ({figures})."
-    return f"In accuracy, the lead over the clock is uncertain ({figures})."
-
-
-def about_drift(matched_p: float | None, rate_p: float | None, rate_auc: float | None) -> str:
-    """Slow drift, such as growing drowsiness, passes the matched test too."""
-    if not (significant(matched_p) and significant(rate_p)):
-        return ""
-    return (
-        "Events come in runs, so slow drift may play a part: their recent rate alone has a "
-        f"matched AUC of {rate_auc:.2f}."
-    )
+def against_clock(accuracy: float, clock: float) -> str:
+    """Figures alone: the two may know different things, so neither's lead is a finding."""
+    return f"Their accuracy is {accuracy:.2f}, and that of a clock with no EEG is {clock:.2f}."
 
 
 def outages_in_words(seconds: Mapping[str, float]) -> str:
     return listed([f"{name[:24]} ({out:.0f} s)" for name, out in seconds.items()], 6)
+
+
+def losses_in_words(time: float, events: int, channels: Mapping[str, float]) -> list[str]:
+    sentences = []
+    if time:
+        hidden = f", and {events} event{'s' * (events > 1)}, counted as missed" * (events > 0)
+        sentences.append(
+            f"Bad signal cost {time:.1f} s without decisions, with the wait for clean windows "
+            f"after it{hidden}."
+        )
+    if channels:
+        sentences.append(f"Channels out for a time: {outages_in_words(channels)}.")
+    return sentences

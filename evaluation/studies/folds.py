@@ -16,7 +16,7 @@ from atp.evaluation.people import bids_session
 from atp.evaluation.result import Result
 from atp.evaluation.studies.executor import Outcome, values_of
 from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
-from atp.evaluation.variants import InputChange, changed, warnings_of
+from atp.evaluation.variants import InputChange, changed, trained_on_copy, warnings_of
 
 
 class Fold(NamedTuple):
@@ -169,4 +169,4 @@ def _named(names: list[str]) -> str:
 
 def _marked(result: Result, warning: str) -> Result:
     detail = replace(detail_of(result), trained_on_copy=True)
-    return replace(result, warnings=[warning, *result.warnings], _detail=detail)
+    return trained_on_copy(replace(result, warnings=[warning, *result.warnings], _detail=detail))

@@ -1,0 +1,166 @@
+"""How often each look-alike is called a precursor, and each planted precursor is found.
+
+Each seed draws its own channels, rate, background, artefact, lag and filter. All is simulated.
+"""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+import atp
+from atp.evaluation import Result, evaluate
+
+SEEDS, DURATION = 40, 900.0
+NAMES = ["Fz", "Cz", "Pz", "Oz", "F3", "F4", "C3", "C4", "P3", "P4", "T7", "T8"]
+LOOK_ALIKES = ["state", "late", "late+jitter", "filter", "mended", "gaps", "twice", "state+late"]
+NOTHING = ["nothing", "artefact"]
+PRECURSORS = [
+    f"{kind}{more}" for kind in ("ramp", "rhythm") for more in ("", "+state", "+late", "+artefact")
+]
+# A precursor among faults that may hide it.
+MIXED = ["ramp+filter", "rhythm+filter", "rhythm+twice", "rhythm+gaps"]
+SHAPES = ["bump", "step", "saccade", "either way", "biphasic", "muscle"]
+
+
+class Simulation:
+    """A recording with the `parts` named, such as "ramp+late". Keywords fix what is drawn."""
+
+    def __init__(self, parts: str, seed: int, target: str = "start", **fixed: Any) -> None:
+        self.rng = rng = np.random.default_rng([seed, *parts.encode()])
+        self.parts, self.target = parts.split("+"), target
+        self.form: dict[str, Any] = {
+            "channels": int(rng.choice([1, 2, 4, 8, 12])),
+            "sfreq": int(rng.choice([128, 128, 200])),
+            "shape": str(rng.choice(SHAPES[:-1] if "filter" in parts else SHAPES)),
+            "size": float(np.exp(rng.uniform(np.log(40), np.log(250)))),
+            "lag": float(rng.uniform(0.08, 0.5)) * ("late" in self.parts),
+            "filter": str(rng.choice(["iir", "iir", "fir", "mean"])),
+            "cutoff": float(rng.choice([0.1, 0.3, 0.5, 1, 2])),
+            "duration": DURATION,
+        } | fixed
+        self.sfreq, count = self.form["sfreq"], self.form["channels"]
+        self.times = np.arange(round(self.form["duration"] * self.sfreq)) / self.sfreq
+        state = self._noise(1, 0.004, 0.015)[0] * ("state" in self.parts)
+        self.episodes = self._episodes(state)
+        self.moments = self.episodes[:, int(target == "end")]
+        slow = signal.lfilter([1], [1, -rng.choice([0.9, 0.98])], rng.normal(size=(count, len(state))))
+        mixing = np.eye(count) + rng.normal(0, 0.6 / count**0.5, (count, count))
+        self.data = 8 * mixing @ slow / slow.std() + rng.normal(0, 3, slow.shape)
+        alpha = 12 * self._noise(1, 8.5, 11.5)[0] * np.exp(0.5 * state)
+        if "rhythm" in self.parts:
+            alpha *= 1 + rng.choice([-0.8, 1.5]) * np.minimum(3 * self._build_up(), 1)
+        self.data += self._pattern() * alpha
+        if "ramp" in self.parts:
+            self.data -= self._pattern() * rng.uniform(20, 45) * self._build_up() ** rng.uniform(1, 2)
+        if {"artefact", "late", "filter", "mended"} & set(self.parts):
+            self._add_artefacts()
+
+    def _noise(self, count: int, low: float, high: float) -> np.ndarray:
+        frequencies = np.fft.rfftfreq(len(self.times), 1 / self.sfreq)
+        spectrum = np.fft.rfft(self.rng.normal(size=(count, len(self.times))))
+        noise = np.fft.irfft(spectrum * (frequencies >= low) * (frequencies <= high), len(self.times))
+        return noise / noise.std()
+
+    def _pattern(self) -> np.ndarray:
+        pattern = self.rng.normal(0.3, 1, (self.form["channels"], 1))
+        return pattern / pattern.flat[np.abs(pattern).argmax()]
+
+    def _episodes(self, state: np.ndarray) -> np.ndarray:
+        """The state sets the hazard of the target, moment by moment."""
+        hazard = np.cumsum(np.exp(1.1 * state)) / self.sfreq
+        waits = {"start": ((5, 5), (1, 1)), "end": ((2, 2), (2, 3))}[self.target]
+        edges = [0.0]
+        while edges[-1] < self.times[-1] - 3:
+            least, mean = waits[(len(edges) - 1) % 2]
+            now = hazard[min(round((edges[-1] + least) * self.sfreq), len(hazard) - 1)]
+            edges.append(hazard.searchsorted(now + self.rng.exponential(mean)) / self.sfreq)
+        return np.reshape(edges[1 : 1 + (len(edges) - 2) // 2 * 2], (-1, 2))
+
+    def _build_up(self) -> np.ndarray:
+        lead, fade = self.rng.uniform(0.9, 1.5), self.rng.choice([0.01, 0.3])
+        knots = self.moments[:, None] + [-lead, 0, fade]
+        return np.interp(self.times, knots.ravel(), np.tile([0, 1, 0], len(knots)))
+
+    def _add_artefacts(self) -> None:
+        rng, shape, pattern = self.rng, self.form["shape"], self._pattern()
+        length = rng.uniform(0.2, 0.6)
+        for moment in self.moments:
+            part = slice(*self.times.searchsorted((moment, moment + 2)))
+            t = self.times[part] - moment
+            bump = np.sin(np.pi * np.minimum(t / length, 1))
+            wave = {
+                "bump": bump**2,
+                "step": np.exp(-t / length) * (1 - t / 2),
+                "saccade": np.interp(t, [0, 0.05, 0.9, 0.95], [0, 1, 1, 0]),
+                "either way": np.interp(t, [0, 0.04, 2], [0, rng.choice([-1, 1]), 0]),
+                "biphasic": np.sin(2 * np.pi * np.minimum(t / length, 1)),
+                "muscle": 0.4 * (t < length) * rng.normal(size=(len(pattern), len(t))),
+            }[shape]
+            self.data[:, part] += self.form["size"] * rng.lognormal(0, 0.2) * pattern * wave
+
+    def _filtered(self, data: np.ndarray) -> np.ndarray:
+        cutoff, kind, rate = self.form["cutoff"], self.form["filter"], self.sfreq
+        if kind == "iir":
+            sos = signal.butter(self.rng.choice([2, 4]), (cutoff, 40), "band", fs=rate, output="sos")
+            return signal.sosfiltfilt(sos, data)
+        if kind == "fir":
+            taps = signal.firwin(round(3.3 * rate / cutoff) | 1, (cutoff / 2, 35), pass_zero=False, fs=rate)
+            return signal.fftconvolve(data, taps[None], "same")
+        width = round(rate / cutoff) | 1
+        return data - signal.fftconvolve(data, np.ones((1, width)) / width, "same")
+
+    def recording(self) -> atp.Recording:
+        rng, data, episodes, bad = self.rng, self.data, self.episodes.copy(), []
+        if "filter" in self.parts:
+            data = self._filtered(data)
+        if "mended" in self.parts:
+            early, rows = rng.uniform(0.1, 0.4), slice(rng.choice([None, 1 + len(data) // 2]))
+            for moment in self.moments:
+                a, b = self.times.searchsorted((moment - early, moment + 1))
+                data[rows, a:b] = np.linspace(data[rows, a], data[rows, b], b - a).T
+        if "gaps" in self.parts:
+            ahead = rng.uniform(2.8, 3.3) / (1 + (self.target == "end"))
+            onsets = self.moments - ahead - rng.uniform(0, rng.choice([0, 1]), len(self.moments))
+            bad = [atp.Event(each, 0.3, "BAD_span") for each in onsets if rng.random() < 0.85]
+            # What was marked bad has a tail that was not.
+            pattern = self._pattern() * rng.choice([0, 300])
+            for span in bad:
+                part = slice(*self.times.searchsorted((span.onset, span.onset + 12)))
+                data[:, part] += pattern * np.exp((span.onset - self.times[part]) / 1.5)
+        if "twice" in self.parts:
+            # A stretch of the training part takes the place of the last one.
+            size = round(rng.uniform(0.25, 0.5) * len(self.times))
+            cut = (len(self.times) - size) / self.sfreq
+            data = np.hstack((data[:, :-size], data[:, :size]))
+            copied = episodes[episodes[:, 1] < size / self.sfreq - 1] + cut
+            episodes = np.vstack((episodes[episodes[:, 1] < cut], copied))
+        episodes += self.form["lag"]
+        if "jitter" in self.parts:
+            episodes += rng.uniform(-0.12, 0.12, (len(episodes), 1))
+        events = [atp.Event(start, stop - start, "look") for start, stop in episodes]
+        recording = atp.Recording(data, self.sfreq, NAMES[: len(data)], events + bad)
+        recording.simulated = True
+        return recording
+
+
+def run(parts: str, seed: int) -> tuple[Result, dict[str, Any]]:
+    """Every fourth seed predicts the end. Every fifth uses preset `paper`, if nothing is planted."""
+    target = "end" if seed % 4 == 3 else "start"
+    preset = "paper" if seed % 5 == 4 and parts in LOOK_ALIKES + NOTHING else "default"
+    made = Simulation(parts, seed, target)
+    return evaluate(made.recording(), target=target, preset=preset)[0], made.form
+
+
+def measure() -> dict[str, str]:
+    figures, errors = {}, []
+    for parts in LOOK_ALIKES + NOTHING + PRECURSORS + MIXED:
+        runs = [run(parts, seed) for seed in range(SEEDS)]
+        passed = sum((result.matched_p or 1) < 0.05 or result.matched_p == 0 for result, _ in runs)
+        findings = dict(Counter(result.finding for result, _ in runs).most_common())
+        figures[parts] = f"{passed} of {SEEDS} pass the matched test; {findings}"
+        if "late" in parts:
+            errors += [np.inf if r.mark_lag is None else r.mark_lag - f["lag"] for r, f in runs]
+    right = np.count_nonzero(np.abs(errors) <= 0.05)
+    return figures | {"mark_lag": f"right to 0.05 s in {right} of {len(errors)}"}

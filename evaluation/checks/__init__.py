@@ -1,0 +1,1 @@
+"""The checks that tell a precursor from what only looks like one."""

@@ -1,0 +1,217 @@
+"""The event's own trace in the signal, which times the marks.
+
+A trace is abrupt: a deflection, a burst of muscle, or signal that was made smooth. A precursor
+builds up, or is confined to a rhythm.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from atp.evaluation.checks.epochs import BASELINE_END, Epochs
+from atp.evaluation.statistics.finding import EventTrace
+
+FEWEST_EPOCHS = 8
+_MOST_EPOCHS, _TRIED_CHANNELS = 60, 4
+# Where a trace is looked for, in seconds from the mark. Before `_FAR` one in the EEG must be large.
+_SEARCH, _FAR, _LARGE = (-1.0, 0.7), -0.6, 10.0
+# A mean over 0.1 s holds no mains hum, and little alpha or beta.
+_STEP_SECONDS, _ENVELOPE_SECONDS = 0.1, 0.05
+# The longest that an abrupt trace takes to go from 25% to 60% of its height, and to get there.
+_ABRUPT_SECONDS, _FLANK_SECONDS = 0.09, 0.3
+_MUSCLE_HZ = 32.0
+_LEAST_SHARE, _MOST_JITTER = 0.35, 0.45
+
+
+class _Kind(NamedTuple):
+    """In usual sizes: the `least` height over events, and one that is `clear` in a single event."""
+
+    name: str
+    least: float
+    clear: float
+
+
+_DEFLECTION = _Kind("deflection", 2.0, 6.0)
+_BURST = _Kind("burst", 0.45, 3.0)
+_SMOOTH = _Kind("smooth", 0.5, 0.9)
+
+
+def find_trace(epochs: Epochs) -> EventTrace | None:
+    """The earliest clear trace in any channel."""
+    if len(epochs.data) < FEWEST_EPOCHS or not epochs.channels:
+        return None
+    some = np.unique(np.linspace(0, len(epochs.data) - 1, _MOST_EPOCHS).astype(int))
+    epochs = epochs._replace(data=epochs.data[some])
+    found = [
+        trace
+        for kind, activity in _activities(epochs)
+        for row in _likeliest(epochs, kind, activity)
+        if (trace := _timed(epochs, kind, activity[:, row], row))
+    ]
+    if not found:
+        return None
+    # Noise makes one of many alike the earliest, so the clearest of those near it is taken.
+    latest = max(each.lag for each in found) - 0.06
+    return max((each for each in found if each.lag >= latest), key=lambda each: each.clarity)
+
+
+def _activities(epochs: Epochs) -> Iterator[tuple[_Kind, np.ndarray]]:
+    """For each kind, (events, channels, times): 0 as usual, and known from that time on."""
+    data, width = epochs.data, epochs.samples(_STEP_SECONDS)
+    means, steps = _trailing_mean(data, width), np.zeros_like(data)
+    steps[..., width:] = means[..., width:] - means[..., :-width]
+    yield _DEFLECTION, _in_usual_sizes(epochs, steps)
+    width, bends = epochs.samples(_ENVELOPE_SECONDS), _bends(data)
+    yield _BURST, _in_usual_sizes(epochs, _trailing_mean(np.abs(bends), width)) - 1
+    # The fourth difference holds almost nothing of any rhythm, so no rhythm's fall lowers it.
+    yield _SMOOTH, 1 - _in_usual_sizes(epochs, _trailing_mean(np.abs(_bends(bends)), width))
+
+
+def _bends(data: np.ndarray) -> np.ndarray:
+    bends = np.zeros_like(data)
+    bends[..., 2:] = np.diff(data, 2)
+    return bends
+
+
+def _trailing_mean(data: np.ndarray, width: int) -> np.ndarray:
+    sums = np.cumsum(data, axis=-1)
+    sums[..., width:] -= sums[..., :-width].copy()
+    return np.asarray(sums / np.float32(width))
+
+
+def _baseline(epochs: Epochs) -> slice:
+    return epochs.between(epochs.times[0] + 2.5 * _STEP_SECONDS, BASELINE_END)
+
+
+def _in_usual_sizes(epochs: Epochs, values: np.ndarray) -> np.ndarray:
+    """A flat channel has no usual size, and is given that size throughout."""
+    sample = values[..., _baseline(epochs)][..., :: epochs.samples(0.1)]
+    usual = np.median(np.abs(sample), axis=(0, 2))
+    is_flat = usual <= 1e-6 * np.abs(epochs.data[..., -1]).max(axis=0)
+    values /= np.where(is_flat, 1, usual)[:, None]
+    values[:, is_flat] = 1
+    return values
+
+
+def _likeliest(epochs: Epochs, kind: _Kind, activity: np.ndarray) -> list[int]:
+    """The EOG and EMG, and the few EEG channels that stand out most, at all or before the mark."""
+    part, is_eeg = epochs.between(*_SEARCH), np.array(epochs.types) == "eeg"
+    some = activity[..., part][..., :: epochs.samples(0.02)]
+    means = np.minimum(np.abs(some) if kind is _DEFLECTION else some, 30).mean(axis=0)
+    early = means[:, : round(means.shape[1] * _SEARCH[0] / (_SEARCH[0] - _SEARCH[1]))]
+    rows = set() if kind is _SMOOTH else set(np.flatnonzero(~is_eeg).tolist())
+    for heights in (means.max(axis=1), early.max(axis=1)):
+        order = [row for row in np.argsort(-heights).tolist() if is_eeg[row]]
+        rows |= {row for row in order[:_TRIED_CHANNELS] if heights[row] > kind.least / 2}
+    return sorted(rows)
+
+
+def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> EventTrace | None:
+    """The trace in one channel's (events, times), if it has one."""
+    size = np.abs(activity) if kind is _DEFLECTION else activity
+    is_eeg, least = epochs.types[row] == "eeg", kind.least * max(1, (40 / len(size)) ** 0.5)
+    events, delays = np.arange(len(size)), np.zeros(len(size), dtype=int)
+    if aligned := _aligned(epochs, kind, size):
+        # Lining events up on their peaks makes a peak of noise too, so more is asked.
+        (events, delays), least = aligned, 0.75 * kind.clear
+        curve = np.median(_moved(size[events], delays), axis=0)
+    elif kind is _DEFLECTION:
+        # Looks to the left and to the right cancel in the first.
+        curve = np.maximum(np.abs(np.median(activity, axis=0)), np.median(size, axis=0) - 1)
+    else:
+        curve = np.median(size, axis=0)
+    for peak, height, onset, rise in _flanks(epochs, curve, least):
+        if kind is _DEFLECTION:
+            # The steps of a ramp stay high, and those of a movement are soon over.
+            later = curve[peak : peak + epochs.samples(0.25)]
+            is_trace = later.min() < curve[peak] - height / 2 and rise <= _ABRUPT_SECONDS
+            is_trace &= not is_eeg or onset > _FAR or height > _LARGE
+        else:
+            is_trace = not is_eeg or rise <= _ABRUPT_SECONDS
+            is_trace &= not is_eeg or kind is _SMOOTH or _is_muscle(epochs, row, epochs.times[peak])
+        if is_trace and kind is _DEFLECTION:
+            waves, steps = (_moved(each[events], delays) for each in (epochs.data[:, row], activity))
+            signs = np.sign(steps[:, peak])
+            # Turning each event its own way would add noise where all go the same way.
+            signs = signs if aligned or np.median(size[:, peak]) > 2 * abs(np.median(steps[:, peak])) else 1
+            wave = np.mean(waves.T * signs, axis=1)
+            onset = _fitted_onset(epochs, wave, onset - 0.15, onset + 2.3 * rise + 0.01)
+        if is_trace:
+            return EventTrace(
+                channel=epochs.channels[row],
+                kind=kind.name,
+                lag=-float(onset + np.median(delays) / epochs.sfreq),
+                longest_lag=-float(onset + np.quantile(delays, 0.05, method="higher") / epochs.sfreq),
+                clarity=float(height / kind.clear),
+                times=epochs.times,
+                quartiles=np.quantile(size, (0.25, 0.5, 0.75), axis=0),
+            )
+    return None
+
+
+def _aligned(epochs: Epochs, kind: _Kind, size: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The events whose own traces are clear, if enough are, and each one's delay in samples."""
+    part, quiet = epochs.between(*_SEARCH), epochs.samples(_FLANK_SECONDS)
+    is_on = size > max(kind.clear, 0.3 * np.median(size[:, part].max(axis=1)))
+    begins = is_on & (_trailing_mean(is_on.astype(np.float32), quiet) * quiet < 1.5)
+    counts = _trailing_mean(begins.sum(axis=0, dtype=np.float32), quiet)
+    centre = part.start + int(counts[part].argmax()) - quiet // 2
+    distances = np.where(begins, np.abs(np.arange(size.shape[1]) - centre), np.inf)
+    has_trace = distances.min(axis=1) <= epochs.samples(_MOST_JITTER)
+    by_chance = begins[:, _baseline(epochs)].any(axis=1).mean()
+    if has_trace.mean() < by_chance + _LEAST_SHARE * (1 - by_chance) or has_trace.sum() < 5:
+        return None
+    places = distances.argmin(axis=1)[has_trace]
+    return np.flatnonzero(has_trace), places - int(np.median(places))
+
+
+def _moved(values: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    at = np.clip(np.arange(values.shape[1]) + delays[:, None], 0, values.shape[1] - 1)
+    return np.take_along_axis(values, at, axis=1)
+
+
+def _fitted_onset(epochs: Epochs, wave: np.ndarray, earliest: float, stop: float) -> float:
+    """Where a step, a ramp or a parabola leaves the wave's trend, by least squares up to `stop`."""
+    part = epochs.between(earliest - 0.15, stop)
+    times, wave = epochs.times[part], wave[part]
+    onsets = times[(times >= earliest) & (times < times[-1])] + 0.5 / epochs.sfreq
+    since = np.maximum(times - onsets[:, None], 0)
+    shapes = np.concatenate([since > 0, since, since**2])
+    trend = np.linalg.qr(np.vander(times, 2))[0]
+    shapes -= shapes @ trend @ trend.T
+    explained = (shapes @ wave) ** 2 / (np.square(shapes).sum(axis=1) + 1e-30)
+    return float(onsets[explained.argmax() % len(onsets)])
+
+
+def _flanks(
+    epochs: Epochs, curve: np.ndarray, least: float
+) -> Iterator[tuple[int, float, float, float]]:
+    """Each tall peak in order: its place, its height, its onset, and its rise from 25% to 60%."""
+    part, near = epochs.between(*_SEARCH), epochs.samples(0.08)
+    flank, peaks = epochs.samples(_FLANK_SECONDS), []
+    for at in part.start + np.flatnonzero(curve[part] >= least):
+        if curve[at] >= curve[at - near : at + near].max():
+            height = curve[at] - max(0.0, curve[at - flank : at].min())
+            peaks += [(int(at), float(height))] * bool(height >= max(least, 0.6 * curve[at]))
+    tallest = max((height for _, height in peaks), default=0.0)
+    for at, height in peaks:
+        if height >= 0.35 * tallest or height > 3 * _LARGE:
+            shares = 1 - (curve[at] - curve[at - flank : at + 1]) / height
+            # From the peak backwards, so that only this flank is met.
+            falling = np.minimum.accumulate(shares[::-1])
+            low, high = np.interp((0.25, 0.6), falling[::-1], epochs.times[at - flank : at + 1])
+            # A step begins 0.7 such rises before the lower point, and a smooth bump 2.
+            yield at, height, low - 1.3 * (high - low), high - low
+
+
+def _is_muscle(epochs: Epochs, row: int, time: float) -> bool:
+    """Whether the power that is added at `time` lies above the EEG's rhythms."""
+    burst, usual = epochs.between(time - 0.1, time + 0.05), _baseline(epochs)
+    added = []
+    for order in (1, 2):
+        power = np.diff(epochs.data[:, row], order) ** 2
+        added.append(np.mean(power[:, burst]) - np.median(power[:, usual].mean(axis=1)))
+    # Each difference multiplies the power of a wave by this.
+    gain = 4 * np.sin(np.pi * min(_MUSCLE_HZ / epochs.sfreq, 0.3)) ** 2
+    return bool(added[1] > gain * added[0])
