@@ -107,19 +107,31 @@ def group_of(results: Sequence[Measures]) -> Group:
     rise = estimate(means("rise_auc"), 0)
     has_risen = estimate(each_person(lambda each: _less(each.rise_auc, 0.5)))
     checked = [estimate(each_person(partial(_after_checks, test))).p_value for test in range(2)]
-    plain = ("clock_accuracy", "recent_rate_accuracy", "recent_rate_auc", "sensitivity", "lead_mean")
+    plain = (
+        "clock_accuracy",
+        "recent_rate_accuracy",
+        "recent_rate_auc",
+        "sensitivity",
+        "lead_mean",
+    )
     people = [_person(name, results) for name in dict.fromkeys(each.person for each in results)]
     finding = _finding(people, finding_of((over_half.p_value, has_risen.p_value), checked))
     # The cause that is given is that of the recording with the best score.
     doubted = [each for each in results if each.cause]
     worst = max(doubted, key=lambda r: (r.finding == "suspect", r.matched_auc or 0), default=None)
-    where = f"In {len(doubted)} of {len(results)} recordings, such as {worst.recording}: " if worst else ""
+    where = (
+        f"In {len(doubted)} of {len(results)} recordings, such as {worst.recording}: "
+        if worst
+        else ""
+    )
     group = Group(
         target=results[0].target,
         finding=finding,
         cause=where * (len(results) > 1) + worst.cause if worst else "",
         remedy=worst.remedy if worst else "",
-        precursor_lead=_median(p.precursor_lead for p in people) if finding == "precursor" else None,
+        precursor_lead=_median(p.precursor_lead for p in people)
+        if finding == "precursor"
+        else None,
         mark_lag=_median(means("mark_lag")),
         rise_auc=rise.mean,
         rise_interval=rise.interval,
@@ -140,8 +152,7 @@ def group_of(results: Sequence[Measures]) -> Group:
         corrected=_corrected(results),
     )
     sentences = [*group_answer(group), *_figures(group), _single_verdicts(group.corrected)]
-    sentences = [each if each.endswith(".") else f"{each}." for each in sentences if each]
-    return replace(group, verdict=" ".join(sentences))
+    return replace(group, verdict=" ".join(filter(None, sentences)))
 
 
 def _less(value: float | None, other: float | None) -> float | None:
@@ -229,14 +240,14 @@ def _figures(group: Group) -> list[str]:
         return []
     mean = f"Mean accuracy {group.accuracy:.2f} over {people_in_words(group.people)}"
     if group.people < FEWEST_PEOPLE or group.p_value is None or not group.accuracy_interval:
-        return [mean]
+        return [f"{mean}."]
     mean += " (95% interval {:.2f} to {:.2f})".format(*group.accuracy_interval)
     if group.clock_accuracy is not None:
         mean += f", where a clock with no EEG has {group.clock_accuracy:.2f}"
     sentences = [
         tests_in_words((group.matched_auc, group.matched_p), (group.rise_auc, group.rise_p)),
         verdict.about_alarms(group.p_value, group.matched_p),
-        mean,
+        f"{mean}.",
     ]
     if group.people < ENOUGH_PEOPLE:
         sentences.append(

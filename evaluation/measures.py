@@ -124,7 +124,6 @@ def with_checks(result: _Measured, checks: Checks) -> _Measured:
     conclusion = conclude(checks, result.events)
     first, *rest = answer(conclusion, result.events)
     tests = tests_in_words(*((each.auc, each.p_value) for each in checks.evidence))
-    rest = [each if each.endswith(".") else f"{each}." for each in rest]
     sentences = [first, *rest, tests * (conclusion.finding != "too_few"), result._detail.remarks]
     detail = replace(result._detail, checks=checks)
     verdict = " ".join(filter(None, sentences))

@@ -135,25 +135,30 @@ def assess(
     return assessment, blocks, surrogates
 
 
-def score_table(
+def score_decisions(
     assessment: Assessment,
-    scores: tuple[np.ndarray, np.ndarray],
+    decisions: Sequence[tuple[float, float]],
     spans: Sequence[Span],
     recording: Recording | None,
-) -> dict[str, Any]:
-    """The finding and its figures for another system's (times, scores), as keys of a result."""
+) -> tuple[dict[str, Any], list[str]]:
+    """For another system's (time, score) pairs: a result's further keys, and its answer."""
+    times, scores = np.array(decisions, dtype=float).reshape(-1, 2).T
     task = assessment.horizon, assessment.min_span, assessment.test_start, assessment.min_lead
-    breaks = [t for e in recording.bad_spans for t in (e.onset, e.onset + e.duration)] if recording else []
-    checks = run_checks(Scored(*scores, spans, *task, breaks), recording)
+    breaks = (
+        [t for e in recording.bad_spans for t in (e.onset, e.onset + e.duration)]
+        if recording
+        else []
+    )
+    checks = run_checks(Scored(times, scores, spans, *task, breaks), recording)
     conclusion, matched = conclude(checks, assessment.events), checks.evidence.matched
-    sentences = answer(conclusion, assessment.events)
+    said = answer(conclusion, assessment.events)
     if recording is None and conclusion.finding in ("precursor", "state"):
-        sentences.append("Late marks and leaks were not looked for: that needs --recording.")
-    sentences.append(tests_in_words(*((each.auc, each.p_value) for each in checks.evidence)))
+        said.append("Late marks and leaks were not looked for: that needs --recording.")
+    sentences = [*said, tests_in_words(*((each.auc, each.p_value) for each in checks.evidence))]
     if assessment.p_value is not None and conclusion.finding != "too_few":
         sentences.append(verdict.about_alarms(assessment.p_value, matched.p_value))
     figures = {"matched_auc": matched.auc, "matched_p": matched.p_value}
-    return conclusion._asdict() | figures | {"verdict": " ".join(filter(None, sentences))}
+    return conclusion._asdict() | figures | {"verdict": " ".join(filter(None, sentences))}, said
 
 
 def read_truth(

@@ -35,6 +35,7 @@ from atp.engine.training_features import (
     settle_options,
     usable_spans,
 )
+from atp.evaluation.checks.run import training_doubts
 from atp.evaluation.notices import collected_notices
 from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
 from atp.evaluation.statistics.baseline import SpanHistory
@@ -220,11 +221,11 @@ class TrainingFiles:
         )
         options = self._options
         for path in list(self._layouts)[:-1]:
-            made = extract_training_features(self._again(path), options, progress, input_format)
+            made = _checked_features(self._again(path), options, progress, input_format)
             # The first settles the targets, and says so once.
             options = replace(options, targets=made.options.targets)
             yield made
-        yield extract_training_features(self._last, options, progress, input_format)
+        yield _checked_features(self._last, options, progress, input_format)
 
     def _again(self, path: Path) -> Recording:
         with collected_notices():  # They were given at the first reading.
@@ -233,3 +234,19 @@ class TrainingFiles:
     def _read(self, path: Path) -> Recording:
         recording = as_recording(read_recording(path, **self._reading), "fit", self._given.label)
         return recording if self._share == 1 else split(recording, self._share)[0]
+
+
+def _checked_features(
+    recording: Recording, options: Options, progress: Progress | None, format: InputFormat | None
+) -> TrainingFeatures:
+    """Its training features, with a notice of late marks and leaks."""
+    made = extract_training_features(recording, options, progress, format)
+    episodes = episodes_of(recording.events, made.options.label or "*", recording.name)
+    for target, settings in made.options.targets.items():
+        spans = spans_of(episodes, target, recording.duration)
+        for doubt in training_doubts(recording, spans, settings):
+            notice(
+                f"{recording.name}, {target}: {doubt.cause} A model that learns this fails live. "
+                f"{doubt.remedy}"
+            )
+    return made

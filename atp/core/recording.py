@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ from atp.core.events.bad_spans import (
     split_bad_spans,
 )
 from atp.core.events.event import Event
+
+if TYPE_CHECKING:
+    from atp.core.withholding import WarningLog
 
 # Reads samples [start, stop) as a (channels, samples) array in microvolts.
 SampleReader = Callable[[int, int], np.ndarray]
@@ -127,6 +130,8 @@ class Recording:
         # Why the header suggests an offline (probably non-causal) filter, if it does.
         self.prefiltered: str | None = None
         self.simulated = False
+        # The warnings that were delivered and withheld, if this is the log of a closed loop.
+        self.warning_log: WarningLog | None = None
         self._data: np.ndarray | None = None
         self._others: OtherRows | None = None
         self._event_offset: float | None = 0.0
@@ -251,6 +256,7 @@ class Recording:
             part._others = others._replace(
                 read=lambda rows, begin, end: others.read(rows, first + begin, first + end)
             )
+        part.warning_log = self.warning_log and self.warning_log.shifted(-start)
         part.events = _cropped(self.events, start, stop)
         part.bad_spans = _cropped(self.bad_spans, start, stop)
         return part
@@ -259,8 +265,8 @@ class Recording:
         other = lazy_recording(read, n_samples, self.sfreq, self.channels, name=self.name)
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
-        other.common_label, other._others = self.common_label, self._others
-        other._event_offset = self._event_offset
+        other._others, other._event_offset = self._others, self._event_offset
+        other.common_label, other.warning_log = self.common_label, self.warning_log
         return other
 
     def __repr__(self) -> str:

@@ -45,7 +45,9 @@ class Simulation:
         state = self._noise(1, 0.004, 0.015)[0] * ("state" in self.parts)
         self.episodes = self._episodes(state)
         self.moments = self.episodes[:, int(target == "end")]
-        slow = signal.lfilter([1], [1, -rng.choice([0.9, 0.98])], rng.normal(size=(count, len(state))))
+        slow = signal.lfilter(
+            [1], [1, -rng.choice([0.9, 0.98])], rng.normal(size=(count, len(state)))
+        )
         mixing = np.eye(count) + rng.normal(0, 0.6 / count**0.5, (count, count))
         self.data = 8 * mixing @ slow / slow.std() + rng.normal(0, 3, slow.shape)
         alpha = 12 * self._noise(1, 8.5, 11.5)[0] * np.exp(0.5 * state)
@@ -53,14 +55,18 @@ class Simulation:
             alpha *= 1 + rng.choice([-0.8, 1.5]) * np.minimum(3 * self._build_up(), 1)
         self.data += self._pattern() * alpha
         if "ramp" in self.parts:
-            self.data -= self._pattern() * rng.uniform(20, 45) * self._build_up() ** rng.uniform(1, 2)
+            self.data -= (
+                self._pattern() * rng.uniform(20, 45) * self._build_up() ** rng.uniform(1, 2)
+            )
         if {"artefact", "late", "filter", "mended"} & set(self.parts):
             self._add_artefacts()
 
     def _noise(self, count: int, low: float, high: float) -> np.ndarray:
         frequencies = np.fft.rfftfreq(len(self.times), 1 / self.sfreq)
         spectrum = np.fft.rfft(self.rng.normal(size=(count, len(self.times))))
-        noise = np.fft.irfft(spectrum * (frequencies >= low) * (frequencies <= high), len(self.times))
+        noise = np.fft.irfft(
+            spectrum * (frequencies >= low) * (frequencies <= high), len(self.times)
+        )
         return noise / noise.std()
 
     def _pattern(self) -> np.ndarray:
@@ -103,10 +109,14 @@ class Simulation:
     def _filtered(self, data: np.ndarray) -> np.ndarray:
         cutoff, kind, rate = self.form["cutoff"], self.form["filter"], self.sfreq
         if kind == "iir":
-            sos = signal.butter(self.rng.choice([2, 4]), (cutoff, 40), "band", fs=rate, output="sos")
+            sos = signal.butter(
+                self.rng.choice([2, 4]), (cutoff, 40), "band", fs=rate, output="sos"
+            )
             return signal.sosfiltfilt(sos, data)
         if kind == "fir":
-            taps = signal.firwin(round(3.3 * rate / cutoff) | 1, (cutoff / 2, 35), pass_zero=False, fs=rate)
+            taps = signal.firwin(
+                round(3.3 * rate / cutoff) | 1, (cutoff / 2, 35), pass_zero=False, fs=rate
+            )
             return signal.fftconvolve(data, taps[None], "same")
         width = round(rate / cutoff) | 1
         return data - signal.fftconvolve(data, np.ones((1, width)) / width, "same")
@@ -146,7 +156,7 @@ class Simulation:
 
 
 def run(parts: str, seed: int) -> tuple[Result, dict[str, Any]]:
-    """Every fourth seed predicts the end. Every fifth uses preset `paper`, if nothing is planted."""
+    """Every fourth seed predicts the end. With no precursor, every fifth uses `paper`."""
     target = "end" if seed % 4 == 3 else "start"
     preset = "paper" if seed % 5 == 4 and parts in LOOK_ALIKES + NOTHING else "default"
     made = Simulation(parts, seed, target)

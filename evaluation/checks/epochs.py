@@ -1,12 +1,14 @@
 """The signal around a target's events, read in one pass for all the checks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from atp.core.recording import Recording, other_types, pick_channels
+from atp.core.spans import Span
 from atp.evaluation.copies import SHAPE_SECONDS, shape_edges, shapes
+from atp.evaluation.statistics.finding import Average
 
 # Seconds kept before and after each event. The baseline ends at `BASELINE_END`.
 BEFORE, AFTER, BASELINE_END = 2.5, 0.9, -1.2
@@ -19,7 +21,8 @@ _HASHED_CHANNELS = 4
 class Epochs(NamedTuple):
     """`data` is (events, channels, times) in µV. `types` are "eeg", "eog" or "emg".
 
-    `repeated` has the times of events whose signal came before an earlier event too.
+    `repeated` has the times of events whose signal came before an earlier event too. Further than
+    `reach` seconds before a mark, a trace may be that of the event before.
     """
 
     data: np.ndarray
@@ -28,6 +31,7 @@ class Epochs(NamedTuple):
     channels: list[str]
     types: list[str]
     repeated: np.ndarray
+    reach: float
 
     def samples(self, seconds: float) -> int:
         return max(1, round(seconds * self.sfreq))
@@ -35,14 +39,25 @@ class Epochs(NamedTuple):
     def between(self, start: float, stop: float) -> slice:
         return slice(*self.times.searchsorted((start, stop)))
 
+    def largest_average(self) -> Average | None:
+        """The mean over events of the channel in which it has the widest range."""
+        if not self.data.size:
+            return None
+        means = self.data.mean(axis=0, dtype=float)
+        row = int(np.ptp(means, axis=1).argmax())
+        usual = means[row, self.between(-np.inf, BASELINE_END)].mean()
+        return Average(self.channels[row], self.times, means[row] - usual)
+
 
 def body_channels(recording: Recording) -> dict[str, str]:
     """The EOG and EMG channels, with their types."""
     return {name: kind for name, kind in other_types(recording).items() if kind in ("eog", "emg")}
 
 
-def read_epochs(recording: Recording, events: np.ndarray) -> Epochs:
-    """The EEG, EOG and EMG around an even sample of `events`, which ascend."""
+def read_epochs(recording: Recording, spans: Sequence[Span]) -> Epochs:
+    """The EEG, EOG and EMG around an even sample of the events that end these spans."""
+    events, lengths = np.array([(s.stop, s.stop - s.start) for s in spans]).reshape(-1, 2).T
+    reach = float(np.clip(np.median(lengths) / 2, 0.2, 1.0)) if len(spans) else 1.0
     types = dict.fromkeys(recording.channels, "eeg") | body_channels(recording)
     signal = pick_channels(recording, list(types))
     # A span marked bad often covers the very artefact that is looked for.
@@ -72,7 +87,7 @@ def read_epochs(recording: Recording, events: np.ndarray) -> Epochs:
         data = data[is_whole[:, rows].all(axis=1)][:, rows]
     names = [signal.channels[row] for row in rows] if len(kept) else signal.channels
     times, repeated = np.arange(-before, after) / sfreq, events[_repeats(pasts, np.diff(edges))]
-    return Epochs(data, times, sfreq, names, [types[name] for name in names], repeated)
+    return Epochs(data, times, sfreq, names, [types[name] for name in names], repeated, reach)
 
 
 def _around(signal: Recording, events: np.ndarray) -> Iterator[tuple[int, np.ndarray, int]]:
@@ -83,7 +98,9 @@ def _around(signal: Recording, events: np.ndarray) -> Iterator[tuple[int, np.nda
     for number, at in enumerate(places.tolist()):
         if min(at + ahead, signal.n_samples) > stop:
             # One read serves the events that follow closely, since each read of a file is slow.
-            last = places[places.searchsorted(at + _READ_VALUES // len(signal.channels), "right") - 1]
+            last = places[
+                places.searchsorted(at + _READ_VALUES // len(signal.channels), "right") - 1
+            ]
             first, stop = max(0, at - back), min(int(last) + ahead, signal.n_samples)
             samples = signal.crop(first / sfreq, stop / sfreq).data
         yield number, samples, at - first

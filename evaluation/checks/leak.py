@@ -32,7 +32,7 @@ class Filtering(NamedTuple):
 
 def find_spread(recording: Recording, epochs: Epochs, onset: float) -> Spread | None:
     """The artefact's patterns that show before its `onset` too, if the signal was filtered."""
-    rows = [row for row, kind in enumerate(epochs.types) if kind == "eeg"]
+    rows = [row for row, name in enumerate(epochs.channels) if name in recording.channels]
     if len(epochs.data) < FEWEST_EPOCHS or not rows:
         return None
     size, names = epochs.samples(_BLOCK_SECONDS), [epochs.channels[row] for row in rows]
@@ -172,4 +172,7 @@ def _high_passes(recording: Recording, weights: np.ndarray) -> dict[str, bool]:
     largest = np.nanmax(levels)
     # Regular artefacts make a hump of their own, but leave the lowest above the background.
     lacks_drift = lowest < 0.004 * largest or lowest < min(0.15 * largest, 0.7 * levels[1])
-    return {"high_pass": bool(lacks_drift), "above_delta": bool(levels[2] < 0.1 * largest < levels[0])}
+    return {
+        "high_pass": bool(lacks_drift),
+        "above_delta": bool(levels[2] < 0.1 * largest < levels[0]),
+    }

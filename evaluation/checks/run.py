@@ -7,13 +7,14 @@ fitted again only where that is not enough.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from atp.core.errors import printable
 from atp.core.recording import Event, Recording, event_offset_of, lazy_recording
 from atp.core.spans import EPSILON, Span
-from atp.evaluation.checks.epochs import read_epochs
+from atp.evaluation.checks.epochs import Epochs, read_epochs
 from atp.evaluation.checks.leak import find_spread, low_passes
 from atp.evaluation.checks.trace import find_trace
 from atp.evaluation.statistics.finding import (
@@ -27,6 +28,7 @@ from atp.evaluation.statistics.finding import (
 )
 from atp.evaluation.statistics.matched import Matched, matched_test, rise_test
 from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE, significant
+from atp.settings.target import Settings
 
 # The level of a test that is one of two chances to pass, or that only raises a doubt.
 _STRICT = 0.01
@@ -54,11 +56,6 @@ class Scored:
     by_breaks: bool = False
     left_out: Sequence[float] = ()
 
-    @property
-    def events(self) -> np.ndarray:
-        """The times of the events that count, in the training part too."""
-        return np.array([s.stop for s in self.spans if s.has_event and s.counts(self.min_span)])
-
     def evidence(self) -> Evidence:
         left_out = np.array([*self.left_out, np.inf])
         spans = [s for s in self.spans if np.abs(left_out - s.stop).min() > 1e-3]
@@ -82,7 +79,7 @@ def _by_breaks(scored: Scored, spans: Sequence[Span]) -> list[tuple[list[Span], 
         inside = breaks[slice(*breaks.searchsorted((span.start, span.stop)))].tolist()
         counts = span.has_event and span.counts(scored.min_span)
         edges = [span.start, *inside, span.stop]
-        parts = [Span(a, b, counts and b == span.stop) for a, b in zip(edges, edges[1:], strict=False)]
+        parts = [Span(a, b, counts and b == span.stop) for a, b in pairwise(edges)]
         whole.append(parts[0])
         resumed += parts[1:]
     return [(whole, scored.min_span), (resumed, 2 * scored.horizon)]
@@ -93,54 +90,74 @@ Refit = Callable[[Recording], Scored | None]
 
 
 def run_checks(
-    scored: Scored,
-    recording: Recording | None = None,
-    refit: Refit | None = None,
-    doubts: Sequence[Doubt] = (),
+    scored: Scored, recording: Recording | None = None, refit: Refit | None = None
 ) -> Checks:
-    """The tests of `scored`, and with its `recording` the checks on them, after any `doubts`."""
-    evidence, found = scored.evidence(), list(doubts)
-    trace = spread = gaps = None
-    repeated: list[float] = []
+    """The tests of `scored`, and with its `recording` the checks on them."""
+    evidence, doubts, repeated = scored.evidence(), [], []
+    trace = spread = average = None
     if recording is not None:
-        epochs = read_epochs(recording, scored.events)
-        trace = find_trace(epochs)
-        spread = find_spread(recording, epochs, -trace.longest_lag if trace else 0.0)
+        epochs, trace, spread = _examined(recording, scored.spans, scored.min_span)
+        average, repeats = epochs.largest_average(), epochs.repeated[epochs.repeated > scored.first]
         # Each retest keeps the controls before it, so that two causes cannot cover for each other.
-        if len(repeats := epochs.repeated[epochs.repeated > scored.first]) >= _FEWEST_REPEATS:
+        if len(repeats) >= _FEWEST_REPEATS:
             scored = replace(scored, left_out=(repeated := repeats.tolist()))
-            found.append(_repeat_doubt(repeated, scored.evidence()))
+            doubts.append(_repeat_doubt(repeated, scored.evidence()))
         gaps = _breaks_alone(scored)
         if gaps and gaps.p_value is not None and gaps.p_value < _STRICT:
             scored = replace(scored, by_breaks=True)
-            found.append(_gap_doubt(gaps, scored.evidence()))
-        is_blurred = bool(trace and (spread or trace.longest_lag > LEAST_LAG))
-        is_blurred = is_blurred or bool(trace and low_passes(epochs).low_pass)
-        clear = max(0.0, trace.longest_lag + (_WIDE_MARGIN if is_blurred else _MARGIN)) if trace else 0.0
-        again = partial(_refitted, scored, recording, refit, clear)
-        late = NO_EVIDENCE
-        if spread:
-            is_needed = (evidence.matched.auc or 0) > 0.5
-            retest = again(spread) if is_needed and spread.removal is not None else None
-            late = retest.evidence() if retest else NO_EVIDENCE if is_needed else evidence
-            found.append(leak_doubt(spread, late, retest is not None or not is_needed))
-        if trace and clear > scored.min_lead:
-            if not spread:
-                late = _before_trace(scored, evidence, trace, clear, again)
-            if trace.longest_lag > LEAST_LAG or not spread:
-                found.append(trace_doubt(trace, recording, late))
-    by_lead, lead = _by_lead(scored, max(0.0, trace.lag) if trace else 0.0)
-    return Checks(evidence, tuple(found), trace, spread, by_lead, lead, gaps, repeated)
+            doubts.append(_gap_doubt(gaps, scored.evidence()))
+        doubts += _artefact_doubts(scored, evidence, recording, refit, (epochs, trace, spread))
+    ahead = _by_lead(scored, max(0.0, trace.lag) if trace else 0.0)
+    seen = trace, spread, average, scored.breaks, scored.by_breaks, repeated
+    return Checks(evidence, *ahead, tuple(doubts), *seen)
+
+
+_Examined = tuple[Epochs, EventTrace | None, Spread | None]
+
+
+def _examined(recording: Recording, spans: Sequence[Span], min_span: float) -> _Examined:
+    """From all the events that count, in the training part too."""
+    epochs = read_epochs(recording, [s for s in spans if s.has_event and s.counts(min_span)])
+    trace = find_trace(epochs)
+    return epochs, trace, find_spread(recording, epochs, -trace.longest_lag if trace else 0.0)
+
+
+def _artefact_doubts(
+    scored: Scored, first: Evidence, recording: Recording, refit: Refit | None, seen: _Examined
+) -> list[Doubt]:
+    """Whether the event's own artefact reaches the scores: by late marks, or by a filter."""
+    (epochs, trace, spread), clear = seen, 0.0
+    if trace:
+        is_blurred = spread or trace.longest_lag > LEAST_LAG or low_passes(epochs).low_pass
+        clear = max(0.0, trace.longest_lag + (_WIDE_MARGIN if is_blurred else _MARGIN))
+    again = partial(_refitted, scored, recording, refit, clear)
+    if spread is None:
+        if trace is None or clear <= scored.min_lead:
+            return []
+        return [_trace_doubt(trace, recording, _before_trace(scored, first, trace, clear, again))]
+    # A score under chance needs no retest. One just over it does, since a group may add such up.
+    retest, is_passed = first, significant(first.matched.p_value)
+    if (first.matched.auc or 0) > 0.5:
+        refitted = None if spread.removal is None else again(spread)
+        retest = refitted.evidence() if refitted else NO_EVIDENCE
+    leak = _leak_doubt(spread, retest)._replace(is_fault=is_passed)
+    if retest is NO_EVIDENCE:
+        leak = leak._replace(cause=f"{leak.cause} It could not be tested without that pattern.")
+    return [leak, *([_trace_doubt(trace, recording, retest)] if trace and trace.is_late else [])]
 
 
 def _before_trace(
-    scored: Scored, first: Evidence, trace: EventTrace, clear: float, again: Callable[[], Scored | None]
+    scored: Scored,
+    first: Evidence,
+    trace: EventTrace,
+    clear: float,
+    again: Callable[[], Scored | None],
 ) -> Evidence:
     """The tests on scores from `clear` seconds or more before each mark."""
     ahead = NO_EVIDENCE
     if clear < scored.horizon - EPSILON:
         ahead = replace(scored, min_lead=clear).evidence()
-    if first.holds_in(ahead, _STRICT if trace.longest_lag > LEAST_LAG else SIGNIFICANCE):
+    if first.holds_in(ahead, _STRICT if trace.is_late else SIGNIFICANCE):
         return ahead
     # A model that has learned the trace may have passed over a precursor before it.
     retest = again()
@@ -163,6 +180,7 @@ def _refitted(
         recording.name,
     )
     changed.events = [Event(e.onset - earlier, e.duration, e.label) for e in recording.events]
+    changed.warning_log = recording.warning_log
     retest = refit(changed) if refit else None
     left_out = [time - earlier for time in scored.left_out]
     return retest and replace(retest, left_out=left_out, by_breaks=scored.by_breaks)
@@ -208,37 +226,37 @@ def _by_lead(scored: Scored, lag: float) -> tuple[np.ndarray, float | None]:
     return np.array(rows).reshape(-1, 3), lead
 
 
-def trace_doubt(trace: EventTrace, recording: Recording, retest: Evidence = NO_EVIDENCE) -> Doubt:
+def _trace_doubt(trace: EventTrace, recording: Recording, retest: Evidence = NO_EVIDENCE) -> Doubt:
     """Of marks that come after the event has begun, or of signal that was mended before them."""
     name, lag, longest = printable(trace.channel[:30]), trace.lag, trace.longest_lag
     control = "Before the event's trace"
-    if longest <= LEAST_LAG:
+    if not trace.is_late:
         cause = f"The score rests on the last instant, when the event itself begins in {name}."
-        remedy = "Use unfiltered signal, and --min-lead 0.1."
+        remedy = "Count only earlier alarms, with --min-lead."
         return Doubt(cause, remedy, control, retest, is_fault=False)
     if trace.kind == "smooth":
         cause = f"{name} is smooth from {lag:.2f} s before the marks, as if it were interpolated."
         remedy = "Use the signal as it was recorded: live, nothing is mended before the event."
         return Doubt(cause, remedy, control, retest)
     cause = f"The marks are {lag:.2f} s late: the event itself shows in {name} before them."
-    if is_uneven := longest - lag > 0.08:
+    if is_uneven := lag <= LEAST_LAG:
         cause = (
-            f"The marks are up to {longest:.2f} s late (median {lag:.2f} s): the event itself shows "
-            f"in {name} before them."
+            f"Some marks are {longest:.2f} s late: the event itself shows in {name} before them."
         )
     move, offset = longest if is_uneven else lag, event_offset_of(recording)
     remedy = f"Move the events {move:.2f} s earlier"
     if offset is None:
         return Doubt(cause, f"{remedy} in their table, but not the sync events.", control, retest)
-    return Doubt(cause, f"{remedy}: --event-offset {round(offset - move, 2):.10g}", control, retest)
-
-
-def leak_doubt(spread: Spread, retest: Evidence = NO_EVIDENCE, was_tested: bool = True) -> Doubt:
-    cause = (
-        "The signal was filtered, and the pattern of the event's artefact (largest in "
-        f"{printable(spread.channel[:30])}) shows before the event, as a zero-phase filter makes it."
+    return Doubt(
+        cause, f"{remedy} (--event-offset {round(offset - move, 2):.10g}).", control, retest
     )
-    cause += " It could not be tested without that pattern." * (not was_tested)
+
+
+def _leak_doubt(spread: Spread, retest: Evidence = NO_EVIDENCE) -> Doubt:
+    cause = (
+        f"The event's artefact (largest in {printable(spread.channel[:30])}) shows before the "
+        "event too, in filtered signal: a zero-phase filter does that."
+    )
     remedy = "Use the unfiltered recording: ATP's own filters are causal."
     return Doubt(cause, remedy, "Without the artefact's pattern", retest)
 
@@ -264,10 +282,17 @@ COPY_DOUBT = Doubt(
 )
 
 
-def training_doubts(recording: Recording, events: np.ndarray) -> list[Doubt]:
-    """What a model that is fitted on these events could learn, and would not meet live."""
-    epochs = read_epochs(recording, events)
-    trace = find_trace(epochs)
-    spread = find_spread(recording, epochs, -trace.longest_lag if trace else 0.0)
-    doubts = [leak_doubt(spread)] if spread else []
-    return doubts + ([trace_doubt(trace, recording)] if trace and trace.longest_lag > LEAST_LAG else [])
+def training_doubts(recording: Recording, spans: Sequence[Span], settings: Settings) -> list[Doubt]:
+    """What a model that is fitted on these spans could learn, and would not meet live."""
+    _, trace, spread = _examined(recording, spans, settings.min_span)
+    doubts = [_leak_doubt(spread)] if spread else []
+    if trace and trace.is_late and trace.longest_lag > settings.min_lead:
+        doubts.append(_trace_doubt(trace, recording))
+    return doubts
+
+
+def timing_doubt(recording: Recording, spans: Sequence[Span]) -> tuple[EventTrace | None, str]:
+    """The trace of the events that end these spans, and words for it if their marks are late."""
+    trace = find_trace(read_epochs(recording, spans))
+    doubt = _trace_doubt(trace, recording) if trace and trace.is_late else None
+    return trace, f"{doubt.cause} {doubt.remedy}" if doubt else ""

@@ -14,8 +14,8 @@ from atp.evaluation.statistics.finding import EventTrace
 
 FEWEST_EPOCHS = 8
 _MOST_EPOCHS, _TRIED_CHANNELS = 60, 4
-# Where a trace is looked for, in seconds from the mark. Before `_FAR` one in the EEG must be large.
-_SEARCH, _FAR, _LARGE = (-1.0, 0.7), -0.6, 10.0
+# In seconds from the mark, a trace peaks by `_LATEST`. Before `_FAR`, one in the EEG must be large.
+_LATEST, _FAR, _LARGE = 0.7, -0.6, 10.0
 # A mean over 0.1 s holds no mains hum, and little alpha or beta.
 _STEP_SECONDS, _ENVELOPE_SECONDS = 0.1, 0.05
 # The longest that an abrupt trace takes to go from 25% to 60% of its height, and to get there.
@@ -34,7 +34,7 @@ class _Kind(NamedTuple):
 
 _DEFLECTION = _Kind("deflection", 2.0, 6.0)
 _BURST = _Kind("burst", 0.45, 3.0)
-_SMOOTH = _Kind("smooth", 0.5, 0.9)
+_SMOOTH = _Kind("smooth", 0.55, 0.9)
 
 
 def find_trace(epochs: Epochs) -> EventTrace | None:
@@ -63,9 +63,12 @@ def _activities(epochs: Epochs) -> Iterator[tuple[_Kind, np.ndarray]]:
     steps[..., width:] = means[..., width:] - means[..., :-width]
     yield _DEFLECTION, _in_usual_sizes(epochs, steps)
     width, bends = epochs.samples(_ENVELOPE_SECONDS), _bends(data)
-    yield _BURST, _in_usual_sizes(epochs, _trailing_mean(np.abs(bends), width)) - 1
-    # The fourth difference holds almost nothing of any rhythm, so no rhythm's fall lowers it.
-    yield _SMOOTH, 1 - _in_usual_sizes(epochs, _trailing_mean(np.abs(_bends(bends)), width))
+    sizes = _in_usual_sizes(epochs, _trailing_mean(np.abs(bends), width))
+    # A muscle has begun once it is clearly above rest, however much more it grows.
+    yield _BURST, np.minimum(sizes - 1, 2 * _BURST.clear)
+    # No rhythm's fall lowers the fourth difference, and no rhythm's rise the second.
+    finest = _in_usual_sizes(epochs, _trailing_mean(np.abs(_bends(bends)), width))
+    yield _SMOOTH, 1 - np.maximum(sizes, finest)
 
 
 def _bends(data: np.ndarray) -> np.ndarray:
@@ -96,10 +99,10 @@ def _in_usual_sizes(epochs: Epochs, values: np.ndarray) -> np.ndarray:
 
 def _likeliest(epochs: Epochs, kind: _Kind, activity: np.ndarray) -> list[int]:
     """The EOG and EMG, and the few EEG channels that stand out most, at all or before the mark."""
-    part, is_eeg = epochs.between(*_SEARCH), np.array(epochs.types) == "eeg"
+    part, is_eeg = epochs.between(-epochs.reach, _LATEST), np.array(epochs.types) == "eeg"
     some = activity[..., part][..., :: epochs.samples(0.02)]
     means = np.minimum(np.abs(some) if kind is _DEFLECTION else some, 30).mean(axis=0)
-    early = means[:, : round(means.shape[1] * _SEARCH[0] / (_SEARCH[0] - _SEARCH[1]))]
+    early = means[:, : round(means.shape[1] * epochs.reach / (epochs.reach + _LATEST))]
     rows = set() if kind is _SMOOTH else set(np.flatnonzero(~is_eeg).tolist())
     for heights in (means.max(axis=1), early.max(axis=1)):
         order = [row for row in np.argsort(-heights).tolist() if is_eeg[row]]
@@ -111,10 +114,11 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
     """The trace in one channel's (events, times), if it has one."""
     size = np.abs(activity) if kind is _DEFLECTION else activity
     is_eeg, least = epochs.types[row] == "eeg", kind.least * max(1, (40 / len(size)) ** 0.5)
+    least, share = min(least, 0.75 * kind.clear), 0.0
     events, delays = np.arange(len(size)), np.zeros(len(size), dtype=int)
     if aligned := _aligned(epochs, kind, size):
         # Lining events up on their peaks makes a peak of noise too, so more is asked.
-        (events, delays), least = aligned, 0.75 * kind.clear
+        (events, delays, share), least = aligned, 0.75 * kind.clear
         curve = np.median(_moved(size[events], delays), axis=0)
     elif kind is _DEFLECTION:
         # Looks to the left and to the right cancel in the first.
@@ -129,12 +133,19 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
             is_trace &= not is_eeg or onset > _FAR or height > _LARGE
         else:
             is_trace = not is_eeg or rise <= _ABRUPT_SECONDS
+            is_trace &= not is_eeg or onset > _FAR or curve[peak] >= kind.clear
             is_trace &= not is_eeg or kind is _SMOOTH or _is_muscle(epochs, row, epochs.times[peak])
         if is_trace and kind is _DEFLECTION:
-            waves, steps = (_moved(each[events], delays) for each in (epochs.data[:, row], activity))
+            waves, steps = (
+                _moved(each[events], delays) for each in (epochs.data[:, row], activity)
+            )
             signs = np.sign(steps[:, peak])
             # Turning each event its own way would add noise where all go the same way.
-            signs = signs if aligned or np.median(size[:, peak]) > 2 * abs(np.median(steps[:, peak])) else 1
+            signs = (
+                signs
+                if aligned or np.median(size[:, peak]) > 2 * abs(np.median(steps[:, peak]))
+                else 1
+            )
             wave = np.mean(waves.T * signs, axis=1)
             onset = _fitted_onset(epochs, wave, onset - 0.15, onset + 2.3 * rise + 0.01)
         if is_trace:
@@ -142,7 +153,9 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
                 channel=epochs.channels[row],
                 kind=kind.name,
                 lag=-float(onset + np.median(delays) / epochs.sfreq),
-                longest_lag=-float(onset + np.quantile(delays, 0.05, method="higher") / epochs.sfreq),
+                longest_lag=-float(
+                    onset + np.quantile(delays, share, method="higher") / epochs.sfreq
+                ),
                 clarity=float(height / kind.clear),
                 times=epochs.times,
                 quartiles=np.quantile(size, (0.25, 0.5, 0.75), axis=0),
@@ -150,9 +163,14 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
     return None
 
 
-def _aligned(epochs: Epochs, kind: _Kind, size: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The events whose own traces are clear, if enough are, and each one's delay in samples."""
-    part, quiet = epochs.between(*_SEARCH), epochs.samples(_FLANK_SECONDS)
+def _aligned(
+    epochs: Epochs, kind: _Kind, size: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """The events whose own traces are clear, if enough are, and each one's delay in samples.
+
+    Last is the share of them whose delays may be early by chance, as when a blink came first.
+    """
+    part, quiet = epochs.between(-epochs.reach, _LATEST), epochs.samples(_FLANK_SECONDS)
     is_on = size > max(kind.clear, 0.3 * np.median(size[:, part].max(axis=1)))
     begins = is_on & (_trailing_mean(is_on.astype(np.float32), quiet) * quiet < 1.5)
     counts = _trailing_mean(begins.sum(axis=0, dtype=np.float32), quiet)
@@ -163,7 +181,7 @@ def _aligned(epochs: Epochs, kind: _Kind, size: np.ndarray) -> tuple[np.ndarray,
     if has_trace.mean() < by_chance + _LEAST_SHARE * (1 - by_chance) or has_trace.sum() < 5:
         return None
     places = distances.argmin(axis=1)[has_trace]
-    return np.flatnonzero(has_trace), places - int(np.median(places))
+    return np.flatnonzero(has_trace), places - int(np.median(places)), 0.07 + by_chance / 2
 
 
 def _moved(values: np.ndarray, delays: np.ndarray) -> np.ndarray:
@@ -188,7 +206,7 @@ def _flanks(
     epochs: Epochs, curve: np.ndarray, least: float
 ) -> Iterator[tuple[int, float, float, float]]:
     """Each tall peak in order: its place, its height, its onset, and its rise from 25% to 60%."""
-    part, near = epochs.between(*_SEARCH), epochs.samples(0.08)
+    part, near = epochs.between(-epochs.reach, _LATEST), epochs.samples(0.08)
     flank, peaks = epochs.samples(_FLANK_SECONDS), []
     for at in part.start + np.flatnonzero(curve[part] >= least):
         if curve[at] >= curve[at - near : at + near].max():

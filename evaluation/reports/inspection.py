@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.core.errors import printable
-from atp.core.recording import Event, Recording
+from atp.core.errors import listed, printable
+from atp.core.recording import Event, Recording, other_types, pick_channels
+from atp.core.spans import merged, spans_of
+from atp.evaluation.checks.epochs import body_channels
+from atp.evaluation.checks.run import timing_doubt
 from atp.evaluation.reports.page import (
     BLUE,
     GREEN,
@@ -35,7 +38,7 @@ Inspected = tuple[dict[str, Any], Recording | list[Event]]
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _SHOWN_CHANNELS, _SHOWN_LABELS, _BINS = 6, 8, 1500
-_CLOSE_UP_SECONDS = 20.0
+_CLOSE_UP_SECONDS, _SHOWN_BODY_CHANNELS = 20.0, 4
 _AROUND_SECONDS, _AVERAGED_EVENTS, _AVERAGED_LABELS = 1.5, 200, 3
 
 
@@ -91,6 +94,17 @@ def _signal_parts(recording: Recording, labels: list[str]) -> list[Part]:
             height,
         ),
     ]
+    body = list(body_channels(recording))[:_SHOWN_BODY_CHANNELS]
+    shown = [recording.channels[row] for row in _shown_rows(recording)] + body
+    if rest := [n for n in (*recording.channels, *other_types(recording)) if n not in shown]:
+        parts.append(f"Not drawn over time: {listed(rest, 80)}. The averages have all the EEG.")
+    for name in body:
+        caption = (
+            f"{name} is not EEG. It shows when the eyes or muscles move: each movement should have "
+            "a mark, and begin at it. On the right, each row is one event."
+        )
+        draw = partial(_draw_body, pick_channels(recording, [name]), labels[:1])
+        parts.append(Chart(draw, caption, 2.6))
     if recording.events and recording.duration > 1.5 * _CLOSE_UP_SECONDS:
         start = max(0.0, recording.events[0].onset - _CLOSE_UP_SECONDS / 4)
         start = min(start, recording.duration - _CLOSE_UP_SECONDS)
@@ -103,6 +117,14 @@ def _signal_parts(recording: Recording, labels: list[str]) -> list[Part]:
             "should begin at 0. If it begins clearly earlier, the events are late, and a predictor "
             "would only be seeing the event itself. If nothing shows, check the clocks."
         )
+        episodes = merged(event for event in recording.events if event.label == label)
+        spans = [span for span in spans_of(episodes, "start", recording.duration) if span.has_event]
+        trace, late = timing_doubt(recording, spans)
+        if late:
+            parts.insert(0, Verdict(label, late, "warning"))
+        elif trace:
+            when = f"{abs(trace.lag):.2f} s {'before' if trace.lag > 0 else 'after'}"
+            caption += f" Here its trace in {trace.channel} begins {when} the marks."
         if count:
             parts.append(Chart(partial(_draw_average, recording, average, label), caption, 2.6))
     return parts
@@ -144,13 +166,40 @@ def _draw_average(recording: Recording, average: np.ndarray, label: str, figure:
     axes.legend(loc="upper left")
 
 
+def _shown_rows(recording: Recording) -> np.ndarray:
+    count = len(recording.channels)
+    return np.unique(np.linspace(0, count - 1, min(count, _SHOWN_CHANNELS)).round().astype(int))
+
+
+def _draw_body(channel: Recording, labels: list[str], figure: "Figure") -> None:
+    """An EOG or EMG channel's activity throughout, and around each of the commonest events."""
+    whole, around = figure.subplots(1, 2, width_ratios=[3, 1])
+    onsets = [event.onset for event in channel.events if event.label in labels]
+    times, low, high = _envelope(channel, np.array([0]))
+    whole.plot(times, (high - low)[0], color=INK, linewidth=0.6)
+    along = whole.get_xaxis_transform()
+    whole.plot(onsets, np.full(len(onsets), 0.97), "v", color=BLUE, ms=4, transform=along)
+    whole.set(xlabel="Seconds from the first sample", ylabel="Range (µV)", xmargin=0, ymargin=0.1)
+    whole.set_title(f"{printable(channel.channels[0][:30])}, with the marks above")
+    half, rows = max(2, round(_AROUND_SECONDS * channel.sfreq)), []
+    for onset in onsets[:: max(1, -(-len(onsets) // _AVERAGED_EVENTS))]:
+        if half <= (middle := round(onset * channel.sfreq)) <= channel.n_samples - half:
+            part = channel.crop((middle - half) / channel.sfreq, (middle + half) / channel.sfreq)
+            rows.append(np.abs(np.diff(np.nan_to_num(_centred(part.data)[0]))))
+    if rows:
+        extent = -_AROUND_SECONDS, _AROUND_SECONDS, len(rows) + 0.5, 0.5
+        top = np.quantile(rows, 0.95) or 1.0
+        around.imshow(rows, cmap="Greys", vmin=0, vmax=top, aspect="auto", extent=extent)
+    around.axvline(0, color=BLUE, linewidth=1)
+    around.set(title="Change around each mark", xlabel="Seconds from the mark", ylabel="Event")
+
+
 def _draw_signal(
     recording: Recording, labels: list[str], start: float, stop: float, figure: "Figure"
 ) -> None:
     above, below = figure.subplots(2, sharex=True, height_ratios=[max(len(labels), 1), 12])
     _draw_events(above, recording.events, labels, start, stop)
-    count = len(recording.channels)
-    rows = np.unique(np.linspace(0, count - 1, min(count, _SHOWN_CHANNELS)).round().astype(int))
+    rows = _shown_rows(recording)
     times, low, high = _envelope(recording.crop(start, stop), rows)
     for place, pair in enumerate(zip(low, high, strict=True)):
         both = _centred(np.concatenate(pair)[None])[0]

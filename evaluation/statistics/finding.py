@@ -55,6 +55,19 @@ class EventTrace(NamedTuple):
     times: np.ndarray
     quartiles: np.ndarray
 
+    @property
+    def is_late(self) -> bool:
+        """Whether the marks trail it by more than the error of these estimates."""
+        return self.lag > LEAST_LAG or self.longest_lag > 3 * LEAST_LAG
+
+
+class Average(NamedTuple):
+    """A channel's mean around the marks, in µV."""
+
+    channel: str
+    times: np.ndarray
+    wave: np.ndarray
+
 
 class Spread(NamedTuple):
     """An artefact, largest in `channel`, whose pattern has this mean `course` around the marks.
@@ -84,17 +97,19 @@ class Checks:
     """All that a finding rests on.
 
     `by_lead` has rows of a lead in seconds, the rise AUC that far ahead, and its standard error.
-    `gaps` is the matched test of missing signal alone, and `repeated` the times of copied events.
+    `breaks` are the edges of bad signal, and `repeated` the times of events that come twice.
     """
 
     evidence: Evidence
-    doubts: tuple[Doubt, ...] = ()
-    trace: EventTrace | None = None
-    spread: Spread | None = None
-    by_lead: np.ndarray | None = None
-    lead: float | None = None
-    gaps: Matched | None = None
-    repeated: Sequence[float] = ()
+    by_lead: np.ndarray
+    lead: float | None
+    doubts: tuple[Doubt, ...]
+    trace: EventTrace | None
+    spread: Spread | None
+    average: Average | None
+    breaks: Sequence[float]
+    gaps_foretell: bool
+    repeated: Sequence[float]
 
     @property
     def failed(self) -> list[Doubt]:
@@ -104,7 +119,12 @@ class Checks:
     def weakest(self) -> Evidence:
         """Of the first test and all the retests, the weakest matched and the weakest rise."""
         tests = zip(self.evidence, *(each.retest for each in self.doubts), strict=True)
-        return Evidence(*(max(some, key=lambda each: each.p_value or 0.5 * (each.auc is None)) for some in tests))
+        return Evidence(
+            *(
+                max(some, key=lambda each: each.p_value or 0.5 * (each.auc is None))
+                for some in tests
+            )
+        )
 
 
 def finding_of(first: Sequence[float | None], checked: Sequence[float | None]) -> str:

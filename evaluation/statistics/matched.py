@@ -69,7 +69,9 @@ def matched_test(
     mean, tie = _window_means(times, scores)
 
     def value(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return np.where(ends - horizon >= first - EPSILON, mean(ends - horizon, ends - min_lead), np.nan)
+        return np.where(
+            ends - horizon >= first - EPSILON, mean(ends - horizon, ends - min_lead), np.nan
+        )
 
     return _ranked(value, tie, spans, min_span, first)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from atp.evaluation.group import Corrected, Group, by_target, groups_of, people_in_words
@@ -17,14 +18,15 @@ REPORT, METHODS = "report.html", "methods.txt"
 # Each recording's charts add about half a megabyte to the page.
 _MOST_CHARTED = 30
 # In a study, the other kinds are drawn for the group.
-_OWN_CHARTS = ("timeline", "evidence", "patterns")
+_OWN_CHARTS = ("checks", "timeline", "evidence", "patterns")
 _TERMS = (
     "Sensitivity is the share of events with an alarm in the horizon before them. Specificity is "
     "the share of non-event time not spent waiting on a false alarm; that time leaves out each "
     "horizon, the start of each span, and bad signal. Accuracy is their mean, and random alarms "
     "get 0.5. The clock uses only the time since the last event, and the recent-rate baseline "
     "also how many events came lately. Matched AUC is how often an event's score beats that of a "
-    "moment just as long after the last event: a clock gets 0.5. Training figures are in "
+    "moment just as long after the last event: a clock gets 0.5. Rise AUC is the same for how far "
+    "the score has just risen: a slow state gets 0.5 too. Training figures are in "
     "hindsight; test figures come from predicting online."
 )
 
@@ -46,24 +48,35 @@ def write_report(
     if len(recordings) == 1:
         subject = summary.name_of(recordings[0], results[0].simulated)
         verdicts = list(map(summary.verdict_of, results))
-        tables = [table for each in results for table in summary.result_tables([each])]
-        sections = [Section("Results", [*tables, _TERMS])]
-        sections += [_lone_section(each, searches) for each in results]
+        sections = [_lone_section(each, searches) for each in results]
+        tables = [
+            _linked(table, [each.target])
+            for each in results
+            for table in summary.result_tables([each])
+        ]
+        sections.append(Section("Results", [*tables, _TERMS]))
         sections.append(Section("Methods", [methods]))
     else:
         people = people_in_words(len({each.person for each in results}))
         subject = f"{len(recordings)} recordings of {people}"
         groups = list(zip(groups_of(results), by_target(results).values(), strict=True))
-        verdicts = [summary.group_verdict(group) for group, _ in groups]
-        sections = [_group_section(*pair, searches) for pair in groups]
-        tables = [table for pair in groups for table in _recording_tables(*pair)]
+        simulated = any(each.simulated for each in results)
+        verdicts = [summary.group_verdict(group, simulated) for group, _ in groups]
+        anchors = {(r.recording, r.target): f"result-{at + 1}" for at, r in enumerate(results)}
+        sections = [_group_section(*pair, searches, anchors) for pair in groups]
+        tables = [
+            _linked(table, [anchors[each.recording, each.target] for each in own])
+            for group, own in groups
+            for table in _recording_tables(group, own)
+        ]
         sections.append(Section("Results by recording", [*tables, _TERMS]))
         sections.append(Section("Methods", [methods]))
         verdicts += _lost_channels(results)
         held = {(c.recording, group.target): c for group, _ in groups for c in group.corrected}
         for each in results:
             place, key = recordings.index(each.recording), (each.recording, each.target)
-            sections.append(_folded_section(each, held[key], place, searches.get(key, ())))
+            section = _folded_section(each, held[key], place, searches.get(key, ()))
+            sections.append(replace(section, anchor=anchors[key]))
     write_atomically(folder / METHODS, f"{methods}\n".encode(errors="replace"))
     write_page(
         folder / REPORT,
@@ -122,14 +135,28 @@ def subtitle(plan: Plan, settings: Sequence[Mapping[str, object]], testing: str 
 def _lone_section(result: Measures, searches: Searches) -> Section:
     charts = gallery.recording_charts(result)
     parts: list[Part] = [*gallery.named(charts, result.target)]
+    parts.insert(1, result.verdict)
     parts += [] if "features" in charts else [_feature_table(result)]
     parts += searches.get((result.recording, result.target), ())
-    return Section(f"Predicting the {result.target}", parts)
+    return Section(f"Predicting the {result.target}", parts, anchor=result.target)
 
 
-def _group_section(group: Group, results: Sequence[Measures], searches: Searches) -> Section:
+def _linked(table: Table, anchors: Sequence[str]) -> Table:
+    return replace(table, links=anchors)
+
+
+def _group_section(
+    group: Group,
+    results: Sequence[Measures],
+    searches: Searches,
+    anchors: Mapping[tuple[str, str], str],
+) -> Section:
     dots, *charts = gallery.named(gallery.group_charts(group, results), group.target)
-    parts: list[Part] = [dots, summary.tests_table(group), summary.people_table(group), *charts]
+    # A person's row leads to the first of their recordings.
+    firsts = {each.person: anchors[each.recording, each.target] for each in reversed(results)}
+    links = [firsts[each.person] for each in group.by_person]
+    parts: list[Part] = [_linked(summary.findings_table(group), links), dots, group.verdict]
+    parts += [summary.tests_table(group), _linked(summary.people_table(group), links), *charts]
     return Section(
         f"Predicting the {group.target}", [*parts, *searches.get((None, group.target), ())]
     )
@@ -152,8 +179,9 @@ def _folded_section(
     if place >= _MOST_CHARTED:
         parts = [part for part in parts if not isinstance(part, Chart)]
         parts.append(f"Only the first {_MOST_CHARTED} recordings have charts.")
-    verdict = summary.verdict_of(result, corrected)
-    return Section(f"{result.recording}: {result.target}", [verdict, *parts], folded=True)
+    said: list[Part] = [summary.verdict_of(result), summary.with_correction(result, corrected)]
+    title = f"{result.recording}: {result.target} ({result.finding.replace('_', ' ')})"
+    return Section(title, [*said, *parts], folded=True)
 
 
 def _feature_table(result: Measures) -> Table | str:

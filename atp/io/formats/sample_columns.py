@@ -9,6 +9,7 @@ import numpy as np
 from atp.core import limits
 from atp.io.channels import (
     NOT_AN_ELECTRODE,
+    channel_types,
     is_electrode,
     is_trigger,
     pick_eeg,
@@ -58,7 +59,8 @@ class SampleColumns:
         self.unknown = [column for column, why in reasons.items() if why == NOT_AN_ELECTRODE]
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
-        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags})
+        body = [at for at, kind in enumerate(channel_types(self.signals)) if kind in ("eog", "emg")]
+        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags, *body})
 
     def source(
         self,

@@ -12,30 +12,32 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
-CLOSE_UP_EVENTS = 4
+CLOSE_UP_EVENTS, _CLOSE_UP_HORIZONS = 4, 8
 # More marks than this would make an SVG file slow to open.
 _MOST_VECTOR_MARKS = 1000
 
 
 def draw_timeline(result: Measures, figure: "FigureBase") -> ChartData:
-    """The whole test part, and its first events close up."""
-    whole, close = figure.subplots(2)
+    """The whole test part, and a short window around each of its first events."""
+    grid = figure.add_gridspec(2, CLOSE_UP_EVENTS)
+    whole = figure.add_subplot(grid[0, :])
     trace, blocks = detail_of(result).trace, detail_of(result).blocks
     events = blocks.events
     hit = blocks.tally(trace.times[trace.alarms])[LEAD][blocks.has_event] > 0
     first, last = result.test_start, max(trace.times[-1], *events[-1:], result.test_start + 1)
     _decisions(whole, result, hit, first, last, 0.5)
-    whole.set_title("The test part")
-    if len(events):
-        first = max(first, events[0] - 10)
-        last = events[:CLOSE_UP_EVENTS][-1] + 2
-    _decisions(close, result, hit, first, last, 1.1)
-    for event in events[:CLOSE_UP_EVENTS]:
+    whole.set(title="The test part", xlabel="Time in the recording (s)")
+    labelled = whole
+    for at, event in enumerate(events[:CLOSE_UP_EVENTS]):
+        labelled = close = figure.add_subplot(grid[1, at], sharey=whole)
+        window = event + result.horizon * np.array([-_CLOSE_UP_HORIZONS, 1.0])
+        _decisions(close, result, hit, *window, 1.1)
         in_time = event - result.horizon, event - result.min_lead
-        zone = close.axvspan(*in_time, color=GREY, alpha=0.25, linewidth=0)
-        zone.set_label("Horizon" if event == events[0] else None)
-    close.set(title="Its first events", xlabel="Time in the recording (s)")
-    figure.legend(*close.get_legend_handles_labels(), loc="outside upper right", ncols=6)
+        close.axvspan(*in_time, color=GREY, alpha=0.25, linewidth=0, label="Horizon")
+        close.set(title=f"Event {at + 1}", ylabel="Score" * (not at))
+        close.locator_params(axis="x", nbins=3)
+        close.ticklabel_format(axis="x", useOffset=False)
+    figure.legend(*labelled.get_legend_handles_labels(), loc="outside upper right", ncols=6)
     columns = (
         each.tolist() for each in (trace.times, trace.scores, trace.thresholds, trace.alarms)
     )
@@ -68,10 +70,6 @@ def _decisions(
     axes.margins(y=0.16)
     axes.set(xlim=(first, last), ylabel="Score")
 
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import FigureBase
 
 RATE_LABEL = "False alarms an hour\nof non-event time"
 _TRADED = ("false_alarms_per_hour", "specificity", "sensitivity", "accuracy")
@@ -124,16 +122,42 @@ def rising(curve: np.ndarray) -> np.ndarray:
     return curve[:, : curve[0].argmax() + 1]
 
 
+def _clock(result: Measures) -> list[Scores]:
+    detail = detail_of(result)
+    return [] if result.clock_accuracy is None else [Scores.of(detail.blocks, detail.clock_alarms)]
+
+
+def _clock_stretch(result: Measures) -> float:
+    """How many times as long as the predictor's the clock's false alarms are, if clearly longer."""
+    lengths = [
+        each.false_waiting / each.false_alarms_per_hour
+        for each in (result, *_clock(result))
+        if each.false_alarms_per_hour
+    ]
+    is_longer = len(lengths) == 2 and lengths[1] > 1.25 * lengths[0] > 0
+    return lengths[1] / lengths[0] if is_longer else 1.0
+
+
+def about_clock(result: Measures) -> str:
+    stretch = _clock_stretch(result)
+    return (
+        f" Each of the clock's false alarms lasts {stretch:.1f} times as long as the predictor's, "
+        "so it counts that many times here. The hollow mark is their plain count."
+    ) * (stretch > 1)
+
+
 def _trade(alarms: "Axes", waiting: "Axes", result: Measures) -> ChartData:
-    moved, clock = moved_thresholds(result), []
-    if result.clock_accuracy is not None:
-        clock.append(Scores.of(detail_of(result).blocks, detail_of(result).clock_alarms))
+    moved, clock, stretch = moved_thresholds(result), _clock(result), _clock_stretch(result)
     curve = points(*moved)
     for axes, row, part in ((alarms, 0, rising(curve)), (waiting, 1, curve)):
         axes.plot(part[row], part[2], color=BLUE, alpha=0.55, label="Threshold moved")
         axes.plot(*points(result)[[row, 2]], "o", color=BLUE, label="Predictor")
         for each in clock:
-            axes.plot(*points(each)[[row, 2]], "D", color=PURPLE, label="Clock alone")
+            cost, hits = points(each)[[row, 2], 0]
+            if not row and stretch > 1:
+                axes.plot([cost, cost * stretch], [hits, hits], ":", color=PURPLE, linewidth=0.8)
+                axes.plot(cost, hits, "D", color=PURPLE, mfc="white", ms=4, alpha=0.6)
+            axes.plot(cost * (1 if row else stretch), hits, "D", color=PURPLE, label="Clock alone")
         axes.set(ylim=(-0.03, 1.03), ylabel="Sensitivity")
     waiting.plot([0, 1], [0, 1], ":", color=GREY, label="Chance")
     alarms.set(title="False alarms", xlabel=RATE_LABEL)
