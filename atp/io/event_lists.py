@@ -12,6 +12,7 @@ from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
 from atp.io.event_files.table import EventTable, open_table
 from atp.io.read_options import ReadOptions, offset_seconds, shifted
+from atp.io.tables.blocks import is_parquet, open_parquet
 from atp.io.tables.cells import is_missing, number
 from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text
@@ -78,9 +79,15 @@ def read_scores(
     table = open_table(path, chosen)
     if (column := _column(table, "score")) is None:
         return None
-    rows = _rows_with(
-        table, _rows_with(table, table.rows, "recording", recording), "target", target
-    )
+    rows = table.rows
+    if is_parquet(path):  # Its table holds only the alarms.
+        with open_parquet(path) as file:
+            cells = zip(*(each.to_pylist() for each in file.read().columns), strict=True)
+        rows = [
+            TextRow(line, ["" if each is None else str(each) for each in row])
+            for line, row in enumerate(cells, 1)
+        ]
+    rows = _rows_with(table, _rows_with(table, rows, "recording", recording), "target", target)
     pairs = []
     for row in rows:
         time, cell = table.seconds(row, "onset", chosen.sfreq), row.cell(column)

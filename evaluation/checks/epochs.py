@@ -40,11 +40,11 @@ class Epochs(NamedTuple):
         return slice(*self.times.searchsorted((start, stop)))
 
     def largest_average(self) -> Average | None:
-        """The mean over events of the channel in which it has the widest range."""
+        """The mean over events of the EEG channel in which it has the widest range."""
         if not self.data.size:
             return None
         means = self.data.mean(axis=0, dtype=float)
-        row = int(np.ptp(means, axis=1).argmax())
+        row = int((np.ptp(means, axis=1) * (np.array(self.types) == "eeg")).argmax())
         usual = means[row, self.between(-np.inf, BASELINE_END)].mean()
         return Average(self.channels[row], self.times, means[row] - usual)
 

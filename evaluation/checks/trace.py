@@ -20,7 +20,7 @@ _LATEST, _FAR, _LARGE = 0.7, -0.6, 10.0
 _STEP_SECONDS, _ENVELOPE_SECONDS = 0.1, 0.05
 # The longest that an abrupt trace takes to go from 25% to 60% of its height, and to get there.
 _ABRUPT_SECONDS, _FLANK_SECONDS = 0.09, 0.3
-_MUSCLE_HZ = 32.0
+_MUSCLE_HZ, _LASTING_SECONDS = 32.0, 0.18
 _LEAST_SHARE, _MOST_JITTER = 0.35, 0.45
 
 
@@ -134,7 +134,10 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
         else:
             is_trace = not is_eeg or rise <= _ABRUPT_SECONDS
             is_trace &= not is_eeg or onset > _FAR or curve[peak] >= kind.clear
-            is_trace &= not is_eeg or kind is _SMOOTH or _is_muscle(epochs, row, epochs.times[peak])
+            if kind is _SMOOTH:
+                is_trace &= _is_mended(epochs, size, _moved(size[events], delays), onset)
+            elif is_eeg:
+                is_trace &= _is_muscle(epochs, row, epochs.times[peak])
         if is_trace and kind is _DEFLECTION:
             waves, steps = (
                 _moved(each[events], delays) for each in (epochs.data[:, row], activity)
@@ -172,13 +175,17 @@ def _aligned(
     """
     part, quiet = epochs.between(-epochs.reach, _LATEST), epochs.samples(_FLANK_SECONDS)
     is_on = size > max(kind.clear, 0.3 * np.median(size[:, part].max(axis=1)))
+    if kind is not _DEFLECTION:
+        # A heartbeat in the EMG, or a moment's calm in the EEG, does not last.
+        ahead = _trailing_mean(is_on[:, ::-1].astype(np.float32), epochs.samples(_LASTING_SECONDS))
+        is_on &= ahead[:, ::-1] > 0.75
     begins = is_on & (_trailing_mean(is_on.astype(np.float32), quiet) * quiet < 1.5)
     counts = _trailing_mean(begins.sum(axis=0, dtype=np.float32), quiet)
     centre = part.start + int(counts[part].argmax()) - quiet // 2
     distances = np.where(begins, np.abs(np.arange(size.shape[1]) - centre), np.inf)
     has_trace = distances.min(axis=1) <= epochs.samples(_MOST_JITTER)
     by_chance = begins[:, _baseline(epochs)].any(axis=1).mean()
-    if has_trace.mean() < by_chance + _LEAST_SHARE * (1 - by_chance) or has_trace.sum() < 5:
+    if has_trace.mean() < by_chance + _LEAST_SHARE or has_trace.sum() < 5:
         return None
     places = distances.argmin(axis=1)[has_trace]
     return np.flatnonzero(has_trace), places - int(np.median(places)), 0.07 + by_chance / 2
@@ -221,6 +228,13 @@ def _flanks(
             low, high = np.interp((0.25, 0.6), falling[::-1], epochs.times[at - flank : at + 1])
             # A step begins 0.7 such rises before the lower point, and a smooth bump 2.
             yield at, height, low - 1.3 * (high - low), high - low
+
+
+def _is_mended(epochs: Epochs, smoothness: np.ndarray, lined_up: np.ndarray, onset: float) -> bool:
+    """Whether most events stay smooth from `onset`, in a channel that is seldom so otherwise."""
+    during = lined_up[:, epochs.between(onset + 0.08, onset + _LASTING_SECONDS)] > _SMOOTH.least
+    before = smoothness[:, epochs.between(onset - 0.6, onset - 0.3)] > _SMOOTH.least
+    return bool(during.mean() > 0.8 and before.mean() < 0.1)
 
 
 def _is_muscle(epochs: Epochs, row: int, time: float) -> bool:

@@ -182,7 +182,7 @@ def answer(conclusion: Conclusion, events: int) -> list[str]:
     elif finding == "too_few":
         first = "Too few spans can be compared to tell the EEG from the clock."
     if cause and finding in ("precursor", "state"):
-        cause += " The finding holds without that, but the figures may be flattered."
+        cause += " The finding survives this, but the figures may be too good."
     return [first, *filter(None, (cause, conclusion.remedy))]
 
 

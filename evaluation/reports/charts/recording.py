@@ -28,13 +28,13 @@ def draw_timeline(result: Measures, figure: "FigureBase") -> ChartData:
     _decisions(whole, result, hit, first, last, 0.5)
     whole.set(title="The test part", xlabel="Time in the recording (s)")
     labelled = whole
-    for at, event in enumerate(events[:CLOSE_UP_EVENTS]):
+    for at, event in enumerate(events[events > trace.times[0]][:CLOSE_UP_EVENTS]):
         labelled = close = figure.add_subplot(grid[1, at], sharey=whole)
         window = event + result.horizon * np.array([-_CLOSE_UP_HORIZONS, 1.0])
         _decisions(close, result, hit, *window, 1.1)
         in_time = event - result.horizon, event - result.min_lead
         close.axvspan(*in_time, color=GREY, alpha=0.25, linewidth=0, label="Horizon")
-        close.set(title=f"Event {at + 1}", ylabel="Score" * (not at))
+        close.set(title=f"The event at {event:.1f} s", ylabel="Score" * (not at))
         close.locator_params(axis="x", nbins=3)
         close.ticklabel_format(axis="x", useOffset=False)
     figure.legend(*labelled.get_legend_handles_labels(), loc="outside upper right", ncols=6)
