@@ -10,9 +10,9 @@ from atp.core.events.bad_spans import bad_spans_named, split_bad_spans
 from atp.core.recording import Event
 from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
-from atp.io.event_files.table import EventTable, open_table
+from atp.io.event_files.table import EventTable, is_parquet, open_table
 from atp.io.read_options import ReadOptions, offset_seconds, shifted
-from atp.io.tables.blocks import is_parquet, open_parquet
+from atp.io.tables.blocks import open_parquet
 from atp.io.tables.cells import is_missing, number
 from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text

@@ -21,6 +21,8 @@ _STEP_SECONDS, _ENVELOPE_SECONDS = 0.1, 0.05
 # The longest that an abrupt trace takes to go from 25% to 60% of its height, and to get there.
 _ABRUPT_SECONDS, _FLANK_SECONDS = 0.09, 0.3
 _MUSCLE_HZ, _LASTING_SECONDS = 32.0, 0.18
+# A peak must stand this many median deviations above the noise of its curve.
+_LEAST_DEVIATIONS = 8.0
 _LEAST_SHARE, _MOST_JITTER = 0.35, 0.45
 
 
@@ -125,6 +127,8 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
         curve = np.maximum(np.abs(np.median(activity, axis=0)), np.median(size, axis=0) - 1)
     else:
         curve = np.median(size, axis=0)
+    usual = curve[_baseline(epochs)]
+    least = max(least, _LEAST_DEVIATIONS * np.median(np.abs(usual - np.median(usual))))
     for peak, height, onset, rise in _flanks(epochs, curve, least):
         if kind is _DEFLECTION:
             # The steps of a ramp stay high, and those of a movement are soon over.
