@@ -249,6 +249,8 @@ def _figures(group: Group) -> list[str]:
         verdict.about_alarms(group.p_value, group.matched_p),
         f"{mean}.",
     ]
+    alike = sum(each.finding == group.finding for each in group.by_person)
+    sentences.append(f"It is the finding of {alike} of {len(group.by_person)} people on their own.")
     if group.people < ENOUGH_PEOPLE:
         sentences.append(
             f"These are too few people to tell how far that holds for others: with under "

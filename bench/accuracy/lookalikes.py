@@ -3,6 +3,7 @@
 Each seed draws its own channels, rate, background, artefact, lag and filter. All is simulated.
 """
 
+import time
 from collections import Counter
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from scipy import signal
 
 import atp
-from atp.evaluation import Result, evaluate
+from atp.evaluation import Result, evaluate, simulate_drive
+from atp.evaluation.variants import Variant, VariantRunner
 
-SEEDS, DURATION = 40, 900.0
+# The checks were designed on seeds under 100.
+SEEDS, DURATION = range(100, 120), 900.0
 NAMES = ["Fz", "Cz", "Pz", "Oz", "F3", "F4", "C3", "C4", "P3", "P4", "T7", "T8"]
 LOOK_ALIKES = ["state", "late", "late+jitter", "filter", "mended", "gaps", "twice", "state+late"]
 NOTHING = ["nothing", "artefact"]
@@ -158,19 +161,31 @@ class Simulation:
 def run(parts: str, seed: int) -> tuple[Result, dict[str, Any]]:
     """Every fourth seed predicts the end. With no precursor, every fifth uses `paper`."""
     target = "end" if seed % 4 == 3 else "start"
-    preset = "paper" if seed % 5 == 4 and parts in LOOK_ALIKES + NOTHING else "default"
+    # The windows of `paper` are too long to fit between a gap and its event.
+    is_paper = seed % 5 == 4 and parts in LOOK_ALIKES + NOTHING and parts != "gaps"
+    preset = "paper" if is_paper else "default"
     made = Simulation(parts, seed, target)
     return evaluate(made.recording(), target=target, preset=preset)[0], made.form
+
+
+def cost() -> float:
+    """The processor time of the checks over that of the rest of an evaluation, with no fault."""
+    drive, spent = simulate_drive(strength=0.3), {True: [], False: []}
+    for checked in [True, False] * 4:
+        variant, began = Variant({}, checked=checked), time.process_time()
+        VariantRunner(drive, [variant], 0).split_and_test(variant, 0.5)
+        spent[checked].append(time.process_time() - began)
+    return min(spent[True]) / min(spent[False]) - 1
 
 
 def measure() -> dict[str, str]:
     figures, errors = {}, []
     for parts in LOOK_ALIKES + NOTHING + PRECURSORS + MIXED:
-        runs = [run(parts, seed) for seed in range(SEEDS)]
+        runs = [run(parts, seed) for seed in SEEDS]
         passed = sum((result.matched_p or 1) < 0.05 or result.matched_p == 0 for result, _ in runs)
         findings = dict(Counter(result.finding for result, _ in runs).most_common())
-        figures[parts] = f"{passed} of {SEEDS} pass the matched test; {findings}"
+        figures[parts] = f"{passed} of {len(SEEDS)} pass the matched test; {findings}"
         if "late" in parts:
             errors += [np.inf if r.mark_lag is None else r.mark_lag - f["lag"] for r, f in runs]
     right = np.count_nonzero(np.abs(errors) <= 0.05)
-    return figures | {"mark_lag": f"right to 0.05 s in {right} of {len(errors)}"}
+    return figures | {"mark_lag": f"right to 0.05 s in {right} of {len(errors)}", "cost": f"{cost():.0%}"}

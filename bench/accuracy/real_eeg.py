@@ -32,7 +32,8 @@ def described(result: Result) -> str:
         f"{result.clock_accuracy:.3f} ({clock_low:.2f}-{clock_high:.2f}); {result.events} events, "
         f"sens. {result.sensitivity:.2f}, spec. {result.specificity:.2f}, "
         f"{result.false_alarms_per_hour:.0f} false alarms/h; matched {result.matched_auc}, "
-        f"p {result.matched_p}"
+        f"p {result.matched_p}; rise {result.rise_auc}, p {result.rise_p}; {result.finding}, "
+        f"mark lag {result.mark_lag}"
     )
 
 
@@ -60,5 +61,7 @@ def measure() -> dict[str, str]:
         for method, more in METHODS.items():
             for result in evaluate(recording, **settings, **more):
                 figures[f"{task}, {result.target}, {method}"] = described(result)
+    for file in sorted(folder.parent.glob("gaze/sub-*/*/eeg/*.edf")):
+        figures[f"gaze, {file.stem}"] = described(evaluate(atp.read_recording(file))[0])
     foot = atp.read_recording(folder / "foot_raw.fif")
     return figures | {f"random events, {p}": random_events(foot, p) for p in ("default", "paper")}

@@ -129,7 +129,9 @@ def _artefact_doubts(
     (epochs, trace, spread), clear = seen, 0.0
     if trace:
         is_blurred = spread or trace.longest_lag > LEAST_LAG or low_passes(epochs).low_pass
-        clear = max(0.0, trace.longest_lag + (_WIDE_MARGIN if is_blurred else _MARGIN))
+        # Where lags vary, a few are longer still than was measured.
+        longest = trace.longest_lag + (trace.longest_lag - trace.lag) / 3 * trace.is_late
+        clear = max(0.0, longest + (_WIDE_MARGIN if is_blurred else _MARGIN))
     again = partial(_refitted, scored, recording, refit, clear)
     if spread is None:
         if trace is None or clear <= scored.min_lead:

@@ -153,8 +153,7 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
                 if aligned or np.median(size[:, peak]) > 2 * abs(np.median(steps[:, peak]))
                 else 1
             )
-            wave = np.mean(waves.T * signs, axis=1)
-            onset = _fitted_onset(epochs, wave, onset - 0.15, onset + 2.3 * rise + 0.01)
+            onset = _fitted_onset(epochs, (waves.T * signs).T, onset - 0.09, onset + 2.3 * rise + 0.01)
         if is_trace:
             return EventTrace(
                 channel=epochs.channels[row],
@@ -200,10 +199,13 @@ def _moved(values: np.ndarray, delays: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, at, axis=1)
 
 
-def _fitted_onset(epochs: Epochs, wave: np.ndarray, earliest: float, stop: float) -> float:
-    """Where a step, a ramp or a parabola leaves the wave's trend, by least squares up to `stop`."""
-    part = epochs.between(earliest - 0.15, stop)
-    times, wave = epochs.times[part], wave[part]
+def _fitted_onset(epochs: Epochs, waves: np.ndarray, earliest: float, stop: float) -> float:
+    """Where a step, a ramp or a parabola leaves the waves' trend, by least squares up to `stop`."""
+    part = epochs.between(earliest - 0.25, stop)
+    times, waves = epochs.times[part], waves[:, part]
+    # Events with a blink there are left out.
+    ranges = np.ptp(waves, axis=1)
+    wave = waves[ranges <= np.quantile(ranges, 0.75)].mean(axis=0)
     onsets = times[(times >= earliest) & (times < times[-1])] + 0.5 / epochs.sfreq
     since = np.maximum(times - onsets[:, None], 0)
     shapes = np.concatenate([since > 0, since, since**2])

@@ -145,7 +145,7 @@ class FirstFeature:
 def test_a_scorer_without_importances_gets_a_reason_and_no_chart(tmp_path, capsys):
     settings = {"target": "start", "scorer": FirstFeature}
     (result,) = evaluate_study(small_drive(), out=tmp_path, **settings).results
-    print_results([result])
+    print_results([result], verbose=True)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "no feature importances" in page and "no feature importances" in capsys.readouterr().out
     assert result.to_dict()["features"] == {} and " 0 causal features" not in page

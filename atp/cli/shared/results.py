@@ -33,17 +33,17 @@ def print_results(
             group = group_of(own)
             print_verdict(summary.group_verdict(group, any(each.simulated for each in own)))
             _print(summary.findings_table(group))
+    if plan and results:
+        from atp.evaluation.studies.report import heading
+
+        print(printable(heading(plan, results)), end="\n\n" if verbose else "\n")
     if verbose:
-        _print_figures(results, plan)
+        _print_figures(results)
     elif plan:
         print("For the figures behind this, add --verbose" + " or --out DIR" * (not plan.out) + ".")
 
 
-def _print_figures(results: Sequence[Measures], plan: "Plan | None") -> None:
-    if plan and results:
-        from atp.evaluation.studies.report import heading
-
-        print(f"{printable(heading(plan, results))}\n")
+def _print_figures(results: Sequence[Measures]) -> None:
     for target, own in by_target(results).items():
         for table in summary.result_tables(own):
             _print(table)
@@ -70,7 +70,8 @@ def print_tuning(study: "TunedStudy", plan: "Plan", verbose: bool = False) -> No
         horizon_table,
     )
 
-    print_results(study.results, plan if verbose else None, verbose)
+    print_results(study.results, plan, verbose)
+    print(end="" if verbose else "\n")
     for target, tried in study.overall.items():
         if verbose:
             _print(horizon_table(f"{target}: the best at each horizon, over all people", tried))

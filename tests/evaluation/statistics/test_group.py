@@ -47,8 +47,9 @@ def test_each_person_weighs_the_same_and_the_tests_are_scipys():
 
 
 def test_one_outstanding_person_does_not_carry_a_group():
-    group = group_of(results("abcdef", matched_auc=[1.0, 0.5, 0.48, 0.52, 0.47, 0.51]))
-    assert group.matched_p > 0.1 and "No evidence that the EEG knows more" in group.verdict
+    others = [evaluate(paced(seed), target="start")[0] for seed in range(1, 6)]
+    group = group_of([one_result(), *others])
+    assert (group.by_person[0].finding, group.finding) == ("precursor", "none")
 
 
 @pytest.mark.parametrize(
@@ -57,8 +58,8 @@ def test_one_outstanding_person_does_not_carry_a_group():
 def test_it_says_when_there_are_too_few_people(count, claims, cautions):
     figures = np.linspace(0.8, 0.9, count).tolist()
     group = group_of(results("abcde"[:count], accuracy=figures, matched_auc=figures))
-    assert group.verdict.count("The EEG knows more than the clock") == claims
-    assert group.verdict.count("too few people") == cautions
+    assert group.verdict.count("Precursor:") == claims
+    assert group.verdict.lower().count("too few people") == cautions
     assert (group.p_value is None) == (group.accuracy_interval is None) == (count == 1)
 
 
@@ -82,4 +83,4 @@ def test_the_surrogates_floor_is_not_taken_for_a_failure(count, is_out_of_reach)
     group = group_of(each)
     assert (group.corrected[0].p_value >= 0.05) == is_out_of_reach
     assert ("can be under 0.05" in corrections_table(group, each).title) == is_out_of_reach
-    assert verdict_of(each[0], group.corrected[0]).tone == "good"
+    assert verdict_of(each[0]).tone == "good"

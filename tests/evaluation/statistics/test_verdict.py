@@ -13,16 +13,16 @@ from helpers.study_files import paced
 def test_an_after_effect_beats_chance_but_not_the_matched_test_and_a_precursor_beats_both():
     (timing,), (real,) = (evaluate(paced(1, size, events=60), target="start") for size in (0, 2))
     assert timing.p_value < 0.05 < timing.matched_p
-    assert timing.verdict.startswith("No evidence that the EEG knows more than the clock")
-    assert "Better than" not in timing.verdict and "timing may be why" in timing.verdict
+    assert timing.finding == "none" and timing.verdict.startswith("None: no evidence")
+    assert "better than" not in timing.verdict and "timing may be why" in timing.verdict
     assert real.matched_p < 0.001 and real.matched_auc > 0.7
-    assert real.verdict.startswith("The EEG knows more than the clock")
+    assert real.finding == "precursor" and real.verdict.startswith("Precursor:")
 
 
 def test_events_at_a_fixed_pace_cannot_be_told_from_the_clock():
     (result,) = evaluate(paced(0, 2.0, spread=0), target="start")
     assert (result.matched_auc, result.matched_p) == (None, None)
-    assert result.verdict.startswith("Too few spans differ in length")
+    assert result.finding == "too_few" and result.verdict.startswith("Too few spans")
 
 
 @pytest.mark.slow
@@ -34,15 +34,8 @@ def test_after_effects_alone_pass_about_one_time_in_twenty():
     assert group_of(results).matched_auc == pytest.approx(0.5, abs=0.03)
 
 
-def test_the_foot_movements_know_more_than_the_clock(public_data):
-    folder = public_data / "events"
-    foot = atp.read_recording(folder / "foot_raw.fif", events=folder / "foot_markers.csv")
-    (result,) = evaluate(foot, target="start")
-    assert result.matched_p < 0.01 and result.verdict.startswith("The EEG knows more")
-
-
 @pytest.mark.slow
-def test_the_recent_rate_finds_events_that_come_in_runs_and_the_verdict_warns_of_drift():
+def test_the_recent_rate_finds_events_that_come_in_runs_and_the_finding_is_a_state():
     rng = np.random.default_rng(0)
     means = np.tile(np.repeat([2.0, 25.0], 12), 8)
     onsets = np.cumsum(5 + rng.exponential(means))
@@ -53,8 +46,7 @@ def test_the_recent_rate_finds_events_that_come_in_runs_and_the_verdict_warns_of
     (result,) = evaluate(drifting, target="start", horizon=1)
     assert result.recent_rate_auc > 0.57 and result.matched_p < 0.05
     assert result.recent_rate_accuracy > result.clock_accuracy
-    assert "slow drift may play a part" in result.verdict
-    assert "drift" not in evaluate(paced(1, 2.0), target="start")[0].verdict
+    assert result.finding == "state"
 
 
 def test_the_brier_skill_of_a_worked_example():

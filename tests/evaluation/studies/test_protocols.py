@@ -118,7 +118,7 @@ class TestModel:
         alarms = [each.time for each in by_hand(atp.Predictor.load(saved), test) if each.alarm]
         expected = score_alarms(alarms, test.events, test.duration, horizon=0.8)
         assert (code, result["horizon"], result["accuracy"]) == (0, 0.8, expected.accuracy)
-        assert "knows more than the clock" in result["verdict"] and not result["warnings"]
+        assert result["finding"] == "precursor" and not result["warnings"]
         fitted = evaluate(test, train=crowd()[2:], target="start", horizon=0.8)[0]
         assert result["clock_accuracy"] == pytest.approx(fitted.clock_accuracy, abs=0.05)
         assert saved.read_bytes() == before
@@ -256,8 +256,8 @@ def test_a_link_to_a_recording_does_not_teach_its_test(files, tmp_path):
 def test_the_terminal_says_what_taught_the_tests(atp_cli, files, flags, learning):
     flags = [*flags, "--protocol", "other-people", "--target", "start", "--horizon", 0.5]
     _, out, _ = atp_cli("evaluate", files[0], files[2], *flags, "--jobs", 1)
-    assert f"fitted on other people, {learning}" in out.splitlines()[0]
-    assert "horizon 0.5 s" in out.splitlines()[0]
+    assert f"fitted on other people, {learning}" in out.splitlines()[-2]
+    assert "horizon 0.5 s" in out.splitlines()[-2]
     assert "of events were predicted, with" in out.split("Overall")[1]
 
 
