@@ -209,7 +209,7 @@ def score_test(
     baseline = baselines(learner, fitted.history[target], spans, trace.times)
     clock = baseline.clock if baseline else Trace.of([])
     matched = checks.evidence.matched
-    rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
+    times, rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
     figures = _against_baselines(blocks, alarms, baseline, seed)
     lost_time = float(_seconds(blind, recording))
     lost_events = _lost_events(blocks, trace.times, blind)
@@ -225,7 +225,7 @@ def score_test(
         target=target,
         matched_auc=matched.auc,
         matched_p=matched.p_value,
-        recent_rate_auc=matched_test(*rate, *task).auc,
+        recent_rate_auc=matched_test(times, rate, *task).auc,
         brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,

@@ -188,4 +188,7 @@ def measure() -> dict[str, str]:
         if "late" in parts:
             errors += [np.inf if r.mark_lag is None else r.mark_lag - f["lag"] for r, f in runs]
     right = np.count_nonzero(np.abs(errors) <= 0.05)
-    return figures | {"mark_lag": f"right to 0.05 s in {right} of {len(errors)}", "cost": f"{cost():.0%}"}
+    return figures | {
+        "mark_lag": f"right to 0.05 s in {right} of {len(errors)}",
+        "cost": f"{cost():.0%}",
+    }

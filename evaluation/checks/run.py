@@ -107,9 +107,9 @@ def run_checks(
             scored = replace(scored, by_breaks=True)
             doubts.append(_gap_doubt(gaps, scored.evidence()))
         doubts += _artefact_doubts(scored, evidence, recording, refit, (epochs, trace, spread))
-    ahead = _by_lead(scored, max(0.0, trace.lag) if trace else 0.0)
+    by_lead, lead = _by_lead(scored, max(0.0, trace.lag) if trace else 0.0)
     seen = trace, spread, average, scored.breaks, scored.by_breaks, repeated
-    return Checks(evidence, *ahead, tuple(doubts), *seen)
+    return Checks(evidence, by_lead, lead, tuple(doubts), *seen)
 
 
 _Examined = tuple[Epochs, EventTrace | None, Spread | None]

@@ -153,7 +153,9 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
                 if aligned or np.median(size[:, peak]) > 2 * abs(np.median(steps[:, peak]))
                 else 1
             )
-            onset = _fitted_onset(epochs, (waves.T * signs).T, onset - 0.09, onset + 2.3 * rise + 0.01)
+            onset = _fitted_onset(
+                epochs, (waves.T * signs).T, onset - 0.09, onset + 2.3 * rise + 0.01
+            )
         if is_trace:
             return EventTrace(
                 channel=epochs.channels[row],
@@ -212,7 +214,9 @@ def _fitted_onset(epochs: Epochs, waves: np.ndarray, earliest: float, stop: floa
     trend = np.linalg.qr(np.vander(times, 2))[0]
     shapes -= shapes @ trend @ trend.T
     explained = (shapes @ wave) ** 2 / (np.square(shapes).sum(axis=1) + 1e-30)
-    return float(onsets[explained.argmax() % len(onsets)])
+    # Of fits that are about as good, the latest: noise and a precursor's curve both pull it early.
+    best = explained.reshape(-1, len(onsets)).max(axis=0)
+    return float(onsets[np.flatnonzero(best >= 0.985 * best.max())[-1]])
 
 
 def _flanks(

@@ -87,7 +87,11 @@ class Study:
         parts: list[Any] = list(map(summary.group_verdict, self.group))
         parts += cautions(self.results, self.failures, self.warnings)
         for group, results in zip(self.group, by_target(self.results).values(), strict=True):
-            parts += [summary.findings_table(group), summary.result_tables(results)[0], group.verdict]
+            parts += [
+                summary.findings_table(group),
+                summary.result_tables(results)[0],
+                group.verdict,
+            ]
         return fragment(parts)
 
 

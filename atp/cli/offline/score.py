@@ -40,7 +40,7 @@ def command(
 
     events, duration, signal = read_truth(recording, duration, reading, label)
     text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}
-    rows = {"target": target, "recording": recording.name if recording else None, **text}
+    rows = text | {"target": target, "recording": recording.name if recording else None}
     times, label = read_times(alarms, **rows), choose_label(events, label, "The table")
     assessment = score_alarms(
         times,
@@ -55,7 +55,8 @@ def command(
         min_lead=min_lead,
     )
     # Only scores of every decision can be ranked, and not those of the alarms alone.
-    figures, answer = dict.fromkeys(_OF_SCORES), []
+    figures = dict.fromkeys(_OF_SCORES)
+    answer: list[str] = []
     if (
         len(decisions := read_scores(alarms, **rows) or []) > len(times)
         or len(decisions) > duration

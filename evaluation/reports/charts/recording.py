@@ -30,8 +30,8 @@ def draw_timeline(result: Measures, figure: "FigureBase") -> ChartData:
     labelled = whole
     for at, event in enumerate(events[events > trace.times[0]][:CLOSE_UP_EVENTS]):
         labelled = close = figure.add_subplot(grid[1, at], sharey=whole)
-        window = event + result.horizon * np.array([-_CLOSE_UP_HORIZONS, 1.0])
-        _decisions(close, result, hit, *window, 1.1)
+        begins = event - _CLOSE_UP_HORIZONS * result.horizon
+        _decisions(close, result, hit, begins, event + result.horizon, 1.1)
         in_time = event - result.horizon, event - result.min_lead
         close.axvspan(*in_time, color=GREY, alpha=0.25, linewidth=0, label="Horizon")
         close.set(title=f"The event at {event:.1f} s", ylabel="Score" * (not at))
