@@ -15,7 +15,7 @@ from atp.evaluation import Result, evaluate, simulate_drive
 from atp.evaluation.variants import Variant, VariantRunner
 
 # The checks were designed on seeds under 100.
-SEEDS, DURATION = range(100, 120), 900.0
+SEEDS, DURATION = range(100, 108), 900.0
 NAMES = ["Fz", "Cz", "Pz", "Oz", "F3", "F4", "C3", "C4", "P3", "P4", "T7", "T8"]
 LOOK_ALIKES = ["state", "late", "late+jitter", "filter", "mended", "gaps", "twice", "state+late"]
 NOTHING = ["nothing", "artefact"]

@@ -216,7 +216,7 @@ def _fitted_onset(epochs: Epochs, waves: np.ndarray, earliest: float, stop: floa
     explained = (shapes @ wave) ** 2 / (np.square(shapes).sum(axis=1) + 1e-30)
     # Of fits that are about as good, the latest: noise and a precursor's curve both pull it early.
     best = explained.reshape(-1, len(onsets)).max(axis=0)
-    return float(onsets[np.flatnonzero(best >= 0.985 * best.max())[-1]])
+    return float(onsets[np.flatnonzero(best >= 0.994 * best.max())[-1]])
 
 
 def _flanks(

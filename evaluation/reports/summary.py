@@ -170,12 +170,12 @@ def with_correction(result: Measures, corrected: Corrected | None) -> str:
 
 
 def caught(scores: Scores | Group, predicted: int, events: int) -> list[str]:
-    """What the alarms achieved, and at what cost. A group's shares are means over people."""
-    if scores.sensitivity is None:
+    """What the alarms achieved, and at what cost. A group's rates are means over people."""
+    if not events:
         return []
     # Random alarms catch the share of events that they spend of the time in false waiting.
     chance = "" if scores.specificity is None else f"; chance {1 - scores.specificity:.0%}"
-    text = f"Caught {predicted} of {events} events ({scores.sensitivity:.0%}{chance})"
+    text = f"Caught {predicted} of {events} events ({predicted / events:.0%}{chance})"
     if scores.lead_mean is not None:
         text += f", a mean {scores.lead_mean:.2g} s ahead"
     if scores.false_alarms_per_hour is not None:

@@ -65,13 +65,14 @@ def read_csv(path):
 class Page(HTMLParser):
     def __init__(self, source):
         super().__init__()
-        self.tags, self.links, self.texts = [], [], []
+        self.tags, self.links, self.targets, self.texts = [], [], [], []
         self.feed(source if isinstance(source, str) else source.read_text(encoding="utf-8"))
         self.text = " ".join(self.texts)
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name == "src"]
+        self.targets += [value for name, value in attributes if name == "href"]
 
     def handle_data(self, data):
         self.texts.append(data)

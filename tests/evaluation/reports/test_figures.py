@@ -32,6 +32,9 @@ def test_every_figure_has_its_svg_and_csv_and_users_text_stays_text(written):
     kinds = {path.stem.removeprefix("start-") for path in pictures}
     assert kinds >= {"people", "alarms", "locked", "patterns", "learning", "reliability"}
     assert len(pictures) == len(Page(folder / "report.html").links)
+    html = (folder / "report.html").read_text(encoding="utf-8")
+    for target in Page(html).targets:
+        assert f'id="{target[1:]}"' in html if target[0] == "#" else (folder / target).is_file()
     words, cells = set(), set()
     for path in pictures:
         elements = list(ElementTree.parse(path).iter())

@@ -258,7 +258,7 @@ def test_the_terminal_says_what_taught_the_tests(atp_cli, files, flags, learning
     _, out, _ = atp_cli("evaluate", files[0], files[2], *flags, "--jobs", 1)
     assert f"fitted on other people, {learning}" in out.splitlines()[-2]
     assert "horizon 0.5 s" in out.splitlines()[-2]
-    assert "of events were predicted, with" in out.split("Overall")[1]
+    assert out.splitlines()[2].startswith("Caught ")
 
 
 def test_glances_at_every_area_together_are_met_with_advice_to_choose_one():

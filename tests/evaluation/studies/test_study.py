@@ -70,7 +70,9 @@ def test_a_process_that_dies_loses_only_its_own_task():
 
 @pytest.mark.slow
 def test_the_table_has_a_row_for_each_recording_and_their_mean(atp_cli, bids):
-    code, out, err = atp_cli("evaluate", bids, "--preset", "paper", "--target", "end", "--jobs", 2)
+    code, out, err = atp_cli(
+        "evaluate", bids, "--preset", "paper", "--target", "end", "--jobs", 2, "--verbose"
+    )
     results = evaluate_study(bids, preset="paper", target="end", jobs=1).results
     means = next(line.split() for line in out.splitlines() if line.startswith("Mean"))
     assert code == 0 and all(f"{each.recording}: {each.verdict}" in out for each in results)
