@@ -248,6 +248,10 @@ def with_working_channels(
     montage = with_covariance(montage, recording, options)
     result = work(montage, front_end := front_end_for(montage, *layout))
     if faulty := front_end.screener.faulty_channels(_MOST_FAULTY):
+        if len(faulty) == len(montage.channels):
+            raise InputError(
+                f"Every channel is bad for much of {recording.name}. See `atp inspect`."
+            )
         references = [montage.channels[row] for row in montage.reference_rows]
         if montage.reference != AVERAGE and (
             lost := [each for each in references if each in faulty]
