@@ -1,5 +1,6 @@
 """Event tables and alarm lists, read without a recording."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ from atp.core.events.bad_spans import bad_spans_named, split_bad_spans
 from atp.core.recording import Event
 from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
-from atp.io.event_files.table import EventTable, open_table
+from atp.io.event_files.table import EventTable, is_parquet, open_table
 from atp.io.read_options import ReadOptions, offset_seconds, shifted
+from atp.io.tables.blocks import open_parquet
 from atp.io.tables.cells import is_missing, number
 from atp.io.tables.rows import TextRow
 from atp.io.tables.text import read_text
@@ -65,6 +67,39 @@ def read_times(
     times = (table.seconds(row, "onset", chosen.sfreq) for row in rows)
     offset = offset_seconds(chosen)
     return sorted(time + offset for time in times if time is not None)
+
+
+def read_scores(
+    path: str | Path, *, target: str | None = None, recording: str | None = None, **options: Any
+) -> list[tuple[float, float]] | None:
+    """The (time, score) of each decision in such a table, in order. None if it has no `score`."""
+    chosen, path = ReadOptions.from_keywords(options), existing_file(path)
+    if path.stat().st_size < 16 and not read_text(path, chosen.encoding).strip():
+        return None
+    table = open_table(path, chosen)
+    if (column := _column(table, "score")) is None:
+        return None
+    rows = table.rows
+    if is_parquet(path):  # Its table holds only the alarms.
+        with open_parquet(path) as file:
+            cells = zip(*(each.to_pylist() for each in file.read().columns), strict=True)
+        rows = [
+            TextRow(line, ["" if each is None else str(each) for each in row])
+            for line, row in enumerate(cells, 1)
+        ]
+    rows = _rows_with(table, _rows_with(table, rows, "recording", recording), "target", target)
+    pairs = []
+    for row in rows:
+        time, cell = table.seconds(row, "onset", chosen.sfreq), row.cell(column)
+        score = None if is_missing(cell) else number(cell, table.decimal)
+        if score is None and not is_missing(cell):
+            raise InputError(
+                f"{table.name}, line {row.line}: the score {quoted(cell)} is not a number. "
+                "Correct or empty the cell."
+            )
+        if time is not None and score is not None and math.isfinite(score):
+            pairs.append((time + offset_seconds(chosen), score))
+    return sorted(pairs)
 
 
 def _column(table: EventTable, name: str) -> int | None:

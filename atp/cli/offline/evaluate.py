@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.flags import JsonFlag, SeedFlag
-from atp.cli.shared.studies import Recordings, finish, with_protocol_options
+from atp.cli.shared.studies import Recordings, VerboseFlag, finish, with_protocol_options
 
 
 @with_protocol_options
@@ -21,6 +21,7 @@ def command(
     ] = None,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
+    verbose: VerboseFlag = False,
 ) -> None:
     """Fit on the first part or on other recordings, predict online, and score it."""
     from atp.cli.shared.display import progress_bar
@@ -31,4 +32,4 @@ def command(
     plan = Plan(recordings, reading, seed=seed, model=model, **study)
     with progress_bar("Evaluating", 1) as advance:
         done = evaluate_plan(plan, settings, advance)
-    finish(done, study.get("out"), as_json, lambda: print_results(done.results, plan))
+    finish(done, study.get("out"), as_json, lambda: print_results(done.results, plan, verbose))
