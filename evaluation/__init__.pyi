@@ -1,5 +1,6 @@
 from .ablation import ablate as ablate
 from .comparison import compare as compare
+from .effect.alarms import warning_effect as warning_effect
 from .result import Result as Result
 from .scoring import score_alarms as score_alarms
 from .simulation.drive import simulate_drive as simulate_drive

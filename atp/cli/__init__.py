@@ -21,6 +21,7 @@ COMMANDS = [
     "offline.fit",
     "streaming.predict",
     "offline.score",
+    "offline.effect",
     "offline.features",
     "offline.simulate",
     "streaming.live",

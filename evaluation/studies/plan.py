@@ -89,7 +89,7 @@ def find_sources(
     origins = list(dict.fromkeys(origins))
     if reading.get("events"):
         reading = {**reading, "events": _absolute(reading["events"])}
-    named = zip(_names(origins), origins, strict=True)
+    named = zip(distinct_names(origins), origins, strict=True)
     return [StudyRecording(name, origin, reading, label) for name, origin in named], failures
 
 
@@ -99,7 +99,7 @@ def _absolute(path: str | Path) -> Path:
     return path.parent.resolve() / path.name if ".." in path.parts else path
 
 
-def _names(origins: Sequence[Path | Recording]) -> list[str]:
+def distinct_names(origins: Sequence[Path | Recording]) -> list[str]:
     """File names, with as much of their folders as tells equal ones apart."""
     names: dict[str, None] = {}
     paths: dict[str, list[Path]] = {}

@@ -67,7 +67,7 @@ def frame_events(frame: Any, began: float | None = None) -> list[Event]:
     """The rows of a table. Dates need `began`, the Unix time of the first sample."""
     columns = _columns(frame)
     if "onset" not in columns:
-        names = listed([str(name) for name in _names(frame)]) or "none"
+        names = listed([str(name) for name in column_names(frame)]) or "none"
         raise InputError(
             f"The events have no column of onsets. Their columns are: {names}. Name them onset, "
             "duration (or end) and label, with times in seconds."
@@ -86,8 +86,8 @@ def frame_events(frame: Any, began: float | None = None) -> list[Event]:
         label = columns["label"][0][row] if "label" in columns else None
         text = f"{label:.15g}" if isinstance(label, float) else str(label)
         events.append(Event(onset, length, "event" if _is_missing(label) else text))
-    for name in () if columns.keys() & {"duration", "end"} else _names(frame):
-        if markers := as_markers(events, str(name), _values(frame[name])):
+    for name in () if columns.keys() & {"duration", "end"} else column_names(frame):
+        if markers := as_markers(events, str(name), column_values(frame[name])):
             return markers
     return events
 
@@ -96,7 +96,7 @@ def has_dates(frame: Any) -> bool:
     return any(isinstance(each, datetime) for each in _columns(frame)["onset"][0])
 
 
-def _values(column: Any) -> list[Any]:
+def column_values(column: Any) -> list[Any]:
     if getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M") and hasattr(
         column, "flat"
     ):
@@ -105,7 +105,7 @@ def _values(column: Any) -> list[Any]:
     return list(column.to_pylist() if hasattr(column, "to_pylist") else column)
 
 
-def _names(frame: Any) -> list[Any]:
+def column_names(frame: Any) -> list[Any]:
     if isinstance(frame, Mapping):
         return list(frame)
     return list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
@@ -115,7 +115,7 @@ def _columns(frame: Any) -> dict[str, tuple[list[Any], float]]:
     """For each role, its values and the seconds in their unit."""
     plain: dict[str, tuple[Any, float | None]] = {}
     guessed: dict[str, tuple[Any, float | None]] = {}
-    for name in _names(frame):
+    for name in column_names(frame):
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("[µμ]", "u", str(name)))
         words = re.findall(r"[a-z]+", spaced.lower())
         unit = _SECONDS_IN[words.pop()] if words[1:] and words[-1] in _SECONDS_IN else None
@@ -128,7 +128,7 @@ def _columns(frame: Any) -> dict[str, tuple[list[Any], float]]:
         named = (each[key] for each in (plain, guessed) for key in names.split() if key in each)
         if not (best := next(named, None)):
             continue
-        values, of_onsets = _values(frame[best[0]]), found.get("onset", ([], 1.0))[1]
+        values, of_onsets = column_values(frame[best[0]]), found.get("onset", ([], 1.0))[1]
         found[role] = (values, best[1] or of_onsets)
         has_numbers = any(isinstance(each, Real) and float(each) > 0 for each in values)
         if role == "duration" and has_numbers and not best[1] and of_onsets != 1:

@@ -1,0 +1,1 @@
+"""What warnings did: those that were delivered, against those that were withheld at random."""
