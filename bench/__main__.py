@@ -24,6 +24,7 @@ SPEED = [
 ACCURACY = [
     "precursors",
     "after_effects",
+    "warning_effects",
     "drivers",
     "real_eeg",
     "heuristics",

@@ -92,7 +92,7 @@ def _logs_in(path: Path) -> list[Path]:
 
 def _logged(path: Path) -> LoggedWarnings:
     log = SessionLog(path)
-    logged = LoggedWarnings(log)
+    logged = LoggedWarnings(path.name, log.header)
     for entry in log.entries():
         if isinstance(entry, dict):
             logged.add(entry)

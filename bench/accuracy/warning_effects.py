@@ -1,0 +1,102 @@
+"""How often `warning_effect` finds an effect, and how often its interval covers the true one.
+
+Each simulated driver has an hour of warnings, of which 30% are withheld. Most get made-up alarms,
+which are cheap. The rest get a predictor's, which goes on learning from the draws.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from copy import deepcopy
+
+import numpy as np
+
+import atp
+from atp.evaluation import GlanceDrive, warning_effect
+from atp.evaluation.effect.risks import Effect
+from atp.evaluation.simulation.drive import draw_glances
+from atp.evaluation.simulation.responding import Glancer, Urge
+
+HOUR, FITTED, HORIZON, WITHHOLD, REACTION = 3600.0, 600.0, 0.8, 0.3, 0.3
+MADE_UP, PREDICTED = 2000, 30
+CHANNELS = ["FC3", "FC4", "Cz", "P3", "P4", "Oz"]
+
+
+def true_difference(effect: Effect, urges: Sequence[Urge], delay: float = 0.0) -> float:
+    """The share of draws that a warning would have saved from a glance, with a minus sign."""
+    onsets, draws = [urge.onset for urge in urges], effect.draws[0]
+    saved = [
+        urges[at].heeds and REACTION + delay <= onsets[at] - time <= effect.follow_up
+        for time in draws.times
+        if (at := bisect_right(onsets, time)) < len(urges)
+    ]
+    return -sum(saved) / len(draws.times)
+
+
+def made_up(seed: int, responsiveness: float) -> tuple[Effect, float]:
+    """Alarms before 85% of urges, and 60 false ones. A delivered warning sets off more of them."""
+    rng = np.random.default_rng(seed)
+    glances = draw_glances(rng, HOUR)
+    driver = Glancer(glances, rng, responsiveness, REACTION)
+    onsets = np.array([each.onset for each in glances if rng.random() < 0.85])
+    firsts = np.append(onsets - rng.uniform(0.2, 1.0, len(onsets)), rng.uniform(0, HOUR, 60))
+    alarms: dict[float, bool] = {}
+    last, warn = -np.inf, True
+    for first in np.sort(firsts).tolist():
+        warn = warn if first - last <= HORIZON + 2 else bool(rng.random() >= WITHHOLD)
+        for time in (first, first + 0.1, first + 1.5)[: 3 if warn else 2]:
+            alarms[time], last = warn, max(last, time)
+            if warn:
+                driver.warn(time)
+    table = {"time": list(alarms), "alarm": [True] * len(alarms), "warn": list(alarms.values())}
+    effect = warning_effect(table, driver.glances(), HORIZON, duration=HOUR)
+    return effect, true_difference(effect, driver.urges)
+
+
+def predicted(seed: int, responsiveness: float) -> tuple[Effect, float]:
+    drive = GlanceDrive(
+        FITTED + HOUR,
+        sfreq=100,
+        seed=seed,
+        strength=0.5,
+        channels=CHANNELS,
+        responsiveness=responsiveness,
+        reaction_time=REACTION,
+        tone_response=10,
+    )
+    whole = deepcopy(drive).recording()
+    begin = next(each.onset + each.duration + 1 for each in whole.events if each.onset > FITTED)
+    predictor = atp.Predictor(target="start", horizon=HORIZON, max_false_alarms=60)
+    predictor.fit(whole.crop(0, FITTED)).new_session(withhold=WITHHOLD, seed=seed)
+    drive.advance(begin)
+    begin, alarms = drive.time, []
+    while not drive.finished:
+        samples, marks = drive.advance(0.1)
+        for mark in marks:
+            predictor.mark(mark.label, mark.onset - begin)
+        made = [each for each in predictor.push(samples) if each.alarm]
+        alarms += [each._replace(time=each.time + begin) for each in made]
+        if any(each.warn for each in made):
+            drive.warn()
+    effect = warning_effect(alarms, drive.recording(), HORIZON, duration=drive.time)
+    return effect, true_difference(effect, drive.urges)
+
+
+def shares(runs: Sequence[tuple[Effect, float]]) -> dict[str, float]:
+    """The truth is taken as each driver's own, and as the mean of all, which is the usual one."""
+    mean = float(np.mean([truth for _, truth in runs]))
+    return {
+        "found": float(np.mean([effect.p_value < 0.05 for effect, _ in runs])),
+        "covers_own": float(np.mean([e.interval[0] <= own <= e.interval[1] for e, own in runs])),
+        "covers_mean": float(np.mean([e.interval[0] <= mean <= e.interval[1] for e, _ in runs])),
+        "truth": mean,
+        "estimate": float(np.mean([effect.difference for effect, _ in runs])),
+    }
+
+
+def measure() -> dict[str, float]:
+    figures = {}
+    for drive, count in ((made_up, MADE_UP), (predicted, PREDICTED)):
+        for name, responsiveness in (("ignores", 0.0), ("heeds_half", 0.5)):
+            runs = [drive(seed, responsiveness) for seed in range(count)]
+            figures |= {f"{drive.__name__}_{name}_{k}": v for k, v in shares(runs).items()}
+    return figures
