@@ -13,6 +13,8 @@ from atp.core.decision import Trace
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording, as_recording
 from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
+from atp.core.withholding import TimeWeights
+from atp.evaluation import unwarned
 from atp.evaluation.measures import Assessment, Detail
 from atp.evaluation.people import bids_person
 from atp.evaluation.replay.streamed import ReplayOutput
@@ -108,17 +110,20 @@ def assess(
     blind: Sequence[Interval],
     seed: int,
     min_lead: float = 0.0,
+    weights: TimeWeights | None = None,
 ) -> tuple[Assessment, Blocks, np.ndarray]:
     """The assessment, the blocks that it was made on, and the surrogates' accuracies."""
     blocks = scored_blocks(spans, horizon, min_span, first, blind, min_lead=min_lead)
     whole = scored_blocks(
         spans, horizon, min_span, first, blind, whole_spans=True, min_lead=min_lead
     )
+    blocks, whole = blocks._replace(weights=weights), whole._replace(weights=weights)
+    tests = unwarned if weights else chance
     scores, surrogates, p_value, interval = Scores.of(blocks, alarms), np.empty(0), None, None
     if scores.accuracy is not None:
-        surrogates = chance.chance_accuracies(blocks, alarms, seed)
+        surrogates = tests.chance_accuracies(blocks, alarms, seed)
         p_value = chance.p_value(scores.accuracy, surrogates)
-        interval = chance.accuracy_interval(blocks, alarms, seed)
+        interval = tests.accuracy_interval(blocks, alarms, seed)
     assessment = Assessment(
         **vars(scores),
         horizon=horizon,
@@ -169,11 +174,14 @@ def score_test(
     settings = replace(learner.settings, **scoring)  # type: ignore[arg-type]
     horizon, min_span, min_lead = settings.horizon, settings.min_span, settings.min_lead
     alarms = trace.times[trace.alarms]
+    weights = unwarned.weights_of(recording, predictor, target, horizon)
     assessment, blocks, surrogates = assess(
-        alarms, spans, horizon, min_span, first, blind, seed, min_lead
+        alarms, spans, horizon, min_span, first, blind, seed, min_lead, weights
     )
 
     def ranked(times: np.ndarray, scores: np.ndarray) -> Matched:
+        if weights:
+            return unwarned.matched_test(blocks, times, scores, spans, first)
         return matched_test(times, scores, spans, horizon, min_span, first, min_lead)
 
     baseline = baselines(learner, fitted.history[target], spans, trace.times)
@@ -185,6 +193,7 @@ def score_test(
     lost_events = _lost_events(blocks, trace.times, blind)
     lost_channels = {name: _seconds(out, recording) for name, out in output.outages.items() if out}
     sentences = _findings(assessment, matched, drift, figures)
+    sentences = unwarned.in_words(weights, sentences) if weights else sentences
     sentences += _losses(lost_time, lost_events, lost_channels)
     return Result(
         **{**vars(assessment), "verdict": " ".join(filter(None, sentences))},
@@ -195,7 +204,9 @@ def score_test(
         matched_auc=matched.auc,
         matched_p=matched.p_value,
         recent_rate_auc=drift.auc,
-        brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
+        brier_skill=unwarned.brier_skill(blocks, trace.times, trace.probabilities)
+        if weights
+        else brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,
         lost_channels=lost_channels,
@@ -229,10 +240,11 @@ def _against_baselines(
         names = ("clock_accuracy", "clock_interval", "advantage_interval", "recent_rate_accuracy")
         return dict.fromkeys(names)
     clock, recent_rate = (each.times[each.alarms] for each in (baseline.clock, baseline.with_rate))
+    tests = unwarned if blocks.weights else chance
     return {
         "clock_accuracy": Scores.of(blocks, clock).accuracy,
-        "clock_interval": chance.accuracy_interval(blocks, clock, seed),
-        "advantage_interval": chance.advantage_interval(blocks, alarms, clock, seed),
+        "clock_interval": tests.accuracy_interval(blocks, clock, seed),
+        "advantage_interval": tests.advantage_interval(blocks, alarms, clock, seed),
         "recent_rate_accuracy": Scores.of(blocks, recent_rate).accuracy,
     }
 

@@ -152,7 +152,7 @@ class VariantRunner:
         settings, change = {**variant.settings, "label": label}, variant.change_training
         training = changed(part, change)
         alike = (each for each in self._variants if each.change_training is change)
-        if all(each.fit_key == variant.fit_key for each in alike):
+        if training.warning_log or all(each.fit_key == variant.fit_key for each in alike):
             return FittedPredictor.on([training], settings, self._progress)
         options = settle_options(Options.from_keywords(settings), training)[0]
         whitens = options.shared.whitens
@@ -173,7 +173,7 @@ class VariantRunner:
         # A saved model may still have features to select, and unpaired marks need a session.
         is_plain = variant.model is None and model.episodes_last == has_durations(episodes)
         is_shared = sum(each.change_test is variant.change_test for each in self._variants) > 1
-        if variant.adapt_share == 1 and not (is_plain and is_shared):
+        if variant.adapt_share == 1 and (part.warning_log or not (is_plain and is_shared)):
             return fitted, replay(fitted.predictor, part, first, self._progress)
         fitted.predictor.new_session(part.channels, part.sfreq)  # It checks the channels and rate.
         covariance = model.montage.covariance

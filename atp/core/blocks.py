@@ -28,6 +28,8 @@ class Blocks(NamedTuple):
     span: np.ndarray
     horizon: float
     min_lead: float = 0.0
+    # Those of a closed loop's log, for scores that estimate what no warnings would have given.
+    weights: TimeWeights | None = None
 
     @property
     def wait(self) -> float:
@@ -156,7 +158,7 @@ class Scores:
     @classmethod
     def of(cls, blocks: Blocks, alarms: ArrayLike, weights: TimeWeights | None = None) -> "Scores":
         """With a closed loop's `weights`, rates and times are estimates for no warnings."""
-        blocks, weight = blocks.weighted(weights)
+        blocks, weight = blocks.weighted(weights or blocks.weights)
         counted = blocks.tally(alarms)
         leads, caught = counted[LEAD][counted[LEAD] > 0], weight[counted[LEAD] > 0].sum()
         events, quiet = int(blocks.has_event.sum()), float((weight * blocks.quiet).sum())

@@ -52,6 +52,7 @@ def assemble(source: RawData, options: ReadOptions) -> Reading:
     )
     recording.notes, recording.prefiltered = source.notes, source.prefiltered
     recording.warnings, recording.simulated = source.warnings, source.simulated
+    recording.warning_log = source.warning_log
     return Reading(recording, source, dropped, units)
 
 

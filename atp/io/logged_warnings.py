@@ -32,6 +32,7 @@ class LoggedWarnings:
         stated = header.get("warnings")
         self._name = name
         self._settings = {**header["options"], **(stated if isinstance(stated, dict) else {})}
+        self.is_simulated = self._settings.get("simulated") is True
         self.alarms: dict[str, list[Decision]] = {}
         self.lapse_steps: list[tuple[float, bool, bool]] = []
         self.next_trials: dict[float, tuple[float, bool]] = {}

@@ -20,6 +20,7 @@ from atp.core.events.labels import is_named
 from atp.core.events.pairing import events_of, loose_edge, parse_marker
 from atp.core.extras import how_to_upgrade
 from atp.core.spans import TARGETS
+from atp.io.logged_warnings import LoggedWarnings
 from atp.io.read_options import ReadOptions
 from atp.io.source import Gap, RawChannel, RawData
 
@@ -236,8 +237,11 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
     log, eeg = SessionLog(path), None
     settings = log.header["options"]
     starts, places, gaps, markers = [0], [], [], []
+    warned = LoggedWarnings(path.name, log.header)
     for entry in log.entries():
-        if isinstance(entry, Open) and entry.eeg and eeg is None:
+        if isinstance(entry, dict):
+            warned.add(entry)
+        elif isinstance(entry, Open) and entry.eeg and eeg is None:
             eeg = entry
         elif isinstance(entry, Marker):
             if text := renamed(entry.text, settings):
@@ -267,7 +271,9 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
     label = settings.get("label")
     is_one_name = isinstance(label, str) and label and not set(label) & set("*,")
     events = events_of(markers, duration, str(label) if is_one_name else "map")
-    return RawData(path.name, "ATP session", eeg.sfreq, starts[-1], signals, read, events, gaps)
+    source = RawData(path.name, "ATP session", eeg.sfreq, starts[-1], signals, read, events, gaps)
+    source.warning_log, source.simulated = warned.warning_log(), warned.is_simulated
+    return source
 
 
 # The kinds that ATP's own runners gave under version 1. If such a log has none, there were none.

@@ -8,6 +8,7 @@ import numpy as np
 
 from atp.core.errors import notice
 from atp.core.recording import Event
+from atp.core.withholding import WarningLog
 
 # Reads the given rows over stored samples [start, stop), as a float64 array the caller may change.
 RowReader = Callable[[Sequence[int], int, int], np.ndarray]
@@ -71,6 +72,7 @@ class RawData:
     sync: dict[str, float | None] | None = None
     prefiltered: str | None = None
     simulated: bool = False
+    warning_log: WarningLog | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -137,7 +137,7 @@ class ActionWorker(Thread):
 
 
 class Printer:
-    """Prints each cue, and the first of each run of alarms."""
+    """Prints each cue, and the first of each run of alarms that is not withheld."""
 
     def __init__(self) -> None:
         self._alarmed: tuple[str, float] = ("", 0.0)
@@ -146,9 +146,9 @@ class Printer:
         output, text = message.output, message.cue.text if message.cue else ""
         if isinstance(output, Decision):
             target, time = self._alarmed
-            if output.alarm and (target != output.target or output.time > time + _RUN_SECONDS):
+            if output.warn and (target != output.target or output.time > time + _RUN_SECONDS):
                 text = f"Alarm: {output.target}"
-            self._alarmed = (output.target, output.time) if output.alarm else self._alarmed
+            self._alarmed = (output.target, output.time) if output.warn else self._alarmed
         if text:
             line = f"{output.time:9.1f} s  {printable(text)}{' (late)' * message.is_stale}"
             print(line, flush=True)

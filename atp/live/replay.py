@@ -96,6 +96,8 @@ def replay_recording(
         apply(runner, Open(eeg.name, channels, recording.sfreq, True))
     if isinstance(runner, PredictorRunner):
         recording = as_recording(recording, "predict", runner.label)
+        if recording.warning_log:
+            engine_of(runner.model).session.set_warnings(recording.warning_log)
     markers = markers_of(recording.events)
     if isinstance(runner, PredictorRunner) and not options.keys() & {"start_marker", "end_marker"}:
         check_length(recording, engine_of(runner.model).session.lookback)

@@ -30,6 +30,7 @@ from atp.live.inputs.streams import (
 from atp.live.log_writer import LogWriter
 from atp.live.loop import Loop
 from atp.live.runners.base import Runner
+from atp.live.runners.closed_loop import tell_risk
 from atp.live.runners.registry import fingerprint, make_runner, session_options
 from atp.live.sources import lsl
 from atp.saving.archive import check_new
@@ -118,6 +119,8 @@ def run(
     options, stop = {**session_options(flags), **(options or {})}, stop or Event()
     limit = math.inf if duration is None else number(0.001, 1e9, " s")("--duration", duration)
     runner = make_runner(model, options)
+    options |= runner.fresh_options()
+    tell_risk(runner.warning_settings(), actions)
     log_path, save_path = _destinations(out, save)
     reading = ReadOptions(unit=unit, channels=channels, exclude=exclude, trigger=trigger)
     inputs = Inputs(
@@ -205,6 +208,7 @@ def _header(model: Any, runner: Runner, options: dict[str, Any]) -> dict[str, An
         "model": Path(model).name if isinstance(model, str | Path) else None,
         "model_sha256": fingerprint(model),
         "options": options,
+        "warnings": runner.warning_settings(),
     }
 
 

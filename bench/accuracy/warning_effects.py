@@ -1,7 +1,8 @@
 """How often `warning_effect` finds an effect, and how often its interval covers the true one.
 
 Each simulated driver has an hour of warnings, of which 30% are withheld. Most get made-up alarms,
-which are cheap. The rest get a predictor's, which goes on learning from the draws.
+which are cheap. The rest get a predictor's, which goes on learning from the draws. Made-up
+scores then show whether an evaluation of a closed loop estimates what no warnings would have given.
 """
 
 from bisect import bisect_right
@@ -9,15 +10,21 @@ from collections.abc import Sequence
 from copy import deepcopy
 
 import numpy as np
+from scipy.signal import lfilter
 
 import atp
-from atp.evaluation import GlanceDrive, warning_effect
+from atp.core.decision import Decisions
+from atp.core.spans import merged, spans_of
+from atp.core.withholding import WarningLog
+from atp.evaluation import GlanceDrive, unwarned, warning_effect
 from atp.evaluation.effect.risks import Effect
+from atp.evaluation.scoring import assess
 from atp.evaluation.simulation.drive import draw_glances
 from atp.evaluation.simulation.responding import Glancer, Urge
+from atp.evaluation.statistics.matched import matched_test
 
 HOUR, FITTED, HORIZON, WITHHOLD, REACTION = 3600.0, 600.0, 0.8, 0.3, 0.3
-MADE_UP, PREDICTED = 2000, 30
+MADE_UP, PREDICTED, SCORED = 2000, 30, 400
 CHANNELS = ["FC3", "FC4", "Cz", "P3", "P4", "Oz"]
 
 
@@ -93,10 +100,41 @@ def shares(runs: Sequence[tuple[Effect, float]]) -> dict[str, float]:
     }
 
 
+def scored(seed: int, precursor: float) -> dict[str, float]:
+    """Half an hour of scores that rise by `precursor` spreads before an urge. All are heeded."""
+    rng, duration, min_span = np.random.default_rng(seed), HOUR / 2, 5.0
+    urges, times = draw_glances(rng, duration), np.arange(1, 10 * duration) / 10
+    onsets = np.array([*(each.onset for each in urges), np.inf])
+    scores = lfilter([0.6], [1, -0.8], rng.standard_normal(len(times)))
+    scores += precursor * (onsets[onsets.searchsorted(times)] - times <= HORIZON)
+    log, driver = WarningLog(WITHHOLD, seed), Glancer(urges, rng, 1.0, REACTION)
+    alarms = scores > 2.5
+    for time in times[log.draw(Decisions("start", times, scores, scores, alarms, scores), HORIZON)]:
+        driver.warn(time)
+    spans, true_spans = (spans_of(merged(g), "start", duration) for g in (driver.glances(), urges))
+    common = HORIZON, min_span, 0.0, (), seed
+    truth = assess(times[alarms], true_spans, *common)[0]
+    found, blocks, _ = assess(times[alarms], spans, *common, 0.0, log.weights("start", HORIZON, 0))
+    matched = unwarned.matched_test(blocks, times, scores, spans, 0.0)
+    return {
+        "true_sensitivity": truth.sensitivity,
+        "sensitivity": found.sensitivity,
+        "unweighted_sensitivity": assess(times[alarms], spans, *common)[0].sensitivity,
+        "true_matched_auc": matched_test(times, scores, true_spans, HORIZON, min_span).auc,
+        "matched_auc": matched.auc,
+        "covers": found.accuracy_interval[0] <= truth.accuracy <= found.accuracy_interval[1],
+        "passes_chance": found.p_value < 0.05,
+        "passes_matched": matched.p_value < 0.05,
+    }
+
+
 def measure() -> dict[str, float]:
     figures = {}
     for drive, count in ((made_up, MADE_UP), (predicted, PREDICTED)):
         for name, responsiveness in (("ignores", 0.0), ("heeds_half", 0.5)):
             runs = [drive(seed, responsiveness) for seed in range(count)]
             figures |= {f"{drive.__name__}_{name}_{k}": v for k, v in shares(runs).items()}
+    for name, precursor in (("nothing", 0.0), ("precursor", 2.0)):
+        rows = [scored(seed, precursor) for seed in range(SCORED)]
+        figures |= {f"scored_{name}_{k}": float(np.mean([r[k] for r in rows])) for k in rows[0]}
     return figures

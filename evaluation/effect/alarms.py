@@ -1,28 +1,35 @@
 """`warning_effect`: finds the draws in a predictor's decisions, and what followed each."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from atp.core.errors import InputError, listed, notice
 from atp.core.events import frames
-from atp.core.events.bad_spans import is_event
+from atp.core.events.bad_spans import UNTRACKED, is_event
 from atp.core.events.pairing import HAZARD
 from atp.core.recording import Event, Recording
 from atp.core.spans import EPSILON, TARGETS, Episode, choose_label, episodes_of
+from atp.core.withholding import AFTER_SECONDS
 from atp.evaluation.effect.risks import Draws, Effect, effect_of
 from atp.settings.checks import number, one_of
 from atp.settings.target import Settings
 
-# Seconds beyond the horizon without an alarm, after which a run is over.
-RUN_SECONDS = 2.0
 # A run's first alarm is often a little early: at a horizon of 0.4 s, most are.
 EARLY_SECONDS = 0.5
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _TABLE = "Give a list of atp.Decision, or a table with the columns time, alarm and warn."
+
+
+class Observed(NamedTuple):
+    """What happened in a session of `duration` seconds, outside the `unknown` stretches."""
+
+    episodes: list[Episode]
+    unknown: list[Event]
+    duration: float
 
 
 def warning_effect(
@@ -92,27 +99,27 @@ def warning_effect(
     warned = np.array([_flag("warn", row, columns["warn"][row]) for row in rows], dtype=bool)
     if (np.diff(np.sort(times)) == 0).any():
         raise InputError("Some alarms have the same time. Give one session's decisions, once each.")
-    episodes = episodes_in(events, label, "`events`")
-    return effect_of([draws_of(times, warned, episodes, target, horizon, follow_up, duration)])
+    observed = observed_in(events, label, duration, "`events`")
+    return effect_of([draws_of(times, warned, observed, target, horizon, follow_up)])
 
 
 def draws_of(
     times: np.ndarray,
     warned: np.ndarray,
-    episodes: Sequence[Episode],
+    observed: Observed,
     target: str,
     horizon: float | None,
     follow_up: float | None,
-    duration: float | None,
 ) -> Draws:
     """The draws behind one target's alarms, which came at `times`."""
     horizon = Settings.value_of("horizon", target, horizon)
     follow_up = round(horizon + EARLY_SECONDS, 9) if follow_up is None else follow_up
     follow_up = number(0.001, 3600, " s")("follow_up", follow_up)
-    last = math.inf if duration is None else number(0.001, 1e9, " s")("duration", duration)
-    order = np.argsort(times)
+    (episodes, unknown, last), order = observed, np.argsort(times)
     times, warned = times[order], warned[order]
     first = _run_starts(times, warned, horizon) & (times + follow_up <= last + EPSILON)
+    for span in unknown:
+        first &= (times + follow_up < span.onset) | (times > span.onset + span.duration)
     times, warned = times[first], warned[first]
     onsets, ends = np.array([*episodes, (math.inf, math.inf)]).T
     moments = onsets if target == "start" else ends
@@ -133,7 +140,7 @@ def _run_starts(times: np.ndarray, warned: np.ndarray, horizon: float) -> np.nda
     then show it, and the shortest pause that it drew again after is taken instead.
     """
     pauses, changed = np.diff(times), warned[1:] != warned[:-1]
-    enough = horizon + RUN_SECONDS + EPSILON
+    enough = horizon + AFTER_SECONDS + EPSILON
     if changed.any():
         shortest = float(pauses[changed].min()) - EPSILON
         share = warned[1:][pauses > shortest].mean()
@@ -148,19 +155,22 @@ def _run_starts(times: np.ndarray, warned: np.ndarray, horizon: float) -> np.nda
     return np.diff(times, prepend=-math.inf) > enough
 
 
-def episodes_in(events: Any, label: str | None, source: str) -> list[Episode]:
+def observed_in(events: Any, label: str | None, duration: float | None, source: str) -> Observed:
     """Unlike an evaluation, this takes a session with no event: all may have been prevented."""
     if isinstance(events, Recording):
-        given = events.events
+        given = events.events + [each for each in events.bad_spans if each.label == UNTRACKED]
+        duration = events.duration if duration is None else duration
     elif frames.is_annotations(events):
         given = frames.annotation_events(events)
     else:
         read = frames.frame_events if frames.is_frame(events) else frames.listed_events
         given = read(events)
-    chosen: list[Event] = [
-        each for each in given if label or (is_event(each.label) and each.label != HAZARD)
-    ]
-    return episodes_of(chosen, choose_label(chosen, label, source), source) if chosen else []
+    chosen = [each for each in given if is_event(each.label) and (label or each.label != HAZARD)]
+    return Observed(
+        episodes_of(chosen, choose_label(chosen, label, source), source) if chosen else [],
+        [each for each in given if each.label == UNTRACKED],
+        math.inf if duration is None else number(0.001, 1e9, " s")("duration", duration),
+    )
 
 
 def _columns(decisions: Any) -> dict[str, list[Any]]:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from atp import __version__
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed
+from atp.core.withholding import AFTER_SECONDS
 from atp.evaluation.effect import risks
-from atp.evaluation.effect.alarms import EARLY_SECONDS, RUN_SECONDS
+from atp.evaluation.effect.alarms import EARLY_SECONDS
 from atp.evaluation.effect.risks import OUTCOMES, Effect, effect_of, group_effect
 from atp.evaluation.effect.sessions import Session
 from atp.evaluation.reports import page
@@ -71,7 +72,7 @@ class Comparison:
         course, forest = canvas.subplots(1, 2)
         effects = [each for _, each in known]
         longest = {"lapse": 3 * self.follow_up, "response": 5.0}.get(
-            self.target, self.follow_up + RUN_SECONDS - EARLY_SECONDS
+            self.target, self.follow_up + AFTER_SECONDS - EARLY_SECONDS
         )
         seconds = np.linspace(0, longest, 201)
         curves = risks.risk_over_time(effects, seconds)
@@ -124,7 +125,11 @@ class EffectReport:
         self.comparisons = [Comparison(t, sessions, seed) for t in OUTCOMES if t in present]
 
     def verdicts(self) -> list[Verdict]:
-        return [verdict for each in self.comparisons for verdict in each.verdicts()]
+        verdicts = [verdict for each in self.comparisons for verdict in each.verdicts()]
+        if names := [each.name for each in self._sessions if each.simulated]:
+            words = f"{listed(names, 4)}: this says nothing of how real people respond."
+            verdicts.append(Verdict("Simulated", words, "warning"))
+        return verdicts
 
     def document(self) -> dict[str, Any]:
         return {
@@ -135,8 +140,8 @@ class EffectReport:
             ],
             "group": [each.group.to_dict() for each in self.comparisons if each.group],
             "sessions": [
-                {"session": s.name, "person": s.person, "withhold": s.withhold, "seed": s.seed}
-                for s in self._sessions
+                {name: value for name, value in each._asdict().items() if name != "draws"}
+                for each in self._sessions
             ],
             "methods": self.methods(),
         }
@@ -149,6 +154,8 @@ class EffectReport:
             f"We analysed {_counted(len(self._sessions), 'session', 'sessions')} of "
             f"{_counted(people, 'person', 'people')} with ATP {__version__}."
         ]
+        if count := sum(each.simulated for each in self._sessions):
+            sentences.append(f"Of the sessions, {_counted(count, 'was', 'were')} simulated.")
         if any(shares):
             sentences.append(
                 f"Warnings were withheld at random, with probability "
@@ -157,7 +164,7 @@ class EffectReport:
         if targets & {"start", "end"}:
             sentences.append(
                 "One draw was made for each run of a target's alarms, at its first alarm. A run "
-                f"ended after {RUN_SECONDS:g} s more than the horizon without an alarm."
+                f"ended after {AFTER_SECONDS:g} s more than the horizon without an alarm."
             )
         if "lapse" in targets:
             sentences.append("One draw was made for each lapse, at its start.")

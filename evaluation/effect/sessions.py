@@ -10,7 +10,7 @@ import numpy as np
 from atp.core.errors import InputError, existing_file, listed, notice
 from atp.core.events.labels import labelled
 from atp.core.spans import EPSILON
-from atp.evaluation.effect.alarms import draws_of, episodes_in
+from atp.evaluation.effect.alarms import draws_of, observed_in
 from atp.evaluation.effect.risks import Draws
 from atp.evaluation.people import People, people_of
 from atp.evaluation.studies.plan import distinct_names
@@ -30,6 +30,7 @@ class Session(NamedTuple):
     person: str
     withhold: float | None
     seed: int | None
+    simulated: bool
     draws: list[Draws]
 
 
@@ -67,7 +68,7 @@ def read_sessions(
             continue
         share, seed = logged.setting("withhold"), logged.setting("seed")
         seed = (seed or 0) if logged.lapse_steps else seed
-        sessions.append(Session(name, people[name] or name, share, seed, draws))
+        sessions.append(Session(name, people[name] or name, share, seed, logged.is_simulated, draws))
     seeds = [each.seed for each in sessions if each.withhold and each.seed is not None]
     if len(set(seeds)) < len(seeds):
         notice(
@@ -118,14 +119,14 @@ def _alarm_draws(
     # Bare marks, and a table's events, need not bear the model's label.
     if label is None and isinstance(own := logged.setting("label"), str) and own != "*":
         label = own if labelled(recording.events, own) else None
-    episodes = episodes_in(recording, label, path.name)
-    if not episodes:
+    observed = observed_in(recording, label, None, path.name)
+    if not observed.episodes:
         notice(f"{path.name} has no marks, so no event came. If some did, give them with --events.")
     draws = []
     for target in sorted(logged.alarms, reverse=True):
         used = logged.horizon(target) if horizon is None else horizon
         times, warned = logged.alarms_of(target)
-        draws.append(draws_of(times, warned, episodes, target, used, follow_up, recording.duration))
+        draws.append(draws_of(times, warned, observed, target, used, follow_up))
     return draws
 
 

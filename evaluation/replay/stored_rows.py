@@ -11,6 +11,7 @@ import numpy as np
 from atp.core.blocks import Interval
 from atp.core.decision import Decisions
 from atp.core.montage import Montage
+from atp.core.errors import notice
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, Span
 from atp.engine.extractors.base import Extractor
@@ -60,6 +61,11 @@ class ScreenedRecording(NamedTuple):
 
 
 def _screen(recording: Recording, front_end: FrontEnd) -> BadSignalLog:
+    if recording.warning_log:
+        notice(
+            f"Warnings reached the person in {recording.name}, and this analysis does not weigh "
+            "them: a glance that was prevented counts as a false alarm. Use `atp evaluate`."
+        )
     log = BadSignalLog(front_end)
     no_features: dict[str, Extractor] = {}
     deque(stream_rows(recording, front_end, no_features), maxlen=0)

@@ -13,10 +13,21 @@ SetFlag = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="An option, such as safe_glance=1.5."),
 ]
+WithholdFlag = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="Alarms reach the person, but for this random share."),
+]
+DrawsFlag = Annotated[int | None, typer.Option(help="Fixes which warnings are withheld.")]
 
 
 def _names(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
+
+
+def draws(withhold: float | None, seed: int | None) -> dict[str, Any]:
+    """The options of those flags that were given."""
+    given = {"withhold": withhold, "seed": seed}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 @with_settings_options
@@ -58,6 +69,8 @@ def command(
     dashboard: Annotated[bool, typer.Option("--dashboard", help="Serve it on 127.0.0.1.")] = False,
     port: Annotated[int, typer.Option(help="The dashboard's port. Default: any free one.")] = 0,
     options: SetFlag = None,
+    withhold: WithholdFlag = None,
+    seed: DrawsFlag = None,
     timeout: Annotated[float, typer.Option(help="The seconds to wait for a stream.")] = 20.0,
     lan: LanFlag = False,
     unit: Annotated[
@@ -93,7 +106,7 @@ def command(
             save=save,
             duration=duration,
             calibrate=calibrate,
-            options={**settings, **parse_options(options)},
+            options={**settings, **draws(withhold, seed), **parse_options(options)},
             dashboard=dashboard,
             port=port,
             name=name,

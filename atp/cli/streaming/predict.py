@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.reading import with_reading_options
-from atp.cli.streaming.live import SetFlag
+from atp.cli.streaming.live import DrawsFlag, SetFlag, WithholdFlag, draws
 
 
 @with_reading_options
@@ -18,6 +18,8 @@ def command(
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
     frozen: Annotated[bool, typer.Option("--frozen", help="Do not learn from the events.")] = False,
     options: SetFlag = None,
+    withhold: WithholdFlag = None,
+    seed: DrawsFlag = None,
     save: Annotated[Path | None, typer.Option(help="A new file for the final model.")] = None,
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
@@ -33,6 +35,7 @@ def command(
 
     given = parse_options(options) | ({} if label is None else {"label": label})
     given |= {"frozen": True} if frozen else {}
+    given |= draws(withhold, seed)
     if save:
         check_new(save, "--save")
     # A reading flag, such as other --events, makes a session a recording like any other.

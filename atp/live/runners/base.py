@@ -187,6 +187,14 @@ class Runner:
         """What the dashboard says of the model, beside its name."""
         return {}
 
+    def warning_settings(self) -> dict[str, Any]:
+        """What a log must state for its warnings to be analysed, such as `withhold` and `seed`."""
+        return {}
+
+    def fresh_options(self) -> dict[str, Any]:
+        """Options that a live session chooses for itself, before any `open`. They are logged."""
+        return {}
+
     def save(self, path: Path) -> None:
         """Keep what was learned. Called at the end of a session in which an input was opened."""
         self.model.save(path)

@@ -19,9 +19,10 @@ from atp.core.recording import Recording
 from atp.core.spans import TARGETS, choose_label
 from atp.io.session_log import Marker, Push, RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Runner, Status, apply
+from atp.live.runners.closed_loop import fresh_seed, stated
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
-from atp.predictor import Predictor
+from atp.predictor import Predictor, engine_of
 from atp.settings.checks import number
 
 _USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
@@ -38,7 +39,8 @@ class CalibratingRunner(Runner):
         seconds = self._settings.pop("calibrate", _USUAL_SECONDS)
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
         # Bad settings are refused now, not minutes into the session.
-        Predictor(**self._settings, label=self._options.get("label"))
+        checked = {name: self._options.get(name) for name in ("label", "withhold", "seed")}
+        self._model_options = engine_of(Predictor(**self._settings, **checked)).options
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
@@ -50,6 +52,13 @@ class CalibratingRunner(Runner):
     @classmethod
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
         return cls(options)
+
+    def warning_settings(self) -> dict[str, Any]:
+        return stated(self._model_options, self._options)
+
+    def fresh_options(self) -> dict[str, Any]:
+        self._options |= (fresh := fresh_seed(self.warning_settings()))
+        return fresh
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self._name, self._channels, self._sfreq = name, list(channels), sfreq

@@ -12,6 +12,7 @@ from atp.core.spans import EPSILON, KNOWN, TARGETS, UNKNOWN
 from atp.engine.advice import Advice, Advisor, ruled_out
 from atp.io.session_log import RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
+from atp.live.runners.closed_loop import fresh_seed, stated
 from atp.live.runners.marker_rules import MarkerRules
 from atp.predictor import Predictor, engine_of
 
@@ -47,6 +48,7 @@ class PredictorRunner(Runner):
     )
     version_1_rules: Mapping[str, Any] = {"literal_markers": True}
     version_2_options: Mapping[str, Any] = {"recipe": 2}
+    is_simulated = False
 
     def __init__(self, model: Predictor, options: Mapping[str, Any]) -> None:
         super().__init__(model)
@@ -91,6 +93,14 @@ class PredictorRunner(Runner):
             return cls(Predictor.load(path), options)
         settings, session = split_options(options)
         return cls(Predictor(**settings, label=session.get("label")), session)
+
+    def warning_settings(self) -> dict[str, Any]:
+        session = {**self._during, "label": self.label}
+        return stated(self._engine.options, session) | {"simulated": self.is_simulated}
+
+    def fresh_options(self) -> dict[str, Any]:
+        self._during |= (fresh := fresh_seed(self._during))
+        return fresh
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self._engine.change(**self._during)
@@ -200,6 +210,7 @@ class PredictorRunner(Runner):
         return {
             "Predicts": f"{label}, by preset {self._engine.options.preset}",
             "Learning": "frozen" if self.is_frozen else _learning(self.withhold),
+            **({"Signal": "simulated"} if self.is_simulated else {}),
         }
 
     def status(self) -> Status:

@@ -32,6 +32,9 @@ class LapseRunner(LaneRunner):
         saved = LapseMonitor.load(path).settings if path else {}
         return cls(LapseMonitor(**{**saved, **options}))
 
+    def warning_settings(self) -> dict[str, Any]:
+        return {key: self.model.settings[key] for key in ("withhold", "seed", "effective_within")}
+
     def marker(self, time: float, text: str) -> list[RunnerOutput]:
         outputs = super().marker(time, text)
         if code_of(text):
