@@ -81,7 +81,9 @@ def advantage_interval(
     """The 95% interval of our accuracy less a baseline's, paired span by span."""
     totals = _resampled(blocks, np.random.default_rng(seed), [alarms, baseline])
     more_caught, more_waiting = totals[:2] - totals[2:4]
-    low, high = np.quantile((more_caught / totals[4] - more_waiting / totals[5]) / 2, (0.025, 0.975))
+    low, high = np.quantile(
+        (more_caught / totals[4] - more_waiting / totals[5]) / 2, (0.025, 0.975)
+    )
     return float(low), float(high)
 
 

@@ -14,7 +14,10 @@ def command(
     preset: Annotated[str, typer.Option(help="default or paper.")] = "default",
     seed: Annotated[int, typer.Option(help="Picks the simulated driver, and any draws.")] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the report (default: atp-demo), or a closed loop's log.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For the report (default: atp-demo), or a closed loop's log."
+        ),
     ] = None,
     live: Annotated[
         bool, typer.Option("--live", help="Play the drive in real time, with the dashboard.")
@@ -36,7 +39,10 @@ def command(
 ) -> None:
     """Simulate a drive, evaluate it, and write a report; or play it live."""
     if live and (as_json or (out and withhold is None)):
-        raise InputError("The live demo writes no results. Leave out --out and --json.")
+        raise InputError(
+            "The live demo writes no results, and a log only with --withhold. "
+            "Leave out --out and --json."
+        )
     for flag, value in (("--duration", duration), ("--withhold", withhold), ("--speed", speed)):
         if value is not None and not live:
             raise InputError(f"{flag} is for the live demo. Add --live.")

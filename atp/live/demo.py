@@ -138,7 +138,9 @@ def run_demo(
     predictor = Predictor(preset, label="map", start={"horizon": 1.0})
     log = out and output_folder(out) / "session.atplog"
     if out and (taken := [name for name in _FILES if (out / name).exists()]):
-        raise InputError(f"{out / taken[0]} exists, and is never overwritten. Choose another --out.")
+        raise InputError(
+            f"{out / taken[0]} exists, and is never overwritten. Choose another --out."
+        )
     print("Fitting on a simulated drive. Real EEG is harder to predict.", file=sys.stderr)
     runner = PredictorRunner(predictor.fit(drive.crop(0, _FITTED_SECONDS)), options)
     runner.is_simulated = True

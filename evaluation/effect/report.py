@@ -201,7 +201,9 @@ class EffectReport:
 
     def write(self, folder: Path) -> None:
         write_json(folder, self.document())
-        sections = [Section(each.target, [*each.chart(), each.table()]) for each in self.comparisons]
+        sections = [
+            Section(each.target, [*each.chart(), each.table()]) for each in self.comparisons
+        ]
         sections.append(Section("Methods", [self.methods()]))
         page.write_page(folder / "report.html", "What the warnings did", self.verdicts(), sections)
         warn_of_other_files(folder, ["results.json", "report.html"])

@@ -71,7 +71,9 @@ class Effect:
         outcome = OUTCOMES[self.target][0].format(self.follow_up)
         counts = f"{self.warned} delivered and {self.withheld} withheld"
         if self.p_value is None or self.interval is None:
-            remedy = " Withhold some at random, with --withhold." * (self.warned > 0 == self.withheld)
+            remedy = " Withhold some at random, with --withhold." * (
+                self.warned > 0 == self.withheld
+            )
             return f"Too few warnings to tell: {counts}, and a session needs both kinds.{remedy}"
         figures = (
             f"{outcome} after {self.risk_warned:.0%} of delivered warnings and "

@@ -68,7 +68,9 @@ def read_sessions(
             continue
         share, seed = logged.setting("withhold"), logged.setting("seed")
         seed = (seed or 0) if logged.lapse_steps else seed
-        sessions.append(Session(name, people[name] or name, share, seed, logged.is_simulated, draws))
+        sessions.append(
+            Session(name, people[name] or name, share, seed, logged.is_simulated, draws)
+        )
     seeds = [each.seed for each in sessions if each.withhold and each.seed is not None]
     if len(set(seeds)) < len(seeds):
         notice(

@@ -10,8 +10,8 @@ import numpy as np
 
 from atp.core.blocks import Interval
 from atp.core.decision import Decisions
-from atp.core.montage import Montage
 from atp.core.errors import notice
+from atp.core.montage import Montage
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, Span
 from atp.engine.extractors.base import Extractor
