@@ -206,7 +206,8 @@ def risk_over_time(people: Sequence[Effect], seconds: np.ndarray) -> np.ndarray:
 def _counts(sessions: Sequence[Draws]) -> tuple[np.ndarray, np.ndarray]:
     """The draws, and those that an event followed, as (sessions, delivered and withheld)."""
     arms = [(each.came[each.warned], each.came[~each.warned]) for each in sessions]
-    return tuple(np.array([[count(arm) for arm in two] for two in arms]) for count in (len, np.sum))  # type: ignore[return-value,operator]
+    sizes = np.array([[len(arm) for arm in two] for two in arms])
+    return sizes, np.array([[arm.sum() for arm in two] for two in arms])
 
 
 def _weights(sessions: Sequence[Draws]) -> np.ndarray:

@@ -17,7 +17,7 @@ from atp.live.sources import lsl
 from atp.monitors import LapseMonitor
 from atp.predictor import engine_of
 from helpers.drives import fitted, later_part, small_drive
-from helpers.lane_drives import alpha
+from helpers.lane_drives import alpha, drive
 from helpers.players import PATIENCE, Player, atp_process, inlet, unique, until
 
 
@@ -89,6 +89,17 @@ def test_the_lapse_monitors_sessions(atp_cli, tmp_path):
         assert found[f"length_{arm}"] == pytest.approx(np.mean([x.end - x.start for x in lapses]))
 
 
+def test_a_lapses_next_response_is_an_outcome_too(atp_cli, tmp_path):
+    options = {"baseline": 30, "withhold": 0.5}
+    player = played(tmp_path / "lanes", "lapse", drive(1).crop(0, 800), **options)
+    trials = [each for each in player.outputs if type(each).__name__ == "NextTrial"]
+    said = atp_cli("effect", tmp_path / "lanes", "--json", "--out", tmp_path)[1]
+    found = json.loads(said)["results"][1]
+    assert found["target"] == "response" and found["warned"] + found["withheld"] == len(trials)
+    slow = sum(each.verdict != "effective" for each in trials)
+    assert found["events_warned"] + found["events_withheld"] == slow > 0
+
+
 def test_an_evaluation_says_that_it_estimates(session, tmp_path):
     recording, model = atp.read_recording(session[0]), fitted("default", horizon=0.8)
     result = evaluate(recording, model=model)[0]
@@ -128,11 +139,11 @@ def test_a_session_that_sounds_says_what_it_risks(withhold, caplog, capsys, monk
 @pytest.mark.slow
 def test_a_responding_driver_over_lsl_replays(atp_cli, tmp_path):
     pytest.importorskip("pylsl")
-    drive = GlanceDrive(480, sfreq=128, responsiveness=1, channels=small_drive().channels)
+    simulated = GlanceDrive(480, sfreq=128, responsiveness=1, channels=small_drive().channels)
     fitted("default", horizon=1.0).save(model := tmp_path / "driver.atp")
-    drive.advance(300)
-    amp, name, log, driver = unique("amp"), unique("atp"), tmp_path / "log", Responding(drive)
-    eeg = lsl.make_outlet(amp, "EEG", drive.channels, "double64", 128)
+    simulated.advance(300)
+    amp, name, log, driver = unique("amp"), unique("atp"), tmp_path / "log", Responding(simulated)
+    eeg = lsl.make_outlet(amp, "EEG", simulated.channels, "double64", 128)
     marks = lsl.make_outlet(f"{amp}-marks", "Markers", ["marker"], "string")
     flags = ["--stream", amp, "--markers", f"{amp}-marks", "--name", name, "--timeout", PATIENCE]
     closed = ["--withhold", 0.5, "--seed", 1, "--duration", 170, "--out", log]
@@ -157,4 +168,4 @@ def test_a_responding_driver_over_lsl_replays(atp_cli, tmp_path):
         listener.join()
     assert "replay matches" in atp_cli("predict", model, log, "--out", tmp_path / "out")[1]
     found = json.loads(atp_cli("effect", log, "--json")[1])["results"][0]
-    assert any(urge.prevented for urge in drive.urges) and found["difference"] < 0
+    assert any(urge.prevented for urge in simulated.urges) and found["difference"] < 0

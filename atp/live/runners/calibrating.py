@@ -40,7 +40,7 @@ class CalibratingRunner(Runner):
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
         # Bad settings are refused now, not minutes into the session.
         checked = {name: self._options.get(name) for name in ("label", "withhold", "seed")}
-        self._model_options = engine_of(Predictor(**self._settings, **checked)).options
+        self._model_options = engine_of(Predictor(**self._settings | checked)).options
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
