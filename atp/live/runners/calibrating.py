@@ -17,12 +17,13 @@ from atp.core.errors import InputError, notice
 from atp.core.events.pairing import HAZARD, events_of, parse_marker
 from atp.core.recording import Recording
 from atp.core.spans import TARGETS, choose_label
+from atp.engine.options import Options
 from atp.io.session_log import Marker, Push, RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.closed_loop import fresh_seed, stated
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
-from atp.predictor import Predictor, engine_of
+from atp.predictor import Predictor
 from atp.settings.checks import number
 
 _USUAL_SECONDS, _RETRY_SECONDS, _LONGEST_SECONDS = 300.0, 30.0, 3600.0
@@ -39,8 +40,8 @@ class CalibratingRunner(Runner):
         seconds = self._settings.pop("calibrate", _USUAL_SECONDS)
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
         # Bad settings are refused now, not minutes into the session.
-        checked = {name: self._options.get(name) for name in ("label", "withhold", "seed")}
-        self._model_options = engine_of(Predictor(**self._settings | checked)).options
+        given = self._settings | {n: self._options.get(n) for n in ("label", "withhold", "seed")}
+        self._model_options = Options.from_keywords(given)
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
