@@ -25,6 +25,7 @@ ACCURACY = [
     "precursors",
     "after_effects",
     "warning_effects",
+    "lookalikes",
     "drivers",
     "real_eeg",
     "heuristics",

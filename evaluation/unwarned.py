@@ -1,8 +1,8 @@
 """The tests of a closed loop's log, as they would have come out if nobody had been warned.
 
-They stand in for those of `chance`, `matched` and `calibration`, on blocks that have `weights`.
+They stand in for those of `chance` and `calibration`, on blocks that have `weights`.
 Only known time is used: that with no delivered warning. If alarms knew nothing, an event that is
-known would be as likely at one known moment as at another, and both tests rest on that.
+known would be as likely at one known moment as at another, and the test rests on that.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,10 @@ import numpy as np
 
 from atp.core.blocks import LEAD, WAITING, Blocks, Scores
 from atp.core.recording import Recording
-from atp.core.spans import EPSILON, Span
+from atp.core.spans import EPSILON
 from atp.core.withholding import TimeWeights
 from atp.evaluation.statistics import calibration
 from atp.evaluation.statistics.chance import SURROGATES
-from atp.evaluation.statistics.matched import Matched
 from atp.predictor import Predictor, engine_of
 
 _RESAMPLES = 2000
@@ -100,41 +99,6 @@ def _resampled(blocks: Blocks, rng: np.random.Generator, alarms: list[np.ndarray
     return np.array(by_span) @ rng.exponential(size=(span.max() + 1, _RESAMPLES))
 
 
-def matched_test(
-    blocks: Blocks, times: np.ndarray, scores: np.ndarray, spans: Sequence[Span], first: float
-) -> Matched:
-    """Rank each known event among the known stretches of longer spans at the same age.
-
-    High scores have large weights, so a rank's variance is taken from its own set of stretches.
-    """
-    starts, stops = np.array([span[:2] for span in spans]).reshape(-1, 2).T
-    sums = np.concatenate(([0.0], np.cumsum(scores - np.median(scores) if len(scores) else [])))
-    tie = 8 * np.finfo(float).eps * np.abs(sums).max()
-    known, rows = blocks.weighted(blocks.weights)[0], []
-    for number in known.span[known.has_event]:
-        age = stops[number] - starts[number]
-        ends = np.append(stops[number], starts[stops - starts > age + EPSILON] + age)
-        weight = _weights_before(blocks, ends)
-        low, high = (
-            times.searchsorted(ends - back - EPSILON) for back in (blocks.horizon, blocks.min_lead)
-        )
-        used = (weight > 0) & (high > low) & (ends - blocks.horizon >= first - EPSILON)
-        if not used[0] or used.sum() < 2:
-            continue
-        means, weight = (sums[high] - sums[low])[used] / (high - low)[used], weight[used]
-        order, total = np.argsort(means), weight.sum()
-        below = np.append(0.0, weight[order].cumsum())
-        under = below[means[order].searchsorted(means - tie)]
-        up_to = below[means[order].searchsorted(means + tie, "right")]
-        # Each stretch's term, were it the event. They sum to 0.
-        terms = weight * ((under + up_to) / 2 / total - 0.5)
-        share = weight[0] * (1 - weight[0] / total)
-        rows.append((stops[number], 0.5 + terms[0] / share, share, np.mean(terms**2)))
-    at, ranks, shares, variances = np.array(rows, dtype=float).reshape(-1, 4).T
-    # Scaled so that they sum to one over the variance of their mean, as `Matched` takes them.
-    return Matched(at, ranks, shares * shares.sum() / max(variances.sum(), EPSILON))
-
-
 def brier_skill(blocks: Blocks, times: np.ndarray, probabilities: np.ndarray) -> float | None:
     """1 is perfect. 0 is what stating the true overall rate every time would get."""
     known, weight = blocks.weighted(blocks.weights)
@@ -145,11 +109,3 @@ def brier_skill(blocks: Blocks, times: np.ndarray, probabilities: np.ndarray) ->
     each = weight[(known.start - EPSILON).searchsorted(scored[0], side="right") - 1]
     rate = np.average(came, weights=each)
     return float(1 - np.average((stated - came) ** 2, weights=each) / (rate * (1 - rate)))
-
-
-def _weights_before(blocks: Blocks, ends: np.ndarray) -> np.ndarray:
-    """The weight that an event would have at each of these times."""
-    weights, order = np.ones(len(ends)), np.argsort(ends)
-    if blocks.weights:
-        weights[order] = blocks.weights.of_rows(ends[order] - blocks.horizon - 2 * EPSILON)
-    return weights

@@ -16,7 +16,7 @@ import atp
 from atp.core.decision import Decisions
 from atp.core.spans import merged, spans_of
 from atp.core.withholding import WarningLog
-from atp.evaluation import GlanceDrive, unwarned, warning_effect
+from atp.evaluation import GlanceDrive, warning_effect
 from atp.evaluation.effect.risks import Effect
 from atp.evaluation.scoring import assess
 from atp.evaluation.simulation.drive import draw_glances
@@ -115,7 +115,7 @@ def scored(seed: int, precursor: float) -> dict[str, float]:
     common = HORIZON, min_span, 0.0, (), seed
     truth = assess(times[alarms], true_spans, *common)[0]
     found, blocks, _ = assess(times[alarms], spans, *common, 0.0, log.weights("start", HORIZON, 0))
-    matched = unwarned.matched_test(blocks, times, scores, spans, 0.0)
+    matched = matched_test(times, scores, spans, HORIZON, min_span, weights=blocks.weights)
     return {
         "true_sensitivity": truth.sensitivity,
         "sensitivity": found.sensitivity,

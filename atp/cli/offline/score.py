@@ -8,6 +8,8 @@ import typer
 from atp.cli.shared.flags import JsonFlag, SeedFlag
 from atp.cli.shared.reading import with_reading_options
 
+_OF_SCORES = ("finding", "matched_auc", "matched_p", "rise_auc", "rise_p", "mark_lag")
+
 
 @with_reading_options
 def command(
@@ -26,16 +28,22 @@ def command(
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Score any system's alarm times against events."""
+    """Score any system's alarm times against events.
+
+    A table with a column named score, and a row for every decision, gets a finding too.
+    """
     from atp.cli.shared.display import print_json
     from atp.cli.shared.results import print_assessment
-    from atp.evaluation.scoring import read_truth, score_alarms
-    from atp.io.event_lists import read_times
+    from atp.core.spans import choose_label, episodes_of, spans_of
+    from atp.evaluation.scoring import read_truth, score_alarms, score_decisions
+    from atp.io.event_lists import read_scores, read_times
 
-    events, duration = read_truth(recording, duration, reading, label)
+    events, duration, signal = read_truth(recording, duration, reading, label)
     text = {name: reading[name] for name in ("encoding", "decimal") if name in reading}
+    rows = {"target": target, "recording": recording.name if recording else None, **text}
+    times, label = read_times(alarms, **rows), choose_label(events, label, "The table")
     assessment = score_alarms(
-        read_times(alarms, target=target, recording=recording.name if recording else None, **text),
+        times,
         events,
         duration,
         target=target,
@@ -46,7 +54,15 @@ def command(
         seed=seed,
         min_lead=min_lead,
     )
+    # Only scores of every decision can be ranked, and not those of the alarms alone.
+    figures, answer = dict.fromkeys(_OF_SCORES), []
+    if (
+        len(decisions := read_scores(alarms, **rows) or []) > len(times)
+        or len(decisions) > duration
+    ):
+        spans = spans_of(episodes_of(events, label, "The table"), target, duration)
+        figures, answer = score_decisions(assessment, decisions, spans, signal)
     if as_json:
-        print_json({"results": [{"target": target, **assessment.to_dict()}]})
+        print_json({"results": [{"target": target, **assessment.to_dict(), **figures}]})
     else:
-        print_assessment(target, assessment)
+        print_assessment(target, assessment, figures, answer)

@@ -1,14 +1,14 @@
-"""Results in the terminal: tables for each target, and verdicts in words."""
+"""Results in the terminal: the answer first, and on request the tables behind it."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from atp.cli.shared.display import print_table
+from atp.cli.shared.display import print_table, print_verdict
 from atp.core.errors import printable
 from atp.evaluation.group import FEWEST_PEOPLE, by_target, group_of
 from atp.evaluation.measures import Assessment, Measures
 from atp.evaluation.reports import summary
-from atp.evaluation.reports.page import Table, figure
+from atp.evaluation.reports.page import Table, Verdict, figure
 from atp.evaluation.reports.summary import milliseconds
 
 if TYPE_CHECKING:
@@ -19,10 +19,27 @@ if TYPE_CHECKING:
 
 
 def _print(table: Table) -> None:
-    print_table(table.title, table.header, [*table.rows, *([table.footer] if table.footer else [])])
+    rows = [*table.rows, *([table.footer] if table.footer else [])]
+    print_table(table.title, table.header, rows, table.tones)
 
 
-def print_results(results: Sequence[Measures], plan: "Plan | None" = None) -> None:
+def print_results(
+    results: Sequence[Measures], plan: "Plan | None" = None, verbose: bool = False
+) -> None:
+    for own in by_target(results).values():
+        if len(own) == 1:
+            print_verdict(summary.verdict_of(own[0]))
+        else:
+            group = group_of(own)
+            print_verdict(summary.group_verdict(group, any(each.simulated for each in own)))
+            _print(summary.findings_table(group))
+    if verbose:
+        _print_figures(results, plan)
+    elif plan:
+        print("For the figures behind this, add --verbose" + " or --out DIR" * (not plan.out) + ".")
+
+
+def _print_figures(results: Sequence[Measures], plan: "Plan | None") -> None:
     if plan and results:
         from atp.evaluation.studies.report import heading
 
@@ -42,10 +59,10 @@ def print_results(results: Sequence[Measures], plan: "Plan | None" = None) -> No
             _print(summary.people_table(group))
         if group.people >= FEWEST_PEOPLE:
             _print(summary.tests_table(group))
-        print(f"Overall, for {target}: {summary.group_verdict(group).text}\n")
+        print(f"Overall, for {target}: {printable(group.verdict)}\n")
 
 
-def print_tuning(study: "TunedStudy", plan: "Plan") -> None:
+def print_tuning(study: "TunedStudy", plan: "Plan", verbose: bool = False) -> None:
     from atp.evaluation.tuning.report import (
         choice_in_words,
         common_in_words,
@@ -53,14 +70,16 @@ def print_tuning(study: "TunedStudy", plan: "Plan") -> None:
         horizon_table,
     )
 
+    print_results(study.results, plan if verbose else None, verbose)
     for target, tried in study.overall.items():
-        _print(horizon_table(f"{target}: the best at each horizon, over all people", tried))
-        _print(held_out_table(target, study.results, study.trials))
-        print(f"{printable(common_in_words(tried, study.results, study.trials))}\n")
+        if verbose:
+            _print(horizon_table(f"{target}: the best at each horizon, over all people", tried))
+            _print(held_out_table(target, study.results, study.trials))
+        print(f"{target}: {printable(common_in_words(tried, study.results, study.trials))}\n")
     for (recording, target), tried in () if study.common else study.trials.items():
-        _print(horizon_table(f"{target}: the best at each horizon, for {recording}", tried))
-        print(f"{printable(choice_in_words(tried))}\n")
-    print_results(study.results, plan)
+        if verbose:
+            _print(horizon_table(f"{target}: the best at each horizon, for {recording}", tried))
+        print(printable(f"{recording}, {target}: {choice_in_words(tried)}"), end="\n\n")
 
 
 def print_comparisons(comparisons: Sequence["Comparison"]) -> None:
@@ -87,7 +106,14 @@ def _features(result: Measures) -> str:
     return f"Relies on: {', '.join(names[:shown])}{more}"
 
 
-def print_assessment(target: str, scores: Assessment) -> None:
+def print_assessment(
+    target: str, scores: Assessment, figures: Mapping[str, Any], answer: Sequence[str]
+) -> None:
+    """`figures` and `answer` are those of a table with scores."""
+    if answer:
+        details = [*summary.caught(scores, scores.predicted, scores.events), *answer[1:]]
+        tone = summary.TONES.get(figures["finding"], "plain")
+        print_verdict(Verdict(f"The {target} of each event", answer[0], tone, details))
     interval = " to ".join(map(figure, scores.accuracy_interval or [None]))
     rows = [
         ("Events predicted", f"{scores.predicted} of {scores.events}"),
@@ -102,5 +128,10 @@ def print_assessment(target: str, scores: Assessment) -> None:
         ("Non-event time (min)", figure(scores.non_event_time / 60, 1)),
         ("Time in warning", figure(scores.time_in_warning, 3)),
     ]
+    for name in ("matched", "rise") if answer else ():
+        rows.append((f"{name.capitalize()} AUC", figure(figures[f"{name}_auc"], 3)))
+        rows.append(("Its p", summary.p_cell(figures[f"{name}_p"])))
     print_table("", ["Measure", target], rows)
     print(scores.verdict)
+    if not answer:
+        print("That does not show a precursor. For a finding, give every decision and its score.")
