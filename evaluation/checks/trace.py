@@ -21,6 +21,8 @@ _STEP_SECONDS, _ENVELOPE_SECONDS = 0.1, 0.05
 # The longest that an abrupt trace takes to go from 25% to 60% of its height, and to get there.
 _ABRUPT_SECONDS, _FLANK_SECONDS = 0.09, 0.3
 _MUSCLE_HZ, _LASTING_SECONDS = 32.0, 0.18
+# A peak must stand this many median deviations above the noise of its curve.
+_LEAST_DEVIATIONS = 8.0
 _LEAST_SHARE, _MOST_JITTER = 0.35, 0.45
 
 
@@ -125,6 +127,8 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
         curve = np.maximum(np.abs(np.median(activity, axis=0)), np.median(size, axis=0) - 1)
     else:
         curve = np.median(size, axis=0)
+    usual = curve[_baseline(epochs)]
+    least = max(least, _LEAST_DEVIATIONS * np.median(np.abs(usual - np.median(usual))))
     for peak, height, onset, rise in _flanks(epochs, curve, least):
         if kind is _DEFLECTION:
             # The steps of a ramp stay high, and those of a movement are soon over.
@@ -149,8 +153,7 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
                 if aligned or np.median(size[:, peak]) > 2 * abs(np.median(steps[:, peak]))
                 else 1
             )
-            wave = np.mean(waves.T * signs, axis=1)
-            onset = _fitted_onset(epochs, wave, onset - 0.15, onset + 2.3 * rise + 0.01)
+            onset = _fitted_onset(epochs, (waves.T * signs).T, onset - 0.09, onset + 2.3 * rise + 0.01)
         if is_trace:
             return EventTrace(
                 channel=epochs.channels[row],
@@ -196,10 +199,13 @@ def _moved(values: np.ndarray, delays: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, at, axis=1)
 
 
-def _fitted_onset(epochs: Epochs, wave: np.ndarray, earliest: float, stop: float) -> float:
-    """Where a step, a ramp or a parabola leaves the wave's trend, by least squares up to `stop`."""
-    part = epochs.between(earliest - 0.15, stop)
-    times, wave = epochs.times[part], wave[part]
+def _fitted_onset(epochs: Epochs, waves: np.ndarray, earliest: float, stop: float) -> float:
+    """Where a step, a ramp or a parabola leaves the waves' trend, by least squares up to `stop`."""
+    part = epochs.between(earliest - 0.25, stop)
+    times, waves = epochs.times[part], waves[:, part]
+    # Events with a blink there are left out.
+    ranges = np.ptp(waves, axis=1)
+    wave = waves[ranges <= np.quantile(ranges, 0.75)].mean(axis=0)
     onsets = times[(times >= earliest) & (times < times[-1])] + 0.5 / epochs.sfreq
     since = np.maximum(times - onsets[:, None], 0)
     shapes = np.concatenate([since > 0, since, since**2])

@@ -200,7 +200,9 @@ class Runner:
         self.model.save(path)
 
 
-def apply(runner: Runner, call: Call) -> list[RunnerOutput]:
+def apply(
+    runner: Runner, call: Call, on_refusal: Callable[[str], object] = notice
+) -> list[RunnerOutput]:
     if isinstance(call, Push):
         outputs = runner.push(*call)
         return [
@@ -216,7 +218,7 @@ def apply(runner: Runner, call: Call) -> list[RunnerOutput]:
     try:
         return runner.marker(*call)
     except InputError as error:
-        notice(f"Marker {quoted(call.text)} was not used. {error}")
+        on_refusal(f"Marker {quoted(call.text)} was not used. {error}")
         return []
 
 
