@@ -24,7 +24,7 @@ from atp.evaluation.simulation.responding import Glancer, Urge
 from atp.evaluation.statistics.matched import matched_test
 
 HOUR, FITTED, HORIZON, WITHHOLD, REACTION = 3600.0, 600.0, 0.8, 0.3, 0.3
-MADE_UP, PREDICTED, SCORED = 2000, 30, 400
+MADE_UP, PREDICTED, STRONG, SCORED = 2000, 30, 20, 400
 CHANNELS = ["FC3", "FC4", "Cz", "P3", "P4", "Oz"]
 
 
@@ -59,12 +59,12 @@ def made_up(seed: int, responsiveness: float) -> tuple[Effect, float]:
     return effect, true_difference(effect, driver.urges)
 
 
-def predicted(seed: int, responsiveness: float) -> tuple[Effect, float]:
+def predicted(seed: int, responsiveness: float, strength: float = 0.5) -> tuple[Effect, float]:
     drive = GlanceDrive(
         FITTED + HOUR,
         sfreq=100,
         seed=seed,
-        strength=0.5,
+        strength=strength,
         channels=CHANNELS,
         responsiveness=responsiveness,
         reaction_time=REACTION,
@@ -134,6 +134,8 @@ def measure() -> dict[str, float]:
         for name, responsiveness in (("ignores", 0.0), ("heeds_half", 0.5)):
             runs = [drive(seed, responsiveness) for seed in range(count)]
             figures |= {f"{drive.__name__}_{name}_{k}": v for k, v in shares(runs).items()}
+    strong = shares([predicted(seed, 0.5, strength=1.0) for seed in range(STRONG)])
+    figures |= {f"strong_heeds_half_{name}": value for name, value in strong.items()}
     for name, precursor in (("nothing", 0.0), ("precursor", 2.0)):
         rows = [scored(seed, precursor) for seed in range(SCORED)]
         figures |= {f"scored_{name}_{k}": float(np.mean([r[k] for r in rows])) for k in rows[0]}
