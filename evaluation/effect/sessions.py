@@ -99,6 +99,9 @@ def _logged(path: Path) -> LoggedWarnings:
     for entry in log.entries():
         if isinstance(entry, dict):
             logged.add(entry)
+    # A predictor's log is read again as a recording, which says this itself.
+    if log.damage and not logged.alarms:
+        notice(f"{path.name}: {log.damage}")
     return logged
 
 
