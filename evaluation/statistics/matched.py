@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atp.core.spans import EPSILON, Span
+from atp.core.withholding import TimeWeights
 
 # The rise is from the stretch between these many horizons before the event.
 _EARLIER = (8, 3)
@@ -61,6 +62,7 @@ def matched_test(
     min_span: float,
     first: float = 0.0,
     min_lead: float = 0.0,
+    weights: TimeWeights | None = None,
 ) -> Matched:
     """Rank each event's mean score among those of the longer spans, at the same ages.
 
@@ -73,7 +75,7 @@ def matched_test(
             ends - horizon >= first - EPSILON, mean(ends - horizon, ends - min_lead), np.nan
         )
 
-    return _ranked(value, tie, spans, min_span, first)
+    return _ranked(value, tie, spans, min_span, first, weights)
 
 
 def rise_test(
@@ -85,6 +87,7 @@ def rise_test(
     first: float = 0.0,
     min_lead: float = 0.0,
     max_lead: float | None = None,
+    weights: TimeWeights | None = None,
 ) -> Matched:
     """The matched test on the mean score less its mean some horizons earlier in the same span.
 
@@ -99,7 +102,7 @@ def rise_test(
         earlier = mean(np.maximum(np.maximum(starts, first), ends - far), ends - near)
         return np.asarray(mean(ends - back, ends - min_lead) - earlier)
 
-    return _ranked(value, 2 * tie, spans, min_span, first)
+    return _ranked(value, 2 * tie, spans, min_span, first, weights)
 
 
 _OfIntervals = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -117,7 +120,12 @@ def _window_means(times: np.ndarray, scores: np.ndarray) -> tuple[_OfIntervals, 
 
 
 def _ranked(
-    value: _OfIntervals, tie: float, spans: Sequence[Span], min_span: float, first: float
+    value: _OfIntervals,
+    tie: float,
+    spans: Sequence[Span],
+    min_span: float,
+    first: float,
+    weights: TimeWeights | None,
 ) -> Matched:
     """`value` is that of spans which began at its first argument, at the times in its second."""
     spans = [span for span in spans if span.stop > first]
@@ -125,6 +133,8 @@ def _ranked(
     lengths, own = stops - starts, value(starts, stops)
     counted = np.array([span.has_event and span.counts(min_span) for span in spans], dtype=bool)
     events = np.flatnonzero(counted & np.isfinite(own))
+    if weights:
+        return _ranked_by_weight(value, tie, starts, stops, events, weights)
     compared = [np.empty((3, 0))]
     for some in np.array_split(events, 1 + len(events) * len(spans) // _PAIRS_AT_ONCE):
         # Spans that are about to end stay among the controls: without them it is not valid.
@@ -137,3 +147,38 @@ def _ranked(
         ranks = (above + not_below) / 2 / np.maximum(count, 1)
         compared.append(np.array([stops[some], ranks, 12 * count / (count + 2)])[:, count > 0])
     return Matched(*np.concatenate(compared, axis=1))
+
+
+def _ranked_by_weight(
+    value: _OfIntervals,
+    tie: float,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    events: np.ndarray,
+    weights: TimeWeights,
+) -> Matched:
+    """In a closed loop, each of the spans `events` is ranked where no warning was delivered.
+
+    High scores have large weights, so a rank's variance is taken from its own set of stretches.
+    """
+    rows, lengths = [], stops - starts
+    for event in events:
+        begins = np.append(starts[event], starts[lengths > lengths[event] + EPSILON])
+        ends = begins + lengths[event]
+        values, weight, order = value(begins, ends), np.empty(len(ends)), np.argsort(ends)
+        weight[order] = weights.of_rows(ends[order] - weights.horizon - 2 * EPSILON)
+        known = (weight > 0) & np.isfinite(values)
+        if not known[0] or known.sum() < 2:
+            continue
+        values, weight = values[known], weight[known]
+        order, total = np.argsort(values), weight.sum()
+        below = np.append(0.0, weight[order].cumsum())
+        under = below[values[order].searchsorted(values - tie)]
+        up_to = below[values[order].searchsorted(values + tie, "right")]
+        # Each stretch's term, were it the event. They sum to 0.
+        terms = weight * ((under + up_to) / 2 / total - 0.5)
+        share = weight[0] * (1 - weight[0] / total)
+        rows.append((stops[event], 0.5 + terms[0] / share, share, np.mean(terms**2)))
+    times, ranks, shares, variances = np.array(rows, dtype=float).reshape(-1, 4).T
+    # Scaled so that they sum to one over the variance of their mean.
+    return Matched(times, ranks, shares * shares.sum() / max(variances.sum(), EPSILON))
