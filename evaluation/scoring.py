@@ -12,8 +12,9 @@ from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
 from atp.core.decision import Trace
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording, as_recording
-from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
+from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, merged, spans_of
 from atp.core.withholding import TimeWeights
+from atp.engine.marks import LEAST_LIMITS
 from atp.evaluation import unwarned
 from atp.evaluation.checks.run import Scored, run_checks
 from atp.evaluation.measures import Assessment, Detail, with_checks
@@ -51,33 +52,35 @@ def score_alarms(
 ) -> Assessment:
     """Score any system's alarm times against events, as `evaluate` scores a predictor's.
 
-    Parameters
-    ----------
-    alarms : array-like of shape (n_alarms,)
-        Seconds from the first sample.
-    events : iterable of Event
-    duration : float
-        The recording's length, in seconds.
-    target : {"start", "end"}
-    label, horizon, min_span, min_lead : optional
-        As in `Predictor`, with times in seconds. An alarm under `min_lead` ahead is too late.
-    test_start : float
-        Score only from this time on, in seconds.
-    seed : int
-        Fixes the surrogates and the interval.
+        Parameters
+        ----------
+        alarms : array-like of shape (n_alarms,)
+            Seconds from the first sample.
+        events : iterable of Event
+        duration : float
+            The recording's length, in seconds.
+        target : {"start", "end"}
+        label, horizon, min_span, min_lead : optional
+            As in `Predictor`, with times in seconds. An alarm under `min_lead` ahead is too late.
+        test_start : float
+            Score only from this time on, in seconds.
+        seed : int
+            Fixes the surrogates and the interval.
 
-    Returns
-    -------
-    Assessment
-        The scores of a `Result` that need only alarms.
+        Returns
+        -------
+        Assessment
+            The scores of a `Result` that need only alarms.
 
-    Examples
-    --------
-    >>> from atp.evaluation import score_alarms
-    >>> from atp import Event
-    >>> events = [Event(10, 1, "glance"), Event(20, 1, "glance")]
-    >>> score_alarms([9.8], events, 30).sensitivity
-    0.5
+        Examples
+        --------
+        >>> from atp.core.spans import merged
+    from atp.engine.marks import LEAST_LIMITS
+    from atp.evaluation import score_alarms
+        >>> from atp import Event
+        >>> events = [Event(10, 1, "glance"), Event(20, 1, "glance")]
+        >>> score_alarms([9.8], events, 30).sensitivity
+        0.5
     """
     target, events = one_of(*TARGETS)("target", target), list(events)
     horizon = Settings.value_of("horizon", target, horizon)
@@ -182,6 +185,23 @@ def read_truth(
     return read_events(options.pop("events"), label, **options), duration, None
 
 
+def _with_timeouts(
+    blind: Sequence[Interval], spans: Sequence[Span], times: np.ndarray
+) -> list[Interval]:
+    """Also the rest of each episode that timed out, whose silence would be free specificity."""
+    lasts = np.append(0.0, times)[times.searchsorted([span.stop for span in spans], "right")]
+    rests = [
+        (last, span.stop)
+        for span, last in zip(spans, lasts.tolist(), strict=True)
+        if last > span.start + LEAST_LIMITS["end"] - 1 and span.stop > last + 1
+    ]
+    return (
+        merged(Event(start, stop - start) for start, stop in [*blind, *rests])
+        if rests
+        else [*blind]
+    )
+
+
 def score_test(
     fitted: FittedPredictor,
     recording: Recording,
@@ -205,8 +225,9 @@ def score_test(
     horizon, min_span, min_lead = settings.horizon, settings.min_span, settings.min_lead
     alarms = trace.times[trace.alarms]
     weights = unwarned.weights_of(recording, predictor, target, horizon)
+    unwatched = _with_timeouts(blind, spans, trace.times) if target == "end" else blind
     assessment, blocks, surrogates = assess(
-        alarms, spans, horizon, min_span, first, blind, seed, min_lead, weights
+        alarms, spans, horizon, min_span, first, unwatched, seed, min_lead, weights
     )
     lost = [*blind, *(each for out in output.outages.values() for each in out)]
     breaks = sorted({edge for each in lost for edge in each})

@@ -14,7 +14,7 @@ from atp.features.streaming.state import State, like, require
 
 _KINDS = (*TARGETS, UNKNOWN, KNOWN, TIMEOUT)
 # No span that is shorter than this is doubted.
-_LEAST_LIMITS = {"start": 60.0, "end": 20.0}
+LEAST_LIMITS = {"start": 60.0, "end": 20.0}
 
 
 def longest_plausible(lengths: np.ndarray, target: str) -> float:
@@ -24,9 +24,9 @@ def longest_plausible(lengths: np.ndarray, target: str) -> float:
     exponential, this is about eight times their mean however few they are.
     """
     if len(lengths) < 2:
-        return math.inf if target == "start" else 3 * _LEAST_LIMITS[target]
+        return math.inf if target == "start" else 3 * LEAST_LIMITS[target]
     long = np.sort(lengths)[-2 - len(lengths) // 150]
-    return max(_LEAST_LIMITS[target], float(2 * (1 + 10 / len(lengths)) * long))
+    return max(LEAST_LIMITS[target], float(2 * (1 + 10 / len(lengths)) * long))
 
 
 class Marks(SpanTracker):

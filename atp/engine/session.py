@@ -166,7 +166,7 @@ class Session(Stateful):
         decisions: list[Decisions] = []
         if gap:
             self.screener.skip(gap)
-            if gap >= _LOST_SECONDS and self.longest_episode < math.inf:
+            if gap >= _LOST_SECONDS and self.decided and self.longest_episode < math.inf:
                 self.marks.add(TIMEOUT, self.time, self.time)
             self._catch_up(decisions)
         for made in self.front_end.rows(self._feature_streams, chunk):
@@ -184,7 +184,6 @@ class Session(Stateful):
         reached, limit = self.front_end.reached, self.screener.position + 1
         while ((time := self.marks.next_time(self.longest_episode)) + EPSILON) * self.sfreq < limit:
             self._decide(min(time, reached), decisions)
-            self._note_problems()
             self._apply_mark(time)
         self._decide(reached, decisions)
         self._note_problems()

@@ -126,3 +126,19 @@ def test_it_says_when_it_has_stopped_predicting(caplog):
     predictor.run(changed(test, events=early).crop(0, 600))
     assert "no more often than by chance" in caplog.text
     assert "not predicting" in predictor.problems[0]
+
+
+def test_an_evaluation_gives_no_specificity_for_an_episode_that_timed_out():
+    test = changed(later_part(), events=[atp.Event(10.0, 90.0)])
+    (result,) = atp.evaluation.evaluate(test, model=fitted("default", target="end"))
+    assert (result.events, result.predicted) == (1, 0)
+    assert result.non_event_time == pytest.approx(result.decisions["time"][-1].as_py() - 11.5)
+    assert result.non_event_time < 35
+
+
+def test_a_stream_that_begins_late_has_lost_nothing(caplog):
+    """As after a live calibration, with a glance under way."""
+    predictor = fitted("default")
+    predictor.mark("start", 299.0)
+    decisions = predictor.push(later_part().data[:, :256], gap=300.0)
+    assert ({each.target for each in decisions}, caplog.text) == ({"end"}, "")

@@ -27,7 +27,7 @@ class Clock(Stateful):
         self.lengths = np.empty(0)
 
     def without_each(self, examples: Sequence[LabelledSpan]) -> list["Clock"]:
-        """For each lesson, the clock that has learned all the others."""
+        """For each example, the clock that has learned all the others."""
         lengths, clocks = (
             np.append(self.lengths, _lengths(examples)),
             [copy(self) for _ in examples],
