@@ -59,6 +59,11 @@ def band_pass(low: float, high: float, sfreq: float, order: int = 4) -> np.ndarr
     return _design("butter", order, (low, high), "bandpass", fs=sfreq, output="sos")
 
 
+def high_pass(low: float, sfreq: float, order: int = 4) -> np.ndarray:
+    """A Butterworth high-pass from `low` Hz, as second-order sections."""
+    return _design("butter", order, low, "highpass", fs=sfreq, output="sos")
+
+
 def cleaning_filter(sfreq: float) -> np.ndarray:
     """Takes out drift under 0.1 Hz, in the first section, and then mains of either kind."""
     notches = [_design("iirnotch", hz, 8, sfreq).ravel() for hz in (50, 60) if hz < 0.49 * sfreq]

@@ -86,12 +86,16 @@ _BLINKS_A_SECOND = 0.2
 
 @dataclass(frozen=True)
 class Background:
-    """`data` in µV includes `rhythm_patterns @ rhythms`, so that a task can rescale a rhythm."""
+    """`data` in µV includes `rhythm_patterns @ rhythms`, so that a task can rescale a rhythm.
+
+    `blinks` is what they add to the channel that has most of them.
+    """
 
     data: np.ndarray
     sfreq: float
     rhythm_patterns: np.ndarray
     rhythms: np.ndarray
+    blinks: np.ndarray
 
 
 def simulate_background(
@@ -104,10 +108,10 @@ def simulate_background(
     patterns, rhythms = _rhythms(rhythm_rng, n_samples, sfreq)
     mix_into(data, patterns, rhythms)
     _add_sensors(data, sensor_rng, sfreq)
-    _add_blinks(data, blink_rng, sfreq)
+    blinks = _add_blinks(data, blink_rng, sfreq)
     if 0 < mains < sfreq / 2:
         _add_mains(data, mains_rng, sfreq, mains)
-    return Background(data, sfreq, patterns, rhythms)
+    return Background(data, sfreq, patterns, rhythms, blinks)
 
 
 def _one_over_f(hz: np.ndarray) -> np.ndarray:
@@ -154,15 +158,17 @@ def _add_sensors(data: np.ndarray, rng: np.random.Generator, sfreq: float) -> No
         channel += rng.normal(0, _OFFSET_UV) + _DRIFT_UV * wander(rng, n_samples, sfreq, 45.0)
 
 
-def _add_blinks(data: np.ndarray, rng: np.random.Generator, sfreq: float) -> None:
+def _add_blinks(data: np.ndarray, rng: np.random.Generator, sfreq: float) -> np.ndarray:
     duration = data.shape[1] / sfreq
-    pattern = scalp.eyes(0)
+    pattern, blinks = scalp.eyes(0), np.zeros(data.shape[1], np.float32)
     for onset in rng.uniform(0, duration, rng.poisson(_BLINKS_A_SECOND * duration)):
         length, size = rng.uniform(0.3, 0.5), _BLINK_UV * rng.lognormal(0, 0.25)
         part, times = samples_between(onset, onset + length, sfreq, data.shape[1])
         # The lid closes faster than it opens.
         shape = np.sin(np.pi * np.clip((times - onset) / length, 0, 1) ** 0.65) ** 3
         data[:, part] += np.outer(size * pattern, shape)
+        blinks[part] += size * shape
+    return blinks
 
 
 def _add_mains(data: np.ndarray, rng: np.random.Generator, sfreq: float, mains: float) -> None:

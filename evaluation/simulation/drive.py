@@ -15,6 +15,7 @@ from atp.evaluation.simulation.background import (
     shaped_noise,
     simulate_background,
 )
+from atp.evaluation.simulation.eog import Eog, eog_rows
 from atp.evaluation.simulation.scalp import CHANNELS
 
 # Below this rate, the beta band does not fit.
@@ -33,6 +34,7 @@ def simulate_drive(
     strength: float = 1.0,
     artefact: bool = True,
     mains: float = 50.0,
+    eog: bool = False,
 ) -> Recording:
     """Simulate the EEG of a drive, with each glance at a map as an event labelled "map".
 
@@ -55,6 +57,8 @@ def simulate_drive(
         Whether an eye and head movement follows the start of each glance.
     mains : float
         The frequency of line noise in Hz, or 0 for none.
+    eog : bool
+        Whether to keep HEOG and VEOG beside the EEG, for `events_from`. The EEG is the same.
 
     Returns
     -------
@@ -80,6 +84,8 @@ def simulate_drive(
         add_artefacts(background.data, artefact_rng, sfreq, glances)
     recording = Recording(background.data, sfreq, CHANNELS, glances, name="simulated")
     recording.simulated = True
+    if eog:
+        recording._others = eog_rows(Eog(seed, background.blinks, sfreq, mains, glances).data)
     return recording
 
 

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from atp import __version__
 from atp.core.errors import InputError
-from atp.core.recording import Recording
+from atp.core.recording import Recording, other_types, pick_channels
 from atp.evaluation.simulation.drive import simulate_drive
 from atp.evaluation.simulation.lanes import LaneDrive
 from atp.io.output import check_outputs
@@ -16,7 +18,7 @@ from atp.settings.checks import one_of
 # The settings that a task has no use for, at their defaults.
 _UNUSED: dict[str, dict[str, Any]] = {
     "glances": {"unrelated": False},
-    "lanes": {"precursor": "mixed", "artefact": True},
+    "lanes": {"precursor": "mixed", "artefact": True, "eog": False},
 }
 
 
@@ -24,7 +26,7 @@ def simulate_task(task: str, settings: Mapping[str, Any]) -> tuple[Recording, di
     """The drive, the settings that made it, and its events in words."""
     task = one_of(*_UNUSED)("--task", task)
     for name, default in _UNUSED[task].items():
-        if settings[name] != default:
+        if settings.get(name, default) != default:
             raise InputError(
                 f"The task {task} has no {name} setting. Leave it out, or change --task."
             )
@@ -53,13 +55,21 @@ def write_simulated(recording: Recording, path: Path, settings: Mapping[str, obj
         draft.replace(path)
 
 
+def _every_channel(recording: Recording) -> tuple[dict[str, str], np.ndarray]:
+    """The types by name, and the samples, of the EEG and of any EOG beside it."""
+    types = dict.fromkeys(recording.channels, "eeg") | other_types(recording)
+    is_eeg_alone = len(types) == len(recording.channels)
+    return types, (recording if is_eeg_alone else pick_channels(recording, list(types))).data
+
+
 def _write_fif(recording: Recording, path: Path, settings: Mapping[str, object]) -> None:
     import mne
 
-    info = mne.create_info(recording.channels, recording.sfreq, "eeg")
+    types, data = _every_channel(recording)
+    info = mne.create_info(list(types), recording.sfreq, list(types.values()))
     listed = ", ".join(f"{name}={value}" for name, value in settings.items())
     info["description"] = f"Simulated by ATP {__version__}: {listed}"
-    raw = mne.io.RawArray(recording.data * 1e-6, info, verbose="error")
+    raw = mne.io.RawArray(data * 1e-6, info, verbose="error")
     events = recording.events
     raw.set_annotations(
         mne.Annotations(
@@ -79,10 +89,11 @@ def _write_edf(recording: Recording, path: Path, settings: Mapping[str, object])
             f"Cannot write {recording.duration:g} s at {recording.sfreq:g} Hz to {path.name}: "
             "give whole numbers for both, or write a .fif file."
         )
+    types, data = _every_channel(recording)
     edfio.Edf(
         [
             edfio.EdfSignal(samples, recording.sfreq, label=name, physical_dimension="uV")
-            for name, samples in zip(recording.channels, recording.data, strict=True)
+            for name, samples in zip(types, data, strict=True)
         ],
         patient=edfio.Patient(code="simulated"),
         recording=edfio.Recording(equipment_code=f"ATP-{__version__}", additional=["simulated"]),

@@ -20,6 +20,7 @@ from atp.evaluation.simulation.drive import (
     check_range,
     draw_glances,
 )
+from atp.evaluation.simulation.eog import EOG_CHANNELS, Eog, eog_rows
 
 # A heeded warning keeps the eyes on the road until this many seconds after it.
 _HEEDED_SECONDS = 2.0
@@ -102,6 +103,8 @@ class GlanceDrive:
         Seconds after which the precursors come from other sites and rhythms.
     channels : sequence of str, optional
         The channels to keep, of the 36.
+    eog : bool
+        Whether HEOG and VEOG follow the EEG, in `channels` and in the rows that `advance` gives.
 
     Examples
     --------
@@ -129,6 +132,7 @@ class GlanceDrive:
         tone_response: float = 0.0,
         change_at: float | None = None,
         channels: Sequence[str] | None = None,
+        eog: bool = False,
     ) -> None:
         check_drive(duration, sfreq, seed, strength, mains)
         check_precursor(precursor)
@@ -173,6 +177,8 @@ class GlanceDrive:
         distances = np.linalg.norm(scalp.POSITIONS[rows] - scalp.position("Cz"), axis=1)
         self._tone = tone_response * np.exp(-(distances**2))
         self._driver = Glancer(glances, stream(4), responsiveness, reaction_time)
+        self._eog = Eog(seed, background.blinks, sfreq, mains, glances) if eog else None
+        self.channels += EOG_CHANNELS * eog
         # Twice the index of the urge whose mark is next, and one more if that is its end.
         self._next_mark = 0
 
@@ -230,7 +236,10 @@ class GlanceDrive:
             if not urges[index].prevented:
                 marks.append(Event(time, 0.0, "end" if is_end else "start"))
             self._next_mark += 1
-        return self._data[:, start : self._position], marks
+        samples = self._data[:, start : self._position]
+        if self._eog:
+            samples = np.vstack([samples, self._eog.data[:, start : self._position]])
+        return samples, marks
 
     def warn(self) -> None:
         """Sound one warning now.
@@ -246,9 +255,13 @@ class GlanceDrive:
             for latency, width, size in _TONE_WAVES:
                 wave = size * np.exp(-0.5 * ((times - now - latency) / width) ** 2)
                 self._data[:, part] += np.outer(self._tone, wave)
+        before = self.urges if self._eog else []
         if (index := self._driver.warn(now)) is None:
             return
         urge, (span, trace) = self._driver.urges[index], self._traces[index]
+        if self._eog:
+            self._eog.add_glance(index, urge.onset, before[index].taken, sign=-1)
+            self._eog.add_glance(index, urge.onset, urge.taken)
         times = np.arange(span.start, span.stop) / self.sfreq
         end = urge.onset + urge.taken
         gone = 1.0 if urge.prevented else np.clip((times - end) / FADE_SECONDS, 0, 1)
@@ -268,7 +281,9 @@ class GlanceDrive:
         """
         self.advance(math.inf)
         glances = self._driver.glances()
-        recording = Recording(self._data, self.sfreq, self.channels, glances, name="simulated")
+        channels = self.channels[: len(self._data)]
+        recording = Recording(self._data, self.sfreq, channels, glances, name="simulated")
+        recording._others = eog_rows(self._eog.data) if self._eog else None
         recording.simulated = True
         return recording
 

@@ -19,6 +19,7 @@ def command(
     unrelated: Annotated[
         bool, typer.Option("--unrelated", help="For lanes: the EEG says nothing of behaviour.")
     ] = False,
+    eog: Annotated[bool, typer.Option("--eog", help="Add HEOG and VEOG channels.")] = False,
 ) -> None:
     """Write a simulated drive, with glances at a map or lane departures as events."""
     from atp.evaluation.simulation.export import check_destination, simulate_task, write_simulated
@@ -32,11 +33,13 @@ def command(
         "artefact": not no_artefact,
         "mains": mains,
         "unrelated": unrelated,
+        **({"eog": True} if eog else {}),
     }
     check_destination(out)
     recording, used, events = simulate_task(task, settings)
     write_simulated(recording, out, used)
     print(
-        f"Wrote {out}: {len(recording.channels)} channels at {recording.sfreq:g} Hz, "
+        f"Wrote {out}: {len(recording.channels)} channels{' and EOG' * eog} at "
+        f"{recording.sfreq:g} Hz, "
         f"{recording.duration:g} s, {events}."
     )

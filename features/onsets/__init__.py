@@ -1,0 +1,1 @@
+"""Detectors that find events in one signal as it streams: EOG, EMG, or a pedal."""
