@@ -26,6 +26,7 @@ ACCURACY = [
     "after_effects",
     "drivers",
     "real_eeg",
+    "onsets",
     "heuristics",
     "closed_loop",
     "monitor_accuracy",

@@ -19,14 +19,15 @@ from atp.core.events.bad_spans import (
 )
 from atp.core.recording import Event
 from atp.core.spans import merged
-from atp.io.assemble import Reading, event_rows
+from atp.io.assemble import Reading, event_rows, unique_names
+from atp.io.channel_events import event_channel, find_events
 from atp.io.channels import is_trigger
 from atp.io.clocks.pauses import follow_cuts
 from atp.io.clocks.placing import place, within
 from atp.io.clocks.sync import place_by_sync
 from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
-from atp.io.markers import CodeChange, CodeReader, marker_text
+from atp.io.markers import CodeChange, CodeReader, is_continuous, marker_text
 from atp.io.read_options import ReadOptions, offset_seconds, shifted
 from atp.io.source import RawData
 from atp.io.timing import grid_positions
@@ -37,7 +38,12 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
     recording, source = reading.recording, reading.source
     if options.sync and log is None:
         raise InputError("--sync places the events of another file. Name that with --events.")
-    own = own_events(source, options) if log is None or options.sync else _signal_marks(source)
+    if options.events_from is not None:
+        own, log = _from_channel(reading, options, log), None
+    elif log is None or options.sync:
+        own = own_events(source, options)
+    else:
+        own = _signal_marks(source)
     about_signal = [each for each in own if not is_event(each.label)]
     if log is None:
         given = shifted([each for each in own if is_event(each.label)], offset_seconds(options))
@@ -59,6 +65,27 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
     judged = recording.events, recording.bad_spans, source.duration
     for sentence in event_warnings(*judged) + (long_silence(*judged) if log else []):
         source.warn(sentence)
+
+
+def _from_channel(reading: Reading, options: ReadOptions, log: EventLog | None) -> list[Event]:
+    """What --events-from finds, with the bad spans and breaks of the file and of its sidecar."""
+    recording, source = reading.recording, reading.source
+    if options.sync or (log and not log.is_sidecar):
+        raise InputError("Give events with --events, or find them with --events-from, not both.")
+    channel = event_channel(source.signals, options, source.name)
+    (source.warn if channel.is_doubtful else source.notes.append)(channel.note)
+    is_named = options.trigger or options.state_column
+    marks = own_events(source, options) if is_named else _signal_marks(source)
+    if log:
+        log.notes = [f"Of {log.name}, only the spans marked bad were used."]
+        rows = _placed(log, source, replace(options, event_offset=None), marks)
+        marks += [each for each in rows if not is_event(each.label)]
+    _, left_out = split_bad_spans(marks, source.sfreq, source.duration, lambda _: None, options.keep_bad)
+    names = unique_names([signal.name for signal in source.signals])
+    used = [names[row] for row in channel.rows]
+    if shared := [name for name in used if name in recording.channels]:
+        source.notes.append(f"Still used as EEG: {listed(shared)}. To change that, give --exclude.")
+    return marks + find_events(recording, used, channel, left_out, source.warn)
 
 
 def _placed(log: EventLog, source: RawData, options: ReadOptions, own: list[Event]) -> list[Event]:
@@ -90,6 +117,8 @@ def own_events(source: RawData, options: ReadOptions) -> list[Event]:
     """What the channels named hold, or else all that the file marks."""
     states, triggers = event_rows(source, options)
     events = [each for each in source.events if not ((states or triggers) and is_event(each.label))]
+    for row in triggers:
+        _check_codes(source, row)
     if not (states or triggers):
         states = [row for row, signal in enumerate(source.signals) if signal.kind == "state"]
         triggers = [row for row, signal in enumerate(source.signals) if is_trigger(signal)]
@@ -107,6 +136,15 @@ def own_events(source: RawData, options: ReadOptions) -> list[Event]:
         events += [event for key, event in fresh.items() if key not in seen]
         seen |= fresh.keys()
     return events
+
+
+def _check_codes(source: RawData, row: int) -> None:
+    runs, signal = _runs(source, row), source.signals[row]
+    if runs is None or is_continuous(runs[2], runs[1] - runs[0], signal.hold):
+        raise InputError(
+            f"{source.name}: {printable(signal.name)} is a continuous signal, and no channel of "
+            "codes. To find events in it, give --events-from in place of --trigger."
+        )
 
 
 def _signal_marks(source: RawData) -> list[Event]:

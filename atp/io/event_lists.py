@@ -32,6 +32,8 @@ def events_alone(
 ) -> tuple[list[Event], EventLog]:
     if options.sync:
         raise InputError("--sync needs the recording too. Give it, and this file with --events.")
+    if options.events_from is not None:
+        raise InputError("--events-from needs a recording, and this is a file of events.")
     log = read_log(path, options, options.sfreq)
     marked = shifted(log.events, offset_seconds(options))
     end = max((event.onset + event.duration for event in marked), default=0.0)

@@ -142,7 +142,7 @@ def inspected(
     """The summary of a recording, or of an event table given alone, and what it is of."""
     options, path = ReadOptions.from_keywords(keywords), recording_path(path)
     about_samples = events or options.channels or options.state_column or options.trigger
-    if about_samples or not holds_events(path, options.encoding):
+    if about_samples or options.events_from or not holds_events(path, options.encoding):
         reading = read_file(path, events, options)
         return _recording(reading), reading.recording
     found, log = events_alone(path, options)

@@ -60,6 +60,7 @@ _PULSE_SECONDS = 0.1
 _INPUTS, _PAUSE_BIT, _UPPER_BYTE = 0xFFFF, 0x10000, 0xFF00
 _STATUS_NAMES = ("status", "trig1")
 _ROUNDING = 0.005
+_FEW_CODES = 20
 _FREE_CHANGES, _SAMPLES_A_CHANGE = 100, 3
 
 
@@ -208,6 +209,21 @@ class CodeReader:
             return self._resting
         is_usual = self._held[self._longest_held] > max(self._samples / 2, self._pulse)
         return self._longest_held if is_usual and not self._held[0.0] else 0.0
+
+
+def is_continuous(values: np.ndarray, lengths: np.ndarray, hold: float = 1.0) -> bool:
+    """Whether a channel is plainly a measured signal, by the value and length of each of its runs.
+
+    It then has many values, which are fractions or pass straight from one to the next.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) <= _FEW_CODES:
+        return False
+    fractions = sum(not _whole(value).is_integer() for value in distinct[:1000].tolist())
+    is_passing = (lengths[1:-1] <= np.ceil(hold)) & (values[:-2] != values[2:])
+    # A code, even a fraction, is followed by the resting value.
+    returns = counts.max() / len(values)
+    return bool(returns < 0.25 and (fractions > _FEW_CODES or is_passing.mean() > 0.5))
 
 
 def _whole(value: float) -> float:

@@ -76,7 +76,7 @@ def read_file(path: str | Path, events: str | Path | None, options: ReadOptions)
     beside = None
     if not (events or options.state_column or options.trigger):
         beside = bids.sidecar(path, "events")
-        events = beside or _marker_file(path)
+        events = beside or (_marker_file(path) if options.events_from is None else None)
     events = existing_file(events) if events else None
     source = open_source(path, options)
     bids.apply_sidecars(source, path, options.encoding)

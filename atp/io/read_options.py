@@ -14,7 +14,12 @@ from atp.io.tables.cells import SECONDS_IN, time_value
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 TIME_UNITS = ("s", "ms", "us", "ns", "samples")
 ORIGINS = ("file", "elapsed", "clock", "acquisition")
-_CHOICES = {"event_unit": TIME_UNITS, "duration_unit": TIME_UNITS, "event_origin": ORIGINS}
+_CHOICES = {
+    "event_unit": TIME_UNITS,
+    "duration_unit": TIME_UNITS,
+    "event_origin": ORIGINS,
+    "event_kind": ("glances", "blinks", "bursts", "crossings"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,9 @@ class ReadOptions:
     sync_tolerance: float | None = None
     glance_gap: float | None = None
     min_glance: float | None = None
+    events_from: str | None = None
+    event_kind: str | None = None
+    event_level: float | None = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None and not (math.isfinite(self.sfreq) and self.sfreq > 0):
@@ -60,6 +68,14 @@ class ReadOptions:
                 raise InputError(f"{_flag(name)} must be 0 to 60 seconds, not {value!r}.")
         if not self.sync and (self.sync_file or self.sync_tolerance is not None):
             raise InputError("Name the sync events with --sync, or leave out its other flags.")
+        if not isinstance(self.events_from, str | None):
+            raise InputError(f"--events-from must be a channel's name, not {self.events_from!r}.")
+        if (level := self.event_level) is not None and not (
+            isinstance(level, Real) and math.isfinite(level)
+        ):
+            raise InputError(f"--event-level must be a number, not {level!r}.")
+        if self.events_from is None and (self.event_kind or level is not None):
+            raise InputError("Name a channel with --events-from, or leave out its other flags.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
 

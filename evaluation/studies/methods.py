@@ -30,6 +30,7 @@ def methods(
     targets = by_target(results)
     sentences = [
         _data(results, failures),
+        _detection(plan),
         _shift(plan),
         *(_target(target, each) for target, each in targets.items()),
         tuning,
@@ -145,6 +146,11 @@ def _protocol(plan: Plan, inputs: StudyInputs, results: Sequence[Measures]) -> s
     )
     part = "the rest" if plan.splits else "all of it"
     return f"For each recording, {source} was run over {part} as if live, {learning}."
+
+
+def _detection(plan: Plan) -> str:
+    channel = plan.reading.get("events_from")
+    return f"Events were found automatically in {listed([channel])}." if channel else ""
 
 
 def _shift(plan: Plan) -> str:

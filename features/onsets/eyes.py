@@ -6,18 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atp.features.onsets.base import MAD_TO_SD, Detector
+from atp.features.onsets.base import MAD_TO_SD, Detector, moving_mean
 
 # Speed is the change over this many seconds, which is about the length of a large saccade.
 _SPAN = 0.08
 _NOISE_SECONDS = 30
 # A deflection's speed exceeds this many deviations of the noise.
-_THRESHOLD = 5.0
+_THRESHOLD = 4.5
 # Of the usual large one. Smaller saccades scan the road, and smaller pulses are no blinks.
 _LEAST_SHARE = 0.3
 # AC coupling draws the signal back after a step. That is slower than the step, and fades.
 _FADE_SECONDS = 0.5
-_LOOKBACK, _MARGIN = 0.5, 0.01
+_LOOKBACK, _MARGIN = 0.5, 0.02
+# A deflection reaches its full size within this many seconds of its peak of speed.
+_RISE = 0.15
+# Anything narrower is a glitch, and no movement of the eyes.
+_POP_SECONDS = 0.04
 
 
 class Deflection(NamedTuple):
@@ -47,15 +51,15 @@ class _EyeDetector(Detector):
 
     def _derive(self, count: int) -> None:
         self._signal = self._extended(self._signal, self._smoothed(count))
-        places = np.arange(len(self._signal) - count, len(self._signal))
-        before = self._signal[np.maximum(places - self._count(_SPAN), 0)]
-        self._trace = self._extended(self._trace, self._signal[places] - before)
+        span = self._count(_SPAN)
+        # The mean keeps alpha, beta and muscle out of the speed.
+        means = moving_mean(self._signal, self._count(_SPAN / 2), count + span)
+        self._trace = self._extended(self._trace, means[span:] - means[:-span])
 
     def _measure(self, second: np.ndarray) -> None:
         # A flat second is a lead that is off or at the amplifier's limit, and tells of no noise.
-        if (spread := MAD_TO_SD * float(np.median(np.abs(second)))) > 1e-9 * np.abs(
-            self._signal[-1]
-        ):
+        spread = MAD_TO_SD * float(np.median(np.abs(second)))
+        if spread > 1e-9 * abs(self._signal[-1]):
             self._noises.append(spread)
             self._noise = float(np.median(self._noises))
 
@@ -80,11 +84,13 @@ class _EyeDetector(Detector):
         masked = np.exp((last_peak - peak) / self.sfreq / _FADE_SECONDS)
         if peak < falls_until and speed * last_speed < 0:
             masked = 1.5
-        if speeds[at] < max(masked * abs(last_speed), speeds[at - span : at + span].max()):
+        is_masked = speeds[at] < masked * abs(last_speed)
+        is_further = speed * last_speed > 0 and peak - last_peak > self._count(_RISE)
+        if (is_masked and not is_further) or speeds[at] < speeds[at - span : at + span].max():
             return None
         still = span + _last(speeds[span:at] < 0.15 * speeds[at])
         signal -= signal[still - span : still - span // 2 + 1].mean()
-        top = at - span + int(signal[at - span : at + self._count(0.15)].argmax())
+        top = at - span + int(signal[at - span : at + self._count(_RISE)].argmax())
         if (size := float(signal[top])) <= 0:
             return None
         half = _last(signal[:top] < 0.5 * size)
@@ -95,7 +101,8 @@ class _EyeDetector(Detector):
         width = (top + _first(signal[top:] < 0.5 * size) - half) / self.sfreq
         fallen = top + _first(signal[top:] < 0.2 * size)
         is_pulse = width < self.widest_pulse
-        self._last = peak, speed, (window[0] + fallen + 2 * span) * is_pulse
+        if not is_masked:
+            self._last = peak, speed, (window[0] + fallen + 2 * span) * is_pulse
         return Deflection(onset, window[0] + fallen, sign * size, width)
 
     def _least_size(self, position: int) -> float:
@@ -133,8 +140,8 @@ class BlinkDetector(_EyeDetector):
         self._pulses: deque[float] = deque(maxlen=50)
 
     def _take_deflection(self, found: Deflection, peak: int) -> None:
-        # The lid takes longer than an electrode's pop.
-        if not 0.05 < found.width < self.widest_pulse or abs(found.size) < self._least_size(peak):
+        is_pulse = _POP_SECONDS < found.width < self.widest_pulse
+        if not is_pulse or abs(found.size) < self._least_size(peak):
             return
         self._pulses.append(found.size)
         if found.size * sum(self._pulses) > 0:
@@ -167,24 +174,31 @@ class GlanceDetector(_EyeDetector):
         # The gaze, and the farthest that it has been in this glance. Both are 0 while it is ahead.
         self._gaze = self._farthest = 0.0
         self._since, self._credit = 0, _FIRST_CREDIT
-        # The gaze in a glance that a gap interrupted.
-        self._interrupted = 0.0
-        self._pulses: deque[bool] = deque(maxlen=20)
+        # The gaze in a glance that a gap interrupted, or whose start was taken for a blink.
+        self._unseen = 0.0
+        # The last pulse that was taken for a blink: its sample and size.
+        self._passed_over = (0, 0.0)
+        self._pulses: deque[float] = deque(maxlen=30)
 
     def _take_deflection(self, found: Deflection, peak: int) -> None:
         step, least = found.size, self._least_size(peak)
-        if found.width < self.widest_pulse and not self._is_saccade(found, least):
-            return
+        if found.width < self.widest_pulse:
+            (passed_at, passed), self._passed_over = self._passed_over, (0, 0.0)
+            if not self._is_saccade(found, least):
+                self._passed_over = (peak, step) if abs(step) >= least else (passed_at, passed)
+                return
+            if peak - passed_at < self._count(_FIRST_CREDIT) and abs(passed) > abs(step) / 2:
+                self._unseen = passed
         if abs(step) * _LEAST_SHARE > abs(self._farthest) > 0:
             # What seemed a glance was a small shift of gaze before this one.
             self._close(found.onset - 1, "unended", peak)
         if not self._farthest:
             if abs(step) >= least:
-                is_back, self._interrupted = step * self._interrupted < 0, 0.0
+                is_back, self._unseen = step * self._unseen < 0, 0.0
                 if not is_back:
                     self._open(found.onset, step, peak)
             return
-        self._gaze += step
+        self._gaze, self._unseen = self._gaze + step, 0.0
         share = self._gaze / self._farthest
         if share > 1:
             self._farthest = self._gaze
@@ -197,11 +211,11 @@ class GlanceDetector(_EyeDetector):
 
     def _is_saccade(self, pulse: Deflection, least: float) -> bool:
         """A high-pass of 0.5 Hz or more makes pulses of saccades. Blinks all go one way."""
-        if abs(pulse.size) < least or pulse.width < 0.05:
+        if abs(pulse.size) < least or pulse.width < _POP_SECONDS:
             return False
-        self._pulses.append(pulse.size > 0)
-        rarer = min(self._pulses.count(True), self._pulses.count(False))
-        return rarer >= max(1, 0.2 * len(self._pulses))
+        self._pulses.append(pulse.size)
+        rose = [size > 0 for size in self._pulses if abs(size) > abs(pulse.size) / 2]
+        return min(rose.count(True), rose.count(False)) >= 0.2 * len(rose)
 
     @property
     def _side(self) -> str:
@@ -223,7 +237,7 @@ class GlanceDetector(_EyeDetector):
             self._credit = _FIRST_CREDIT
 
     def _interrupt(self) -> None:
-        self._interrupted = self._farthest or self._interrupted
+        self._unseen = self._farthest or self._unseen
         self._gaze = self._farthest = 0.0
         # A saccade may be missed, so the next glance has little credit.
         self._since, self._credit = self.position, _LEAST_CREDIT + 2

@@ -183,7 +183,9 @@ class CrossingDetector(_ExcursionDetector):
 
     def _onset(self, position: int) -> float:
         before = self._before(position)
-        baseline = max(float(np.quantile(before, 0.25)), min(self._side * self._rest, before[-1]))
+        # The upper edge of the noise, from quantiles that the rise itself hardly moves.
+        lowest, low = np.quantile(before, [0.05, 0.25])
+        baseline = max(low + 1.5 * (low - lowest), min(self._side * self._rest, before[-1]))
         return position - _since_last(before <= baseline) - self._delay - 0.01 * self.sfreq
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from atp.core import limits
+from atp.io.channel_events import signed_rows
 from atp.io.channels import (
     NOT_AN_ELECTRODE,
     is_electrode,
@@ -58,7 +59,8 @@ class SampleColumns:
         self.unknown = [column for column, why in reasons.items() if why == NOT_AN_ELECTRODE]
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
-        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags})
+        wanted = {*self.eeg, *signed_rows(options.events_from, names, file)}
+        self.needed = sorted({*wanted, *self.coded, *self.unknown, *clocks, *self.flags})
 
     def source(
         self,
