@@ -80,7 +80,9 @@ def _from_channel(reading: Reading, options: ReadOptions, log: EventLog | None) 
         log.notes = [f"Of {log.name}, only the spans marked bad were used."]
         rows = _placed(log, source, replace(options, event_offset=None), marks)
         marks += [each for each in rows if not is_event(each.label)]
-    _, left_out = split_bad_spans(marks, source.sfreq, source.duration, lambda _: None, options.keep_bad)
+    _, left_out = split_bad_spans(
+        marks, source.sfreq, source.duration, lambda _: None, options.keep_bad
+    )
     names = unique_names([signal.name for signal in source.signals])
     used = [names[row] for row in channel.rows]
     if shared := [name for name in used if name in recording.channels]:

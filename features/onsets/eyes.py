@@ -18,8 +18,6 @@ _LEAST_SHARE = 0.3
 # AC coupling draws the signal back after a step. That is slower than the step, and fades.
 _FADE_SECONDS = 0.5
 _LOOKBACK, _MARGIN = 0.5, 0.02
-# A deflection reaches its full size within this many seconds of its peak of speed.
-_RISE = 0.15
 # Anything narrower is a glitch, and no movement of the eyes.
 _POP_SECONDS = 0.04
 
@@ -85,12 +83,14 @@ class _EyeDetector(Detector):
         if peak < falls_until and speed * last_speed < 0:
             masked = 1.5
         is_masked = speeds[at] < masked * abs(last_speed)
-        is_further = speed * last_speed > 0 and peak - last_peak > self._count(_RISE)
-        if (is_masked and not is_further) or speeds[at] < speeds[at - span : at + span].max():
+        is_still = speeds < 0.15 * speeds[at]
+        still = span + _last(is_still[span:at])
+        # A second peak of speed in one movement has been measured with the first.
+        is_passed = window[0] + still <= last_peak if speed * last_speed > 0 else is_masked
+        if is_passed or speeds[at] < speeds[at - span : at + span].max():
             return None
-        still = span + _last(speeds[span:at] < 0.15 * speeds[at])
         signal -= signal[still - span : still - span // 2 + 1].mean()
-        top = at - span + int(signal[at - span : at + self._count(_RISE)].argmax())
+        top = at - span + int(signal[at - span : at + _first(is_still[at:])].argmax())
         if (size := float(signal[top])) <= 0:
             return None
         half = _last(signal[:top] < 0.5 * size)
@@ -155,6 +155,9 @@ class BlinkDetector(_EyeDetector):
 
 # Seconds by which the time looking ahead is taken to exceed the time away: at first, and at most.
 _FIRST_CREDIT, _MOST_CREDIT, _LEAST_CREDIT = 6.0, 15.0, 2.0
+# A look back often falls short, and a second saccade follows within this time. It begins a glance
+# to the other side only if it goes this share as far.
+_CORRECTION_SECONDS, _BEYOND = 0.6, 0.7
 
 
 class GlanceDetector(_EyeDetector):
@@ -173,6 +176,8 @@ class GlanceDetector(_EyeDetector):
         super().__init__(sfreq, level)
         # The gaze, and the farthest that it has been in this glance. Both are 0 while it is ahead.
         self._gaze = self._farthest = 0.0
+        # Where the gaze was in the glance that has just ended.
+        self._came_from = 0.0
         self._since, self._credit = 0, _FIRST_CREDIT
         # The gaze in a glance that a gap interrupted, or whose start was taken for a blink.
         self._unseen = 0.0
@@ -193,6 +198,8 @@ class GlanceDetector(_EyeDetector):
             # What seemed a glance was a small shift of gaze before this one.
             self._close(found.onset - 1, "unended", peak)
         if not self._farthest:
+            if peak - self._since < self._count(_CORRECTION_SECONDS) and step * self._came_from < 0:
+                least = max(least, _BEYOND * abs(self._came_from))
             if abs(step) >= least:
                 is_back, self._unseen = step * self._unseen < 0, 0.0
                 if not is_back:
@@ -206,7 +213,7 @@ class GlanceDetector(_EyeDetector):
             beyond = self._gaze
             self._sizes.append((peak, min(abs(step), abs(self._farthest))))
             self._close(found.onset, "end", peak)
-            if share < -0.7 and abs(beyond) >= least:
+            if share < -_BEYOND and abs(beyond) >= least:
                 self._open(found.onset, beyond, peak)
 
     def _is_saccade(self, pulse: Deflection, least: float) -> bool:
@@ -229,6 +236,7 @@ class GlanceDetector(_EyeDetector):
     def _close(self, at: float, kind: str, peak: int) -> None:
         self._tell(at, kind, self._side)
         self._credit = max(self._credit - (peak - self._since) / self.sfreq, _LEAST_CREDIT)
+        self._came_from = self._farthest * (kind == "end")
         self._gaze, self._farthest, self._since = 0.0, 0.0, peak
 
     def _wait(self, position: int) -> None:

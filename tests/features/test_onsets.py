@@ -125,6 +125,14 @@ def test_small_saccades_are_no_glances_unless_the_level_says_so():
     assert_found(GlanceDetector(250, 30).push(samples), np.sort([*ONSETS, *ONSETS + 4]))
 
 
+def test_a_slow_shift_or_one_in_two_saccades_is_one_glance():
+    two = 200 * held(250, 0.05) + 100 * held(250, 0.03, ONSETS + 0.25)
+    for samples in (two, 300 * held(250, 0.25)):
+        edges = GlanceDetector(250).push(samples + 5 * noise(250))
+        assert_found(edges)
+        assert len(times(edges, "end")) == 6
+
+
 def test_starting_in_a_glance_does_not_swap_away_and_ahead_for_good():
     samples = 200 * held(250, 0.06, np.append(-0.1, ONSETS[1:]), length=2.5) + 5 * noise(250)
     edges = GlanceDetector(250).push(samples)
