@@ -28,6 +28,7 @@ ACCURACY = [
     "real_eeg",
     "onsets",
     "heuristics",
+    "signal_faults",
     "closed_loop",
     "monitor_accuracy",
     "lapses",

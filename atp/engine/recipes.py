@@ -28,6 +28,8 @@ class Recipe(NamedTuple):
     doubts_long_spans: bool = True
     # Whether earlier events are discounted once the precursor has changed.
     follows_changes: bool = True
+    # Whether the signal is compared with its usual self, to put out loud channels and undo a gain.
+    compares_signal: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
@@ -68,7 +70,13 @@ class _SteeredPolicyV2(SteeredPolicy):
 
 _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
 
-_V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False, follows_changes=False)
+_V2 = Recipe(
+    _SteeredPolicyV2,
+    LinearBlend,
+    doubts_long_spans=False,
+    follows_changes=False,
+    compares_signal=False,
+)
 _V1 = _V2._replace(
     policy=AlarmPolicy,
     linear_scorer=_LinearBlendV1,
