@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from threading import Event, current_thread, main_thread
@@ -74,6 +74,9 @@ def run(
     exclude: str | Sequence[str] | None = None,
     stop: Event | None = None,
     trigger: str | None = None,
+    events_from: str | None = None,
+    event_kind: str | None = None,
+    event_level: float | None = None,
     **flags: Any,
 ) -> Summary:
     """Run a predictor or a monitor live, until `duration`, the streams' end, Ctrl-C or `stop`.
@@ -99,6 +102,8 @@ def run(
         The prefix of the LSL streams published, and whether to search the local network.
     unit, channels, exclude, trigger : optional
         The EEG's unit, channels to use and to leave out, and trigger, as in `read_recording`.
+    events_from, event_kind, event_level : optional
+        A channel of the EEG stream to find marks in, such as "HEOG", as in `read_recording`.
     stop : threading.Event, optional
         Ends the session when it is set.
     **flags
@@ -121,11 +126,16 @@ def run(
     runner = make_runner(model, options)
     log_path, save_path = _destinations(out, save)
     reading = ReadOptions(unit=unit, channels=channels, exclude=exclude, trigger=trigger)
+    reading = replace(
+        reading, events_from=events_from, event_kind=event_kind, event_level=event_level
+    )
     inputs = Inputs(
         make_receivers(runner.inputs, stream, reading, lan, as_list(markers)),
         [make_reader(each, lan) for each in as_list(markers)],
         number(0, math.inf, " s")("--timeout", timeout),
     )
+    for receiver in () if markers else inputs.receivers:
+        receiver.predicted = getattr(runner, "label", options.get("label"))
     if "lsl" in actions:
         lsl.load(lan)
     workers = [make_worker(each, runner, name) for each in actions]

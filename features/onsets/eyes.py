@@ -155,8 +155,8 @@ class BlinkDetector(_EyeDetector):
 
 # Seconds by which the time looking ahead is taken to exceed the time away: at first, and at most.
 _FIRST_CREDIT, _MOST_CREDIT, _LEAST_CREDIT = 6.0, 15.0, 2.0
-# A look back often falls short, and a second saccade follows within this time. It begins a glance
-# to the other side only if it goes this share as far.
+# A saccade often falls short, and a second follows within this time. After a look back, that begins
+# a glance to the other side only if it goes this share as far.
 _CORRECTION_SECONDS, _BEYOND = 0.6, 0.7
 
 
@@ -194,11 +194,12 @@ class GlanceDetector(_EyeDetector):
                 return
             if peak - passed_at < self._count(_FIRST_CREDIT) and abs(passed) > abs(step) / 2:
                 self._unseen = passed
-        if abs(step) * _LEAST_SHARE > abs(self._farthest) > 0:
+        is_correction = peak - self._since < self._count(_CORRECTION_SECONDS)
+        if abs(step) > 2 * abs(self._farthest) > 0 and not is_correction:
             # What seemed a glance was a small shift of gaze before this one.
             self._close(found.onset - 1, "unended", peak)
         if not self._farthest:
-            if peak - self._since < self._count(_CORRECTION_SECONDS) and step * self._came_from < 0:
+            if is_correction and step * self._came_from < 0:
                 least = max(least, _BEYOND * abs(self._came_from))
             if abs(step) >= least:
                 is_back, self._unseen = step * self._unseen < 0, 0.0

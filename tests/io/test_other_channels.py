@@ -45,5 +45,5 @@ def test_an_array_keeps_its_channels_and_names_the_eog():
     recording = atp.Recording(VALUES[:2], 100, ["Cz", "VEOG"])
     assert (recording.channels, other_types(recording)) == (["Cz", "VEOG"], {"VEOG": "eog"})
     np.testing.assert_array_equal(pick_channels(recording, ["VEOG"]).data, VALUES[1:2])
-    with pytest.raises(atp.InputError, match="no channel.*HEOG"):
+    with pytest.raises(atp.InputError, match=r"no channel.*HEOG"):
         pick_channels(recording, ["HEOG"])

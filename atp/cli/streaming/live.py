@@ -73,6 +73,15 @@ def command(
     trigger: Annotated[
         str | None, _names("--trigger", "NAME", "A channel of codes. Default: found by its name.")
     ] = None,
+    events_from: Annotated[
+        str | None, _names("--events-from", "NAME[-NAME]", "Find the marks in EOG, EMG or a pedal.")
+    ] = None,
+    event_kind: Annotated[
+        str | None, _names("--event-kind", "KIND", "glances, blinks, bursts or crossings.")
+    ] = None,
+    event_level: Annotated[
+        float | None, _names("--event-level", "LEVEL", "Their least size, or the level crossed.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a predictor or a monitor on live streams, and log the session."""
@@ -105,6 +114,9 @@ def command(
             channels=channels,
             exclude=exclude,
             trigger=trigger,
+            events_from=events_from,
+            event_kind=event_kind,
+            event_level=event_level,
         )
     if as_json:
         print_json(asdict(summary))

@@ -30,4 +30,5 @@ def command(
         f"{recording.sfreq:g} Hz), with {len(recording.events)} events as {name + '-markers'!r}."
     )
     with suppress(KeyboardInterrupt):
-        play(recording, name, speed, wait, lan, on_ready=lambda: print(playing, flush=True))
+        channel = reading.get("events_from")
+        play(recording, name, speed, wait, lan, lambda: print(playing, flush=True), channel)

@@ -32,7 +32,7 @@ from atp.live.sources.base import Layout
 UNIT_SECONDS = 0.25
 
 
-def _signals(layout: Layout) -> list[RawChannel]:
+def signals_of(layout: Layout) -> list[RawChannel]:
     names = unique_names([str(name) for name in layout.channels])
     units, kinds = (
         [str(each).strip() for each in given] if len(given) == len(names) else [""] * len(names)
@@ -58,7 +58,7 @@ def _eeg_rows(label: str, signals: list[RawChannel], options: ReadOptions) -> li
 
 def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptions) -> list[str]:
     """The channels that a runner is opened with. Those matched by order take its own names."""
-    signals = _signals(layout)
+    signals = signals_of(layout)
     names = [signal.name for signal in signals]
     if not wanted.eeg:
         return names
@@ -89,7 +89,7 @@ def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptio
 
 def trigger_channels(label: str, layout: Layout, options: ReadOptions) -> list[str]:
     """Those that --trigger names, or else those that look like one."""
-    signals = _signals(layout)
+    signals = signals_of(layout)
     names = [signal.name for signal in signals]
     named = [names[row] for row in rows_named(options.trigger, names, label, "--trigger")]
     return named or [signal.name for signal in signals if is_trigger(signal)]
@@ -109,7 +109,7 @@ class ChannelPicker:
         options: ReadOptions | None,
         triggers: Sequence[str],
     ) -> None:
-        self._label, self._sfreq, signals = label, layout.sfreq, _signals(layout)
+        self._label, self._sfreq, signals = label, layout.sfreq, signals_of(layout)
         names, self.note = [signal.name for signal in signals], ""
         rows = [_row_of(name, names) for name in channels]
         if options and -1 in rows:

@@ -18,11 +18,13 @@ from atp.io.session_log import (
     Push,
     SampleBlock,
 )
+from atp.live.inputs.channel_marks import ChannelMarks
 from atp.live.inputs.channels import (
     UNIT_SECONDS,
     ChannelPicker,
     Triggers,
     first_channels,
+    signals_of,
     trigger_channels,
 )
 from atp.live.inputs.clocks import MarkerClock, SampleClock, Timeline
@@ -52,6 +54,9 @@ class SampleReceiver:
         self.time = 0.0
         self.trigger_channels: list[str] = []
         self._triggers = Triggers(self.label, (), 0.0)
+        # What finds marks in a channel, and the label that the session predicts.
+        self.marks: ChannelMarks | None = None
+        self.predicted: str | None = None
         self._picker: ChannelPicker | None = None
         self._notes = {""}
         self._pending: list[tuple[np.ndarray, np.ndarray]] = []
@@ -71,8 +76,11 @@ class SampleReceiver:
         if options and not self.opened:
             self.trigger_channels = trigger_channels(self.label, layout, options)
             self._triggers = Triggers(self.label, self.trigger_channels, sfreq)
+            if options.events_from is not None:
+                signals = signals_of(layout)
+                self.marks = ChannelMarks(self.label, signals, sfreq, options, self.predicted)
         self._picker = ChannelPicker(
-            self.label, opened.channels, layout, options, self.trigger_channels
+            self.label, opened.channels, layout, options, self.marking_channels
         )
         if self._picker.note not in self._notes:
             self._notes.add(self._picker.note)
@@ -82,6 +90,11 @@ class SampleReceiver:
         self.opened = opened
         self.clock.reconnected(getattr(self.reader.source, "is_on_this_machine", False))
         return opened
+
+    @property
+    def marking_channels(self) -> list[str]:
+        """The channels that give markers, as they follow the EEG on the grid."""
+        return [*self.trigger_channels, *(self.marks.names if self.marks else ())]
 
     def set_fault(self, fault: str) -> None:
         if fault and fault != self.fault:
@@ -141,8 +154,14 @@ class SampleReceiver:
         if self.grid:
             longest = max(1, round(BLOCK_SECONDS * self.grid.sfreq))
             blocks = [piece for block in blocks for piece in _pieces(block, longest)]
-        for markers, block in map(self._triggers.split, blocks):
-            calls += [*markers, Push(self.input.name, block)]
+        gains = self._picker.gains if self._picker else None
+        for block in blocks:
+            found: list[Marker] = []
+            if self.marks:
+                found, block = self.marks.split(block, np.nan if gains is None else gains[0, 0])
+            markers, block = self._triggers.split(block)
+            # What was found in a block comes after it, so that no decision uses its own future.
+            calls += [*markers, Push(self.input.name, block), *found]
         return calls
 
     def _report_losses(self) -> None:

@@ -238,6 +238,8 @@ def make_receivers(
             receivers.append(SampleReceiver(wanted, reader, reading))
         elif wanted.required:
             raise InputError(f"This needs a stream. Give --stream {wanted.name}=NAME.")
+    if reading.events_from is not None and not any(each.input.eeg for each in receivers):
+        raise InputError("--events-from names a channel of the EEG stream, and there is none.")
     if not receivers:
         names = ", ".join(each.name for each in inputs)
         raise InputError(f"Give at least one --stream INPUT=NAME. The inputs are: {names}.")
@@ -322,7 +324,7 @@ class MissingMarks:
 
     def _sources(self) -> list[str]:
         """Where marks could come from."""
-        triggers = [name for each in self._inputs.receivers for name in each.trigger_channels]
+        triggers = [name for each in self._inputs.receivers for name in each.marking_channels]
         return [*(each.label for each in self._inputs.markers), *triggers]
 
     def _unused_streams(self) -> list[str]:

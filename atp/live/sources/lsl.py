@@ -134,17 +134,17 @@ def make_outlet(
     channels: Sequence[str],
     value_type: str,
     sfreq: float = 0.0,
-    **each_channel: str,
+    **each_channel: str | Sequence[str],
 ) -> Any:
     pylsl = load()
     if not name.strip():
         raise InputError("A stream needs a name. Give --name.")
     info = pylsl.StreamInfo(name, kind, len(channels), sfreq, value_type, f"atp:{name}")
     described = info.desc().append_child("channels")
-    for label in channels:
+    for at, label in enumerate(channels):
         channel = described.append_child("channel")
         for field, value in {"label": label, **each_channel}.items():
-            channel.append_child_value(field, value)
+            channel.append_child_value(field, value if isinstance(value, str) else value[at])
     try:
         return pylsl.StreamOutlet(info)
     except RuntimeError:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from atp.core.recording import Recording
+from atp.core.recording import Recording, other_types, pick_channels
+from atp.io.channel_events import signed_rows
 from atp.io.markers import markers_of
 from atp.live.sources import lsl
 from atp.live.sources.base import now
@@ -44,12 +45,23 @@ def play(
     wait: bool = False,
     lan: bool = False,
     on_ready: Callable[[], object] = list,
+    events_from: str | None = None,
 ) -> None:
-    """Publish the EEG as `name`, and the events as `name`-markers."""
+    """Publish the EEG as `name`, and the events as `name`-markers.
+
+    The channels that `events_from` names follow the EEG, with their types.
+    """
     speed = number(0.01, 1000)("--speed", speed)
     lsl.load(lan)
+    types = dict.fromkeys(recording.channels, "EEG")
+    if events_from is not None:
+        every = other_types(recording) | types
+        for row in signed_rows(events_from, names := list(every), recording.name):
+            types[names[row]] = every[names[row]].upper()
+        recording = pick_channels(recording, list(types))
+    units = ["microvolts" * (kind in ("EEG", "EOG", "EMG", "ECG")) for kind in types.values()]
     eeg = lsl.make_outlet(
-        name, "EEG", recording.channels, "double64", recording.sfreq, unit="microvolts", type="EEG"
+        name, "EEG", list(types), "double64", recording.sfreq, unit=units, type=list(types.values())
     )
     markers = lsl.make_outlet(f"{name}-markers", "Markers", ["marker"], "string")
     on_ready()
