@@ -34,6 +34,8 @@ from atp.live.sources.base import Layout, Packet, Reader, ReaderUpdate, now
 
 # A stream is lost after this much more silence than its packets usually have between them.
 _SILENCE_SECONDS = 1.0
+# Marks that are found in a block follow it, so a backlog delays them by no more than this.
+_MARKED_BLOCK_SECONDS = 0.25
 _SECONDS_BETWEEN_NOTICES = 30.0
 
 
@@ -152,7 +154,8 @@ class SampleReceiver:
             self._report_losses()
         calls: list[Call] = []
         if self.grid:
-            longest = max(1, round(BLOCK_SECONDS * self.grid.sfreq))
+            seconds = _MARKED_BLOCK_SECONDS if self.marks else BLOCK_SECONDS
+            longest = max(1, round(seconds * self.grid.sfreq))
             blocks = [piece for block in blocks for piece in _pieces(block, longest)]
         gains = self._picker.gains if self._picker else None
         for block in blocks:
