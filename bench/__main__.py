@@ -28,6 +28,7 @@ ACCURACY = [
     "lookalikes",
     "drivers",
     "real_eeg",
+    "onsets",
     "heuristics",
     "signal_faults",
     "closed_loop",
