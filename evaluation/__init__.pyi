@@ -1,4 +1,4 @@
-from .ablation import ablate as ablate
+from .ablation.run import ablate as ablate
 from .comparison import compare as compare
 from .effect.alarms import warning_effect as warning_effect
 from .result import Result as Result

@@ -6,6 +6,8 @@ from functools import partial
 from math import comb
 from statistics import median
 
+import numpy as np
+
 from atp.core.spans import TARGETS
 from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.statistics import verdict
@@ -18,6 +20,8 @@ from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE, signi
 FEWEST_PEOPLE = 3
 # With fewer, even a result in every one of them has a chance of over 5% by the sign test.
 ENOUGH_PEOPLE = 5
+# The chance that a new study is to have of confirming an effect, and the largest that is named.
+POWER, _MOST_NEEDED = 0.8, 500
 
 ConfidenceInterval = tuple[float, float] | None
 
@@ -80,6 +84,8 @@ class Group:
     verdict: str
     by_person: list[Person]
     corrected: list[Corrected]
+    # How many people a new study needs to confirm the effect, if it is as large as here.
+    people_needed: int | None = None
 
 
 def by_target(results: Sequence[Measures]) -> dict[str, list[Measures]]:
@@ -102,10 +108,11 @@ def group_of(results: Sequence[Measures]) -> Group:
 
     accuracy, matched = estimate(means("accuracy"), 0), estimate(means("matched_auc"), 0)
     over_chance = estimate(each_person(lambda each: _less(each.accuracy, _chance(each))))
-    over_half = estimate(each_person(lambda each: _less(each.matched_auc, 0.5)))
+    gains = [each_person(lambda each: _less(each.matched_auc, 0.5))]
+    gains.append(each_person(lambda each: _less(each.rise_auc, 0.5)))
+    over_half, has_risen = map(estimate, gains)
     advantage = estimate(each_person(lambda each: _less(each.accuracy, each.clock_accuracy)))
     rise = estimate(means("rise_auc"), 0)
-    has_risen = estimate(each_person(lambda each: _less(each.rise_auc, 0.5)))
     checked = [estimate(each_person(partial(_after_checks, test))).p_value for test in range(2)]
     plain = (
         "clock_accuracy",
@@ -150,6 +157,7 @@ def group_of(results: Sequence[Measures]) -> Group:
         verdict="",
         by_person=people,
         corrected=_corrected(results),
+        people_needed=_people_needed(finding, gains),
     )
     sentences = [*group_answer(group), *_figures(group), _single_verdicts(group.corrected)]
     return replace(group, verdict=" ".join(filter(None, sentences)))
@@ -217,6 +225,24 @@ def _finding(people: Sequence[Person], by_t_tests: str) -> str:
     return by_t_tests
 
 
+def _people_needed(finding: str, gains: Sequence[Sequence[float | None]]) -> int | None:
+    """For the matched test to pass with `POWER`; and the rise test too, for a precursor."""
+    from scipy.special import nctdtr, stdtrit
+
+    if finding in ("suspect", "too_few"):
+        return None
+    counts = np.arange(ENOUGH_PEOPLE, _MOST_NEEDED + 1)
+    is_enough = np.ones(len(counts), dtype=bool)
+    for each in gains[: 2 if finding == "precursor" else 1]:
+        known = np.array([value for value in each if value is not None])
+        if len(known) < FEWEST_PEOPLE or known.mean() <= 0:
+            return None
+        # Far beyond this the power is 1, and the distribution cannot be computed.
+        shift = np.minimum(known.mean() / max(known.std(ddof=1), 1e-9) * counts**0.5, 6.0)
+        is_enough &= nctdtr(counts - 1, shift, stdtrit(counts - 1, 1 - SIGNIFICANCE)) <= 1 - POWER
+    return int(counts[is_enough][0]) if is_enough.any() else None
+
+
 def _corrected(results: Sequence[Measures]) -> list[Corrected]:
     columns = (
         holm([getattr(each, name) if each.events >= FEWEST_EVENTS else None for each in results])
@@ -256,6 +282,14 @@ def _figures(group: Group) -> list[str]:
             f"These are too few people to tell how far that holds for others: with under "
             f"{ENOUGH_PEOPLE}, the tests rest on a normal spread between people."
         )
+    if group.people_needed:
+        sentences.append(
+            f"If the effect is as large and as steady as here, a new study of about "
+            f"{group.people_needed} people has an {POWER:.0%} chance or more of confirming it. A "
+            "small study tends to overstate both, so plan for more."
+        )
+    elif group.finding == "none":
+        sentences.append(f"At this size of effect, even {_MOST_NEEDED} people would not show one.")
     return sentences
 
 

@@ -23,7 +23,7 @@ from atp.core.spans import (
 )
 from atp.engine.alarms.probability import early_counts
 from atp.engine.fitting import SpanDecisions, TrainingDecisions, TrainingInput
-from atp.engine.labelling import label_span
+from atp.engine.labelling import has_both_classes, label_span
 from atp.engine.learner import Learner
 from atp.engine.model import FeatureInfo
 from atp.engine.options import Options, overridden
@@ -109,22 +109,34 @@ def split(recording: Recording, train_fraction: float) -> tuple[Recording, Recor
 
 
 def features_from_store(
-    recording: ScreenedRecording, stores: Mapping[str, FeatureStore], options: Options
+    recording: ScreenedRecording,
+    stores: Mapping[str, FeatureStore],
+    options: Options,
+    is_alone: bool = True,
 ) -> TrainingFeatures:
-    """What `extract_training_features` gives, cut from each target's store of rows."""
+    """What `extract_training_features` gives, cut from each target's store of rows.
+
+    A recording that `is_alone` was screened with no input format, and must suffice for a fit.
+    """
     options, episodes = settle_options(options, own := recording.recording)
     spans = {target: spans_of(episodes, target, own.duration) for target in options.targets}
-    columns, examples = {}, {}
+    columns, examples, summaries, rate = {}, {}, {}, recording.sfreq
     for target, settings in options.targets.items():
-        settings.announce_adjustments(target, own.sfreq)
+        if is_alone:
+            settings.announce_adjustments(target, rate)
         extractor, times, values, _ = stores[target].of(settings)
-        usable = usable_spans(spans[target], settings, target)
+        usable = usable_spans(spans[target], settings, target, needs_enough=is_alone)
         cut = (label_span(span, settings, times, values) for span in usable)
         columns[target] = FeatureInfo.of(extractor)
         examples[target] = [each.copied() for each in cut if each]
+        if not is_alone and has_both_classes(examples[target]):
+            scorer = settings.make_scorer(extractor.names, extractor.stride / rate)
+            summaries[target] = scorer.summarise(examples[target])
     early = {target: early_counts(spans[target], options.targets[target]) for target in spans}
-    stream = own.name, own.channels, own.sfreq, options, InputFormat(recording.montage, own.sfreq)
-    return TrainingFeatures(*stream, has_durations(episodes), columns, examples, early, {}, spans)
+    stream = own.name, own.channels, own.sfreq, options, InputFormat(recording.montage, rate)
+    return TrainingFeatures(
+        *stream, has_durations(episodes), columns, examples, early, summaries, spans
+    )
 
 
 def _as_changed(options: Options, settings: Mapping[str, Any]) -> Options:

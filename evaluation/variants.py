@@ -12,7 +12,6 @@ from atp.core.decision import Trace
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import (
-    TARGETS,
     Span,
     choose_label,
     episodes_of,
@@ -102,6 +101,18 @@ class Variant:
         except InputError:  # Its own fit will report that.
             return (id(self),)
         return options, _plugin_ids(options), self.change_training
+
+    @cached_property
+    def rows_key(self) -> tuple[Any, ...]:
+        """Equal for variants whose training recordings give the same rows of features."""
+        if not isinstance(options := self.fit_key[0], Options) or options.plugins:
+            return self.fit_key
+        features = {
+            target: [getattr(settings, name) for name in settings.feature_settings]
+            for target, settings in options.targets.items()
+        }
+        shared = options.label, options.groups, _front_end_key(options)
+        return features, shared, self.change_training
 
 
 class VariantRunner:
@@ -273,8 +284,7 @@ def _stores(
     screen: Callable[[], ScreenedRecording],
 ) -> tuple[ScreenedRecording, dict[str, FeatureStore]]:
     screened = screen()
-    whole = [Span(0.0, screened.recording.duration + 1)]
-    return screened, {target: FeatureStore(screened, whole) for target in TARGETS}
+    return screened, screened.stores()
 
 
 def _plugin_ids(options: Options) -> list[int]:

@@ -12,8 +12,8 @@ from atp.core.blocks import Interval
 from atp.core.decision import Decisions
 from atp.core.errors import notice
 from atp.core.montage import Montage
-from atp.core.recording import Recording
-from atp.core.spans import EPSILON, Span
+from atp.core.recording import Recording, naming
+from atp.core.spans import EPSILON, TARGETS, Span
 from atp.engine.extractors.base import Extractor
 from atp.engine.labelling import label_span
 from atp.engine.learner import Learner
@@ -23,8 +23,8 @@ from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
 from atp.engine.signal.bad_signal import tell_bad_signal
 from atp.engine.signal.front_end import FeatureStream, FrontEnd
-from atp.engine.streams import front_end_for, stream_rows
-from atp.engine.training_features import check_length, with_working_channels
+from atp.engine.streams import front_end_for, stream_rows, with_covariance
+from atp.engine.training_features import InputFormat, check_length, with_working_channels
 from atp.evaluation.replay.streamed import BadSignalLog, blind_stretches
 from atp.features.paper.trends import TrendStream
 
@@ -46,18 +46,42 @@ class ScreenedRecording(NamedTuple):
     log: BadSignalLog
 
     @classmethod
-    def for_training(cls, recording: Recording, options: Options) -> "ScreenedRecording":
-        """In its own working channels and at its own rate, as `fit` would take it."""
+    def for_training(
+        cls,
+        recording: Recording,
+        options: Options,
+        input_format: InputFormat | None = None,
+        keeps_covariance: bool = False,
+    ) -> "ScreenedRecording":
+        """In the channels and at the rate in which `extract_training_features` would take it."""
+        if input_format:
+            montage, rate = input_format
+            with naming(recording):
+                front_end_for(montage, options, recording.channels, recording.sfreq, rate)
+            if not keeps_covariance:
+                montage = with_covariance(montage, recording, options)
+            return cls._in_format(recording, options, montage, rate)
         montage, log = with_working_channels(recording, options, lambda _, f: _screen(recording, f))
         return cls(recording, options, montage, recording.sfreq, log)
 
     @classmethod
     def for_test(cls, recording: Recording, model: Model) -> "ScreenedRecording":
         """In the model's channels and at its rate."""
-        stream = recording.channels, recording.sfreq, model.sfreq
-        log = _screen(recording, front_end := front_end_for(model.montage, model.options, *stream))
+        return cls._in_format(recording, model.options, model.montage, model.sfreq)
+
+    @classmethod
+    def _in_format(
+        cls, recording: Recording, options: Options, montage: Montage, rate: float
+    ) -> "ScreenedRecording":
+        front_end = front_end_for(montage, options, recording.channels, recording.sfreq, rate)
+        log = _screen(recording, front_end)
         tell_bad_signal(recording.name, front_end.screener)
-        return cls(recording, model.options, model.montage, model.sfreq, log)
+        return cls(recording, options, montage, rate, log)
+
+    def stores(self) -> dict[str, "FeatureStore"]:
+        """For each target, a store of rows over the whole recording."""
+        whole = [Span(0.0, self.recording.duration + 1)]
+        return {target: FeatureStore(self, whole) for target in TARGETS}
 
 
 def _screen(recording: Recording, front_end: FrontEnd) -> BadSignalLog:
@@ -125,7 +149,8 @@ class FeatureStore:
     def _rows(self, settings: Preset, names: Sequence[str] | None) -> FeatureTable:
         extractor = settings.extractor(self._screened.montage, self._sfreq, names)
         if names is None:
-            check_length(self._screened.recording, extractor.lookback)
+            recording = self._screened.recording
+            check_length(recording, round(extractor.lookback * recording.sfreq / self._sfreq))
         if (
             names is None
             and isinstance(settings, PaperSettings)

@@ -1,6 +1,6 @@
 """A study's fits: features are extracted once for each recording, and each set is fitted once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,13 @@ from atp.core.errors import InputError
 from atp.core.recording import Progress
 from atp.core.spans import episodes_of
 from atp.engine.options import Options
-from atp.engine.training_features import InputFormat, TrainingFeatures, extract_training_features
+from atp.engine.training_features import (
+    InputFormat,
+    TrainingFeatures,
+    extract_training_features,
+    settle_options,
+)
+from atp.evaluation.replay.stored_rows import ScreenedRecording
 from atp.evaluation.studies.executor import (
     Executor,
     Outcome,
@@ -22,21 +28,29 @@ from atp.evaluation.studies.executor import (
 )
 from atp.evaluation.studies.folds import FeatureRequest, Fold, RecordingInfo, feature_requests
 from atp.evaluation.studies.plan import Failure, StudyRecording, about
-from atp.evaluation.training import FittedPredictor
+from atp.evaluation.training import FittedPredictor, features_from_store
 from atp.evaluation.variants import InputChange, Variant, changed
 from atp.predictor import engine_of
 
 TrainingSet = tuple[StudyRecording, ...]
+# A task holds a recording's features for this many variants at most.
+_MOST_SERVED = 6
 
 
 class FitCache:
     """One variant's training features and fits, each made once however many folds need it.
 
     A recording that cannot be read or has no usable events is left out, and `faults` says why.
+    `peers` are the caches that will be asked for the same recordings. Each is read once for them
+    all, and its features are extracted once for those with the same rows.
     """
 
-    def __init__(self, variant: Variant, executor: Executor) -> None:
-        self.variant, self._executor = variant, executor
+    def __init__(
+        self, variant: Variant, executor: Executor, peers: Sequence["FitCache"] = ()
+    ) -> None:
+        self.variant, self._executor, self._peers = variant, executor, peers
+        alike = [p for p in peers if p.variant.change_training is variant.change_training]
+        self._read: dict[StudyRecording, Outcome] = alike[0]._read if alike else {}
         self._settings, self._start = settings, start = variant.settings, variant.model
         engine = start and engine_of(start.predictor)
         self._options = engine.options if engine else Options.from_keywords(settings)
@@ -55,9 +69,9 @@ class FitCache:
     def read_infos(self, training: Iterable[StudyRecording]) -> list[Failure]:
         """Put in `infos` those that have events to learn. Returns those that cannot be read."""
         new = [each for each in dict.fromkeys(training) if each not in self.infos]
-        outcomes = self._executor.each(
-            new, partial(RecordingInfo.of, self.variant.change_training), 0.0
-        )
+        read = partial(RecordingInfo.of, self.variant.change_training)
+        self._read |= self._executor.each([each for each in new if each not in self._read], read, 0)
+        outcomes = {each: self._read[each] for each in new}
         self.faults |= {source: each.error for source, each in outcomes.items() if each.error}
         for source, info in values_of(outcomes).items():
             try:
@@ -128,21 +142,32 @@ class FitCache:
             return rest
         return [each._replace(input_format=input_format, keeps_covariance=True) for each in rest]
 
-    def _keep_features(self, key: Any, made: TrainingFeatures) -> Any:
-        self._formats[key] = made.input_format
-        return self._keep(made)
+    def _keep_features(self, key: Any, made: Outcome) -> None:
+        if made.error is None:
+            self._formats[key] = made.value.input_format
+            made = Outcome(self._keep(made.value))
+        self._features[key] = made
 
     def _extracted(
         self, wanted: Mapping[Any, list[FeatureRequest]], share: float
     ) -> dict[Any, list[Any]]:
         """The stored features for each list of requests, less those that failed."""
         new = {m.key: m for some in wanted.values() for m in some if m.key not in self._features}
-        extract = partial(_extract, self._options, self.variant.change_training)
+        later = self._peers[self._peers.index(self) + 1 :] if self._peers else ()
+        served = [self, *(p for p in later if p.variant.rows_key == self.variant.rows_key)]
+        served = served[:_MOST_SERVED]
+        extract = partial(_extract, [p._options for p in served], self.variant.change_training)
+
+        def keep(key: Any, made: list[Outcome]) -> None:
+            for cache, each in zip(served, made, strict=True):
+                cache._keep_features(key, each)
+
         tasks = {
             key: Task(each.source.name, each.source.size(), partial(extract, each))
             for key, each in new.items()
         }
-        self._features |= self._executor.run(tasks, share, self._keep_features)
+        done = self._executor.run(tasks, share * len(served), keep)
+        self._features |= {key: each for key, each in done.items() if each.error is not None}
         asked = (each for some in wanted.values() for each in some)
         self.faults |= {m.source: error for m in asked if (error := self._features[m.key].error)}
         stored = values_of(self._features)
@@ -150,14 +175,32 @@ class FitCache:
 
 
 def _extract(
-    options: Options, change: InputChange, request: FeatureRequest, progress: Progress | None
-) -> TrainingFeatures:
+    wanted: Sequence[Options],
+    change: InputChange,
+    request: FeatureRequest,
+    progress: Progress | None,
+) -> list[Outcome]:
+    """A recording's `TrainingFeatures` for each of these options, which have the same rows."""
     recording = changed(request.source.read(), change)
-    seconds = in_seconds(progress, recording.duration)
-    options = replace(options, label=request.label)
-    return extract_training_features(
-        recording, options, seconds, request.input_format, request.keeps_covariance
-    )
+    wanted = [replace(options, label=request.label) for options in wanted]
+    given, outcomes = (request.input_format, request.keeps_covariance), []
+    extract: Callable[[Options], TrainingFeatures]
+    if len(wanted) == 1 or recording.warning_log:
+        seconds = in_seconds(progress, recording.duration * len(wanted))
+
+        def extract(options: Options) -> TrainingFeatures:
+            return extract_training_features(recording, options, seconds, *given)
+    else:
+        settled = settle_options(wanted[0], recording)[0]
+        screened = ScreenedRecording.for_training(recording, settled, *given)
+        is_alone = request.input_format is None
+        extract = partial(features_from_store, screened, screened.stores(), is_alone=is_alone)
+    for options in wanted:
+        try:
+            outcomes.append(Outcome(extract(options)))
+        except InputError as error:
+            outcomes.append(Outcome(error=str(error)))
+    return outcomes
 
 
 def _fit(

@@ -1,12 +1,12 @@
 """Which recordings each test is trained on, and warnings of leaks between them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import NamedTuple
 
 from atp.core.errors import InputError, listed, notice
-from atp.core.recording import Event
+from atp.core.recording import Event, Recording
 from atp.core.spans import choose_label, labelled
 from atp.engine.options import Options
 from atp.engine.training_features import InputFormat, common_format
@@ -17,6 +17,20 @@ from atp.evaluation.result import Result
 from atp.evaluation.studies.executor import Outcome, values_of
 from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
 from atp.evaluation.variants import InputChange, changed, trained_on_copy, warnings_of
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt(StudyRecording):
+    """The part of a recording that `cut` gives."""
+
+    cut: InputChange = None
+
+    @classmethod
+    def of(cls, whole: StudyRecording, cut: InputChange) -> "Excerpt":
+        return cls(whole.name, whole.origin, whole.reading, whole.label, whole.person, cut)
+
+    def read(self) -> Recording:
+        return changed(super().read(), self.cut)
 
 
 class Fold(NamedTuple):
@@ -132,7 +146,9 @@ def with_leak_warnings(
 ) -> dict[StudyRecording, Outcome]:
     """Warn in each result that was trained on a copy of its test. Other leaks go to `inputs`."""
     done: dict[StudyRecording, list[Result]] = values_of(outcomes)
-    training = {test: folds[test].base + folds[test].own if folds else () for test in done}
+    used = {test: folds[test].base + folds[test].own if folds else () for test in done}
+    # Under a split, a recording's own first part is not tested.
+    training = {t: [s for s in used[t] if not plan.splits or s.origin != t.origin] for t in done}
     fingerprints = {test: detail_of(results[0]).fingerprint for test, results in done.items()}
     fingerprints |= {source: info.fingerprint for source, info in infos.items()}
     copies: dict[StudyRecording, list[StudyRecording]] = {}

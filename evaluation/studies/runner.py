@@ -23,9 +23,9 @@ from atp.evaluation.studies.executor import (
     values_of,
 )
 from atp.evaluation.studies.fit_cache import FitCache
-from atp.evaluation.studies.folds import Fold, fold_of, lack_of, with_leak_warnings
+from atp.evaluation.studies.folds import Excerpt, Fold, fold_of, lack_of, with_leak_warnings
 from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
-from atp.evaluation.training import FittedPredictor
+from atp.evaluation.training import FittedPredictor, split
 from atp.evaluation.variants import Variant, VariantRunner
 
 
@@ -36,6 +36,7 @@ def run_variants(
     executor: Executor,
     tests: Mapping[Key, Sequence[StudyRecording]] | None = None,
     share: float = 1.0,
+    given_folds: Mapping[Key, Mapping[StudyRecording, Fold]] | None = None,
 ) -> dict[Key, dict[StudyRecording, Outcome]]:
     """Evaluate each variant on each recording, under the plan's protocol.
 
@@ -46,25 +47,35 @@ def run_variants(
     executor : runs the tasks. One task tests all the variants of a recording.
     tests : the recordings to test each variant on. By default, all.
     share : this call's part of the executor's progress.
+    given_folds : for some variants, each test's training data in place of the protocol's. Under
+        a split, the test is still the recording's second part.
 
     Returns
     -------
     For each variant and recording, an outcome whose value is a `Result` for each target.
     """
-    tests = tests or dict.fromkeys(variants, inputs.tests)
+    given_folds = given_folds or {}
+    fitted = [name for name in variants if name in given_folds or not plan.splits]
     caches: list[FitCache] = []
+    cache_of: dict[Key, FitCache | str] = {}
+    for name in fitted:
+        try:
+            cache_of[name] = _cache_for(variants[name], caches, executor, is_shared=not tests)
+        except InputError as error:
+            cache_of[name] = str(error)
+    tests = tests or dict.fromkeys(variants, inputs.tests)
     # An outcome holds what its test needs, until the test's results replace that.
     outcomes: dict[Key, dict[StudyRecording, Outcome]] = {}
     folds: dict[Key, dict[StudyRecording, Fold]] = {name: {} for name in variants}
-    for name, variant in variants.items():
-        if plan.splits:
+    for name in variants:
+        if (cache := cache_of.get(name)) is None:
             outcomes[name] = dict.fromkeys(tests[name], Outcome([]))
             continue
         try:
-            if not (alike := [each for each in caches if each.variant.fit_key == variant.fit_key]):
-                caches += (alike := [FitCache(variant, executor)])
-            part = share / len(variants)
-            outcomes[name], folds[name] = _fit_folds(plan, inputs, alike[0], tests[name], part)
+            if isinstance(cache, str):
+                raise InputError(cache)
+            part, given = share / len(variants), given_folds.get(name)
+            outcomes[name], folds[name] = _fit_folds(plan, inputs, cache, tests[name], part, given)
         except InputError as error:
             if len(variants) == 1:
                 raise
@@ -76,7 +87,8 @@ def run_variants(
         needs = values_of({name: each[test] for name, each in outcomes.items() if test in each})
         wanted = [(variants[name], len(stored)) for name, stored in needs.items()]
         fingerprinted = test not in infos and (len(inputs.tests) > 1 or not plan.splits)
-        protocol = plan.train_fraction, plan.seed, warnings, plan.out is not None, fingerprinted
+        fraction = plan.train_fraction if plan.splits else None
+        protocol = fraction, plan.seed, warnings, plan.out is not None, fingerprinted
         if needs:
             work, names[test] = partial(_test, test, wanted, *protocol), list(needs)
             tasks[test] = Task(test.name, test.size(), work, list(chain(*needs.values())))
@@ -86,22 +98,48 @@ def run_variants(
     failed = {test for some in outcomes.values() for test, each in some.items() if each.error}
     for source, fault in (item for cache in caches for item in cache.faults.items()):
         warning = f"{source.name} taught nothing. {fault}"
-        if source not in failed and warning not in inputs.warnings:
+        is_told = source in failed or isinstance(source, Excerpt)
+        if not is_told and warning not in inputs.warnings:
             inputs.warnings.append(warning)
             notice(about(source.name, warning))
     return {n: with_leak_warnings(plan, inputs, outcomes[n], folds[n], infos) for n in variants}
 
 
+def _cache_for(
+    variant: Variant, caches: list[FitCache], executor: Executor, is_shared: bool
+) -> FitCache:
+    """The one among `caches` that has this variant's fits. It is added if there is none."""
+    if alike := [each for each in caches if each.variant.fit_key == variant.fit_key]:
+        return alike[0]
+    caches.append(FitCache(variant, executor, caches if is_shared else ()))
+    return caches[-1]
+
+
 def _fit_folds(
-    plan: Plan, inputs: StudyInputs, cache: FitCache, tests: Sequence[StudyRecording], share: float
+    plan: Plan,
+    inputs: StudyInputs,
+    cache: FitCache,
+    tests: Sequence[StudyRecording],
+    share: float,
+    given: Mapping[StudyRecording, Fold] | None,
 ) -> tuple[dict[StudyRecording, Outcome], dict[StudyRecording, Fold]]:
     """For each test, its stored fit followed by the features to adapt that to; and its fold."""
     wanted = [fold_of(each, plan.protocol, inputs.train, inputs.tests) for each in tests]
+    wanted = list(given.values()) if given else wanted
     unreadable = cache.read_infos(each for fold in wanted for each in fold.base + fold.own)
-    if plan.train and unreadable:
+    if plan.train and unreadable and not given:
         raise InputError(f"--train: {about(unreadable[0].recording, unreadable[0].error)}")
     train, pool = ([s for s in some if s in cache.infos] for some in (inputs.train, inputs.tests))
     folds = {each: fold_of(each, plan.protocol, train, pool) for each in tests}
+    outcomes = {}
+    for test, fold in (given or {}).items():
+        folds[test] = Fold(*(tuple(s for s in some if s in cache.infos) for some in fold))
+        # Some recordings of a set can be done without, but not all.
+        if lost := [
+            asked for asked, kept in zip(fold, folds[test], strict=True) if asked and not kept
+        ]:
+            outcomes[test] = Outcome(error=cache.faults[lost[0][0]])
+            del folds[test]
     fits = cache.fit([fold.base for fold in folds.values()], 0.45 * share)
     for test, fold in list(folds.items()):
         # A person's first session may be too short for a fit, where all of them together are not.
@@ -110,15 +148,16 @@ def _fit_folds(
             folds[test] = Fold(fold.base + fold.own)
     fits = cache.fit([fold.base for fold in folds.values()], 0.0)
     own = cache.own_features(fold for fold in folds.values() if fold.own and fits[fold.base].value)
-    outcomes = {}
     for test, fold in folds.items():
-        if not fold.base and (plan.train or plan.protocol != "split"):
+        if not fold.base and given:
+            outcomes[test] = Outcome(error=f"There is nothing to fit on for {test.person}.")
+        elif not fold.base and (plan.train or plan.protocol != "split"):
             outcomes[test] = Outcome(error=cache.faults.get(test) or lack_of(plan.protocol, test))
         elif (error := fits[fold.base].error) is not None:
             outcomes[test] = Outcome(error=f"The fit for it failed. {error}")
         else:
             outcomes[test] = Outcome([fits[fold.base].value, *own.get(fold, ())])
-    if plan.train and tests and not values_of(outcomes):
+    if plan.train and tests and not given and not values_of(outcomes):
         raise InputError(f"--train: {fits[tuple(train)].error or cache.first_fault()}")
     return outcomes, folds
 
@@ -126,7 +165,7 @@ def _fit_folds(
 def _test(
     source: StudyRecording,
     variants: Sequence[tuple[Variant, int]],
-    train_fraction: float,
+    train_fraction: float | None,
     seed: int,
     warnings: Sequence[str],
     reported: bool,
@@ -142,8 +181,10 @@ def _test(
     for variant, count in variants:
         try:
             with one_notice_of_bad_signal():
-                if own := list(islice(rest, count)):
-                    results = runner.test(variant, cache.get("fit", own, _loaded, *own), warnings)
+                if (own := list(islice(rest, count))) or train_fraction is None:
+                    first = split(recording, train_fraction)[0].duration if train_fraction else 0.0
+                    fitted = cache.get("fit", own, _loaded, *own)
+                    results = runner.test(variant, fitted, warnings, first)
                 else:
                     results = runner.split_and_test(variant, train_fraction)
         except InputError as error:

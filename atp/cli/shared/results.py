@@ -12,7 +12,8 @@ from atp.evaluation.reports.page import Table, Verdict, figure
 from atp.evaluation.reports.summary import milliseconds
 
 if TYPE_CHECKING:
-    from atp.evaluation.ablation import AblationResult
+    from atp.evaluation.ablation.paper import AblatedStudy
+    from atp.evaluation.ablation.run import VariedStudy
     from atp.evaluation.comparison import Comparison
     from atp.evaluation.studies.plan import Plan
     from atp.evaluation.tuning.run import TunedStudy
@@ -92,11 +93,20 @@ def print_comparisons(comparisons: Sequence["Comparison"]) -> None:
         print(f"For {each.target}{' (simulated)' * each.simulated}: {each.verdict}\n")
 
 
-def print_ablations(variants: Sequence["AblationResult"]) -> None:
-    from atp.evaluation.ablation import group_table, grouped
+def print_ablations(study: "AblatedStudy | VariedStudy", plan: "Plan") -> None:
+    from atp.evaluation.ablation.paper import AblatedStudy, group_table, grouped
+    from atp.evaluation.ablation.report import tables
+    from atp.evaluation.studies.report import subtitle
 
-    for group in grouped(variants).values():
-        _print(group_table(group))
+    if isinstance(study, AblatedStudy):
+        for group in grouped(study.results).values():
+            _print(group_table(group))
+        return
+    for target, rows in study.summary.items():
+        for table in tables(study.ablation, rows, study.subject):
+            _print(table)
+        print(f"For {target}: {printable(study.verdicts[target])}\n")
+    print(printable(subtitle(plan, [each.result.settings for each in study.results])))
 
 
 def _features(result: Measures) -> str:

@@ -7,14 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed, suggestion
 from atp.core.montage import Montage
 from atp.engine.labelling import LabelledSpan
 from atp.engine.presets.base import Preset
 from atp.engine.recipes import RECIPES
 from atp.engine.scorers.table import PatternTable
 from atp.features.filters import HIGHEST_SHARE, band_pass
-from atp.features.paper.trends import SeriesStream, TrendStream, pool_kinds, pool_names
+from atp.features.paper.first_level import KINDS
+from atp.features.paper.trends import TRENDS, SeriesStream, TrendStream, pool_kinds, pool_names
 from atp.selection import floating_search
 from atp.settings import checks
 from atp.settings.checks import flag, number, one_of, seconds, setting
@@ -38,10 +39,29 @@ _TABLE_IV: dict[str, dict[str, list[Any]]] = {
 }
 
 
+def _words(name: str, value: Any, example: str) -> list[str]:
+    words = value.split(",") if isinstance(value, str) else value
+    if not (isinstance(words, list | tuple) and all(isinstance(each, str) for each in words)):
+        raise InputError(f"{name} must be names such as {example}, not {value!r}.")
+    return [each.strip() for each in words if each.strip()]
+
+
+def _kinds_and_trends(name: str, value: Any) -> tuple[str, ...] | None:
+    words = _words(name, value, "mean,range")
+    return tuple(sorted({one_of(*KINDS, *TRENDS)(name, word) for word in words})) or None
+
+
+def _feature_names(name: str, value: Any) -> tuple[str, ...] | None:
+    return tuple(dict.fromkeys(_words(name, value, "occipital.mean.rise"))) or None
+
+
 @dataclass(frozen=True)
 class PaperSettings(Preset, name="paper"):
     even_grid = True
-    feature_settings = ("features", "band", "window", "step", "pool", "trend_window", "trend_step")
+    feature_settings = (
+        *("features", "without_features", "selected", "band", "window", "step", "pool"),
+        *("trend_window", "trend_step"),
+    )
     grids = _TABLE_IV
 
     band: tuple[float, float] = setting(checks.band, (2.0, 50.0), end=(13.0, 30.0))
@@ -49,6 +69,8 @@ class PaperSettings(Preset, name="paper"):
     trend_window: float = setting(seconds, 4.0, end=1.0)
     trend_step: float = setting(seconds, 0.1, end=0.025)
     pool: str = setting(one_of("reduced", "full"), "reduced")
+    without_features: tuple[str, ...] | None = setting(_kinds_and_trends, None)
+    selected: tuple[str, ...] | None = setting(_feature_names, None)
     select: bool = setting(flag, True)
     max_features: int = setting(number(1, 18, whole=True), 10)
     bins: int = setting(number(2, 10, whole=True), 8)
@@ -104,16 +126,34 @@ class PaperSettings(Preset, name="paper"):
         self, montage: Montage, sfreq: float, names: Sequence[str] | None
     ) -> TrendStream:
         if names is None:
-            names = pool_names(montage.sizes, pool_kinds(self.pool, self.band))
+            names = self._offered(montage)
         sos = band_pass(*self._band(sfreq), sfreq)
         return TrendStream(montage.sizes, names, sos, *self._sizes(sfreq))
+
+    def _offered(self, montage: Montage) -> list[str]:
+        """The features to select from, or those that are `selected` already."""
+        if self.selected:
+            known = pool_names(montage.sizes, KINDS)
+            if unknown := [name for name in self.selected if name not in known]:
+                raise InputError(
+                    f"selected has {listed(unknown)}, which these channels cannot give. "
+                    f"{suggestion(unknown[0], known)}"
+                )
+        names = self.selected or pool_names(montage.sizes, pool_kinds(self.pool, self.band))
+        off = set(self.without_features or ())
+        if not (kept := [name for name in names if off.isdisjoint(name.rsplit(".", 2)[1:])]):
+            raise InputError(
+                f"without_features leaves no feature that {len(montage.channels)} channel(s) can "
+                "give. Keep another kind."
+            )
+        return kept
 
     def first_level(self, montage: Montage, sfreq: float) -> SeriesStream:
         sos = band_pass(*self._band(sfreq), sfreq)
         return SeriesStream(montage.sizes, None, sos, *self._sizes(sfreq)[:2])
 
     def select_columns(self, examples: Sequence[LabelledSpan], lookback: float) -> list[int] | None:
-        if not self.select:
+        if self.selected or not self.select:
             return None
         pre = np.concatenate([example.pre for example in examples])
         classes = np.flatnonzero(pre), np.flatnonzero(~pre)

@@ -1,7 +1,6 @@
 """The paper's ablations: what the adaptive threshold and the feature selection each add."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.core.errors import InputError, notice
-from atp.core.recording import Progress, Recording
+from atp.core.errors import notice
+from atp.core.recording import Progress
 from atp.core.spans import TARGETS
 from atp.evaluation.measures import detail_of
 from atp.evaluation.reports.page import (
@@ -30,7 +29,8 @@ from atp.evaluation.reports.summary import cautions, name_of
 from atp.evaluation.result import Result
 from atp.evaluation.statistics.paired import mean_of
 from atp.evaluation.studies.executor import Executor
-from atp.evaluation.studies.plan import Failure, Plan, as_inputs, find_inputs
+from atp.evaluation.studies.folds import check_protocol
+from atp.evaluation.studies.plan import Failure, Plan, find_inputs
 from atp.evaluation.studies.repeat import common_settings, write_repeat
 from atp.evaluation.studies.report import REPORT, failed, subtitle
 from atp.evaluation.studies.runner import run_variants
@@ -168,42 +168,6 @@ class AblatedStudy:
         return asdict(self)
 
 
-def ablate(
-    recording: Recording,
-    *,
-    train_fraction: float = 0.5,
-    train: Recording | Iterable[Recording] | None = None,
-    out: str | os.PathLike[str] | None = None,
-    **settings: Any,
-) -> list[AblationResult]:
-    """Evaluate with the threshold frozen part of the way, and with three sets of features.
-
-    Parameters
-    ----------
-    recording, train_fraction, train, **settings
-        As in `evaluate`, but the preset is "paper" unless another is given.
-    out : path, optional
-        A folder for `report.html` and `results.json`.
-
-    Returns
-    -------
-    list of AblationResult
-        The test `sensitivity`, `specificity` and `accuracy` (0 to 1) of each target and variant.
-
-    Examples
-    --------
-    >>> from atp.evaluation import ablate, simulate_drive
-    >>> [row.variant for row in ablate(simulate_drive(400, sfreq=100), target="start")][5:8]
-    ['90%', '100%', 'all']
-    """
-    one, training = as_inputs([recording], "ablate"), as_inputs(train, "train")
-    plan = Plan(one, train=training, train_fraction=train_fraction, out=out)
-    study = ablate_plan(plan, settings)
-    if study.failures:
-        raise InputError(study.failures[0].error)
-    return study.results
-
-
 def ablate_plan(
     plan: Plan, settings: Mapping[str, Any], progress: Progress | None = None
 ) -> AblatedStudy:
@@ -216,6 +180,7 @@ def ablate_plan(
     else:
         notice("Only preset paper selects features, so only the threshold is ablated.")
     inputs = find_inputs(plan, plain.label)
+    check_protocol(plan, inputs)
     with Executor(plan, progress) as executor:
         outcomes = run_variants(plan, inputs, variants, executor)
     study, used = AblatedStudy([], inputs.failures), []
@@ -224,7 +189,7 @@ def ablate_plan(
         if errors := [each.error for each in own.values() if each.error]:
             study.failures.append(Failure(test.name, errors[0]))
             continue
-        rows = [_row(result, *name) for name, each in own.items() for result in each.value]
+        rows = [row_of(result, *name) for name, each in own.items() for result in each.value]
         # Sorting is stable: the threshold's rows go by target, and the features' by variant.
         rows.sort(key=lambda r: TARGETS.index(r.target) if r.ablation == "threshold" else 2)
         study.results.extend(rows)
@@ -235,7 +200,7 @@ def ablate_plan(
     return study
 
 
-def _row(result: Result, ablation: str, name: str) -> AblationResult:
+def row_of(result: Result, ablation: str, name: str) -> AblationResult:
     figures = {each: getattr(result, each) for each in (*FIGURES, "events", "simulated")}
     count = len(detail_of(result).feature_names)
     return AblationResult(result.recording, result.target, ablation, name, count, **figures)

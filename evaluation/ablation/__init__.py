@@ -1,0 +1,1 @@
+"""Ablations: the same evaluation with one thing varied, and what that changes."""
