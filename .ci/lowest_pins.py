@@ -14,7 +14,8 @@ for_users = [needs for name, needs in extras.items() if name not in ("test", "de
 
 for needs in (project["dependencies"], *for_users):
     for requirement in needs:
-        if requirement.startswith(project["name"] + "["):
+        is_cap = re.fullmatch(r"[\w.-]+<[\d.]+;.+", requirement)  # For one platform.
+        if is_cap or requirement.startswith(project["name"] + "["):
             continue
         bound = re.fullmatch(r"([\w.-]+)>=([\d.]+)(,[<!][^;]+)?", requirement)
         if not bound:

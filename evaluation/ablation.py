@@ -36,6 +36,7 @@ from atp.evaluation.studies.report import REPORT, failed, subtitle
 from atp.evaluation.studies.runner import run_variants
 from atp.evaluation.variants import Variant
 from atp.io.output import write_json
+from atp.io.result_folder import result_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -229,8 +230,9 @@ def ablate_plan(
         study.results.extend(rows)
         used.append(own["threshold", "100%"].value[0].settings)
     if plan.folder and used:
-        write_json(plan.folder, study.to_dict())
-        write_ablation_report(plan.folder, plan, study.results, study.failures, used)
+        with result_folder(plan.folder, "ablate") as draft:
+            write_json(draft, study.to_dict())
+            write_ablation_report(draft, plan, study.results, study.failures, used)
     return study
 
 

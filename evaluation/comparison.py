@@ -36,6 +36,7 @@ from atp.evaluation.studies.repeat import COMMAND
 from atp.evaluation.studies.report import REPORT
 from atp.evaluation.studies.study import Study
 from atp.io.output import write_json
+from atp.io.result_folder import check_complete
 from atp.saving.atomic import write_atomically
 
 # The first two decide the verdict.
@@ -123,6 +124,7 @@ def _rows(given: Study | str | os.PathLike[str]) -> dict[tuple[str, str], Result
         raise InputError(f"compare takes a study or a folder, not {type(given).__name__}.")
     path = Path(given, "results.json") if os.path.isdir(given) else Path(given)
     remedy = "Give a folder that `atp evaluate --out` or `atp tune --out` wrote."
+    check_complete(path.parent)
     if not path.is_file():
         raise InputError(f"There is no {path}. {remedy}")
     try:

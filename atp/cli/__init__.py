@@ -8,7 +8,7 @@ from importlib import import_module
 import typer
 
 from atp import __version__
-from atp.cli.shared.process import own_the_process
+from atp.cli.shared.process import own_the_process, with_paths_expanded
 from atp.core.errors import InputError
 
 COMMANDS = [
@@ -77,7 +77,8 @@ def main(arguments: list[str] | None = None) -> None:
     logger.addHandler(handler)
     words = sys.argv[1:] if arguments is None else arguments
     try:
-        build_app(words[0] if words else None)(arguments, prog_name="atp")
+        app = build_app(words[0] if words else None)
+        app(with_paths_expanded(app, words) if arguments is None else words, prog_name="atp")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None

@@ -1,20 +1,18 @@
-"""Writes results: the folder that `--out` names, and JSON, CSV and Parquet files."""
+"""Writes JSON, CSV and Parquet files, and checks first that there is somewhere to write."""
 
 import csv
 import io
 import json
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from atp.core.errors import InputError, listed, notice, printable
+from atp.core.errors import InputError, printable
 from atp.saving.atomic import write_atomically
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-_OUTPUTS = ("*.parquet", "results.json", "report.html")
 
 
 def output_folder(path: Path) -> Path:
@@ -24,15 +22,6 @@ def output_folder(path: Path) -> Path:
     except OSError as error:
         raise InputError(f"Cannot make the folder {path}: {error.strerror}. Check --out.") from None
     return path
-
-
-def warn_of_other_files(
-    folder: Path, written: Collection[str], kinds: Sequence[str] = _OUTPUTS
-) -> None:
-    """Another command's files would pass for part of this one's result."""
-    found = (each.relative_to(folder).as_posix() for kind in kinds for each in folder.glob(kind))
-    if older := sorted(set(found) - set(written)):
-        notice(f"{folder} also holds {listed(older, 4)}, which this run did not write.")
 
 
 def write_table(path: Path, table: "pa.Table") -> None:

@@ -8,11 +8,16 @@ from pathlib import Path
 from atp.core.errors import InputError
 
 
+def partial_path(path: Path) -> Path:
+    """A hidden name beside it, which no other run has."""
+    return path.parent / f".{path.name[:100]}.{secrets.token_hex(4)}.partial"
+
+
 def write_atomically(path: str | Path, content: bytes) -> None:
     path = Path(path)
     # A link keeps pointing at its file, which is the one to replace.
     final = path.resolve()
-    partial = final.parent / f".{final.name[:100]}.{secrets.token_hex(4)}.partial"
+    partial = partial_path(final)
     try:
         with partial.open("xb") as file:
             file.write(content)
@@ -26,7 +31,8 @@ def write_atomically(path: str | Path, content: bytes) -> None:
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Any earlier file there is unchanged. "
-            "Check that the folder exists, is writable and has room."
+            "Check that the folder exists, is writable and has room, and that no program has "
+            "the file open."
         ) from None
     finally:
         if partial.exists():

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from atp import __version__
-from atp.io.output import output_folder, warn_of_other_files, write_rows
+from atp.io.output import output_folder, write_rows
+from atp.io.result_folder import FIGURES
 from atp.io.settings_file import settings_toml
 from atp.saving.atomic import write_atomically
 
@@ -115,7 +116,6 @@ def short(text: str, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-FIGURES = "figures"
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "mne")
 # So few are drawn sooner than other processes could start.
 _FEW_CHARTS = 16
@@ -219,9 +219,6 @@ def _rendered(template: str, **values: Any) -> str:
 def _pictures(sections: Sequence[Section], folder: Path, jobs: int | None) -> dict[int, str]:
     charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
     pictures = _drawn([partial(each.png, folder=folder.absolute()) for each in charts], jobs)
-    if names := [each.name for each in charts if each.name]:
-        written = [f"{name}.{kind}" for name in names for kind in ("svg", "csv")]
-        warn_of_other_files(folder, written, ("**/*.svg", "**/*.csv"))
     return {id(c): base64.b64encode(png).decode() for c, png in zip(charts, pictures, strict=True)}
 
 

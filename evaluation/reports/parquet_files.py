@@ -17,6 +17,7 @@ from atp.engine.streams import front_end_for, stream_rows
 from atp.engine.training_features import check_length
 from atp.evaluation.measures import Measures
 from atp.io.output import write_table
+from atp.saving.atomic import partial_path
 
 _DECISIONS = pa.schema(
     [
@@ -81,7 +82,7 @@ def write_features(
     check_length(recording, extractor.lookback)
     schema = pa.schema([(name, pa.float64()) for name in ("time", *extractor.names)])
     front_end, count = front_end_for(montage, options, recording.channels, recording.sfreq), 0
-    partial = path.with_name(f".{path.name}.partial")
+    partial = partial_path(path)
     try:
         with pq.ParquetWriter(partial, schema) as writer:
             stretches = stream_rows(recording, front_end, {target: extractor}, progress)

@@ -2,13 +2,17 @@
 
 import gc
 import mmap
+import multiprocessing
+import os
 import pickle
 import threading
+import time
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -131,13 +135,36 @@ def attempt(task: Callable[..., Any], *arguments: Any) -> Outcome:
             gc.collect(1)
 
 
+@cache
+def _end_with(pid: int) -> None:
+    """End this worker when its parent ends. One that is killed outright can stop nothing."""
+    parent = multiprocessing.parent_process()
+    if parent is None or parent.pid != pid:
+        return
+
+    def watch() -> None:
+        if parent.sentinel is not None:
+            parent.join()
+        else:  # joblib gives one only on Windows. Elsewhere an orphan gets a new parent.
+            while os.getppid() == pid:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _in_worker(parent: int, number: int, task: Callable[[], Any]) -> tuple[int, Outcome]:
+    _end_with(parent)
+    return number, attempt(task)
+
+
 def on_cores(tasks: Sequence[Callable], jobs: int | None) -> Iterator[tuple[int, Outcome]]:
     """Each task's number and outcome, as it finishes. `jobs` of None means every core."""
     from joblib import Parallel, delayed, effective_n_jobs
 
     def in_pool(numbers: list[int]) -> Iterator[tuple[int, Outcome]]:
         pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        return pool(delayed(lambda at, task: (at, attempt(task)))(n, tasks[n]) for n in numbers)
+        return pool(delayed(_in_worker)(os.getpid(), n, tasks[n]) for n in numbers)
 
     processes = max(1, min(effective_n_jobs(jobs or -1), len(tasks)))
     waiting = list(range(len(tasks)))
@@ -239,8 +266,10 @@ class Executor(ExitStack):
     def keep(self, value: Any, on_disk: bool) -> Any:
         """What to put in the `needs` of later tasks, which then get the value by its `get()`."""
         if self._plan.scheduler is not None:
-            # Every worker gets a copy, so none is lost with one that dies.
-            return self._client.scatter(InMemory(value), broadcast=True, hash=False)
+            # Scattered data is lost with its worker. As a task, the scheduler can give it again.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return self._client.submit(partial(InMemory, value), pure=False)
         return self._memmaps.put(value) if on_disk else InMemory(value)
 
     def run(

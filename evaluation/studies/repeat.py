@@ -1,13 +1,13 @@
 """The files that repeat a run: its settings, and its command."""
 
 import os
-import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from atp.core.errors import notice
 from atp.core.plugins import is_classifier, plugin_names
+from atp.core.shell import command_line, comment
 from atp.core.spans import TARGETS
 from atp.evaluation.people import is_table
 from atp.evaluation.studies.plan import Plan
@@ -49,24 +49,28 @@ def write_repeat(
     grid: Mapping[str, Any] | None = None,
     flags: Sequence[str] = (),
 ) -> RepeatCommand:
-    """`command.txt` has absolute paths, so that it runs from any folder."""
-    files = {"settings": _write_record(folder / settings_file, settings_toml(settings))}
+    """`folder` is the draft of the plan's. `command.txt` has absolute paths, to run anywhere."""
+    out = Path(plan.out or "")
+    files = {"settings": _write_record(folder, out / settings_file, settings_toml(settings))}
     if grid:
-        files["grid"] = _write_record(folder / "grid.toml", settings_toml(grid))
+        files["grid"] = _write_record(folder, out / "grid.toml", settings_toml(grid))
     if isinstance(plan.person, Mapping):
         files["person"] = "people.csv"
         rows = [{"recording": str(name), "person": str(who)} for name, who in plan.person.items()]
         write_rows(folder / "people.csv", rows)
-    paths = {flag: Path(plan.out or "", name) for flag, name in files.items()}
+    paths = {flag: out / name for flag, name in files.items()}
     given = [*plan.recordings, *plan.train, plan.model or ""]
     on_disk = all(isinstance(each, str | os.PathLike) for each in given)
-    text = shlex.join([*_words(plan, command, paths, os.path.abspath), *flags])
+    text = command_line([*_words(plan, command, paths, os.path.abspath), *flags])
+    objects = _objects(settings)
+    notes = [
+        f"{each} was given as an object, so only Python can repeat this run." for each in objects
+    ]
     if not on_disk:
-        text = f"# Some input came from memory. Save it, and put its path for its name.\n{text}"
-    for plugin in (objects := _objects(settings)):
-        text = f"# {plugin} was given as an object, so only Python can repeat this run.\n{text}"
-    write_atomically(folder / COMMAND, f"{text}\n".encode(errors="surrogateescape"))
-    shown = shlex.join([*_words(plan, command, paths, os.fspath), *flags])
+        notes.append("Some input came from memory. Save it, and put its path for its name.")
+    lines = "\n".join([*map(comment, notes), text, ""])
+    write_atomically(folder / COMMAND, lines.encode(errors="surrogateescape"))
+    shown = command_line([*_words(plan, command, paths, os.fspath), *flags])
     return RepeatCommand(shown if on_disk and not objects else None, settings)
 
 
@@ -87,7 +91,7 @@ def _objects(settings: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _write_record(path: Path, text: str) -> str:
+def _write_record(draft: Path, path: Path, text: str) -> str:
     """The name that it was written under. A file of the user's own is never replaced."""
     held = path.read_bytes() if path.is_file() else _MARK.encode()
     if held == text.encode(errors="replace"):
@@ -96,7 +100,7 @@ def _write_record(path: Path, text: str) -> str:
         other = path.with_name(f"{path.stem}-used.toml")
         notice(f"{path} is not a record of a run, so it is kept, and this run's is {other.name}.")
         path = other
-    write_atomically(path, (_MARK + text).encode(errors="replace"))
+    write_atomically(draft / path.name, (_MARK + text).encode(errors="replace"))
     return path.name
 
 

@@ -33,6 +33,7 @@ Searches = Mapping[tuple[str | None, str], Sequence[Part]]
 
 
 def write_report(
+    folder: Path,
     plan: Plan,
     results: Sequence[Measures],
     failures: Sequence[Failure],
@@ -41,7 +42,7 @@ def write_report(
     repeat: RepeatCommand,
     searches: Searches | None = None,
 ) -> None:
-    folder, searches = Path(plan.folder or ""), searches or {}
+    searches = searches or {}
     recordings = list(dict.fromkeys(each.recording for each in results))
     if len(recordings) == 1:
         subject = summary.name_of(recordings[0], results[0].simulated)

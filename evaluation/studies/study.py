@@ -25,6 +25,7 @@ from atp.evaluation.studies.runner import run_variants
 from atp.evaluation.training import PredictorOrPath
 from atp.evaluation.variants import Variant
 from atp.io.output import write_json
+from atp.io.result_folder import result_folder
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -163,11 +164,12 @@ def evaluate_plan(
     results = [result for each in values_of(outcomes).values() for result in each]
     study = Study(results, inputs.failures + failures_of(outcomes), warnings=inputs.warnings)
     if plan.folder and results:
-        write_results(plan.folder, study)
         used = common_settings([result.settings for result in results])
-        repeat = write_repeat(plan.folder, plan, "evaluate", used)
         described = methods(plan, inputs, results, study.failures)
-        write_report(plan, results, study.failures, study.warnings, described, repeat)
+        with result_folder(plan.folder, "evaluate") as draft:
+            write_results(draft, study)
+            repeat = write_repeat(draft, plan, "evaluate", used)
+            write_report(draft, plan, results, study.failures, study.warnings, described, repeat)
     return study
 
 

@@ -223,13 +223,14 @@ class Choices(NamedTuple):
 
 
 def write_tuning(
+    folder: Path,
     plan: Plan,
     inputs: StudyInputs,
     results: Sequence[Result],
     failures: Sequence[Failure],
     choices: Choices,
 ) -> None:
-    folder, lone = Path(plan.folder or ""), len(inputs.tests) + len(inputs.failures) == 1
+    lone = len(inputs.tests) + len(inputs.failures) == 1
     chosen = {f"settings/{each.recording}.toml": each.settings for each in results if not lone}
     if single := results[0].settings if lone else choices.common:
         chosen["settings.toml"] = dict(single)
@@ -247,7 +248,7 @@ def write_tuning(
     tuning = search_in_words(plan, inputs, choices.trials, bool(choices.common))
     shown = repeat._replace(settings=single or common_settings([r.settings for r in results]))
     described = methods(plan, inputs, results, failures, tuning)
-    write_report(plan, results, failures, inputs.warnings, described, shown, searches)
+    write_report(folder, plan, results, failures, inputs.warnings, described, shown, searches)
 
 
 def _plain(value: Any) -> Any:

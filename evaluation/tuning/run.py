@@ -43,6 +43,7 @@ from atp.evaluation.tuning.grid import (
 from atp.evaluation.tuning.report import Choices, write_tuning
 from atp.evaluation.tuning.search import search
 from atp.evaluation.variants import Variant, label_of
+from atp.io.result_folder import result_folder
 
 _TRIAL_CACHE = "resume"
 
@@ -168,9 +169,10 @@ def tune_plan(
         warnings=inputs.warnings,
     )
     if plan.folder and results:
-        write_results(plan.folder, study)
         choices = Choices(study.trials, study.overall, study.common, settings, grid and axes)
-        write_tuning(plan, inputs, results, study.failures, choices)
+        with result_folder(plan.folder, "tune") as draft:
+            write_results(draft, study)
+            write_tuning(draft, plan, inputs, results, study.failures, choices)
     return study
 
 

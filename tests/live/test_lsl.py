@@ -177,7 +177,7 @@ def test_where_discovery_looks(lsl_on_loopback, tmp_path, monkeypatch):
     path.write_bytes(b"; note\r\n[a]\r\nb = 1\r\n\r\n[c]\r\nb = 1")
     assert str(path) in lsl.discovery(lan=False)[1]
     monkeypatch.delenv("LSLAPICFG")
-    monkeypatch.setattr(lsl, "_CONFIG_FILES", ())
+    monkeypatch.setattr("atp.live.sources.lsl_settings._CONFIG_FILES", ())
     settings, where = lsl.discovery(lan=False)
     assert settings == lsl_on_loopback.read_text()
     assert "Only this machine" in where

@@ -1,10 +1,13 @@
 """Which stream is meant, among those found."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import atp
 from atp.live.inputs.streams import _by_input
 from atp.live.runners.base import Input
+from atp.live.sources import lsl
 from atp.live.sources.lsl import FoundStream, StreamChooser
 
 
@@ -65,6 +68,27 @@ def test_another_persons_headset_never_stands_in_but_a_restarted_sender_does(cap
     # On a machine that was started later, a new sender seems the older.
     restarted = stream("Muse", "EEG", "a", 0)
     assert choice.ranked([theirs, ours, restarted]) == [restarted, ours]
+
+
+def test_the_newest_is_judged_on_one_clock(monkeypatch, caplog):
+    class Inlet:
+        def __init__(self, info, recover):
+            self.correction = info
+
+        def time_correction(self, timeout):
+            if self.correction == "hung":
+                raise RuntimeError
+            return self.correction
+
+    monkeypatch.setattr(lsl, "load", lambda: SimpleNamespace(StreamInlet=Inlet))
+    monkeypatch.setattr(lsl, "clock_offset", lambda: 0.0)
+    # On our clock they began at 100 s and at 150 s.
+    old = stream("Muse", "EEG", "a", 90_000)._replace(info=-89_900.0)
+    new = stream("Muse", "EEG", "b", 20)._replace(info=130.0)
+    assert StreamChooser("Muse").ranked([old, new]) == [new]
+    assert "The newest is used" in caplog.text
+    assert StreamChooser("Muse").ranked([new._replace(info="hung"), old]) == [old]
+    assert "Not all answer" in caplog.text
 
 
 def test_a_type_given_as_a_name_is_explained():

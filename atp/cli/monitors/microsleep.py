@@ -70,6 +70,7 @@ def command(
     from atp.io.output import check_outputs, output_folder
     from atp.io.read import read_file
     from atp.io.read_options import ReadOptions
+    from atp.io.result_folder import result_folder
     from atp.io.sensors.tables import axis_names, read_accelerometer
     from atp.monitors.microsleep.files import MicrosleepAnalysis
     from atp.monitors.microsleep.head import NOD_DEGREES, HeadTracker
@@ -103,7 +104,8 @@ def command(
         session.run(advance)
     summary = session.summary()
     if out:
-        _write(session, summary, *written)
+        with result_folder(out, "microsleep") as draft:
+            _write(session, summary, *(draft / name for name in _WRITTEN))
     if as_json:
         return print_json(summary)
     _print(summary)

@@ -1,6 +1,5 @@
 """`atp compare`."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -23,8 +22,9 @@ def command(
     from atp.cli.shared.display import print_json
     from atp.cli.shared.results import print_comparisons
     from atp.core.errors import printable
+    from atp.core.shell import command_line
     from atp.evaluation.comparison import compare, document_of, write_comparison
-    from atp.io.output import output_folder
+    from atp.io.result_folder import result_folder
 
     paths = [first.resolve(), second.resolve()]
     if out and {out.resolve(), out.resolve() / "results.json"} & set(paths):
@@ -35,7 +35,8 @@ def command(
     else:
         print_comparisons(comparisons)
     if out:
-        again = shlex.join(["atp", "compare", *map(str, paths)])
-        write_comparison(output_folder(out), comparisons, [str(first), str(second)], again)
+        again = command_line(["atp", "compare", *map(str, paths)])
+        with result_folder(out, "compare") as draft:
+            write_comparison(draft, comparisons, [str(first), str(second)], again)
         said = f"Wrote {printable(str(out / 'report.html'))}, with the results beside it."
         print(said, file=sys.stderr if as_json else sys.stdout)

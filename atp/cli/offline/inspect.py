@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,8 +35,12 @@ def command(
         kept += [(summary, content)] if page else []
     if page:
         from atp.evaluation.reports.inspection import write_inspection
+        from atp.io.result_folder import result_folder
 
-        write_inspection(page, kept)
+        # A page that was given a name of its own is one file, and no run's folder.
+        is_lone = page.name != "report.html"
+        with nullcontext(page.parent) if is_lone else result_folder(page.parent, "inspect") as to:
+            write_inspection(to / page.name, kept)
         print(f"Wrote {page}.", file=sys.stderr)
     if as_json:
         is_folder = file.is_dir() and not is_bundle(file)

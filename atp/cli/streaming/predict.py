@@ -23,8 +23,8 @@ def command(
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.shared.display import progress_bar
     from atp.core.errors import listed
-    from atp.io.output import output_folder, warn_of_other_files
     from atp.io.read import read_recording
+    from atp.io.result_folder import result_folder
     from atp.io.session_log import is_session
     from atp.live.replay import alarm_counts, replay_recording, replay_session, write_outputs
     from atp.live.runners.base import LostChannels
@@ -42,8 +42,8 @@ def command(
         recording = read_recording(file, **reading)
         with progress_bar("Predicting", recording.duration) as advance:
             replayed = replay_recording(model, recording, given, advance)
-    written = write_outputs(output_folder(out), file.name, replayed)
-    warn_of_other_files(out, written)
+    with result_folder(out, "predict") as draft:
+        written = write_outputs(draft, file.name, replayed)
     for target, (decisions, alarms) in alarm_counts(replayed).items():
         print(f"{target}: {decisions} decisions, {alarms} alarms")
     out_at_times = (each.channels for each in replayed.outputs if isinstance(each, LostChannels))

@@ -1,6 +1,5 @@
 """All of a session's streams: made from what the user named, and read as calls in order."""
 
-import shlex
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -12,6 +11,7 @@ import numpy as np
 
 from atp.core.errors import InputError, listed, notice, printable, quoted, suggestion
 from atp.core.plugins import find_plugin
+from atp.core.shell import command_line
 from atp.io.read_options import ReadOptions
 from atp.io.session_log import EVENTS_KNOWN, EVENTS_UNKNOWN, Call, Marker, Open
 from atp.live.inputs.clocks import Timeline
@@ -341,6 +341,6 @@ class MissingMarks:
         else:
             words = "" if unused else "Give --markers, or --frozen to run without learning."
         if unused:
-            flag = f"--markers {shlex.quote(printable(unused[0][:80]))}"
+            flag = f"--markers {command_line([printable(unused[0][:80])])}"
             words += f" Markers are on offer from {listed(unused)}: give {flag}."
         return words.strip()

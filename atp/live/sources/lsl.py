@@ -1,66 +1,29 @@
 """Lab Streaming Layer: loads it, kept to this machine, and finds, chooses and makes streams."""
 
-import os
+import math
 import re
 import time
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from atp.core.errors import InputError, listed, notice, printable, quoted
 from atp.core.extras import how_to_get_liblsl, how_to_install
 from atp.io.markers import is_marker_stream
 from atp.live.sources.base import now
+from atp.live.sources.lsl_settings import own_config
 
 _QUIET = "[log]\nlevel = -3\n"
 _THIS_MACHINE = (
     "[ports]\nIPv6 = disable\n[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
     "[lab]\nKnownPeers = {127.0.0.1}\n"
 )
-_CONFIG_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-_SCOPES = ("machine", "link", "site", "organization", "global")
 # liblsl asks the known peers only after half a second, so a shorter search misses streams.
 SEARCH_SECONDS = 1.0
 _LINGER_SECONDS = 1.0
 
 _scope: str | None = None
-
-
-def own_config() -> Path | None:
-    """The user's LSL settings. liblsl would pass over a bad file, and search the whole site."""
-    named = os.environ.get("LSLAPICFG")
-    if named and not os.path.isfile(named):
-        raise InputError(f"LSLAPICFG names {named}, which is not a file. Correct it, or unset it.")
-    paths = [named] if named else map(os.path.expanduser, _CONFIG_FILES)
-    path = next((Path(each) for each in paths if os.path.isfile(each)), None)
-    if path:
-        _check_config(path)
-    return path
-
-
-def _check_config(path: Path) -> None:
-    section, seen = "", set()
-    for number, line in enumerate(path.read_bytes().decode("latin-1").split("\n"), 1):
-        name, equals, value = (part.strip() for part in line.partition("="))
-        if line.startswith(";") or not line.strip():
-            continue
-        if line.startswith("[") and "]" in line:
-            section = line.partition("]")[0]
-            continue
-        if not (name and equals and value) or line.startswith(("[", "\xef\xbb\xbf")):
-            remedy = "Write [section], NAME = VALUE or '; comment', with no byte-order mark"
-        elif (section, name) in seen:
-            remedy = "Give each setting once"
-        elif name == "ResolveScope" and value not in _SCOPES:
-            remedy = f"Choose from: {', '.join(_SCOPES)}"
-        else:
-            seen.add((section, name))
-            continue
-        raise InputError(
-            f"Line {number} of {path} would make LSL ignore the file, and search the whole "
-            f"network. {remedy}."
-        )
 
 
 def discovery(lan: bool) -> tuple[str | None, str]:
@@ -167,7 +130,10 @@ FORGOTTEN_SECONDS = 10.0
 
 
 class FoundStream(NamedTuple):
-    """An LSL stream before it is opened. `source_id` is the device's or empty, `uid` this run's."""
+    """An LSL stream before it is opened. `source_id` is the device's or empty, `uid` this run's.
+
+    `created` is on its sender's own clock.
+    """
 
     name: str
     type: str
@@ -229,6 +195,26 @@ def _described(found: Iterable[Any]) -> list[FoundStream]:
     ]
 
 
+_CLOCK_SECONDS = 2.0
+
+
+def start_times(streams: Sequence[FoundStream]) -> dict[str, float]:
+    """When each began, on our clock, by `uid`. A sender that does not answer is left out.
+
+    Each clock is measured, since cloned machines share a host name.
+    """
+    times = {each.uid: each.created for each in streams if each.info is None}
+    inlets = [(s, load().StreamInlet(s.info, recover=False)) for s in streams if s.info is not None]
+    # The first call sets each measurement going, so that all run at once.
+    for deadline in (now(), now() + _CLOCK_SECONDS):
+        for stream, inlet in inlets:
+            with suppress(RuntimeError):
+                correction = inlet.time_correction(max(0.0, deadline - now()))
+                # Rounded, so that the measurement's noise cannot reorder one machine's streams.
+                times[stream.uid] = stream.created + round(correction, 1) + clock_offset()
+    return times
+
+
 FIELDS = ("name", "type", "source_id")
 _FIELD = re.compile(rf"(?:^|,)\s*({'|'.join(FIELDS)})=")
 # A headset's other streams may share its name, and be up a moment before its EEG.
@@ -275,6 +261,8 @@ class StreamChooser:
         # Devices that were there beside ours are somebody else's, and never replace it.
         self._others: set[str] = set()
         self._tried: list[str] = []
+        # When each began, on our clock. For a latecomer, that is when it was first seen.
+        self._began: dict[str, float] = {}
 
     def ranked(self, streams: Sequence[FoundStream]) -> list[FoundStream]:
         """The streams that will do, best first. One that has fallen silent goes to the back."""
@@ -283,7 +271,8 @@ class StreamChooser:
             self._choose_first(found)
         found = [each for each in found if self._is_ours(each)]
         turns = {uid: turn for turn, uid in enumerate(self._tried)}
-        return sorted(found, key=lambda each: (turns.get(each.uid, -1), -each.created))
+        self._began = dict.fromkeys((each.uid for each in found), now()) | self._began
+        return sorted(found, key=lambda each: (turns.get(each.uid, -1), -self._began[each.uid]))
 
     def note_tried(self, stream: FoundStream) -> None:
         self._tried = [*(uid for uid in self._tried if uid != stream.uid), stream.uid]
@@ -313,14 +302,15 @@ class StreamChooser:
                 f"Several streams {which}: {listed(sorted(each.title for each in found))}. "
                 f"Give {self._flag} one of: {printable('; '.join(sorted(ways))):.400}."
             )
-        first = self._first = max(found, key=lambda each: each.created)
+        times = start_times(found) if len(found) > 1 else {}
+        self._began = {each.uid: times.get(each.uid, -math.inf) for each in found}
+        first = self._first = max(found, key=lambda each: self._began[each.uid])
         self._others = {each.source_id for each in found} - {first.source_id}
         if len(found) > 1:
             ids = listed(sorted({first.source_id, *self._others}))
             remedy = f" To choose, give {self._flag} source_id=ID from: {ids}." * bool(self._others)
-            notice(
-                f"{len(found)} streams are named {quoted(first.name)}. The newest is used.{remedy}"
-            )
+            which = "The newest" if len(times) == len(found) else "Not all answer, and one of them"
+            notice(f"{len(found)} streams are named {quoted(first.name)}. {which} is used.{remedy}")
 
     def _is_ours(self, stream: FoundStream) -> bool:
         if self._first is None or stream.source_id in self._others:

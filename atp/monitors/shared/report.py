@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from atp.core.errors import InputError, listed
 from atp.core.recording import Progress, Recording, naming
 from atp.evaluation.reports.page import Chart, Section, Table, Verdict, write_page
-from atp.io.output import warn_of_other_files, write_json, write_table
+from atp.io.output import write_json, write_table
+from atp.io.result_folder import result_folder
 from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.monitor import Monitor
 
@@ -31,13 +32,12 @@ class Report:
     def write(self, folder: Path) -> None:
         import pyarrow as pa
 
-        for stem, rows in self.files.items():
-            write_table(folder / f"{stem}.parquet", pa.Table.from_pylist(rows))
-        write_json(folder, self.document)
         sections = [Section("Results", [*self.charts, *self.tables])]
-        write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
-        tables = [f"{stem}.parquet" for stem in self.files]
-        warn_of_other_files(folder, ["results.json", "report.html", *tables])
+        with result_folder(folder, self.title) as draft:
+            for stem, rows in self.files.items():
+                write_table(draft / f"{stem}.parquet", pa.Table.from_pylist(rows))
+            write_json(draft, self.document)
+            write_page(draft / "report.html", self.title, self.verdicts, sections, self.settings)
 
 
 def run_over(

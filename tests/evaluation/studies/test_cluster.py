@@ -82,6 +82,28 @@ def test_each_protocol_gives_the_same_in_one_process_on_two_cores_and_on_a_clust
             assert other.to_dict() == one.to_dict() and other.decisions == one.decisions
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["other-sessions", "other-people", "all-others"])
+def test_a_worker_that_dies_with_stored_fits_loses_no_recording(protocol, cluster, monkeypatch):
+    run = partial(evaluate_study, crowd()[:4], protocol=protocol, target="start")
+    expected, pids, on_cluster = run(jobs=1), cluster.run(os.getpid), executor.on_cluster
+
+    def killing_before_the_tests(tasks, client):
+        if tasks[0][0].func.__name__ == "_test":
+            stored = [each for _, needs in tasks for each in needs]
+            wait_for(lambda: all(each.done() for each in stored))
+            # Dask's memory manager drops spare copies within seconds. Here it has done so.
+            client.replicate(stored, n=1)
+            (holder,) = client.who_has(stored[:1])[stored[0].key]
+            os.kill(pids[holder], signal.SIGKILL)
+        return on_cluster(tasks, client)
+
+    monkeypatch.setattr(executor, "on_cluster", killing_before_the_tests)
+    found = run(scheduler=cluster.scheduler.address)
+    assert len(cluster.nthreads()) == 1 and len(expected.results) == 4
+    assert found.to_dict() == expected.to_dict()
+
+
 def test_a_scheduler_that_is_not_there_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(executor, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
