@@ -49,6 +49,7 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
     else:
         given = _placed(log, source, options, own)
         recording.common_label = log.common_label
+    recording._event_offset = None if options.sync else offset_seconds(options)
     if options.event_offset is not None and not options.sync:
         source.notes.append(f"Events were shifted by {offset_seconds(options):g} s.")
     marked = [*set(about_signal).difference(given), *given]
@@ -145,7 +146,8 @@ def trigger_events(source: RawData, row: int) -> list[Event] | None:
             continue
         first = began if edge == "end" else position
         label = BREAK if edge == BREAK else _label(source, row, code)
-        events.append(Event(first / source.sfreq, (position - first) / source.sfreq, label))
+        for each in label.split(":") if source.format == "OpenViBE" else [label]:
+            events.append(Event(first / source.sfreq, (position - first) / source.sfreq, each))
     return events
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from atp.evaluation.group import ENOUGH_PEOPLE, Corrected, Group
-from atp.evaluation.measures import Measures
-from atp.evaluation.reports.page import Table, Verdict, figure
+from atp.core.blocks import Scores
+from atp.evaluation.group import FEWEST_PEOPLE, Corrected, Group, group_answer, people_in_words
+from atp.evaluation.measures import Measures, answer_of
+from atp.evaluation.reports.page import Table, Tone, Verdict, figure
 from atp.evaluation.statistics.chance import SURROGATES
+from atp.evaluation.statistics.finding import headline
 from atp.evaluation.statistics.paired import by_person, mean_of
-from atp.evaluation.statistics.verdict import FEWEST_EVENTS, p_in_words, significant
+from atp.evaluation.statistics.verdict import p_in_words, significant
 
 NO_IMPORTANCES = (
     "The scorer gives no feature importances, so there is no telling which features or channels "
     "it relies on."
 )
+
+TONES: dict[str, Tone] = {"precursor": "good", "state": "partial", "suspect": "bad"}
 
 # Heading, the value, and its decimal places.
 _Column = tuple[str, Callable[[Measures], float | None], int]
@@ -35,6 +39,8 @@ _ACCURACY: list[_Column] = [
 ]
 _EVIDENCE: list[_Column] = [
     ("Matched\nAUC", lambda result: result.matched_auc, 2),
+    ("Rise\nAUC", lambda result: result.rise_auc, 2),
+    ("Mark\nlag ms", lambda result: milliseconds(result.mark_lag), 0),
     ("Recent-rate\nAUC", lambda result: result.recent_rate_auc, 2),
     ("Recent-rate\nacc.", lambda result: result.recent_rate_accuracy, 2),
     ("Brier\nskill", lambda result: result.brier_skill, 3),
@@ -82,14 +88,31 @@ def _table(title: str, columns: Sequence[_Column], results: Sequence[Measures]) 
     return Table(title, ["Recording", *(name for name, _, _ in columns)], rows, footer)
 
 
+def findings_table(group: Group) -> Table:
+    """A short row for each person."""
+    rows = [
+        [
+            each.person,
+            each.finding.replace("_", " "),
+            f"{each.predicted} of {each.events}",
+            figure(each.lead_mean),
+            figure(each.false_alarms_per_hour, 0),
+        ]
+        for each in group.by_person
+    ]
+    header = ["Person", "Finding", "Caught", "Ahead (s)", "False alarms an hour"]
+    return Table("", header, rows, tones=[TONES.get(p.finding, "plain") for p in group.by_person])
+
+
 def people_table(group: Group) -> Table:
-    names = ("accuracy", "clock_accuracy", "matched_auc")
+    names = ("accuracy", "clock_accuracy", "matched_auc", "rise_auc")
     rows = [
         [each.person, str(each.recordings), str(each.events)]
         + [figure(getattr(each, name)) for name in names]
         for each in group.by_person
     ]
     header = ["Person", "Recordings", "Test\nevents", "Test\nacc.", "Clock\nacc.", "Matched\nAUC"]
+    header.append("Rise\nAUC")
     footer = ["Mean", "", "", *(figure(getattr(group, name)) for name in names)]
     return Table(f"{group.target}: each person", header, rows, footer)
 
@@ -97,6 +120,7 @@ def people_table(group: Group) -> Table:
 def tests_table(group: Group) -> Table:
     tests = (
         ("Matched AUC, above 0.5", group.matched_auc, group.matched_interval, group.matched_p),
+        ("Rise AUC, above 0.5", group.rise_auc, group.rise_interval, group.rise_p),
         ("Accuracy, above chance", group.accuracy, group.accuracy_interval, group.p_value),
         ("Accuracy less the clock's", group.advantage, group.advantage_interval, group.advantage_p),
     )
@@ -145,29 +169,45 @@ def with_correction(result: Measures, corrected: Corrected | None) -> str:
     )
 
 
-def verdict_of(result: Measures, corrected: Corrected | None = None) -> Verdict:
-    tests = corrected or result
-    good = result.events >= FEWEST_EVENTS and significant(tests.matched_p)
-    count = f" Predicted {result.predicted} of {result.events} events"
-    if result.false_alarms_per_hour is not None:
-        count += (
-            f", with {result.false_alarms_per_hour:.0f} false alarms an hour of non-event time "
-            f"(of which it had {result.non_event_time / 60:.1f} min)"
-        )
-    text = f"{with_correction(result, corrected)}{count}."
-    good &= significant(result.p_value)
-    return Verdict(result.target, text, "good" if good else "plain")
+def caught(scores: Scores | Group, predicted: int, events: int) -> list[str]:
+    """What the alarms achieved, and at what cost. A group's rates are means over people."""
+    if not events:
+        return []
+    # Random alarms catch the share of events that they spend of the time in false waiting.
+    chance = "" if scores.specificity is None else f"; chance {1 - scores.specificity:.0%}"
+    text = f"Caught {predicted} of {events} events ({predicted / events:.0%}{chance})"
+    if scores.lead_mean is not None:
+        text += f", a mean {scores.lead_mean:.2g} s ahead"
+    if scores.false_alarms_per_hour is not None:
+        text += f", at {scores.false_alarms_per_hour:,.0f} false alarms an hour of non-event time"
+    return [f"{text}."]
 
 
-def group_verdict(group: Group) -> Verdict:
-    good = group.people >= ENOUGH_PEOPLE and all(map(significant, (group.matched_p, group.p_value)))
-    text = group.verdict
-    if group.sensitivity is not None and group.false_alarms_per_hour is not None:
-        text += (
-            f" On average, {group.sensitivity:.0%} of events were predicted, with "
-            f"{group.false_alarms_per_hour:.0f} false alarms an hour of non-event time."
-        )
-    return Verdict(group.target, text, "good" if good else "plain")
+def _answer(subject: str, finding: str, said: Sequence[str], figures: Sequence[str]) -> Verdict:
+    """Where the finding is suspect, its cause comes before figures that cannot be trusted."""
+    first, *rest = said
+    details = [*rest, *figures] if finding == "suspect" else [*figures, *rest]
+    return Verdict(subject, first, TONES.get(finding, "plain"), details or ["Nothing was scored."])
+
+
+def verdict_of(result: Measures) -> Verdict:
+    subject = f"The {result.target} of each event, in {name_of(result.recording, result.simulated)}"
+    figures = caught(result, result.predicted, result.events)
+    if result.lost_events:
+        figures.append(f"Bad signal hid {result.lost_events} of them, which count as missed.")
+    return _answer(subject, result.finding, answer_of(result), figures)
+
+
+def group_verdict(group: Group, simulated: bool = False) -> Verdict:
+    people, said, finding = group.by_person, group_answer(group), group.finding
+    subject = f"The {group.target} of each event, in {people_in_words(len(people))}"
+    counts = (sum(getattr(each, name) for each in people) for name in ("predicted", "events"))
+    figures = caught(group, *counts)
+    if group.people < FEWEST_PEOPLE and len({each.finding for each in people}) == 1:
+        # Their own finding says more than that they are few.
+        finding, leads = people[0].finding, [each.precursor_lead or 0 for each in people]
+        said = [headline(finding, min(leads)), *said[1:], said[0]]
+    return _answer(subject + " (simulated)" * simulated, finding, said, figures)
 
 
 def cautions(warnings: Iterable[str], simulated: bool) -> list[Verdict]:

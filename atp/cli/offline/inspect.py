@@ -1,6 +1,5 @@
 """`atp inspect`: what was read from a file, and what was assumed."""
 
-import json
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.flags import JsonFlag
+from atp.cli.shared.json_output import print_json
 from atp.cli.shared.reading import with_reading_options
 
 _SHOWN = 40
@@ -45,7 +45,7 @@ def command(
     if as_json:
         is_folder = file.is_dir() and not is_bundle(file)
         document = {"recordings": summaries} if is_folder else summaries[0]
-        print(json.dumps(document, indent=2, allow_nan=False))
+        print_json(document)
     else:
         for summary in summaries:
             _show(summary)

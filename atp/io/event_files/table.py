@@ -2,13 +2,15 @@
 
 import io
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from atp.core import limits
 from atp.core.errors import InputError, existing_file, listed, quoted
 from atp.io.event_files import vendors
 from atp.io.event_files.cell_values import wanted_rows
-from atp.io.event_files.columns import ColumnRoles, find_columns, header_score
+from atp.io.event_files.column_names import header_score
+from atp.io.event_files.columns import ColumnRoles, find_columns
 from atp.io.event_files.log import EventLog
 from atp.io.read_options import ReadOptions
 from atp.io.tables.blocks import parquet_rows
@@ -83,8 +85,12 @@ def open_table(path: str | Path, options: ReadOptions) -> EventTable:
                 f"{path.name} has no times. Put the fixations.csv of the same export beside it."
             )
         rows = vendors.with_fixation_times(rows, _all_rows(timed, options)[1])
+    return table_of(path, separator, rows, options)
+
+
+def table_of(path: Path, separator: str, rows: list[TextRow], options: ReadOptions) -> EventTable:
     columns, rows = find_columns(
-        rows, options.event_columns, path.name, lambda found: vendors.apply_vendor(found, path)
+        rows, options.event_columns, path.name, partial(vendors.apply_layout, path=path)
     )
     rows = _chosen_rows(rows, columns, options, path.name)
     rows = _event_rows(vendors.vendor_rows(columns, rows), columns, path.name)
