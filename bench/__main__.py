@@ -24,9 +24,11 @@ SPEED = [
 ACCURACY = [
     "precursors",
     "after_effects",
+    "warning_effects",
     "lookalikes",
     "drivers",
     "real_eeg",
+    "onsets",
     "heuristics",
     "signal_faults",
     "closed_loop",

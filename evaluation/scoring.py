@@ -12,7 +12,10 @@ from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
 from atp.core.decision import Trace
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording, as_recording
-from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
+from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, merged, spans_of
+from atp.core.withholding import TimeWeights
+from atp.engine.marks import LEAST_LIMITS
+from atp.evaluation import unwarned
 from atp.evaluation.checks.run import Scored, run_checks
 from atp.evaluation.measures import Assessment, Detail, with_checks
 from atp.evaluation.people import bids_person
@@ -49,33 +52,35 @@ def score_alarms(
 ) -> Assessment:
     """Score any system's alarm times against events, as `evaluate` scores a predictor's.
 
-    Parameters
-    ----------
-    alarms : array-like of shape (n_alarms,)
-        Seconds from the first sample.
-    events : iterable of Event
-    duration : float
-        The recording's length, in seconds.
-    target : {"start", "end"}
-    label, horizon, min_span, min_lead : optional
-        As in `Predictor`, with times in seconds. An alarm under `min_lead` ahead is too late.
-    test_start : float
-        Score only from this time on, in seconds.
-    seed : int
-        Fixes the surrogates and the interval.
+        Parameters
+        ----------
+        alarms : array-like of shape (n_alarms,)
+            Seconds from the first sample.
+        events : iterable of Event
+        duration : float
+            The recording's length, in seconds.
+        target : {"start", "end"}
+        label, horizon, min_span, min_lead : optional
+            As in `Predictor`, with times in seconds. An alarm under `min_lead` ahead is too late.
+        test_start : float
+            Score only from this time on, in seconds.
+        seed : int
+            Fixes the surrogates and the interval.
 
-    Returns
-    -------
-    Assessment
-        The scores of a `Result` that need only alarms.
+        Returns
+        -------
+        Assessment
+            The scores of a `Result` that need only alarms.
 
-    Examples
-    --------
-    >>> from atp.evaluation import score_alarms
-    >>> from atp import Event
-    >>> events = [Event(10, 1, "glance"), Event(20, 1, "glance")]
-    >>> score_alarms([9.8], events, 30).sensitivity
-    0.5
+        Examples
+        --------
+        >>> from atp.core.spans import merged
+    from atp.engine.marks import LEAST_LIMITS
+    from atp.evaluation import score_alarms
+        >>> from atp import Event
+        >>> events = [Event(10, 1, "glance"), Event(20, 1, "glance")]
+        >>> score_alarms([9.8], events, 30).sensitivity
+        0.5
     """
     target, events = one_of(*TARGETS)("target", target), list(events)
     horizon = Settings.value_of("horizon", target, horizon)
@@ -110,17 +115,20 @@ def assess(
     blind: Sequence[Interval],
     seed: int,
     min_lead: float = 0.0,
+    weights: TimeWeights | None = None,
 ) -> tuple[Assessment, Blocks, np.ndarray]:
     """The assessment, the blocks that it was made on, and the surrogates' accuracies."""
     blocks = scored_blocks(spans, horizon, min_span, first, blind, min_lead=min_lead)
     whole = scored_blocks(
         spans, horizon, min_span, first, blind, whole_spans=True, min_lead=min_lead
     )
+    blocks, whole = blocks._replace(weights=weights), whole._replace(weights=weights)
+    tests = unwarned if weights else chance
     scores, surrogates, p_value, interval = Scores.of(blocks, alarms), np.empty(0), None, None
     if scores.accuracy is not None:
-        surrogates = chance.chance_accuracies(blocks, alarms, seed)
+        surrogates = tests.chance_accuracies(blocks, alarms, seed)
         p_value = chance.p_value(scores.accuracy, surrogates)
-        interval = chance.accuracy_interval(blocks, alarms, seed)
+        interval = tests.accuracy_interval(blocks, alarms, seed)
     assessment = Assessment(
         **vars(scores),
         horizon=horizon,
@@ -177,6 +185,23 @@ def read_truth(
     return read_events(options.pop("events"), label, **options), duration, None
 
 
+def _with_timeouts(
+    blind: Sequence[Interval], spans: Sequence[Span], times: np.ndarray
+) -> list[Interval]:
+    """Also the rest of each episode that timed out, whose silence would be free specificity."""
+    lasts = np.append(0.0, times)[times.searchsorted([span.stop for span in spans], "right")]
+    rests = [
+        (last, span.stop)
+        for span, last in zip(spans, lasts.tolist(), strict=True)
+        if last > span.start + LEAST_LIMITS["end"] - 1 and span.stop > last + 1
+    ]
+    return (
+        merged(Event(start, stop - start) for start, stop in [*blind, *rests])
+        if rests
+        else [*blind]
+    )
+
+
 def score_test(
     fitted: FittedPredictor,
     recording: Recording,
@@ -199,13 +224,15 @@ def score_test(
     settings = replace(learner.settings, **scoring)  # type: ignore[arg-type]
     horizon, min_span, min_lead = settings.horizon, settings.min_span, settings.min_lead
     alarms = trace.times[trace.alarms]
+    weights = unwarned.weights_of(recording, predictor, target, horizon)
+    unwatched = _with_timeouts(blind, spans, trace.times) if target == "end" else blind
     assessment, blocks, surrogates = assess(
-        alarms, spans, horizon, min_span, first, blind, seed, min_lead
+        alarms, spans, horizon, min_span, first, unwatched, seed, min_lead, weights
     )
     lost = [*blind, *(each for out in output.outages.values() for each in out)]
     breaks = sorted({edge for each in lost for edge in each})
     task = spans, horizon, min_span, first, min_lead
-    checks = check(Scored(trace.times, trace.scores, *task, breaks))
+    checks = check(Scored(trace.times, trace.scores, *task, breaks, weights=weights))
     baseline = baselines(learner, fitted.history[target], spans, trace.times)
     clock = baseline.clock if baseline else Trace.of([])
     matched = checks.evidence.matched
@@ -215,6 +242,7 @@ def score_test(
     lost_events = _lost_events(blocks, trace.times, blind)
     lost_channels = {name: _seconds(out, recording) for name, out in output.outages.items() if out}
     sentences = _about_alarms(assessment, matched.p_value, figures["clock_accuracy"])
+    sentences = unwarned.in_words(weights, sentences) if weights else sentences
     sentences += verdict.losses_in_words(lost_time, lost_events, lost_channels)
     result = Result(
         **vars(assessment),
@@ -225,8 +253,10 @@ def score_test(
         target=target,
         matched_auc=matched.auc,
         matched_p=matched.p_value,
-        recent_rate_auc=matched_test(times, rate, *task).auc,
-        brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
+        recent_rate_auc=matched_test(times, rate, *task, weights=weights).auc,
+        brier_skill=unwarned.brier_skill(blocks, trace.times, trace.probabilities)
+        if weights
+        else brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,
         lost_channels=lost_channels,
@@ -263,10 +293,11 @@ def _against_baselines(
         names = ("clock_accuracy", "clock_interval", "advantage_interval", "recent_rate_accuracy")
         return dict.fromkeys(names)
     clock, recent_rate = (each.times[each.alarms] for each in (baseline.clock, baseline.with_rate))
+    tests = unwarned if blocks.weights else chance
     return {
         "clock_accuracy": Scores.of(blocks, clock).accuracy,
-        "clock_interval": chance.accuracy_interval(blocks, clock, seed),
-        "advantage_interval": chance.advantage_interval(blocks, alarms, clock, seed),
+        "clock_interval": tests.accuracy_interval(blocks, clock, seed),
+        "advantage_interval": tests.advantage_interval(blocks, alarms, clock, seed),
         "recent_rate_accuracy": Scores.of(blocks, recent_rate).accuracy,
     }
 

@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from threading import Event, current_thread, main_thread
@@ -30,6 +30,7 @@ from atp.live.inputs.streams import (
 from atp.live.log_writer import LogWriter
 from atp.live.loop import Loop
 from atp.live.runners.base import Runner
+from atp.live.runners.closed_loop import tell_risk
 from atp.live.runners.registry import fingerprint, make_runner, session_options
 from atp.live.sources import lsl
 from atp.saving.archive import check_new
@@ -74,6 +75,9 @@ def run(
     exclude: str | Sequence[str] | None = None,
     stop: Event | None = None,
     trigger: str | None = None,
+    events_from: str | None = None,
+    event_kind: str | None = None,
+    event_level: float | None = None,
     **flags: Any,
 ) -> Summary:
     """Run a predictor or a monitor live, until `duration`, the streams' end, Ctrl-C or `stop`.
@@ -99,6 +103,8 @@ def run(
         The prefix of the LSL streams published, and whether to search the local network.
     unit, channels, exclude, trigger : optional
         The EEG's unit, channels to use and to leave out, and trigger, as in `read_recording`.
+    events_from, event_kind, event_level : optional
+        A channel of the EEG stream to find marks in, such as "HEOG", as in `read_recording`.
     stop : threading.Event, optional
         Ends the session when it is set.
     **flags
@@ -119,13 +125,20 @@ def run(
     options, stop = {**session_options(flags), **(options or {})}, stop or Event()
     limit = math.inf if duration is None else number(0.001, 1e9, " s")("--duration", duration)
     runner = make_runner(model, options)
+    options |= runner.fresh_options()
+    tell_risk(runner.warning_settings(), actions)
     log_path, save_path = _destinations(out, save)
     reading = ReadOptions(unit=unit, channels=channels, exclude=exclude, trigger=trigger)
+    reading = replace(
+        reading, events_from=events_from, event_kind=event_kind, event_level=event_level
+    )
     inputs = Inputs(
         make_receivers(runner.inputs, stream, reading, lan, as_list(markers)),
         [make_reader(each, lan) for each in as_list(markers)],
         number(0, math.inf, " s")("--timeout", timeout),
     )
+    for receiver in () if markers else inputs.receivers:
+        receiver.predicted = getattr(runner, "label", options.get("label"))
     if "lsl" in actions:
         lsl.load(lan)
     workers = [make_worker(each, runner, name) for each in actions]
@@ -212,6 +225,7 @@ def _header(model: Any, runner: Runner, options: dict[str, Any]) -> dict[str, An
         "model": Path(model).name if isinstance(model, str | Path) else None,
         "model_sha256": fingerprint(model),
         "options": options,
+        "warnings": runner.warning_settings(),
     }
 
 

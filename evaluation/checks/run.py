@@ -14,6 +14,7 @@ import numpy as np
 from atp.core.errors import printable
 from atp.core.recording import Event, Recording, event_offset_of, lazy_recording
 from atp.core.spans import EPSILON, Span
+from atp.core.withholding import TimeWeights
 from atp.evaluation.checks.epochs import Epochs, read_epochs
 from atp.evaluation.checks.leak import find_spread, low_passes
 from atp.evaluation.checks.trace import find_trace
@@ -43,6 +44,7 @@ class Scored:
 
     `breaks` are the times at which signal, or a channel, was lost or came back. With `by_breaks`,
     time is matched from the last of those. Events at the times `left_out` are not ranked.
+    A closed loop's log has `weights`.
     """
 
     times: np.ndarray
@@ -55,6 +57,7 @@ class Scored:
     breaks: Sequence[float] = ()
     by_breaks: bool = False
     left_out: Sequence[float] = ()
+    weights: TimeWeights | None = None
 
     def evidence(self) -> Evidence:
         left_out = np.array([*self.left_out, np.inf])
@@ -64,7 +67,15 @@ class Scored:
         return Evidence(
             *(
                 Matched.joined(
-                    test(self.times, self.scores, some, task[0], least, *task[1:])
+                    test(
+                        self.times,
+                        self.scores,
+                        some,
+                        task[0],
+                        least,
+                        *task[1:],
+                        weights=self.weights,
+                    )
                     for some, least in strata
                 )
                 for test in (matched_test, rise_test)
@@ -207,7 +218,7 @@ def _breaks_alone(scored: Scored) -> Matched | None:
     last, began = (each[each.searchsorted(times) - 1] for each in (breaks, starts))
     recency = np.where(last > began, 1 / (1 + times - last), 0.0)
     task = scored.horizon, scored.min_span, scored.first, scored.min_lead
-    return matched_test(times, recency, scored.spans, *task)
+    return matched_test(times, recency, scored.spans, *task, weights=scored.weights)
 
 
 def _by_lead(scored: Scored, lag: float) -> tuple[np.ndarray, float | None]:
@@ -219,7 +230,15 @@ def _by_lead(scored: Scored, lag: float) -> tuple[np.ndarray, float | None]:
     task = scored.horizon, scored.min_span, scored.first
     for ahead in scored.min_lead + step * np.arange(12):
         back = lag + ahead
-        test = rise_test(scored.times, scored.scores, scored.spans, *task, back, back + 2 * step)
+        test = rise_test(
+            scored.times,
+            scored.scores,
+            scored.spans,
+            *task,
+            back,
+            back + 2 * step,
+            weights=scored.weights,
+        )
         if test.auc is None:
             break
         rows.append((ahead + step, test.auc, test.error))
