@@ -24,8 +24,8 @@ class Predictor:
 
     Parameters
     ----------
-    preset : {"default", "paper"}
-        The features and the scorer.
+    preset : {"default", "paper", "raw"}
+        The features and the scorer. "raw" gives windows of signal to a `scorer` of your own.
     target : {"both", "start", "end"}
         Which edge of an episode to predict.
     label : str or list of str, optional
@@ -213,6 +213,7 @@ class Predictor:
         path : str or Path
         plugins : list
             A file holds no code, so give again any features or scorer that were given as objects.
+            A scikit-learn classifier is fitted again, on rows that the file holds.
 
         Returns
         -------

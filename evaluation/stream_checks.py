@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from atp.core.decision import Decision
 from atp.core.errors import InputError, suggestion
 from atp.core.recording import Recording
 from atp.core.spans import EPSILON, marks_of, merged
+from atp.engine.presets.base import Preset
+from atp.engine.scorers.estimators import ROUNDING
 from atp.predictor import Predictor, engine_of
 
 
@@ -21,8 +24,15 @@ class _StreamCase:
         self.make, self.data, self.sfreq = make, recording.data, recording.sfreq
         self.marks = marks_of(merged(recording.events))
         self.rng = np.random.default_rng(seed)
-        self.expected = self.run(self.data)
+        self.expected = list((model := self.start()).push(self.data))
         _require(self.expected, "The model gave no output. Use a longer recording.")
+        # A library's matrix products round differently for each count of rows.
+        self.rounding = {
+            target: ROUNDING
+            * max((abs(d.score) for d in self.expected if d.target == target), default=0)
+            for target, settings in _targets(model).items()
+            if settings.has_classifier
+        }
 
     def start(self, marks: Iterable[tuple[str, float]] | None = None) -> Any:
         model = self.make()
@@ -38,6 +48,32 @@ class _StreamCase:
     def cut(self) -> int:
         return int(self.rng.integers(self.data.shape[1] // 4, self.data.shape[1] * 3 // 4))
 
+    def same(self, outputs: list[Any], expected: list[Any], failure: str) -> None:
+        for got, wanted in zip(outputs, expected, strict=False):
+            rounding = self.rounding.get(getattr(wanted, "target", ""))
+            is_alike = _are_close(got, wanted, rounding) if rounding else _are_equal(got, wanted)
+            _require(is_alike, f"{failure}: {got} in place of {wanted}.")
+        _require(len(outputs) == len(expected), f"{failure}: {len(outputs)}, not {len(expected)}.")
+
+
+def _targets(model: Any) -> dict[str, Preset]:
+    return engine_of(model).options.targets if isinstance(model, Predictor) else {}
+
+
+def _are_equal(got: Any, wanted: Any) -> bool:
+    is_alike = getattr(got, "probability", None) == getattr(wanted, "probability", None)
+    return got == wanted and is_alike
+
+
+def _are_close(got: Decision, wanted: Decision, rounding: float) -> bool:
+    """An alarm may differ only where the score is on the threshold."""
+    return (
+        (got.time, got.target) == (wanted.time, wanted.target)
+        and max(abs(got.score - wanted.score), abs(got.threshold - wanted.threshold)) <= rounding
+        and (got.alarm == wanted.alarm or abs(wanted.score - wanted.threshold) <= 2 * rounding)
+        and abs((got.probability or 0.0) - (wanted.probability or 0.0)) <= 10 * ROUNDING
+    )
+
 
 def _chunks(case: _StreamCase) -> None:
     model, edges = case.start(), [0]
@@ -45,7 +81,7 @@ def _chunks(case: _StreamCase) -> None:
         longest = case.rng.choice([3, case.sfreq / 4, 4 * case.sfreq])
         edges.append(edges[-1] + int(case.rng.uniform(0, longest)))
     outputs = [each for a, b in pairwise(edges) for each in model.push(case.data[:, a:b])]
-    _same(outputs, case.expected, "The size of the chunks changed the output")
+    case.same(outputs, case.expected, "The size of the chunks changed the output")
 
 
 def _causality(case: _StreamCase) -> None:
@@ -56,7 +92,7 @@ def _causality(case: _StreamCase) -> None:
         marks = [(kind, time + 0.37 * (time > now)) for kind, time in case.marks]
         before = [each for each in case.start(marks).push(changed) if each.time <= now]
         expected = [each for each in case.expected if each.time <= now]
-        _same(before, expected, f"Samples or marks after {now:.3f} s changed earlier output")
+        case.same(before, expected, f"Samples or marks after {now:.3f} s changed earlier output")
 
 
 def _bad_signal(case: _StreamCase) -> None:
@@ -85,7 +121,7 @@ def _resume(case: _StreamCase) -> None:
             model.save(Path(folder, "model.atp"))
             model = type(model).load(Path(folder, "model.atp"), **again)
             outputs += model.push(case.data[:, start:stop])
-    _same(outputs, case.expected, "Saving and loading changed the output")
+    case.same(outputs, case.expected, "Saving and loading changed the output")
 
 
 _CHECKS = {"chunks": _chunks, "causality": _causality, "bad_signal": _bad_signal, "resume": _resume}
@@ -99,6 +135,8 @@ def check_stream(
     seed: int = 0,
 ) -> None:
     """Raise AssertionError unless a streaming model passes the checks.
+
+    Outputs must agree to the last bit, or to rounding if a scikit-learn classifier scores.
 
     Parameters
     ----------
@@ -123,13 +161,6 @@ def check_stream(
     case = _StreamCase(make, recording, seed)
     for name in checks:
         _CHECKS[name](case)
-
-
-def _same(outputs: list[Any], expected: list[Any], failure: str) -> None:
-    for got, wanted in zip(outputs, expected, strict=False):
-        is_alike = getattr(got, "probability", None) == getattr(wanted, "probability", None)
-        _require(got == wanted and is_alike, f"{failure}: {got} in place of {wanted}.")
-    _require(len(outputs) == len(expected), f"{failure}: {len(outputs)}, not {len(expected)}.")
 
 
 def _require(holds: object, failure: str) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from atp.core.blocks import Interval, Scores, scored_blocks
 from atp.core.errors import InputError, listed, notice
+from atp.core.plugins import scorer_plugin
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import (
     TARGETS,
@@ -69,7 +70,12 @@ class FittedPredictor(NamedTuple):
         """A copy of the user's model. Of its settings, only `label` and `frozen` can change."""
         if not isinstance(model, Predictor | str | os.PathLike):
             raise InputError(f"model is a Predictor or a path, not {type(model).__name__}.")
-        predictor = deepcopy(model) if isinstance(model, Predictor) else Predictor.load(Path(model))
+        if isinstance(model, Predictor):
+            predictor = deepcopy(model)
+        else:
+            scorer = settings.get("scorer")
+            scorers = [] if scorer is None else [scorer_plugin("scorer", scorer)]
+            predictor = Predictor.load(Path(model), scorers)
         engine = engine_of(predictor)
         if not engine.is_ready:
             raise InputError("The model has learned too little to predict. Fit it first.")

@@ -30,6 +30,8 @@ class Engine:
     """
 
     def __init__(self, options: Options, fitted: tuple[Model, Session] | None = None) -> None:
+        for settings in options.targets.values():
+            settings.check_scorer()
         self.given, self.fitted = options, fitted
 
     def fit(self, recordings: Any, progress: Progress | None = None) -> TrainingDecisions:
@@ -109,6 +111,8 @@ class Engine:
         except Exception:
             self.fitted = restored() if restored else self.fitted
             raise
+        if restored:
+            self.model.start_refits()
 
     def play(
         self,

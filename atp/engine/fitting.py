@@ -16,6 +16,7 @@ import numpy as np
 from atp.core.blocks import scored_blocks
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
+from atp.core.plugins import scorer_plugin
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import Span, labelled
 from atp.engine.extractors.base import first_row
@@ -25,6 +26,8 @@ from atp.engine.model import FeatureInfo, Model, check_examples, fit_learner
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
+from atp.engine.presets.raw import RawSettings
+from atp.engine.scorers.base import Scorer
 from atp.engine.scorers.clock import CLOCK
 from atp.engine.signal.front_end import is_same_rate
 from atp.engine.training_features import (
@@ -126,10 +129,12 @@ def partial_fit(
         if not model.knows_person and own.input_format.montage.covariance is not None:
             model.montage, model.knows_person = own.input_format.montage, True
         for target in model.learners.keys() & own.examples.keys():
-            columns = list(map(own.columns[target].names.index, model.features[target]))
+            places = {name: at for at, name in enumerate(own.columns[target].names)}
+            columns = [places[name] for name in model.features[target]]
             examples = [example.with_columns(columns) for example in own.examples[target]]
             decided[target] += _by_span(examples, _learn_all(model, target, examples))
             model.learners[target].policy.add_early_events(own.early_counts[target])
+    model.catch_up()
     return decided, stream_format
 
 
@@ -250,6 +255,14 @@ def iter_and_release(held: list[TrainingInput]) -> Iterator[TrainingInput]:
         yield held.pop(0)
 
 
+class _FirstColumn(Scorer):
+    def update(self, example: LabelledSpan) -> None:
+        return
+
+    def score(self, rows: np.ndarray) -> np.ndarray:
+        return rows[:, 0].copy()
+
+
 def warm_up(model: Model) -> None:
     """Run every kernel that a stream will need, so that none compiles on a live chunk."""
     scored_blocks([Span(0.0, 1.0)], 0.5, 1.0).tally([])
@@ -261,8 +274,13 @@ def warm_up(model: Model) -> None:
             times, pre = np.arange(8.0), np.arange(8) > 3
             examples = [LabelledSpan(Span(0.0, 8.0), times, each, pre) for each in noise]
             examples = [each.delayed(1e3 * number) for number, each in enumerate(examples)]
-            own = replace(settings, scorer=None)
-            columns, spare, _ = fit_learner(target, own, extractor, model.sfreq, examples)
+            offered, own = FeatureInfo.of(extractor), replace(settings, scorer=None)
+            if isinstance(settings, RawSettings):
+                # It has no scorer of its own, so one sample stands for a score.
+                offered = offered._replace(names=offered.names[:1])
+                examples = [each.with_columns([0]) for each in examples]
+                own = replace(settings, scorer=scorer_plugin("scorer", _FirstColumn))
+            columns, spare, _ = fit_learner(target, own, offered, model.sfreq, examples)
             spare.update(examples[0].with_columns(columns))
             if isinstance(settings, PaperSettings) and settings.select:
                 # Noise ends a search too early for it to try dropping a column.

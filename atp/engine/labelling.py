@@ -16,6 +16,8 @@ MIN_EVENTS = 4
 # gives an even sample of at most `_SAMPLE_ROWS`. This bounds memory and work.
 LONGEST_QUIET_SECONDS = 60.0
 _SAMPLE_ROWS, _LONGEST_SAMPLED_SECONDS = 64, 8192.0
+# However wide they are, a span keeps this many of its non-event rows.
+_FEWEST_QUIET_ROWS = 16
 
 
 class Subsample(NamedTuple):
@@ -54,11 +56,34 @@ class LabelledSpan(NamedTuple):
         """With non-event rows repeated by their weights, for a scorer that needs only `weight`."""
         if self.weights is None:
             return self
-        at = _repeated(np.where(self.pre, 1.0, self.weights))
+        at = repeated(np.where(self.pre, 1.0, self.weights))
         weights = np.where(self.pre[at], self.weight, 1.0)
         return self._replace(
             times=self.times[at], rows=self.rows[at], pre=self.pre[at], weights=weights
         )
+
+    def thinned(self, most_values: int | None) -> "LabelledSpan":
+        """With about so many values at most: more of its time is left to the `earlier` sample."""
+        if most_values is None:
+            return self
+        early = self.earlier or Subsample(self.times[:0], self.rows[:0], 1.0)
+        n_quiet, n_early = int((~self.pre).sum()), len(early.times)
+        room = max(most_values // self.rows.shape[1] - int(self.pre.sum()), _FEWEST_QUIET_ROWS)
+        if n_quiet + n_early <= room:
+            return self
+        count = min(room // 2, _SAMPLE_ROWS)
+        first = max(0, n_quiet - (room - count))
+        weights = np.append(np.full(n_early, early.weight), self.row_weights[:first])
+        at = evenly(weights, count)
+        times, rows = (
+            np.concatenate((old[at[at < n_early]], new[at[at >= n_early] - n_early]))
+            for old, new in ((early.times, self.times), (early.rows, self.rows))
+        )
+        sample = Subsample(times, rows, max(1.0, float(weights.sum()) / count))
+        # Copies, so that the rest can be freed.
+        times, rows, pre = (each[first:].copy() for each in (self.times, self.rows, self.pre))
+        kept = None if self.weights is None else self.weights[first:]
+        return LabelledSpan(self.span, times, rows, pre, sample, kept)
 
     def map_rows(self, change: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "LabelledSpan":
         """With other rows, which `change` makes from their times and these."""
@@ -80,10 +105,16 @@ class LabelledSpan(NamedTuple):
         return self._replace(span=span, times=self.times + seconds, earlier=early)
 
 
-def _repeated(weights: np.ndarray) -> np.ndarray:
+def repeated(weights: np.ndarray) -> np.ndarray:
     """Indices, each as often as its weight. What rounding leaves over is carried to the next."""
     counts = np.diff(np.rint(weights.cumsum()), prepend=0).astype(np.int64)
     return np.repeat(np.arange(len(weights)), counts)
+
+
+def evenly(weights: np.ndarray, count: int) -> np.ndarray:
+    """`count` ascending indices that each stand for the same weight. No weights give none."""
+    edges = weights.cumsum()
+    return edges.searchsorted((np.arange(count) + 0.5) / count * edges[-1:, None], "right").ravel()
 
 
 def restored_weights(weights: np.ndarray, count: int) -> np.ndarray:
@@ -139,14 +170,15 @@ def label_span(
     if not pre.any() or (weights and not weights.of_event(span.stop)):
         return None
     at, weight = sampled(span, settings, times)
-    at = at[_repeated(weights.of_rows(times[at]))] if weights else at
+    at = at[repeated(weights.of_rows(times[at]))] if weights else at
     earlier = Subsample(times[at], rows[at], weight) if len(at) else None
     times, rows = times[first:stop], rows[first:stop]
-    if weights is None:
-        return LabelledSpan(span, times, rows, pre, earlier)
-    each = np.where(pre, weights.of_event(span.stop), weights.of_rows(times))
-    known = each > 0
-    return LabelledSpan(span, times[known], rows[known], pre[known], earlier, each[known])
+    example = LabelledSpan(span, times, rows, pre, earlier)
+    if weights is not None:
+        each = np.where(pre, weights.of_event(span.stop), weights.of_rows(times))
+        known = each > 0
+        example = LabelledSpan(span, times[known], rows[known], pre[known], earlier, each[known])
+    return example.thinned(settings.most_span_values)
 
 
 def may_be_sampled(times: np.ndarray, before: float, step: float) -> np.ndarray:

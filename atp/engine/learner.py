@@ -133,6 +133,7 @@ class Learner(Stateful):
             scores = self.scorer.fit(examples)
             held_out = self.scorer.held_out(scores) if self.policy.calibrates else scores
             scored = list(map(self._scored, examples, np.split(held_out, edges)))
+            scored = self.scorer.held_out_earlier(scored)
         scored = list(map(self._with_clock_odds, scored, clocks))
         self.clock.update(examples)
         self.policy.update(scored, scores)

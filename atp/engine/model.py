@@ -1,14 +1,17 @@
 """All that carries over from one session to the next, and the first fit of a learner."""
 
 from collections.abc import Sequence
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from atp.core.decision import Decisions
-from atp.core.errors import InputError
+from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
+from atp.engine.deferred import Deferred
 from atp.engine.extractors.base import Extractor
 from atp.engine.labelling import MIN_EVENTS, LabelledSpan, has_both_classes
 from atp.engine.learner import Learner
@@ -80,6 +83,13 @@ def _in_one_time(examples: Sequence[LabelledSpan]) -> list[LabelledSpan]:
 _REFITS = (5, 10, 20, 40)
 
 
+class _Refit(NamedTuple):
+    """A slow fit on the first `n_examples` of a model's first examples, which is yet to hold."""
+
+    n_examples: int
+    made: Deferred[tuple[list[int], Learner, list[Decisions]]]
+
+
 @dataclass
 class Model:
     """A learner for each target, and the signal that they take.
@@ -100,6 +110,7 @@ class Model:
     columns: dict[str, list[int]] = field(default_factory=dict)
     first_examples: dict[str, list[LabelledSpan]] = field(default_factory=dict)
     knows_person: bool = True
+    refits: dict[str, _Refit] = field(default_factory=dict, kw_only=True)
     # The lengths of the episodes that it was fitted on, in seconds.
     episode_lengths: np.ndarray = field(default_factory=lambda: np.empty(0))
 
@@ -129,24 +140,71 @@ class Model:
         learner, decisions, self.knows_person = self.learners[target], None, True
         if learner.is_ready:
             decisions = learner.update(example.with_columns(self.columns.get(target)))
-        if (first := self.first_examples.get(target)) is not None:
+        if (first := self.first_examples.get(target)) is None:
+            return decisions
+        if target in self.refits:
+            first.append(example.copied())
+        else:
             first[:] = *first[1 - _REFITS[-1] :], example.copied()
             is_due = len(first) in _REFITS or (len(first) > _REFITS[0] and not learner.is_ready)
             if is_due and has_both_classes(first):
-                self._refit(target, first)
+                self.begin_refit(target, len(first))
+        if refit := self.refits.get(target):
+            waited = sum(each.span.stop - each.span.start for each in first[refit.n_examples :])
+            if waited >= learner.settings.refit_seconds:
+                self._take_refit(target)
         return decisions
 
-    def _refit(self, target: str, examples: list[LabelledSpan]) -> None:
-        settings, before = self.options.targets[target], self.learners[target]
-        columns = FeatureInfo.of(self.extractor(target))
-        chosen, learner, _ = fit_learner(
-            target, settings, columns, self.sfreq, examples[-settings.memory :]
-        )
+    def begin_refit(self, target: str, n_examples: int) -> None:
+        settings, columns = self.options.targets[target], FeatureInfo.of(self.extractor(target))
+        examples = self.first_examples[target][:n_examples][-settings.memory :]
+        work = partial(fit_learner, target, settings, columns, self.sfreq, examples)
+        self.refits[target] = _Refit(n_examples, Deferred(work, settings.refit_seconds))
+
+    def start_refits(self) -> None:
+        """Begin on threads the refits that are to come, so that a live stream need not wait."""
+        for refit in self.refits.values():
+            refit.made.start()
+        for learner in self.learners.values():
+            learner.scorer.start_refit()
+
+    def catch_up(self) -> None:
+        """Let all that has been learned take effect now. No stream is running."""
+        for target in list(self.refits):
+            self._take_refit(target)
+        for learner in self.learners.values():
+            learner.scorer.catch_up()
+
+    def _take_refit(self, target: str) -> None:
+        (n_examples, made), before = self.refits.pop(target), self.learners[target]
+        try:
+            chosen, learner, _ = made.result()
+        except Exception as error:
+            if not before.settings.refit_seconds:
+                raise
+            # Raising would end the stream, since every later event would meet the same fit.
+            notice(f"A fit on {n_examples} events failed, and will be tried with more. {error}")
+            return
+        if before.settings.refit_seconds:
+            # Copies of this model share the fit.
+            learner = deepcopy(learner)
+            learner.settings = before.settings
         learner.reviewed, self.learners[target] = before.reviewed, learner
-        if chosen != list(range(len(columns.names))):
+        if chosen != list(range(len(self.features[target]))):
             self.columns[target] = chosen
         else:
             self.columns.pop(target, None)
-        if len(examples) >= _REFITS[-1]:
+        learner.scorer.is_behind = True
+        for example in self.first_examples[target][n_examples:]:
+            learner.update(example.with_columns(self.columns.get(target)))
+        learner.scorer.is_behind = False
+        if n_examples >= _REFITS[-1]:
             del self.first_examples[target]
         self.episodes_last = bool(self.episodes_last)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Model":
+        # The first examples may be large, and never change.
+        memo |= {id(each): each for some in self.first_examples.values() for each in some}
+        other = memo[id(self)] = copy(self)
+        vars(other).update(deepcopy(vars(self), memo))
+        return other

@@ -5,12 +5,14 @@ recipes is chosen here, and the code that only an old recipe needs is here too.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from atp.core.plugins import Plugin
 from atp.engine.alarms.policy import AlarmPolicy, SteeredPolicy
 from atp.engine.labelling import LabelledSpan
+from atp.engine.scorers.classifier import ROWS_A_CLASS, ClassifierScorer, EventRows
 from atp.engine.scorers.linear.blend import LinearBlend
 from atp.engine.scorers.linear.discriminants import Kinds, discriminants
 from atp.engine.scorers.linear.moments import Moments
@@ -28,6 +30,11 @@ class Recipe(NamedTuple):
     doubts_long_spans: bool = True
     # Whether earlier events are discounted once the precursor has changed.
     follows_changes: bool = True
+    # The scorer that holds a scikit-learn estimator; whether that may be a regressor; and whether
+    # its refits take effect only after `refit_delay`.
+    classifier_scorer: type[ClassifierScorer] = ClassifierScorer
+    takes_regressors: bool = False
+    defers_refits: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
@@ -66,9 +73,37 @@ class _SteeredPolicyV2(SteeredPolicy):
         return True
 
 
+class _ClassifierScorerV2(ClassifierScorer):
+    """Keeps the last 200 events, whosever they are, and only rows of each span's last minute."""
+
+    def __init__(self, plugin: Plugin, names: Sequence[str], *_: Any) -> None:
+        super().__init__(plugin, names, memory=200, delay=0.0)
+
+    def _kept(self, example: LabelledSpan) -> EventRows:
+        pre = (example := example.resampled()).pre
+        count = min(ROWS_A_CLASS, int(pre.sum()))
+        classes = (each for each in (np.flatnonzero(~pre), np.flatnonzero(pre)) if len(each))
+        taken = np.concatenate(
+            [at[(2 * np.arange(count) + 1) * len(at) // (2 * count)] for at in classes]
+        )
+        return EventRows(example.rows[taken], pre[taken], example.weight)
+
+    def held_out_earlier(self, scored: Sequence[LabelledSpan]) -> Sequence[LabelledSpan]:
+        return scored
+
+    def forget(self, keep: int) -> None:
+        return
+
+    def catch_up(self) -> None:
+        return
+
+
 _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
 
 _V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False, follows_changes=False)
+_V2 = _V2._replace(
+    classifier_scorer=_ClassifierScorerV2, takes_regressors=True, defers_refits=False
+)
 _V1 = _V2._replace(
     policy=AlarmPolicy,
     linear_scorer=_LinearBlendV1,

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from atp import __version__
 from atp.core.errors import InputError, notice
+from atp.core.plugins import scorer_plugin
 from atp.io.read_options import ReadOptions
 from atp.live.actions import Action, make_worker
 from atp.live.inputs.streams import (
@@ -117,6 +118,8 @@ def run(
     as_json = flags.pop("json", False)
     options, stop = {**session_options(flags), **(options or {})}, stop or Event()
     limit = math.inf if duration is None else number(0.001, 1e9, " s")("--duration", duration)
+    if "scorer" in options:  # The log can hold only its name.
+        options["scorer"] = scorer_plugin("scorer", options["scorer"])
     runner = make_runner(model, options)
     log_path, save_path = _destinations(out, save)
     reading = ReadOptions(unit=unit, channels=channels, exclude=exclude, trigger=trigger)

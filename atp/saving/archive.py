@@ -21,6 +21,7 @@ from atp import __version__
 from atp.core import limits
 from atp.core.errors import InputError, existing_file
 from atp.core.extras import how_to_upgrade
+from atp.core.plugins import MissingCodeError
 from atp.saving.atomic import write_atomically
 
 FORMAT_VERSION = 3
@@ -61,6 +62,8 @@ def read_archive(path: str | Path, kind: str, build: Callable[[Any], Built]) -> 
     version, body = _unpacked(path, kind)
     try:
         return build({**_content(body), "version": version})
+    except MissingCodeError as error:
+        raise InputError(f"{path.name} {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
     except RecursionError:

@@ -1,21 +1,21 @@
 """What a saved predictor holds, and how one is rebuilt from it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from atp.core.errors import InputError
 from atp.core.limits import MAX_CHANNELS
 from atp.core.montage import Montage, check_limits
-from atp.core.plugins import Plugin, as_plugin, is_classifier
+from atp.core.plugins import MissingCodeError, Plugin, as_plugin, is_classifier, plugin_names
 from atp.core.spans import TARGETS, Span
 from atp.engine.labelling import LabelledSpan, Subsample, restored_weights
 from atp.engine.learner import Learner
 from atp.engine.model import Model
 from atp.engine.options import Options
+from atp.engine.scorers.estimators import description
 from atp.engine.session import Session
 from atp.features.streaming.state import State, like, require
 from atp.saving.archive import read_archive, write_archive
@@ -24,13 +24,6 @@ _KIND = "predictor"
 
 
 def save_predictor(path: str | Path, model: Model, session: Session) -> None:
-    for settings in model.options.targets.values():
-        if settings.scorer and is_classifier(settings.scorer.code):
-            raise InputError(
-                f"A predictor that scores with scikit-learn's {settings.scorer} cannot be saved "
-                "without pickle, which ATP does not use. Fit it again when you need it, or write "
-                "the scorer as a plug-in with `state` and `restore`."
-            )
     content = {
         "settings": model.options.keywords(),
         "sfreq": model.sfreq,
@@ -47,6 +40,12 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "first_lessons": {
             t: list(map(_example_state, each)) for t, each in model.first_examples.items()
         },
+        "first_refits": {t: each.n_examples for t, each in model.refits.items()},
+        "classifiers": {
+            t: description(each.scorer)
+            for t, each in model.options.targets.items()
+            if each.scorer and each.has_classifier
+        },
         "learners": {
             t: each.state() if each.is_ready else None for t, each in model.learners.items()
         },
@@ -57,17 +56,38 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
 
 
 def load_predictor(path: str | Path, plugins: Iterable[Any]) -> tuple[Model, Session]:
-    given = {str(plugin): plugin for plugin in (as_plugin("plug-in", each) for each in plugins)}
+    given = [as_plugin("plug-in", each) for each in plugins]
     return read_archive(path, _KIND, lambda content: _rebuild(_migrated(content), given))
 
 
-def _options(keywords: Any, plugins: Mapping[str, Plugin]) -> Options:
-    for table in (keywords[target] for target in TARGETS if target in keywords):
+def _options(keywords: Any, plugins: Sequence[Plugin], classifiers: Any) -> Options:
+    by_name = {str(plugin): plugin for plugin in plugins}
+    for target in (each for each in TARGETS if each in keywords):
+        table = keywords[target]
         if "features" in table:
-            table["features"] = [plugins.get(name, name) for name in table["features"]]
-        if "scorer" in table:
-            table["scorer"] = plugins.get(table["scorer"], table["scorer"])
+            table["features"] = [by_name.get(name, name) for name in table["features"]]
+        if target in classifiers:
+            saved = like("", classifiers[target], "classifiers")
+            table["scorer"] = _classifier(table["scorer"], saved, plugins)
+        elif "scorer" in table:
+            table["scorer"] = by_name.get(table["scorer"], table["scorer"])
     return Options.from_keywords(keywords)
+
+
+def _classifier(name: str, saved: str, plugins: Sequence[Plugin]) -> str:
+    """The one given that is most like the file's. The scorer checks it by its scores."""
+    given = [each for each in plugins if is_classifier(each.code)]
+    alike = [each for each in given if description(each) == saved]
+    if found := alike or [each for each in given if each == name]:
+        return found[0]
+    if name in plugin_names("scorer"):
+        return name
+    if given:
+        return given[0]
+    raise MissingCodeError(
+        f"holds no code, so give its classifier again: with --scorer MODULE:FUNCTION, or in "
+        f"Python as load(path, plugins=[classifier]). It was {name:.80}: {saved:.300}"
+    )
 
 
 def _migrated(content: Any) -> Any:
@@ -79,8 +99,8 @@ def _migrated(content: Any) -> Any:
     return content | added | {"settings": settings, "stream_sfreq": content["sfreq"]}
 
 
-def _rebuild(content: Any, plugins: Mapping[str, Plugin]) -> tuple[Model, Session]:
-    options = _options(content["settings"], plugins)
+def _rebuild(content: Any, plugins: Sequence[Plugin]) -> tuple[Model, Session]:
+    options = _options(content["settings"], plugins, content.get("classifiers", {}))
     sfreq = like(0.0, content["sfreq"], "sfreq")
     channels = [like("", name, "channels") for name in content["channels"]]
     montage = _montage(content, options.reference)
@@ -120,6 +140,9 @@ def _add_target(model: Model, target: str, content: Any) -> None:
     if target in content["first_lessons"]:
         examples = content["first_lessons"][target]
         model.first_examples[target] = [_example(each, len(names)) for each in examples]
+    if (count := content.get("first_refits", {}).get(target)) is not None:
+        require(0 < like(0, count, "first_refits") <= len(examples), "first_refits")
+        model.begin_refit(target, count)
     if target in content["columns"]:
         columns = model.columns[target] = [
             like(0, at, "columns") for at in content["columns"][target]

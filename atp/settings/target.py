@@ -22,6 +22,8 @@ class Settings:
 
     # Whether the threshold is searched on the paper's even grid, or on quantiles of the scores.
     even_grid: ClassVar[bool] = False
+    # If rows are wide, about how many values a labelled span may hold.
+    most_span_values: ClassVar[int | None] = None
 
     horizon: float = setting(seconds, 0.4, end=0.5)
     min_span: float = setting(number(0.001, 3600, " s"), 5.0, end=2.0)
@@ -34,6 +36,7 @@ class Settings:
     memory: int = setting(number(10, 10_000, " events", whole=True), 200)
     features: tuple[Plugin, ...] | None = setting(feature_plugins, None)
     scorer: Plugin | None = setting(scorer_plugin, None)
+    refit_delay: float | None = setting(number(0, 86_400, " s"), None)
     frozen: bool = setting(flag, False)
     max_mark_delay: float = setting(number(0, 600, " s"), 30.0)
     withhold: float | None = setting(number(0, 1), None)

@@ -1,4 +1,4 @@
-"""The drivers' benchmark of docs/results.md, beside a plain pyRiemann pipeline in the same run."""
+"""The drivers' benchmark of docs/results.md, beside pyRiemann and CSP on the same terms."""
 
 import logging
 import os
@@ -10,7 +10,6 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import atp
-from atp.core.spans import merged, spans_of
 from atp.evaluation import evaluate
 from bench.accuracy import riemann
 
@@ -47,6 +46,9 @@ def trials(test: atp.Recording, own: atp.Recording, others: list[atp.Recording])
     yield "others and own", evaluate(test, model=deepcopy(crowd).partial_fit(own))
     yield "paper", evaluate(test, train=own, **TASK, preset="paper")
     yield "paper, budget", evaluate(test, train=own, **TASK, **BUDGET, preset="paper")
+    for name, peer in riemann.peers().items():
+        yield name, evaluate(test, train=own, **TASK, **peer)
+        yield f"{name}, budget", evaluate(test, train=own, **TASK, **BUDGET, **peer)
 
 
 def one_drive(path: Path, paths: list[Path]) -> tuple[dict[str, list[float]], np.ndarray]:
@@ -60,9 +62,6 @@ def one_drive(path: Path, paths: list[Path]) -> tuple[dict[str, list[float]], np
         figures[name] = [getattr(result, figure) for figure in FIGURES]
         if name == "default":
             figures["clock"] = [result.clock_accuracy, *[np.nan] * 4]
-    spans = [spans_of(merged(each.events), "start", each.duration) for each in (own, test)]
-    for name, settings in {"pyRiemann": TASK, "pyRiemann, budget": TASK | BUDGET}.items():
-        figures[name] = riemann.figures(own, test, *spans, settings, FIGURES)
     return figures, probabilities(atp.Predictor(**TASK).fit(own), test)
 
 

@@ -3,8 +3,13 @@
 import time
 import tracemalloc
 from copy import deepcopy
+from functools import partial
 
 import numpy as np
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import atp
@@ -41,6 +46,30 @@ def throughput(preset: str) -> dict[str, float]:
         "x_real_time": later().duration / times["atp"],
         "over_sosfilt": times["atp"] / times["sosfilt"],
     }
+
+
+def beside_pyriemann() -> dict[str, float]:
+    """`default` and a pipeline under preset `raw`, on one stream, with their learning.
+
+    The pipeline's refits run on another thread, so this is the time of the whole process.
+    """
+    pipeline = make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000))
+    fitted = {
+        "default": atp.Predictor("default", "start").fit(drive()),
+        "pyriemann": atp.Predictor("raw", "start", scorer=pipeline).fit(drive()),
+    }
+    figures = {}
+    for name, size, seconds in (("10_s_chunks", 10 * SFREQ, 180), ("steps", _STEPS["start"], 60)):
+        parts = list(chunks(later().crop(0, seconds), size))
+        copies = {key: [deepcopy(each) for _ in range(3)] for key, each in fitted.items()}
+        times = best_of(2, **{key: partial(_next, some, parts) for key, some in copies.items()})
+        figures |= {f"{key}_x_real_time_in_{name}": seconds / each for key, each in times.items()}
+        figures[f"pyriemann_over_default_in_{name}"] = times["pyriemann"] / times["default"]
+    return figures
+
+
+def _next(copies: list[atp.Predictor], parts: list) -> None:
+    stream(copies.pop(), parts)
 
 
 def later() -> atp.Recording:
@@ -90,7 +119,7 @@ def megabytes(predictor: atp.Predictor) -> float:
 
 def measure() -> dict[str, float]:
     with threadpool_limits(1):
-        return {
+        return beside_pyriemann() | {
             f"{preset}_{name}": float(value)
             for preset in PRESETS
             for part in (throughput, delays, ageing)

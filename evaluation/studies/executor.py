@@ -1,6 +1,7 @@
 """Runs a study's tasks here, on local cores or on Dask. One that fails loses no other."""
 
 import gc
+import io
 import mmap
 import pickle
 import threading
@@ -20,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from atp.core.errors import InputError, notice
 from atp.core.extras import how_to_install
+from atp.core.plugins import Plugin
 from atp.core.recording import Progress
 from atp.evaluation.notices import collected_notices, each_notice_once
 from atp.evaluation.studies.plan import Failure, Plan, StudyRecording, about
@@ -50,6 +52,8 @@ class Memmapped:
     pickled: bytes
     path: Path
     extents: list[tuple[int, int]]
+    # Left out of the pickle, since it may take the workers' own pickler to carry them.
+    plugins: list[Plugin]
 
     def get(self) -> Any:
         mapped = _MAPPED.get(self.path)
@@ -57,10 +61,33 @@ class Memmapped:
             with self.path.open("rb") as file:
                 mapped = _MAPPED[self.path] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
         memory = memoryview(mapped)
-        return pickle.loads(self.pickled, buffers=[memory[a:b] for a, b in self.extents])
+        reader = _PluginUnpickler(
+            io.BytesIO(self.pickled), buffers=[memory[a:b] for a, b in self.extents]
+        )
+        reader.plugins = self.plugins
+        return reader.load()
 
 
 Stored = InMemory | Memmapped
+
+
+class _PluginPickler(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, buffers: list[pickle.PickleBuffer]) -> None:
+        super().__init__(file, 5, buffer_callback=buffers.append)
+        self.plugins: list[Plugin] = []
+
+    def persistent_id(self, value: Any) -> int | None:
+        if not isinstance(value, Plugin):
+            return None
+        self.plugins.append(value)
+        return len(self.plugins) - 1
+
+
+class _PluginUnpickler(pickle.Unpickler):
+    plugins: list[Plugin]
+
+    def persistent_load(self, number: int) -> Plugin:
+        return self.plugins[number]
 
 
 class MemmapStore:
@@ -71,7 +98,8 @@ class MemmapStore:
 
     def put(self, value: Any) -> Memmapped:
         buffers: list[pickle.PickleBuffer] = []
-        pickled = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        pickler = _PluginPickler(pickled := io.BytesIO(), buffers)
+        pickler.dump(value)
         path, extents = next(self._paths), []
         with path.open("ab") as file:
             file.write(bytes(_ALIGNMENT))  # An empty file cannot be mapped.
@@ -79,7 +107,7 @@ class MemmapStore:
                 file.write(bytes(-file.tell() % _ALIGNMENT))
                 start = file.tell()
                 extents.append((start, start + file.write(buffer.raw())))
-        return Memmapped(pickled, path, extents)
+        return Memmapped(pickled.getvalue(), path, extents, pickler.plugins)
 
 
 _CONNECT_SECONDS = 5

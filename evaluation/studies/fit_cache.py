@@ -42,7 +42,7 @@ class FitCache:
         self._options = engine.options if engine else Options.from_keywords(settings)
         self._format = InputFormat(engine.model.montage, engine.model.sfreq) if engine else None
         self._knows_person = bool(engine and engine.model.knows_person)
-        # A plug-in may be an object that only the workers' own pickler can carry.
+        # A plug-in's fit may be an object that only the workers' own pickler can carry.
         self._keep = partial(executor.keep, on_disk=not self._options.plugins)
         given = start and executor.keep(start, on_disk=False)
         self._fits: dict[TrainingSet, Outcome] = {(): Outcome(given)}
@@ -130,7 +130,7 @@ class FitCache:
 
     def _keep_features(self, key: Any, made: TrainingFeatures) -> Any:
         self._formats[key] = made.input_format
-        return self._keep(made)
+        return self._executor.keep(made, on_disk=True)
 
     def _extracted(
         self, wanted: Mapping[Any, list[FeatureRequest]], share: float

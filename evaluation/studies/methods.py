@@ -109,9 +109,13 @@ def _target(target: str, results: Sequence[Measures]) -> str:
     steps = (table.get("trend_step", table["step"]) for table in tables)
     frozen = all(detail_of(each).frozen for each in results)
     threshold, kept = ("a fixed", "was fitted to") if frozen else ("an adaptive", "had")
+    scored = _counted((len(detail_of(each).feature_names) for each in results), "causal feature")
+    if preset == "raw":
+        low, high = (_range(table["band"][edge] for table in tables) for edge in (0, 1))
+        window = _range(table["window"] for table in tables)
+        scored = f"causally filtered windows ({window} s, from {low} Hz up to {high} Hz)"
     text = (
-        f"To predict the {target} of {events}, {scorer} scored "
-        f"{_counted((len(detail_of(each).feature_names) for each in results), 'causal feature')}"
+        f"To predict the {target} of {events}, {scorer} scored {scored}"
         f"{', with the time since the last event,' * any(t['with_clock'] for t in tables)} every "
         f"{_range(steps)} s, and a score above {threshold} threshold raised an alarm."
     )

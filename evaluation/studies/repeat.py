@@ -57,6 +57,8 @@ def write_repeat(
         files["person"] = "people.csv"
         rows = [{"recording": str(name), "person": str(who)} for name, who in plan.person.items()]
         write_rows(folder / "people.csv", rows)
+    # A settings file cannot name code by its path.
+    flags = [*flags, *(word for name in _scorers_by_path(settings) for word in ("--scorer", name))]
     paths = {flag: Path(plan.out or "", name) for flag, name in files.items()}
     given = [*plan.recordings, *plan.train, plan.model or ""]
     on_disk = all(isinstance(each, str | os.PathLike) for each in given)
@@ -78,12 +80,18 @@ def spelt_out(plugin: str) -> str:
     return " ".join(repr(code).split())
 
 
+def _scorers_by_path(settings: Mapping[str, Any]) -> list[str]:
+    tables = (settings, *(settings.get(target, {}) for target in TARGETS))
+    return list({table["scorer"] for table in tables if ":" in table.get("scorer", "")})
+
+
 def _objects(settings: Mapping[str, Any]) -> list[str]:
     """The plug-ins that the settings file names, and that no command could find by that name."""
     found: list[str] = []
     for table in (settings, *(settings.get(target, {}) for target in TARGETS)):
         for kind, given in (("scorer", table.get("scorer")), ("feature", table.get("features"))):
-            found += [spelt_out(each) for each in several(given) if each not in plugin_names(kind)]
+            named = plugin_names(kind).union(_scorers_by_path(settings))
+            found += [spelt_out(each) for each in several(given) if each not in named]
     return list(dict.fromkeys(found))
 
 

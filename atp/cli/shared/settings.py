@@ -1,5 +1,6 @@
 """The flags that set up a predictor, shared by every command that fits one."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +11,10 @@ from atp.core.errors import InputError
 _FLAGS: Flags = {
     "label": (str, "NAME,...", "The events to predict. Default: map if there is one, else all."),
     "target": (str, "start|end|both", "Which moment of an episode to predict. Default: both."),
-    "preset": (str, "default|paper", "The method. Default: default."),
+    "preset": (str, "default|paper|raw", "The method. Default: default."),
+    "scorer": (str, "MODULE:FUNCTION", "A function that makes your classifier, or a plug-in."),
+    "window": (float, "SECONDS", "The length of a window. Default: the preset's."),
+    "band": (str, "LOW,HIGH", "The band-pass of preset paper or raw, in Hz."),
     "horizon": (
         float,
         "SECONDS",
@@ -40,14 +44,25 @@ def with_unchecked_settings(command: Callable[..., None]) -> Callable[..., None]
 
 def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, with only the flags that bear on features."""
-    flags = {name: _FLAGS[name] for name in ("target", "preset", "reference", "settings")}
-    return with_flags(command, "settings", flags, _keywords)
+    names = ("target", "preset", "window", "band", "reference", "settings")
+    return with_flags(command, "settings", {name: _FLAGS[name] for name in names}, _keywords)
+
+
+def _band(text: str) -> list[float]:
+    try:
+        return [float(edge) for edge in re.split(r"[-,\s]+", text.strip("[]() "))]
+    except ValueError:
+        raise InputError(f"--band takes LOW,HIGH in Hz, such as 8,13, not {text!r}.") from None
 
 
 def _keywords(given: dict[str, Any], checked: bool = True) -> dict[str, Any]:
+    from atp.core.plugins import imported_scorer
     from atp.engine.options import Options, overridden
     from atp.io.settings_file import read_settings
 
+    for name, read in (("scorer", imported_scorer), ("band", _band)):
+        if name in given:
+            given[name] = read(given[name])
     path = given.pop("settings", None)
     stored = read_settings(path) if path else {}
     keywords = overridden(stored, given)

@@ -17,12 +17,16 @@ def command(
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
     frozen: Annotated[bool, typer.Option("--frozen", help="Do not learn from the events.")] = False,
+    scorer: Annotated[
+        str | None, typer.Option(metavar="MODULE:FUNCTION", help="The model's own classifier.")
+    ] = None,
     options: SetFlag = None,
     save: Annotated[Path | None, typer.Option(help="A new file for the final model.")] = None,
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.shared.display import progress_bar
     from atp.core.errors import listed
+    from atp.core.plugins import imported_scorer
     from atp.io.output import output_folder, warn_of_other_files
     from atp.io.read import read_recording
     from atp.io.session_log import is_session
@@ -33,6 +37,7 @@ def command(
 
     given = parse_options(options) | ({} if label is None else {"label": label})
     given |= {"frozen": True} if frozen else {}
+    given |= {"scorer": imported_scorer(scorer)} if scorer else {}
     if save:
         check_new(save, "--save")
     # A reading flag, such as other --events, makes a session a recording like any other.

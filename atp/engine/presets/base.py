@@ -9,16 +9,19 @@ from typing import Any, ClassVar
 
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
+from atp.core.plugins import is_classifier
 from atp.engine.extractors.base import Extractor
 from atp.engine.extractors.plugins import PluginFeatures
 from atp.engine.labelling import LabelledSpan
 from atp.engine.recipes import RECIPES, Recipe
 from atp.engine.scorers.base import Scorer
-from atp.engine.scorers.plugins import scorer_from
+from atp.engine.scorers.estimators import check_classifier
+from atp.engine.scorers.plugins import PluginScorer
 from atp.settings.target import Settings
 
 # A length that rounding changes by less than this share is not worth a notice.
 _NOTABLE_ROUNDING = 0.1
+_USUAL_REFIT_DELAY = 60.0
 
 PRESETS: dict[str, type["Preset"]] = {}
 
@@ -45,6 +48,27 @@ class Preset(Settings, ABC):
     def parts(self) -> Recipe:
         """What the setting `recipe` stands for."""
         return RECIPES[self.recipe]
+
+    @property
+    def has_classifier(self) -> bool:
+        """Whether the scorer is a scikit-learn classifier."""
+        return self.scorer is not None and is_classifier(self.scorer.code)
+
+    @property
+    def refit_seconds(self) -> float:
+        """The seconds of spans that pass before a refit takes effect."""
+        if not (self.has_classifier and self.parts.defers_refits):
+            return 0.0
+        return _USUAL_REFIT_DELAY if self.refit_delay is None else self.refit_delay
+
+    def check(self, target: str) -> None:
+        super().check(target)
+        if self.scorer and self.has_classifier:
+            check_classifier(self.scorer, self.parts.takes_regressors)
+
+    def check_scorer(self) -> None:
+        """Refuse settings that give features, but nothing to score them."""
+        return
 
     def extractor(
         self, montage: Montage, sfreq: float, names: Sequence[str] | None = None
@@ -94,7 +118,16 @@ class Preset(Settings, ABC):
         """An untrained scorer for rows of these features, `stride` seconds apart."""
         if self.scorer is None:
             return self.own_scorer(names, stride)
-        return scorer_from(self.scorer, names)
+        if self.has_classifier:
+            learning = self.memory, self.refit_seconds, self.row_shape(names)
+            return self.parts.classifier_scorer(self.scorer, names, *learning)
+        code = self.scorer.code
+        is_ours = isinstance(code, type) and issubclass(code, Scorer)
+        return code(names) if is_ours else PluginScorer(self.scorer, names)
+
+    def row_shape(self, names: Sequence[str]) -> tuple[int, int] | None:
+        """If a row with these names is a window of signal, its channels and samples."""
+        return None
 
     @abstractmethod
     def own_scorer(self, names: Sequence[str], stride: float) -> Scorer:

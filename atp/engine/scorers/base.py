@@ -9,7 +9,7 @@ import numpy as np
 from atp.engine.labelling import LabelledSpan
 from atp.features.streaming.state import Stateful
 
-_FOLDS = 4
+FOLDS = 4
 
 
 class Scorer(Stateful, ABC):
@@ -18,6 +18,9 @@ class Scorer(Stateful, ABC):
     A subclass needs only `update` and `score`, with `state_fields` naming what is to be saved. It
     can then be given as the setting `scorer`. `names` has a name for each column of the rows.
     """
+
+    # Whether the spans that it is given are past ones, so that no stream goes by with them.
+    is_behind = False
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
@@ -36,7 +39,7 @@ class Scorer(Stateful, ABC):
         By default, each of four contiguous folds is scored by a scorer that learned the others.
         """
         scores = []
-        for fold in np.array_split(np.arange(len(examples)), _FOLDS):
+        for fold in np.array_split(np.arange(len(examples)), FOLDS):
             other = self.unfitted()
             for example in (*examples[: fold[0]], *examples[fold[-1] + 1 :]):
                 other.update(example)
@@ -53,12 +56,26 @@ class Scorer(Stateful, ABC):
         """The scores that `fit` gave, as they would be had no row's own event been learned."""
         return scores
 
+    def held_out_earlier(self, scored: Sequence[LabelledSpan]) -> Sequence[LabelledSpan]:
+        """The same for the `earlier` rows of the spans just fitted, whose one column is a score."""
+        return scored
+
     def forget(self, keep: int) -> None:
         """Drop all but the last `keep` events, if `update` scores them afresh."""
         return
 
     def discount(self, keep: int) -> None:
         """The precursor has changed: let all earlier events count no more than the last `keep`."""
+        return
+
+    # Optional: refits that are slow, and so take effect later.
+
+    def start_refit(self) -> None:
+        """Begin on a thread any refit that is to come. This must change no score."""
+        return
+
+    def catch_up(self) -> None:
+        """Let all that has been learned take effect now. No stream is running."""
         return
 
     # Optional: importances.

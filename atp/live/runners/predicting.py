@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
+from atp.core.plugins import scorer_plugin
 from atp.core.spans import EPSILON, KNOWN, TARGETS, UNKNOWN
 from atp.engine.advice import Advice, Advisor, ruled_out
 from atp.io.session_log import RunnerOutput, SampleBlock
@@ -88,7 +89,10 @@ class PredictorRunner(Runner):
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
         """Without a file, a predictor that starts with nothing."""
         if path:
-            return cls(Predictor.load(path), options)
+            rest = {name: value for name, value in options.items() if name != "scorer"}
+            given = [scorer_plugin("scorer", options["scorer"])] if "scorer" in options else []
+            model = Predictor.load(path, given)
+            return cls(model, rest if engine_of(model).options.plugins else options)
         settings, session = split_options(options)
         return cls(Predictor(**settings, label=session.get("label")), session)
 
