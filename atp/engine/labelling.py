@@ -64,7 +64,7 @@ class LabelledSpan(NamedTuple):
 
     def thinned(self, most_values: int | None) -> "LabelledSpan":
         """With about so many values at most: more of its time is left to the `earlier` sample."""
-        if most_values is None:
+        if most_values is None or not self.rows.size:
             return self
         early = self.earlier or Subsample(self.times[:0], self.rows[:0], 1.0)
         n_quiet, n_early = int((~self.pre).sum()), len(early.times)

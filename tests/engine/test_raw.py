@@ -93,7 +93,7 @@ def test_it_finds_a_rhythm_and_nothing_where_there_is_none():
     scorer = make_pipeline(FunctionTransformer(log_power), LogisticRegression())
     found, nothing = (
         evaluate(drive, preset="raw", target="start", band=(8, 13), scorer=scorer)[0]
-        for drive in (small_drive(precursor="alpha"), small_drive(precursor="none"))
+        for drive in (small_drive(precursor="power", strength=2), small_drive(precursor="none"))
     )
     assert found.matched_auc > 0.75 and abs(nothing.matched_auc - 0.5) < 0.2
 
