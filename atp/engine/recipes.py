@@ -35,6 +35,8 @@ class Recipe(NamedTuple):
     classifier_scorer: type[ClassifierScorer] = ClassifierScorer
     takes_regressors: bool = False
     defers_refits: bool = True
+    # Whether the signal is compared with its usual self, to put out loud channels and undo a gain.
+    compares_signal: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
@@ -100,9 +102,15 @@ class _ClassifierScorerV2(ClassifierScorer):
 
 _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
 
-_V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False, follows_changes=False)
-_V2 = _V2._replace(
-    classifier_scorer=_ClassifierScorerV2, takes_regressors=True, defers_refits=False
+_V2 = Recipe(
+    _SteeredPolicyV2,
+    LinearBlend,
+    doubts_long_spans=False,
+    follows_changes=False,
+    compares_signal=False,
+    classifier_scorer=_ClassifierScorerV2,
+    takes_regressors=True,
+    defers_refits=False,
 )
 _V1 = _V2._replace(
     policy=AlarmPolicy,
