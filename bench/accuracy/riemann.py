@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-_BANDS, _WINDOW, _STEP = [(4, 8), (8, 13), (13, 30), (30, 45)], 3.0, 0.5
+_BANDS, _WINDOW = [(4, 8), (8, 13), (13, 30), (30, 45)], 3.0
 
 
 def _band_covariances(windows: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -38,7 +38,7 @@ def peers() -> dict[str, dict[str, Any]]:
     )
     riemann = make_pipeline(make_union(*bands), StandardScaler(), LogisticRegression())
     csp = make_pipeline(CSP(2, reg=0.01), LinearDiscriminantAnalysis())
-    raw = {"preset": "raw", "window": _WINDOW, "step": _STEP}
+    raw = {"preset": "raw", "window": _WINDOW}
     return {
         "pyRiemann": raw | {"band": (1, 50), "scorer": riemann},
         "CSP": raw | {"band": (8, 13), "scorer": csp},

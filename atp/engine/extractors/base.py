@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Extractor(Protocol):
 class WindowExtractor(Stateful, ABC):
     """An `Extractor` whose row depends on one window alone. A subclass defines `transform`."""
 
-    state_fields = ("windows",)
+    state_fields: ClassVar[tuple[str, ...]] = ("windows",)
 
     def __init__(self, names: Sequence[str], n_channels: int, lookback: int, stride: int) -> None:
         if not 1 <= stride <= lookback:
