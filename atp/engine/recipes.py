@@ -69,7 +69,11 @@ class _LinearBlendV1(LinearBlend):
 
 
 class _SteeredPolicyV2(SteeredPolicy):
-    """Lowers the threshold after a silence whatever the scorer."""
+    """Lowers the threshold after a silence whatever the scorer, and takes no alarms to be rare."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.threshold.rare_share = 0.0
 
     def _is_impatient(self) -> bool:
         return True

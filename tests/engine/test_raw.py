@@ -9,6 +9,7 @@ from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy import signal
 from sklearn.linear_model import LogisticRegression
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -18,7 +19,9 @@ from atp.core.plugins import imported_scorer
 from atp.core.spans import Span
 from atp.engine.labelling import label_span
 from atp.engine.options import Options
-from atp.evaluation import check_stream, evaluate
+from atp.evaluation import check_stream, evaluate, tune
+from atp.evaluation.measures import detail_of
+from atp.evaluation.variants import Variant, VariantRunner
 from atp.live.runners.registry import make_runner
 from helpers.drives import first_part, later_part, small_drive
 
@@ -137,3 +140,21 @@ def test_only_the_flag_imports_a_module(tmp_path, monkeypatch):
             opening()
     assert "my_bayes" not in sys.modules
     assert make_runner("a.atp", {"scorer": scorer}).model.settings["start"]["scorer"] == scorer
+
+
+def test_stored_rows_give_what_the_stream_gives_and_tuning_can_use_them():
+    scorer = make_pipeline(FunctionTransformer(log_power), GaussianNB())
+    settings = {"preset": "raw", "target": "start", "scorer": scorer, "refit_delay": 20}
+    # So long a window makes spans thin.
+    variants = [Variant.of({**settings, "window": window}) for window in (0.5, 4.0)]
+    runner = VariantRunner(small_drive(), variants, 0)
+    for variant in variants:
+        (stored,), (streamed,) = (
+            runner.split_and_test(variant, 0.5),
+            evaluate(small_drive(), **variant.settings),
+        )
+        for name in ("scores", "thresholds"):
+            one, other = (getattr(detail_of(each).trace, name) for each in (stored, streamed))
+            np.testing.assert_allclose(one, other, atol=1e-9)
+    tuned = tune(small_drive(), grid={"band": [[8, 13], [1, 40]]}, train_fraction=0.7, **settings)
+    assert [trial.skipped for trial in tuned.trials["start"]] == [None, None]

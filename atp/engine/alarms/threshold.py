@@ -134,6 +134,8 @@ class SmoothedThreshold(Threshold):
     """
 
     state_fields = (*Threshold.state_fields, "samples", "clock")
+    # Alarms are rare at a level that under this share of the sampled time is above.
+    rare_share = 0.05
 
     def __init__(self, settings: Settings, stride: float, with_clock: WithClock | None) -> None:
         super().__init__(settings, stride)
@@ -184,7 +186,12 @@ class SmoothedThreshold(Threshold):
             quiet = self.weights * (self.until > self._settings.wait + EPSILON)
             share = _above(levels, sampled, weights) / np.maximum(_above(levels, scores, quiet), 1)
             warning = warning + share * waiting
-            waiting, false_alarms = (1 + share) * waiting, (1 + share) * false_alarms
+            waiting, added = (1 + share) * waiting, share * false_alarms
+            # The last few scores over a high level say little of bunching. Rare alarms do not
+            # become more as the level rises, and one estimate that did would waste the budget.
+            rare = _above(levels, sampled, weights) < self.rare_share * more
+            added[rare] = np.minimum.accumulate(added[rare])
+            false_alarms = false_alarms + added
         if not (self._settings.has_budget or self._is_papers_rule):
             hits = _smoothed(hits, len(self.sizes), len(scores))
         return Curves(hits, waiting, false_alarms, warning, n_quiet + more, n_rows + more)
