@@ -1,142 +1,27 @@
 """Which column of an event table holds what, and in which unit, by its header or its content."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import takewhile
+
+import numpy as np
 
 from atp.core.errors import InputError, listed, quoted
+from atp.io.event_files.column_names import (
+    OnsetKind,
+    header_score,
+    hit_areas,
+    key_of,
+    onset_kind,
+    role_of,
+    unit_of,
+)
+from atp.io.event_files.layouts import UNKNOWN, Layout
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import TextRow
 
-# For each role, the names it goes by, best first: plain ones, then those of trackers and coders.
-_NAMES = {
-    "onset": "onset start begin beginning from starttimestamp eventstarttrialtime "
-    "eventstartrawtime eventstartvideotime currentfixstart timerelativesf timerelativehmsf "
-    "recordingtimestamp recordingtime gazetimestamp time timestamp timestamps t latency alarm "
-    "onsets times alarms beginn anfang zeit debut inicio timerelative timerelativehms "
-    "worldtimestamp computertimestamp eyetrackertimestamp systemtimestamp devicetimestamp "
-    "entertime entrytime datetimeabsolutedmyhmsf rectime",
-    "duration": "duration dur length durations dauer duree duracion durationsf currentfixduration "
-    "dwelltime",
-    "end": "end stop offset finish to until ende fin endtimestamp stoptimestamp eventendtrialtime "
-    "eventendrawtime eventendvideotime currentfixend exittime",
-    "label": "label trialtype eventtype behavior behaviour event description annotation type "
-    "name labels marker condition category kind code trigger value class tier eventname message",
-    "area": "aoi aoiname aoilabel aois aoihit areaofinterest areaname area surfacename surface "
-    "interestarea interestarealabel ialabel currentfixinterestarealabel aoinamebinocular "
-    "aoinameright aoinameleft roi roiname gazeaoi gazetarget gazearea gazezone glancelocation "
-    "glancetarget fixatedaoi fixationaoi aoisgazedat laoihit raoihit baoihit "
-    "rightinterestarealabel leftinterestarealabel aoiid",
-    "status": "status behaviortype phase edge",
-    "movement": "eyemovementtype gazeeventtype categorybinocular categoryright categoryleft",
-    "subject": "subject",
-    "observation": "observationid",
-    "take": "recordingid recordingname recordingsessionlabel observation recording "
-    "participantname participant participantid",
-}
-_ROLES = {
-    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
-}
-_FILLER_WORDS = {"time", "in", "of", "event", "hh", "mm", "ss", "fff", "sss", "unix", "utc", "at"}
-_LAST_WORDS = ("onset", "start", "end", "stop", "duration", "dur", "label")
-# Ranks from here on are guesses from a part of the name.
-GUESSED = 50
-_HITS = [
-    re.compile(form, re.IGNORECASE)
-    for form in (
-        r"AOI[ _]?hit[ _]*[\[(](?:.* - )?(.+?)[\])](?:\.\d+)?",
-        r"AOI\.hit\.\.(?:.*\.\.\.)?(.+)\.",
-        r"AOI ?\[(.+)\] ?hit",
-        r"(?:AOI[ _]?)?hit[ _:.]+(.+)",
-        r"(?:AOI[ _:.]+)?(.+?)[ _.]hit",
-        r"(?:AOI|in[ _]AOI|gaze[ _]on)[ _:.]+(?!size|name|label|id$|group|scope|order|index)(.+)",
-    )
-]
-_ON_SURFACE = re.compile(
-    r"on_su?rf|(?:gaze|fixation) (?:detected )?[oi]n (surface|reference image|face)", re.IGNORECASE
-)
-_WITH_STIMULUS = re.compile(r"AOI[ _]?hit[ _]*[\[(](.* - .+?)[\])](?:\.\d+)?", re.IGNORECASE)
-
-
-def header_score(cells: list[str]) -> int:
-    """How many roles the cells name, if an onset is among them."""
-    roles = {named[0] for cell in cells[:200] if (named := role_of(cell))}
-    roles -= {"take", "movement"}
-    return len(roles) + any(map(hit_area, cells[:200])) if "onset" in roles else 0
-
-
-def key_of(name: str) -> str:
-    """The name in small letters, without its unit and punctuation."""
-    return "".join(_words(name[:60])[0])
-
-
-def unit_of(name: str) -> str | None:
-    return _words(name[:60])[1]
-
-
-def role_of(name: str) -> tuple[str, int, str | None] | None:
-    """The role that a header names, how well, and the time unit that it states."""
-    rest, unit = _words(name[:60])
-    telling = [word for word in rest if word not in _FILLER_WORDS]
-    for key in ("".join(rest), "".join(telling), "" if telling else "".join(rest[-1:])):
-        if key in _ROLES:
-            return (*_ROLES[key], unit)
-    if unit and not telling:
-        return "onset", GUESSED + 10, unit
-    # When the whole recording began or how long it took is the same in every row.
-    if telling[:1] in (["recording"], ["export"]):
-        return None
-    if {"aoi", "roi"} & set(telling) and {"name", "label"} & set(telling[-1:]):
-        return "area", GUESSED, None
-    timed = [word for word in telling if word != "timestamp"]
-    if len(timed) == 2 and timed[1] in _LAST_WORDS:
-        return _ROLES[timed[1]][0], GUESSED, unit
-    if len(telling) == 1 and rest[-1] == "time":
-        return "onset", GUESSED + 20, unit
-    return ("onset", GUESSED + 21, unit) if rest[-1:] == ["timestamp"] else None
-
-
-def hit_area(name: str) -> str | None:
-    """The area of a column that says whether the gaze is on it, such as `AOI hit [Drive - Map]`."""
-    if surface := _ON_SURFACE.fullmatch(name):
-        return surface[1] or "surface"
-    if len(name) > 300 or key_of(name) in _ROLES:
-        return None
-    return next((found[1].strip() for form in _HITS if (found := form.fullmatch(name))), None)
-
-
-def hit_areas(header: list[str]) -> dict[int, str]:
-    """The area of each such column. Tobii's stimulus and area may both hold a ` - `."""
-    areas = {at: area for at, name in enumerate(header) if (area := hit_area(name))}
-    by_stimulus: dict[str, dict[int, list[str]]] = {}
-    for at in areas:
-        if found := _WITH_STIMULUS.fullmatch(header[at]):
-            parts = found[1].split(" - ")
-            by_stimulus.setdefault(parts[0], {})[at] = parts
-    for named in by_stimulus.values():
-        levels = zip(*(parts[:-1] for parts in named.values()), strict=False)
-        shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
-        areas |= {at: " - ".join(parts[shared:]) for at, parts in named.items()}
-    return areas
-
-
-@lru_cache(maxsize=4096)
-def _words(name: str) -> tuple[tuple[str, ...], str | None]:
-    # A micro sign is often garbled on its way, and must not leave `s` behind.
-    name = re.sub(r"(?<![A-Za-z])(?:[^\x00-\x7f]|\?)+(?=s(ec)?\b)", " u", name)
-    # Gazepoint puts the date in its time column's name.
-    name = re.sub(r"\(\d{4}/.*", "", name)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"(hh:)?mm:ss\S*|ss\.msec", " s ", plain))
-    unit = next(filter(None, map(time_unit_named, words)), None)
-    return tuple(word for word in words if not time_unit_named(word)), unit
-
-
 _WHOLES = ("trial", "block", "session", "total", "task", "section", "interval")
+_OF_EDGE = re.compile(r"(onset|start(ed)?|begin|end|offset|stop(ped)?|dur(ation)?)(time(stamp)?)?$")
 _TIME_ROLES = ("onset", "duration", "end")
 _SEARCHED_ROWS = 200
 
@@ -146,6 +31,7 @@ class ColumnRoles:
     """Column numbers by role. Of the `labels`, the first with a value names the event.
 
     Each of the `hits` says whether the gaze is on one area. `unnamed` labels a row without one.
+    `onsets` are all the columns that could hold the onsets, where no layout says which does.
     """
 
     roles: dict[str, int] = field(default_factory=dict)
@@ -154,16 +40,25 @@ class ColumnRoles:
     header: list[str] = field(default_factory=list)
     hits: dict[int, str] = field(default_factory=dict)
     title: str = ""
-    vendor: str = ""
+    onsets: list[int] = field(default_factory=list)
+    layout: Layout = UNKNOWN
     unnamed: str = "event"
     assumed: str | None = None
+
+    @property
+    def vendor(self) -> str:
+        """The program that wrote the table, if it keeps a clock of its own."""
+        return self.layout.name if self.layout.has_own_clock else ""
 
     def name_of(self, role: str) -> str:
         return TextRow(0, self.header).cell(self.roles.get(role))
 
 
 def find_columns(
-    rows: list[TextRow], chosen: str | None, file: str, adjust: Callable[[ColumnRoles], None]
+    rows: list[TextRow],
+    chosen: str | None,
+    file: str,
+    adjust: Callable[[ColumnRoles, list[TextRow]], None],
 ) -> tuple[ColumnRoles, list[TextRow]]:
     """The columns and the rows of events. `chosen`, the text of --event-columns, overrides both
     the header and what `adjust` makes of it."""
@@ -177,7 +72,11 @@ def find_columns(
     ]
     if any(scores):
         at = scores.index(max(scores))
-        columns, body = _from_header(rows[at].cells), rows[at + 1 :]
+        # Remarks above the header may describe each column in much the same words.
+        below = [n for n in range(at, len(scores)) if scores[n] and not rows[n].is_comment]
+        if rows[at].is_comment and below and len(rows[below[0]].cells) >= len(rows[at].cells):
+            at = below[0] if rows[below[0] - 1].is_comment else at
+        columns, body = _from_header(rows[at].cells, rows[at + 1 :]), rows[at + 1 :]
         columns.title = rows[0].cells[0] if at else ""
         if body and _take_units(columns, body[0]):
             body = body[1:]
@@ -188,7 +87,7 @@ def find_columns(
         body, above = rows[at:], rows[at - 1].cells if at else []
         has_header = not body or sum(map(bool, above)) >= max(2, sum(map(bool, body[0].cells)))
         columns = ColumnRoles(header=above) if has_header else _from_content(body)
-    adjust(columns)
+    adjust(columns, body)
     for role, name in wanted.items():
         _choose(columns, role, name, file)
     if "onset" not in columns.roles:
@@ -197,28 +96,66 @@ def find_columns(
             f"{file} has no column of onset times{found}. Head the columns onset, duration (or "
             "end) and label, or name them: --event-columns onset=NAME,end=NAME,label=NAME."
         )
+    if not (columns.layout.is_complete or wanted.keys() & {"end", "duration"}):
+        _match_lengths(columns)
     return columns, body
 
 
-def _from_header(header: list[str]) -> ColumnRoles:
+def _from_header(header: list[str], body: list[TextRow]) -> ColumnRoles:
     columns = ColumnRoles(header=header)
     named = [(found, index) for index, name in enumerate(header) if (found := role_of(name))]
     columns.hits, keys = hit_areas(header), list(map(key_of, header))
     # In a table of looks, `Trial start` is not the start of the row's, if another column could be.
     is_gaze = bool(columns.hits) or any(found[0] == "area" for found, _ in named)
     is_whole = [is_gaze and key.startswith(_WHOLES) for key in keys]
-    named.sort(key=lambda each: (each[0][1], is_whole[each[1]]))
+    # Nor is a column that never changes, such as the time at which the session began.
+    fixed = {at for found, at in named if found[0] in ("onset", "end") and _is_fixed(body, at)}
+    kinds = {at: onset_kind(header[at]) for found, at in named if found[0] == "onset"}
+    if len(body) < 2 or all(kinds[at] == OnsetKind.OTHER_TIME for at in kinds.keys() - fixed):
+        fixed = set()
+    elif len(body) == 2:
+        # Two events may begin together.
+        fixed -= {at for at in kinds if kinds[at] < min(kinds[k] for k in kinds.keys() - fixed)}
+    named.sort(key=lambda each: (each[1] in fixed, each[0][1], is_whole[each[1]]))
+    columns.onsets = [at for _, at in named if at in kinds and not (at in fixed or is_whole[at])]
     for (role, _, unit), index in named:
         if role == "label":
             columns.labels.append(index)
         elif role not in columns.roles:
             columns.roles[role], columns.units[role] = index, unit
-    # An offset is an end only beside its own onset: `look_offset`, but not `clock offset`.
-    onset = key_of(columns.name_of("onset"))
-    if onset.endswith("onset") and (end := onset.removesuffix("onset") + "offset") in keys:
-        columns.roles.setdefault("end", keys.index(end))
-        columns.units.setdefault("end", unit_of(columns.name_of("end")))
     return columns
+
+
+def _is_fixed(rows: list[TextRow], column: int) -> bool:
+    """Whether a column has one time at most, or is only a flag."""
+    times: set[str] = set()
+    for cell in (row.cell(column) for row in rows):
+        if cell not in times and looks_like_time(cell):
+            times.add(cell)
+        if len(times) > 2:
+            return False
+    return len(times) < 2 or (times == {"0", "1"} and len(rows) > 2)
+
+
+def _match_lengths(columns: ColumnRoles) -> None:
+    """`cue_onset` ends at `cue_offset`, and not at the end of something that has its own onset."""
+    keys = list(map(key_of, columns.header[:200]))
+    stems = [_OF_EDGE.sub("", key) if _OF_EDGE.search(key) else "" for key in keys]
+    if not (ours := TextRow(0, stems).cell(columns.roles["onset"])):
+        return
+    others = {stems[at] for at, key in enumerate(keys) if re.search("onset|start", key)} - {
+        ours,
+        "",
+    }
+    for role, ending in (("end", "end|offset|stop"), ("duration", "dur")):
+        own = [at for at, k in enumerate(keys) if re.match(ending, k.removeprefix(ours))]
+        own = [at for at in own if stems[at] == ours]
+        taken = TextRow(0, stems).cell(columns.roles.get(role))
+        if own and (taken or role not in columns.roles) and taken != ours:
+            columns.roles[role] = own[0]
+            columns.units[role] = unit_of(columns.header[own[0]]) or columns.layout.units.get(role)
+        elif taken in others:
+            del columns.roles[role]
 
 
 def _take_units(columns: ColumnRoles, row: TextRow) -> bool:
@@ -316,5 +253,13 @@ def _choose(columns: ColumnRoles, role: str, name: str, file: str) -> None:
         return
     columns.roles.pop({"end": "duration", "duration": "end"}.get(role, role), None)
     columns.roles[role], columns.assumed = index, None
+    if role == "onset" and was != role:
+        # The maker's other clocks belong to the column that it meant.
+        columns.roles = {k: at for k, at in columns.roles.items() if k not in ("ticks", "filetime")}
     if columns.header and was != role:
         columns.units[role] = unit_of(columns.name_of(role))
+
+
+def times_in(rows: list[TextRow], column: int, decimal: str = ".") -> np.ndarray:
+    """In the column's own unit, with NaN for a cell that is no time."""
+    return np.array([(time_value(row.cell(column), decimal) or (np.nan,))[0] for row in rows])
