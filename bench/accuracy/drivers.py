@@ -10,7 +10,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import atp
-from atp.evaluation import evaluate
+from atp.core.blocks import Scores
+from atp.evaluation import Result, evaluate
+from atp.evaluation.measures import detail_of
 from bench.accuracy import riemann
 
 TASK = {"target": "start", "horizon": 3.0, "min_span": 8.0}
@@ -31,6 +33,20 @@ def probabilities(predictor: atp.Predictor, drive: atp.Recording) -> np.ndarray:
     onsets = np.append([event.onset for event in drive.events], np.inf)
     came = onsets[onsets.searchsorted(times, "right")] - times <= TASK["horizon"]
     return np.array([[each.probability for each in decisions], came])
+
+
+def caught_in_hindsight(result: Result) -> float:
+    """The sensitivity at the lowest fixed threshold that kept to the budget in this very test.
+
+    No method could know that threshold, but it compares all at one rate of false alarms.
+    """
+    detail, caught = detail_of(result), 0.0
+    for level in np.quantile(detail.trace.scores, 1 - np.geomspace(1e-4, 0.2, 200)):
+        found = Scores.of(detail.blocks, detail.trace.times[detail.trace.scores > level])
+        if found.false_alarms_per_hour > BUDGET["max_false_alarms"] or found.specificity < 0.95:
+            break
+        caught = found.sensitivity
+    return caught
 
 
 def trials(test: atp.Recording, own: atp.Recording, others: list[atp.Recording]) -> Iterator:
@@ -59,9 +75,9 @@ def one_drive(path: Path, paths: list[Path]) -> tuple[dict[str, list[float]], np
     others = [atp.read_recording(p) for p in paths if not p.name.startswith(person)]
     test, figures = atp.read_recording(path), {}
     for name, (result,) in trials(test, own, others):
-        figures[name] = [getattr(result, figure) for figure in FIGURES]
+        figures[name] = [caught_in_hindsight(result), *(getattr(result, f) for f in FIGURES)]
         if name == "default":
-            figures["clock"] = [result.clock_accuracy, *[np.nan] * 4]
+            figures["clock"] = [np.nan, result.clock_accuracy, *[np.nan] * 4]
     return figures, probabilities(atp.Predictor(**TASK).fit(own), test)
 
 
@@ -77,7 +93,7 @@ def measure() -> dict[str, str]:
         return {"skipped": "set ATP_DATA to the folder of public recordings"}
     paths = sorted(Path(os.environ["ATP_DATA"], "drowsy").rglob("*_eeg.edf"))
     drives, chances = zip(*Parallel(-1)(delayed(one_drive)(p, paths) for p in paths), strict=True)
-    said = {"columns": f"{', '.join(FIGURES)} (lowest-highest of the last)"}
+    said = {"columns": f"caught in hindsight, {', '.join(FIGURES)} (lowest-highest of the last)"}
     for name in drives[0]:
         table = np.array([each[name] for each in drives], dtype=float)
         means = " ".join(f"{mean:.3f}" for mean in table.mean(axis=0))
