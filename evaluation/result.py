@@ -16,6 +16,12 @@ class Result(Measures):
 
     Attributes
     ----------
+    finding : {"precursor", "state", "suspect", "none", "too_few"}
+        The answer. `cause` and `remedy` name any fault of the recording, and `verdict` says it all.
+    precursor_lead, mark_lag : float or None
+        In seconds: how far ahead a precursor holds, and how far marks trail the event's own trace.
+    rise_auc, rise_p : float or None
+        The test of whether the score rises just before events.
     sensitivity, specificity, accuracy : float or None
         From 0 to 1; accuracy is the mean of the other two. None if nothing could be scored.
     p_value, matched_auc, matched_p : float or None
@@ -48,7 +54,8 @@ class Result(Measures):
 
         Parameters
         ----------
-        kind : {"timeline", "evidence", "locked", "patterns", "features", "learning", "reliability"}
+        kind : str
+            checks, timeline, evidence, locked, patterns, features, learning or reliability.
         """
         from atp.evaluation.reports.gallery import chosen, recording_charts
 
@@ -64,4 +71,5 @@ class Result(Measures):
         from atp.evaluation.reports.page import fragment
 
         cautions = summary.cautions(self.warnings, self.simulated)
-        return fragment([summary.verdict_of(self), *cautions, *summary.result_tables([self])])
+        tables = summary.result_tables([self])
+        return fragment([summary.verdict_of(self), *cautions, *tables, self.verdict])

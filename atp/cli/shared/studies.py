@@ -12,6 +12,7 @@ from atp.cli.shared.reading import with_reading_options
 from atp.cli.shared.settings import with_settings_options, with_unchecked_settings
 
 Recordings = Annotated[list[Path], typer.Argument(help="EEG files, or folders of them (BIDS too).")]
+VerboseFlag = Annotated[bool, typer.Option("--verbose", help="Print every figure and test too.")]
 
 _FLAGS: Flags = {
     "train_fraction": (float, "SHARE", "The share of each recording to fit on. Default: 0.5."),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.reading import with_reading_options
-from atp.cli.streaming.live import SetFlag
+from atp.cli.streaming.live import DrawsFlag, SetFlag, WithholdFlag, draws
 
 
 @with_reading_options
@@ -21,6 +21,8 @@ def command(
         str | None, typer.Option(metavar="MODULE:FUNCTION", help="The model's own classifier.")
     ] = None,
     options: SetFlag = None,
+    withhold: WithholdFlag = None,
+    seed: DrawsFlag = None,
     save: Annotated[Path | None, typer.Option(help="A new file for the final model.")] = None,
 ) -> None:
     """Run a model over a recording, learning from its events as if live; or replay a session."""
@@ -38,6 +40,7 @@ def command(
     given = parse_options(options) | ({} if label is None else {"label": label})
     given |= {"frozen": True} if frozen else {}
     given |= {"scorer": imported_scorer(scorer)} if scorer else {}
+    given |= draws(withhold, seed)
     if save:
         check_new(save, "--save")
     # A reading flag, such as other --events, makes a session a recording like any other.

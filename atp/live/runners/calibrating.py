@@ -17,6 +17,7 @@ from atp.core.errors import InputError, notice
 from atp.core.events.pairing import HAZARD, parse_marker
 from atp.core.recording import Recording
 from atp.core.spans import TARGETS, choose_label
+from atp.engine.options import Options
 from atp.io.session_log import (
     EVENTS_KNOWN,
     EVENTS_UNKNOWN,
@@ -27,6 +28,7 @@ from atp.io.session_log import (
     events_and_unknown,
 )
 from atp.live.runners.base import Cue, Runner, Status, apply
+from atp.live.runners.closed_loop import fresh_seed, stated
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
 from atp.predictor import Predictor
@@ -47,7 +49,8 @@ class CalibratingRunner(Runner):
         seconds = self._settings.pop("calibrate", _USUAL_SECONDS)
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
         # Bad settings are refused now, not minutes into the session.
-        Predictor(**self._settings, label=self._options.get("label"))
+        given = self._settings | {n: self._options.get(n) for n in ("label", "withhold", "seed")}
+        self._model_options = Options.from_keywords(given)
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
@@ -59,6 +62,13 @@ class CalibratingRunner(Runner):
     @classmethod
     def create(cls, path: Path | None, options: Mapping[str, Any]) -> Self:
         return cls(options)
+
+    def warning_settings(self) -> dict[str, Any]:
+        return stated(self._model_options, self._options)
+
+    def fresh_options(self) -> dict[str, Any]:
+        self._options |= (fresh := fresh_seed(self.warning_settings()))
+        return fresh
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
         self._name, self._channels, self._sfreq = name, list(channels), sfreq
