@@ -10,6 +10,7 @@ import numpy as np
 from atp.core import limits
 from atp.core.errors import InputError, quoted
 from atp.core.recording import Event
+from atp.io.channel_events import signed_rows
 from atp.io.channels import (
     NOT_AN_ELECTRODE,
     channel_types,
@@ -87,6 +88,7 @@ class SampleColumns:
         # The columns that are kept as codes for their texts.
         self.worded = {*self.coded, *self.listed, *[self.sensor or 0] * (self.sensor is not None)}
         body = [at for at, kind in enumerate(channel_types(self.signals)) if kind in ("eog", "emg")]
+        body += signed_rows(options.events_from, names, file)
         self.needed = sorted({*self.eeg, *self.worded, *self.unknown, *clocks, *self.flags, *body})
 
     def source(
