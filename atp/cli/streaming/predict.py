@@ -17,6 +17,9 @@ def command(
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
     frozen: Annotated[bool, typer.Option("--frozen", help="Do not learn from the events.")] = False,
+    scorer: Annotated[
+        str | None, typer.Option(metavar="MODULE:FUNCTION", help="The model's own classifier.")
+    ] = None,
     options: SetFlag = None,
     withhold: WithholdFlag = None,
     seed: DrawsFlag = None,
@@ -25,6 +28,7 @@ def command(
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.shared.display import progress_bar
     from atp.core.errors import listed
+    from atp.core.plugins import imported_scorer
     from atp.io.read import read_recording
     from atp.io.result_folder import result_folder
     from atp.io.session_log import is_session
@@ -35,6 +39,7 @@ def command(
 
     given = parse_options(options) | ({} if label is None else {"label": label})
     given |= {"frozen": True} if frozen else {}
+    given |= {"scorer": imported_scorer(scorer)} if scorer else {}
     given |= draws(withhold, seed)
     if save:
         check_new(save, "--save")
