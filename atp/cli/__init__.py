@@ -10,7 +10,7 @@ import typer
 
 from atp import __version__
 from atp.cli.shared.json_output import only_json
-from atp.cli.shared.process import own_the_process
+from atp.cli.shared.process import own_the_process, with_paths_expanded
 from atp.core.errors import InputError
 
 COMMANDS = [
@@ -82,7 +82,8 @@ def main(arguments: list[str] | None = None) -> None:
     is_json = "--json" in words and "--help" not in words
     try:
         with only_json(arguments is None) if is_json else nullcontext():
-            build_app(words[0] if words else None)(arguments, prog_name="atp")
+            app = build_app(words[0] if words else None)
+            app(with_paths_expanded(app, words) if arguments is None else words, prog_name="atp")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None

@@ -35,6 +35,7 @@ from atp.evaluation.studies.report import REPORT, cautions, subtitle
 from atp.evaluation.studies.runner import run_variants
 from atp.evaluation.variants import Variant, several
 from atp.io.output import write_json
+from atp.io.result_folder import result_folder
 from atp.settings.checks import one_of
 
 QUESTIONS = {
@@ -191,8 +192,9 @@ def run_ablation(
     if plan.folder and study.results:
         flags = ["--vary", vary] if vary else []
         flags += [word for each in given for word in ("--variant", questions.spelt(each))]
-        write_json(plan.folder, study.to_dict())
-        _write_report(plan.folder, plan, study, plain.settings, grid, flags)
+        with result_folder(plan.folder, "ablate") as draft:
+            write_json(draft, study.to_dict())
+            _write_report(draft, plan, study, plain.settings, grid, flags)
     return study
 
 

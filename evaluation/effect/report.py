@@ -16,7 +16,7 @@ from atp.evaluation.effect.risks import OUTCOMES, Effect, effect_of, group_effec
 from atp.evaluation.effect.sessions import Session
 from atp.evaluation.reports import page
 from atp.evaluation.reports.page import Chart, ChartData, Section, Table, Verdict, figure
-from atp.io.output import warn_of_other_files, write_json
+from atp.io.output import write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -206,7 +206,6 @@ class EffectReport:
         ]
         sections.append(Section("Methods", [self.methods()]))
         page.write_page(folder / "report.html", "What the warnings did", self.verdicts(), sections)
-        warn_of_other_files(folder, ["results.json", "report.html"])
 
 
 def _counted(count: int, one: str, many: str) -> str:

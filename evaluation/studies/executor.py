@@ -1,14 +1,19 @@
 """Runs a study's tasks here, on local cores or on Dask. One that fails loses no other."""
 
 import gc
+import io
 import mmap
+import multiprocessing
+import os
 import pickle
 import threading
+import time
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,6 +25,7 @@ from threadpoolctl import threadpool_limits
 
 from atp.core.errors import InputError, notice
 from atp.core.extras import how_to_install
+from atp.core.plugins import Plugin
 from atp.core.recording import Progress
 from atp.evaluation.notices import collected_notices, each_notice_once
 from atp.evaluation.studies.plan import Failure, Plan, StudyRecording, about
@@ -50,6 +56,8 @@ class Memmapped:
     pickled: bytes
     path: Path
     extents: list[tuple[int, int]]
+    # Left out of the pickle, since it may take the workers' own pickler to carry them.
+    plugins: list[Plugin]
 
     def get(self) -> Any:
         mapped = _MAPPED.get(self.path)
@@ -57,10 +65,33 @@ class Memmapped:
             with self.path.open("rb") as file:
                 mapped = _MAPPED[self.path] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
         memory = memoryview(mapped)
-        return pickle.loads(self.pickled, buffers=[memory[a:b] for a, b in self.extents])
+        reader = _PluginUnpickler(
+            io.BytesIO(self.pickled), buffers=[memory[a:b] for a, b in self.extents]
+        )
+        reader.plugins = self.plugins
+        return reader.load()
 
 
 Stored = InMemory | Memmapped
+
+
+class _PluginPickler(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, buffers: list[pickle.PickleBuffer]) -> None:
+        super().__init__(file, 5, buffer_callback=buffers.append)
+        self.plugins: list[Plugin] = []
+
+    def persistent_id(self, value: Any) -> int | None:
+        if not isinstance(value, Plugin):
+            return None
+        self.plugins.append(value)
+        return len(self.plugins) - 1
+
+
+class _PluginUnpickler(pickle.Unpickler):
+    plugins: list[Plugin]
+
+    def persistent_load(self, number: int) -> Plugin:
+        return self.plugins[number]
 
 
 class MemmapStore:
@@ -71,7 +102,8 @@ class MemmapStore:
 
     def put(self, value: Any) -> Memmapped:
         buffers: list[pickle.PickleBuffer] = []
-        pickled = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        pickler = _PluginPickler(pickled := io.BytesIO(), buffers)
+        pickler.dump(value)
         path, extents = next(self._paths), []
         with path.open("ab") as file:
             file.write(bytes(_ALIGNMENT))  # An empty file cannot be mapped.
@@ -79,7 +111,7 @@ class MemmapStore:
                 file.write(bytes(-file.tell() % _ALIGNMENT))
                 start = file.tell()
                 extents.append((start, start + file.write(buffer.raw())))
-        return Memmapped(pickled, path, extents)
+        return Memmapped(pickled.getvalue(), path, extents, pickler.plugins)
 
 
 _CONNECT_SECONDS = 5
@@ -131,13 +163,36 @@ def attempt(task: Callable[..., Any], *arguments: Any) -> Outcome:
             gc.collect(1)
 
 
+@cache
+def _end_with(pid: int) -> None:
+    """End this worker when its parent ends. One that is killed outright can stop nothing."""
+    parent = multiprocessing.parent_process()
+    if parent is None or parent.pid != pid:
+        return
+
+    def watch() -> None:
+        if parent.sentinel is not None:
+            parent.join()
+        else:  # joblib gives one only on Windows. Elsewhere an orphan gets a new parent.
+            while os.getppid() == pid:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _in_worker(parent: int, number: int, task: Callable[[], Any]) -> tuple[int, Outcome]:
+    _end_with(parent)
+    return number, attempt(task)
+
+
 def on_cores(tasks: Sequence[Callable], jobs: int | None) -> Iterator[tuple[int, Outcome]]:
     """Each task's number and outcome, as it finishes. `jobs` of None means every core."""
     from joblib import Parallel, delayed, effective_n_jobs
 
     def in_pool(numbers: list[int]) -> Iterator[tuple[int, Outcome]]:
         pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        return pool(delayed(lambda at, task: (at, attempt(task)))(n, tasks[n]) for n in numbers)
+        return pool(delayed(_in_worker)(os.getpid(), n, tasks[n]) for n in numbers)
 
     processes = max(1, min(effective_n_jobs(jobs or -1), len(tasks)))
     waiting = list(range(len(tasks)))
@@ -239,8 +294,10 @@ class Executor(ExitStack):
     def keep(self, value: Any, on_disk: bool) -> Any:
         """What to put in the `needs` of later tasks, which then get the value by its `get()`."""
         if self._plan.scheduler is not None:
-            # Every worker gets a copy, so none is lost with one that dies.
-            return self._client.scatter(InMemory(value), broadcast=True, hash=False)
+            # Scattered data is lost with its worker. As a task, the scheduler can give it again.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return self._client.submit(partial(InMemory, value), pure=False)
         return self._memmaps.put(value) if on_disk else InMemory(value)
 
     def run(

@@ -56,7 +56,7 @@ class FitCache:
         self._options = engine.options if engine else Options.from_keywords(settings)
         self._format = InputFormat(engine.model.montage, engine.model.sfreq) if engine else None
         self._knows_person = bool(engine and engine.model.knows_person)
-        # A plug-in may be an object that only the workers' own pickler can carry.
+        # A plug-in's fit may be an object that only the workers' own pickler can carry.
         self._keep = partial(executor.keep, on_disk=not self._options.plugins)
         given = start and executor.keep(start, on_disk=False)
         self._fits: dict[TrainingSet, Outcome] = {(): Outcome(given)}
@@ -145,7 +145,7 @@ class FitCache:
     def _keep_features(self, key: Any, made: Outcome) -> None:
         if made.error is None:
             self._formats[key] = made.value.input_format
-            made = Outcome(self._keep(made.value))
+            made = Outcome(self._executor.keep(made.value, on_disk=True))
         self._features[key] = made
 
     def _extracted(
