@@ -23,6 +23,7 @@ SPEED = [
 ]
 ACCURACY = [
     "precursors",
+    "rhythms",
     "after_effects",
     "drivers",
     "real_eeg",

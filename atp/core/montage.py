@@ -16,7 +16,8 @@ AVERAGE = "average"
 class Montage:
     """Channel names by group. Kernels see the channels in this order.
 
-    `covariance` is that of their background signal as recorded. `reference` is "average", or the
+    `covariance` is that of their background signal as recorded, and `band_covariances` are those
+    in each band of preset `default`. `reference` is "average", or the
     names of channels joined by commas; their mean is taken from every channel. `wired` are the
     channels of the signal that it was made for, used or not, in that signal's order.
     """
@@ -25,6 +26,7 @@ class Montage:
     covariance: np.ndarray | None = field(default=None, compare=False)
     reference: str | None = None
     wired: Sequence[str] = field(default=(), compare=False)
+    band_covariances: np.ndarray | None = field(default=None, compare=False)
 
     @classmethod
     def of(
@@ -63,12 +65,16 @@ class Montage:
     @property
     def referenced_covariance(self) -> np.ndarray:
         """That of the channels as the features get them, or the identity if it is not known."""
-        count, rows = len(self.channels), self.reference_rows
-        if self.covariance is None or not rows:
-            return np.eye(count) if self.covariance is None else self.covariance
-        change = np.eye(count)
+        known = self.covariance
+        return np.eye(len(self.channels)) if known is None else self.referenced(known)
+
+    def referenced(self, covariances: np.ndarray) -> np.ndarray:
+        """Covariances of the channels as recorded, after the change of reference."""
+        if not (rows := self.reference_rows):
+            return covariances
+        change = np.eye(len(self.channels))
         change[:, rows] -= 1 / len(rows)
-        return change @ self.covariance @ change.T
+        return change @ covariances @ change.T
 
     @property
     def channels(self) -> list[str]:

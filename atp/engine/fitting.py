@@ -77,7 +77,7 @@ def fit_many(
     first = [next(rest)]
     montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
     pooled: dict[str, PooledFit] = {}
-    covariances, lasting, lengths = [], [], np.empty(0)
+    covariances, in_bands, lasting, lengths = [], [], [], np.empty(0)
     extract = partial(extract_training_features, progress=progress, input_format=common)
     for each in _features_of(chain(iter_and_release(first), rest), options, common, extract):
         if not pooled:
@@ -90,6 +90,8 @@ def fit_many(
             pooled[target].add(each)
         if (covariance := each.input_format.montage.covariance) is not None:
             covariances.append(covariance)
+        if (covariance := each.input_format.montage.band_covariances) is not None:
+            in_bands.append(covariance)
         lasting.append(each.episodes_last)
         lengths = np.append(lengths, each.episode_lengths)[-_MOST_EPISODES:]
         del each
@@ -99,6 +101,7 @@ def fit_many(
             "of one kind. Give all of them durations or none, or fit on them apart."
         )
     montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
+    montage = replace(montage, band_covariances=np.mean(in_bands, axis=0) if in_bands else None)
     model, decided = Model(options, montage, sfreq, lasting[0], knows_person=False), {}
     model.episode_lengths = lengths
     for target, fit in pooled.items():

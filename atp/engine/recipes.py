@@ -12,7 +12,7 @@ import numpy as np
 from atp.engine.alarms.policy import AlarmPolicy, SteeredPolicy
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.linear.blend import LinearBlend
-from atp.engine.scorers.linear.discriminants import Kinds, discriminants
+from atp.engine.scorers.linear.discriminants import Kinds, blended, discriminants
 from atp.engine.scorers.linear.moments import Moments
 
 
@@ -22,6 +22,8 @@ class Recipe(NamedTuple):
     linear_scorer: type[LinearBlend]
     # Whether `default` has drifts, rises, couplings and the spectrum.
     has_context: bool = True
+    # Whether `default` has each band's sources.
+    has_sources: bool = True
     # Whether a channel that stays bad is filled in, so that decisions can go on.
     fills_channels: bool = True
     # Whether a span that is far longer than the person's others is taken to have lost its marks.
@@ -30,6 +32,22 @@ class Recipe(NamedTuple):
     follows_changes: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
+
+
+class _MomentsV2(Moments):
+    most_rows = 100
+
+
+class _LinearBlendV2(LinearBlend):
+    """Takes every kind of feature to hold some precursor."""
+
+    moments = _MomentsV2
+
+    def _directions(
+        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+    ) -> np.ndarray:
+        weights, _ = discriminants(kinds, covariance, shifts, uses)
+        return blended([columns for columns, _ in kinds], covariance, weights)
 
 
 class _MomentsV1(Moments):
@@ -56,7 +74,7 @@ class _LinearBlendV1(LinearBlend):
         self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
         # With events of equal weight, its estimate of noise is today's, to rounding.
-        return discriminants(kinds, covariance, shifts, uses)
+        return discriminants(kinds, covariance, shifts, uses)[0]
 
 
 class _SteeredPolicyV2(SteeredPolicy):
@@ -68,7 +86,7 @@ class _SteeredPolicyV2(SteeredPolicy):
 
 _TREND_WINDOWS_V1 = {"start": {"trend_window": 1.0}, "end": {"trend_window": 0.5}}
 
-_V2 = Recipe(_SteeredPolicyV2, LinearBlend, doubts_long_spans=False, follows_changes=False)
+_V2 = Recipe(_SteeredPolicyV2, _LinearBlendV2, has_sources=False, doubts_long_spans=False, follows_changes=False)
 _V1 = _V2._replace(
     policy=AlarmPolicy,
     linear_scorer=_LinearBlendV1,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from atp.engine.options import Options
 from atp.engine.signal.front_end import FeatureStream, FrontEnd, StreamKey, is_same_rate
 from atp.engine.signal.repair import Repair
 from atp.engine.signal.screening import Screener
-from atp.features.precursors.spatial import background_covariance
+from atp.features.precursors.spatial import BANDS, background_covariance
 
 
 def front_end_for(
@@ -78,13 +79,14 @@ def with_covariance(montage: Montage, recording: Recording, options: Options) ->
         return montage
     episodes = merged(labelled(recording.events, options.label or "*"))
     until = episodes[MIN_EVENTS - 1][0] if len(episodes) >= MIN_EVENTS else recording.duration
-    covariance, dead = _covariance(recording, montage, options, until)
+    covariances, dead = _covariance(recording, montage, options, until)
     if dead.any() and montage.covariance is not None:
         return montage
     # Nothing is known of a dead channel, so it is taken to be unrelated to the rest.
-    covariance[dead], covariance[:, dead] = 0.0, 0.0
-    covariance[dead, dead] = 1.0
-    return replace(montage, covariance=covariance)
+    covariances[:, dead], covariances[:, :, dead] = 0.0, 0.0
+    covariances[0, dead, dead] = 1.0
+    in_bands = covariances[1:] if len(covariances) > 1 else None
+    return replace(montage, covariance=covariances[0], band_covariances=in_bands)
 
 
 def _covariance(
@@ -107,5 +109,7 @@ def _covariance(
             part, position, out = segment
             out_for[list(out)] += part.shape[1]
             kept[:, position : position + part.shape[1]] = part
-    windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))
-    return background_covariance(windows, len(kept), recording.sfreq), out_for > kept.shape[1] / 2
+    windows = [kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good)]
+    measure = partial(background_covariance, windows, len(kept), recording.sfreq)
+    bands = BANDS.values() if options.shared.whitens and options.shared.parts.has_sources else ()
+    return np.array([measure(), *map(measure, bands)]), out_for > kept.shape[1] / 2

@@ -17,6 +17,7 @@ from atp.engine.learner import Learner
 from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
+from atp.features.precursors.spatial import BANDS
 from atp.features.streaming.state import State, like, require
 from atp.saving.archive import read_archive, write_archive
 
@@ -39,6 +40,7 @@ def save_predictor(path: str | Path, model: Model, session: Session) -> None:
         "groups": [[name, members] for name, members in model.montage.groups.items()],
         "wired": list(model.montage.wired),
         "covariance": model.montage.covariance,
+        "band_covariances": model.montage.band_covariances,
         "episodes_last": model.episodes_last,
         "features": model.features,
         "columns": model.columns,
@@ -109,6 +111,10 @@ def _montage(content: Any, reference: str | None) -> Montage:
         return montage
     covariance = like(np.eye(len(montage.channels)), content["covariance"], "covariance")
     require((np.abs(covariance) <= 2 * len(covariance)).all(), "covariance")
+    if (in_bands := content.get("band_covariances")) is not None:
+        in_bands = like(np.array([covariance] * len(BANDS)), in_bands, "band_covariances")
+        require((np.abs(in_bands) <= 2 * len(covariance)).all(), "band_covariances")
+        montage = replace(montage, band_covariances=in_bands)
     return replace(montage, covariance=covariance)
 
 

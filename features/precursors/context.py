@@ -1,6 +1,5 @@
 """Potentials and rhythms against their own recent past, and how regions vary together."""
 
-import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from atp.features.filters import band_pass, two_sections
 from atp.features.precursors.spatial import for_mixing, mix
-from atp.features.streaming.jit import kernel
-from atp.features.streaming.simd import LANES, load, load_four, splat, store, store_four
+from atp.features.streaming.jit import inline, kernel
+from atp.features.streaming.simd import LANES, load, load_four, log, splat, sqrt, store, store_four
 from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles, tile_count
 
@@ -72,8 +71,10 @@ class Context(Stateful):
         some = [*lost] * (1 + n_bands) + pairs * n_bands
         return np.array(some + [False] * (len(self.names) - len(some)))
 
-    def push(self, white: np.ndarray, size: int, summaries: np.ndarray, out: np.ndarray) -> None:
-        """Take `size` whitened samples for each summary, and fill in the last columns of `out`."""
+    def push(
+        self, white: np.ndarray, size: int, summaries: np.ndarray, out: np.ndarray, first: int
+    ) -> None:
+        """Take `size` whitened samples for each summary, and fill in `out` from column `first`."""
         steps, (_, n_bands, n_regions, _) = len(summaries), self.products.shape
         if steps * size > self._pooled.shape[1]:
             self._pooled = empty_tiles(len(self._pooled), steps * size)
@@ -85,13 +86,13 @@ class Context(Stateful):
         )
         _region_summaries(self._pooled, self._sos, self.memory, passed, *made)
         averages = self.filled, self.potentials, self.powers, self.products, self.spectrum
-        spaces = np.empty(len(self._decays)), np.empty(len(self.names) + 1)
-        _context_features(summaries, *made, self._decays, *averages, *spaces, out)
+        spaces = np.empty(len(self._decays)), np.ones((2, len(self.names) + LANES))
+        _context_features(summaries, *made, self._decays, *averages, *spaces, out, first)
 
 
 # This share of the usual power is added before a logarithm, so that near silence cannot dominate.
-_FLOOR = 0.1
-_LEAST_POWER = 1e-30
+FLOOR = 0.1
+LEAST_POWER = 1e-30
 
 
 @kernel
@@ -136,6 +137,21 @@ def _region_summaries(
                     products[step, band, a, b] = passed[size, b] / size
 
 
+@inline
+def take_logs(values: np.ndarray, count: int) -> None:
+    """Of the first `count` values, in place. Up to three more are spoilt."""
+    for at in range((count + LANES - 1) // LANES):
+        store(values, at, log(load(values, at)))
+
+
+@inline
+def put(values: np.ndarray, count: int, out: np.ndarray, row: int, first: int) -> int:
+    """Copy `count` values into a row, unless that is negative. Gives the next column."""
+    for at in range(np.uint64(count if row >= 0 else 0)):
+        out[np.uint64(row), np.uint64(first) + at] = values[at]
+    return first + count
+
+
 @kernel
 def _context_features(
     summaries: np.ndarray,
@@ -148,61 +164,67 @@ def _context_features(
     products: np.ndarray,
     spectrum: np.ndarray,
     rates: np.ndarray,
-    values: np.ndarray,
+    spaces: np.ndarray,
     out: np.ndarray,
+    first: int,
 ) -> None:
     """Update the averages with every step. The last steps have a row of `out` each.
 
-    `rates` is working space like `decays`, and `values` for one more than the columns to fill.
+    `rates` is working space like `decays`, and `spaces` has two rows, each a vector wider than the
+    columns to fill.
     """
     _, n_bands, n_sources = powers.shape
     n_regions, (n_scales, n_fine) = products.shape[2], spectrum.shape
-    lanes, width = summaries.shape[1] // (n_bands + 1), len(values) - 1
+    lanes, values, divisors = summaries.shape[1] // (n_bands + 1), spaces[0], spaces[1]
     for step in range(len(summaries)):
         for scale in range(len(decays)):
             filled[scale] = decays[scale] * filled[scale] + (1 - decays[scale])
             rates[scale] = (1 - decays[scale]) / filled[scale]
-        slow, quick, at = rates[n_scales - 1], rates[n_scales], 0
+        slow, quick = rates[n_scales - 1], rates[n_scales]
+        row, at = step - (len(summaries) - len(out)), first
         for source in range(n_sources):
             potentials[0, source] += slow * (summaries[step, source] - potentials[0, source])
             potentials[1, source] += quick * (summaries[step, source] - potentials[1, source])
-            values[at] = potentials[1, source] - potentials[0, source]
-            at += 1
+            values[source] = potentials[1, source] - potentials[0, source]
+        at = put(values, n_sources, out, row, at)
         for band in range(n_bands):
+            read = np.uint64((band + 1) * lanes)
             for source in range(n_sources):
-                new = summaries[step, (band + 1) * lanes + source]
-                powers[0, band, source] += slow * (new - powers[0, band, source])
-                powers[1, band, source] += quick * (new - powers[1, band, source])
-                usual = powers[0, band, source] + _LEAST_POWER
-                values[at] = math.log(powers[1, band, source] / usual + _FLOOR)
-                at += 1
+                new = summaries[step, read + np.uint64(source)]
+                usual = powers[0, band, source] + slow * (new - powers[0, band, source])
+                recent = powers[1, band, source] + quick * (new - powers[1, band, source])
+                powers[0, band, source], powers[1, band, source] = usual, recent
+                values[source] = recent / (usual + LEAST_POWER) + FLOOR
+            take_logs(values, n_sources)
+            at = put(values, n_sources, out, row, at)
         for band in range(n_bands):
-            usuals, recent = products[0, band], products[1, band]
             for a in range(n_regions):
-                usuals[a, a] += slow * (new_products[step, band, a, a] - usuals[a, a])
-                for b in range(a, n_regions):
-                    recent[a, b] += quick * (new_products[step, band, a, b] - recent[a, b])
-            for a in range(n_regions):
-                first = recent[a, a] + _FLOOR * usuals[a, a] + _LEAST_POWER
-                for b in range(a + 1, n_regions):
-                    second = recent[b, b] + _FLOOR * usuals[b, b] + _LEAST_POWER
-                    values[at] = recent[a, b] / math.sqrt(first * second)
+                usual = products[0, band, a, a]
+                products[0, band, a, a] = usual + slow * (new_products[step, band, a, a] - usual)
+                for c in range(np.uint64(a), np.uint64(n_regions)):
+                    recent = products[1, band, a, c]
+                    products[1, band, a, c] += quick * (new_products[step, band, a, c] - recent)
+                divisors[a] = products[1, band, a, a] + FLOOR * products[0, band, a, a] + LEAST_POWER
+            for tile in range((n_regions + LANES - 1) // LANES):
+                store(divisors, tile, 1.0 / sqrt(load(divisors, tile)))
+            for a in range(n_regions if row >= 0 else 0):
+                for c in range(np.uint64(a + 1), np.uint64(n_regions)):
+                    value = products[1, band, a, c] * divisors[a] * divisors[c]
+                    out[np.uint64(row), np.uint64(at)] = value
                     at += 1
         usual_total = 0.0
         for band in range(n_fine):
             for scale in range(n_scales):
-                new = new_spectrum[step, band] + _LEAST_POWER
+                new = new_spectrum[step, band] + LEAST_POWER
                 spectrum[scale, band] += rates[scale] * (new - spectrum[scale, band])
             usual_total += spectrum[-1, band]
         for scale in range(n_scales):
             total = 0.0
             for band in range(n_fine):
-                values[at + band] = spectrum[scale, band] + _FLOOR * spectrum[-1, band]
-                total += values[at + band]
+                values[band] = spectrum[scale, band] + FLOOR * spectrum[-1, band]
+                total += values[band]
             for band in range(n_fine):
-                values[at + band] = math.log(values[at + band] / total)
-            values[at + n_fine] = math.log(total / usual_total)
-            at += n_fine + 1
-        row = step - (len(summaries) - len(out))
-        for column in range(width if row >= 0 else 0):
-            out[row, out.shape[1] - width + column] = values[column]
+                values[band] /= total
+            values[n_fine] = total / usual_total
+            take_logs(values, n_fine + 1)
+            at = put(values, n_fine + (scale < n_scales - 1), out, row, at)

@@ -1,4 +1,4 @@
-"""Spatial filters that need no labels: pooling a dense cap, and whitening."""
+"""Spatial filters that need no labels: pooling a dense cap, whitening, and rhythms."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -13,18 +13,23 @@ _BROAD_BAND = (6.0, 40.0)
 _SETTLING_SHARE = 0.2
 # Directions far weaker than this share of the mean are noise, and are not amplified.
 _RIDGE = 0.03
+BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 
 
 @on_one_thread
 def background_covariance(
-    windows: Iterable[np.ndarray], n_channels: int, sfreq: float
+    windows: Iterable[np.ndarray],
+    n_channels: int,
+    sfreq: float,
+    edges: tuple[float, float] = _BROAD_BAND,
 ) -> np.ndarray:
-    """The broad-band covariance of (channels, samples) windows, each scaled to a trace of 1.
+    """The covariance in a band of (channels, samples) windows, each scaled to a trace of 1.
 
     The scaling keeps a blink from outweighing the rest. With no window, it is the identity.
     """
-    high = min(_BROAD_BAND[1], HIGHEST_SHARE * sfreq)
-    band = band_pass(min(_BROAD_BAND[0], high / 2), high, sfreq, order=2)
+    high = min(edges[1], HIGHEST_SHARE * sfreq)
+    low = min(edges[0], high / 2 if edges == _BROAD_BAND else high - 1)
+    band = band_pass(low, high, sfreq, order=2)
     passing = StreamFilter(np.vstack([cleaning_filter(sfreq)[1:], band]), n_channels)
     summed = np.zeros((n_channels, n_channels))
     for window in windows:
@@ -58,6 +63,25 @@ def whitener_without(covariance: np.ndarray, lost: np.ndarray) -> np.ndarray:
     return white * (kept * np.sqrt(np.maximum(before, 0.0) / np.maximum(after, 1e-9)))[:, None]
 
 
+@on_one_thread
+def source_filters(broad: np.ndarray, bands: np.ndarray | None, count: int) -> np.ndarray:
+    """Filters (bands, `count`, channels), from the channels' covariance in all and in each band.
+
+    The first has the most power in its band for its broad-band power, and so on down: a form of
+    spatio-spectral decomposition. Where the `bands` are not known, they are sums of neighbours.
+    """
+    white = whitener(broad)
+    if bands is None:
+        regions = np.array_split(white, count)
+        return np.array([[each.sum(axis=0) for each in regions]] * len(BANDS))
+    values, vectors = np.linalg.eigh(white @ bands @ white)
+    values, vectors = values[:, ::-1][:, :count], vectors.swapaxes(1, 2)[:, ::-1][:, :count]
+    # A vector's sign is arbitrary, and must not depend on the library that found it.
+    signs = np.sign(vectors @ np.sqrt(np.arange(2, 2 + len(white))))
+    # An average reference or a dead channel leaves a direction with nothing but rounding.
+    return (vectors * (signs * (values > 1e-9 * values[:, :1]))[:, :, None]) @ white
+
+
 def pooling(groups: Mapping[str, Sequence[str]], most: int) -> tuple[list[str], np.ndarray | None]:
     """At most `most` sources, and the matrix that averages neighbours in the groups into them."""
     channels = [name for members in groups.values() for name in members]
@@ -74,23 +98,24 @@ def pooling(groups: Mapping[str, Sequence[str]], most: int) -> tuple[list[str], 
 def mix(matrix: np.ndarray, tiles: np.ndarray, count: int, out: np.ndarray) -> None:
     """Multiply the first `count` samples by a matrix laid out as (tiles, channels, 4)."""
     n_channels = matrix.shape[1]
-    for tile in range(len(matrix)):
-        write = tile * out.shape[1]
-        # Four samples at a time, so that four sums are in flight. The last may be done again.
+    # Two tiles and four samples at a time, so that eight sums are in flight. The last tile or
+    # sample may be done again.
+    for one in range(0, len(matrix), 2):
+        two = min(one + 1, len(matrix) - 1)
         for i in range(0, count, 4):
             j, k, m = min(i + 1, count - 1), min(i + 2, count - 1), min(i + 3, count - 1)
-            a = b = c = d = splat(0.0)
+            a = b = c = d = e = f = g = h = splat(0.0)
             for channel in range(n_channels):
-                weights = load(matrix, tile * n_channels + channel)
+                left = load(matrix, one * n_channels + channel)
+                right = load(matrix, two * n_channels + channel)
                 source, lane = np.uint64(channel // LANES), np.uint64(channel % LANES)
-                a += weights * tiles[source, np.uint64(i), lane]
-                b += weights * tiles[source, np.uint64(j), lane]
-                c += weights * tiles[source, np.uint64(k), lane]
-                d += weights * tiles[source, np.uint64(m), lane]
-            store(out, write + i, a)
-            store(out, write + j, b)
-            store(out, write + k, c)
-            store(out, write + m, d)
+                p, q = tiles[source, np.uint64(i), lane], tiles[source, np.uint64(j), lane]
+                r, s = tiles[source, np.uint64(k), lane], tiles[source, np.uint64(m), lane]
+                a, b, c, d = a + left * p, b + left * q, c + left * r, d + left * s
+                e, f, g, h = e + right * p, f + right * q, g + right * r, h + right * s
+            for sample, first, second in ((i, a, e), (j, b, f), (k, c, g), (m, d, h)):
+                store(out, one * out.shape[1] + sample, first)
+                store(out, two * out.shape[1] + sample, second)
 
 
 def for_mixing(matrix: np.ndarray) -> np.ndarray:

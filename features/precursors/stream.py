@@ -1,7 +1,7 @@
 """The known precursors of a movement, by channel: slow shifts of potential, and band power."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +14,8 @@ from atp.features.filters import (
     filter_in_place,
     two_sections,
 )
-from atp.features.precursors.context import Context
+from atp.features.precursors.context import LEAST_POWER, Context, put, take_logs
+from atp.features.precursors.sources import Sources
 from atp.features.precursors.spatial import for_mixing, mix, whitener, whitener_without
 from atp.features.streaming.jit import inline, kernel, typed_kernel
 from atp.features.streaming.simd import (
@@ -38,7 +39,6 @@ from atp.features.streaming.tiles import (
 )
 from atp.features.streaming.windows import LEAD, RowWindows, SampleWindows
 
-BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 # In twentieths of the slow window: the mean of the newest `a`, less that from `b` to `c` back.
 SHIFTS = {"short_shift": (1, 2, 5), "medium_shift": (2, 5, 10), "long_shift": (4, 10, 20)}
 # Faster signals are averaged down towards this rate, which holds every band and the mains.
@@ -65,8 +65,9 @@ class PrecursorStream(Stateful):
 
     `pooling` (sources, channels) makes the sources, if they are not the channels themselves.
     They are whitened by their `covariance` ahead of the bands. `window`, over which power is
-    taken, and `slow_window` are in steps. The columns of a `context` follow. With `blanks`, those
-    that need a lost channel are NaN.
+    taken, and `slow_window` are in steps. The columns of a `context` follow, and those of
+    `rhythms`. With `blanks`, those that need a lost channel are NaN. Kinds that are `without`
+    give no columns.
     """
 
     state_fields: ClassVar[tuple[str, ...]] = ("samples", "cleaner", "memory", "recent")
@@ -83,13 +84,20 @@ class PrecursorStream(Stateful):
         slow_window: int,
         context: Context | None = None,
         blanks: bool = False,
+        rhythms: Sources | None = None,
+        without: Collection[str] = (),
     ) -> None:
         self.names = [f"{source}.{kind}" for kind in (*SHIFTS, *bands) for source in sources]
-        self.context, self._covariance = context, covariance
+        self.context, self.rhythms, self._covariance = context, rhythms, covariance
+        self._n_own = len(self.names)
         self._blanks, self._blank = blanks and pooling is None, np.empty(0, dtype=np.int64)
-        if context:
-            self.names += context.names
-            self.state_fields += ("context",)  # type: ignore[misc]
+        for field, part in (("context", context), ("rhythms", rhythms)):
+            if part:
+                self.names += part.names
+                self.state_fields += (field,)  # type: ignore[misc]
+        kept = [name.rpartition(".")[2] not in without for name in self.names]
+        self._width, self._kept = len(kept), None if all(kept) else np.flatnonzero(kept)
+        self.names = list(compress(self.names, kept))
         length = max(window, slow_window)
         self.lookback, self.stride = length * step, step
         self._n_sources, self._window = len(sources), window
@@ -113,15 +121,15 @@ class PrecursorStream(Stateful):
         self.cleaner.restart()
         self.memory[:] = 0.0
         self.recent.restart()
-        if self.context:
-            self.context.restart()
+        for part in filter(None, (self.context, self.rhythms)):
+            part.restart()
 
     def set_lost_channels(self, channels: Sequence[int]) -> None:
         """From now on, these channels are only filled in from the rest."""
         if self._blanks and self.context:
             lost = np.isin(np.arange(self._n_sources), channels)
-            own = np.resize(lost, len(self.names) - len(self.context.names))
-            self._blank = np.flatnonzero(np.append(own, self.context.columns_needing(lost)))
+            more = [part.columns_needing(lost) for part in (self.context, self.rhythms) if part]
+            self._blank = np.flatnonzero(np.concatenate([np.resize(lost, self._n_own), *more]))
             self._whitener = for_mixing(whitener_without(self._covariance, lost))
 
     def push(self, samples: np.ndarray) -> np.ndarray:
@@ -141,15 +149,17 @@ class PrecursorStream(Stateful):
         summaries = np.empty((steps, len(self.memory) * len(lanes)))
         _step_summaries(plain, white, size, self._sos, self.memory, summaries)
         recent, ready = self.recent.push(summaries)
-        rows = np.empty((ready, len(self.names)))
+        rows = np.empty((ready, self._width))
         _box_features(
             recent, len(self.memory), self._n_sources, self._boxes, self._window, lanes, rows
         )
         if self.context:
-            self.context.push(white, size, summaries, rows)
+            self.context.push(white, size, summaries, rows, self._n_own)
+        if self.rhythms:
+            self.rhythms.push(plain, size, steps, rows)
         if len(self._blank):
             rows[:, self._blank] = np.nan
-        return rows
+        return rows if self._kept is None else rows.take(self._kept, axis=1)
 
     def _cleaned(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """`count` samples of the sources at the working rate: as they are, and whitened."""
@@ -161,9 +171,6 @@ class PrecursorStream(Stateful):
         filter_in_place(self.cleaner, plain, count)
         mix(self._whitener, plain, count, mixed)
         return plain, mixed
-
-
-_LEAST_POWER = 1e-30
 
 
 @typed_kernel(SAMPLES, TILES, types.intp, types.intp, types.intp, TILES)
@@ -249,11 +256,10 @@ def _box_features(
             for tile in range(n_tiles):
                 before = _box_mean(rows, end - boxes[box, 2], end - boxes[box, 1], tile)
                 store(values, tile, _box_mean(rows, end - boxes[box, 0], end, tile) - before)
-            for source in range(n_sources):
-                out[row, box * n_sources + source] = values[source]
+            put(values, n_sources, out, row, box * n_sources)
         for kind in range(1, n_kinds):
             for tile in range(n_tiles):
-                store(values, tile, _box_mean(rows, end - window, end, kind * n_tiles + tile))
-            first = (len(boxes) + kind - 1) * n_sources
-            for source in range(n_sources):
-                out[row, first + source] = math.log(values[source] + _LEAST_POWER)
+                power = _box_mean(rows, end - window, end, kind * n_tiles + tile)
+                store(values, tile, power + LEAST_POWER)
+            take_logs(values, n_sources)
+            put(values, n_sources, out, row, (len(boxes) + kind - 1) * n_sources)

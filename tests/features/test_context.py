@@ -6,8 +6,8 @@ from scipy.signal import butter, lfilter, sosfilt
 
 from atp.features.filters import cleaning_filter
 from atp.features.precursors.context import SCALES, SPECTRUM_EDGES, Context
-from atp.features.precursors.spatial import whitener
-from atp.features.precursors.stream import BANDS, PrecursorStream
+from atp.features.precursors.spatial import BANDS, whitener
+from atp.features.precursors.stream import PrecursorStream
 
 FINE = list(pairwise(SPECTRUM_EDGES))
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from atp.features.precursors.spatial import background_covariance, pooling, whitener
-from atp.features.precursors.stream import BANDS, PrecursorStream
+from atp.features.precursors.spatial import BANDS, background_covariance, pooling, whitener
+from atp.features.precursors.stream import PrecursorStream
 
 
 def twin(data, pools, white, sfreq, step, factor):

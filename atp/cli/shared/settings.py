@@ -19,6 +19,7 @@ _FLAGS: Flags = {
     "min_span": (float, "SECONDS", "Shortest span whose event counts. Default: 5; end 2."),
     "min_lead": (float, "SECONDS", "An alarm later than this before an event does not count."),
     "reference": (str, "average|NAME,...", "Take the mean of these channels from every channel."),
+    "without_features": (str, "KIND,...", "Kinds or bands of default's features to leave out."),
     "frozen": (bool, "", "Do not learn during the test or the session."),
     "with_clock": (bool, "", "Also use the time since the last event."),
     "max_false_alarms": (float, "N", "Hold false alarms to this many an hour."),
@@ -40,7 +41,7 @@ def with_unchecked_settings(command: Callable[..., None]) -> Callable[..., None]
 
 def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, with only the flags that bear on features."""
-    flags = {name: _FLAGS[name] for name in ("target", "preset", "reference", "settings")}
+    flags = {name: _FLAGS[name] for name in ("target", "preset", "reference", "without_features", "settings")}
     return with_flags(command, "settings", flags, _keywords)
 
 

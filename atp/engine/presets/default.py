@@ -5,22 +5,26 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from atp.core.errors import InputError
 from atp.core.montage import Montage
 from atp.engine.presets.base import Preset
 from atp.engine.scorers.linear.blend import LinearBlend
 from atp.engine.scorers.linear.discriminants import KindSettings
 from atp.features.filters import HIGHEST_SHARE
 from atp.features.precursors.context import SPECTRUM_EDGES, Context
-from atp.features.precursors.spatial import pooling
-from atp.features.precursors.stream import BANDS, SHIFTS, PrecursorStream, decimation
+from atp.features.precursors.sources import MOST_SOURCES, Sources
+from atp.features.precursors.spatial import BANDS, pooling, source_filters
+from atp.features.precursors.stream import SHIFTS, PrecursorStream, decimation
 from atp.features.streaming.threads import on_one_thread
-from atp.settings.checks import number, seconds, setting
+from atp.settings.checks import number, one_of, seconds, setting
 from atp.settings.target import HORIZONS, samples
 
 # More channels are pooled down to this many, so that cost grows only linearly with them.
-_MOST_SOURCES = 64
-# Drifts, rises and couplings are taken over this many horizons.
-_RECENT_HORIZONS = 2 / 3
+_MOST_CHANNELS = 64
+# Drifts, rises and couplings are taken over this many horizons, and sources over the second.
+_RECENT_HORIZONS, _SOURCE_HORIZONS = 2 / 3, 1 / 3
 _SHRINKAGES = [0.01, 0.1, 1.0]
 _GRIDS: dict[str, dict[str, list[Any]]] = {
     "start": {
@@ -37,16 +41,54 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
     },
 }
 
+# The kinds of feature (the ends of their names) that each word of `without_features` stands for.
+# Every kind is in one family, and those of a rhythm are in one band too.
+FAMILIES = {
+    "shift": [*SHIFTS],
+    "drift": ["drift"],
+    "power": [*BANDS],
+    **{name: [f"{band}_{name}" for band in BANDS] for name in ("rise", "coupling", "source")},
+    "spectrum": ["spectrum"],
+}
+_KINDS = [kind for kinds in FAMILIES.values() for kind in kinds]
+_WORDS = {
+    **{kind: [kind] for kind in _KINDS},
+    **{band: [kind for kind in _KINDS if kind.startswith(band)] for band in BANDS},
+    **{f"{band}_power": [band] for band in BANDS},
+    **FAMILIES,
+    "all": _KINDS,
+}
+
+
+def _feature_words(name: str, value: Any) -> tuple[str, ...] | None:
+    words = value.split(",") if isinstance(value, str) else value
+    if not isinstance(words, list | tuple):
+        raise InputError(f"{name} must be kinds of feature, such as drift,alpha, not {value!r}.")
+    return tuple(sorted({one_of(*_WORDS)(name, word) for word in words if word != ""})) or None
+
 
 @dataclass(frozen=True)
 class DefaultSettings(Preset, name="default"):
     whitens = True
-    feature_settings = ("features", "window", "slow_window", "step", "horizon")
+    feature_settings = ("features", "without_features", "window", "slow_window", "step", "horizon")
     grids = _GRIDS
 
     window: float = setting(seconds, 0.5, end=0.3)
     slow_window: float = setting(seconds, 2.0, end=1.0)
     shrinkage: float = setting(number(1e-4, 1000), 0.1)
+    without_features: tuple[str, ...] | None = setting(_feature_words, None)
+
+    @property
+    def _kinds_off(self) -> set[str]:
+        return {kind for word in self.without_features or () for kind in _WORDS[word]}
+
+    def check(self, target: str) -> None:
+        super().check(target)
+        if self._kinds_off >= set(_KINDS) and not self.features:
+            raise InputError(
+                f"For {target}, without_features leaves no feature. Keep a kind, or give plug-ins "
+                "as `features`."
+            )
 
     def _sizes(self, sfreq: float) -> tuple[int, int, int]:
         """The step in samples, then both windows in steps."""
@@ -68,17 +110,38 @@ class DefaultSettings(Preset, name="default"):
     def own_extractor(
         self, montage: Montage, sfreq: float, names: Sequence[str] | None
     ) -> PrecursorStream:
-        sources, pools = pooling(montage.groups, _MOST_SOURCES)
-        covariance, sizes = montage.referenced_covariance, self._sizes(sfreq)
-        if pools is not None:
-            covariance = pools @ covariance @ pools.T
-        bands, context = _cut(BANDS, sfreq), None
+        places, pools = pooling(montage.groups, _MOST_CHANNELS)
+
+        def pooled(covariance: np.ndarray) -> np.ndarray:
+            return covariance if pools is None else pools @ covariance @ pools.T
+
+        covariance, sizes = pooled(montage.referenced_covariance), self._sizes(sfreq)
+        rate, step = sfreq / decimation(sizes[0], sfreq), sizes[0] / sfreq
+        bands, off, context, sources = _cut(BANDS, sfreq), self._kinds_off, None, None
         if self.parts.has_context:
-            fine = list(_cut(dict(enumerate(pairwise(SPECTRUM_EDGES))), sfreq).values())
-            rate, step = sfreq / decimation(sizes[0], sfreq), sizes[0] / sfreq
-            context = Context(sources, bands, fine, rate, step, _RECENT_HORIZONS * self.horizon)
-        blanks = self.scorer is None
-        return PrecursorStream(sources, pools, covariance, bands, sfreq, *sizes, context, blanks)
+            fine = self._fine_bands(sfreq)
+            context = Context(places, bands, fine, rate, step, _RECENT_HORIZONS * self.horizon)
+        if self.parts.has_sources:
+            known = None if montage.covariance is None else montage.band_covariances
+            in_bands = None if known is None else pooled(montage.referenced(known))
+            filters = source_filters(covariance, in_bands, min(len(places), MOST_SOURCES))
+            recent = _SOURCE_HORIZONS * self.horizon
+            sources = Sources(filters[: len(bands)], bands, rate, step, recent)
+        stream = PrecursorStream(
+            places, pools, covariance, bands, sfreq, *sizes, context, self.scorer is None, sources, off
+        )
+        if not (stream.names or self.features):
+            raise InputError(
+                f"without_features leaves no feature that {len(places)} channel(s) at {sfreq:g} Hz "
+                "can give. Keep another kind."
+            )
+        return stream
+
+    def _fine_bands(self, sfreq: float) -> list[tuple[float, float]]:
+        """Those of the spectrum, which must not bring back a band that is switched off."""
+        off = [BANDS[word] for word in self.without_features or () if word in BANDS]
+        fine = _cut(dict(enumerate(pairwise(SPECTRUM_EDGES))), sfreq).values()
+        return [(a, b) for a, b in fine if not any(a < high and b > low for low, high in off)]
 
     def highest_frequency(self, sfreq: float) -> float:
         return max(high for _, high in _cut(BANDS, sfreq).values())
@@ -92,12 +155,10 @@ class DefaultSettings(Preset, name="default"):
             "": KindSettings(ridge, doubt=doubt),
             # Slow potentials are much alike across the scalp, and what differs is worth keeping.
             **dict.fromkeys((*SHIFTS, "drift"), KindSettings(ridge / 10, doubt=doubt)),
-            **{f"{band}_rise": KindSettings(10 * ridge, margin, doubt=0.0) for band in BANDS},
+            **dict.fromkeys(FAMILIES["rise"], KindSettings(10 * ridge, margin, doubt=0.0)),
             # Couplings are many and seldom of use, so they must prove themselves.
-            **{
-                f"{band}_coupling": KindSettings(10 * ridge, margin=2.0, doubt=0.0)
-                for band in BANDS
-            },
+            **dict.fromkeys(FAMILIES["coupling"], KindSettings(10 * ridge, margin=2.0, doubt=0.0)),
+            **dict.fromkeys(FAMILIES["source"], KindSettings(10 * ridge, doubt=doubt, is_matrix=True)),
             "spectrum": KindSettings(5 * ridge, margin, doubt=0.0),
         }
         return scorer(names, kinds, self.memory, stride)

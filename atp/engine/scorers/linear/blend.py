@@ -11,11 +11,12 @@ from atp.engine.scorers.linear.discriminants import (
     Kinds,
     KindSettings,
     blended,
-    discriminants,
     dots,
+    likely_discriminants,
 )
 from atp.engine.scorers.linear.moments import Moments, Prior
 from atp.features.streaming.jit import kernel
+from atp.features.streaming.simd import LANES, load, splat, total
 from atp.features.streaming.state import State, require
 from atp.features.streaming.threads import on_one_thread
 
@@ -26,16 +27,20 @@ _SETTLING_SECONDS = 120.0
 def _weighed(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """Not a matrix product, whose rounding would depend on the number of rows."""
     scores = np.empty(len(rows))
-    _weigh(rows, weights, centre, scores)
+    _weigh(rows, np.ascontiguousarray(weights), centre, scores)
     return scores
 
 
 @kernel
 def _weigh(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray, scores: np.ndarray) -> None:
+    whole = rows.shape[1] // LANES
     for row in range(len(rows)):
-        score = 0.0
-        for column in range(rows.shape[1]):
-            score += (rows[row, column] - centre[column]) * weights[column]
+        values, sums = rows[row], splat(0.0)
+        for at in range(whole):
+            sums += (load(values, at) - load(centre, at)) * load(weights, at)
+        score = total(sums)
+        for column in range(whole * LANES, rows.shape[1]):
+            score += (values[column] - centre[column]) * weights[column]
         scores[row] = score
 
 
@@ -195,7 +200,9 @@ class LinearBlend(Scorer):
     def _directions(
         self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
-        weights = discriminants(kinds, covariance, shifts, uses)
+        factors = self.own.scaling[1]
+        spreads = 1 / np.where(factors > 0, factors, np.inf)
+        weights = likely_discriminants(kinds, covariance, shifts, uses, spreads)
         return blended([columns for columns, _ in kinds], covariance, weights)
 
     def state(self) -> State:

@@ -5,21 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import expit
 
 # How far the blend believes that two kinds say the same, and how much it favours the better.
 _OVERLAP, _SHARPNESS = 0.8, 1.25
+# The log odds that a kind holds a precursor: before any event, and the share of its log
+# likelihood ratio that is added. With all of it, some kind would often be sure by chance.
+_PRIOR_LOG_ODDS, _TEMPERING = -5.0, 0.4
 
 
 class KindSettings(NamedTuple):
     """How a kind is fitted and trusted.
 
     Its evidence is what is left after `margin` times that which noise alone would give. Even with
-    none, it keeps `doubt` times the latter.
+    none, it keeps `doubt` times the latter. A kind that `is_matrix` has the log powers of some
+    sources, and then the correlation of each pair.
     """
 
     ridge: float
     margin: float = 1.0
     doubt: float = 0.1
+    is_matrix: bool = False
 
 
 # Each kind's columns, and its settings.
@@ -28,33 +34,111 @@ Kinds = Sequence[tuple[np.ndarray, KindSettings]]
 
 def discriminants(
     kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Weights (models, features), in which each kind's discriminant counts by its own evidence.
 
+    Also gives, for each of those, its kind's log likelihood ratio of a shift against none.
     `covariance` is that of non-event time, `shifts` (events, features) has each event's mean
     pre-event row less that time's, and `uses` (models, events) says how much each event counts.
     """
     n_events = uses.sum(axis=1)
     means = uses @ shifts / n_events[:, None]
     squares = (uses / n_events[:, None]) ** 2
-    weights = np.zeros_like(means)
+    weights, log_ratios = np.zeros((2, *means.shape))
     # Kinds of one size are stacked, since NumPy's calls would cost more than their arithmetic.
     for size in {len(columns) for columns, _ in kinds}:
         columns = np.array([each for each, _ in kinds if len(each) == size])
-        ridge, margin, doubt = np.array([r for at, r in kinds if len(at) == size]).T[:, :, None]
+        ridge, margin, doubt = np.array([r[:3] for at, r in kinds if len(at) == size]).T[:, :, None]
         own = np.array([covariance[_as_slice(at)][:, _as_slice(at)] for at in columns])
         added = ridge * covariance.diagonal()[columns].mean(axis=1, keepdims=True) + 1e-6
         precision = np.linalg.inv(own + added[:, None] * np.eye(size))
         mean, each = means[:, columns].swapaxes(0, 1), shifts[:, columns].swapaxes(0, 1)
         direction = mean @ precision
         # The mean shift's squared length, and the part of it that chance would give.
-        length, lengths = dots(direction, mean), dots(each @ precision, each)
-        apart = lengths[:, None] - 2 * direction @ each.swapaxes(1, 2) + length[:, :, None]
-        noise = np.maximum(dots(squares, apart), 0.0) / np.maximum(1 - squares.sum(axis=1), 1e-6)
+        length = dots(direction, mean)
+        noise = _noise(length, dots(each @ precision, each), direction, each, squares)
         evidence = np.maximum(length - margin * noise, 0.0) + doubt * noise
         variance = dots(direction @ own, direction) + 1e-6 * length + 1e-300
         weights[:, columns] = (direction * (evidence / variance)[:, :, None]).swapaxes(0, 1)
-    return weights
+        # By chance, length over noise is a chi-square over its degrees of freedom.
+        kept = np.eye(size) - added[:, None] * precision
+        freedom = kept.trace(axis1=1, axis2=2) ** 2 / ((kept * kept).sum(axis=(1, 2)) + 1e-300)
+        excess = np.maximum(length / (margin * noise + 1e-12), 1.0)
+        log_ratios[:, columns] = (freedom * (excess - 1 - np.log(excess)).T / 2)[:, :, None]
+    return weights, log_ratios
+
+
+def _noise(
+    length: np.ndarray, lengths: np.ndarray, dual: np.ndarray, each: np.ndarray, squares: np.ndarray
+) -> np.ndarray:
+    """The squared error (kinds, models) of a mean shift, from how its events scatter about it."""
+    apart = lengths[:, None] - 2 * dual @ each.swapaxes(1, 2) + length[:, :, None]
+    return np.maximum(dots(squares, apart), 0.0) / np.maximum(1 - squares.sum(axis=1), 1e-6)
+
+
+def likely_discriminants(
+    kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray, spreads: np.ndarray
+) -> np.ndarray:
+    """`discriminants`, with each kind's times the probability that it holds a precursor at all.
+
+    Otherwise the chance evidence of twenty kinds outweighs a weak change in one. A matrix kind is
+    read in two ways, each by its likelihood: its sources change in power, or mixtures of them do.
+    `spreads` take the features back to their own units.
+    """
+    powers = [(at[: _side(len(at))] if rule.is_matrix else at, rule) for at, rule in kinds]
+    weights, log_ratios = discriminants(powers, covariance, shifts, uses)
+    matrices = [(at, rule.ridge) for at, rule in kinds if rule.is_matrix]
+    for size in {len(at) for at, _ in matrices}:
+        at, ridge = map(np.array, zip(*(m for m in matrices if len(m[0]) == size), strict=True))
+        mixed, theirs = _class_filters(at, ridge, covariance, shifts, uses, spreads)
+        own = log_ratios[:, at[:, 0]]
+        weights[:, at] += expit(theirs - own)[:, :, None] * (mixed - weights[:, at])
+        log_ratios[:, at] = np.maximum(own, theirs)[:, :, None]
+    return weights * expit(_PRIOR_LOG_ODDS + _TEMPERING * log_ratios)
+
+
+def _side(entries: int) -> int:
+    """That of a symmetric matrix with this many different entries."""
+    return int((2 * entries) ** 0.5)
+
+
+def _class_filters(
+    columns: np.ndarray,
+    ridge: np.ndarray,
+    covariance: np.ndarray,
+    shifts: np.ndarray,
+    uses: np.ndarray,
+    spreads: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weights (models, kinds, size) for matrix kinds, and log likelihood ratios (models, kinds).
+
+    The eigenvectors of the matrix's mean shift are its common spatial patterns. Noise alone
+    spreads the eigenvalues up to a known edge, so only what lies beyond that is kept.
+    """
+    size = columns.shape[1]
+    side, shares = _side(size), uses / uses.sum(axis=1, keepdims=True)
+    rows, others = np.hstack([np.diag_indices(side), np.triu_indices(side, 1)])
+    # A pair stands twice in the matrix.
+    twice = np.where(rows == others, 1.0, 2**0.5)
+    each = (shifts[:, columns] * (spreads[columns] * twice)).swapaxes(0, 1)
+    mean = shares @ each
+    noise = _noise(dots(mean, mean), dots(each, each), mean, each, shares**2)
+    edge = 2 * np.sqrt(noise / side + 1e-12)[:, :, None]
+    matrix = np.zeros((*noise.shape, side, side))
+    matrix[:, :, others, rows] = mean / twice
+    values, vectors = np.linalg.eigh(matrix)
+    beyond = np.maximum(np.abs(values) / edge, 1.0)
+    kept = np.sqrt(beyond**2 - 1)
+    matrix = (vectors * (np.sign(values) * edge * kept)[:, :, None]) @ vectors.swapaxes(2, 3)
+    shift = matrix[:, :, rows, others] / np.where(spreads > 0, spreads, np.inf)[columns][:, None]
+    own = covariance[columns[:, :, None], columns[:, None]]
+    added = ridge * covariance.diagonal()[columns].mean(axis=1) + 1e-6
+    ridged = own + added[:, None, None] * np.eye(size)
+    direction = np.linalg.solve(ridged, shift.swapaxes(1, 2)).swapaxes(1, 2)
+    length = dots(direction, shift)
+    factor = length / (dots(direction @ own, direction) + 1e-6 * length + 1e-300)
+    log_ratios = side * (beyond * kept - np.arccosh(beyond)).max(axis=2)
+    return (direction * factor[:, :, None]).swapaxes(0, 1), log_ratios.T
 
 
 def _as_slice(columns: np.ndarray) -> np.ndarray | slice:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from atp.engine.labelling import LabelledSpan, restored_weights
 from atp.features.streaming.jit import kernel
@@ -21,13 +22,6 @@ def _scale(rows: np.ndarray, scaling: np.ndarray, clip: float, out: np.ndarray) 
         for column in range(rows.shape[1]):
             value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
             out[row, column] = clip if value > clip else -clip if value < -clip else value
-
-
-@partial(kernel, fuses=False)
-def _fade_and_add(sums: np.ndarray, fade: float, new: np.ndarray) -> None:
-    for row in range(len(sums)):
-        for column in range(sums.shape[1]):
-            sums[row, column] = sums[row, column] * fade + new[row, column]
 
 
 @partial(kernel, fuses=False)
@@ -58,7 +52,7 @@ class Moments(Stateful):
     # Scaled values are cut off here, so that an artefact cannot outweigh the rest.
     clip = 2.5
     # Neighbouring rows are much alike, so at most this many of a span's non-event rows are summed.
-    most_rows = 100
+    most_rows = 40
 
     def __init__(self, width: int, memory: int) -> None:
         self._memory = memory
@@ -126,7 +120,10 @@ class Moments(Stateful):
         fade, rooted = 1 - 1 / self._memory, quiet * np.sqrt(weights)
         self.count = fade * self.count + float(weights.sum())
         self.totals = fade * self.totals + (quiet * weights).sum(axis=0)
-        _fade_and_add(self.products, fade, rooted.T @ rooted)
+        # In place, since a second array of this size would cost more than the arithmetic.
+        self.products = dgemm(
+            1.0, rooted.T, rooted.T, fade, self.products.T, trans_b=True, overwrite_c=True
+        ).T
         mean = before.mean(axis=0, keepdims=True)
         self.pre_event_means = np.concatenate((self.pre_event_means, mean))[-self._memory :]
         self.event_weights = np.append(self.event_weights, example.weight)[-self._memory :]
