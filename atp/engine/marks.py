@@ -93,7 +93,7 @@ class Marks(SpanTracker):
             and first[1] != self.watching
             and self.waiting[1][0] < first[0] + EPSILON
         )
-        time, kind = self.waiting.pop(swap)
+        time, kind = self.waiting.pop(int(swap))
         _, last, _, began = self._undoable[-1] if self._undoable else (*self._settled, "", 0.0)
         is_unknown = self.watching == UNKNOWN
         if {KNOWN: not is_unknown, UNKNOWN: is_unknown, TIMEOUT: self.watching != "end"}.get(kind):

@@ -79,7 +79,7 @@ def simulate(
     source *= np.sqrt(power / passed(source, task.band).var()) / np.linalg.norm(pattern)
     for onset in onsets:
         source[:, round((onset - CHANGE_SECONDS) * SFREQ) : round(onset * SFREQ)] *= task.gain
-    events = [atp.Event(onset) for onset in onsets]
+    events = [atp.Event(onset) for onset in onsets.tolist()]
     recording = atp.Recording(data + pattern[:, None] * source, SFREQ, names, events)
     recording.simulated = True
     return recording, onsets[task.events - 1] + 0.5, np.linalg.solve(noise, pattern)

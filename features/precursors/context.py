@@ -91,7 +91,7 @@ class Context(Stateful):
 
 
 # This share of the usual power is added before a logarithm, so that near silence cannot dominate.
-FLOOR = 0.1
+_FLOOR = 0.1
 LEAST_POWER = 1e-30
 
 
@@ -194,7 +194,7 @@ def _context_features(
                 usual = powers[0, band, source] + slow * (new - powers[0, band, source])
                 recent = powers[1, band, source] + quick * (new - powers[1, band, source])
                 powers[0, band, source], powers[1, band, source] = usual, recent
-                values[source] = recent / (usual + LEAST_POWER) + FLOOR
+                values[source] = recent / (usual + LEAST_POWER) + _FLOOR
             take_logs(values, n_sources)
             at = put(values, n_sources, out, row, at)
         for band in range(n_bands):
@@ -204,7 +204,7 @@ def _context_features(
                 for c in range(np.uint64(a), np.uint64(n_regions)):
                     recent = products[1, band, a, c]
                     products[1, band, a, c] += quick * (new_products[step, band, a, c] - recent)
-                divisors[a] = products[1, band, a, a] + FLOOR * products[0, band, a, a] + LEAST_POWER
+                divisors[a] = products[1, band, a, a] + _FLOOR * products[0, band, a, a] + LEAST_POWER
             for tile in range((n_regions + LANES - 1) // LANES):
                 store(divisors, tile, 1.0 / sqrt(load(divisors, tile)))
             for a in range(n_regions if row >= 0 else 0):
@@ -221,7 +221,7 @@ def _context_features(
         for scale in range(n_scales):
             total = 0.0
             for band in range(n_fine):
-                values[band] = spectrum[scale, band] + FLOOR * spectrum[-1, band]
+                values[band] = spectrum[scale, band] + _FLOOR * spectrum[-1, band]
                 total += values[band]
             for band in range(n_fine):
                 values[band] /= total

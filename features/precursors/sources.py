@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from atp.features.filters import band_pass, two_sections
-from atp.features.precursors.context import FLOOR, LEAST_POWER, SCALES
+from atp.features.precursors.context import LEAST_POWER, SCALES
 from atp.features.precursors.spatial import for_mixing, mix
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.simd import LANES, load, load_four, log, splat, sqrt, store, store_four
@@ -15,6 +15,8 @@ from atp.features.streaming.tiles import empty_tiles
 
 # The kernel takes a band's sources as two tiles.
 MOST_SOURCES = 2 * LANES
+# This share of the usual power is added before a logarithm. So short an average is often near 0.
+_FLOOR = 0.5
 
 
 class Sources(Stateful):
@@ -122,11 +124,11 @@ def _source_features(
                 continue
             for a in range(side):
                 values[side, a] = usual = products[band, 0, a, a] + LEAST_POWER
-                values[side + 1, a] = products[band, 1, a, a] + FLOOR * usual
+                values[side + 1, a] = products[band, 1, a, a] + _FLOOR * usual
             for at in range(2 * side, 2 * side + 2):
                 usuals, recents = load(values, at), load(values, at + 2)
                 store(values, at + 4, log(recents / usuals))
-                store(values, at, 1.0 / sqrt((1 + FLOOR) * usuals))
+                store(values, at, 1.0 / sqrt((1 + _FLOOR) * usuals))
                 store(values, at + 2, 1.0 / sqrt(recents))
             for at in range(2 * side):
                 a, tile = at // 2, 2 * side + at % 2

@@ -24,7 +24,7 @@ from atp.settings.target import HORIZONS, samples
 # More channels are pooled down to this many, so that cost grows only linearly with them.
 _MOST_CHANNELS = 64
 # Drifts, rises and couplings are taken over this many horizons, and sources over the second.
-_RECENT_HORIZONS, _SOURCE_HORIZONS = 2 / 3, 1 / 3
+_RECENT_HORIZONS, _SOURCE_HORIZONS = 2 / 3, 1 / 6
 _SHRINKAGES = [0.01, 0.1, 1.0]
 _GRIDS: dict[str, dict[str, list[Any]]] = {
     "start": {
