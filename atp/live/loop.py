@@ -1,5 +1,6 @@
 """The loop: it makes each call on the runner, logs it, and hands on what comes out."""
 
+import re
 from collections.abc import Sequence
 from threading import Event
 from typing import NamedTuple, Protocol
@@ -9,7 +10,16 @@ from atp.io.session_log import Call, Lost, Open, Push, RunnerOutput, SampleBlock
 from atp.live.actions import ActionWorker, Message
 from atp.live.inputs.streams import Inputs, MissingMarks
 from atp.live.log_writer import LogWriter
-from atp.live.runners.base import Cue, LostChannels, Runner, Status, apply, finish, row_and_cue
+from atp.live.runners.base import (
+    Cue,
+    LostChannels,
+    Problem,
+    Runner,
+    Status,
+    apply,
+    finish,
+    row_and_cue,
+)
 from atp.live.sources.base import now
 
 _IDLE_SECONDS, _REVIEW_SECONDS = 0.05, 0.1
@@ -37,6 +47,7 @@ class Display(Protocol):
     def add_call(self, call: Call) -> None: ...
     def add_message(self, message: Message) -> None: ...
     def refresh(self, loop: "Loop", status: Status) -> None: ...
+    def end(self, loop: "Loop", problems: Sequence[str], saved: str | None) -> None: ...
 
 
 class Loop:
@@ -60,6 +71,30 @@ class Loop:
         self.missing_marks = MissingMarks(inputs)
         # The channels that have been out at any time, in that order.
         self.ever_out: dict[str, None] = {}
+        # Each kind of problem that the runner has had, with when it began each time.
+        self._problems: dict[str, list[Problem]] = {}
+        # How many markers the runner has refused, and when and why it last did.
+        self.refused, self.refused_at, self._refusal = 0, 0.0, ""
+
+    @property
+    def refusals(self) -> str:
+        """A sentence on the markers that were refused, if any were."""
+        count = f" {self.refused:,} markers have been refused in all." * (self.refused > 1)
+        return self._refusal + count
+
+    @property
+    def past_problems(self) -> list[str]:
+        """A sentence for each kind of problem that the session has had at any time."""
+        sentences = [
+            f"At {first.time:.0f} s{f', and {len(later)} more time(s)' * bool(later)}: {first.text}"
+            for first, *later in self._problems.values()
+        ]
+        return [*sentences, *filter(None, [self.refusals])]
+
+    @property
+    def allowed_wait(self) -> float:
+        """The seconds that a row may take after a break, before something is wrong."""
+        return self.runner.patience + max(_GRACE_SECONDS, _GLITCH_SECONDS + self.runner.refill)
 
     def run(self, stop: Event) -> None:
         inputs = self.inputs
@@ -99,11 +134,16 @@ class Loop:
                     self._announce(call.name, lost=False)
             # Logged first, so that a call which breaks a runner can be replayed.
             self._record(call)
-            self._dispatch(apply(self.runner, call))
+            self._dispatch(apply(self.runner, call, self._refuse))
             if isinstance(call, Lost):
                 self._announce(call.name, lost=True)
         if pushes := [call for call in calls if isinstance(call, Push)]:
             self._measure_lag(float(pushes[-1].block.times[-1]))
+
+    def _refuse(self, why: str) -> None:
+        notice(why)
+        self.refused, self.refused_at = self.refused + 1, self.inputs.time
+        self._refusal = f"At {self.refused_at:.0f} s: {why}"
 
     def _record(self, call: Call) -> None:
         if self.log:
@@ -118,6 +158,9 @@ class Loop:
             if isinstance(output, LostChannels):
                 cue = Cue(output.text)
                 self.ever_out |= dict.fromkeys(output.channels)
+            elif isinstance(output, Problem) and output.kind == "problem":
+                # One key may stand for several causes, and one cause is told with other figures.
+                self._problems.setdefault(re.sub(r"\d+", "", output.text), []).append(output)
             if row is not None:
                 self._row_due_from = output.time
                 if self._told_undecided:
@@ -158,9 +201,7 @@ class Loop:
             self._row_due_from = time
         self.undecided = time - self._row_due_from
         has_signal = any(each.state == "live" for each in self.inputs.receivers)
-        grace = max(_GRACE_SECONDS, _GLITCH_SECONDS + self.runner.refill)
-        is_long = self.undecided > self.runner.patience + grace
-        if has_signal and is_long and not self._told_undecided:
+        if has_signal and self.undecided > self.allowed_wait and not self._told_undecided:
             self._told_undecided = True
             self._send_change("decisions_stopped", "No decisions: check the signal", True)
         self.missing_marks.review(self.runner.awaits_marks)

@@ -67,7 +67,11 @@ def figures(task: Task, seed: int) -> list[float]:
     signal = passed(recording.data, task.band)
     csp = csp_filters(signal, np.array([round(event.onset * SFREQ) for event in train.events]))
     peers = [peer(recording, split, filters @ signal) for filters in (csp, true_filter[None])]
-    return [*(each.matched_auc for each in ours), *np.ravel(peers, "F"), *(r.accuracy for r in ours)]
+    return [
+        *(each.matched_auc for each in ours),
+        *np.ravel(peers, "F"),
+        *(r.accuracy for r in ours),
+    ]
 
 
 def measure() -> dict[str, str]:

@@ -204,7 +204,9 @@ def _context_features(
                 for c in range(np.uint64(a), np.uint64(n_regions)):
                     recent = products[1, band, a, c]
                     products[1, band, a, c] += quick * (new_products[step, band, a, c] - recent)
-                divisors[a] = products[1, band, a, a] + _FLOOR * products[0, band, a, a] + LEAST_POWER
+                divisors[a] = (
+                    products[1, band, a, a] + _FLOOR * products[0, band, a, a] + LEAST_POWER
+                )
             for tile in range((n_regions + LANES - 1) // LANES):
                 store(divisors, tile, 1.0 / sqrt(load(divisors, tile)))
             for a in range(n_regions if row >= 0 else 0):

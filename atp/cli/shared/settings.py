@@ -41,7 +41,10 @@ def with_unchecked_settings(command: Callable[..., None]) -> Callable[..., None]
 
 def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, with only the flags that bear on features."""
-    flags = {name: _FLAGS[name] for name in ("target", "preset", "reference", "without_features", "settings")}
+    flags = {
+        name: _FLAGS[name]
+        for name in ("target", "preset", "reference", "without_features", "settings")
+    }
     return with_flags(command, "settings", flags, _keywords)
 
 

@@ -128,7 +128,16 @@ class DefaultSettings(Preset, name="default"):
             recent = _SOURCE_HORIZONS * self.horizon
             sources = Sources(filters[: len(bands)], bands, rate, step, recent)
         stream = PrecursorStream(
-            places, pools, covariance, bands, sfreq, *sizes, context, self.scorer is None, sources, off
+            places,
+            pools,
+            covariance,
+            bands,
+            sfreq,
+            *sizes,
+            context,
+            self.scorer is None,
+            sources,
+            off,
         )
         if not (stream.names or self.features):
             raise InputError(
@@ -158,7 +167,9 @@ class DefaultSettings(Preset, name="default"):
             **dict.fromkeys(FAMILIES["rise"], KindSettings(10 * ridge, margin, doubt=0.0)),
             # Couplings are many and seldom of use, so they must prove themselves.
             **dict.fromkeys(FAMILIES["coupling"], KindSettings(10 * ridge, margin=2.0, doubt=0.0)),
-            **dict.fromkeys(FAMILIES["source"], KindSettings(10 * ridge, doubt=doubt, is_matrix=True)),
+            **dict.fromkeys(
+                FAMILIES["source"], KindSettings(10 * ridge, doubt=doubt, is_matrix=True)
+            ),
             "spectrum": KindSettings(5 * ridge, margin, doubt=0.0),
         }
         return scorer(names, kinds, self.memory, stride)
