@@ -1,7 +1,8 @@
 """Simulated changes in one rhythm, beside regularised CSP told the band, and the true filter.
 
-Every method is frozen after its fit, and gets the same matched test. The peers take the log power
-of the last half second. Their plain AUC, for the window that ends at the event, is given too.
+Every method is frozen after its fit, and gets the same matched test. That favours short windows, so
+the peers take the log power of the last step, and of the last half second. Their plain AUC, for
+the half second that ends at the event, is given too.
 """
 
 import numpy as np
@@ -46,7 +47,7 @@ def csp_filters(signal: np.ndarray, onsets: np.ndarray) -> np.ndarray:
 
 
 def peer(recording: atp.Recording, split: float, outputs: np.ndarray) -> list[float]:
-    """The matched and the plain AUC of a discriminant on the log powers of filters' `outputs`."""
+    """Both matched AUCs and the plain AUC of a discriminant on the log powers of filters' `outputs`."""
     sums = np.cumsum(outputs**2, axis=1).T
     onsets = np.array([round(event.onset * SFREQ) for event in recording.events]) - 1
     ends = np.arange(_WINDOW + _STEP - 1, len(sums), _STEP)
@@ -55,9 +56,14 @@ def peer(recording: atp.Recording, split: float, outputs: np.ndarray) -> list[fl
     rows, taught = np.log(sums[at] - sums[at - _WINDOW]), at < split * SFREQ
     score = LinearDiscriminantAnalysis().fit(rows[taught], pre[taught]).decision_function
     spans = spans_of(merged(recording.events), "start", recording.duration)
-    scores, horizon = score(np.log(sums[ends] - sums[ends - _WINDOW])), _SETTINGS["horizon"]
-    matched = matched_test((ends + 1) / SFREQ, scores, spans, horizon, MIN_SPAN, split)
-    return [matched.auc, roc_auc_score(pre[~taught], score(rows[~taught]))]
+    times, horizon, aucs = (ends + 1) / SFREQ, _SETTINGS["horizon"], []
+    for window in (_STEP, _WINDOW):
+        # With the floor that `default` has, so that near silence cannot dominate a short window.
+        power = (sums[ends] - sums[ends - window]) / window
+        floor = 0.5 * power[times < split].mean(axis=0) * (window == _STEP)
+        scores = score(np.log(power + floor))
+        aucs.append(matched_test(times, scores, spans, horizon, MIN_SPAN, split).auc)
+    return [*aucs, roc_auc_score(pre[~taught], score(rows[~taught]))]
 
 
 def figures(task: Task, seed: int) -> list[float]:
@@ -76,8 +82,8 @@ def figures(task: Task, seed: int) -> list[float]:
 
 def measure() -> dict[str, str]:
     said = {
-        "columns": "matched AUC of default, recipe 2, CSP, true filter; plain AUC of CSP, true "
-        "filter; accuracy of default, recipe 2"
+        "columns": "matched AUC of default, recipe 2, and of CSP and the true filter at 0.1 s "
+        "and at 0.5 s; plain AUC of those two; accuracy of default, recipe 2"
     }
     for name, task in TASKS.items():
         # The first task is the one that is quoted, so it gets more seeds.

@@ -1,1 +1,1 @@
-"""The features of preset `default`: slow shifts, band power, and their context."""
+"""The features of preset `default`: slow shifts, band power, their context, and sources."""

@@ -5,7 +5,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from atp.core.spans import Span
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.linear.blend import LinearBlend
-from atp.engine.scorers.linear.discriminants import KindSettings
+from atp.engine.scorers.linear.discriminants import KindSettings, likely_discriminants
 
 PRE = np.arange(44) >= 40
 
@@ -52,6 +52,24 @@ def test_no_training_score_was_taught_by_its_own_event():
     in_sample = scorer.score(np.vstack([each.rows for each in taught]))
     assert in_sample[pre].mean() > 0.4
     assert abs(held_out[pre].mean()) < 0.25
+
+
+@pytest.mark.parametrize("size", [0.0, 0.9])
+def test_a_matrix_kind_finds_the_mixture_that_changes_and_none_in_noise(size):
+    rng, at = (
+        np.random.default_rng(0),
+        tuple(np.hstack([np.diag_indices(8), np.triu_indices(8, 1)])),
+    )
+    mixture = rng.choice([-1, 1], 8) / 8**0.5
+    noise = rng.normal(size=(200, 8, 8))
+    shifts = (size * np.outer(mixture, mixture) + (noise + noise.swapaxes(1, 2)) / 2)[:, *at]
+    kinds = [(np.arange(36), KindSettings(0.01, doubt=0.0, is_matrix=True))]
+    (weights,) = likely_discriminants(kinds, np.eye(36), shifts, np.ones((1, 200)), np.ones(36))
+    if size:
+        truth = np.outer(mixture, mixture)[at]
+        assert np.corrcoef(weights, truth)[0, 1] > np.corrcoef(shifts.mean(0), truth)[0, 1] + 0.03
+    else:
+        assert np.abs(weights).max() < 0.01
 
 
 def test_constant_features_give_finite_scores():

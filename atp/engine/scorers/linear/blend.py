@@ -49,7 +49,8 @@ class LinearBlend(Scorer):
 
     A few dozen events cannot fit hundreds of weights. So each kind of feature (the end of a
     column's name) gets a discriminant of its own, and counts by how far its pre-event rows stand
-    out beyond what noise would give. The threshold sees only held-out scores.
+    out beyond what noise would give, and by how likely that is to be real. The threshold sees only
+    held-out scores.
     """
 
     state_fields = ("weights", "prior")
