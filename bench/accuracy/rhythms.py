@@ -47,7 +47,7 @@ def csp_filters(signal: np.ndarray, onsets: np.ndarray) -> np.ndarray:
 
 
 def peer(recording: atp.Recording, split: float, outputs: np.ndarray) -> list[float]:
-    """Both matched AUCs and the plain AUC of a discriminant on the log powers of filters' `outputs`."""
+    """Both matched AUCs and the plain AUC of a discriminant on the `outputs`' log powers."""
     sums = np.cumsum(outputs**2, axis=1).T
     onsets = np.array([round(event.onset * SFREQ) for event in recording.events]) - 1
     ends = np.arange(_WINDOW + _STEP - 1, len(sums), _STEP)
