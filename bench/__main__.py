@@ -25,6 +25,8 @@ ACCURACY = [
     "precursors",
     "rhythms",
     "after_effects",
+    "warning_effects",
+    "lookalikes",
     "drivers",
     "real_eeg",
     "heuristics",

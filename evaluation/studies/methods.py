@@ -41,6 +41,8 @@ def methods(
         f"Chance was estimated from {SURROGATES} random shifts of the alarms (seed {plan.seed}). "
         "To set aside what timing alone explains, each event's mean score was ranked among those "
         "of longer spans at the same time since the last event (matched AUC, one-sided test).",
+        "The same test on the score's rise from 3 to 8 horizons earlier set slow states aside.",
+        _checks(results),
         "Two baselines with no EEG, the time since the last event with and without the recent rate "
         "of events, followed the same threshold rule."
         * any(each.clock_accuracy is not None for each in results),
@@ -168,6 +170,16 @@ def _doubts(results: Sequence[Measures]) -> str:
             f"For {_counted([copied], 'recording')}, the fit included a copy of the tested signal."
         )
     return " ".join(sentences)
+
+
+def _checks(results: Sequence[Measures]) -> str:
+    suspect = len({each.recording for each in results if each.finding == "suspect"})
+    return (
+        "We looked for late marks, interpolated signal, artefacts spread by a filter, repeated "
+        "signal and bad spans that foretell events, and tested again without any that we found."
+        + f" The result did not survive this in {_counted([suspect], 'recording')}."
+        * bool(suspect)
+    )
 
 
 def _losses(results: Sequence[Measures]) -> str:

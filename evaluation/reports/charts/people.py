@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from atp.evaluation.group import Group
-from atp.evaluation.measures import Measures
+from atp.evaluation.measures import Measures, detail_of
 from atp.evaluation.reports.charts.recording import RATE_LABEL, moved_thresholds, points, rising
-from atp.evaluation.reports.page import BLUE, GREY, INK, PURPLE, ChartData, short
+from atp.evaluation.reports.page import BLUE, GREY, INK, PURPLE, RED, ChartData, short
 
 
 class MeanCurve(NamedTuple):
@@ -66,11 +66,12 @@ def name_rows(axes: "Axes", names: Sequence[str]) -> None:
 
 
 def draw_people(group: Group, results: Sequence[Measures], figure: "FigureBase") -> ChartData:
-    people, (accuracy, matched) = group.by_person, figure.subplots(1, 2, sharey=True)
+    people, (accuracy, matched, rise) = group.by_person, figure.subplots(1, 3, sharey=True)
     places, last = {each.person: at for at, each in enumerate(people)}, len(people) + 0.3
     for axes, name, interval, title in (
         (accuracy, "accuracy", group.accuracy_interval, "Test accuracy"),
         (matched, "matched_auc", group.matched_interval, "Matched AUC"),
+        (rise, "rise_auc", group.rise_interval, "Rise AUC"),
     ):
         axes.axvline(0.5, color=GREY, linestyle=":", label="Chance")
         if len(results) > len(people):
@@ -83,20 +84,27 @@ def draw_people(group: Group, results: Sequence[Measures], figure: "FigureBase")
         axes.set_title(title)
     clock = _values([*people, group], "clock_accuracy")
     accuracy.plot(clock, [*places.values(), last], "D", color=PURPLE, ms=4.5, label="Clock alone")
-    for axes in (accuracy, matched):
+    retested = [each for each in results if detail_of(each).checks.doubts]
+    for test, axes in enumerate((matched, rise)):
+        aucs = [detail_of(each).checks.weakest[test].auc or 0.5 for each in retested]
+        axes.plot(aucs, [places[each.person] for each in retested], "x", color=RED)
+    if retested:
+        accuracy.plot([], [], "x", color=RED, label="Retest")
+    for axes in (accuracy, matched, rise):
         axes.set_xlim(min(0.4, axes.get_xlim()[0]), 1.01)
     name_rows(accuracy, list(places))
-    figure.legend(*accuracy.get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    names = ("accuracy", "clock_accuracy", "matched_auc")
+    figure.legend(*accuracy.get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    names = ("accuracy", "clock_accuracy", "matched_auc", "rise_auc")
     rows: list[dict[str, Any]] = [{"series": "person", **asdict(each)} for each in people]
     rows += [
         {"series": "recording", **{n: getattr(each, n) for n in ("person", "recording", *names)}}
         for each in results
     ]
     rows.append({"series": "mean", **{name: getattr(group, name) for name in names}})
-    ends = (each or (None, None) for each in (group.accuracy_interval, group.matched_interval))
-    for series, of_accuracy, of_auc in zip(("95% low", "95% high"), *ends, strict=True):
-        rows.append({"series": series, "accuracy": of_accuracy, "matched_auc": of_auc})
+    intervals = group.accuracy_interval, group.matched_interval, group.rise_interval
+    ends = (each or (None, None) for each in intervals)
+    for series, *values in zip(("95% low", "95% high"), *ends, strict=True):
+        rows.append({"series": series, **dict(zip(names[:1] + names[2:], values, strict=True))})
     return rows
 
 
