@@ -121,8 +121,9 @@ class PrecursorStream(Stateful):
         self.cleaner.restart()
         self.memory[:] = 0.0
         self.recent.restart()
-        for part in filter(None, (self.context, self.rhythms)):
-            part.restart()
+        for part in (self.context, self.rhythms):
+            if part:
+                part.restart()
 
     def set_lost_channels(self, channels: Sequence[int]) -> None:
         """From now on, these channels are only filled in from the rest."""
