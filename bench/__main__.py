@@ -29,6 +29,7 @@ ACCURACY = [
     "lookalikes",
     "drivers",
     "real_eeg",
+    "onsets",
     "heuristics",
     "signal_faults",
     "closed_loop",
