@@ -255,9 +255,12 @@ class VariantRunner:
         screened, stores = self._cache.get("test rows", key, _stores, screen)
         if not model.episodes_last:
             episodes = [(onset, onset) for onset, _ in episodes]
+        alike = (each for each in self._variants if each.rows_key == variant.rows_key)
+        selects_again = any(each.fit_key != variant.fit_key for each in alike)
         output = ReplayOutput({}, {}, screened.log.outages(part.duration, first))
         for target, learner in model.learners.items():
-            rows = stores[target].of(learner.settings, model.features[target])
+            rows_of = stores[target].taken if selects_again else stores[target].of
+            rows = rows_of(learner.settings, model.features[target])
             spans, min_span = spans_of(episodes, target, part.duration), learner.settings.min_span
             events = sum(span.has_event and span.counts(min_span) for span in spans)
             adapt_for = round(events * variant.adapt_share)

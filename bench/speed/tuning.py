@@ -1,11 +1,21 @@
-"""Table IV's whole grid for one recording, beside evaluating each of its settings apart."""
+"""Table IV's grid and Table V's 16 cells for one recording, beside each setting evaluated apart."""
 
 from functools import partial
 
-from atp.evaluation import evaluate, simulate_drive, tune
+from atp import Recording
+from atp.evaluation import ablate, evaluate, simulate_drive, tune
 from bench.speed.timing import seconds
 
 DURATION, SFREQ = 1200, 1000
+TABLE_V = {"band": [[8, 13], [13, 30], [2, 50], [1, 100]], "horizon": [0.4, 0.6, 0.8, 1.0]}
+
+
+def table_share(drive: Recording, train: Recording | None = None) -> float:
+    """The time of the 16 cells together, over that of 16 evaluations."""
+    task = {"preset": "paper", "target": "start", "train": train}
+    cells = []
+    together = seconds(lambda: cells.extend(ablate(drive, grid=TABLE_V, **task)))
+    return together / sum(seconds(partial(evaluate, drive, **task, **c.values)) for c in cells)
 
 
 def measure(every: int = 7) -> dict[str, float]:
@@ -27,4 +37,8 @@ def measure(every: int = 7) -> dict[str, float]:
         "tune_seconds": tune_seconds,
         "apart_seconds": apart_seconds,
         "ratio": apart_seconds / tune_seconds,
+        "table_share": table_share(drive),
+        "table_share_with_train": table_share(
+            drive.crop(DURATION / 2), drive.crop(0, DURATION / 2)
+        ),
     }

@@ -18,7 +18,7 @@ from atp.evaluation.tuning.grid import grid_axes, with_values
 from atp.evaluation.variants import Variant
 from atp.features.groups import canonical_name
 from atp.features.paper.trends import TRENDS, pool_kinds
-from atp.features.precursors.stream import BANDS
+from atp.features.precursors.spatial import BANDS
 from atp.settings.checks import channel_names, number
 
 ALL = "all"

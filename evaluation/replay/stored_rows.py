@@ -146,6 +146,14 @@ class FeatureStore:
         """The named features, or all that the preset can choose from."""
         return self._cache.get("rows", (self.order(settings), names), self._rows, settings, names)
 
+    def taken(self, settings: Preset, names: Sequence[str]) -> FeatureTable:
+        """The named columns of all the features, which other selections can then share."""
+        table = self.of(settings)
+        columns = list(map(table.extractor.names.index, names))
+        if columns == list(range(table.values.shape[1])):
+            return table
+        return table._replace(values=table.values.take(columns, axis=1))
+
     def _rows(self, settings: Preset, names: Sequence[str] | None) -> FeatureTable:
         extractor = settings.extractor(self._screened.montage, self._sfreq, names)
         if names is None:
