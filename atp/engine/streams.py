@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from atp.engine.options import Options
 from atp.engine.signal.front_end import FeatureStream, FrontEnd, StreamKey, is_same_rate
 from atp.engine.signal.repair import Repair
 from atp.engine.signal.screening import Screener
-from atp.features.precursors.spatial import background_covariance
+from atp.features.precursors.spatial import BANDS, background_covariance
 
 
 def front_end_for(
@@ -79,19 +80,23 @@ def with_covariance(montage: Montage, recording: Recording, options: Options) ->
         return montage
     episodes = merged(labelled(recording.events, options.label or "*"))
     until = episodes[MIN_EVENTS - 1][0] if len(episodes) >= MIN_EVENTS else recording.duration
-    covariance, dead, usual = _covariance(recording, replace(montage, usual=None), options, until)
+    covariances, dead, usual = _covariance(recording, replace(montage, usual=None), options, until)
     if dead.any() and montage.covariance is not None:
         return montage
     # Nothing is known of a dead channel, so it is taken to be unrelated to the rest.
-    covariance[dead], covariance[:, dead] = 0.0, 0.0
-    covariance[dead, dead] = 1.0
-    return replace(montage, covariance=covariance, usual=usual)
+    covariances[:, dead], covariances[:, :, dead] = 0.0, 0.0
+    covariances[0, dead, dead] = 1.0
+    in_bands = covariances[1:] if len(covariances) > 1 else None
+    return replace(montage, covariance=covariances[0], band_covariances=in_bands, usual=usual)
 
 
 def _covariance(
     recording: Recording, montage: Montage, options: Options, until: float
 ) -> tuple[np.ndarray, np.ndarray, UsualSignal | None]:
-    """Over whole seconds of good signal before `until`; the channels mostly out; and the usual."""
+    """Over whole seconds of good signal before `until`; the channels mostly out; and the usual.
+
+    The broad-band covariance comes first, and then those of any bands that the features need.
+    """
     size = round(recording.sfreq)
     longest = min(_LONGEST_SECONDS, _MOST_VALUES / (len(recording.channels) * size))
     count = min(int(min(until, longest) * recording.sfreq), recording.n_samples) // size
@@ -108,7 +113,8 @@ def _covariance(
             part, position, out = segment
             out_for[list(out)] += part.shape[1]
             kept[:, position : position + part.shape[1]] = part
-    windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))
-    covariance = background_covariance(windows, len(kept), recording.sfreq)
+    windows = [kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good)]
+    measure = partial(background_covariance, windows, len(kept), recording.sfreq)
+    bands = BANDS.values() if options.shared.whitens and options.shared.parts.has_sources else ()
     usual = screener.changes.measured() if screener.changes else None
-    return covariance, out_for > kept.shape[1] / 2, usual
+    return np.array([measure(), *map(measure, bands)]), out_for > kept.shape[1] / 2, usual
