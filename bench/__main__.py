@@ -27,6 +27,7 @@ ACCURACY = [
     "drivers",
     "real_eeg",
     "heuristics",
+    "stopping",
     "signal_faults",
     "closed_loop",
     "monitor_accuracy",

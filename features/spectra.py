@@ -77,6 +77,7 @@ class BandPowers(Stateful):
     (one, by default), which overlap by half, lose their mean and take a Hann taper. It is sampled
     every `resolution` Hz (by default, as finely as a part resolves). Each sample stands for a cell
     of that width, and a band takes its share of every cell. `sos` filters the signal first.
+    With `log_first`, a band's power is the geometric mean over the parts: the mean of their dB.
     """
 
     state_fields = ("filter", "windows")
@@ -92,6 +93,7 @@ class BandPowers(Stateful):
         part: int | None = None,
         resolution: float | None = None,
         sos: ArrayLike | None = None,
+        log_first: bool = False,
     ) -> None:
         part = window if part is None else part
         if not (channels and bands and 4 <= part <= window and 1 <= step <= window):
@@ -103,6 +105,10 @@ class BandPowers(Stateful):
         # Parts are laid from the window's end, so that its newest samples always count.
         self._parts = np.arange(window - part, -1, -(part - part // 2))[::-1].copy()
         self._basis, widths = _transform(bands, sfreq, part, resolution or sfreq / part)
+        # The starts of the pieces whose logarithms are averaged. Each is transformed as a window.
+        self._pieces = self._parts if log_first else np.zeros(1, self._parts.dtype)
+        if log_first:
+            self._parts = np.zeros(1, self._parts.dtype)
         self._weights = widths / len(self._parts)
         self.filter = StreamFilter(NO_FILTER if sos is None else sos, len(channels))
         self._filters = sos is not None
@@ -127,11 +133,15 @@ class BandPowers(Stateful):
             origin, ready = windows.add(samples)
         if not ready:
             return np.empty((0, len(self.names)))
-        starts = origin + self.stride * np.arange(ready)
-        powers = np.empty((ready, len(self._weights), len(windows.tiles) * LANES))
+        starts = (origin + self.stride * np.arange(ready)[:, None] + self._pieces).ravel()
+        powers = np.empty((len(starts), len(self._weights), len(windows.tiles) * LANES))
         spaces = (np.empty((n, LANES)) for n in (self._basis.shape[1], len(self._basis) * _PASS))
         _sum_powers(windows.tiles, starts, self._parts, self._basis, self._weights, *spaces, powers)
-        return powers[:, :, : self._n_channels].reshape(ready, -1)
+        pieces = powers[:, :, : self._n_channels].reshape(ready, len(self._pieces), -1)
+        if len(self._pieces) == 1:
+            return pieces[:, 0]
+        # Piece by piece: NumPy's mean adds in an order that depends on the number of windows.
+        return np.asarray(10 ** (sum(decibels(pieces).swapaxes(0, 1)) / len(self._pieces) / 10))
 
 
 def _transform(

@@ -6,6 +6,7 @@ import numpy as np
 
 from atp.evaluation import LaneDrive
 from atp.monitors import DrowsinessMonitor, ReactionMonitor
+from atp.monitors.shared.monitor import NAMED_BANDS
 
 Figures = Iterator[tuple[str, float]]
 PAIRS, NULL_PAIRS, SECONDS, SFREQ = 5, 100, 2400, 100
@@ -19,6 +20,8 @@ def learned(unrelated: bool) -> Figures:
         for c in ("svm", "lda", "knn"):
             monitors[f"{c}_nhb"] = DrowsinessMonitor(classifier=c, montage="nhb")
         monitors |= {k: ReactionMonitor(kernel=k) for k in ("linear", "poly", "sigmoid")}
+        monitors |= {b: ReactionMonitor(band=b) for b in (*NAMED_BANDS, "four")}
+        monitors["log_first"] = ReactionMonitor(log_first=True)
     results: dict[str, list] = {name: [] for name in monitors}
     for pair in range(NULL_PAIRS if unrelated else PAIRS):
         seeds = (100 + 2 * pair, 101 + 2 * pair)
@@ -27,10 +30,10 @@ def learned(unrelated: bool) -> Figures:
             results[name] += monitor.validate([drive.recording() for drive in drives])
     for name, each in results.items():
         prefix = f"{'unrelated' if unrelated else 'related'}_{name}"
-        for key in ("accuracy", "baseline_accuracy", "auc", "rmse", "baseline_rmse", "r_squared"):
+        for key in ("accuracy", "baseline_accuracy", "auc", "rmse", "baseline_rmse", "skill"):
             if hasattr(each[0], key):
                 yield f"{prefix}_{key}", np.mean([getattr(result, key) for result in each])
-        yield f"{prefix}_p_under_5_percent", sum(result.p_value < 0.05 for result in each)
+        yield f"{prefix}_p_under_5_percent", sum((result.p_value or 1) < 0.05 for result in each)
         yield f"{prefix}_beats_baselines", sum(result.beats_baselines for result in each)
 
 

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 from scipy.io import savemat
 
-from atp import read_recording
+from atp import Event, read_recording
 from atp.evaluation import LaneDrive
 from atp.evaluation.simulation.export import write_simulated
 from atp.monitors import DrowsinessMonitor, ReactionMonitor
@@ -95,6 +95,51 @@ def test_compare_then_save_then_run(atp_cli, files, tmp_path, command, flag, cou
     assert json.loads(out)["recordings"][0]["estimates"] == [each._asdict() for each in expected]
 
 
+def test_a_folder_stands_for_its_recordings(atp_cli, files):
+    folder = files[0].parent
+    for command in (["reaction"], ["drowsiness", "--labels"]):
+        code, out, _ = atp_cli(*command, folder, "--json")
+        assert code == 0 and out == atp_cli(*command, *files, "--json")[1]
+    each = [json.loads(atp_cli("lapse", file, "--json")[1]) for file in files]
+    assert json.loads(atp_cli("lapse", folder, "--json")[1]) == {"recordings": each, "failures": []}
+    assert "given twice" in atp_cli("reaction", folder, files[0])[2]
+
+
+def test_labels_take_a_folder_of_event_tables(atp_cli, tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / f"{name}.csv").write_text("onset,duration,label\n10,0,251\n10.5,0,253\n")
+    sessions = json.loads(atp_cli("drowsiness", "--labels", tmp_path, "--json")[1])["sessions"]
+    assert [(each["recording"], each["trials"]) for each in sessions] == [
+        ("a.csv", 1),
+        ("b.csv", 1),
+    ]
+
+
+def test_a_recording_that_fails_does_not_stop_the_lapses_of_a_folder(atp_cli, tmp_path):
+    written(alpha((70, 0), (20, 8)), tmp_path / "good.edf")
+    written(alpha((10, 0)), tmp_path / "short.edf")
+    code, out, _ = atp_cli("lapse", tmp_path, "--out", tmp_path / "out")
+    document = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert code == 2 and "Lapses in good.edf" in out and len(document["recordings"]) == 1
+    assert [each["recording"] for each in document["failures"]] == ["short.edf"]
+
+
+def test_a_short_drive_is_not_said_to_have_five_minutes(atp_cli, tmp_path):
+    events = [Event(10, 0, "251"), Event(10.5, 0, "253"), Event(80, 0, "252"), Event(83, 0, "253")]
+    file = written(alpha((70, 0), (20, 8), events=events), tmp_path / "a.edf")
+    code, out, err = atp_cli("lapse", file)
+    assert code == 0 and "5 minutes" not in out + err and "The last of 2 is at 80 s" in out
+
+
+def test_bands_are_compared_as_each_would_be_alone(atp_cli, files):
+    every, beta = (
+        json.loads(atp_cli("reaction", files[0], "--band", band, "--json")[1])["results"]
+        for band in ("all", "beta")
+    )
+    assert [r["band"] for r in every] == ["spectrum", "delta", "theta", "alpha", "beta", "four"]
+    assert every[4:5] == beta and len({r["rmse"] for r in every}) == 6
+
+
 def test_a_monitor_is_saved_even_if_the_drive_cannot_be_split(atp_cli, tmp_path):
     file = written(drive(1).crop(0, 600), tmp_path / "a.edf")
     assert atp_cli("drowsiness", file)[0] == 2
@@ -107,7 +152,7 @@ def test_mistakes_exit_2_with_a_remedy(atp_cli, files, tmp_path):
     bare = written(like(drive(1).crop(0, 40), ["F7", "F8"], events=[]), tmp_path / "bare.edf")
     for arguments, message in [
         (["lapse", bare], "Shorten --baseline"),
-        (["lapse", one, "--band", "alpha"], "[low, high]"),
+        (["lapse", one, "--band", "alpah"], "[low, high]"),
         (["reaction", bare], "bare.edf has no lane departures"),
         (["reaction", one, one], "given twice"),
         (["reaction", one, two, "--events", "e.csv"], "NAME_events.tsv"),

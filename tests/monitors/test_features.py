@@ -53,6 +53,27 @@ def test_reaction_features_match_scipy_during_and_after_the_baseline():
         assert np.allclose(rows[at], expected)
 
 
+def test_reaction_bands_are_means_of_the_spectrums_bins():
+    recording = drive(0, 150)
+    spectrum, four, theta = (
+        features(ReactionMonitor(baseline=40, band=band), recording)[1]
+        for band in ("spectrum", "four", "theta")
+    )
+    expected = [part.mean(axis=1) for part in np.split(spectrum, [3, 7, 12], axis=1)]
+    assert np.allclose(four.T, expected) and np.allclose(theta.T, expected[1:2])
+
+
+def test_the_papers_reaction_features_are_saved_and_go_on_the_same(tmp_path):
+    recording = drive(0, 150)
+    settings = {"baseline": 40, "band": "four"}
+    monitor = ReactionMonitor(**settings, log_first=True).fit(recording)
+    whole = monitor.run(recording)
+    assert whole != ReactionMonitor(**settings).fit(recording).run(recording)
+    first = monitor.new_session().push(recording.data[:, :7777])
+    monitor.save(tmp_path / "m.atp")
+    assert first + ReactionMonitor.load(tmp_path / "m.atp").push(recording.data[:, 7777:]) == whole
+
+
 def test_the_forehead_reference_takes_out_what_all_channels_share():
     plain = drive(0, 150)
     hum = 30 * np.sin(2 * np.pi * 10 * np.arange(plain.n_samples) / 100)

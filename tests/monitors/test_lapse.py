@@ -28,6 +28,21 @@ def test_states_follow_a_worked_example():
     assert [steps[i].limit - level for i in (30, 50)] == pytest.approx([3, 0.2], abs=0.01)
 
 
+def test_several_bands_are_averaged_in_decibels(tmp_path):
+    recording = alpha((40, 0), (20, 8), (20, 0))
+    recording.data[:] += 10 * np.sin(2 * np.pi * 5.5 * np.arange(recording.n_samples) / 128)
+    monitor = LapseMonitor(baseline=20, band="theta+8-12")
+    monitor.run(recording)
+    # Alpha's 8 dB and theta's 0 make 4, so the 10 s average passes 3 dB after 8 s.
+    assert [(lapse.start, lapse.end) for lapse in monitor.lapses] == [(48, 63)]
+    assert (monitor.settings["band"], monitor.settings["burst"]) == ([[4, 7], [8, 12]], 0)
+    monitor.save(tmp_path / "m.atp")
+    assert LapseMonitor.load(tmp_path / "m.atp").settings == monitor.settings
+    assert LapseMonitor(band=["alpha", (8, 12)]).settings == LapseMonitor().settings
+    with pytest.raises(InputError, match="set burst to 0"):
+        LapseMonitor(band="theta+alpha", burst=3)
+
+
 def test_one_average_gives_the_papers_rule():
     recording = alpha((40, 0), (20, 8), (20, 0))
     (lapse,) = lapses_in(recording, smoothing=5, quick_smoothing=5)[1]

@@ -13,7 +13,7 @@ from atp.evaluation.simulation.lanes import Driver
 from atp.monitors import DrowsinessMonitor, ReactionMonitor, label_trials
 from atp.monitors.learned import models
 from atp.monitors.learned.models import KERNELS
-from atp.monitors.learned.validation import shifted_p_value
+from atp.monitors.learned.validation import ReactionResult, shifted_p_value
 from helpers.lane_drives import FEW, drive, fitted, like
 
 
@@ -57,6 +57,16 @@ def test_both_fall_to_chance_when_the_eeg_is_unrelated():
     assert sum(r.beats_baselines for r in drowsiness + reaction) <= 2
 
 
+def test_a_model_that_has_it_backwards_gets_no_credit():
+    (session,) = ReactionMonitor()._extract_all(drive(1).crop(0, 200))
+    rts, settings = np.array([1.0, 2.0, 3.0]), ReactionMonitor(baseline=2).settings
+    trials = session.labelled.trials[:3]
+    result = ReactionResult.of([session], session, settings, trials, rts, rts[::-1], 2.0)
+    # Its squared errors sum to 8, and the mean's to 2.
+    assert (result.correlation, result.r_squared, result.skill) == pytest.approx((-1, 0, -3))
+    assert result.p_value is None and "No closer than always giving the mean" in result.verdict
+
+
 def test_trials_during_the_baseline_do_not_count_against_chance():
     pair = [drive(seed, sfreq=64, unrelated=True) for seed in (0, 1)]
     for result in ReactionMonitor(baseline=400).validate(pair):
@@ -68,7 +78,8 @@ def test_trials_during_the_baseline_do_not_count_against_chance():
 
 def test_a_drive_that_ends_within_its_baseline_is_not_shown_to_beat_chance(caplog):
     results = ReactionMonitor(baseline=3600).validate([drive(1), drive(2)])
-    assert [(r.p_value, r.beats_baselines) for r in results] == [(1, False)] * 2
+    assert [(r.p_value, r.beats_baselines) for r in results] == [(None, False)] * 2
+    assert all("to test against chance" in r.verdict and "p =" not in r.verdict for r in results)
     assert "shorten --baseline" in caplog.text
 
 

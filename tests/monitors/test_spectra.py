@@ -32,6 +32,19 @@ def test_padded_spectrum_is_scipys_welch(sfreq):
     assert spectra.names[:6] == [*(f"{name}.1Hz" for name in NAMES), "a.2Hz"]
 
 
+def test_log_first_averages_the_logarithms_of_scipys_spectrogram():
+    def make():
+        return BandPowers(
+            NAMES, 128, bin_bands(1, 30), 256, 256, part=64, resolution=1, log_first=True
+        )
+
+    data = noise(768)
+    parts = signal.spectrogram(data.reshape(5, 3, -1), 128, "hann", 64, 32, 128)[2][:, :, 1:31]
+    expected = np.log10(parts).mean(axis=-1).transpose(1, 2, 0).reshape(3, -1)
+    assert np.allclose(np.log10(rows_of(make(), data)), expected)
+    assert np.array_equal(rows_of(make(), data, [0, 7, 300, 513, 768]), rows_of(make(), data))
+
+
 def test_filtered_band_power_is_the_integral_of_the_periodogram():
     data, sos = noise(1000), band_pass(1, 40, 250)
     powers = BandPowers(NAMES, 250, {"alpha": (8, 12)}, 250, 125, sos=sos)

@@ -10,6 +10,7 @@ from atp.cli.shared.monitoring import OutFlag, deliver, with_settings
 from atp.cli.shared.reading import with_reading_options
 
 if TYPE_CHECKING:
+    from atp.core.recording import Recording
     from atp.monitors.shared.report import Report
 
 _SETTINGS: Flags = {
@@ -19,7 +20,7 @@ _SETTINGS: Flags = {
         "NAME",
         "running (default) goes on learning the baseline between lapses. fixed is the paper's.",
     ),
-    "band": (str, "LOW,HIGH", "In Hz. Default: 8,12."),
+    "band": (str, "LOW,HIGH", "In Hz (default: 8,12), or by name. Join several: theta+alpha."),
     "smoothing": (float, "SECONDS", "The average that must rise. Default: 10."),
     "quick_smoothing": (float, "SECONDS", "The average that must fall. Default: 3."),
     "burst": (
@@ -38,7 +39,7 @@ _SETTINGS: Flags = {
 @with_reading_options
 @with_settings(_SETTINGS)
 def command(
-    file: Annotated[Path, typer.Argument(help="An EEG recording that begins alert.")],
+    file: Annotated[list[Path], typer.Argument(help="Recordings that begin alert, or folders.")],
     reading: dict[str, Any],
     settings: dict[str, Any],
     out: OutFlag = None,
@@ -49,13 +50,15 @@ def command(
     --channels names others to average. To sound the warnings, use `atp live lapse`.
     """
     from atp.cli.shared.display import progress_bar
-    from atp.io.read import read_recording
-    from atp.monitors.lapse.report import lapse_report
+    from atp.monitors.lapse.monitor import LapseSettings
+    from atp.monitors.lapse.report import lapse_report, lapse_reports
 
-    def make() -> "Report":
-        recording = read_recording(file, **reading)
+    # A wrong setting is no fault of any one recording.
+    LapseSettings.from_keywords(settings)
+
+    def make(recording: "Recording") -> "Report":
         named = {"channels": recording.channels} if "channels" in reading else {}
         with progress_bar("Monitoring", recording.duration) as advance:
             return lapse_report(recording, settings | named, advance)
 
-    deliver(make, out, as_json)
+    deliver(lambda: lapse_reports(file, reading, make), out, as_json)

@@ -8,6 +8,12 @@ from atp.cli.shared.reading import with_reading_options
 
 _SETTINGS: Flags = {
     "kernel": (str, "NAME", "rbf (default), linear, poly, sigmoid, or all to compare them."),
+    "band": (
+        str,
+        "NAME",
+        "spectrum (default), delta, theta, alpha, beta, four (those together), or all to compare.",
+    ),
+    "log_first": (bool, "", "Average the logarithms of a window's parts, as the paper does."),
     "baseline": (float, "SECONDS", "The alert time at the start. Default: 600."),
     "smoothing": (float, "SECONDS", "The length of the weighted average. Default: 60."),
     "max_rt": (float, "SECONDS", "Slower responses count as this. Default: 10."),

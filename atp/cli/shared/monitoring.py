@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from atp.monitors.learned.report import MonitorJob
     from atp.monitors.shared.report import Report
 
-Sessions = Annotated[list[Path], typer.Argument(help="One driver's recordings.")]
+Sessions = Annotated[list[Path], typer.Argument(help="One driver's recordings, or a folder.")]
 OutFlag = Annotated[Path | None, typer.Option(help="A folder for a report page and its tables.")]
 
 _JOB: Flags = {
@@ -44,7 +44,7 @@ def run_job(job: "MonitorJob", paths: Sequence[Path], reading: Mapping[str, Any]
 def deliver(make: Callable[[], "Report"], out: Path | None, as_json: bool) -> None:
     """The folder is made first, so that a long run does not end with nowhere to write."""
     from atp.cli.shared.display import print_json, print_table
-    from atp.core.errors import printable
+    from atp.core.errors import InputError, listed, printable
 
     if out:
         from atp.io.output import output_folder
@@ -55,10 +55,13 @@ def deliver(make: Callable[[], "Report"], out: Path | None, as_json: bool) -> No
         report.write(out)
     if as_json:
         print_json(report.document)
-        return
-    for table in report.tables:
-        print_table(table.title, table.header, table.rows)
-    for verdict in report.verdicts:
-        print(printable(f"{verdict.subject}: {verdict.text}"))
-    if out:
-        print(f"Wrote {out / 'report.html'}")
+    else:
+        for table in report.tables:
+            print_table(table.title, table.header, table.rows)
+        for verdict in report.verdicts:
+            print(printable(f"{verdict.subject}: {verdict.text}"))
+        if out:
+            print(f"Wrote {out / 'report.html'}")
+    if failures := report.document.get("failures"):
+        names = listed([each["recording"] for each in failures])
+        raise InputError(f"{names} could not be monitored. {failures[0]['error']}")

@@ -52,6 +52,8 @@ class PaperSettings(Preset, name="paper"):
     select: bool = setting(flag, True)
     max_features: int = setting(number(1, 18, whole=True), 10)
     bins: int = setting(number(2, 10, whole=True), 8)
+    stopping: str = setting(one_of("sparing", "paper"), "sparing")
+    leave_out: str = setting(one_of("overlapping", "one"), "overlapping")
 
     @classmethod
     def for_target(cls, target: str, given: Mapping[str, Any]) -> Self:
@@ -126,10 +128,10 @@ class PaperSettings(Preset, name="paper"):
             np.concatenate([example.rows[picked[a:b] - edge] for example, (a, b), edge in taken]),
             pre[picked],
             max_features=self.max_features,
-            # Each feature makes the table sparser, so it must gain more than one event's worth.
-            min_gain=1 / len(examples),
+            # Each feature makes the table sparser, so "sparing" asks for an event's worth of gain.
+            min_gain=1 / len(examples) if self.stopping == "sparing" else 0.0,
             times=np.concatenate([example.times for example in examples])[picked],
-            overlap=lookback,
+            overlap=lookback if self.leave_out == "overlapping" else 0.0,
         )
         return list(selection.columns)
 

@@ -39,8 +39,7 @@ def _drowsy_share(outputs: Sequence[Drowsiness]) -> str:
 DROWSINESS = ReportSpec(
     "Drowsiness",
     DrowsinessMonitor,
-    "classifier",
-    CLASSIFIERS,
+    {"classifier": CLASSIFIERS},
     [
         ("Trials", "trials", 0),
         ("Acc.", "accuracy", 2),

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -18,21 +17,39 @@ from atp.features.spectra import BandPowers, FrequencyBand, decibels
 from atp.features.streaming.state import Stateful, require
 from atp.monitors.shared.averages import Baseline, RecentRows, RunningMedian
 from atp.monitors.shared.lost_channels import ChannelLevels
-from atp.monitors.shared.monitor import Monitor, MonitorSettings, Tracker
+from atp.monitors.shared.monitor import NAMED_BANDS, Monitor, MonitorSettings, Tracker
 from atp.settings.checks import band, channel_names, number, one_of, setting
 
 
-def _band(name: str, value: Any) -> tuple[float, float]:
-    """Two numbers, or a text such as 8,12 or 8-12."""
-    with suppress(TypeError, ValueError):
-        value = [float(edge) for edge in re.split("[-,]", value)]
+def _band(name: str, value: Any) -> FrequencyBand:
+    """Two numbers, or a text such as 8,12 or 8-12 or alpha."""
+    if isinstance(value, str):
+        try:
+            value = [float(edge) for edge in re.split("[-,]", value)]
+        except ValueError:
+            if (known := NAMED_BANDS.get(value.strip().lower())) is None:
+                raise InputError(
+                    f"{name} must be [low, high] in Hz or one of {listed(list(NAMED_BANDS))}, not "
+                    f"{value!r}. Join several with +, as in theta+8-12."
+                ) from None
+            value = known
     return band(name, value)
+
+
+def _bands(name: str, value: Any) -> FrequencyBand | tuple[FrequencyBand, ...]:
+    """One band; or several, as a list or joined with +."""
+    parts = value.split("+") if isinstance(value, str) else value
+    is_list = isinstance(parts, list | tuple) and len(parts) > 0
+    if not (is_list and all(isinstance(part, str | list | tuple) for part in parts)):
+        return _band(name, value)
+    bands = tuple(dict.fromkeys(_band(name, part) for part in parts))
+    return bands if len(bands) > 1 else bands[0]
 
 
 @dataclass(frozen=True)
 class LapseSettings(MonitorSettings):
     baseline: float = setting(number(2, 3600, " s"), 60.0)
-    band: tuple[float, float] = setting(_band, (8.0, 12.0))
+    band: Any = setting(_bands, (8.0, 12.0))
     channels: tuple[str, ...] | None = setting(channel_names, None)
     smoothing: float = setting(number(1, 600, " s"), 10.0)
     quick_smoothing: float = setting(number(1, 600, " s"), 3.0)
@@ -53,7 +70,17 @@ class LapseSettings(MonitorSettings):
         has_averages = any(given.get(name) is not None for name in ("smoothing", "quick_smoothing"))
         if settings.baseline_rule == "fixed" or (has_averages and given.get("burst") is None):
             return replace(settings, burst=0.0)
-        return settings
+        if len(settings.bands) == 1:
+            return settings
+        if given.get("burst"):
+            raise InputError(
+                "A burst is one band standing out from its flanks. With several, set burst to 0."
+            )
+        return replace(settings, burst=0.0)
+
+    @property
+    def bands(self) -> tuple[FrequencyBand, ...]:
+        return self.band if isinstance(self.band[0], tuple) else (self.band,)
 
 
 # A burst's limit lies close to the noise, so a baseline that is 1 dB low would give many.
@@ -70,8 +97,6 @@ class Bursts(Stateful):
 
     It averages power, since in decibels one weak second would cancel a strong one. A movement
     raises the flanks with the band, and so is no burst.
-
-    A movement raises the flanks with the band, and so is no burst.
     """
 
     state_fields = ("recent", "contrast")
@@ -146,7 +171,7 @@ class LapseStates(Tracker[LapseStep]):
         # A row for each lapse. The end of an open one is infinite.
         self.log = np.empty((0, 5))
         self._n_channels, memory = n_channels, round(_MEMORY_SECONDS / step)
-        n_bands = 2 if settings.burst else 1
+        n_bands = 2 if settings.burst else len(settings.bands)
         self.channels = ChannelLevels(n_bands, n_channels, step) if settings.carry_on else None
         self.usual = RunningMedian(memory) if settings.baseline_rule == "running" else None
         self.bursts = Bursts(settings, step, memory) if settings.burst else None
@@ -177,12 +202,13 @@ class LapseStates(Tracker[LapseStep]):
         return LapseStep(time, "assessing", power, quick, limit, warning, None)
 
     def _levels(self, row: np.ndarray, out: ChannelsOut) -> tuple[float, float]:
-        """The channels' mean level in the band, and how far that is over its flanks, in dB."""
+        """The channels' mean level in the bands, and how far that is over the flanks, in dB."""
         powers = row.reshape(-1, self._n_channels)
-        powers[1:] -= powers[0]
+        if self.bursts:
+            powers[1] -= powers[0]
         levels = self.channels.filled(decibels(powers), out) if self.channels else decibels(powers)
         means = (levels.sum(axis=1) / self._n_channels).tolist()
-        return means[0], means[0] - means[-1]
+        return (means[0], means[0] - means[1]) if self.bursts else (sum(means) / len(means), 0.0)
 
     def _watch(self, time: float, power: float, quick: float, burst: float) -> None:
         """Begin a lapse if one is due. A burst that has already fallen by `drop` begins none."""
@@ -243,6 +269,7 @@ class LapseMonitor(Monitor[LapseStep]):
     ----------
     channels, band : list of str, (float, float)
         Where and at which Hz to measure. By default the occipital channels, at (8, 12).
+        Several bands, as in ["theta", (8, 12)], are averaged in dB, and have no bursts.
     baseline, baseline_rule : float, {"running", "fixed"}
         The alert seconds at the start (60), and whether the baseline goes on adapting (it does).
     smoothing, quick_smoothing, burst : float
@@ -288,7 +315,8 @@ class LapseMonitor(Monitor[LapseStep]):
         return rows
 
     def _extractor(self, used: Sequence[str], sfreq: float) -> BandPowers:
-        second, bands = round(sfreq), {"alpha": self._settings.band}
+        second = round(sfreq)
+        bands = {f"{low}-{high}Hz": (low, high) for low, high in self._settings.bands}
         if self._settings.burst:
             bands["wide"] = with_flanks(self._settings.band, sfreq)
         try:

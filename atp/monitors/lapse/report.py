@@ -1,8 +1,10 @@
 """Runs the lapse monitor over a recording, and reports its lapses."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +13,46 @@ from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording
 from atp.evaluation.reports.page import BLUE, GREY, INK, RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
+from atp.io.read import read_recording
 from atp.monitors.lapse.monitor import Lapse, LapseMonitor, LapseStep
 from atp.monitors.shared.lost_channels import OutageLog
-from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
-from atp.monitors.shared.trials import Behaviour
+from atp.monitors.shared.report import Report, bad_signal, named_files, run_over, too_little_signal
+from atp.monitors.shared.trials import ALERT_SECONDS, Behaviour
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ANSWERS = {True: "yes", False: "no", None: "-"}
+
+
+def lapse_reports(
+    paths: Sequence[Path], reading: Mapping[str, Any], make: Callable[[Recording], Report]
+) -> Report:
+    """One file's report; or those of several, joined. One that fails does not stop the others."""
+    files = named_files(paths, reading)
+    if len(paths) == 1 and list(files.values()) == list(paths):
+        return make(read_recording(paths[0], **reading))
+    whole = Report("Lapses", {}, {"recordings": [], "failures": []})
+    for name, path in files.items():
+        try:
+            recording = read_recording(path, **reading)
+            recording.name = name
+            part = make(recording)
+        except InputError as error:
+            whole.document["failures"].append({"recording": name, "error": str(error)})
+            whole.verdicts.append(Verdict(name, f"Left out. {error}", "warning"))
+            continue
+        whole.settings = whole.settings or part.settings
+        whole.document["recordings"].append(part.document)
+        whole.verdicts += [
+            replace(each, subject=part.verdicts[0].subject) for each in part.verdicts
+        ]
+        whole.tables += [replace(each, title=f"{each.title} in {name}") for each in part.tables]
+        whole.charts += [replace(each, caption=f"{name}. {each.caption}") for each in part.charts]
+        whole.files.setdefault("steps", []).extend(part.files["steps"])
+    if not whole.document["recordings"]:
+        raise InputError(f"No recording can be monitored. {whole.document['failures'][0]['error']}")
+    return whole
 
 
 def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Progress) -> Report:
@@ -115,10 +148,11 @@ def _add_behaviour(
         notice("No lane departure was answered in the first 5 minutes, so none is judged.")
         return []
     counts: dict[str, Counter[str]] = {"warned": Counter(), "withheld": Counter()}
-    for lapse, entry, row in zip(lapses, report.document["lapses"], rows, strict=True):
+    cells = []
+    for lapse, entry in zip(lapses, report.document["lapses"], strict=True):
         trial = behaviour.after(lapse.start)
         entry |= {"next_rt": trial and trial.rt, "behaviour": trial and trial.verdict}
-        row += [figure(trial.rt), trial.verdict] if trial else ["-", "-"]
+        cells.append([figure(trial.rt), trial.verdict] if trial else ["-", "-"])
         if trial:
             counts["withheld" if lapse.withheld else "warned"][trial.verdict] += 1
     onsets = [onset for onset, _ in behaviour.lapses()]
@@ -132,6 +166,14 @@ def _add_behaviour(
         "slow_trials_not_monitored": len(onsets) - len(slow),
         **{group: {each: count[each] for each in verdicts} for group, count in counts.items()},
     }
+    if behaviour.trials[-1][0] < ALERT_SECONDS:
+        text = (
+            f"No lapse is judged by behaviour, which needs trials after {ALERT_SECONDS:g} s. The "
+            f"last of {len(behaviour.trials)} is at {behaviour.trials[-1][0]:.0f} s, and their "
+            f"mean reaction time is {behaviour.early_rt:.2f} s."
+        )
+        report.verdicts.append(Verdict("Behaviour", text))
+        return []
     text = (
         f"The first 5 minutes' mean reaction time is {behaviour.early_rt:.2f} s. {len(slow)} later "
         f"trial(s) took over 3 times that, and {caught} of them began in a lapse."
@@ -139,6 +181,8 @@ def _add_behaviour(
     if unwatched := len(onsets) - len(slow):
         text += f" Another {unwatched} came while nothing was monitored."
     report.verdicts.append(Verdict("Behaviour", text))
+    for row, more in zip(rows, cells, strict=True):
+        row += more
     return ["Next RT s", "By behaviour"]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,11 @@ from atp.core.recording import Event, Progress, Recording
 from atp.evaluation.reports.page import RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
 from atp.io.event_lists import read_events
+from atp.io.inspection import find_recordings
 from atp.io.read import TABLE_SUFFIXES, read_recording, suffix_of
 from atp.monitors.learned.monitor import LearnedMonitor
 from atp.monitors.learned.validation import TrialFeatures, tell_left_out
-from atp.monitors.shared.report import Report, bad_signal, run_over, too_little_signal
+from atp.monitors.shared.report import Report, bad_signal, named_files, run_over, too_little_signal
 from atp.monitors.shared.trials import LABELS, label_trials
 from atp.saving.archive import check_replaceable
 
@@ -24,12 +26,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ReportSpec:
-    """A monitor's tables and charts. `variant` may be "all". A column is heading, field, digits."""
+    """A monitor's tables and charts. A column is heading, field, digits.
+
+    `variants` has the values of each setting that may be "all", with the default first.
+    """
 
     title: str
     monitor: type[LearnedMonitor[Any]]
-    variant: str
-    variants: Sequence[str]
+    variants: Mapping[str, Sequence[str]]
     columns: Sequence[tuple[str, str, int]]
     draw_results: Callable[[Sequence[Any], "Figure"], None]
     caption: str
@@ -69,14 +73,19 @@ class MonitorJob:
             check_replaceable(self.save, "--save", self.spec.monitor._kind)
         self.monitors()
 
+    @property
+    def _compared(self) -> list[str]:
+        return [n for n in self.spec.variants if str(self.settings.get(n)).lower() == "all"]
+
     def monitors(self) -> list[LearnedMonitor[Any]]:
-        """One for each classifier or kernel that was asked for."""
-        name, kind = self.spec.variant, self.spec.monitor
-        if str(self.settings.get(name)).lower() != "all":
-            return [kind(**self.settings)]
-        if self.save:
-            raise InputError(f"--save keeps one monitor. Choose its --{name}.")
-        return [kind(**{**self.settings, name: each}) for each in self.spec.variants]
+        """One for each classifier, kernel or band that was asked for."""
+        names = self._compared
+        if names and self.save:
+            raise InputError(f"--save keeps one monitor. Choose its --{names[0]}.")
+        return [
+            self.spec.monitor(**{**self.settings, **dict(zip(names, values, strict=True))})
+            for values in product(*(self.spec.variants[name] for name in names))
+        ]
 
     def label(self, paths: Sequence[Path], reading: Mapping[str, Any]) -> Report:
         if self.model or self.save:
@@ -87,9 +96,9 @@ class MonitorJob:
         if self.model:
             return self._estimate(self.spec.monitor.load(self.model), recordings, progress)
         first, *others = self.monitors()
+        _tell_if_several_people(recordings)
         sessions = first._extract_all(recordings, progress)
-        compared = {self.spec.variant: "all"} if others else {}
-        report = Report(self.spec.title, first.settings | compared)
+        report = Report(self.spec.title, first.settings | dict.fromkeys(self._compared, "all"))
         _add_trials(report, sessions)
         report.document |= {"channels": first._used, "settings": report.settings, "results": []}
         if self.save:
@@ -112,20 +121,26 @@ class MonitorJob:
     def _add_results(self, report: Report, results: Sequence[Any]) -> None:
         spec, rows = self.spec, []
         by_test: dict[str, list[Any]] = {}
+        first, *more = spec.variants
+        shown = [first, *(name for name in more if self.settings.get(name) is not None)]
         report.document["results"] = [result.to_dict() for result in results]
         for result in results:
-            name, variant = name_of(result.test, result.simulated), getattr(result, spec.variant)
+            name = name_of(result.test, result.simulated)
+            values = [getattr(result, each) for each in shown]
             tone: Any = "good" if result.beats_baselines else "warning"
-            report.verdicts.append(Verdict(f"{name}, {variant}", result.verdict, tone))
+            report.verdicts.append(Verdict(", ".join([name, *values]), result.verdict, tone))
             cells = [figure(getattr(result, key), digits) for _, key, digits in spec.columns]
-            rows.append([name, variant, *cells])
-            by_test.setdefault(name, []).append(result)
+            rows.append([name, *values, *cells])
+            # A chart has room for one comparison.
+            chart = f"{name}, {values[0]}" if len(self._compared) > 1 else name
+            by_test.setdefault(chart, []).append(result)
             report.files.setdefault("predictions", []).extend(
-                {"recording": result.test, spec.variant: variant}
-                | dict(zip(result.by_trial, values, strict=True))
-                for values in zip(*result.by_trial.values(), strict=True)
+                {"recording": result.test}
+                | {each: getattr(result, each) for each in spec.variants}
+                | dict(zip(result.by_trial, trial, strict=True))
+                for trial in zip(*result.by_trial.values(), strict=True)
             )
-        header = ["Tested on", spec.variant.capitalize(), *(each for each, _, _ in spec.columns)]
+        header = ["Tested on", *map(str.capitalize, shown), *(each for each, _, _ in spec.columns)]
         report.tables.append(Table("Validation", header, rows))
         for name, each in by_test.items():
             report.charts.append(Chart(partial(spec.draw_results, each), f"{name}. {spec.caption}"))
@@ -155,30 +170,39 @@ class MonitorJob:
 
 
 def read_sessions(paths: Sequence[Path], reading: Mapping[str, Any]) -> list[Recording]:
-    names = _names(paths, reading)
-    recordings = [read_recording(path, **reading) for path in paths]
-    for recording, name in zip(recordings, names, strict=True):
-        recording.name = name
+    recordings = []
+    for name, path in named_files(paths, reading).items():
+        recordings.append(read_recording(path, **reading))
+        recordings[-1].name = name
     return recordings
 
 
-def _names(paths: Sequence[Path], reading: Mapping[str, Any]) -> list[str]:
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("A file is given twice, so it would be tested on itself. Give each once.")
-    if len(paths) > 1 and "events" in reading:
-        raise InputError(
-            "--events names one table, but there are several recordings. Put each one's table "
-            "beside it, as NAME_events.tsv."
+def _tell_if_several_people(recordings: Sequence[Recording]) -> None:
+    names = (Path(each.name).name for each in recordings)
+    people = {name.partition("_")[0] for name in names if name.startswith("sub-")}
+    if len(people) > 1:
+        notice(
+            f"These are {len(people)} people's drives, fitted together as if one driver's. For a "
+            "test across one person's sessions, give that person's folder."
         )
-    are_apart = len({path.name for path in paths}) == len(paths)
-    return [path.name if are_apart else str(path) for path in paths]
+
+
+def _event_tables(path: Path) -> list[Path]:
+    """The tables of a folder that holds no recordings; or else the path itself."""
+    try:
+        find_recordings([path])
+    except InputError:
+        files = sorted(each for each in path.rglob("[!.]*") if suffix_of(each) in TABLE_SUFFIXES)
+        return [each for each in files if "_events." in each.name] or files or [path]
+    return [path]
 
 
 def labels_report(paths: Sequence[Path], reading: Mapping[str, Any], min_rt: float) -> Report:
     """The trials of recordings or of event tables, with no EEG."""
     report = Report("Trial labels", {"min_rt": min_rt})
     summaries = []
-    for path, name in zip(paths, _names(paths, reading), strict=True):
+    files = [file for path in paths for file in _event_tables(path)]
+    for name, path in named_files(files, reading).items():
         labelled = label_trials(_events(path, reading), min_rt, source=name)
         tell_left_out(name, labelled, min_rt)
         report.add_rows("trials", name, labelled.trials)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import combinations
 from typing import Any, Self
@@ -155,6 +155,17 @@ def shifted_p_value(truth: np.ndarray, onsets: np.ndarray, estimates: np.ndarray
     return float(np.mean(matches >= matches[0] - 1e-6))
 
 
+# With fewer trials, there are too few distinct shifts for one to be significantly the best.
+_LEAST_FOR_CHANCE = round(1 / SIGNIFICANCE)
+
+
+def _p_value(truth: np.ndarray, onsets: np.ndarray, estimates: np.ndarray) -> float | None:
+    """None if chance cannot be tested."""
+    if len(onsets) < _LEAST_FOR_CHANCE or np.ptp(truth[np.isfinite(truth)]) < 1e-9:
+        return None
+    return shifted_p_value(truth, onsets, estimates)
+
+
 @dataclass(frozen=True)
 class _ValidationResult:
     train: list[str]
@@ -186,10 +197,15 @@ class _ValidationResult:
 
     def _shortfall(self) -> str | None:
         """Why the result does not show that the EEG helped, if it does not."""
+        return " ".join(filter(None, (self._chance(), self._against_baselines()))) or None
+
+    def _against_baselines(self) -> str | None:
         raise NotImplementedError
 
     def _chance(self) -> str | None:
-        if self.p_value is None or self.p_value >= SIGNIFICANCE:
+        if self.p_value is None:
+            return "Too few trials, or too alike, to test against chance."
+        if self.p_value >= SIGNIFICANCE:
             return f"Not shown to be better than chance (p = {self.p_value:.2f})."
         return None
 
@@ -244,7 +260,7 @@ class DrowsinessResult(_ValidationResult):
         if 0 < drowsy.sum() < len(drowsy):
             false, true, _ = roc_curve(drowsy, scores)
             both = {
-                "p_value": shifted_p_value(truth, *course),
+                "p_value": _p_value(truth, *course),
                 "balanced_accuracy": float(right[drowsy].mean() + right[~drowsy].mean()) / 2,
                 "auc": float(roc_auc_score(drowsy, scores)),
                 "clock_auc": float(roc_auc_score(drowsy, onsets)),
@@ -263,20 +279,24 @@ class DrowsinessResult(_ValidationResult):
         )
 
     def _shortfall(self) -> str | None:
-        if self.auc is None or self.clock_auc is None:
+        if self.auc is None:
             return "The test has one class only, so it shows nothing."
-        if chance := self._chance():
-            return chance
+        return super()._shortfall()
+
+    def _against_baselines(self) -> str | None:
         if self.accuracy <= self.baseline_accuracy:
             return "No more accurate than always naming the commoner class."
-        return "No better than the time driven." if self.auc <= self.clock_auc else None
+        is_clock = (self.auc or 0) <= (self.clock_auc or 0)
+        return "No better than the time driven." if is_clock else None
 
 
 @dataclass(frozen=True)
 class ReactionResult(_ValidationResult):
     """A test's figures, with errors in seconds. `baseline_rmse` always gives the training mean.
 
-    `r_squared` is the square of `correlation`. `clock_correlation` is that of the time driven.
+    `skill` is the share of that mean's squared error which the model removes: negative if it is
+    worse. `r_squared` is the paper's measure, the square of `correlation`, but 0 if that is
+    negative. It is blind to bias and scale. `clock_correlation` is that of the time driven.
     """
 
     kernel: str
@@ -286,48 +306,48 @@ class ReactionResult(_ValidationResult):
     correlation: float
     r_squared: float
     clock_correlation: float
+    skill: float | None
+    band: str
 
     @classmethod
     def of(
         cls,
         training: Sequence[TrialFeatures],
         test: TrialFeatures,
-        kernel: str,
+        settings: Mapping[str, Any],
         trials: Sequence[Trial],
         rts: np.ndarray,
         estimates: np.ndarray,
         training_mean: float,
-        baseline: float,
     ) -> Self:
         common = cls._common(training, test, len(trials))
         onsets, correlation = [trial.onset for trial in trials], _correlation(rts, estimates)
         # An unfinished baseline keeps the features near zero, whatever the EEG. That marks the
         # alert start of a drive as a clock would, and would pass for better than chance.
-        later = np.array(onsets) >= baseline
-        if later.sum() > 1:
-            p_value = shifted_p_value(rts[later], np.array(onsets)[later], estimates[later])
-        else:
-            p_value = 1.0
+        later = np.array(onsets) >= settings["baseline"]
+        if later.sum() < _LEAST_FOR_CHANCE:
             notice(
-                f"{test.name} has too few trials after its {baseline:g} s baseline to test against "
-                "chance. Give a longer drive, or shorten --baseline."
+                f"{test.name} has {later.sum()} trial(s) after a baseline of "
+                f"{settings['baseline']:g} s, and a test against chance needs {_LEAST_FOR_CHANCE}. "
+                f"Give a longer drive{', or shorten --baseline' * (not later.all())}."
             )
+        rmse, of_mean = (math.sqrt(np.mean((x - rts) ** 2)) for x in (estimates, training_mean))
         return cls(
             **common,
-            p_value=p_value,
+            p_value=_p_value(rts[later], np.array(onsets)[later], estimates[later]),
             by_trial={"onset": onsets, "rt": rts.tolist(), "estimate": estimates.tolist()},
-            kernel=kernel,
+            kernel=settings["kernel"],
+            band=settings["band"],
             capped_trials=int((rts < [trial.rt for trial in trials]).sum()),
-            rmse=float(np.sqrt(np.mean((estimates - rts) ** 2))),
-            baseline_rmse=float(np.sqrt(np.mean((training_mean - rts) ** 2))),
+            rmse=rmse,
+            baseline_rmse=of_mean,
+            skill=1 - (rmse / of_mean) ** 2 if of_mean > 1e-9 else None,
             correlation=correlation,
-            r_squared=correlation**2,
+            r_squared=max(correlation, 0.0) ** 2,
             clock_correlation=_correlation(rts, np.array(onsets)),
         )
 
-    def _shortfall(self) -> str | None:
-        if chance := self._chance():
-            return chance
+    def _against_baselines(self) -> str | None:
         if self.rmse >= self.baseline_rmse:
             return "No closer than always giving the mean."
         is_clock = self.correlation <= self.clock_correlation

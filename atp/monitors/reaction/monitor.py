@@ -19,10 +19,17 @@ from atp.monitors.learned.monitor import LearnedMonitor, LearnedSettings, Smooth
 from atp.monitors.learned.validation import ReactionResult, TrialFeatures, joined
 from atp.monitors.shared.averages import Baseline, RecentRows
 from atp.monitors.shared.lost_channels import ChannelLevels
+from atp.monitors.shared.monitor import NAMED_BANDS
 from atp.monitors.shared.trials import Trial
-from atp.settings.checks import channel_names, number, one_of, setting
+from atp.settings.checks import channel_names, flag, number, one_of, setting
 
 BINS = bin_bands(1, 30)
+# For each value of the setting `band`, the first and last bin that each feature averages, in Hz.
+BANDS = {
+    "spectrum": [(hertz, hertz) for hertz in range(1, len(BINS) + 1)],
+    **{name: [edges] for name, edges in NAMED_BANDS.items()},
+    "four": list(NAMED_BANDS.values()),
+}
 
 
 class RelativeSpectra(Smoother):
@@ -85,6 +92,8 @@ class ReactionSettings(LearnedSettings):
     baseline: float = setting(number(2, 3600, " s"), 600.0)
     smoothing: float = setting(number(2, 600, " s"), 60.0)
     max_rt: float = setting(number(0.1, 3600, " s"), 10.0)
+    band: str = setting(one_of(*BANDS), "spectrum")
+    log_first: bool = setting(flag, False)
 
 
 class Reaction(NamedTuple):
@@ -103,6 +112,10 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
     Parameters
     ----------
     kernel : {"rbf", "linear", "poly", "sigmoid"}
+    band : {"spectrum", "delta", "theta", "alpha", "beta", "four"}
+        What the model reads: all 30 bins, one band's level, or the levels of those four.
+    log_first : bool
+        Whether the parts of a window are averaged in dB, as in the paper, or as powers (False).
     channels : list of str, default all
     baseline, smoothing : float
         The alert seconds at a session's start (600), and the seconds of the moving average (60).
@@ -130,7 +143,8 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         return [channels[row] for row in rows], []
 
     def _widths(self) -> tuple[int, int]:
-        return len(BINS), len(BINS) * (len(self._used) if self._settings.carry_on else 1)
+        n_spectra = len(self._used) if self._settings.carry_on else 1
+        return len(BANDS[self._settings.band]), len(BINS) * n_spectra
 
     def _extractor(self, used: Sequence[str], sfreq: float) -> BandPowers:
         from scipy.signal import cheby1
@@ -139,7 +153,10 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         edges = _PASS_BAND[0], min(_PASS_BAND[1], HIGHEST_SHARE * sfreq)
         sos = cheby1(4, _RIPPLE_DB, edges, "bandpass", fs=sfreq, output="sos")
         window, part = round(2 * sfreq), round(sfreq / 2)
-        return BandPowers(used, sfreq, BINS, window, window, part=part, resolution=1, sos=sos)
+        log_first = self._settings.log_first
+        return BandPowers(
+            used, sfreq, BINS, window, window, part=part, resolution=1, sos=sos, log_first=log_first
+        )
 
     def _smoother(self, step: float) -> RelativeSpectra:
         settings = self._settings
@@ -148,7 +165,10 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
 
     def _features(self, row: np.ndarray) -> np.ndarray:
         spectra = (self._imputer.impute(row) if self._imputer else row).reshape(len(BINS), -1)
-        return np.asarray(spectra.sum(axis=1) / spectra.shape[1])
+        spectrum = np.asarray(spectra.sum(axis=1) / spectra.shape[1])
+        if self._settings.band == "spectrum":
+            return spectrum
+        return np.array([spectrum[a - 1 : b].mean() for a, b in BANDS[self._settings.band]])
 
     def _rts(self, trials: Sequence[Trial]) -> np.ndarray:
         """A driver who sleeps for minutes gives one trial that would outweigh all the others."""
@@ -180,8 +200,8 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
         trials, rows = test.usable(_PLAUSIBLE)
         estimates = np.array([self._output(0.0, row).rt for row in rows])
         mean = self._rts(joined(training, _PLAUSIBLE)[0]).mean()
-        kernel, baseline, rts = self._settings.kernel, self._settings.baseline, self._rts(trials)
-        return ReactionResult.of(training, test, kernel, trials, rts, estimates, mean, baseline)
+        rts = self._rts(trials)
+        return ReactionResult.of(training, test, self.settings, trials, rts, estimates, mean)
 
     def _learned(self) -> State:
         rts = np.array([self._alert_rt, self._fastest, self._slowest])

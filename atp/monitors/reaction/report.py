@@ -8,7 +8,7 @@ from atp.evaluation.reports.page import GREY
 from atp.monitors.learned.models import KERNELS
 from atp.monitors.learned.report import ReportSpec, draw_course
 from atp.monitors.learned.validation import ReactionResult
-from atp.monitors.reaction.monitor import DROWSY_LEVEL, Reaction, ReactionMonitor
+from atp.monitors.reaction.monitor import BANDS, DROWSY_LEVEL, Reaction, ReactionMonitor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,10 +18,10 @@ def _draw_reaction(results: Sequence[ReactionResult], page: "Figure") -> None:
     axes, trials = page.subplots(), results[0].by_trial
     axes.scatter(trials["onset"], trials["rt"], s=9, color=GREY, label="Measured")
     for result in results:
-        label = f"{result.kernel}, RMSE {result.rmse:.2f} s"
+        label = f"{result.kernel}, {result.band}: RMSE {result.rmse:.2f} s"
         axes.plot(trials["onset"], result.by_trial["estimate"], label=label)
     axes.set(xlabel="Time (s)", ylabel="Reaction time (s)", ylim=(0, None))
-    page.legend(loc="outside upper right", ncols=5)
+    page.legend(loc="outside upper right", ncols=3)
 
 
 def _draw_estimates(outputs: Sequence[Reaction], page: "Figure") -> None:
@@ -41,15 +41,14 @@ def _level_shares(outputs: Sequence[Reaction]) -> str:
 REACTION = ReportSpec(
     "Reaction time",
     ReactionMonitor,
-    "kernel",
-    KERNELS,
+    {"kernel": KERNELS, "band": list(BANDS)},
     [
         ("Trials", "trials", 0),
         ("Capped", "capped_trials", 0),
         ("RMSE\ns", "rmse", 3),
         ("Mean's\nRMSE s", "baseline_rmse", 3),
         ("r", "correlation", 2),
-        ("r²", "r_squared", 2),
+        ("Skill", "skill", 2),
         ("Clock\nr", "clock_correlation", 2),
     ],
     _draw_reaction,

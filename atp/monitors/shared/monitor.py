@@ -21,6 +21,12 @@ from atp.settings.checks import flag, number, setting
 
 # The pitch of every monitor's warning.
 TONE_HZ = 1750.0
+# The bands that the lapse and reaction monitors know by name, in Hz, as their papers have them.
+NAMED_BANDS = {"delta": (1, 3), "theta": (4, 7), "alpha": (8, 12), "beta": (13, 30)}
+
+
+def _plain(value: Any) -> Any:
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class MonitorSettings:
         return cls(**{k: checks[k](k, value) for k, value in given.items() if value is not None})
 
     def keywords(self) -> dict[str, Any]:
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+        return {name: _plain(value) for name, value in asdict(self).items()}
 
 
 OutputT = TypeVar("OutputT")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from atp.core.errors import InputError, listed
 from atp.core.recording import Progress, Recording, naming
 from atp.evaluation.reports.page import Chart, Section, Table, Verdict, write_page
+from atp.io.inspection import find_recordings
 from atp.io.output import warn_of_other_files, write_json, write_table
 from atp.monitors.shared.lost_channels import OutageLog
 from atp.monitors.shared.monitor import Monitor
@@ -38,6 +39,20 @@ class Report:
         write_page(folder / "report.html", self.title, self.verdicts, sections, self.settings)
         tables = [f"{stem}.parquet" for stem in self.files]
         warn_of_other_files(folder, ["results.json", "report.html", *tables])
+
+
+def named_files(paths: Sequence[Path], reading: Mapping[str, Any]) -> dict[str, Path]:
+    """Each file by the name that results give it. A folder stands for its recordings."""
+    files = [file for path in paths for file in find_recordings([path])]
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("A file is given twice, by itself or in a folder. Give each once.")
+    if len(files) > 1 and "events" in reading:
+        raise InputError(
+            "--events names one table, but there are several recordings. Put each one's table "
+            "beside it, as NAME_events.tsv."
+        )
+    are_apart = len({file.name for file in files}) == len(files)
+    return {file.name if are_apart else str(file): file for file in files}
 
 
 def run_over(
