@@ -24,6 +24,8 @@ SPEED = [
 ACCURACY = [
     "precursors",
     "after_effects",
+    "warning_effects",
+    "lookalikes",
     "drivers",
     "real_eeg",
     "heuristics",

@@ -22,6 +22,7 @@ from atp.core.events.labels import is_named
 from atp.core.events.pairing import HAZARD, events_of, loose_edge, parse_marker
 from atp.core.extras import how_to_upgrade
 from atp.core.spans import TARGETS
+from atp.io.logged_warnings import LoggedWarnings
 from atp.io.read_options import ReadOptions
 from atp.io.source import Gap, RawChannel, RawData
 
@@ -282,8 +283,11 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
     log, eeg = SessionLog(path), None
     settings = log.header["options"]
     starts, places, gaps, markers = [0], [], [], []
+    warned = LoggedWarnings(path.name, log.header)
     for entry in log.entries():
-        if isinstance(entry, Open) and entry.eeg and eeg is None:
+        if isinstance(entry, dict):
+            warned.add(entry)
+        elif isinstance(entry, Open) and entry.eeg and eeg is None:
             eeg = entry
         elif isinstance(entry, Marker):
             if text := renamed(entry.text, settings):
@@ -325,6 +329,7 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
             f"{unknown[0].onset:.1f} s, as when markers are lost. Unless --events gives them, "
             f"that signal is left out as {UNTRACKED}."
         )
+    source.warning_log, source.simulated = warned.warning_log(), warned.is_simulated
     return source
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from atp.core.errors import InputError, suggestion
 from atp.evaluation.group import Group
 from atp.evaluation.measures import Measures, detail_of
-from atp.evaluation.reports.charts import diagnostics, locked, people, recording, reliance
+from atp.evaluation.reports.charts import checks, diagnostics, locked, people, recording, reliance
 from atp.evaluation.reports.charts.locked import WINDOW_SECONDS
 from atp.evaluation.reports.page import Chart
 from atp.evaluation.reports.summary import NO_IMPORTANCES
@@ -18,6 +18,8 @@ _HINDSIGHT = "The curves move the threshold in hindsight; only the dots were rea
 
 def recording_charts(result: Measures) -> dict[str, Chart]:
     charts = {}
+    if result.events:
+        charts["checks"] = Chart(partial(checks.draw_checks, result), checks.CAPTION, 5.0)
     if len(detail_of(result).trace.times):
         caption = (
             "An event is predicted if an alarm falls in the horizon before it. Events after less "
@@ -26,6 +28,7 @@ def recording_charts(result: Measures) -> dict[str, Chart]:
         charts["timeline"] = Chart(partial(recording.draw_timeline, result), caption, 4.2)
         if result.accuracy is not None:
             caption = f"Chance is the same alarms, shifted at random. {_HINDSIGHT}"
+            caption += recording.about_clock(result)
             charts["evidence"] = Chart(partial(recording.draw_evidence, result), caption, 2.9)
     charts |= _pooled_charts([result])
     if len(set(result.features.values())) > 1 or len(result.features) > 20:
@@ -37,7 +40,8 @@ def recording_charts(result: Measures) -> dict[str, Chart]:
 def group_charts(group: Group, results: Sequence[Measures]) -> dict[str, Chart]:
     caption = (
         "A dot for each person, who is the mean of their recordings. A matched AUC above 0.5 "
-        "shows that the scores know more than the time since the last event."
+        "shows that the scores know more than the time since the last event, and a rise AUC above "
+        "0.5 that they rise just before it. A cross is the weakest retest, where one was needed."
     )
     height = people.people_height(len(group.by_person))
     charts = {"people": Chart(partial(people.draw_people, group, results), caption, height)}

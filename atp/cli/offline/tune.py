@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from atp.cli.shared.flags import JsonFlag, SeedFlag
-from atp.cli.shared.studies import Recordings, finish, with_search_options
+from atp.cli.shared.studies import Recordings, VerboseFlag, finish, with_search_options
 
 
 @with_search_options
@@ -27,6 +27,7 @@ def command(
     ] = False,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
+    verbose: VerboseFlag = False,
 ) -> None:
     """Choose settings on the first part, and score that choice on the rest.
 
@@ -43,4 +44,4 @@ def command(
     values = read_grid(grid, settings) if grid else None
     with progress_bar("Tuning", 1) as advance:
         done = tune_plan(plan, settings, values, advance, common)
-    finish(done, study.get("out"), as_json, lambda: print_tuning(done, plan))
+    finish(done, study.get("out"), as_json, lambda: print_tuning(done, plan, verbose))

@@ -14,6 +14,7 @@ from atp.core.errors import printable
 from atp.evaluation.reports import page
 
 _REDRAW_SECONDS = 0.1
+_COLOURS = {"good": "green", "partial": "blue", "bad": "red", "warning": "yellow"}
 
 
 @contextmanager
@@ -41,8 +42,20 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
         yield advance
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Cells are shown as plain text, never as markup, and are never cut short."""
+def print_verdict(verdict: page.Verdict) -> None:
+    """Its subject, its finding in colour, and its details."""
+    console = Console(soft_wrap=True)
+    console.print(Text(printable(f"{verdict.subject}:")))
+    console.print(Text(printable(verdict.text), style=f"bold {_COLOURS.get(verdict.tone, '')}"))
+    for line in verdict.details:
+        console.print(Text(printable(line)))
+    print()
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], tones: Sequence[str] = ()
+) -> None:
+    """Cells are plain text, never markup, and never cut short. `tones` colour the second column."""
     table = Table(
         title=Text(printable(title), style="bold"),
         title_justify="left",
@@ -54,8 +67,11 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     content = page.Table(title, header, list(rows))
     for name, wordy in zip(header, content.wordy, strict=True):
         table.add_column(Text(name), justify="left" if wordy else "right", overflow="fold")
-    for row in content.rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+    for at, row in enumerate(content.rows):
+        cells = [Text(printable(cell)) for cell in row]
+        if at < len(tones):
+            cells[1].stylize(_COLOURS.get(tones[at], ""))
+        table.add_row(*cells)
     console = Console()
     if not console.is_terminal:
         console.width = 200
