@@ -131,6 +131,14 @@ def test_a_short_drive_is_not_said_to_have_five_minutes(atp_cli, tmp_path):
     assert code == 0 and "5 minutes" not in out + err and "The last of 2 is at 80 s" in out
 
 
+def test_a_drive_within_its_baseline_is_told_of_once(atp_cli, tmp_path):
+    short = [written(drive(seed).crop(0, 180), tmp_path / f"{seed}.edf") for seed in (1, 2)]
+    code, out, err = atp_cli("reaction", *short, "--kernel", "all")
+    assert code == 0 and err.count("shorten --baseline") == 2 and "p =" not in out
+    fitted(ReactionMonitor).save(model := tmp_path / "r.atp")
+    assert "ends within the baseline" in atp_cli("reaction", short[0], "--model", model)[1]
+
+
 def test_bands_are_compared_as_each_would_be_alone(atp_cli, files):
     every, beta = (
         json.loads(atp_cli("reaction", files[0], "--band", band, "--json")[1])["results"]

@@ -1,6 +1,8 @@
 """The work of `atp drowsiness` and `atp reaction`: label, validate and fit, or run a monitor."""
 
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -52,6 +54,22 @@ def draw_course(
         times, 0, 1, drowsy, color=RED, alpha=0.15, lw=0, transform=axes.get_xaxis_transform()
     )
     axes.set(xlabel="Time (s)", ylabel=label, title=f"Shaded: {shaded}")
+
+
+@contextmanager
+def _each_notice_once() -> Iterator[None]:
+    """Monitors that are compared would each say the same of a recording."""
+    said: list[str] = []
+
+    def is_new(record: logging.LogRecord) -> bool:
+        said.append(record.getMessage())
+        return said.count(said[-1]) == 1
+
+    logging.getLogger("atp").addFilter(is_new)
+    try:
+        yield
+    finally:
+        logging.getLogger("atp").removeFilter(is_new)
 
 
 @dataclass(frozen=True)
@@ -107,9 +125,10 @@ class MonitorJob:
             report.verdicts.append(Verdict(str(self.save), "Fitted on every usable trial."))
         results = []
         try:
-            for monitor in (first, *others):
-                monitor._used, monitor._n_reference = first._used, first._n_reference
-                results += monitor._validate(sessions, self.train_fraction)
+            with _each_notice_once():
+                for monitor in (first, *others):
+                    monitor._used, monitor._n_reference = first._used, first._n_reference
+                    results += monitor._validate(sessions, self.train_fraction)
         except InputError as error:
             if not self.save:
                 raise
@@ -156,6 +175,11 @@ class MonitorJob:
             name = name_of(recording.name, recording.simulated)
             lost, loss = bad_signal(monitor)
             loss = outages.sentence() + loss
+            if recording.duration < monitor.settings.get("baseline", 0):
+                loss += (
+                    f" It ends within the baseline of {monitor.settings['baseline']:g} s, so each "
+                    "estimate takes all the time before it as alert."
+                )
             tone: Any = "warning" if loss else "plain"
             report.verdicts.append(Verdict(name, self.spec.summary(outputs) + loss, tone))
             report.charts.append(Chart(partial(self.spec.draw_estimates, outputs), name, 2.6))
