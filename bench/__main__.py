@@ -28,6 +28,7 @@ ACCURACY = [
     "lookalikes",
     "drivers",
     "real_eeg",
+    "onsets",
     "heuristics",
     "stopping",
     "signal_faults",
