@@ -1,4 +1,4 @@
-"""The drivers' benchmark of docs/results.md, beside a plain pyRiemann pipeline in the same run."""
+"""The drivers' benchmark of docs/results.md, beside pyRiemann and CSP on the same terms."""
 
 import logging
 import os
@@ -10,8 +10,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import atp
-from atp.core.spans import merged, spans_of
-from atp.evaluation import evaluate
+from atp.core.blocks import Scores
+from atp.evaluation import Result, evaluate
+from atp.evaluation.measures import detail_of
 from bench.accuracy import riemann
 
 TASK = {"target": "start", "horizon": 3.0, "min_span": 8.0}
@@ -34,6 +35,20 @@ def probabilities(predictor: atp.Predictor, drive: atp.Recording) -> np.ndarray:
     return np.array([[each.probability for each in decisions], came])
 
 
+def caught_in_hindsight(result: Result) -> float:
+    """The sensitivity at the lowest fixed threshold that kept to the budget in this very test.
+
+    No method could know that threshold, but it compares all at one rate of false alarms.
+    """
+    detail, caught = detail_of(result), 0.0
+    for level in np.quantile(detail.trace.scores, 1 - np.geomspace(1e-4, 0.2, 200)):
+        found = Scores.of(detail.blocks, detail.trace.times[detail.trace.scores > level])
+        if found.false_alarms_per_hour > BUDGET["max_false_alarms"] or found.specificity < 0.95:
+            break
+        caught = found.sensitivity
+    return caught
+
+
 def trials(test: atp.Recording, own: atp.Recording, others: list[atp.Recording]) -> Iterator:
     fitted, crowd = atp.Predictor(**TASK).fit(own), atp.Predictor(**TASK).fit(others)
     yield "default", evaluate(test, model=fitted)
@@ -47,6 +62,9 @@ def trials(test: atp.Recording, own: atp.Recording, others: list[atp.Recording])
     yield "others and own", evaluate(test, model=deepcopy(crowd).partial_fit(own))
     yield "paper", evaluate(test, train=own, **TASK, preset="paper")
     yield "paper, budget", evaluate(test, train=own, **TASK, **BUDGET, preset="paper")
+    for name, peer in riemann.peers().items():
+        yield name, evaluate(test, train=own, **TASK, **peer)
+        yield f"{name}, budget", evaluate(test, train=own, **TASK, **BUDGET, **peer)
 
 
 def one_drive(path: Path, paths: list[Path]) -> tuple[dict[str, list[float]], np.ndarray]:
@@ -57,12 +75,9 @@ def one_drive(path: Path, paths: list[Path]) -> tuple[dict[str, list[float]], np
     others = [atp.read_recording(p) for p in paths if not p.name.startswith(person)]
     test, figures = atp.read_recording(path), {}
     for name, (result,) in trials(test, own, others):
-        figures[name] = [getattr(result, figure) for figure in FIGURES]
+        figures[name] = [caught_in_hindsight(result), *(getattr(result, f) for f in FIGURES)]
         if name == "default":
-            figures["clock"] = [result.clock_accuracy, *[np.nan] * 4]
-    spans = [spans_of(merged(each.events), "start", each.duration) for each in (own, test)]
-    for name, settings in {"pyRiemann": TASK, "pyRiemann, budget": TASK | BUDGET}.items():
-        figures[name] = riemann.figures(own, test, *spans, settings, FIGURES)
+            figures["clock"] = [np.nan, result.clock_accuracy, *[np.nan] * 4]
     return figures, probabilities(atp.Predictor(**TASK).fit(own), test)
 
 
@@ -78,7 +93,7 @@ def measure() -> dict[str, str]:
         return {"skipped": "set ATP_DATA to the folder of public recordings"}
     paths = sorted(Path(os.environ["ATP_DATA"], "drowsy").rglob("*_eeg.edf"))
     drives, chances = zip(*Parallel(-1)(delayed(one_drive)(p, paths) for p in paths), strict=True)
-    said = {"columns": f"{', '.join(FIGURES)} (lowest-highest of the last)"}
+    said = {"columns": f"caught in hindsight, {', '.join(FIGURES)} (lowest-highest of the last)"}
     for name in drives[0]:
         table = np.array([each[name] for each in drives], dtype=float)
         means = " ".join(f"{mean:.3f}" for mean in table.mean(axis=0))

@@ -17,6 +17,9 @@ def command(
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The marks' label, if not the model's.")] = None,
     frozen: Annotated[bool, typer.Option("--frozen", help="Do not learn from the events.")] = False,
+    scorer: Annotated[
+        str | None, typer.Option(metavar="MODULE:FUNCTION", help="The model's own classifier.")
+    ] = None,
     options: SetFlag = None,
     withhold: WithholdFlag = None,
     seed: DrawsFlag = None,
@@ -25,8 +28,9 @@ def command(
     """Run a model over a recording, learning from its events as if live; or replay a session."""
     from atp.cli.shared.display import progress_bar
     from atp.core.errors import listed
-    from atp.io.output import output_folder, warn_of_other_files
+    from atp.core.plugins import imported_scorer
     from atp.io.read import read_recording
+    from atp.io.result_folder import result_folder
     from atp.io.session_log import is_session
     from atp.live.replay import alarm_counts, replay_recording, replay_session, write_outputs
     from atp.live.runners.base import LostChannels
@@ -35,6 +39,7 @@ def command(
 
     given = parse_options(options) | ({} if label is None else {"label": label})
     given |= {"frozen": True} if frozen else {}
+    given |= {"scorer": imported_scorer(scorer)} if scorer else {}
     given |= draws(withhold, seed)
     if save:
         check_new(save, "--save")
@@ -45,8 +50,8 @@ def command(
         recording = read_recording(file, **reading)
         with progress_bar("Predicting", recording.duration) as advance:
             replayed = replay_recording(model, recording, given, advance)
-    written = write_outputs(output_folder(out), file.name, replayed)
-    warn_of_other_files(out, written)
+    with result_folder(out, "predict") as draft:
+        written = write_outputs(draft, file.name, replayed)
     for target, (decisions, alarms) in alarm_counts(replayed).items():
         print(f"{target}: {decisions} decisions, {alarms} alarms")
     out_at_times = (each.channels for each in replayed.outputs if isinstance(each, LostChannels))
