@@ -31,6 +31,7 @@ ACCURACY = [
     "real_eeg",
     "onsets",
     "heuristics",
+    "stopping",
     "signal_faults",
     "closed_loop",
     "monitor_accuracy",
