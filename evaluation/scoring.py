@@ -19,10 +19,11 @@ from atp.evaluation import unwarned
 from atp.evaluation.checks.run import Scored, run_checks
 from atp.evaluation.measures import Assessment, Detail, with_checks
 from atp.evaluation.people import bids_person
+from atp.evaluation.replay.stored_rows import LastValues
 from atp.evaluation.replay.streamed import ReplayOutput
 from atp.evaluation.result import Result
 from atp.evaluation.statistics import chance, verdict
-from atp.evaluation.statistics.baseline import Baselines, baselines
+from atp.evaluation.statistics.baseline import Baselines, shared_baselines
 from atp.evaluation.statistics.calibration import brier_skill, outcomes
 from atp.evaluation.statistics.finding import Checks, answer, conclude, tests_in_words
 from atp.evaluation.statistics.matched import matched_test
@@ -213,6 +214,7 @@ def score_test(
     warnings: list[str],
     scoring: Mapping[str, float],
     check: Callable[[Scored], Checks],
+    cache: LastValues,
 ) -> Result:
     """One target's result, from the `output` of a replay that began at time `first`.
 
@@ -233,7 +235,7 @@ def score_test(
     breaks = sorted({edge for each in lost for edge in each})
     task = spans, horizon, min_span, first, min_lead
     checks = check(Scored(trace.times, trace.scores, *task, breaks, weights=weights))
-    baseline = baselines(learner, fitted.history[target], spans, trace.times)
+    baseline = shared_baselines(cache, learner, fitted.history[target], spans, trace.times)
     clock = baseline.clock if baseline else Trace.of([])
     matched = checks.evidence.matched
     times, rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)

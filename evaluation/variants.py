@@ -12,6 +12,7 @@ from atp.core.decision import Trace
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import (
+    TARGETS,
     Span,
     choose_label,
     episodes_of,
@@ -131,6 +132,8 @@ class VariantRunner:
     ) -> None:
         self._recording, self._variants = recording, variants
         self._seed, self._progress, self._cache = seed, progress, LastValues()
+        # For each target, the baselines and what the checks find in the signal.
+        self._seen = {target: LastValues() for target in TARGETS}
 
     def split_and_test(self, variant: Variant, train_fraction: float) -> list[Result]:
         """Fit on the first part, and test on the rest."""
@@ -168,7 +171,9 @@ class VariantRunner:
         common = first, self._seed, list(dict.fromkeys(warnings)), variant.scoring
         check = partial(self._check, variant, after, recording)
         results = [
-            score_test(after, recording, output, t, spans[t], *common, partial(check, t))
+            score_test(
+                after, recording, output, t, spans[t], *common, partial(check, t), self._seen[t]
+            )
             for t in spans
         ]
         # Other recordings may follow one schedule. Their signals are compared, which a model lacks.
@@ -184,7 +189,8 @@ class VariantRunner:
     ) -> Checks:
         if not variant.checked:
             return run_checks(scored)
-        return run_checks(scored, recording, partial(self._refit, variant, fitted, target, scored))
+        refit = partial(self._refit, variant, fitted, target, scored)
+        return run_checks(scored, recording, refit, self._seen[target])
 
     def _refit(
         self,

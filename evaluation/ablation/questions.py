@@ -105,12 +105,15 @@ def feature_cases(plain: Variant, given: Sequence[Any]) -> list[Case]:
         changes: dict[str, dict[str, Any]] = {ALL: {}}
         # For each band or kind, the words that leave it alone.
         others: dict[str, list[str]] = {}
+        if given and not hasattr(own, "without_features"):
+            raise InputError("This preset has no features to leave out. Put its bands in a --grid.")
         if given:
             for each in given:
                 words = own.value_of("without_features", target, each) or ()
                 changes[f"without {spelt(words)}"] = {"without_features": [*off, *words]}
-        elif isinstance(own, PaperSettings):
-            others = _others(pool_kinds(own.pool, own.band)) | _others(TRENDS)
+        elif hasattr(own, "band"):
+            if isinstance(own, PaperSettings):
+                others = _others(pool_kinds(own.pool, own.band)) | _others(TRENDS)
             # It has one band-pass, so a band can stand alone, but cannot be cut out of another.
             changes |= {f"only {name}": {"band": band} for name, band in BANDS.items()}
         else:

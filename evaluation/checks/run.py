@@ -18,6 +18,7 @@ from atp.core.withholding import TimeWeights
 from atp.evaluation.checks.epochs import Epochs, read_epochs
 from atp.evaluation.checks.leak import find_spread, low_passes
 from atp.evaluation.checks.trace import find_trace
+from atp.evaluation.replay.stored_rows import LastValues
 from atp.evaluation.statistics.finding import (
     LEAST_LAG,
     NO_EVIDENCE,
@@ -101,13 +102,20 @@ Refit = Callable[[Recording], Scored | None]
 
 
 def run_checks(
-    scored: Scored, recording: Recording | None = None, refit: Refit | None = None
+    scored: Scored,
+    recording: Recording | None = None,
+    refit: Refit | None = None,
+    cache: LastValues | None = None,
 ) -> Checks:
-    """The tests of `scored`, and with its `recording` the checks on them."""
+    """The tests of `scored`, and with its `recording` the checks on them.
+
+    `cache` keeps what is found in the signal, for other scores of the same recording.
+    """
     evidence, doubts, repeated = scored.evidence(), [], []
     trace = spread = average = None
     if recording is not None:
-        epochs, trace, spread = _examined(recording, scored.spans, scored.min_span)
+        given = recording, scored.spans, scored.min_span
+        epochs, trace, spread = (cache or LastValues()).get("examined", given, _examined, *given)
         average, repeats = epochs.largest_average(), epochs.repeated[epochs.repeated > scored.first]
         # Each retest keeps the controls before it, so that two causes cannot cover for each other.
         if len(repeats) >= _FEWEST_REPEATS:

@@ -14,7 +14,7 @@ from atp.core.spans import EPSILON, Span
 from atp.engine.labelling import label_span
 from atp.engine.learner import Learner
 from atp.engine.scorers.clock import LastColumn
-from atp.evaluation.replay.stored_rows import replay_rows
+from atp.evaluation.replay.stored_rows import LastValues, replay_rows
 from atp.settings.target import RECIPE
 
 # "Lately" fades over this many spans of the usual length.
@@ -38,6 +38,18 @@ class Baselines(NamedTuple):
     clock: Trace
     with_rate: Trace
     rate: np.ndarray
+
+
+def shared_baselines(
+    cache: LastValues, like: Learner, history: SpanHistory, spans: Sequence[Span], times: np.ndarray
+) -> Baselines | None:
+    """`baselines`, made once for all the learners that differ only in their features."""
+    own = like.settings
+    unused = {*own.feature_settings, "scorer"} - {"horizon", "step", "trend_step"}
+    rules = {name: value for name, value in vars(own).items() if name not in unused}
+    trained = history.lengths.tobytes(), history.n_other_events
+    key = type(own), rules, like.target, like.stride, trained, spans, times.tobytes()
+    return cache.get(f"baselines at {own.horizon}", key, baselines, like, history, spans, times)
 
 
 def baselines(
