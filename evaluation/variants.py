@@ -236,7 +236,7 @@ class VariantRunner:
         whitens = options.shared.whitens
         key = change, part.duration, label, options.groups, whitens, _front_end_key(options)
         screen = partial(ScreenedRecording.for_training, training, options)
-        screened, stores = self._cache.get("training rows", key, _stores, screen)
+        screened, stores = self._cache.get("training rows", key, _stores, screen, self._variants)
         features = features_from_store(screened, stores, options)
         return FittedPredictor.on([features], settings, self._progress)
 
@@ -258,7 +258,7 @@ class VariantRunner:
         montage = model.montage, None if covariance is None else covariance.tobytes(), model.sfreq
         key = variant.change_test, first, montage, _front_end_key(model.options)
         screen = partial(ScreenedRecording.for_test, part, model)
-        screened, stores = self._cache.get("test rows", key, _stores, screen)
+        screened, stores = self._cache.get("test rows", key, _stores, screen, self._variants)
         if not model.episodes_last:
             episodes = [(onset, onset) for onset, _ in episodes]
         alike = (each for each in self._variants if each.rows_key == variant.rows_key)
@@ -290,10 +290,11 @@ def changed(recording: Recording, change: InputChange) -> Recording:
 
 
 def _stores(
-    screen: Callable[[], ScreenedRecording],
+    screen: Callable[[], ScreenedRecording], variants: Iterable[Variant]
 ) -> tuple[ScreenedRecording, dict[str, FeatureStore]]:
     screened = screen()
-    return screened, screened.stores()
+    fits = (each.fit_key[0] for each in variants)
+    return screened, screened.stores([each for each in fits if isinstance(each, Options)])
 
 
 def _plugin_ids(options: Options) -> list[int]:

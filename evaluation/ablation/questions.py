@@ -136,7 +136,8 @@ def channel_cases(plain: Variant, given: Sequence[Any], first: Recording) -> lis
     """Sets of the channels of the `first` recording: the `given`, or regions and headbands."""
     options = Options.from_keywords(plain.settings)
     montage = Montage.of(first.channels, options.groups)
-    used, sets = montage.channels, {}
+    used = montage.channels
+    sets: dict[str, list[str]] = {}
     for each in given:
         name, _, members = each.rpartition("=") if isinstance(each, str) else ("", "", each)
         wanted = channel_names("--variant", members)

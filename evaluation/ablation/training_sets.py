@@ -68,9 +68,9 @@ def calibration_cases(
         notice("There is one person, so nothing is tried with a model of other people.")
         return cases
     cases.append(case(0, True, {test: Fold(others[test]) for test in whole}))
-    for amount, some in own.items():
+    for given_amount, some in own.items():
         folds = {t: Fold(others[t], some[t]) if some[t] else Fold(()) for t in whole}
-        cases.append(case(amount, True, folds))
+        cases.append(case(given_amount, True, folds))
     return cases
 
 

@@ -2,7 +2,8 @@
 
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from atp.core.blocks import Interval
 from atp.core.decision import Decisions
-from atp.core.errors import notice
+from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
 from atp.core.recording import Recording, naming
 from atp.core.spans import EPSILON, TARGETS, Span
@@ -78,10 +79,13 @@ class ScreenedRecording(NamedTuple):
         tell_bad_signal(recording.name, front_end.screener)
         return cls(recording, options, montage, rate, log)
 
-    def stores(self) -> dict[str, "FeatureStore"]:
+    def stores(self, coming: Sequence[Options] = ()) -> dict[str, "FeatureStore"]:
         """For each target, a store of rows over the whole recording."""
         whole = [Span(0.0, self.recording.duration + 1)]
-        return {target: FeatureStore(self, whole) for target in TARGETS}
+        return {
+            t: FeatureStore(self, whole, [each.targets[t] for each in coming if t in each.targets])
+            for t in TARGETS
+        }
 
 
 def _screen(recording: Recording, front_end: FrontEnd) -> BadSignalLog:
@@ -129,13 +133,18 @@ class FeatureStore:
     """
 
     def __init__(
-        self, signal: ScreenedRecording, spans: Sequence[Span], reach: float = 0.0
+        self, signal: ScreenedRecording, spans: Sequence[Span], coming: Iterable[Preset] = ()
     ) -> None:
-        """`reach` is the longest trend window to come, so that all can share one first level."""
-        self._reach = reach
+        """The settings that are `coming` share their first levels, and passes over the signal."""
+        paper = [each for each in coming if isinstance(each, PaperSettings) and not each.features]
+        self._reach = max((each.trend_window for each in paper), default=0.0)
         self._screened, self._sfreq = signal, signal.sfreq
         self._bounds = np.reshape([(s.start - EPSILON, s.stop + EPSILON) for s in spans], (-1, 2))
         self._cache = LastValues()
+        kinds = {repr(self.order(each)[: -len(_TREND_SETTINGS)]): each for each in paper[::-1]}
+        self._coming = list(kinds.values())[::-1]
+        self._series: dict[str, TimedRows] = {}
+        self._made: set[str] = set()
 
     def order(self, settings: Preset) -> list[str]:
         names = [name for name in settings.feature_settings if name not in _TREND_SETTINGS]
@@ -164,11 +173,7 @@ class FeatureStore:
             and isinstance(settings, PaperSettings)
             and isinstance(extractor, TrendStream)
         ):
-            fine = (
-                settings
-                if self._screened.log.losses
-                else replace(settings, trend_step=settings.step)
-            )
+            fine = self._finest(settings)
             ends, values = self._cache.get("trends", self.order(fine), self._trends, fine)
             on_step = (ends - extractor.lookback) % extractor.stride == 0
             if not on_step.all():
@@ -177,22 +182,50 @@ class FeatureStore:
                 ends, values = self._stored(extractor, ((e[k], v[k]) for e, v, k in kept))
         else:
             ends, values = self._stored(
-                extractor, self._wanted(self._stream(FeatureStream(extractor)))
+                extractor, self._wanted(self._stream({"": FeatureStream(extractor)}, {}))
             )
         blind = blind_stretches(self._screened.log.losses, FeatureStream(extractor), self._sfreq)
         return FeatureTable(extractor, ends / self._sfreq, values, blind)
 
     def _trends(self, settings: PaperSettings) -> TimedRows:
+        key, trends, _ = self._first_level(settings)
+        if key not in self._series:
+            self._series.clear()
+            self._series = self._first_levels(settings)
+        return self._stored(trends, self._trends_in_spans(trends, *self._series[key]))
+
+    def _finest(self, settings: PaperSettings) -> PaperSettings:
+        """The settings whose trends include those of these."""
+        is_whole = not self._screened.log.losses
+        return replace(settings, trend_step=settings.step) if is_whole else settings
+
+    def _first_level(self, settings: PaperSettings) -> tuple[str, TrendStream, float]:
+        """A key to the first-level series, their trends, and how far before a span those reach."""
         trends = settings.own_extractor(self._screened.montage, self._sfreq, None)
         reach = max(self._reach, settings.trend_window) + 2 * trends.stride / self._sfreq
         key = self.order(settings)[: -len(_TREND_SETTINGS)], trends.stride, reach
-        ends, series = self._cache.get("series", key, self._series, trends, reach)
-        return self._stored(trends, self._trends_in_spans(trends, ends, series))
+        return repr(key), trends, reach
 
-    def _series(self, trends: TrendStream, reach: float) -> TimedRows:
+    def _first_levels(self, settings: PaperSettings) -> dict[str, TimedRows]:
+        """These settings' series, and from the same pass as many to come as fit in memory."""
         starts, stops = self._bounds.T * self._sfreq
-        feature_stream = _SeriesStream(trends, starts - reach * self._sfreq, stops)
-        return self._stored(feature_stream.extractor, self._stream(feature_stream))
+        streams: dict[str, FeatureStream] = {}
+        samples, size = self._screened.recording.duration * self._sfreq, 0.0
+        for each in (settings, *self._coming):
+            with suppress(InputError):  # It is told when its turn comes.
+                key, trends, reach = self._first_level(self._finest(each))
+                if key in streams or (streams and key in self._made):
+                    continue
+                stream = _SeriesStream(trends, starts - reach * self._sfreq, stops)
+                size += 8 * samples / stream.extractor.stride * len(stream.extractor.names)
+                if streams and size > _MOST_BYTES_IN_MEMORY:
+                    break
+                streams[key] = stream
+        self._made |= streams.keys()
+        first, *rest = streams
+        held: dict[str, list[TimedRows]] = {key: [] for key in rest}
+        series = {first: self._stored(streams[first].extractor, self._stream(streams, held))}
+        return series | {key: self._stored(streams[key].extractor, held.pop(key)) for key in rest}
 
     def _trends_in_spans(
         self, trends: TrendStream, ends: np.ndarray, series: np.ndarray
@@ -211,12 +244,19 @@ class FeatureStore:
                     trends.recent.restart()
                     yield ends[at:until:every], trends.push_series(series[at - length + 1 : until])
 
-    def _stream(self, feature_stream: FeatureStream) -> Iterator[TimedRows]:
+    def _stream(
+        self, streams: Mapping[str, FeatureStream], held: Mapping[str, list[TimedRows]]
+    ) -> Iterator[TimedRows]:
+        """One pass over the signal. Rows are yielded, but for those of streams that are `held`."""
         recording, options, montage, rate, _ = self._screened
         front_end = front_end_for(montage, options, recording.channels, recording.sfreq, rate)
         for chunk in recording.chunks():
-            for made in front_end.rows({None: feature_stream}, front_end.screener.checked(chunk)):
-                yield from (each[1:] for each in made)
+            for made in front_end.rows(streams, front_end.screener.checked(chunk)):
+                for key, ends, rows in made:
+                    if key in held:
+                        held[key].append((ends, rows))
+                    else:
+                        yield ends, rows
 
     def _wanted(self, stretches: Iterable[TimedRows]) -> Iterator[TimedRows]:
         starts, stops = self._bounds.T.copy()

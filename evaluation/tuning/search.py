@@ -172,8 +172,7 @@ def search(
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
     for target, (points, spans, edges, needed) in plans.items():
         context = [digest, screened.montage.groups, options.glitch, target, spans, edges]
-        reach = max(getattr(point.settings, "trend_window", 0.0) for point in points)
-        store = FeatureStore(screened, needed, reach)
+        store = FeatureStore(screened, needed, [each.settings for each in points if each.settings])
         trial_cache, done = TrialCache(cache_folder, [*context, options.reference]), {}
         for at, trial in _run(target, points, store, training.sfreq, spans, edges, trial_cache):
             done[at] = trial

@@ -93,7 +93,7 @@ def test_cells_of_one_band_share_their_features_under_train(monkeypatch):
         stored_rows.FeatureStore, "_stream", lambda *given: passes.append(1) or stream(*given)
     )
     rows = ablate(small_drive(), train=small_drive(1), grid=GRID, **START)
-    assert len(passes) == 2 * 2  # For each band, the training recording and the test.
+    assert len(passes) == 2 + 1  # The training recording for each band, and the test for both.
     assert [each.variant for each in rows[:2]] == [f"band 8-13, horizon {h}" for h in (0.4, 0.8)]
 
 
