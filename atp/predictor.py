@@ -107,7 +107,8 @@ class Predictor:
         sfreq : float, optional
             Their rate in Hz; by default the last session's.
         withhold : float, optional
-            From now on, alarms reach the person, but for this share of them, from 0 to 1.
+            The share of alarms, from 0 to 1, that is kept from the person at random from now on.
+            The rest are taken to reach them. With 1, it learns as if nobody were warned.
         seed : int, optional
             That of the draws from now on. Give each session of an experiment its own.
 

@@ -11,8 +11,10 @@ from atp.core.events.event import Event
 from atp.core.events.labels import labelled
 
 TARGETS = ("start", "end")
-# Marks that say whether events can be known from now on, and one that gives up on an episode's end.
-UNKNOWN, KNOWN, TIMEOUT = "unknown", "known", "timeout"
+# Marks that say whether events can be known from now on.
+UNKNOWN, KNOWN = "unknown", "known"
+# Marks that give up on an episode's end: for its length, and for a gap in the signal.
+TIMEOUT, GAP = "timeout", "gap"
 # Times closer than this differ only by rounding.
 EPSILON = 1e-7
 
@@ -53,7 +55,7 @@ class SpanTracker:
         """Move past a mark. Returns the span that it closes, if one was open."""
         span = None if self.watching == UNKNOWN else Span(self.since, time, kind == self.watching)
         begins = "end" if kind == "start" and self.episodes_last else "start"
-        self.watching = UNKNOWN if kind in (UNKNOWN, TIMEOUT) else begins
+        self.watching = UNKNOWN if kind in (UNKNOWN, TIMEOUT, GAP) else begins
         self.since = time
         return span
 

@@ -26,7 +26,7 @@ from atp.settings.target import Settings
 class Engine:
     """The options as given and, once there is a stream, the model and the session that it is in.
 
-    Where recordings are taken, so is one alone, an MNE `Raw` or its `TrainingFeatures`.
+    `recordings` is always one or many of `Recording`, MNE's `Raw` or `TrainingFeatures`.
     """
 
     def __init__(self, options: Options, fitted: tuple[Model, Session] | None = None) -> None:
@@ -50,6 +50,7 @@ class Engine:
         if self.fitted:
             model, before = deepcopy(self.model), (self.session.channels, self.session.sfreq)
             first: TrainingDecisions = {}
+            self._undo_silence(model)
         else:
             model, first, before = fit_one(next(given), self.given, progress)  # type: ignore[assignment]
         more, stream_format = partial_fit(model, given, progress)
@@ -83,13 +84,16 @@ class Engine:
 
     def _begin(self, model: Model, channels: Sequence[str], sfreq: float) -> None:
         session = Session(model, channels, sfreq)
-        # A session that ended while its marks were missing must not pass on its steering.
-        silent = self.session.marks.watching if self.fitted and self.session.is_silent else None
-        if silent in model.learners and model.options.shared.parts.doubts_long_spans:
-            model.learners[silent].policy.undo_steering()
+        self._undo_silence(model)
         self.fitted = model, session
         for learner in model.learners.values():
             learner.begin_stream()
+
+    def _undo_silence(self, model: Model) -> None:
+        """A session that ended while its marks were missing must not pass on its steering."""
+        silent = self.session.marks.watching if self.fitted and self.session.is_silent else None
+        if silent in model.learners and model.options.shared.parts.doubts_long_spans:
+            model.learners[silent].policy.undo_steering()
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decisions]:
         """Take a user's chunk. If it is refused, nothing has changed."""
@@ -129,6 +133,11 @@ class Engine:
                 f"{recording.name} has no events labelled {label!r} here, so nothing is learned."
             )
         session.set_warnings(recording.warning_log or session.draws)
+        if session.draws and not (recording.warning_log or gives_notices):
+            notice(
+                f"withhold is set, but no warning was given in {recording.name}. Less is learned, "
+                "as in a closed loop, and the alarms are scored as they are."
+            )
         # Marks wait in a queue, and have no effect until the samples reach them.
         for kind, time in marks_of(episodes):
             session.mark(kind, time)

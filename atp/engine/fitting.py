@@ -42,7 +42,6 @@ from atp.selection import floating_search
 
 # To say what to change, if there are too few events.
 _ENOUGH_SPANS = 10_000
-_MOST_EPISODES = 200
 
 TrainingInput = Recording | TrainingFeatures
 SpanDecisions = list[tuple[Span, Decisions]]
@@ -58,7 +57,7 @@ def fit_one(
         own = extract_training_features(own, options, progress)
     options = own.options.with_shared(frozen=options.shared.frozen)
     model, decided = Model(options, *own.input_format, own.episodes_last), {}
-    model.episode_lengths = own.episode_lengths[-_MOST_EPISODES:]
+    model.add_episodes(own.episode_lengths)
     for target, examples in own.examples.items():
         settings, offered = options.targets[target], own.columns[target]
         chosen, learner, decisions = fit_learner(target, settings, offered, model.sfreq, examples)
@@ -96,7 +95,7 @@ def fit_many(
         if (covariance := each.input_format.montage.band_covariances) is not None:
             in_bands.append(covariance)
         lasting.append(each.episodes_last)
-        lengths = np.append(lengths, each.episode_lengths)[-_MOST_EPISODES:]
+        lengths = np.append(lengths, each.episode_lengths)
         del each
     if any(lasting) != all(lasting):
         raise InputError(
@@ -106,7 +105,7 @@ def fit_many(
     montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
     montage = replace(montage, band_covariances=np.mean(in_bands, axis=0) if in_bands else None)
     model, decided = Model(options, montage, sfreq, lasting[0], knows_person=False), {}
-    model.episode_lengths = lengths
+    model.add_episodes(lengths)
     for target, fit in pooled.items():
         model.learners[target], decided[target] = fit.fit()
         model.features[target] = [name for name in model.learners[target].names if name != CLOCK]
@@ -127,6 +126,7 @@ def partial_fit(
     for own in _features_of(given, model.options, InputFormat(model.montage, model.sfreq), extract):
         model.options = replace(model.options, label=own.options.label)
         stream_format = own.channels, own.stream_sfreq
+        model.add_episodes(own.episode_lengths)
         if model.episodes_last is None:
             model.episodes_last = own.episodes_last
         if not model.knows_person and own.input_format.montage.covariance is not None:

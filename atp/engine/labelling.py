@@ -49,6 +49,11 @@ class LabelledSpan(NamedTuple):
         return 1.0 if self.weights is None else float(self.weights[-1])
 
     @property
+    def copies(self) -> int:
+        """`weight` as a whole number. The event's time rounds it up or down, without bias."""
+        return int(self.weight + self.span.stop * np.pi % 1)
+
+    @property
     def row_weights(self) -> np.ndarray:
         return np.ones(len(self.times)) if self.weights is None else self.weights
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from atp.core.decision import Decisions
+from atp.core.errors import InputError
 from atp.core.spans import EPSILON, Span
 from atp.core.withholding import TimeWeights
 from atp.engine.alarms.schedule import BLOCK_SECONDS, NEVER, Schedule
@@ -131,6 +132,8 @@ class Learner(Stateful):
         else:
             examples = list(map(self._with_clock_feature, examples, clocks))
             scores = self.scorer.fit(examples)
+            if self.settings.scorer and not np.isfinite(scores).all():
+                raise InputError(f"Scorer {self.settings.scorer} must give finite scores.")
             held_out = self.scorer.held_out(scores) if self.policy.calibrates else scores
             scored = list(map(self._scored, examples, np.split(held_out, edges)))
             scored = self.scorer.held_out_earlier(scored)
@@ -168,7 +171,7 @@ class Learner(Stateful):
     def doubts(self, span: Span, weights: TimeWeights | None = None) -> bool:
         """Whether a span is too long to learn from."""
         is_long = span.stop - span.start > self.longest_span(weights) + EPSILON
-        return is_long and self.settings.parts.doubts_long_spans
+        return is_long and self.is_ready and self.settings.parts.doubts_long_spans
 
     def reject(self, span: Span, weights: TimeWeights | None = None) -> None:
         """Undo the steering by a span that it `doubts`. If many such come, they become usual."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from atp.core.errors import InputError
-from atp.core.spans import EPSILON, KNOWN, TARGETS, TIMEOUT, UNKNOWN, Span, SpanTracker
+from atp.core.spans import EPSILON, GAP, KNOWN, TARGETS, TIMEOUT, UNKNOWN, Span, SpanTracker
 from atp.features.streaming.state import State, like, require
 
-_KINDS = (*TARGETS, UNKNOWN, KNOWN, TIMEOUT)
+_KINDS = (*TARGETS, UNKNOWN, KNOWN, TIMEOUT, GAP)
 # No span that is shorter than this is doubted.
 LEAST_LIMITS = {"start": 60.0, "end": 20.0}
 
@@ -42,6 +42,8 @@ class Marks(SpanTracker):
         self.waiting: list[tuple[float, str]] = []
         # Marks since the last that was learned, with the span before each. An earlier undoes them.
         self._undoable: list[tuple[float, str, str, float]] = []
+        # Recent marks that changed nothing, but may once an earlier one has come.
+        self._idle: list[tuple[float, str]] = []
         self._settled: tuple[float, str] = (-1.0, "end")
 
     def add(self, kind: str, time: float, now: float) -> None:
@@ -64,7 +66,12 @@ class Marks(SpanTracker):
             undone, undone_kind, self.watching, self.since = self._undoable.pop()
             if undone_kind != TIMEOUT:
                 self.waiting.insert(0, (undone, undone_kind))
-        insort(self.waiting, (time, kind), key=lambda mark: mark[0])
+        again = [mark for mark in self._idle if mark[0] > time + EPSILON]
+        self._idle = [
+            mark for mark in self._idle if now - self._history < mark[0] <= time + EPSILON
+        ]
+        for mark in ((time, kind), *again):
+            insort(self.waiting, mark, key=lambda mark: mark[0])
         recent = [mark for mark in self._undoable if mark[0] >= now - self._history]
         self._undoable = recent or self._undoable[-1:]
 
@@ -90,13 +97,15 @@ class Marks(SpanTracker):
         first = self.waiting[0]
         swap = (
             len(self.waiting) > 1
-            and first[1] != self.watching
+            and first[1] != self.watching == self.waiting[1][1]
+            and {first[1], self.watching} == set(TARGETS)
             and self.waiting[1][0] < first[0] + EPSILON
         )
         time, kind = self.waiting.pop(int(swap))
         _, last, _, began = self._undoable[-1] if self._undoable else (*self._settled, "", 0.0)
         is_unknown = self.watching == UNKNOWN
-        if {KNOWN: not is_unknown, UNKNOWN: is_unknown, TIMEOUT: self.watching != "end"}.get(kind):
+        if {KNOWN: not is_unknown, UNKNOWN: is_unknown, GAP: self.watching != "end"}.get(kind):
+            self._idle.append((time, kind))
             return "", "", None
         if kind == "end" and not self.episodes_last:
             if self.episodes_last is False or last != "start" or time < self.since + EPSILON:
@@ -104,14 +113,14 @@ class Marks(SpanTracker):
             self.episodes_last, self.watching = True, "end"
         self._undoable.append((time, kind, watched := self.watching, self.since))
         span = self.apply(kind, time)
-        if (kind, last) == ("end", TIMEOUT):
+        if kind == "end" and last in (TIMEOUT, GAP):
             return kind, kind, Span(began, time, has_event=False)
         return kind, watched, span
 
     @property
     def has_timed_out(self) -> bool:
         """Whether events are unknown because an episode got no end."""
-        return bool(self._undoable) and self._undoable[-1][1] == TIMEOUT
+        return bool(self._undoable) and self._undoable[-1][1] in (TIMEOUT, GAP)
 
     def spans(self, target: str) -> list[Span]:
         """The target's spans since the last that was learned. One still open never stops."""
@@ -131,6 +140,7 @@ class Marks(SpanTracker):
             "span": [[self.since, self.watching]],
             "settled": [list(self._settled)],
             "waiting": [list(mark) for mark in self.waiting],
+            "idle": [list(mark) for mark in self._idle],
             "applied": [[time, kind] for time, kind, _, _ in self._undoable],
             "spans_before": [[since, watching] for _, _, watching, since in self._undoable],
         }
@@ -142,7 +152,7 @@ class Marks(SpanTracker):
 
         ((self.since, self.watching),), (self._settled,) = marks("span"), marks("settled")
         require(self.watching in (*TARGETS, UNKNOWN), "span")
-        self.waiting = marks("waiting")
+        self.waiting, self._idle = marks("waiting"), marks("idle") if "idle" in state else []
         self._undoable = [
             (time, kind, watching, since)
             for (time, kind), (since, watching) in zip(

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
@@ -81,6 +82,7 @@ def _in_one_time(examples: Sequence[LabelledSpan]) -> list[LabelledSpan]:
 # A model that began with nothing is fitted afresh at each of these counts of events, since its
 # features' choice and scaling rest on the first fit.
 _REFITS = (5, 10, 20, 40)
+_MOST_EPISODES = 200
 
 
 class _Refit(NamedTuple):
@@ -111,7 +113,7 @@ class Model:
     first_examples: dict[str, list[LabelledSpan]] = field(default_factory=dict)
     knows_person: bool = True
     refits: dict[str, _Refit] = field(default_factory=dict, kw_only=True)
-    # The lengths of the episodes that it was fitted on, in seconds.
+    # The lengths of the episodes that it has seen last, in seconds.
     episode_lengths: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
@@ -127,6 +129,9 @@ class Model:
             stride = extractor.stride / sfreq
             model.learners[target] = Learner(target, settings, extractor.names, stride)
         return model
+
+    def add_episodes(self, lengths: ArrayLike) -> None:
+        self.episode_lengths = np.append(self.episode_lengths, lengths)[-_MOST_EPISODES:]
 
     def extractor(self, target: str) -> Extractor:
         settings = self.options.targets[target]

@@ -9,7 +9,7 @@ import numpy as np
 
 from atp.core.decision import Decisions
 from atp.core.errors import notice
-from atp.core.spans import EPSILON, TIMEOUT, UNKNOWN, Span
+from atp.core.spans import EPSILON, GAP, UNKNOWN, Span
 from atp.core.withholding import TimeWeights, WarningLog
 from atp.engine.alarms.schedule import BLOCK_SECONDS, reviewable
 from atp.engine.labelling import LONGEST_QUIET_SECONDS, RowBuffer, label_span
@@ -47,6 +47,7 @@ class Session(Stateful):
     """
 
     state_fields: ClassVar[tuple[str, ...]] = ("screener", "marks", "decided")
+    optional_fields = ("draws",)
     stored_as: ClassVar = {"screener": "guard"}
 
     def __init__(self, model: Model, channels: Sequence[str], sfreq: float | None = None) -> None:
@@ -167,7 +168,7 @@ class Session(Stateful):
         if gap:
             self.screener.skip(gap)
             if gap >= _LOST_SECONDS and self.decided and self.longest_episode < math.inf:
-                self.marks.add(TIMEOUT, self.time, self.time)
+                self.marks.add(GAP, self.time, self.time)
             self._catch_up(decisions)
         for made in self.front_end.rows(self._feature_streams, chunk):
             for target, ends, rows in made:
@@ -189,8 +190,20 @@ class Session(Stateful):
         self._note_problems()
 
     def _decide(self, until: float, decisions: list[Decisions]) -> None:
-        if until <= self.decided:
-            return
+        # A block's weights need every alarm up to a horizon after it, so those are drawn first.
+        cuts = [
+            block * BLOCK_SECONDS + each.horizon + 0.001
+            for each in (self._model.options.targets.values() if self.draws else ())
+            for block in range(
+                math.ceil((self.decided - each.horizon - 0.001) / BLOCK_SECONDS),
+                math.ceil((until - each.horizon - 0.001) / BLOCK_SECONDS),
+            )
+        ]
+        for stop in (*sorted(cuts), until):
+            if self.decided < stop <= until:
+                self._review_and_decide(stop, decisions)
+
+    def _review_and_decide(self, until: float, decisions: list[Decisions]) -> None:
         for target, watch in self.watches.items():
             learner = self._model.learners[target]
             if (certain := reviewable(learner.settings, until)) > watch.reviewed:
@@ -232,6 +245,9 @@ class Session(Stateful):
                 f"A start mark at {self.marks.since:g} s came with no end mark since the last. "
                 "This predictor's episodes have durations: it predicts no start until one ends."
             )
+        if span and kind == watched == "end" and not self._model.options.shared.frozen:
+            self._model.add_episodes([span.stop - span.start])
+            self._find_longest_spans()
         if span and watched in self.watches:
             weights = self.weights(watched)
             # None of the time is scored if marks may have been lost in it.

@@ -132,3 +132,12 @@ def test_a_precursor_that_changes_is_learned():
     given = start(responsiveness=1.0, precursor="ramp", strength=1.0, change_at=900.0)
     held, learned = (session(*given, each, first=1200)[0].sensitivity for each in (0.0, 0.3))
     assert learned > held + 0.4
+
+
+def test_chunk_size_changes_nothing_when_marks_must_come_at_once():
+    def decide(seconds):
+        predictor = fitted("default", withhold=0.3, max_mark_delay=0.0)
+        chunks = later_part().chunks(seconds * 128)
+        return in_full([each for chunk in chunks for each in predictor.push(chunk)])
+
+    assert decide(1) == decide(7)

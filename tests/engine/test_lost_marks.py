@@ -142,3 +142,48 @@ def test_a_stream_that_begins_late_has_lost_nothing(caplog):
     predictor.mark("start", 299.0)
     decisions = predictor.push(later_part().data[:, :256], gap=300.0)
     assert ({each.target for each in decisions}, caplog.text) == ({"end"}, "")
+
+
+@pytest.mark.parametrize(
+    ("sent", "is_unknown", "target"),
+    [
+        ([("unknown", 5), ("known", 5)], False, "start"),
+        ([("unknown", 4), ("known", 5), ("unknown", 5)], True, "start"),
+        ([("unknown", 4), ("start", 5), ("end", 5)], False, "start"),
+        ([("unknown", 4), ("end", 5), ("start", 5)], False, "end"),
+        ([("unknown", 5), ("unknown", 8.3), ("start", 8)], True, "start"),
+        ([("known", 7), ("unknown", 5)], False, "start"),
+    ],
+)
+def test_marks_act_in_the_order_of_their_times(sent, is_unknown, target):
+    predictor, data = fitted("default"), later_part().data
+    predictor.push(data[:, :1280])
+    for mark in sent:
+        predictor.mark(*mark)
+    assert predictor.push(data[:, 1280:1408])[-1].target == target
+    assert bool(predictor.problems) == is_unknown
+
+
+def test_a_gap_ends_an_episode_whose_start_is_marked_after_it():
+    predictor, data = fitted("default"), later_part().data
+    predictor.push(data[:, :1280])
+    predictor.push(data[:, :128], gap=3.0)
+    predictor.mark("start", 9.8)
+    assert "unknown" in predictor.problems[0]
+
+
+def test_adapting_after_a_loss_of_marks_does_not_keep_the_harm():
+    (harmed, test), clean = deepcopy(driver()), deepcopy(driver()[0])
+    stream(harmed, test.crop(0, 600), [])
+    one, other = (
+        each.partial_fit(test.crop(0, 100)).run(test.crop(100, 200)) for each in (harmed, clean)
+    )
+    assert [each.threshold for each in one] == [each.threshold for each in other]
+
+
+def test_long_episodes_become_usual():
+    events = [atp.Event(10.0 + 80 * number, 70.0) for number in range(9)]
+    predictor = atp.Predictor(target="end")
+    decisions = predictor.run(changed(driver()[1].crop(0, 740), events=events))
+    assert decisions[-1].probability is not None
+    assert 719 < decisions[-1].time <= 720

@@ -29,7 +29,7 @@ class PluginScorer(Scorer):
 
     def update(self, example: LabelledSpan) -> None:
         example = example.resampled()
-        for _ in range(round(example.weight)):
+        for _ in range(example.copies):
             self._scorer.learn(example.rows.copy(), example.pre.copy())
 
     def score(self, rows: np.ndarray) -> np.ndarray:
