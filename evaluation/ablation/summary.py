@@ -173,6 +173,8 @@ def _lead(rows: Sequence[Summary], reference: Summary) -> str:
         )
     last = rows[held - 1]
     said = f"A precursor holds with alarms {last.variant} or more ahead: accuracy {_scored(last)}."
+    if last.clock_accuracy is not None:
+        said += f" There a clock with no EEG has {last.clock_accuracy:.2f}."
     if held == len(rows):
         return f"{said} No longer lead was tried."
     return f"{said} At {rows[held].variant} the finding is {_named(rows[held])}."
