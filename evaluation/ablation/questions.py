@@ -80,13 +80,17 @@ def lead_cases(plain: Variant, given: Sequence[Any]) -> list[Case]:
 
 def grid_cases(plain: Variant, grid: Mapping[str, Any]) -> list[Case]:
     """Every cell, with the band outermost and the horizon innermost, as in the paper's tables."""
-    cases = []
-    for target, axes in grid_axes(plain.settings, grid).items():
+    cases, tables = [], grid_axes(plain.settings, grid)
+    if not any(tables.values()):
+        raise InputError(
+            "The grid varies nothing that is not set elsewhere. Leave out those flags."
+        )
+    for target, axes in ((target, axes) for target, axes in tables.items() if axes):
         names = sorted(axes, key=lambda name: (name != "band", name == "horizon"))
         for point in itertools.product(*(axes[name] for name in names)):
             changes = dict(zip(names, point, strict=True))
             name = ", ".join(f"{each} {spelt(value)}" for each, value in changes.items())
-            cases.append(target_case(plain, target, name or "as set", changes))
+            cases.append(target_case(plain, target, name, changes))
     return cases
 
 

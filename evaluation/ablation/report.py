@@ -34,7 +34,7 @@ def tables(ablation: str, rows: Sequence[Summary], subject: str) -> list[Table]:
     """One target's."""
     title = f"{rows[0].target}: {subject}"
     columns: dict[str, list[str]] = {}
-    if ablation == "grid" and rows[0].values:
+    if ablation == "grid":
         columns = {_AXES.get(n, n): [spelt(r.values[n]) for r in rows] for n in rows[0].values}
     names = columns or {_HEADINGS.get(ablation, ablation.capitalize()): [r.variant for r in rows]}
     columns = dict(names)

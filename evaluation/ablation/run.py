@@ -9,6 +9,7 @@ from typing import Any
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording
 from atp.core.spans import TARGETS
+from atp.engine.options import Options
 from atp.evaluation.ablation import questions, report
 from atp.evaluation.ablation.paper import AblatedStudy, AblationResult, ablate_plan, row_of
 from atp.evaluation.ablation.questions import Case
@@ -33,6 +34,7 @@ from atp.evaluation.studies.plan import (
 from atp.evaluation.studies.repeat import common_settings, write_repeat
 from atp.evaluation.studies.report import REPORT, cautions, subtitle
 from atp.evaluation.studies.runner import run_variants
+from atp.evaluation.tuning.grid import grid_axes
 from atp.evaluation.variants import Variant, several
 from atp.io.output import write_json
 from atp.io.result_folder import result_folder
@@ -292,10 +294,15 @@ def _write_report(
     if study.skipped:
         table = Table("", ["Variant", "The first reason"], _reasons(study.skipped))
         sections.append(Section("Skipped", [table]))
-    # Only what was given is recorded, since a default may follow from what is varied.
     label = common_settings([each.settings for each in results]).get("label")
-    given = {name: v for name, v in {**settings, "label": label}.items() if v is not None}
-    repeat = write_repeat(folder, plan, "ablate", given, grid=grid, flags=flags)
+    given = Options.from_keywords({**settings, "label": label}).keywords()
+    for target in given.keys() & TARGETS:
+        # A target's defaults are not recorded, since some follow from what is varied.
+        own = {**settings, **(settings.get(target) or {})}
+        given[target] = {name: v for name, v in given[target].items() if own.get(name) is not None}
+    with collected_notices():  # They were given before the run.
+        axes = grid and grid_axes(settings, grid)
+    repeat = write_repeat(folder, plan, "ablate", given, grid=axes, flags=flags)
     write_page(
         folder / REPORT,
         f"{QUESTIONS.get(study.ablation, 'Every cell of a grid')}: {study.subject}",

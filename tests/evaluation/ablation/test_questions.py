@@ -206,11 +206,26 @@ def test_the_command_writes_a_report_that_repeats(atp_cli, tmp_path):
     assert json.loads(again[1]) == json.loads(printed)
 
 
+@pytest.mark.slow
+def test_a_grid_from_python_is_recorded_for_the_command(atp_cli, tmp_path):
+    grid = {"start": {"horizon": np.array([0.4, 0.8])}}
+    rows = ablate(small_drive(), grid=grid, band=(8, 13), out=tmp_path)
+    files = "--grid", tmp_path / "grid.toml", "--settings", tmp_path / "settings.toml"
+    again = json.loads(atp_cli("ablate", write_drive(tmp_path / "a_raw.fif"), *files, "--json")[1])
+    assert [each["settings"] for each in again["results"]] == [r.result.settings for r in rows]
+    assert len(rows) == 2 and "atp tune" in again["verdicts"]["start"]
+    lengths = (tmp_path / "figures" / "start-lengths.csv").read_text().splitlines()
+    first, second = small_drive().events[:2]
+    gap = second.onset - first.onset - first.duration
+    assert float(lengths[2].split(",")[1]) == pytest.approx(gap, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
         ({"vary": "leed"}, "lead"),
         ({"vary": "lead", "grid": GRID}, "Give one"),
+        ({"grid": {"horizon": [0.4, 0.5]}, "horizon": 1}, "varies nothing"),
         ({"variants": [1]}, "goes with --vary"),
         ({"vary": "lead", "variants": ["soon"]}, "seconds"),
         ({"vary": "lead", "variants": ["nan"]}, "--variant"),
