@@ -85,6 +85,8 @@ def parts(
         f'Test accuracy, and its change from "{rows[0].reference}" with the 95% interval, paired '
         f"across {rows[0].paired_across}. Chance is 0.5."
     )
+    if is_curve and len({each.recordings for each in rows}) > 1:
+        caption += " A hollow point lacks some recordings."
     draw = partial(_draw_curves if is_curve else _draw_rows, rows)
     height = 3.0 if is_curve else min(1.2 + 0.22 * len(rows), 40)
     found: list[Part] = [Chart(draw, caption, height, f"{target}-{ablation}")]
@@ -151,11 +153,16 @@ def _draw_curves(rows: Sequence[Summary], canvas: "Figure") -> ChartData:
             left.plot(places, clock, "--", color=GREY, label="The clock")
         right.plot(places, difference, "o-", color=colour)
         right.vlines(places, low, high, color=colour)
+        lacks = np.array([each.recordings < max(r.recordings for r in rows) for each in own])
+        for axes, values in ((left, accuracy), (right, difference)):
+            axes.plot(places[lacks], values[lacks], "o", color=colour, markerfacecolor="white")
     label = "Least lead (s)" if name == "min_lead" else f"The person's own {name}"
     if name != "min_lead":
         left.set_xticks(list(place.values()), [ALL if n is None else f"{n:g}" for n in place])
     left.axhline(0.5, color=GREY, linestyle=":")
     right.axhline(0, color=GREY, linestyle=":")
+    # The interval of two people would flatten all the others.
+    right.set_ylim(*np.clip(right.get_ylim(), -0.6, 0.6))
     left.set(title="Test accuracy", xlabel=label)
     right.set(title=f"Change from {rows[0].reference}", xlabel=label)
     left.legend()

@@ -219,8 +219,10 @@ def _calibration(rows: Sequence[Summary], reference: Summary) -> str:
                 f"on{events}: {_scored(row)}."
             )
         elif own:
-            less = "no less that was tried" if enough else "nothing that was tried"
-            sentences.append(f"{how}, {less} stays within {_CLOSE} of that.")
+            sentences.append(
+                f"{how}, no {'smaller ' * bool(enough)}amount that was tried works for every "
+                f"recording and stays within {_CLOSE} of that."
+            )
     return " ".join(sentences)
 
 

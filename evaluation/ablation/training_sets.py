@@ -102,7 +102,9 @@ def _start(
         stop = min([stop, *(onset for onset, _ in episodes[int(amount) :])])
     if has < amount:
         raise InputError(f"{recording.name} has only {has:.3g} {unit} to fit on.")
-    return part.crop(0, stop)
+    if not (start := part.crop(0, stop)).events:
+        raise InputError(f"{recording.name} has no events in its first {stop / 60:g} minutes.")
+    return start
 
 
 def selection_cases(
