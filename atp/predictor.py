@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
 from atp.core.recording import Recording, as_recording, naming
+from atp.core.signals import with_signals
 from atp.core.spans import EPSILON, KNOWN, TARGETS, UNKNOWN, choose_label
 from atp.engine.engine import Engine
 from atp.engine.fitting import warm_up
@@ -141,6 +142,7 @@ class Predictor:
         decisions : list of Decision
         """
         recording = as_recording(recording, "run", self._engine.options.label)
+        recording = with_signals(recording, self._engine.options.shared.signals)
         label = self._engine.options.label
         if label is None and recording.events:
             label = choose_label(recording.events, None, recording.name)
@@ -155,7 +157,8 @@ class Predictor:
         Parameters
         ----------
         chunk : array, shape (n_channels, n_samples)
-            In microvolts, with rows as in `channels`. Its length changes no decision.
+            In microvolts, with rows as in `channels`. Its length changes no decision. Rows that
+            are `signals` keep their own units, and are NaN where they are missing.
         gap : float
             The seconds of signal that were lost just before this chunk.
 

@@ -134,6 +134,8 @@ class Recording:
         self.warning_log: WarningLog | None = None
         self._data: np.ndarray | None = None
         self._others: OtherRows | None = None
+        # The last rows, if they were read as signals that are not EEG.
+        self._signals: list[str] = []
 
     def _take(self, marked: list[Event]) -> None:
         self.events, self.bad_spans = split_bad_spans(marked, self.sfreq, self.duration, self._warn)
@@ -265,7 +267,7 @@ class Recording:
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
         other.common_label, other.warning_log = self.common_label, self.warning_log
-        other._others = self._others
+        other._others, other._signals = self._others, self._signals
         return other
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, listed, notice
-from atp.core.montage import Montage, check_limits, find_channels
+from atp.core.montage import check_limits, find_channels
 from atp.core.placeholders import by_order, matching_order
 from atp.core.recording import Progress, Recording
 from atp.core.spans import labelled, marks_of, merged
@@ -20,6 +20,7 @@ from atp.engine.model import Model
 from atp.engine.options import Options
 from atp.engine.session import Session
 from atp.engine.signal.bad_signal import tell_bad_signal
+from atp.engine.streams import montage_for
 from atp.settings.target import Settings
 
 
@@ -65,7 +66,7 @@ class Engine:
             )
         else:
             check_limits(len(channels), sfreq)
-            montage = Montage.of(channels, self.given.groups, self.given.reference)
+            montage = montage_for(channels, self.given)
             self._begin(Model.unfitted(self.given, montage, sfreq), channels, sfreq)
         if lost := self.session.screener.lost_channels:
             notice(f"The signal has no {listed(lost)}. Carrying on with the other channels.")

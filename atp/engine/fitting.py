@@ -27,6 +27,7 @@ from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
 from atp.engine.scorers.clock import CLOCK
 from atp.engine.signal.front_end import is_same_rate
+from atp.engine.streams import with_signals_of
 from atp.engine.training_features import (
     InputFormat,
     StreamFormat,
@@ -75,6 +76,8 @@ def fit_many(
     """
     rest = iter(given)
     first = [next(rest)]
+    if isinstance(first[0], Recording):
+        options = with_signals_of(first[0], options)
     montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
     pooled: dict[str, PooledFit] = {}
     covariances, lasting, lengths = [], [], np.empty(0)
@@ -204,6 +207,7 @@ def _format_of(given: Sequence[TrainingInput], options: Options) -> InputFormat:
             return InputFormat(replace(montage, covariance=None, usual=None), sfreq)
         recording = as_recording(each, "fit", options.label)
         formats.append((recording.channels, recording.sfreq))
+        options = with_signals_of(recording, options)
     return common_format(formats, options)
 
 
@@ -255,7 +259,7 @@ def warm_up(model: Model) -> None:
     scored_blocks([Span(0.0, 1.0)], 0.5, 1.0).tally([])
     for target, learner in model.learners.items():
         extractor, settings = model.extractor(target), learner.settings
-        rows = first_row(extractor, len(model.montage.channels))
+        rows = first_row(extractor, len(model.montage.channels) + len(settings.featured_signals))
         if target in model.first_examples:
             noise = np.random.default_rng(0).normal(size=(MIN_EVENTS, 8, rows.shape[1]))
             times, pre = np.arange(8.0), np.arange(8) > 3

@@ -57,6 +57,9 @@ class Session(Stateful):
         self.screener, self.resampler = self.front_end.screener, self.front_end.resampler
         if self.resampler:
             self.state_fields += ("resampler",)  # type: ignore[misc]
+        if others := self.front_end.others:
+            self.others = others
+            self.state_fields += ("others",)  # type: ignore[misc]
         delay = options.shared.max_mark_delay
         history = delay + max(each.horizon for each in options.targets.values()) + BLOCK_SECONDS + 1
         self.marks = Marks(model.episodes_last, delay, history)
@@ -273,7 +276,8 @@ class Session(Stateful):
 
     def _note_problems(self) -> None:
         """Keep `problems` up to date, with a notice for each that begins."""
-        problems, marks = {}, self.marks
+        others, marks = self.front_end.others, self.marks
+        problems = others.problems(self.screener.position) if others else {}
         if marks.watching == UNKNOWN:
             cause = "An episode got no end mark, so events" if marks.has_timed_out else "Events"
             problems["unknown"] = (

@@ -5,17 +5,54 @@ from dataclasses import replace
 
 import numpy as np
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, listed
 from atp.core.montage import Montage, UsualSignal, check_limits, find_or_name
-from atp.core.recording import Progress, Recording
+from atp.core.recording import Progress, Recording, type_in_name
+from atp.core.signals import eeg_among, signals_of
 from atp.core.spans import labelled, merged
 from atp.engine.extractors.base import Extractor
 from atp.engine.labelling import MIN_EVENTS
 from atp.engine.options import Options
 from atp.engine.signal.front_end import FeatureStream, FrontEnd, StreamKey, is_same_rate
+from atp.engine.signal.others import OtherSignals
 from atp.engine.signal.repair import Repair
 from atp.engine.signal.screening import Screener
 from atp.features.precursors.spatial import background_covariance
+from atp.settings.target import Settings
+
+
+def montage_for(channels: Sequence[str], options: Options) -> Montage:
+    """That of the channels which are not other signals."""
+    eeg = eeg_among(channels, options.shared.signals)
+    return Montage.of(eeg, options.groups, options.reference)
+
+
+def with_signals_of(recording: Recording, options: Options) -> Options:
+    """The options, with any rows that the recording was told are signals among theirs."""
+    named = options.shared.signals or ()
+    if not (more := eeg_among(signals_of(recording), named)):
+        return options
+    # Rows that the setting passes over must not be taken for EEG.
+    return options.with_shared(signals=(*named, *more))
+
+
+def _other_signals(
+    montage: Montage, settings: Settings, channels: Sequence[str], sfreq: float
+) -> OtherSignals | None:
+    signals = settings.signals or ()
+    if settings.regress_eog and "eog" not in map(type_in_name, signals):
+        raise InputError("regress_eog needs EOG among the signals, such as --signals HEOG,VEOG.")
+    if not signals:
+        if settings.features_from == "signals":
+            raise InputError("features_from is signals, and there are none. Give --signals.")
+        return None
+    if both := sorted(set(montage.channels) - set(eeg_among(montage.channels, signals))):
+        raise InputError(
+            f"{listed(both)} cannot be both EEG and another signal. Name all the signals in the "
+            "setting `signals`, and leave them out of `groups`."
+        )
+    n_eeg = len(montage.channels) if settings.regress_eog else 0
+    return OtherSignals(signals, channels, sfreq, n_eeg)
 
 
 def front_end_for(
@@ -45,7 +82,8 @@ def front_end_for(
     screener = Screener(channels, picks, sfreq, options.glitch, quiet, parts.fills_channels)
     if parts.compares_signal:
         screener.follow_changes(montage.usual)
-    return FrontEnd(screener, rate, montage.covariance, montage.reference_rows)
+    others = _other_signals(montage, options.shared, channels, sfreq)
+    return FrontEnd(screener, rate, montage.covariance, montage.reference_rows, others)
 
 
 def stream_rows(
@@ -105,7 +143,7 @@ def _covariance(
     for segments in screener.segments(screener.checked(samples)):
         for segment in segments:
             repair.apply(segment)
-            part, position, out = segment
+            part, position, out, _ = segment
             out_for[list(out)] += part.shape[1]
             kept[:, position : position + part.shape[1]] = part
     windows = (kept[:, n * size : (n + 1) * size] for n in np.flatnonzero(good))

@@ -11,6 +11,7 @@ import numpy as np
 from atp.core.errors import InputError, listed, notice
 from atp.core.montage import AVERAGE, Montage, check_limits
 from atp.core.recording import Progress, Recording, as_recording, naming
+from atp.core.signals import eeg_among, row_named, with_signals
 from atp.core.spans import Episode, Span, choose_label, episodes_of, has_durations, spans_of
 from atp.core.withholding import TimeWeights
 from atp.engine.alarms.probability import early_counts
@@ -27,7 +28,13 @@ from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.signal.bad_signal import tell_bad_signal
 from atp.engine.signal.front_end import FrontEnd, is_same_rate
-from atp.engine.streams import front_end_for, stream_rows, with_covariance
+from atp.engine.streams import (
+    front_end_for,
+    montage_for,
+    stream_rows,
+    with_covariance,
+    with_signals_of,
+)
 from atp.features.groups import canonical_name
 
 # A recording's channels and rate.
@@ -43,7 +50,8 @@ class InputFormat(NamedTuple):
 
 def common_format(formats: Iterable[StreamFormat], options: Options) -> InputFormat:
     """From each recording's channels and rate: the channels that all have, at the lowest rate."""
-    lists, rates = zip(*formats, strict=True)
+    given, rates = zip(*formats, strict=True)
+    lists = [eeg_among(channels, options.shared.signals) for channels in given]
     spellings = [set(map(canonical_name, channels)) for channels in lists]
     shared = set.intersection(*spellings)
     if not (names := [name for name in lists[0] if canonical_name(name) in shared]):
@@ -73,6 +81,7 @@ def settle_options(options: Options, recording: Recording) -> tuple[Options, lis
             f"Every warning in {recording.name} reached the person, so only the events that were "
             "missed are known, and a fit would be biased. Use a session with --withhold above 0."
         )
+    options = with_signals_of(recording, options)
     label = choose_label(recording.events, options.label, recording.name)
     episodes = episodes_of(recording.events, label, recording.name)
     targets = dict(options.targets)
@@ -173,7 +182,7 @@ def extract_training_features(
     unless it `keeps_covariance`. Without one, it keeps its own working channels and its rate, and
     must have enough events for a fit.
     """
-    recording = as_recording(recording, "fit", options.label)
+    recording = with_signals(as_recording(recording, "fit", options.label), options.shared.signals)
     options, episodes = settle_options(options, recording)
     rate, spans = input_format.sfreq if input_format else recording.sfreq, {}
     for target, settings in options.targets.items():
@@ -198,6 +207,7 @@ def extract_training_features(
             )
         for target, times, rows in stream_rows(recording, front_end, extractors, progress):
             collectors[target].add(times, rows)
+        _tell_missing_signals(recording, front_end)
         return {t: (FeatureInfo.of(extractors[t]), collectors[t].examples()) for t in spans}
 
     if input_format is None:
@@ -231,6 +241,13 @@ def extract_training_features(
     )
 
 
+def _tell_missing_signals(recording: Recording, front_end: FrontEnd) -> None:
+    if others := front_end.others:
+        shares = zip(others.names, others.n_missing / recording.n_samples, strict=True)
+        if lost := [f"{name} ({share:.0%})" for name, share in shares if share > _MOST_FAULTY]:
+            notice(f"{listed(lost)}: missing for much of {recording.name}. Check --signals.")
+
+
 def time_weights(
     recording: Recording, target: str, settings: Preset, lookback: float
 ) -> TimeWeights | None:
@@ -244,8 +261,13 @@ def with_working_channels(
 ) -> tuple[Montage, Result]:
     """Do `work`, which runs the front end over the recording; again if channels were dropped."""
     layout = options, recording.channels, recording.sfreq
-    montage = Montage.of(recording.channels, options.groups, options.reference)
-    montage = with_covariance(montage, recording, options)
+    signals = options.shared.signals or ()
+    if absent := [name for name in signals if row_named(name, recording.channels) < 0]:
+        raise InputError(
+            f"{recording.name} has no signal {listed(absent)} among "
+            f"{listed(recording.channels, 40)}. Check --signals, or give --signal-file."
+        )
+    montage = with_covariance(montage_for(recording.channels, options), recording, options)
     result = work(montage, front_end := front_end_for(montage, *layout))
     if faulty := front_end.screener.faulty_channels(_MOST_FAULTY):
         references = [montage.channels[row] for row in montage.reference_rows]

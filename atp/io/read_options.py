@@ -42,6 +42,10 @@ class ReadOptions:
     sync_tolerance: float | None = None
     glance_gap: float | None = None
     min_glance: float | None = None
+    signals: str | Sequence[str] | None = None
+    signal_file: str | Path | None = None
+    signal_sync: str | None = None
+    signal_offset: float | None = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None and not (math.isfinite(self.sfreq) and self.sfreq > 0):
@@ -58,7 +62,13 @@ class ReadOptions:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= 60):
                 raise InputError(f"{_flag(name)} must be 0 to 60 seconds, not {value!r}.")
-        if not self.sync and (self.sync_file or self.sync_tolerance is not None):
+        if not self.signal_file and (self.signal_sync or self.signal_offset is not None):
+            raise InputError("Give --signal-file, or leave out --signal-sync and --signal-offset.")
+        offset = self.signal_offset
+        if offset is not None and not (isinstance(offset, Real) and math.isfinite(offset)):
+            raise InputError(f"--signal-offset must be a number of seconds, not {offset!r}.")
+        has_tolerance = self.sync_tolerance is not None and not self.signal_sync
+        if not self.sync and (self.sync_file or has_tolerance):
             raise InputError("Name the sync events with --sync, or leave out its other flags.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")

@@ -7,13 +7,18 @@ from typing import Any, ClassVar, Self
 from atp.core.errors import InputError
 from atp.core.limits import MAX_WINDOW_SECONDS
 from atp.core.plugins import Plugin, feature_plugins, scorer_plugin
-from atp.settings.checks import flag, number, seconds, setting
+from atp.settings.checks import channel_names, flag, number, one_of, seconds, setting
 
 # The newest of `atp.engine.recipes`.
 RECIPE = 3
 # The fields that a user sets for the whole predictor, and not for one target.
-SHARED = ("frozen", "max_mark_delay", "recipe", "withhold", "seed")
+_OF_SIGNALS = ("signals", "features_from", "regress_eog")
+SHARED = ("frozen", "max_mark_delay", "recipe", "withhold", "seed", *_OF_SIGNALS)
 HORIZONS = {"start": [0.4, 0.6, 0.8, 1.0], "end": [0.3, 0.4, 0.5]}
+
+
+def _signal_names(name: str, value: Any) -> tuple[str, ...] | None:
+    return None if isinstance(value, list | tuple) and not value else channel_names(name, value)
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,9 @@ class Settings:
     max_mark_delay: float = setting(number(0, 600, " s"), 30.0)
     withhold: float | None = setting(number(0, 1), None)
     seed: int | None = setting(number(0, 2**32 - 1, whole=True), None)
+    signals: tuple[str, ...] | None = setting(_signal_names, None)
+    features_from: str | None = setting(one_of("eeg", "signals"), None)
+    regress_eog: bool | None = setting(flag, None)
     recipe: int = setting(number(1, RECIPE, whole=True), RECIPE)
 
     @classmethod
@@ -74,6 +82,11 @@ class Settings:
                 f"the {self.wait:g} s of the horizon in which an alarm counts. Lengthen --horizon, "
                 "or shorten the step."
             )
+
+    @property
+    def featured_signals(self) -> tuple[str, ...]:
+        """The other signals that give features."""
+        return () if self.features_from == "eeg" else self.signals or ()
 
     @property
     def decision_step(self) -> float:

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from atp.core.decision import Trace
-from atp.core.montage import Montage, check_limits
+from atp.core.montage import check_limits
 from atp.core.recording import Progress, Recording
 from atp.engine.options import Options
 from atp.engine.signal.bad_signal import tell_bad_signal
-from atp.engine.streams import front_end_for, stream_rows
+from atp.engine.streams import front_end_for, montage_for, stream_rows, with_signals_of
 from atp.engine.training_features import check_length
 from atp.evaluation.measures import Measures
 from atp.io.output import write_table
@@ -73,10 +73,10 @@ def write_features(
 ) -> tuple[int, int]:
     """One target's features, a row for each window's end `time`. Returns rows and features."""
     check_limits(len(recording.channels), recording.sfreq)
-    options = Options.from_keywords(settings)
+    options = with_signals_of(recording, Options.from_keywords(settings))
     target, chosen = next(iter(options.targets.items()))
     chosen.announce_adjustments(target, recording.sfreq)
-    montage = Montage.of(recording.channels, options.groups, options.reference)
+    montage = montage_for(recording.channels, options)
     extractor = (chosen.first_level if first_level else chosen.extractor)(montage, recording.sfreq)
     check_length(recording, extractor.lookback)
     schema = pa.schema([(name, pa.float64()) for name in ("time", *extractor.names)])

@@ -24,7 +24,7 @@ def with_flags(
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        values = {name: arguments.pop(name, None) for name in flags}
+        values = {n: arguments.get(n) if n in own else arguments.pop(n, None) for n in flags}
         given = {name: value for name, value in values.items() if value is not None}
         command(**arguments, **{parameter_name: convert(given)})
 
@@ -34,6 +34,8 @@ def with_flags(
         each.replace(kind=keyword) for each in own.values() if each.name != parameter_name
     ]
     for name, (kind, metavar, text) in flags.items():
+        if name in own:  # A flag that is in two sets reaches both.
+            continue
         option = typer.Option("--" + name.replace("_", "-"), metavar=metavar or None, help=text)
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))

@@ -19,6 +19,8 @@ _FLAGS: Flags = {
     "min_span": (float, "SECONDS", "Shortest span whose event counts. Default: 5; end 2."),
     "min_lead": (float, "SECONDS", "An alarm later than this before an event does not count."),
     "reference": (str, "average|NAME,...", "Take the mean of these channels from every channel."),
+    "signals": (str, "NAME,...", "Channels that are not EEG, such as a wheel or EOG, to use too."),
+    "regress_eog": (bool, "", "Regress the EOG among the signals out of the EEG."),
     "frozen": (bool, "", "Do not learn during the test or the session."),
     "with_clock": (bool, "", "Also use the time since the last event."),
     "max_false_alarms": (float, "N", "Hold false alarms to this many an hour."),

@@ -11,6 +11,7 @@ from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
 from atp.engine.extractors.base import Extractor
 from atp.engine.extractors.plugins import PluginFeatures
+from atp.engine.extractors.signals import WithSignals
 from atp.engine.labelling import LabelledSpan
 from atp.engine.recipes import RECIPES, Recipe
 from atp.engine.scorers.base import Scorer
@@ -32,6 +33,8 @@ class Preset(Settings, ABC):
 
     # Whether the features need the montage's covariance.
     whitens: ClassVar[bool] = False
+    # Whether its own scorer takes NaN for a feature that is missing.
+    takes_missing: ClassVar[bool] = False
     # The settings on which `extractor` depends.
     feature_settings: ClassVar[tuple[str, ...]]
     # For each target, the values that tuning tries unless it is given others.
@@ -50,6 +53,15 @@ class Preset(Settings, ABC):
         self, montage: Montage, sfreq: float, names: Sequence[str] | None = None
     ) -> Extractor:
         """A stream of the named features, or of all that the preset can choose from."""
+        of_eeg = partial(self._eeg_extractor, montage, sfreq)
+        if not (signals := self.featured_signals):
+            return of_eeg(names)
+        blanks, uses_eeg = self.takes_missing and self.scorer is None, not self.features_from
+        return WithSignals(of_eeg, signals, sfreq, names, blanks, uses_eeg)
+
+    def _eeg_extractor(
+        self, montage: Montage, sfreq: float, names: Sequence[str] | None
+    ) -> Extractor:
         own = partial(self.own_extractor, montage, sfreq)
         if not self.features:
             return own(names)

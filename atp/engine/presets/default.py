@@ -40,7 +40,7 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
 
 @dataclass(frozen=True)
 class DefaultSettings(Preset, name="default"):
-    whitens = True
+    whitens = takes_missing = True
     feature_settings = ("features", "window", "slow_window", "step", "horizon")
     grids = _GRIDS
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atp.engine.extractors.base import Extractor
+from atp.engine.extractors.signals import WithSignals
+from atp.engine.signal.others import OtherSignals
 from atp.engine.signal.repair import Repair
 from atp.engine.signal.resampler import Resampler
 from atp.engine.signal.screening import Screener, Segment
@@ -38,7 +40,9 @@ class FeatureStream(Stateful):
 
     def push(self, segment: Segment) -> tuple[np.ndarray, np.ndarray]:
         """The count of samples at the end of each row that a segment completes, and the rows."""
-        (samples, position, out), extractor = segment, self.extractor
+        (samples, position, out, signals), extractor = segment, self.extractor
+        if signals is not None and isinstance(extractor, WithSignals):
+            samples = np.vstack((samples, signals))
         if out != self._out:
             self._out = out
             extractor.set_lost_channels(out)
@@ -67,8 +71,9 @@ class FrontEnd:
         rate: float | None = None,
         covariance: np.ndarray | None = None,
         reference: Sequence[int] = (),
+        others: OtherSignals | None = None,
     ) -> None:
-        self.screener, self.rate = screener, rate or screener.sfreq
+        self.screener, self.rate, self.others = screener, rate or screener.sfreq, others
         self._repair = Repair(screener.names, covariance, reference)
         self.resampler: Resampler | None = None
         if self.rate != screener.sfreq:
@@ -92,10 +97,15 @@ class FrontEnd:
         self, feature_streams: Mapping[StreamKey, FeatureStream], chunk: np.ndarray
     ) -> Iterator[list[tuple[StreamKey, np.ndarray, np.ndarray]]]:
         """For each batch of a checked chunk: a stream's key, then what its `push` gave."""
+        begun = position = self.screener.position
         for segments in self.screener.segments(chunk):
-            made = []
+            made, first, position = [], position, self.screener.position
+            if others := self.others:
+                held = others.held(chunk[:, first - begun : position - begun], first)
             for segment in segments:
                 self._repair.apply(segment)
+                if others:
+                    segment = others.joined(segment, held, first)
                 if self.resampler:
                     segment = self.resampler.push(segment)
                 for key, stream in feature_streams.items():

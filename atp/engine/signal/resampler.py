@@ -77,7 +77,10 @@ class Resampler(Stateful):
         phases = np.rint(np.clip(ends - whole, 0, 1) * _PHASES).astype(np.int64)
         out = np.empty((n_tiles * LANES, len(ends)))
         _interpolate(known, whole - segment.position, phases, self._taps, out)
-        return Segment(out[:n_channels], first, segment.out)
+        if (signals := segment.signals) is not None:
+            # Other signals are held, since a filter would ring at their steps and spread their gaps.
+            signals = signals[:, np.maximum(whole - segment.position - 1, 0)]
+        return Segment(out[:n_channels], first, segment.out, signals)
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)

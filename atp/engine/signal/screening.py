@@ -84,12 +84,14 @@ _BATCH_VALUES = 200_000
 class Segment(NamedTuple):
     """Consecutive (channels, samples) that are good in all channels but those that are `out`.
 
-    `position` is the stream's count of samples before them.
+    `position` is the stream's count of samples before them. `signals` has the rows that are not
+    EEG, if a model takes any.
     """
 
     samples: np.ndarray
     position: int
     out: tuple[int, ...] = ()
+    signals: np.ndarray | None = None
 
 
 class Screener(Stateful):

@@ -1,0 +1,60 @@
+"""Signals that are not EEG, such as a wheel or EOG, as further rows of a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from atp.core.recording import Recording, SampleReader, other_types, pick_channels
+
+# A signal keeps its last value for this long, which outlasts a blink. Then it is missing.
+HOLD_SECONDS = 0.5
+# A slow signal's value stands for this many of its usual steps.
+_HELD_STEPS = 1.5
+
+
+def row_named(name: str, channels: Sequence[str]) -> int:
+    """Where a signal is, by its exact name or else in any letter case; -1 if it is not there."""
+    for spell in (str, str.casefold):
+        if spell(name) in (spelt := list(map(spell, channels))):
+            return spelt.index(spell(name))
+    return -1
+
+
+def eeg_among(channels: Sequence[str], signals: Sequence[str] | None) -> list[str]:
+    rows = {row_named(name, channels) for name in signals or ()}
+    return [name for row, name in enumerate(channels) if row not in rows]
+
+
+def held_at(times: np.ndarray, values: np.ndarray, at: np.ndarray, step: float) -> np.ndarray:
+    """The last of `values` whose time is no later than each of `at`, or NaN if that is stale.
+
+    `times` ascend, and are usually `step` apart. `values` is (times,) or (signals, times).
+    """
+    if not len(times):
+        return np.full((*values.shape[:-1], len(at)), np.nan)
+    last = times.searchsorted(at + 1e-9, "right") - 1
+    is_fresh = (last >= 0) & (at - times[last] <= max(HOLD_SECONDS, _HELD_STEPS * step))
+    return np.where(is_fresh, values[..., last], np.nan)
+
+
+def with_rows(recording: Recording, names: Sequence[str], read: SampleReader) -> Recording:
+    """The recording with further rows, which are signals."""
+    eeg = recording._read if recording.bad_spans else recording._samples
+    joined = recording._like(lambda a, b: np.vstack((eeg(a, b), read(a, b))), recording.n_samples)
+    joined.channels, joined._signals = [*joined.channels, *names], [*joined._signals, *names]
+    joined.events, joined.bad_spans = list(recording.events), list(recording.bad_spans)
+    return joined
+
+
+def with_signals(recording: Recording, signals: Sequence[str] | None) -> Recording:
+    """The recording with those of these signals that its reading left out, as further rows."""
+    lacking = [name for name in signals or () if row_named(name, recording.channels) < 0]
+    beside = list(other_types(recording)) if lacking else []
+    if not (found := [beside[row] for name in lacking if (row := row_named(name, beside)) >= 0]):
+        return recording
+    return with_rows(recording, found, pick_channels(recording, found)._read)
+
+
+def signals_of(recording: Recording) -> list[str]:
+    """The rows that were read as signals."""
+    return recording._signals
