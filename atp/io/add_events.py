@@ -71,15 +71,7 @@ def _placed(log: EventLog, source: RawData, options: ReadOptions, own: list[Even
     source.warnings += log.warnings
     if not log.events:
         source.warn(f"{log.name} holds no events.")
-    follow_cuts(source)
-    known, step = {round(at * source.sfreq) for at, _ in source.pauses}, 1 / source.sfreq
-    cuts = {each.onset for each in own if is_break(each.label)}
-    breaks = sorted(
-        at
-        for at in cuts
-        if step / 2 < at < source.duration - step
-        and not known & {int(at * source.sfreq), int(at * source.sfreq) + 1}
-    )
+    breaks = unknown_breaks(source, own)
     if not options.sync:
         return place(log, source, options, breaks)
     plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
@@ -89,6 +81,19 @@ def _placed(log: EventLog, source: RawData, options: ReadOptions, own: list[Even
         other = read_log(file, plain, source.sfreq)
         log.messages += other.events + other.messages
     return place_by_sync(log, own, source, options, breaks)
+
+
+def unknown_breaks(source: RawData, own: list[Event]) -> list[float]:
+    """Where the recording was paused or cut for an unknown time."""
+    follow_cuts(source)
+    known, step = {round(at * source.sfreq) for at, _ in source.pauses}, 1 / source.sfreq
+    cuts = {each.onset for each in own if is_break(each.label)}
+    return sorted(
+        at
+        for at in cuts
+        if step / 2 < at < source.duration - step
+        and not known & {int(at * source.sfreq), int(at * source.sfreq) + 1}
+    )
 
 
 def own_events(source: RawData, options: ReadOptions) -> list[Event]:

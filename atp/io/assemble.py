@@ -10,13 +10,15 @@ from atp.core.errors import InputError, listed
 from atp.core.recording import OtherRows, Recording, SampleReader, lazy_recording
 from atp.io.channels import (
     NOT_AN_ELECTRODE,
+    VOLTAGES,
     channel_types,
     choose_units,
     invalid_samples,
     pick_eeg,
     rows_named,
+    signal_rows,
 )
-from atp.io.read_options import MICROVOLTS_IN, ReadOptions
+from atp.io.read_options import MICROVOLTS_IN, ReadOptions, signal_names
 from atp.io.source import RawData
 from atp.io.timing import with_gaps
 
@@ -38,8 +40,10 @@ def assemble(source: RawData, options: ReadOptions) -> Reading:
     rows, reasons = pick_eeg(source.signals, source.name, options.channels, options.exclude)
     states, triggers = event_rows(source, options)
     reasons |= dict.fromkeys(states, "state") | dict.fromkeys(triggers, "trigger")
+    kept = signal_rows(signal_names(options), names)
+    dropped = {names[row]: reason for row, reason in reasons.items() if row not in kept}
+    reasons |= dict.fromkeys(kept, "signal")
     rows = [row for row in rows if row not in reasons]
-    dropped = {names[row]: reason for row, reason in reasons.items()}
     _check_channels(source, len(rows), dropped)
 
     units = choose_units(source, rows, options.unit)
@@ -122,7 +126,7 @@ def _other_rows(source: RawData, names: list[str], rows: list[int], eeg_unit: st
     types = channel_types(source.signals)
 
     def gain(row: int) -> float:
-        is_voltage = types[row] in ("eeg", "eog", "emg", "ecg")
+        is_voltage = types[row] in VOLTAGES
         return MICROVOLTS_IN[source.signals[row].unit or eeg_unit] if is_voltage else 1.0
 
     def read(places: list[int], start: int, stop: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import type_in_name
+from atp.core.signals import row_named
 from atp.features.groups import canonical_name
 from atp.io.read_options import MICROVOLTS_IN, unit_named
 from atp.io.source import RawChannel, RawData
@@ -117,6 +118,11 @@ def pick_eeg(
     return [row for row in kept if row not in reasons], dict(sorted(reasons.items()))
 
 
+def signal_rows(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Where those of the other signals are that this file or stream holds."""
+    return [row for name in wanted if (row := row_named(name, names)) >= 0]
+
+
 def rows_named(
     wanted: str | Sequence[str] | None, names: list[str], file: str, flag: str
 ) -> list[int]:
@@ -140,6 +146,7 @@ def rows_named(
 
 
 _TYPE_OF_KIND = {"eye": "eog", "muscle": "emg", "heart": "ecg", "trigger": "stim", "state": "stim"}
+VOLTAGES = ("eeg", "eog", "emg", "ecg")
 _MNE_TYPES = ("eyegaze", "pupil", "resp", "gsr", "temperature", "bio")
 
 

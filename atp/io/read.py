@@ -14,6 +14,7 @@ from atp.io.formats import bids
 from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import ReadOptions
 from atp.io.session_log import is_session, read_session
+from atp.io.signals import add_signals, for_events
 from atp.io.source import RawData
 from atp.io.timing import warn_of_other_rate
 
@@ -47,7 +48,8 @@ def read_recording(path: str | Path, events: str | Path | None = None, **options
         ``_events.tsv`` beside the file, or else from the file itself.
     **options
         One for each reading flag in docs/files.md, such as `sfreq` (Hz), `unit`, `event_unit`
-        or `sync`. Each overrides an assumption.
+        or `sync`. Each overrides an assumption. `signals` and `signal_file` keep signals that are
+        not EEG as further rows (docs/signals.md).
 
     Returns
     -------
@@ -84,8 +86,8 @@ def read_file(path: str | Path, events: str | Path | None, options: ReadOptions)
     if log and beside:
         log.is_sidecar = True
     reading = assemble(source, options)
-    add_events(reading, options, log)
-    return reading
+    add_events(reading, for_events(options, log is not None), log)
+    return add_signals(reading, options, path, open_source)
 
 
 def is_bundle(path: Path) -> bool:

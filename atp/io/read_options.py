@@ -10,6 +10,7 @@ from typing import Any
 from atp.core.errors import InputError, suggestion
 from atp.core.recording import Event
 from atp.io.tables.cells import SECONDS_IN, time_value
+from atp.settings.checks import channel_names
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 TIME_UNITS = ("s", "ms", "us", "ns", "samples")
@@ -92,6 +93,10 @@ def unit_named(text: str) -> str | None:
     for spelt, short in (("micro", "u"), ("milli", "m"), ("nano", "n"), ("volt", "v")):
         word = word.replace(spelt, short)
     return next((unit for unit in MICROVOLTS_IN if unit.lower() == word), None)
+
+
+def signal_names(options: ReadOptions) -> list[str]:
+    return list(channel_names("--signals", options.signals)) if options.signals else []
 
 
 def offset_seconds(options: ReadOptions) -> float:

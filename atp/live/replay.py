@@ -14,6 +14,7 @@ from atp.core.errors import InputError, listed, notice
 from atp.core.events.pairing import HAZARD
 from atp.core.placeholders import by_order
 from atp.core.recording import Recording, as_recording, naming
+from atp.core.signals import with_signals
 from atp.core.spans import EPSILON, choose_label, labelled, marks_of, merged
 from atp.engine.advice import Advice
 from atp.engine.training_features import check_length
@@ -91,6 +92,7 @@ def replay_recording(
     eeg = next((each for each in runner.inputs if each.eeg), None)
     if eeg is None or any(each.required and each is not eeg for each in runner.inputs):
         raise InputError(f"{model} needs more than EEG. Give it a session, or use its own command.")
+    recording = with_signals(recording, eeg.signals)
     channels, outputs = eeg.order_for(recording.channels) or recording.channels, []
     if words := by_order(channels, recording.channels):
         notice(f"The channels of {recording.name} {words}")

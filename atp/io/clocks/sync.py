@@ -42,6 +42,24 @@ def place_by_sync(
     return placed_events(log, to_grid(times), to_grid.in_holes(times), source) + unplaced
 
 
+def times_by_sync(
+    times: np.ndarray,
+    log: EventLog,
+    own: list[Event],
+    source: RawData,
+    options: ReadOptions,
+    breaks: list[float],
+) -> np.ndarray:
+    """Another clock's times on the grid, by the log's `messages`. NaN where no fit holds."""
+    their_names, _, our_names = (options.sync or "").partition("=")
+    theirs = sync_matching.sync_events(log.messages, their_names, log.name)
+    ours = sync_matching.sync_events(own, our_names or their_names, source.name)
+    # A copy, since the source's `sync` is that of its events.
+    sync = _ClockSync(log, replace(source), options, Stretches(source, breaks))
+    to_grid, times = sync.fit(theirs, ours)[0], times - theirs[0].onset
+    return np.where(to_grid.in_holes(np.column_stack((times, times))), np.nan, to_grid(times))
+
+
 class _ClockSync:
     def __init__(
         self, log: EventLog, source: RawData, options: ReadOptions, stretches: Stretches

@@ -12,11 +12,12 @@ import numpy as np
 
 from atp.core.errors import listed
 from atp.core.events.bad_spans import is_event
-from atp.core.recording import Event
+from atp.core.recording import Event, type_in_name
 from atp.io.assemble import event_rows
-from atp.io.channels import is_trigger, pick_eeg, rows_named
+from atp.io.channels import is_trigger, pick_eeg, rows_named, signal_rows
 from atp.io.formats.edf_header import EdfChannel, header_channels
 from atp.io.formats.mne_raw import annotations_of, header_band, raw_source
+from atp.io.formats.signal_files import TimedSignals
 from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
 from atp.io.source import RawChannel, RawData
@@ -57,6 +58,21 @@ def read_edf(path: Path, options: ReadOptions) -> RawData:
     if format == "EDF":
         _prefer_annotations(source, options)
     return source
+
+
+def channels_at_other_rates(path: Path, wanted: Sequence[str], sfreq: float) -> list[TimedSignals]:
+    """Those `wanted` that are not stored at `sfreq`. MNE would resample them by looking ahead."""
+    found = []
+    with guarded(path.name, path.suffix[1:].upper()):
+        raw = _open(path, [])
+        names, channels = raw.ch_names, [c for c in header_channels(path) if not c.is_annotations]
+        for row in signal_rows(wanted, names):
+            alone = _open(path, [name for name in names if name != names[row]], stim_channel=None)
+            if alone.info["sfreq"] != sfreq:
+                is_voltage = type_in_name(names[row]) and unit_named(channels[row].unit)
+                values = alone.get_data() * (1e6 if is_voltage else 1 / channels[row].gain)
+                found.append(TimedSignals([names[row]], alone.times, values))
+    return found
 
 
 def _open(path: Path, exclude: list[str], **more: Any) -> Any:

@@ -18,6 +18,7 @@ from atp.io.event_files.read import read_log
 from atp.io.formats.edf_header import header_channels
 from atp.io.read_errors import guarded
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
+from atp.io.signals import add_signals, for_events
 from atp.io.source import RawChannel, RawData
 
 _KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
@@ -45,8 +46,8 @@ def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
         is_placed = options.event_origin or options.event_offset is not None or options.sync
         if frames.is_frame(events) and not (is_placed or frames.has_dates(events)):
             _settle_origin(log, raw, source)
-    add_events(reading, options, None if events is None else log)
-    return reading.recording
+    add_events(reading, for_events(options, events is not None), None if events is None else log)
+    return add_signals(reading, options).recording
 
 
 def _units_in_file(raw: Any, file: Path) -> Sequence[str | None]:

@@ -13,9 +13,10 @@ from atp.io.channels import (
     is_trigger,
     pick_eeg,
     rows_named,
+    signal_rows,
     valid_value,
 )
-from atp.io.read_options import ReadOptions, unit_named
+from atp.io.read_options import ReadOptions, signal_names, unit_named
 from atp.io.source import RawChannel, RawData
 from atp.io.tables.cells import SECONDS_IN, number, time_unit_named
 from atp.io.timing import sample_step, stamped_source
@@ -56,9 +57,13 @@ class SampleColumns:
         }
         self.eeg = [column for column in self.eeg if column not in self.coded]
         self.unknown = [column for column, why in reasons.items() if why == NOT_AN_ELECTRODE]
+        others = set(signal_rows(signal_names(options), names)) - self.coded
+        self.eeg, self.unknown = (
+            [at for at in some if at not in others] for some in (self.eeg, self.unknown)
+        )
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
-        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags})
+        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *others, *clocks, *self.flags})
 
     def source(
         self,

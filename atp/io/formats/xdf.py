@@ -15,6 +15,7 @@ from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.channels import kind_named
 from atp.io.clocks.pauses import undo_resets
+from atp.io.formats.signal_files import TimedSignals
 from atp.io.markers import MarkerReader, is_marker_stream
 from atp.io.read_errors import guarded
 from atp.io.read_options import ReadOptions, unit_named
@@ -28,10 +29,7 @@ _SPARSE_STEPS = 5
 
 def read_xdf(path: Path, options: ReadOptions) -> RawData:
     with guarded(path.name, "XDF"), _logged_errors() as complaints:
-        with path.open("rb") if path.suffix.lower() == ".xdf" else gzip.open(path) as file:
-            # Dejittering would hide gaps, and must never touch markers.
-            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
-        streams = [stream for stream in streams if len(stream["time_stamps"])]
+        streams = _streams(path)
         eeg = _eeg_stream(streams, path.name, options.xdf_stream)
         sfreq = options.sfreq or _rate(eeg)
         signals = _signals(eeg)
@@ -48,6 +46,27 @@ def read_xdf(path: Path, options: ReadOptions) -> RawData:
     # A stream that was recorded twice tells of each event twice.
     source.events = list(dict.fromkeys(source.events))
     return source
+
+
+def _streams(path: Path) -> list[XdfStream]:
+    with path.open("rb") if path.suffix.lower() == ".xdf" else gzip.open(path) as file:
+        # Dejittering would hide gaps, and must never touch markers.
+        streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
+    return [stream for stream in streams if len(stream["time_stamps"])]
+
+
+def other_streams(path: Path) -> list[TimedSignals]:
+    """The streams of numbers whose type is not EEG, on the file's clock."""
+    with guarded(path.name, "XDF"), _logged_errors():
+        return [
+            TimedSignals(
+                [signal.name for signal in _signals(each)],
+                each["time_stamps"],
+                each["time_series"].T.astype(np.float64),
+            )
+            for each in _streams(path)
+            if not (_is_text(each) or _field(each["info"], "type").casefold() == "eeg")
+        ]
 
 
 @contextmanager

@@ -13,11 +13,14 @@ from atp.core.montage import check_limits, find_channels
 from atp.core.placeholders import by_order, check_counts
 from atp.io.assemble import unique_names
 from atp.io.channels import (
+    VOLTAGES,
+    channel_types,
     choose_units,
     is_trigger,
     kind_named,
     pick_eeg,
     rows_named,
+    signal_rows,
     spread,
     valid_value,
 )
@@ -57,7 +60,14 @@ def _eeg_rows(label: str, signals: list[RawChannel], options: ReadOptions) -> li
 
 
 def first_channels(label: str, wanted: Input, layout: Layout, options: ReadOptions) -> list[str]:
-    """The channels that a runner is opened with. Those matched by order take its own names."""
+    """The channels that a runner is opened with: those of EEG, and then any other signals."""
+    names = [signal.name for signal in _signals(layout)]
+    others = [names[row] for row in signal_rows(wanted.signals, names)]
+    return [n for n in _own_channels(label, wanted, layout, options) if n not in others] + others
+
+
+def _own_channels(label: str, wanted: Input, layout: Layout, options: ReadOptions) -> list[str]:
+    """Those matched by order take the runner's own names."""
     signals = _signals(layout)
     names = [signal.name for signal in signals]
     if not wanted.eeg:
@@ -108,6 +118,7 @@ class ChannelPicker:
         layout: Layout,
         options: ReadOptions | None,
         triggers: Sequence[str],
+        others: Sequence[str] = (),
     ) -> None:
         self._label, self._sfreq, signals = label, layout.sfreq, _signals(layout)
         names, self.note = [signal.name for signal in signals], ""
@@ -123,6 +134,11 @@ class ChannelPicker:
         if len(self.missing) == len(channels):
             raise InputError(f"It has none of the channels {listed(list(channels))}.")
         self._signals = [signals[row] for row in rows]
+        # Whether each of the last rows, which are other signals, is a voltage.
+        types = channel_types(signals) if others else []
+        self._are_voltages = [
+            types[rows[at]] in VOLTAGES for at in sorted(signal_rows(others, channels))
+        ]
         self.missing += [name for name in triggers if _row_of(name, names) < 0]
         self._flags = ValidityFlags(label, names if options else ())
         self.gains: np.ndarray | None = None
@@ -135,7 +151,7 @@ class ChannelPicker:
 
     def in_microvolts(self, picked: np.ndarray, unit: str | None) -> np.ndarray:
         """Convert the EEG. Its unit is inferred as a file's is, from the first samples not flat."""
-        gains, eeg = self.gains, picked[: len(self._signals)]
+        gains, eeg = self.gains, picked[: len(self._signals) - len(self._are_voltages)]
         if gains is None:
             if (count := picked.shape[1]) < 2 and not unit:
                 return np.vstack([np.full_like(eeg, np.nan), picked[len(eeg) :]])
@@ -151,6 +167,8 @@ class ChannelPicker:
             units = choose_units(source, list(range(len(eeg))), unit)
             gains = np.ones((len(picked), 1))
             gains[: len(eeg), 0] = [MICROVOLTS_IN[each] for each in units]
+            for at, is_voltage in enumerate(self._are_voltages, len(eeg)):
+                gains[at] = MICROVOLTS_IN[self._signals[at].unit or units[0]] if is_voltage else 1.0
             self.gains = gains if unit or spread(eeg, source) else None
         with np.errstate(over="ignore"):
             return np.asarray(picked * gains)

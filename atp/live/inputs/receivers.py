@@ -72,7 +72,7 @@ class SampleReceiver:
             self.trigger_channels = trigger_channels(self.label, layout, options)
             self._triggers = Triggers(self.label, self.trigger_channels, sfreq)
         self._picker = ChannelPicker(
-            self.label, opened.channels, layout, options, self.trigger_channels
+            self.label, opened.channels, layout, options, self.trigger_channels, self.input.signals
         )
         if self._picker.note not in self._notes:
             self._notes.add(self._picker.note)

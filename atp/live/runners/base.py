@@ -41,6 +41,8 @@ class Input(NamedTuple):
     source: Callable[[str], StreamSource] | None = None
     types: Sequence[str] = ()
     channel_orders: Sequence[Sequence[str]] = ()
+    # Rows that are not EEG. Those that the stream has are kept, in their own units.
+    signals: Sequence[str] = ()
 
     def order_for(self, names: Sequence[str]) -> list[str]:
         """What to call these channels if they can be matched only by order. Otherwise empty."""

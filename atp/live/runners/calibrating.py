@@ -29,6 +29,7 @@ from atp.io.session_log import (
 from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
+from atp.live.runners.signals import SignalJoiner
 from atp.predictor import Predictor
 from atp.settings.checks import number
 
@@ -47,7 +48,9 @@ class CalibratingRunner(Runner):
         seconds = self._settings.pop("calibrate", _USUAL_SECONDS)
         self._cut = number(1, _LONGEST_SECONDS, " s")("--calibrate", seconds)
         # Bad settings are refused now, not minutes into the session.
-        Predictor(**self._settings, label=self._options.get("label"))
+        unfitted = Predictor(**self._settings, label=self._options.get("label"))
+        self._joiner = SignalJoiner(unfitted.settings.get("signals"))
+        self.inputs = self._joiner.inputs(self.inputs[0])
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
@@ -61,11 +64,14 @@ class CalibratingRunner(Runner):
         return cls(options)
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
-        self._name, self._channels, self._sfreq = name, list(channels), sfreq
+        if (rows := self._joiner.open(name, channels, sfreq)) is not None:
+            self._name, self._channels, self._sfreq = name, rows, sfreq
 
     def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
+        if (joined := self._joiner.push(name, block)) is None:
+            return []
         self._time = float(block.times[-1])
-        return self._take(Push(name, block))
+        return self._take(Push(name, joined))
 
     def marker(self, time: float, text: str) -> list[RunnerOutput]:
         if self.awaits_marks and text not in _ABOUT_KNOWING:

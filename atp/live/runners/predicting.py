@@ -8,11 +8,13 @@ from typing import Any, Self
 
 from atp.core.decision import Decision
 from atp.core.errors import InputError, notice
+from atp.core.signals import eeg_among
 from atp.core.spans import EPSILON, KNOWN, TARGETS, UNKNOWN
 from atp.engine.advice import Advice, Advisor, ruled_out
 from atp.io.session_log import EVENTS_KNOWN, EVENTS_UNKNOWN, RunnerOutput, SampleBlock
 from atp.live.runners.base import Cue, Input, Plot, Runner, Status
 from atp.live.runners.marker_rules import MarkerRules
+from atp.live.runners.signals import SignalJoiner
 from atp.predictor import Predictor, engine_of
 
 _ADVICE_OPTIONS = ("reaction_time", "safe_glance")
@@ -65,10 +67,12 @@ class PredictorRunner(Runner):
         self.is_frozen, self.withhold = self._during["frozen"], self._during["withhold"]
         if self.is_frozen and not self._engine.is_ready:
             raise InputError("This predictor has not learned enough to alarm. Leave out --frozen.")
+        self._joiner = SignalJoiner(shared.signals)
         if self._engine.fitted:
             montage = self._engine.model.montage
-            channel_orders = model.channels, montage.wired
+            channel_orders = eeg_among(model.channels, shared.signals), montage.wired
             self.inputs = (Input(channels=montage.channels, channel_orders=channel_orders),)
+        self.inputs = self._joiner.inputs(self.inputs[0])
         self.plots = self.plots if shared.parts.policy.gives_probabilities else self.plots[:1]
         self.patience = 0.5 + 2 * max(each.decision_step for each in targets.values())
         self._rules = MarkerRules({"label": self._engine.options.label, **options})
@@ -93,8 +97,10 @@ class PredictorRunner(Runner):
         return cls(Predictor(**settings, label=session.get("label")), session)
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
+        if (rows := self._joiner.open(name, channels, sfreq)) is None:
+            return
         self._engine.change(**self._during)
-        self.model.new_session(channels, sfreq)
+        self.model.new_session(rows, sfreq)
         feature_streams = [each.feature_stream for each in self._engine.session.watches.values()]
         self.refill = (
             max(each.extractor.lookback for each in feature_streams) / self._engine.model.sfreq
@@ -108,7 +114,9 @@ class PredictorRunner(Runner):
     def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
         """A block is cut at each mark, so that advice never uses a lead learned after its time."""
         outputs: list[RunnerOutput] = []
-        samples, gap, sfreq = block.samples, block.gap, self.model.sfreq
+        if (joined := self._joiner.push(name, block)) is None:
+            return outputs
+        samples, gap, sfreq = joined.samples, joined.gap, self.model.sfreq
         if gap:
             outputs += self._advance(samples[:, :0], gap)
         while self._marks_ahead:
@@ -197,10 +205,11 @@ class PredictorRunner(Runner):
 
     def about(self) -> Mapping[str, str]:
         label = "any event" if self.label == "*" else self.label
+        signals = self._engine.options.shared.signals
         return {
             "Predicts": f"{label}, by preset {self._engine.options.preset}",
             "Learning": "frozen" if self.is_frozen else _learning(self.withhold),
-        }
+        } | ({"Other signals": ", ".join(signals)} if signals else {})
 
     def status(self) -> Status:
         if not self._engine.fitted:

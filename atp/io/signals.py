@@ -1,0 +1,198 @@
+"""Gives a recording its other signals, each held from its own times onto the EEG's samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from atp.core.errors import InputError, existing_file, listed, quoted
+from atp.core.recording import Event, Recording, SampleReader, other_types, pick_channels
+from atp.core.signals import held_at, row_named, with_rows
+from atp.io.add_events import own_events, unknown_breaks
+from atp.io.assemble import Reading, unique_names
+from atp.io.channels import VOLTAGES, channel_types
+from atp.io.clocks.placing import placements
+from atp.io.clocks.sync import times_by_sync
+from atp.io.event_files.log import EventLog
+from atp.io.event_files.read import read_log
+from atp.io.formats.signal_files import TimedSignals, logged_signals, table_signals
+from atp.io.read_options import MICROVOLTS_IN, ReadOptions, signal_names
+from atp.io.source import RawData
+from atp.io.timing import grid_positions
+
+_PARQUET_SUFFIXES = (".parquet", ".pq")
+_RECORDING_SUFFIXES = (".edf", ".bdf", ".gdf", ".fif", ".vhdr", ".set")
+# A signal that is missing for more of the recording than this is warned of.
+_NOTABLE_SHARE = 0.05
+
+Opener = Callable[[Path, ReadOptions], RawData]
+
+
+def for_events(options: ReadOptions, has_log: bool) -> ReadOptions:
+    """With no file of events, --sync can only be for the signals' file."""
+    if options.signal_file and not has_log:
+        return replace(options, sync=None, sync_file=None, sync_tolerance=None)
+    return options
+
+
+def add_signals(
+    reading: Reading, options: ReadOptions, path: Path | None = None, opener: Opener | None = None
+) -> Reading:
+    """The reading with `signals` as further rows. `path` is the recording's own file."""
+    wanted, (recording, source) = signal_names(options), (reading.recording, reading.source)
+    if not (wanted or options.signal_file):
+        return reading
+    own = [name for name in other_types(recording) if name not in recording.channels]
+    timed = _from_file(source, options, opener) if options.signal_file else []
+    timed += _from_own_file(path, source, wanted, own) if path else []
+    offered = {name: (each, row) for each in timed[::-1] for row, name in enumerate(each.names)}
+    choices, readers = [*offered, *own], {}
+    for name in wanted or (timed[0].names if timed else ()):
+        if (at := row_named(name, choices)) < 0:
+            remedy = f"It has {listed(choices, 80) or 'none'}. Give --signal-file, or one of those."
+            if options.signal_file:
+                remedy = f"Nor has {Path(options.signal_file).name}. Check --signals."
+            raise InputError(f"{source.name} has no signal {quoted(name)}. {remedy}")
+        if (name := choices[at]) in recording.channels:
+            raise InputError(f"{quoted(name)} is the name of an EEG channel too. Rename one.")
+        if name in offered:
+            readers[name] = _held(recording, source, name, *offered[name])
+        else:
+            readers[name] = pick_channels(recording, [name])._read
+    if not readers:
+        raise InputError(f"{options.signal_file} holds no signal. Check that it is the right file.")
+    source.notes.append(f"Kept as other signals, in their own units: {listed(list(readers), 40)}.")
+    joined = with_rows(recording, list(readers), partial(_stacked, list(readers.values())))
+    joined.notes, joined.warnings = source.notes, source.warnings
+    dropped = {name: why for name, why in reading.dropped.items() if name not in readers}
+    return replace(reading, recording=joined, dropped=dropped)
+
+
+def _stacked(readers: Sequence[SampleReader], start: int, stop: int) -> np.ndarray:
+    return np.vstack([read(start, stop) for read in readers])
+
+
+def _held(
+    recording: Recording, source: RawData, name: str, timed: TimedSignals, row: int
+) -> SampleReader:
+    times, values, sfreq = timed.times, timed.values[row], recording.sfreq
+    # In a table of several sensors, most of a column's cells may be empty.
+    is_known = np.isfinite(times) & np.isfinite(values)
+    times, values = np.maximum.accumulate(times[is_known]), values[is_known]
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    checked = held_at(times, values, np.linspace(0, recording.duration, 10_000), step)
+    if (missing := np.isnan(checked).mean()) > _NOTABLE_SHARE:
+        source.warn(f"The signal {quoted(name)} is missing for {missing:.0%} of the recording.")
+    return lambda start, stop: held_at(times, values, np.arange(start, stop) / sfreq, step)
+
+
+def _from_own_file(
+    path: Path, source: RawData, wanted: Sequence[str], own: Sequence[str]
+) -> list[TimedSignals]:
+    """What the file holds at other times than the EEG's, in seconds on the grid."""
+    if source.format in ("EDF", "BDF") and wanted:
+        from atp.io.formats.edf import channels_at_other_rates
+
+        return [
+            each._replace(
+                times=grid_positions(each.times * source.sfreq, source.gaps) / source.sfreq
+            )
+            for each in channels_at_other_rates(path, wanted, source.sfreq)
+        ]
+    if all(row_named(name, own) >= 0 for name in wanted):
+        return []
+    if source.format == "XDF":
+        from atp.io.formats.xdf import other_streams
+
+        log, streams = EventLog(path.name), other_streams(path)
+        return [
+            each._replace(times=_placed(each.times, log, source, "clock")[1]) for each in streams
+        ]
+    return logged_signals(path) if source.format == "ATP session" else []
+
+
+def _from_file(source: RawData, options: ReadOptions, opener: Opener | None) -> list[TimedSignals]:
+    path, wanted = existing_file(options.signal_file or ""), signal_names(options)
+    sync = options.signal_sync or options.sync or ""
+    column, _, label = sync.partition("=")
+    plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    theirs: list[Event] = []
+    if opener and path.suffix.lower() in _RECORDING_SUFFIXES:
+        timed = _of_recording(other := opener(path, plain), wanted)
+        theirs = own_events(other, plain) if sync else []
+    else:
+        is_parquet = path.suffix.lower() in _PARQUET_SUFFIXES
+        columns = [*wanted, column] if wanted and sync else wanted
+        timed = table_signals(path, is_parquet, columns, plain, source.duration)
+        if sync and (row := row_named(column, timed.names)) >= 0:
+            theirs, timed = _pulses(timed, row)
+            column = "*"
+        elif sync and options.sync_file:
+            other_log = read_log(options.sync_file, plain, source.sfreq)
+            theirs = other_log.events + other_log.messages
+    log, offset = EventLog(path.name), options.signal_offset
+    if theirs:
+        own = own_events(source, options)
+        tolerance = options.sync_tolerance or max(0.02, float(np.median(np.diff(timed.times))) / 2)
+        rules = ReadOptions(
+            sync=f"{column}={label or sync}", sync_tolerance=tolerance, event_offset=offset
+        )
+        log.messages = theirs
+        times = times_by_sync(timed.times, log, own, source, rules, unknown_breaks(source, own))
+        return [timed._replace(times=times)]
+    if options.signal_sync:
+        raise InputError(
+            f"{path.name} has no sync pulses in {quoted(column)}. Check --signal-sync."
+        )
+    meaning, times = _placed(timed.times + (offset or 0.0), log, source)
+    if not ((times >= 0) & (times <= source.duration)).any():
+        raise InputError(
+            f"The times of {path.name} ({timed.times[0]:.10g} to {timed.times[-1]:.10g} s) lie "
+            f"outside {source.name}. Give --signal-sync, or --signal-offset."
+        )
+    said = f"The times of {path.name} were taken as {meaning}."
+    if offset is not None or "own clock" in meaning:
+        source.notes.append(said)
+    else:
+        source.warn(
+            f"{said} If its clock differs or drifts, give --signal-sync or --signal-offset."
+        )
+    return [timed._replace(times=times)]
+
+
+def _placed(
+    times: np.ndarray, log: EventLog, source: RawData, origin: str | None = None
+) -> tuple[str, np.ndarray]:
+    """From the origin that fits most of them into the recording. Those in a pause are NaN."""
+    ways = placements(np.column_stack((times, times)), log, source)
+    best = max(ways, key=lambda way: (way.origin == origin, way.share, way.origin == "clock"))
+    return best.meaning, np.where(best.is_lost, np.nan, best.spans[:, 0])
+
+
+def _pulses(timed: TimedSignals, row: int) -> tuple[list[Event], TimedSignals]:
+    """An event wherever that row changes to a code other than 0; and the other rows."""
+    codes, rest = np.nan_to_num(timed.values[row]), np.delete(timed.values, row, axis=0)
+    found = np.flatnonzero((np.diff(codes, prepend=0.0) != 0) & (codes != 0))
+    # A pulse that was sampled came at some time since the row before. A row of its own is exact.
+    is_sampled = np.isfinite(rest[:, found]).any(axis=0)
+    times = (timed.times[found] + timed.times[np.maximum(found - is_sampled, 0)]) / 2
+    pulses = [
+        Event(float(at), 0.0, f"{code:g}") for at, code in zip(times, codes[found], strict=True)
+    ]
+    return pulses, TimedSignals(timed.names[:row] + timed.names[row + 1 :], timed.times, rest)
+
+
+def _of_recording(source: RawData, wanted: Sequence[str]) -> TimedSignals:
+    """Timed from its first sample, with voltages in µV."""
+    names = unique_names([signal.name for signal in source.signals])
+    rows = [row for name in wanted or names if (row := row_named(name, names)) >= 0]
+    times = grid_positions(np.arange(source.n_samples), source.gaps) / source.sfreq
+    if not rows:
+        return TimedSignals([], times, np.empty((0, len(times))))
+    types = channel_types(source.signals)
+    units = [source.signals[row].unit if types[row] in VOLTAGES else None for row in rows]
+    gains = np.array([MICROVOLTS_IN[unit or "uV"] for unit in units])[:, None]
+    values = np.hstack([source.read(rows, *piece) for piece in source.pieces()]) * gains
+    return TimedSignals([names[row] for row in rows], times, values)
