@@ -134,7 +134,8 @@ class Recording:
         self.warning_log: WarningLog | None = None
         self._data: np.ndarray | None = None
         self._others: OtherRows | None = None
-        # The last rows, if they were read as signals that are not EEG.
+        self._event_offset: float | None = 0.0
+        # The rows that are known to be other signals, and not EEG.
         self._signals: list[str] = []
 
     def _take(self, marked: list[Event]) -> None:
@@ -253,11 +254,11 @@ class Recording:
         # What lies under a bad span can still be read, for `as_recording`.
         read = self._read if self.bad_spans else self._samples
         part = self._like(lambda begin, end: read(first + begin, first + end), last - first)
-        part.warning_log = self.warning_log and self.warning_log.shifted(-start)
         if others := self._others:
             part._others = others._replace(
                 read=lambda rows, begin, end: others.read(rows, first + begin, first + end)
             )
+        part.warning_log = self.warning_log and self.warning_log.shifted(-start)
         part.events = _cropped(self.events, start, stop)
         part.bad_spans = _cropped(self.bad_spans, start, stop)
         return part
@@ -266,8 +267,9 @@ class Recording:
         other = lazy_recording(read, n_samples, self.sfreq, self.channels, name=self.name)
         other.notes, other.warnings = list(self.notes), list(self.warnings)
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
+        other._others, other._event_offset = self._others, self._event_offset
         other.common_label, other.warning_log = self.common_label, self.warning_log
-        other._others, other._signals = self._others, self._signals
+        other._signals = self._signals
         return other
 
     def __repr__(self) -> str:
@@ -302,6 +304,11 @@ def lazy_recording(
     return recording
 
 
+def event_offset_of(recording: Recording) -> float | None:
+    """The seconds that `event_offset` added to the events. None if sync events placed them."""
+    return recording._event_offset
+
+
 def type_in_name(name: str) -> str | None:
     """The MNE type "eog", "emg" or "ecg", if a channel's name says so."""
     plain = name[:80].strip().upper()
@@ -332,6 +339,8 @@ def pick_channels(recording: Recording, names: Sequence[str]) -> Recording:
     read_own = recording._read if recording.bad_spans else recording._samples
 
     def read(start: int, stop: int) -> np.ndarray:
+        if list(names) == recording.channels:
+            return read_own(start, stop)
         samples = np.empty((len(names), stop - start))
         if own_rows:
             samples[is_own] = read_own(start, stop)[own_rows]

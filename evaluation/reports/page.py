@@ -21,6 +21,7 @@ from atp.saving.atomic import write_atomically
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Tone = Literal["good", "partial", "bad", "plain", "warning"]
 ChartData = Sequence[Mapping[str, Any]]
 
 # Told apart under the common kinds of colour blindness.
@@ -123,21 +124,27 @@ _FEW_CHARTS = 16
 
 @dataclass(frozen=True)
 class Verdict:
-    """A finding in words. `tone` colours it."""
+    """A finding in words. `tone` colours it. With `details`, it is shown large, above those."""
 
     subject: str
     text: str
-    tone: Literal["good", "plain", "warning"] = "plain"
+    tone: Tone = "plain"
+    details: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first column names each row. `footer` is a last row set apart, such as the means."""
+    """The first column names each row. `footer` is a last row set apart, such as the means.
+
+    `links` has the anchor of a section for each row, and `tones` a colour for its second cell.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     footer: Sequence[str] = ()
+    links: Sequence[str] = ()
+    tones: Sequence[Tone] = ()
 
     @property
     def wordy(self) -> list[bool]:
@@ -159,6 +166,7 @@ class Section:
     title: str
     parts: Sequence[Part]
     folded: bool = False
+    anchor: str = ""
 
 
 def figure(value: float | None, digits: int = 2) -> str:
