@@ -30,6 +30,7 @@ ACCURACY = [
     "heuristics",
     "signal_faults",
     "closed_loop",
+    "signals",
     "monitor_accuracy",
     "lapses",
     "monitor_outages",

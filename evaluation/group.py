@@ -1,5 +1,6 @@
 """One target's result over people. Each person is the mean of their recordings."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,9 +8,10 @@ from math import comb
 from statistics import median
 
 from atp.core.spans import TARGETS
-from atp.evaluation.measures import Measures, detail_of
+from atp.evaluation.measures import Measures, detail_of, gain_of
 from atp.evaluation.statistics import verdict
 from atp.evaluation.statistics.finding import Evidence, finding_of, headline, tests_in_words
+from atp.evaluation.statistics.gain import SIGNALS_CONTROL, gain_in_words
 from atp.evaluation.statistics.matched import Matched
 from atp.evaluation.statistics.paired import by_person, estimate, holm, mean_of
 from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE, significant
@@ -67,6 +69,12 @@ class Group:
     rise_auc: float | None
     rise_interval: ConfidenceInterval
     rise_p: float | None
+    signals_auc: float | None
+    eeg_auc: float | None
+    eeg_gain: float | None
+    eeg_gain_interval: ConfidenceInterval
+    eeg_gain_p: float | None
+    by_label: dict[str, dict[str, int]]
     clock_accuracy: float | None
     advantage: float | None
     advantage_interval: ConfidenceInterval
@@ -113,9 +121,14 @@ def group_of(results: Sequence[Measures]) -> Group:
         "recent_rate_auc",
         "sensitivity",
         "lead_mean",
+        "signals_auc",
+        "eeg_auc",
     )
     people = [_person(name, results) for name in dict.fromkeys(each.person for each in results)]
-    finding = _finding(people, finding_of((over_half.p_value, has_risen.p_value), checked))
+    # With other signals, the finding is about the EEG alone.
+    of_eeg = estimate(each_person(lambda r: _less(detail_of(r).checks.evidence.matched.auc, 0.5)))
+    finding = _finding(people, finding_of((of_eeg.p_value, has_risen.p_value), checked))
+    gain = estimate(means("eeg_gain"))
     # The cause that is given is that of the recording with the best score.
     doubted = [each for each in results if each.cause]
     worst = max(doubted, key=lambda r: (r.finding == "suspect", r.matched_auc or 0), default=None)
@@ -136,6 +149,10 @@ def group_of(results: Sequence[Measures]) -> Group:
         rise_auc=rise.mean,
         rise_interval=rise.interval,
         rise_p=has_risen.p_value,
+        eeg_gain=gain.mean,
+        eeg_gain_interval=gain.interval,
+        eeg_gain_p=estimate(each_person(_beyond_signals)).p_value,
+        by_label=_summed(each.by_label for each in results),
         people=sum(each.accuracy is not None for each in people),
         accuracy=accuracy.mean,
         accuracy_interval=accuracy.interval,
@@ -170,6 +187,20 @@ def _after_checks(test: int, result: Measures) -> float | None:
     if checks.evidence[test].auc is None:
         return None
     return (0.5 if (auc := checks.weakest[test].auc) is None else auc) - 0.5
+
+
+def _beyond_signals(result: Measures) -> float | None:
+    """How far over 0.5 the matched AUC is, of what other signals leave of the EEG's score."""
+    retests = (d.retest for d in detail_of(result).checks.doubts if d.control == SIGNALS_CONTROL)
+    return next((_less(each.matched.auc, 0.5) for each in retests), None)
+
+
+def _summed(tables: Iterable[dict[str, dict[str, int]]]) -> dict[str, dict[str, int]]:
+    sums: dict[str, Counter[str]] = {}
+    for table in tables:
+        for label, counts in table.items():
+            sums.setdefault(label, Counter()).update(counts)
+    return {label: dict(sums[label]) for label in sorted(sums)}
 
 
 def _median(values: Iterable[float | None]) -> float | None:
@@ -246,6 +277,7 @@ def _figures(group: Group) -> list[str]:
         mean += f", where a clock with no EEG has {group.clock_accuracy:.2f}"
     sentences = [
         tests_in_words((group.matched_auc, group.matched_p), (group.rise_auc, group.rise_p)),
+        gain_in_words(gain_of(group)),
         verdict.about_alarms(group.p_value, group.matched_p),
         f"{mean}.",
     ]

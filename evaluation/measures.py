@@ -11,6 +11,7 @@ from atp.core.decision import Trace
 from atp.core.spans import Span
 from atp.evaluation.copies import Fingerprint
 from atp.evaluation.statistics.finding import Checks, Conclusion, answer, conclude, tests_in_words
+from atp.evaluation.statistics.gain import Gain, gain_in_words
 from atp.evaluation.statistics.matched import Matched
 
 
@@ -81,6 +82,12 @@ class Measures(Assessment):
     matched_p: float | None
     rise_auc: float | None
     rise_p: float | None
+    signals_auc: float | None
+    eeg_auc: float | None
+    eeg_gain: float | None
+    eeg_gain_interval: tuple[float, float] | None
+    eeg_gain_p: float | None
+    by_label: dict[str, dict[str, int]]
     clock_accuracy: float | None
     clock_interval: tuple[float, float] | None
     advantage_interval: tuple[float, float] | None
@@ -113,6 +120,11 @@ def detail_of(result: Measures) -> Detail:
 _Measured = TypeVar("_Measured", bound=Measures)
 
 
+def gain_of(figures: object) -> Gain:
+    """From a result or a group."""
+    return Gain(*(getattr(figures, name) for name in Gain._fields))
+
+
 def answer_of(result: Measures) -> list[str]:
     """The finding in a sentence, and then its cause and remedy if it has them."""
     fields = (getattr(result, name) for name in Conclusion._fields)
@@ -124,6 +136,8 @@ def with_checks(result: _Measured, checks: Checks) -> _Measured:
     conclusion = conclude(checks, result.events)
     first, *rest = answer(conclusion, result.events)
     tests = tests_in_words(*((each.auc, each.p_value) for each in checks.evidence))
+    if result.eeg_auc is not None:
+        tests = f"For the EEG alone: {tests} {gain_in_words(gain_of(result))}"
     sentences = [first, *rest, tests * (conclusion.finding != "too_few"), result._detail.remarks]
     detail = replace(result._detail, checks=checks)
     verdict = " ".join(filter(None, sentences))

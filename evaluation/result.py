@@ -22,6 +22,10 @@ class Result(Measures):
         In seconds: how far ahead a precursor holds, and how far marks trail the event's own trace.
     rise_auc, rise_p : float or None
         The test of whether the score rises just before events.
+    signals_auc, eeg_auc, eeg_gain, eeg_gain_p : float or None
+        With other `signals`: each source's matched AUC alone, what the EEG adds, and its test.
+    by_label : dict
+        For each label, its `events` and how many were `predicted`.
     sensitivity, specificity, accuracy : float or None
         From 0 to 1; accuracy is the mean of the other two. None if nothing could be scored.
     p_value, matched_auc, matched_p : float or None

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from atp.core.blocks import Blocks, Interval, Scores, scored_blocks
+from atp.core.blocks import LEAD, Blocks, Interval, Scores, scored_blocks
 from atp.core.decision import Trace
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording, as_recording
-from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, spans_of
+from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, labelled, spans_of
 from atp.evaluation.checks.run import Scored, run_checks
 from atp.evaluation.measures import Assessment, Detail, with_checks
 from atp.evaluation.people import bids_person
@@ -22,6 +22,7 @@ from atp.evaluation.statistics import chance, verdict
 from atp.evaluation.statistics.baseline import Baselines, baselines
 from atp.evaluation.statistics.calibration import brier_skill, outcomes
 from atp.evaluation.statistics.finding import Checks, answer, conclude, tests_in_words
+from atp.evaluation.statistics.gain import Gain
 from atp.evaluation.statistics.matched import matched_test
 from atp.evaluation.statistics.verdict import against_chance
 from atp.evaluation.training import FittedPredictor
@@ -187,12 +188,12 @@ def score_test(
     seed: int,
     warnings: list[str],
     scoring: Mapping[str, float],
-    check: Callable[[Scored], Checks],
+    check: Callable[[Scored], tuple[Checks, Gain]],
 ) -> Result:
     """One target's result, from the `output` of a replay that began at time `first`.
 
     `fitted` is as the replay left it. `scoring` replaces its horizon, min_span or min_lead.
-    `check` gives what the finding rests on.
+    `check` gives what the finding rests on, and what the EEG adds to any other signals.
     """
     predictor, trace, blind = fitted.predictor, output.traces[target], output.blind[target]
     learner = engine_of(predictor).model.learners[target]
@@ -205,10 +206,12 @@ def score_test(
     lost = [*blind, *(each for out in output.outages.values() for each in out)]
     breaks = sorted({edge for each in lost for edge in each})
     task = spans, horizon, min_span, first, min_lead
-    checks = check(Scored(trace.times, trace.scores, *task, breaks))
+    checks, gain = check(Scored(trace.times, trace.scores, *task, breaks))
     baseline = baselines(learner, fitted.history[target], spans, trace.times)
     clock = baseline.clock if baseline else Trace.of([])
-    matched = checks.evidence.matched
+    # With other signals, the checks are of the EEG alone.
+    has_signals = bool(settings.featured_signals)
+    matched = matched_test(trace.times, trace.scores, *task) if has_signals else checks.evidence[0]
     rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
     figures = _against_baselines(blocks, alarms, baseline, seed)
     lost_time = float(_seconds(blind, recording))
@@ -216,10 +219,13 @@ def score_test(
     lost_channels = {name: _seconds(out, recording) for name, out in output.outages.items() if out}
     sentences = _about_alarms(assessment, matched.p_value, figures["clock_accuracy"])
     sentences += verdict.losses_in_words(lost_time, lost_events, lost_channels)
+    label = predictor.settings.get("label") or "*"
     result = Result(
         **vars(assessment),
         **conclude(checks, assessment.events)._asdict(),
         **figures,
+        **gain._asdict(),
+        by_label=_by_label(blocks, alarms, labelled(recording.events, label), target),
         recording=recording.name,
         person=bids_person(recording.name) or recording.name,
         target=target,
@@ -278,6 +284,20 @@ def _about_alarms(scores: Assessment, matched_p: float | None, clock: float | No
         return []
     sentences = [verdict.about_alarms(scores.p_value, matched_p)]
     return sentences + ([] if clock is None else [verdict.against_clock(scores.accuracy, clock)])
+
+
+def _by_label(
+    blocks: Blocks, alarms: np.ndarray, events: Sequence[Event], target: str
+) -> dict[str, dict[str, int]]:
+    """For each label, its `events` that count, and how many of them were `predicted`."""
+    edges = np.array([each.onset + each.duration * (target == "end") for each in events])
+    counts = {name: {"events": 0, "predicted": 0} for name in sorted({e.label for e in events})}
+    leads = blocks.tally(alarms)[LEAD, blocks.has_event]
+    for time, lead in zip(blocks.events, leads, strict=True):
+        own = counts[events[int(np.abs(edges - time).argmin())].label]
+        own["events"] += 1
+        own["predicted"] += int(lead > 0)
+    return {name: own for name, own in counts.items() if own["events"]}
 
 
 def _seconds(stretches: Sequence[Interval], recording: Recording) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from atp.core.blocks import Interval, Scores, scored_blocks
 from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording, as_recording
+from atp.core.signals import with_signals
 from atp.core.spans import (
     TARGETS,
     Span,
@@ -22,11 +23,13 @@ from atp.core.spans import (
     spans_of,
 )
 from atp.engine.alarms.probability import early_counts
+from atp.engine.extractors.signals import is_of_signal
 from atp.engine.fitting import SpanDecisions, TrainingDecisions, TrainingInput
 from atp.engine.labelling import label_span
 from atp.engine.learner import Learner
 from atp.engine.model import FeatureInfo
 from atp.engine.options import Options, overridden
+from atp.engine.streams import with_signals_of
 from atp.engine.training_features import (
     InputFormat,
     TrainingFeatures,
@@ -44,16 +47,21 @@ from atp.io.read import read_recording
 from atp.predictor import Predictor, engine_of
 from atp.settings.checks import number
 
+PARTS = ("eeg", "signals")
 # A fitted predictor, or the path of a saved one.
 PredictorOrPath = Predictor | str | os.PathLike[str]
 
 
 class FittedPredictor(NamedTuple):
-    """A predictor, and by target the spans that baselines train on and its training scores."""
+    """A predictor, and by target the spans that baselines train on and its training scores.
+
+    With other signals, `parts` has the same fit on the "eeg" alone and on the "signals" alone.
+    """
 
     predictor: Predictor
     history: dict[str, SpanHistory]
     training: dict[str, Scores]
+    parts: Mapping[str, "FittedPredictor"] = {}
 
     @classmethod
     def on(
@@ -63,7 +71,17 @@ class FittedPredictor(NamedTuple):
         progress: Progress | None = None,
     ) -> "FittedPredictor":
         predictor = Predictor(**settings)
-        return cls._of(predictor, engine_of(predictor).fit(training, progress))
+        again, training = _noting_signals(training, engine_of(predictor).options)
+        fitted = cls._of(predictor, engine_of(predictor).fit(training, progress))
+        if not joins_signals(options := engine_of(predictor).options):
+            return fitted
+        settings = {**settings, "signals": options.shared.signals}
+        with collected_notices():  # They were given at the first fit.
+            parts = {
+                part: cls.on(_only(part, again), {**settings, "features_from": part})
+                for part in PARTS
+            }
+        return fitted._replace(parts=parts)
 
     @classmethod
     def given(cls, model: PredictorOrPath, settings: Mapping[str, Any]) -> "FittedPredictor":
@@ -84,7 +102,11 @@ class FittedPredictor(NamedTuple):
     ) -> "FittedPredictor":
         """A copy that has gone on to learn from these."""
         predictor = deepcopy(self.predictor)
-        return self._of(predictor, engine_of(predictor).adapt(own, progress))
+        own = list(own) if self.parts and isinstance(own, Iterator) else own
+        fitted = self._of(predictor, engine_of(predictor).adapt(own, progress))
+        with collected_notices():
+            parts = {part: each.adapted(_only(part, own)) for part, each in self.parts.items()}
+        return fitted._replace(parts=parts)
 
     @classmethod
     def _of(cls, predictor: Predictor, training_decisions: TrainingDecisions) -> "FittedPredictor":
@@ -97,6 +119,49 @@ class FittedPredictor(NamedTuple):
                 for t, learner in learners
             },
         )
+
+
+def joins_signals(options: Options) -> bool:
+    """Whether a model has features of both the EEG and other signals."""
+    return bool(options.shared.signals) and options.shared.features_from is None
+
+
+def _noting_signals(
+    training: Iterable[TrainingInput], options: Options
+) -> tuple[Iterable[TrainingInput], Iterable[TrainingInput]]:
+    """The inputs twice over. Those of an iterator are held for a second fit only with signals."""
+    if not isinstance(training, Iterator):
+        return training, training
+    held: list[TrainingInput] = []
+
+    def noted(each: TrainingInput) -> TrainingInput:
+        own = each.options if isinstance(each, TrainingFeatures) else options
+        own = with_signals_of(each, own) if isinstance(each, Recording) else own
+        if held or joins_signals(own):
+            held.append(each)
+        return each
+
+    return held, map(noted, training)
+
+
+def _only(part: str, training: Iterable[TrainingInput]) -> list[TrainingInput]:
+    return [_columns_of(part, x) if isinstance(x, TrainingFeatures) else x for x in training]
+
+
+def _columns_of(part: str, made: TrainingFeatures) -> TrainingFeatures:
+    """What would have been extracted with `features_from` set to that part."""
+    options = made.options.with_shared(features_from=part)
+    signals, columns, examples, summaries = options.shared.signals or (), {}, {}, {}
+    for target, info in made.columns.items():
+        is_kept = [is_of_signal(name, signals) == (part == "signals") for name in info.names]
+        kept = np.flatnonzero(is_kept).tolist()
+        names, stride = [info.names[at] for at in kept], info.stride / made.input_format.sfreq
+        columns[target] = info._replace(names=names)
+        examples[target] = [each.with_columns(kept) for each in made.examples[target]]
+        if target in made.summaries:
+            scorer = options.targets[target].make_scorer(names, stride)
+            summaries[target] = scorer.summarise(examples[target])
+    return replace(made, options=options, columns=columns, examples=examples, summaries=summaries)
 
 
 def split(recording: Recording, train_fraction: float) -> tuple[Recording, Recording]:
@@ -196,9 +261,10 @@ class TrainingFiles:
         self.duration, idle = 0.0, []
         for path in found:
             recording = self._read(path)
+            self._options = with_signals_of(recording, self._options)
             if recording.events and self._options.label is None:
                 label = choose_label(recording.events, None, recording.name)
-                self._options = replace(options, label=label)
+                self._options = replace(self._options, label=label)
             if labelled(recording.events, self._options.label or "*"):
                 self._layouts[path], self._last = (recording.channels, recording.sfreq), recording
                 self.duration += recording.duration
@@ -241,6 +307,7 @@ def _checked_features(
 ) -> TrainingFeatures:
     """Its training features, with a notice of late marks and leaks."""
     made = extract_training_features(recording, options, progress, format)
+    recording = with_signals(recording, made.options.shared.signals)
     episodes = episodes_of(recording.events, made.options.label or "*", recording.name)
     for target, settings in made.options.targets.items():
         spans = spans_of(episodes, target, recording.duration)

@@ -11,6 +11,7 @@ import numpy as np
 from atp.core.decision import Trace
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress, Recording, as_recording
+from atp.core.signals import with_signals
 from atp.core.spans import (
     TARGETS,
     Span,
@@ -25,6 +26,7 @@ from atp.engine.options import Options, overridden
 from atp.engine.signal.bad_signal import one_notice_of_bad_signal
 from atp.engine.training_features import settle_options
 from atp.evaluation.checks.run import COPY_DOUBT, Scored, run_checks
+from atp.evaluation.checks.signals import signal_features, with_signal_check
 from atp.evaluation.copies import copies_among, fingerprint, no_test
 from atp.evaluation.measures import detail_of, with_checks
 from atp.evaluation.notices import collected_notices
@@ -38,7 +40,15 @@ from atp.evaluation.replay.streamed import ReplayOutput, replay
 from atp.evaluation.result import Result
 from atp.evaluation.scoring import check_seed, score_test
 from atp.evaluation.statistics.finding import Checks
-from atp.evaluation.training import FittedPredictor, PredictorOrPath, features_from_store, split
+from atp.evaluation.statistics.gain import Gain
+from atp.evaluation.training import (
+    PARTS,
+    FittedPredictor,
+    PredictorOrPath,
+    features_from_store,
+    joins_signals,
+    split,
+)
 from atp.predictor import engine_of
 
 # So many spans in a row with the same uneven lengths are no coincidence.
@@ -137,6 +147,7 @@ class VariantRunner:
         """Predict online from time `first` on. For a lone variant, that changes `fitted`."""
         change = variant.change_test
         recording = self._cache.get("test", change, changed, self._recording, change)
+        recording = with_signals(recording, fitted.predictor.settings.get("signals"))
         label = fitted.predictor.settings.get("label") or "*"
         episodes = episodes_of(recording.events, label, recording.name)
         key = fitted.predictor, change, variant.adapt_share, first
@@ -156,6 +167,9 @@ class VariantRunner:
             notice(warnings[-1])
         common = first, self._seed, list(dict.fromkeys(warnings)), variant.scoring
         check = partial(self._check, variant, after, recording)
+        if variant.checked and joins_signals(engine_of(after.predictor).options):
+            parts = self._cache.get("parts", key, self._replay_parts, fitted, recording, first)
+            check = partial(self._check_parts, variant, after, parts, recording)
         results = [
             score_test(after, recording, output, t, spans[t], *common, partial(check, t))
             for t in spans
@@ -170,10 +184,49 @@ class VariantRunner:
         recording: Recording,
         target: str,
         scored: Scored,
-    ) -> Checks:
+    ) -> tuple[Checks, Gain]:
+        if engine_of(fitted.predictor).options.shared.features_from == "signals":
+            # The finding is about the EEG, which has no part in these scores.
+            return run_checks(replace(scored, scores=np.zeros_like(scored.scores))), Gain()
         if not variant.checked:
-            return run_checks(scored)
-        return run_checks(scored, recording, partial(self._refit, variant, fitted, target, scored))
+            return run_checks(scored), Gain()
+        refit = partial(self._refit, variant, fitted, target, scored)
+        return run_checks(scored, recording, refit), Gain()
+
+    def _check_parts(
+        self,
+        variant: Variant,
+        fitted: FittedPredictor,
+        parts: Mapping[str, tuple[FittedPredictor, ReplayOutput]],
+        recording: Recording,
+        target: str,
+        scored: Scored,
+    ) -> tuple[Checks, Gain]:
+        """With other signals, the finding rests on a predictor that has only the EEG."""
+        eeg, signals = (parts[part][1].traces[target] for part in PARTS)
+        alone = replace(scored, times=eeg.times, scores=eeg.scores)
+        checks, _ = self._check(variant, parts["eeg"][0], recording, target, alone)
+        model = engine_of(fitted.predictor).model
+        features = signal_features(model, target, recording, scored.first)
+        return with_signal_check(checks, scored, eeg, signals, features)
+
+    def _replay_parts(
+        self, fitted: FittedPredictor, recording: Recording, first: float
+    ) -> dict[str, tuple[FittedPredictor, ReplayOutput]]:
+        parts = deepcopy(fitted.parts)
+        with collected_notices():  # The whole predictor has given them.
+            if not parts:
+                # A saved model cannot be fitted again, so its parts learn from the test's start.
+                training = split(recording, _REFIT_SHARE)[0]
+                first, settings = training.duration, _settings_of(fitted) | {"frozen": False}
+                parts = {
+                    part: FittedPredictor.on([training], settings | {"features_from": part})
+                    for part in PARTS
+                }
+            test = recording.crop(first) if first else recording
+            return {
+                part: (each, replay(each.predictor, test, first)) for part, each in parts.items()
+            }
 
     def _refit(
         self,
@@ -187,13 +240,8 @@ class VariantRunner:
 
         The fit is on the same first part. If there was none, it is on a short one and learns on.
         """
-        options = engine_of(fitted.predictor).options
-        settings = {**options.keywords(), "target": target}
-        own = options.targets[target]
-        # Plug-ins go as they are, since a name may not find them again.
-        settings[target] |= {"features": own.features, "scorer": own.scorer}
-        settings[target] = {name: v for name, v in settings[target].items() if v is not None}
-        settings["frozen"] = bool(scored.first) and own.frozen
+        settings = _settings_of(fitted) | {"target": target}
+        settings["frozen"] = bool(scored.first) and settings["frozen"]
         share = scored.first / recording.duration or _REFIT_SHARE
         control = Variant(settings, scoring=variant.scoring, checked=False)
         runner = VariantRunner(recording, [control], self._seed)
@@ -211,7 +259,9 @@ class VariantRunner:
         label = choose_label(self._recording.events, variant.label, self._recording.name)
         episodes_of(self._recording.events, label, self._recording.name)
         settings, change = {**variant.settings, "label": label}, variant.change_training
-        training = changed(part, change)
+        training = with_signals(
+            changed(part, change), Options.from_keywords(settings).shared.signals
+        )
         alike = (each for each in self._variants if each.change_training is change)
         if all(each.fit_key == variant.fit_key for each in alike):
             return FittedPredictor.on([training], settings, self._progress)
@@ -258,6 +308,16 @@ class VariantRunner:
         return fitted, output
 
 
+def _settings_of(fitted: FittedPredictor) -> dict[str, Any]:
+    options = engine_of(fitted.predictor).options
+    settings = options.keywords()
+    for target, own in options.targets.items():
+        # Plug-ins go as they are, since a name may not find them again.
+        table = settings[target] | {"features": own.features, "scorer": own.scorer}
+        settings[target] = {name: value for name, value in table.items() if value is not None}
+    return settings
+
+
 def trained_on_copy(result: Result) -> Result:
     """The result of a model that has seen its test, which makes any success suspect."""
     checks = detail_of(result).checks
@@ -285,7 +345,9 @@ def _plugin_ids(options: Options) -> list[int]:
 def _front_end_key(options: Options) -> tuple[Any, ...]:
     """Beside the montage and the features' own settings, what stored rows depend on."""
     plugins = [plugin.code for each in options.targets.values() for plugin in each.features or ()]
-    return options.preset, options.reference, options.glitch, options.shared.recipe, plugins
+    shared = options.shared
+    signals = shared.signals, shared.features_from, shared.regress_eog
+    return options.preset, options.reference, options.glitch, shared.recipe, plugins, signals
 
 
 def evaluate(

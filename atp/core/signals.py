@@ -47,14 +47,21 @@ def with_rows(recording: Recording, names: Sequence[str], read: SampleReader) ->
 
 
 def with_signals(recording: Recording, signals: Sequence[str] | None) -> Recording:
-    """The recording with those of these signals that its reading left out, as further rows."""
-    lacking = [name for name in signals or () if row_named(name, recording.channels) < 0]
-    beside = list(other_types(recording)) if lacking else []
-    if not (found := [beside[row] for name in lacking if (row := row_named(name, beside)) >= 0]):
+    """The recording with these rows known as signals. Any that its reading left out are added."""
+    if not (new := [name for name in signals or () if row_named(name, recording._signals) < 0]):
         return recording
-    return with_rows(recording, found, pick_channels(recording, found)._read)
+    choices = list(dict.fromkeys([*recording.channels, *other_types(recording)]))
+    found = [choices[row] for name in new if (row := row_named(name, choices)) >= 0]
+    added = [name for name in found if name not in recording.channels]
+    joined = with_rows(recording, added, pick_channels(recording, added)._read)
+    joined._signals = [*recording._signals, *found]
+    return joined
 
 
 def signals_of(recording: Recording) -> list[str]:
-    """The rows that were read as signals."""
+    """The rows that are known to be other signals."""
     return recording._signals
+
+
+def eeg_of(recording: Recording) -> list[str]:
+    return eeg_among(recording.channels, recording._signals)

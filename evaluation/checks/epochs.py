@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atp.core.recording import Recording, other_types, pick_channels
+from atp.core.signals import eeg_of
 from atp.core.spans import Span
 from atp.evaluation.copies import SHAPE_SECONDS, shape_edges, shapes
 from atp.evaluation.statistics.finding import Average
@@ -58,7 +59,7 @@ def read_epochs(recording: Recording, spans: Sequence[Span]) -> Epochs:
     """The EEG, EOG and EMG around an even sample of the events that end these spans."""
     events, lengths = np.array([(s.stop, s.stop - s.start) for s in spans]).reshape(-1, 2).T
     reach = float(np.clip(np.median(lengths) / 2, 0.2, 1.0)) if len(spans) else 1.0
-    types = dict.fromkeys(recording.channels, "eeg") | body_channels(recording)
+    types = dict.fromkeys(eeg := eeg_of(recording), "eeg") | body_channels(recording)
     signal = pick_channels(recording, list(types))
     # A span marked bad often covers the very artefact that is looked for.
     signal.bad_spans = []
@@ -68,7 +69,7 @@ def read_epochs(recording: Recording, spans: Sequence[Span]) -> Epochs:
     most = min(_MOST_EPOCHS, max(30, _MOST_VALUES // (len(types) * (before + after))))
     wanted = set(np.linspace(0, len(events) - 1, min(most, len(events))).round().astype(int))
     edges = shape_edges(recording.sfreq)
-    hashed = np.unique(np.linspace(0, len(recording.channels) - 1, _HASHED_CHANNELS).astype(int))
+    hashed = np.unique(np.linspace(0, len(eeg) - 1, _HASHED_CHANNELS).astype(int))
     kept, pasts = [], {}
     for number, samples, at in _around(signal, events):
         first, stop = at - before * factor, at + after * factor

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atp.core.recording import Recording, pick_channels
+from atp.core.signals import eeg_of
 from atp.evaluation.checks.epochs import BASELINE_END, Epochs
 from atp.evaluation.checks.trace import FEWEST_EPOCHS
 from atp.evaluation.statistics.finding import Spread
@@ -32,7 +33,8 @@ class Filtering(NamedTuple):
 
 def find_spread(recording: Recording, epochs: Epochs, onset: float) -> Spread | None:
     """The artefact's patterns that show before its `onset` too, if the signal was filtered."""
-    rows = [row for row, name in enumerate(epochs.channels) if name in recording.channels]
+    eeg = eeg_of(recording)
+    rows = [row for row, name in enumerate(epochs.channels) if name in eeg]
     if len(epochs.data) < FEWEST_EPOCHS or not rows:
         return None
     size, names = epochs.samples(_BLOCK_SECONDS), [epochs.channels[row] for row in rows]

@@ -13,6 +13,7 @@ import numpy as np
 
 from atp.core.errors import printable
 from atp.core.recording import Event, Recording, event_offset_of, lazy_recording
+from atp.core.signals import signals_of, with_signals
 from atp.core.spans import EPSILON, Span
 from atp.evaluation.checks.epochs import Epochs, read_epochs
 from atp.evaluation.checks.leak import find_spread, low_passes
@@ -181,6 +182,7 @@ def _refitted(
     )
     changed.events = [Event(e.onset - earlier, e.duration, e.label) for e in recording.events]
     changed.warning_log = recording.warning_log
+    changed = with_signals(changed, signals_of(recording))
     retest = refit(changed) if refit else None
     left_out = [time - earlier for time in scored.left_out]
     return retest and replace(retest, left_out=left_out, by_breaks=scored.by_breaks)

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from atp.core.blocks import Scores
+from atp.core.errors import listed
 from atp.evaluation.group import FEWEST_PEOPLE, Corrected, Group, group_answer, people_in_words
-from atp.evaluation.measures import Measures, answer_of
+from atp.evaluation.measures import Measures, answer_of, gain_of
 from atp.evaluation.reports.page import Table, Tone, Verdict, figure
 from atp.evaluation.statistics.chance import SURROGATES
 from atp.evaluation.statistics.finding import headline
+from atp.evaluation.statistics.gain import gain_in_words
 from atp.evaluation.statistics.paired import by_person, mean_of
 from atp.evaluation.statistics.verdict import p_in_words, significant
 
@@ -54,6 +56,13 @@ _ALARMS: list[_Column] = [
     ("Non-event\nminutes", lambda result: result.non_event_time / 60, 1),
     ("Time in\nwarning", lambda result: result.time_in_warning, 2),
 ]
+_SIGNALS: list[_Column] = [
+    ("Signals'\nAUC", lambda result: result.signals_auc, 2),
+    ("EEG's\nAUC", lambda result: result.eeg_auc, 2),
+    ("Gain\nfrom EEG", lambda result: result.eeg_gain, 2),
+    ("95%\nlow", lambda result: (result.eeg_gain_interval or [None])[0], 2),
+    ("95%\nhigh", lambda result: (result.eeg_gain_interval or [None])[-1], 2),
+]
 
 
 def name_of(recording: str, simulated: bool) -> str:
@@ -68,7 +77,8 @@ def result_tables(results: Sequence[Measures]) -> list[Table]:
         title += f", horizon {first.horizon:g} s, minimum span {first.min_span:g} s"
         title += f", least lead {first.min_lead:g} s" * (first.min_lead > 0)
     titled = ((title, _ACCURACY), ("", _EVIDENCE), ("", _ALARMS))
-    return [_table(heading, columns, results) for heading, columns in titled]
+    signals = [("", _SIGNALS)] * any(each.signals_auc is not None for each in results)
+    return [_table(heading, columns, results) for heading, columns in (*titled, *signals)]
 
 
 def _table(title: str, columns: Sequence[_Column], results: Sequence[Measures]) -> Table:
@@ -183,6 +193,15 @@ def caught(scores: Scores | Group, predicted: int, events: int) -> list[str]:
     return [f"{text}."]
 
 
+def _shares_of(figures: Measures | Group) -> list[str]:
+    """What was caught of each label, if there are several; and what the EEG adds to signals."""
+    each = [
+        f"{name[:24]} {n['predicted']} of {n['events']}" for name, n in figures.by_label.items()
+    ]
+    labels = f"By label: {listed(each, 8)}." * (len(each) > 1)
+    return list(filter(None, (labels, gain_in_words(gain_of(figures)))))
+
+
 def _answer(subject: str, finding: str, said: Sequence[str], figures: Sequence[str]) -> Verdict:
     """Where the finding is suspect, its cause comes before figures that cannot be trusted."""
     first, *rest = said
@@ -195,14 +214,14 @@ def verdict_of(result: Measures) -> Verdict:
     figures = caught(result, result.predicted, result.events)
     if result.lost_events:
         figures.append(f"Bad signal hid {result.lost_events} of them, which count as missed.")
-    return _answer(subject, result.finding, answer_of(result), figures)
+    return _answer(subject, result.finding, answer_of(result), figures + _shares_of(result))
 
 
 def group_verdict(group: Group, simulated: bool = False) -> Verdict:
     people, said, finding = group.by_person, group_answer(group), group.finding
     subject = f"The {group.target} of each event, in {people_in_words(len(people))}"
     counts = (sum(getattr(each, name) for each in people) for name in ("predicted", "events"))
-    figures = caught(group, *counts)
+    figures = caught(group, *counts) + _shares_of(group)
     if group.people < FEWEST_PEOPLE and len({each.finding for each in people}) == 1:
         # Their own finding says more than that they are few.
         finding, leads = people[0].finding, [each.precursor_lead or 0 for each in people]

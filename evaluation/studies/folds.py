@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Event
+from atp.core.signals import eeg_among, signals_of
 from atp.core.spans import choose_label, labelled
 from atp.engine.options import Options
 from atp.engine.training_features import InputFormat, common_format
@@ -79,6 +80,7 @@ class RecordingInfo(NamedTuple):
     events: list[Event]
     warnings: list[str]
     fingerprint: Fingerprint
+    signals: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -86,7 +88,13 @@ class RecordingInfo(NamedTuple):
     ) -> "RecordingInfo":
         recording = changed(source.read(), change)
         layout = recording.channels, recording.sfreq
-        return cls(*layout, recording.events, warnings_of(recording), fingerprint(recording))
+        return cls(
+            *layout,
+            recording.events,
+            warnings_of(recording),
+            fingerprint(recording),
+            signals_of(recording),
+        )
 
 
 class FeatureRequest(NamedTuple):
@@ -119,7 +127,9 @@ def feature_requests(
     label = choose_label(infos[sources[0]].events, options.label, sources[0].name)
     useful = [each for each in sources if labelled(infos[each].events, label)]
     if input_format is None and len(useful) > 1:
-        input_format = common_format([infos[each][:2] for each in useful], options)
+        known = [infos[each] for each in useful]
+        layouts = [(eeg_among(each.channels, each.signals), each.sfreq) for each in known]
+        input_format = common_format(layouts, options)
     return [FeatureRequest(each, label, input_format, keeps_covariance) for each in useful]
 
 
