@@ -65,3 +65,14 @@ def signals_of(recording: Recording) -> list[str]:
 
 def eeg_of(recording: Recording) -> list[str]:
     return eeg_among(recording.channels, recording._signals)
+
+
+def without_signals(recording: Recording) -> Recording:
+    """The recording's EEG alone."""
+    if not recording._signals:
+        return recording
+    eeg = pick_channels(recording, eeg_of(recording))
+    alone = recording._like(eeg._read, recording.n_samples)
+    alone.channels, alone._signals = eeg.channels, []
+    alone.events, alone.bad_spans = eeg.events, eeg.bad_spans
+    return alone

@@ -13,6 +13,7 @@ import numpy as np
 
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording
+from atp.core.signals import signals_of, without_signals
 from atp.features.groups import group_channels
 from atp.io.add_events import event_warnings
 from atp.io.assemble import Reading
@@ -160,7 +161,7 @@ def _events(events: list[Event]) -> dict[str, Any]:
 
 
 def _recording(reading: Reading) -> dict[str, Any]:
-    recording, source = reading.recording, reading.source
+    recording, source = without_signals(reading.recording), reading.source
     names = recording.channels
     statistics = _ChannelStatistics(len(names))
     for samples in recording.chunks():
@@ -182,6 +183,7 @@ def _recording(reading: Reading) -> dict[str, Any]:
         "unit": ", ".join(dict.fromkeys(reading.units)),
         "channels": names,
         "std_uv": [float(each) if np.isfinite(each) else None for each in statistics.deviations()],
+        "signals": signals_of(reading.recording),
         "dropped_channels": reading.dropped,
         "flat_channels": [names[row] for row in np.flatnonzero(flat)],
         "railed_channels": [names[row] for row in np.flatnonzero(railed & ~flat)],

@@ -11,6 +11,7 @@ import numpy as np
 
 from atp.core.errors import listed, printable
 from atp.core.recording import Event, Recording, other_types, pick_channels
+from atp.core.signals import without_signals
 from atp.core.spans import merged, spans_of
 from atp.evaluation.checks.epochs import body_channels
 from atp.evaluation.checks.run import timing_doubt
@@ -83,7 +84,7 @@ def _counts(events: list[Event]) -> list[list[str]]:
 
 
 def _signal_parts(recording: Recording, labels: list[str]) -> list[Part]:
-    height = 3 + 0.2 * len(labels)
+    recording, height = without_signals(recording), 3 + 0.2 * len(labels)
     parts: list[Part] = [
         f"{len(recording.channels)} channels of EEG at {recording.sfreq:g} Hz, for "
         f"{recording.duration:.1f} s, with {len(recording.events):,} events.",

@@ -96,6 +96,7 @@ def _signal_facts(summary: dict[str, Any]) -> dict[str, list[str]]:
         "Length": [f"{summary['duration']:.2f} s, {summary['n_samples']:,} samples stored"],
         "Stored unit": [summary["unit"]],
         "EEG (SD, uV)": [f"{len(spreads)} kept", *_joined(spreads)],
+        **({"Other signals": _joined(summary["signals"])} if summary["signals"] else {}),
         "Dropped": _joined(dropped),
         "Groups": [
             f"{group}: {', '.join(_first(names))}" for group, names in summary["groups"].items()

@@ -9,6 +9,7 @@ import numpy as np
 
 from atp.core.errors import InputError, listed, notice
 from atp.core.recording import Progress, Recording, as_recording, naming
+from atp.core.signals import without_signals
 from atp.engine.extractors.base import Extractor
 from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.streaming.state import State, Stateful, like, require
@@ -133,7 +134,9 @@ class LearnedMonitor(Monitor[OutputT]):
     ) -> list[TrialFeatures]:
         """Choose the channels by the first drive, and take every drive's trials."""
         given = recordings if isinstance(recordings, list | tuple) else [recordings]
-        if not (drives := [as_recording(each, f"A {self._kind}") for each in given]):
+        if not (
+            drives := [without_signals(as_recording(each, f"A {self._kind}")) for each in given]
+        ):
             raise InputError("Give an atp.Recording or a list of them. See atp.read_recording.")
         with naming(drives[0]):
             self._use(*self._choose_channels(drives[0].channels))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from atp.core.errors import InputError, listed, notice, suggestion
 from atp.core.montage import check_limits, find_channels, find_or_name
 from atp.core.recording import Recording, as_recording
+from atp.core.signals import without_signals
 from atp.engine.extractors.base import Extractor, first_row
 from atp.engine.signal.front_end import ChannelsOut, ScreenedStream
 from atp.features.streaming.state import State, Stateful, like
@@ -157,7 +158,7 @@ class Monitor(ABC, Generic[OutputT]):
         ----------
         recording : Recording or mne.io.Raw
         """
-        recording = as_recording(recording, "run")
+        recording = without_signals(as_recording(recording, "run"))
         self.new_session(recording.channels, recording.sfreq)
         return [output for chunk in recording.chunks() for output in self.push(chunk)]
 

@@ -1,0 +1,85 @@
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import atp
+from helpers.eeg_files import (
+    NAMES,
+    eeg,
+    make_raw,
+    named,
+    write_edf,
+    write_fif,
+    write_table,
+    write_xdf,
+)
+
+TIMES = np.arange(6000) / 100
+PULSES = np.array([2.0, 9.3, 21.1, 30.4, 44.9, 57.2])
+
+
+@pytest.fixture
+def fif(tmp_path):
+    import mne
+
+    raw = make_raw(eeg(4, 6000) * 1e-6)
+    raw.set_annotations(mne.Annotations(PULSES, 0, "sync"))
+    return write_fif(tmp_path / "drive_raw.fif", raw)
+
+
+def test_a_table_s_own_columns_are_kept_only_when_asked_for(tmp_path):
+    columns = {"time": TIMES, **named(eeg(4, 6000)), "pupil": TIMES / 10, "brake": 1 * (TIMES > 30)}
+    path = write_table(tmp_path / "drive.csv", columns)
+    plain, both = atp.read_recording(path), atp.read_recording(path, signals="Pupil,brake")
+    assert both.channels == [*plain.channels, "pupil", "brake"] and plain.channels == NAMES[:4]
+    np.testing.assert_allclose(both.data, [*plain.data, TIMES / 10, TIMES > 30], atol=1e-3)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_slower_table_is_held_and_its_gap_stays_one(fif, tmp_path, suffix):
+    times = np.delete(np.arange(0, 60, 0.125), slice(160, 240))
+    path, columns = tmp_path / f"car.{suffix}", {"time": times, "wheel": times}
+    write_table(path, columns) if suffix == "csv" else pq.write_table(pa.table(columns), path)
+    recording = atp.read_recording(fif, signal_file=path, signal_offset=0)
+    age, in_gap = TIMES - recording.data[-1], (TIMES > 20.375) & (TIMES < 30)
+    assert recording.channels[-1] == "wheel" and np.array_equal(np.isnan(age), in_gap)
+    assert np.nanmin(age) > -1e-9 and age[:1990].max() < 0.125
+    assert "missing for 16%" in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize("flag", ["sync", "signal_sync"])
+def test_another_clock_is_fitted_to_the_sync_pulses(fif, tmp_path, flag):
+    true = np.arange(-3, 63, 1 / 60)
+    is_on = ((true[:, None] >= PULSES) & (true[:, None] < PULSES + 0.1)).any(axis=1)
+    columns = {"time_ms": 1000 * (true * 1.0005 + 777), "wheel": true, "sync": 1 * is_on}
+    path = tmp_path / "car.csv"
+    np.savetxt(path, np.transpose([*columns.values()]), "%.4f", ",", header=",".join(columns))
+    recording = atp.read_recording(fif, signals=["wheel"], signal_file=path, **{flag: "sync"})
+    age = TIMES - recording.data[-1]
+    assert recording.channels[4:] == ["wheel"] and -0.005 < age.min() < age.max() < 0.03
+    with pytest.raises(atp.InputError, match="lie outside"):
+        atp.read_recording(fif, signal_file=path)
+    with pytest.raises(atp.InputError, match="no signal 'pedal'"):
+        atp.read_recording(fif, signals="pedal", signal_file=path, **{flag: "sync"})
+
+
+@pytest.mark.parametrize("rate", [10, 400])
+def test_an_edf_channel_at_another_rate_does_not_look_ahead(tmp_path, rate):
+    step = 50.0 * (np.arange(60 * rate) >= 30 * rate)
+    data, rates = [*eeg(4, 6000), step], [100] * 4 + [rate]
+    path = write_edf(tmp_path / "drive.edf", data, [*NAMES[:4], "wheel"], rates)
+    recording = atp.read_recording(path, signals="wheel")
+    np.testing.assert_allclose(recording.data[-1], 50 * (TIMES >= 30), atol=0.1)
+
+
+def test_another_stream_of_an_xdf_file(tmp_path):
+    slow = np.arange(0, 60, 0.05)
+    streams = [
+        ("cap", "EEG", 100, 500 + TIMES, eeg(4, 6000).T),
+        ("car", "Car", 20, 500 + slow, slow[:, None], ["wheel"]),
+    ]
+    age = (
+        TIMES - atp.read_recording(write_xdf(tmp_path / "d.xdf", streams), signals="wheel").data[-1]
+    )
+    assert -1e-4 < age.min() < age.max() < 0.051
