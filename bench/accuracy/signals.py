@@ -55,7 +55,7 @@ def tested(eeg: atp.Recording, signals: dict[str, np.ndarray], echo: object = 0.
 def gains() -> dict[str, str]:
     joined, costs, lost = [], [], 0
     for seed in SEEDS:
-        rng, eeg = np.random.default_rng(seed), drive(seed, strength=0.25)
+        rng, eeg = np.random.default_rng(seed), drive(seed, strength=0.17)
         both = tested(eeg, {"wheel": wheel(rng, eeg.events)})
         joined.append((both.eeg_auc, both.signals_auc, both.matched_auc, both.eeg_gain_p < 0.05))
         plain, more = tested(eeg, {}), tested(eeg, useless(rng))

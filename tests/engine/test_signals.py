@@ -29,7 +29,7 @@ def test_the_features_are_those_of_numpy():
     "settings", [{}, {"preset": "paper"}, {"scorer": LogisticRegression(max_iter=500)}]
 )
 def test_a_still_or_missing_signal_costs_no_decision(settings):
-    drive, plain = car_drive(), small_drive()
+    drive, plain = car_drive(precursor="none"), small_drive(precursor="none")
     predictor = atp.Predictor(**CAR, **settings).fit(drive.crop(0, 300))
     assert any(name.startswith("wheel.") for name in predictor.reliance()["start"])
     data = drive.crop(300).data.copy()
@@ -73,7 +73,7 @@ def test_the_stream_checks_pass(preset, sfreq, tmp_path):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_fit_on_many_and_one_from_nothing_use_the_wheel(preset):
     drives = [car_drive(seed, precursor="none") for seed in (0, 1)]
-    fresh = atp.Predictor(preset, **CAR, withhold=0.5)
+    fresh = atp.Predictor(preset, **CAR, withhold=0.5 if preset == "default" else None)
     fresh.run(drives[0])
     for predictor in (atp.Predictor(preset, **CAR).fit(drives), fresh):
         assert any(name.startswith("wheel.") for name in list(predictor.reliance()["start"])[:3])

@@ -56,7 +56,7 @@ def test_a_model_of_signals_alone_finds_nothing_in_the_eeg():
 def test_other_people_and_a_saved_model(tmp_path):
     drives = [car_drive(seed, precursor="none") for seed in range(3)]
     study = evaluate_study(drives, protocol="other-people", jobs=1, out=tmp_path, **CAR)
-    (group,) = study.groups
+    (group,) = study.group
     assert group.signals_auc > 0.9 and group.finding == "none" and group.eeg_gain_p > 0.05
     assert "other signals alone" in (tmp_path / "report.html").read_text()
     (direct,) = evaluate(drives[0], train=drives[1:], **CAR)

@@ -57,7 +57,8 @@ def test_another_clock_is_fitted_to_the_sync_pulses(fif, tmp_path, flag):
     np.savetxt(path, np.transpose([*columns.values()]), "%.4f", ",", header=",".join(columns))
     recording = atp.read_recording(fif, signals=["wheel"], signal_file=path, **{flag: "sync"})
     age = TIMES - recording.data[-1]
-    assert recording.channels[4:] == ["wheel"] and -0.005 < age.min() < age.max() < 0.03
+    # A sampled pulse is known only to within half a row.
+    assert recording.channels[4:] == ["wheel"] and -1 / 120 < age.min() < age.max() < 0.03
     with pytest.raises(atp.InputError, match="lie outside"):
         atp.read_recording(fif, signal_file=path)
     with pytest.raises(atp.InputError, match="no signal 'pedal'"):
