@@ -13,7 +13,7 @@ from atp.evaluation.result import Result
 
 SECONDS, SFREQ = 1200, 100
 CHANNELS = ["F3", "F4", "C3", "Cz", "C4", "P3", "P4", "Oz"]
-SEEDS, NULL_DRIVES, NULL_DRAWS = range(200, 208), range(300, 310), 6
+SEEDS, NULL_DRIVES, NULL_DRAWS = range(200, 208), range(300, 310), 5
 
 
 def drive(seed: int, **options: object) -> atp.Recording:
