@@ -212,7 +212,7 @@ def score_test(
     # With other signals, the checks are of the EEG alone.
     has_signals = bool(settings.featured_signals)
     matched = matched_test(trace.times, trace.scores, *task) if has_signals else checks.evidence[0]
-    rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
+    times, rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
     figures = _against_baselines(blocks, alarms, baseline, seed)
     lost_time = float(_seconds(blind, recording))
     lost_events = _lost_events(blocks, trace.times, blind)
@@ -231,7 +231,7 @@ def score_test(
         target=target,
         matched_auc=matched.auc,
         matched_p=matched.p_value,
-        recent_rate_auc=matched_test(*rate, *task).auc,
+        recent_rate_auc=matched_test(times, rate, *task).auc,
         brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,
