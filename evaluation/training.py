@@ -44,6 +44,7 @@ from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
 from atp.evaluation.statistics.baseline import SpanHistory
 from atp.io.inspection import find_recordings
 from atp.io.read import read_recording
+from atp.io.signals import check_signal_file
 from atp.predictor import Predictor, engine_of
 from atp.settings.checks import number
 
@@ -251,6 +252,7 @@ class TrainingFiles:
         self, paths: Iterable[Path], reading: Mapping[str, Any], share: float, options: Options
     ) -> None:
         found, self._reading, self._share = find_recordings(paths), reading, share
+        check_signal_file(reading, len(found))
         if len(found) > 1 and reading.get("events"):
             raise InputError(
                 "--events gives the events of one recording. For several, put each one's beside "

@@ -1,4 +1,4 @@
-"""Features of signals that are not EEG, such as a wheel, a pupil or a muscle, in their own units."""
+"""Features of signals that are not EEG, such as a wheel or a muscle, in their own units."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

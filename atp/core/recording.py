@@ -39,10 +39,12 @@ class OtherRows(NamedTuple):
     """The channels that are kept beside the EEG: each one's MNE type by name, and their reader.
 
     `read` takes the places of some channels among `types`, and the samples [start, stop).
+    Those that are `inexact` were not converted, or were resampled by looking ahead.
     """
 
     types: dict[str, str]
     read: Callable[[list[int], int, int], np.ndarray]
+    inexact: Sequence[str] = ()
 
 
 class Recording:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from atp.core.errors import InputError, listed
 from atp.core.recording import Recording, SampleReader, other_types, pick_channels
 
 # A signal keeps its last value for this long, which outlasts a blink. Then it is missing.
@@ -53,6 +54,11 @@ def with_signals(recording: Recording, signals: Sequence[str] | None) -> Recordi
     choices = list(dict.fromkeys([*recording.channels, *other_types(recording)]))
     found = [choices[row] for name in new if (row := row_named(name, choices)) >= 0]
     added = [name for name in found if name not in recording.channels]
+    if inexact := [n for n in added if recording._others and n in recording._others.inexact]:
+        raise InputError(
+            f"{recording.name} was read without {listed(inexact)}. Give --signals, or `signals` to "
+            "read_recording."
+        )
     joined = with_rows(recording, added, pick_channels(recording, added)._read)
     joined._signals = [*recording._signals, *found]
     return joined

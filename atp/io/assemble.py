@@ -141,7 +141,7 @@ def _other_rows(source: RawData, names: list[str], rows: list[int], eeg_unit: st
 
         return with_gaps(stored, len(wanted), source.n_samples, source.gaps)(start, stop)
 
-    return OtherRows({names[row]: types[row] for row in rows}, read)
+    return OtherRows({names[row]: types[row] for row in rows}, read, source.inexact)
 
 
 def _in_microvolts(source: RawData, rows: list[int], units: list[str]) -> SampleReader:

@@ -1,9 +1,10 @@
 """Gives a recording its other signals, each held from its own times onto the EEG's samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _PARQUET_SUFFIXES = (".parquet", ".pq")
 _RECORDING_SUFFIXES = (".edf", ".bdf", ".gdf", ".fif", ".vhdr", ".set")
 # A signal that is missing for more of the recording than this is warned of.
 _NOTABLE_SHARE = 0.05
+_STEM = "{stem}"
 
 Opener = Callable[[Path, ReadOptions], RawData]
 
@@ -37,6 +39,15 @@ def for_events(options: ReadOptions, has_log: bool) -> ReadOptions:
     return options
 
 
+def check_signal_file(reading: Mapping[str, Any], n_recordings: int) -> None:
+    """Refuse one file of signals for several recordings."""
+    if n_recordings > 1 and _STEM not in str(reading.get("signal_file") or _STEM):
+        raise InputError(
+            "--signal-file gives the signals of one recording. For several, put each one's beside "
+            f"it, and give a pattern such as '{_STEM}_car.csv'."
+        )
+
+
 def add_signals(
     reading: Reading, options: ReadOptions, path: Path | None = None, opener: Opener | None = None
 ) -> Reading:
@@ -44,6 +55,8 @@ def add_signals(
     wanted, (recording, source) = signal_names(options), (reading.recording, reading.source)
     if not (wanted or options.signal_file):
         return reading
+    if path and _STEM in (pattern := str(options.signal_file)):
+        options = replace(options, signal_file=path.parent / pattern.replace(_STEM, path.stem))
     own = [name for name in other_types(recording) if name not in recording.channels]
     timed = _from_file(source, options, opener) if options.signal_file else []
     timed += _from_own_file(path, source, wanted, own) if path else []

@@ -69,6 +69,8 @@ class RawData:
     first_time: float = 0.0
     # How another clock was fitted to this one, as plain values.
     sync: dict[str, float | None] | None = None
+    # Channels that are read as they were recorded only if `signals` names them.
+    inexact: list[str] = field(default_factory=list)
     prefiltered: str | None = None
     simulated: bool = False
     notes: list[str] = field(default_factory=list)

@@ -32,8 +32,8 @@ def with_signal_check(
     signals: Trace,
     features: tuple[np.ndarray, np.ndarray],
 ) -> tuple[Checks, Gain]:
-    """The `checks` of the EEG alone, with a retest of what the signals leave of it; and the gain."""
-    (eeg_at, signals_at, features_at) = _shared(eeg.times, signals.times, features[0])
+    """The `checks` of the EEG alone, with a retest of what the signals leave; and the gain."""
+    eeg_at, signals_at, features_at = _shared(eeg.times, signals.times, features[0])
     times = eeg.times[eeg_at]
     rest = unexplained(
         times, eeg.scores[eeg_at], signals.scores[signals_at], features[1][features_at]

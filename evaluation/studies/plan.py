@@ -20,6 +20,7 @@ from atp.io.inspection import find_recordings
 from atp.io.output import output_folder
 from atp.io.read import read_recording
 from atp.io.read_options import ReadOptions
+from atp.io.signals import check_signal_file
 from atp.settings.checks import number, one_of
 
 PathOrRecording = str | os.PathLike[str] | Recording
@@ -87,6 +88,8 @@ def find_sources(
         except InputError as error:
             failures.append(Failure(_encodable(str(each)), str(error)))
     origins = list(dict.fromkeys(origins))
+    if "{" not in str(reading.get("signal_file") or "{"):
+        reading = {**reading, "signal_file": _absolute(reading["signal_file"])}
     if reading.get("events"):
         reading = {**reading, "events": _absolute(reading["events"])}
     named = zip(_names(origins), origins, strict=True)
@@ -222,6 +225,7 @@ def find_inputs(plan: Plan, label: str | None = None) -> StudyInputs:
     sources, failures = find_sources(plan.recordings, plan.reading, label)
     train = _training_sources(plan, label)
     sources = _without(train, sources)
+    check_signal_file(plan.reading, len(sources) + len(plan.train))
     if plan.reading.get("events") and len(sources) > 1:
         notice(
             f"--events gives all {len(sources)} recordings the same events. For each to have its "

@@ -33,6 +33,8 @@ def test_a_table_s_own_columns_are_kept_only_when_asked_for(tmp_path):
     path = write_table(tmp_path / "drive.csv", columns)
     plain, both = atp.read_recording(path), atp.read_recording(path, signals="Pupil,brake")
     assert both.channels == [*plain.channels, "pupil", "brake"] and plain.channels == NAMES[:4]
+    with pytest.raises(atp.InputError, match="read without pupil"):
+        atp.Predictor(signals="pupil").fit(plain)
     np.testing.assert_allclose(both.data, [*plain.data, TIMES / 10, TIMES > 30], atol=1e-3)
 
 
@@ -72,6 +74,14 @@ def test_an_edf_channel_at_another_rate_does_not_look_ahead(tmp_path, rate):
     path = write_edf(tmp_path / "drive.edf", data, [*NAMES[:4], "wheel"], rates)
     recording = atp.read_recording(path, signals="wheel")
     np.testing.assert_allclose(recording.data[-1], 50 * (TIMES >= 30), atol=0.1)
+
+
+def test_each_recording_needs_its_own_file(fif, tmp_path):
+    path = write_table(tmp_path / "drive_raw_car.csv", {"time": TIMES, "wheel": TIMES})
+    assert atp.read_recording(fif, signal_file="{stem}_car.csv").channels[-1] == "wheel"
+    other = write_fif(tmp_path / "other_raw.fif", make_raw(eeg() * 1e-6))
+    with pytest.raises(atp.InputError, match="signals of one recording"):
+        atp.evaluation.evaluate_study([fif, other], reading={"signal_file": path})
 
 
 def test_another_stream_of_an_xdf_file(tmp_path):

@@ -1,7 +1,7 @@
 """A stream's rows that are not EEG: held over short gaps, and regressed out of the EEG if EOG."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class OtherSignals(Stateful):
     With `n_eeg`, those named as EOG are regressed out of that many channels of EEG.
     """
 
-    state_fields = ("last", "last_at")
+    state_fields: ClassVar[tuple[str, ...]] = ("last", "last_at")
 
     def __init__(
         self, names: Sequence[str], channels: Sequence[str], sfreq: float, n_eeg: int = 0
@@ -108,7 +108,7 @@ class OtherSignals(Stateful):
         self._eog = [at for at, name in enumerate(names) if type_in_name(name) == "eog"]
         self.regression = EogRegression(n_eeg, len(self._eog), sfreq) if n_eeg else None
         if self.regression:
-            self.state_fields += ("regression",)  # type: ignore[assignment]
+            self.state_fields += ("regression",)  # type: ignore[misc]
 
     def held(self, samples: np.ndarray, position: int) -> np.ndarray:
         """The signals among samples that begin at `position`, with NaN only in long gaps."""

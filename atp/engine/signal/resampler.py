@@ -78,7 +78,7 @@ class Resampler(Stateful):
         out = np.empty((n_tiles * LANES, len(ends)))
         _interpolate(known, whole - segment.position, phases, self._taps, out)
         if (signals := segment.signals) is not None:
-            # Other signals are held, since a filter would ring at their steps and spread their gaps.
+            # Other signals are held: a filter would ring at their steps, and spread their gaps.
             signals = signals[:, np.maximum(whole - segment.position - 1, 0)]
         return Segment(out[:n_channels], first, segment.out, signals)
 

@@ -125,6 +125,7 @@ def _at_eeg_rate(
                 # MNE calibrates a lone GDF channel as if it were the file's first.
                 channel = channels[names[0]]._replace(unit=channel.unit)
             add_code_channel(source, signals[row], channel, alone, kinds[row] == "stim")
+    source.inexact = [names[row] for row in np.flatnonzero(counts < fastest)]
     if slower := [names[row] for row in eeg if counts[row] < fastest and row not in coded]:
         source.warn(
             f"Stored at a lower rate, and resampled with a filter that looks ahead: "

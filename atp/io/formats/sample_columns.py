@@ -65,7 +65,9 @@ class SampleColumns:
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
         body = [at for at, kind in enumerate(channel_types(self.signals)) if kind in ("eog", "emg")]
-        self.needed = sorted({*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags, *body, *others})
+        self.needed = sorted(
+            {*self.eeg, *self.coded, *self.unknown, *clocks, *self.flags, *body, *others}
+        )
 
     def source(
         self,
@@ -103,6 +105,7 @@ class SampleColumns:
             times = columns[self.time] * SECONDS_IN[unit] if unit else None
         counter = None if self.counter is None else columns[self.counter]
         source = stamped_source(self.file, format, signals, columns, sfreq, times, counter)
+        source.inexact = [each.name for at, each in enumerate(signals) if at not in values]
         invalid = np.zeros(len(columns[0]), dtype=bool)
         for column in self.eeg:
             invalid |= ~np.isfinite(columns[column]) & (signals[column].kind != "no numbers")
