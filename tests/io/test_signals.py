@@ -76,6 +76,15 @@ def test_an_edf_channel_at_another_rate_does_not_look_ahead(tmp_path, rate):
     np.testing.assert_allclose(recording.data[-1], 50 * (TIMES >= 30), atol=0.1)
 
 
+def test_a_signal_on_rows_of_its_own_moves_to_the_next_sample(tmp_path):
+    lines = ["time,Fz,Cz,wheel"]
+    for at, (fz, cz) in enumerate(eeg(2, 1000).T):
+        lines += [f"{at / 100},{fz},{cz},", *[f"{at / 100 + 0.004},,,{at}"] * (at % 10 == 0)]
+    (tmp_path / "mixed.csv").write_text("\n".join(lines))
+    wheel = atp.read_recording(tmp_path / "mixed.csv", signals="wheel").data[-1]
+    assert np.isnan(wheel[::10]).all() and wheel[1::10].tolist() == list(range(0, 1000, 10))
+
+
 def test_each_recording_needs_its_own_file(fif, tmp_path):
     path = write_table(tmp_path / "drive_raw_car.csv", {"time": TIMES, "wheel": TIMES})
     assert atp.read_recording(fif, signal_file="{stem}_car.csv").channels[-1] == "wheel"
