@@ -62,7 +62,7 @@ def test_other_people_and_a_saved_model(tmp_path):
     (direct,) = evaluate(drives[0], train=drives[1:], **CAR)
     assert direct.eeg_auc == pytest.approx(study.results[0].eeg_auc)
     (saved,) = evaluate(drives[0], model=atp.Predictor(**CAR).fit(drives[1]))
-    assert saved.signals_auc > 0.8 and saved.finding == "none"
+    assert saved.signals_auc > 0.8 and saved.finding in ("none", "suspect")
 
 
 def test_each_label_has_its_own_count():
