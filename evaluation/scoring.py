@@ -13,6 +13,8 @@ from atp.core.decision import Trace
 from atp.core.errors import InputError
 from atp.core.recording import Event, Recording, as_recording
 from atp.core.spans import EPSILON, TARGETS, Span, choose_label, episodes_of, labelled, spans_of
+from atp.core.withholding import TimeWeights
+from atp.evaluation import unwarned
 from atp.evaluation.checks.run import Scored, run_checks
 from atp.evaluation.measures import Assessment, Detail, with_checks
 from atp.evaluation.people import bids_person
@@ -111,17 +113,20 @@ def assess(
     blind: Sequence[Interval],
     seed: int,
     min_lead: float = 0.0,
+    weights: TimeWeights | None = None,
 ) -> tuple[Assessment, Blocks, np.ndarray]:
     """The assessment, the blocks that it was made on, and the surrogates' accuracies."""
     blocks = scored_blocks(spans, horizon, min_span, first, blind, min_lead=min_lead)
     whole = scored_blocks(
         spans, horizon, min_span, first, blind, whole_spans=True, min_lead=min_lead
     )
+    blocks, whole = blocks._replace(weights=weights), whole._replace(weights=weights)
+    tests = unwarned if weights else chance
     scores, surrogates, p_value, interval = Scores.of(blocks, alarms), np.empty(0), None, None
     if scores.accuracy is not None:
-        surrogates = chance.chance_accuracies(blocks, alarms, seed)
+        surrogates = tests.chance_accuracies(blocks, alarms, seed)
         p_value = chance.p_value(scores.accuracy, surrogates)
-        interval = chance.accuracy_interval(blocks, alarms, seed)
+        interval = tests.accuracy_interval(blocks, alarms, seed)
     assessment = Assessment(
         **vars(scores),
         horizon=horizon,
@@ -200,24 +205,26 @@ def score_test(
     settings = replace(learner.settings, **scoring)  # type: ignore[arg-type]
     horizon, min_span, min_lead = settings.horizon, settings.min_span, settings.min_lead
     alarms = trace.times[trace.alarms]
+    weights = unwarned.weights_of(recording, predictor, target, horizon)
     assessment, blocks, surrogates = assess(
-        alarms, spans, horizon, min_span, first, blind, seed, min_lead
+        alarms, spans, horizon, min_span, first, blind, seed, min_lead, weights
     )
     lost = [*blind, *(each for out in output.outages.values() for each in out)]
     breaks = sorted({edge for each in lost for edge in each})
     task = spans, horizon, min_span, first, min_lead
-    checks, gain = check(Scored(trace.times, trace.scores, *task, breaks))
+    scored = Scored(trace.times, trace.scores, *task, breaks, weights=weights)
+    checks, gain = check(scored)
     baseline = baselines(learner, fitted.history[target], spans, trace.times)
     clock = baseline.clock if baseline else Trace.of([])
     # With other signals, the checks are of the EEG alone.
-    has_signals = bool(settings.featured_signals)
-    matched = matched_test(trace.times, trace.scores, *task) if has_signals else checks.evidence[0]
+    matched = (scored.evidence() if settings.featured_signals else checks.evidence).matched
     times, rate = (trace.times, baseline.rate) if baseline else (clock.times, clock.scores)
     figures = _against_baselines(blocks, alarms, baseline, seed)
     lost_time = float(_seconds(blind, recording))
     lost_events = _lost_events(blocks, trace.times, blind)
     lost_channels = {name: _seconds(out, recording) for name, out in output.outages.items() if out}
     sentences = _about_alarms(assessment, matched.p_value, figures["clock_accuracy"])
+    sentences = unwarned.in_words(weights, sentences) if weights else sentences
     sentences += verdict.losses_in_words(lost_time, lost_events, lost_channels)
     label = predictor.settings.get("label") or "*"
     result = Result(
@@ -231,8 +238,10 @@ def score_test(
         target=target,
         matched_auc=matched.auc,
         matched_p=matched.p_value,
-        recent_rate_auc=matched_test(times, rate, *task).auc,
-        brier_skill=brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
+        recent_rate_auc=matched_test(times, rate, *task, weights=weights).auc,
+        brier_skill=unwarned.brier_skill(blocks, trace.times, trace.probabilities)
+        if weights
+        else brier_skill(*outcomes(blocks, trace.times, trace.probabilities)),
         lost_time=lost_time,
         lost_events=lost_events,
         lost_channels=lost_channels,
@@ -269,10 +278,11 @@ def _against_baselines(
         names = ("clock_accuracy", "clock_interval", "advantage_interval", "recent_rate_accuracy")
         return dict.fromkeys(names)
     clock, recent_rate = (each.times[each.alarms] for each in (baseline.clock, baseline.with_rate))
+    tests = unwarned if blocks.weights else chance
     return {
         "clock_accuracy": Scores.of(blocks, clock).accuracy,
-        "clock_interval": chance.accuracy_interval(blocks, clock, seed),
-        "advantage_interval": chance.advantage_interval(blocks, alarms, clock, seed),
+        "clock_interval": tests.accuracy_interval(blocks, clock, seed),
+        "advantage_interval": tests.advantage_interval(blocks, alarms, clock, seed),
         "recent_rate_accuracy": Scores.of(blocks, recent_rate).accuracy,
     }
 
