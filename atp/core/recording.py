@@ -177,9 +177,9 @@ class Recording:
         >>> atp.Recording.from_mne(raw, events=np.array([[250, 0, 7]])).events
         [Event(onset=2.5, duration=0.0, label='7')]
         """
-        from atp.io.formats.mne_raw import from_raw
+        from atp.io.read import read_raw
 
-        return from_raw(raw, events, options)
+        return read_raw(raw, events, options)
 
     @property
     def duration(self) -> float:

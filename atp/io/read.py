@@ -73,6 +73,15 @@ def read_recording(path: str | Path, events: str | Path | None = None, **options
     return read_file(path, events, ReadOptions.from_keywords(options)).recording
 
 
+def read_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
+    """The same, from an MNE `Raw`."""
+    from atp.io.formats.mne_raw import from_raw
+
+    options = ReadOptions.from_keywords(keywords)
+    reading = from_raw(raw, events, for_events(options, events is not None))
+    return add_signals(reading, options, None, open_source).recording
+
+
 def read_file(path: str | Path, events: str | Path | None, options: ReadOptions) -> Reading:
     path = recording_path(path)
     beside = None

@@ -49,7 +49,7 @@ def check_signal_file(reading: Mapping[str, Any], n_recordings: int) -> None:
 
 
 def add_signals(
-    reading: Reading, options: ReadOptions, path: Path | None = None, opener: Opener | None = None
+    reading: Reading, options: ReadOptions, path: Path | None, opener: Opener
 ) -> Reading:
     """The reading with `signals` as further rows. `path` is the recording's own file."""
     wanted, (recording, source) = signal_names(options), (reading.recording, reading.source)
@@ -126,13 +126,13 @@ def _from_own_file(
     return logged_signals(path) if source.format == "ATP session" else []
 
 
-def _from_file(source: RawData, options: ReadOptions, opener: Opener | None) -> list[TimedSignals]:
+def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[TimedSignals]:
     path, wanted = existing_file(options.signal_file or ""), signal_names(options)
     sync = options.signal_sync or options.sync or ""
     column, _, label = sync.partition("=")
     plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
     theirs: list[Event] = []
-    if opener and path.suffix.lower() in _RECORDING_SUFFIXES:
+    if path.suffix.lower() in _RECORDING_SUFFIXES:
         timed = _of_recording(other := opener(path, plain), wanted)
         theirs = own_events(other, plain) if sync else []
     else:

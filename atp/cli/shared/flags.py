@@ -29,10 +29,9 @@ def with_flags(
         command(**arguments, **{parameter_name: convert(given)})
 
     keyword = inspect.Parameter.KEYWORD_ONLY
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [
-        each.replace(kind=keyword) for each in own.values() if each.name != parameter_name
-    ]
+    own = dict(inspect.signature(command, eval_str=True).parameters)
+    own.pop(parameter_name, None)
+    parameters = [each.replace(kind=keyword) for each in own.values()]
     for name, (kind, metavar, text) in flags.items():
         if name in own:  # A flag that is in two sets reaches both.
             continue

@@ -10,15 +10,14 @@ import numpy as np
 
 from atp.core.errors import InputError, listed
 from atp.core.events import frames
-from atp.core.recording import Event, Recording
+from atp.core.recording import Event
 from atp.io.add_events import add_events
-from atp.io.assemble import assemble
+from atp.io.assemble import Reading, assemble
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
 from atp.io.formats.edf_header import header_channels
 from atp.io.read_errors import guarded
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, unit_named
-from atp.io.signals import add_signals, for_events
 from atp.io.source import RawChannel, RawData
 
 _KINDS = {"stim": "trigger", "eog": "eye", "emg": "muscle", "ecg": "heart"}
@@ -26,11 +25,10 @@ _VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")
 _UNIT_OF_RANGE = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
-def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
+def from_raw(raw: Any, events: Any, options: ReadOptions) -> Reading:
     """The EEG channels of an MNE `Raw`, with its own events or those given."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise InputError(f"Expected a continuous MNE Raw, not {type(raw).__name__}.")
-    options = ReadOptions.from_keywords(keywords)
     if options.sfreq not in (None, raw.info["sfreq"]):
         raise InputError("A Raw has its own rate. Leave out `sfreq`, or correct the Raw.")
     file = Path(raw.filenames[0] if raw.filenames and raw.filenames[0] else "recording")
@@ -46,8 +44,8 @@ def from_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
         is_placed = options.event_origin or options.event_offset is not None or options.sync
         if frames.is_frame(events) and not (is_placed or frames.has_dates(events)):
             _settle_origin(log, raw, source)
-    add_events(reading, for_events(options, events is not None), None if events is None else log)
-    return add_signals(reading, options).recording
+    add_events(reading, options, None if events is None else log)
+    return reading
 
 
 def _units_in_file(raw: Any, file: Path) -> Sequence[str | None]:
