@@ -33,7 +33,10 @@ def with_signals_of(recording: Recording, options: Options) -> Options:
     if not (more := eeg_among(signals_of(recording), named)):
         return options
     # Rows that the setting passes over must not be taken for EEG.
-    return options.with_shared(signals=(*named, *more))
+    changed = options.with_shared(signals=(*named, *more))
+    for target, settings in changed.targets.items():
+        settings.check(target)
+    return changed
 
 
 def _other_signals(

@@ -93,6 +93,7 @@ def test_eog_is_regressed_out():
     [
         ({"signals": ["pedal"]}, "no signal pedal"),
         ({"signals": ["wheel"], "regress_eog": True}, "needs EOG"),
+        ({"signals": "wheel", "preset": "raw", "scorer": LogisticRegression()}, "EEG alone"),
         ({"features_from": "signals"}, "there are none"),
     ],
 )

@@ -1,6 +1,5 @@
 """All of a session's streams: made from what the user named, and read as calls in order."""
 
-import shlex
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -12,6 +11,7 @@ import numpy as np
 
 from atp.core.errors import InputError, listed, notice, printable, quoted, suggestion
 from atp.core.plugins import find_plugin
+from atp.core.shell import command_line
 from atp.io.read_options import ReadOptions
 from atp.io.session_log import EVENTS_KNOWN, EVENTS_UNKNOWN, Call, Marker, Open
 from atp.live.inputs.clocks import Timeline
@@ -238,6 +238,8 @@ def make_receivers(
             receivers.append(SampleReceiver(wanted, reader, reading))
         elif wanted.required:
             raise InputError(f"This needs a stream. Give --stream {wanted.name}=NAME.")
+    if reading.events_from is not None and not any(each.input.eeg for each in receivers):
+        raise InputError("--events-from names a channel of the EEG stream, and there is none.")
     if not receivers:
         names = ", ".join(each.name for each in inputs)
         raise InputError(f"Give at least one --stream INPUT=NAME. The inputs are: {names}.")
@@ -322,7 +324,7 @@ class MissingMarks:
 
     def _sources(self) -> list[str]:
         """Where marks could come from."""
-        triggers = [name for each in self._inputs.receivers for name in each.trigger_channels]
+        triggers = [name for each in self._inputs.receivers for name in each.marking_channels]
         return [*(each.label for each in self._inputs.markers), *triggers]
 
     def _unused_streams(self) -> list[str]:
@@ -341,6 +343,6 @@ class MissingMarks:
         else:
             words = "" if unused else "Give --markers, or --frozen to run without learning."
         if unused:
-            flag = f"--markers {shlex.quote(printable(unused[0][:80]))}"
+            flag = f"--markers {command_line([printable(unused[0][:80])])}"
             words += f" Markers are on offer from {listed(unused)}: give {flag}."
         return words.strip()
