@@ -23,6 +23,7 @@ _FLAGS: Flags = {
     "min_span": (float, "SECONDS", "Shortest span whose event counts. Default: 5; end 2."),
     "min_lead": (float, "SECONDS", "An alarm later than this before an event does not count."),
     "reference": (str, "average|NAME,...", "Take the mean of these channels from every channel."),
+    "without_features": (str, "KIND,...", "Kinds or bands of default's features to leave out."),
     "signals": (str, "NAME,...", "Channels that are not EEG, such as a wheel or EOG, to use too."),
     "regress_eog": (bool, "", "Regress the EOG among the signals out of the EEG."),
     "frozen": (bool, "", "Do not learn during the test or the session."),
@@ -46,7 +47,7 @@ def with_unchecked_settings(command: Callable[..., None]) -> Callable[..., None]
 
 def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, with only the flags that bear on features."""
-    names = ("target", "preset", "window", "band", "reference", "settings")
+    names = ("target", "preset", "window", "band", "reference", "without_features", "settings")
     return with_flags(command, "settings", {name: _FLAGS[name] for name in names}, _keywords)
 
 
