@@ -17,7 +17,6 @@ from atp.features.precursors.context import SPECTRUM_EDGES, Context
 from atp.features.precursors.sources import MOST_SOURCES, Sources
 from atp.features.precursors.spatial import BANDS, pooling, source_filters
 from atp.features.precursors.stream import SHIFTS, PrecursorStream, decimation
-from atp.features.signals import KINDS as SIGNAL_KINDS
 from atp.features.streaming.threads import on_one_thread
 from atp.settings.checks import number, one_of, seconds, setting
 from atp.settings.target import HORIZONS, samples
@@ -173,9 +172,6 @@ class DefaultSettings(Preset, name="default"):
             ),
             "spectrum": KindSettings(5 * ridge, margin, doubt=0.0),
         }
-        if self.featured_signals:
-            # Most signals in a car foretell nothing, so they too must prove themselves.
-            kinds |= dict.fromkeys(SIGNAL_KINDS, KindSettings(ridge, margin=1.5, doubt=0.03))
         return scorer(names, kinds, self.memory, stride)
 
 
