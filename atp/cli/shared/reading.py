@@ -47,3 +47,9 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     The command gets those that were given, as plain keyword arguments for `read_recording`.
     """
     return with_flags(command, "reading", _FLAGS)
+
+
+def with_eeg_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a command that takes no other signals."""
+    flags = {name: flag for name, flag in _FLAGS.items() if not name.startswith("signal")}
+    return with_flags(command, "reading", flags)
