@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 from uuid import uuid4
@@ -53,3 +54,11 @@ def lsl_on_loopback(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LSLAPICFG", str(own))
         yield common
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_notice_of_compiling():
+    """Which test compiles a kernel first depends on the order, so none may see that notice."""
+    logging.getLogger("atp").addFilter(
+        lambda record: "Compiling kernels" not in record.getMessage()
+    )
