@@ -39,10 +39,12 @@ class OtherRows(NamedTuple):
     """The channels that are kept beside the EEG: each one's MNE type by name, and their reader.
 
     `read` takes the places of some channels among `types`, and the samples [start, stop).
+    Those that are `inexact` were not converted, or were resampled by looking ahead.
     """
 
     types: dict[str, str]
     read: Callable[[list[int], int, int], np.ndarray]
+    inexact: Sequence[str] = ()
 
 
 class Recording:
@@ -135,6 +137,8 @@ class Recording:
         self._data: np.ndarray | None = None
         self._others: OtherRows | None = None
         self._event_offset: float | None = 0.0
+        # The rows that are known to be other signals, and not EEG.
+        self._signals: list[str] = []
 
     def _take(self, marked: list[Event]) -> None:
         self.events, self.bad_spans = split_bad_spans(marked, self.sfreq, self.duration, self._warn)
@@ -173,9 +177,9 @@ class Recording:
         >>> atp.Recording.from_mne(raw, events=np.array([[250, 0, 7]])).events
         [Event(onset=2.5, duration=0.0, label='7')]
         """
-        from atp.io.formats.mne_raw import from_raw
+        from atp.io.read import read_raw
 
-        return from_raw(raw, events, options)
+        return read_raw(raw, events, options)
 
     @property
     def duration(self) -> float:
@@ -267,6 +271,7 @@ class Recording:
         other.prefiltered, other.simulated = self.prefiltered, self.simulated
         other._others, other._event_offset = self._others, self._event_offset
         other.common_label, other.warning_log = self.common_label, self.warning_log
+        other._signals = self._signals
         return other
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from atp.core.errors import InputError, suggestion
 from atp.core.recording import Event
 from atp.io.tables.cells import SECONDS_IN, time_value
+from atp.settings.checks import channel_names
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 TIME_UNITS = ("s", "ms", "us", "ns", "samples")
@@ -50,6 +51,10 @@ class ReadOptions:
     events_from: str | None = None
     event_kind: str | None = None
     event_level: float | None = None
+    signals: str | Sequence[str] | None = None
+    signal_file: str | Path | None = None
+    signal_sync: str | None = None
+    signal_offset: float | None = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None and not (math.isfinite(self.sfreq) and self.sfreq > 0):
@@ -66,7 +71,13 @@ class ReadOptions:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= 60):
                 raise InputError(f"{_flag(name)} must be 0 to 60 seconds, not {value!r}.")
-        if not self.sync and (self.sync_file or self.sync_tolerance is not None):
+        if not self.signal_file and (self.signal_sync or self.signal_offset is not None):
+            raise InputError("Give --signal-file, or leave out --signal-sync and --signal-offset.")
+        offset = self.signal_offset
+        if offset is not None and not (isinstance(offset, Real) and math.isfinite(offset)):
+            raise InputError(f"--signal-offset must be a number of seconds, not {offset!r}.")
+        has_tolerance = self.sync_tolerance is not None and not self.signal_sync
+        if not self.sync and (self.sync_file or has_tolerance):
             raise InputError("Name the sync events with --sync, or leave out its other flags.")
         if not isinstance(self.events_from, str | None):
             raise InputError(f"--events-from must be a channel's name, not {self.events_from!r}.")
@@ -98,6 +109,10 @@ def unit_named(text: str) -> str | None:
     for spelt, short in (("micro", "u"), ("milli", "m"), ("nano", "n"), ("volt", "v")):
         word = word.replace(spelt, short)
     return next((unit for unit in MICROVOLTS_IN if unit.lower() == word), None)
+
+
+def signal_names(options: ReadOptions) -> list[str]:
+    return list(channel_names("--signals", options.signals)) if options.signals else []
 
 
 def offset_seconds(options: ReadOptions) -> float:

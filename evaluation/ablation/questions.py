@@ -9,6 +9,7 @@ from typing import Any
 from atp.core.errors import InputError, listed, notice
 from atp.core.montage import Montage, find_channels
 from atp.core.recording import Recording, pick_channels
+from atp.core.signals import eeg_of, signals_of, with_signals
 from atp.engine.options import Options
 from atp.engine.presets.default import FAMILIES
 from atp.engine.presets.paper import PaperSettings
@@ -139,7 +140,8 @@ def _others(words: Collection[str]) -> dict[str, list[str]]:
 def channel_cases(plain: Variant, given: Sequence[Any], first: Recording) -> list[Case]:
     """Sets of the channels of the `first` recording: the `given`, or regions and headbands."""
     options = Options.from_keywords(plain.settings)
-    montage = Montage.of(first.channels, options.groups)
+    signals = options.shared.signals or ()
+    montage = Montage.of(eeg_of(with_signals(first, signals)), options.groups)
     used = montage.channels
     sets: dict[str, list[str]] = {}
     for each in given:
@@ -162,7 +164,7 @@ def channel_cases(plain: Variant, given: Sequence[Any], first: Recording) -> lis
         if name.startswith("without ") and not given:
             change = partial(_without_channels, dropped)
         else:
-            change = partial(_with_channels, members)
+            change = partial(_with_channels, members, signals)
         variant = replace(plain, change_training=change, change_test=change)
         if options.groups:
             variant = variant.with_settings(groups=montage.without(dropped).groups)
@@ -182,12 +184,14 @@ def _headbands(channels: Sequence[str]) -> dict[str, list[str]]:
     return found
 
 
-def _with_channels(names: Sequence[str], recording: Recording) -> Recording:
-    found = find_channels(names, recording.channels, "This set needs them all.")
-    return pick_channels(recording, [recording.channels[at] for at in sorted(found)])
+def _with_channels(names: Sequence[str], signals: Sequence[str], recording: Recording) -> Recording:
+    """These EEG channels, and any other signals."""
+    eeg = eeg_of(recording := with_signals(recording, signals))
+    found = find_channels(names, eeg, "This set needs them all.")
+    return _without_channels([name for at, name in enumerate(eeg) if at not in found], recording)
 
 
 def _without_channels(names: Sequence[str], recording: Recording) -> Recording:
     dropped = set(map(canonical_name, names))
     kept = [each for each in recording.channels if canonical_name(each) not in dropped]
-    return pick_channels(recording, kept)
+    return with_signals(pick_channels(recording, kept), signals_of(recording))

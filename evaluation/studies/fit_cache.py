@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from atp.core.errors import InputError
-from atp.core.recording import Progress
+from atp.core.recording import Progress, naming
+from atp.core.signals import with_signals
 from atp.core.spans import episodes_of
 from atp.engine.options import Options
+from atp.engine.streams import front_end_for
 from atp.engine.training_features import (
     InputFormat,
     TrainingFeatures,
@@ -33,8 +35,6 @@ from atp.evaluation.variants import InputChange, Variant, changed
 from atp.predictor import engine_of
 
 TrainingSet = tuple[StudyRecording, ...]
-# A task holds a recording's features for this many variants at most.
-_MOST_SERVED = 6
 
 
 class FitCache:
@@ -42,7 +42,7 @@ class FitCache:
 
     A recording that cannot be read or has no usable events is left out, and `faults` says why.
     `peers` are the caches that will be asked for the same recordings. Each is read once for them
-    all, and its features are extracted once for those with the same rows.
+    all, is screened once for several, and gives the same rows of features only once.
     """
 
     def __init__(
@@ -154,8 +154,9 @@ class FitCache:
         """The stored features for each list of requests, less those that failed."""
         new = {m.key: m for some in wanted.values() for m in some if m.key not in self._features}
         later = self._peers[self._peers.index(self) + 1 :] if self._peers else ()
-        served = [self, *(p for p in later if p.variant.rows_key == self.variant.rows_key)]
-        served = served[:_MOST_SERVED]
+        served = [self, *(p for p in later if p.variant.signal_key == self.variant.signal_key)]
+        # One task holds them all. The paper's rows are narrow, and its bands share a pass.
+        served = served[: 16 if self._options.preset == "paper" else 4]
         extract = partial(_extract, [p._options for p in served], self.variant.change_training)
 
         def keep(key: Any, made: list[Outcome]) -> None:
@@ -180,7 +181,7 @@ def _extract(
     request: FeatureRequest,
     progress: Progress | None,
 ) -> list[Outcome]:
-    """A recording's `TrainingFeatures` for each of these options, which have the same rows."""
+    """A recording's `TrainingFeatures` for each of these options, which screen it alike."""
     recording = changed(request.source.read(), change)
     wanted = [replace(options, label=request.label) for options in wanted]
     given, outcomes = (request.input_format, request.keeps_covariance), []
@@ -191,16 +192,30 @@ def _extract(
         def extract(options: Options) -> TrainingFeatures:
             return extract_training_features(recording, options, seconds, *given)
     else:
-        settled = settle_options(wanted[0], recording)[0]
+        recording = with_signals(recording, wanted[0].shared.signals)
+        # The front end refuses a rate that is too low for a band, which must fail no other.
+        lowest = min(wanted, key=partial(_highest_frequency, recording.sfreq))
+        settled = settle_options(lowest, recording)[0]
         screened = ScreenedRecording.for_training(recording, settled, *given)
         is_alone = request.input_format is None
-        extract = partial(features_from_store, screened, screened.stores(), is_alone=is_alone)
+        extract = partial(features_from_store, screened, screened.stores(wanted), is_alone=is_alone)
     for options in wanted:
         try:
+            if len(wanted) > 1 and request.input_format:
+                with naming(recording):
+                    layout = recording.channels, recording.sfreq, request.input_format.sfreq
+                    front_end_for(request.input_format.montage, options, *layout)
             outcomes.append(Outcome(extract(options)))
         except InputError as error:
             outcomes.append(Outcome(error=str(error)))
     return outcomes
+
+
+def _highest_frequency(sfreq: float, options: Options) -> float:
+    try:
+        return max(each.highest_frequency(sfreq) for each in options.targets.values())
+    except InputError:
+        return sfreq
 
 
 def _fit(

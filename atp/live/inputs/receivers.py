@@ -82,7 +82,7 @@ class SampleReceiver:
                 signals = signals_of(layout)
                 self.marks = ChannelMarks(self.label, signals, sfreq, options, self.predicted)
         self._picker = ChannelPicker(
-            self.label, opened.channels, layout, options, self.marking_channels
+            self.label, opened.channels, layout, options, self.marking_channels, self.input.signals
         )
         if self._picker.note not in self._notes:
             self._notes.add(self._picker.note)

@@ -87,14 +87,36 @@ def test_each_cell_gives_what_a_study_gives_at_different_rates(preset, protocol)
         assert cell.test["accuracy"] == pytest.approx(wanted.group[0].accuracy)
 
 
-def test_cells_of_one_band_share_their_features_under_train(monkeypatch):
+def test_cells_share_their_passes_under_train(monkeypatch):
     passes, stream = [], stored_rows.FeatureStore._stream
     monkeypatch.setattr(
         stored_rows.FeatureStore, "_stream", lambda *given: passes.append(1) or stream(*given)
     )
     rows = ablate(small_drive(), train=small_drive(1), grid=GRID, **START)
-    assert len(passes) == 2 + 1  # The training recording for each band, and the test for both.
+    assert len(passes) == 2  # The training recording and the test.
     assert [each.variant for each in rows[:2]] == [f"band 8-13, horizon {h}" for h in (0.4, 0.8)]
+
+
+@pytest.mark.slow
+def test_other_signals_stay_in_every_variant():
+    settings, train = {"signals": ["Fp1"], **START}, small_drive(1)
+    back = ablate(small_drive(), vary="channels", variants=[["O1", "O2"]], **settings)[1]
+    same(back.result, *evaluate(only(small_drive(), ["Fp1", "O1", "O2"]), **settings))
+    cell = ablate(small_drive(), train=train, grid=GRID, **settings)[-1]
+    same(
+        cell.result,
+        *evaluate(small_drive(), train=train, preset="paper", **settings, **cell.values),
+    )
+
+
+def test_a_band_above_the_rate_is_skipped_alone():
+    grid = {"band": [[70, 90], [8, 13]]}
+    for train in ([], [small_drive(1)]):
+        study = run([small_drive()], grid=grid, train=train)
+        assert [each.variant for each in study.skipped + study.results] == [
+            "band 70-90",
+            "band 8-13",
+        ]
 
 
 @pytest.mark.slow
