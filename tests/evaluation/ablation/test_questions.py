@@ -57,7 +57,7 @@ def test_each_variant_gives_what_evaluate_gives(vary, rates, preset):
     if rates == "different":
         drive, train = faster(drive), small_drive(1)
     given = {"lead": [0.6], "channels": ["O2,Cz,O1"], "features": ["alpha,drift"]}[vary]
-    given = ["wavelet_entropy,distance"] if (vary, preset) == ("features", "paper") else given
+    given = ["wavelet_entropy,mean"] if (vary, preset) == ("features", "paper") else given
     rows = ablate(drive, train=train, vary=vary, variants=given, preset=preset, **START)
     assert len(rows) == 2 and rows[0].result.decisions != rows[1].result.decisions
     for row in rows:
