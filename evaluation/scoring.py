@@ -248,7 +248,7 @@ def score_test(
     scored = Scored(trace.times, trace.scores, *task, breaks, weights=weights)
     checks, gain = check(scored)
     history = fitted.history[target]
-    baseline = cache and shared_baselines(cache, learner, history, spans, trace.times)
+    baseline = shared_baselines(cache, learner, history, spans, trace.times) if cache else None
     clock = baseline.clock if baseline else Trace.of([])
     # With other signals, the checks are of the EEG alone.
     matched = (scored.evidence() if settings.featured_signals else checks.evidence).matched
