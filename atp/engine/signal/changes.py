@@ -64,6 +64,8 @@ _NOISE, _NOISE_WINDOWS = math.log(3.0), 4
 _STEADY_NOISE, _STEADY = math.log(1.7), math.log(1.25)
 # Bridged channels fall short of a correlation of 1 by no more than this, or this share of usual.
 _BRIDGE, _BRIDGE_SHARE = 0.01, 1 / 15
+# Channels that are always one signal, as after a projection, differ by less than this.
+_ROUNDING = 1e-9
 
 
 class Findings(NamedTuple):
@@ -314,7 +316,7 @@ class Changes(Stateful):
         """Of two channels that have become one, the one that changed more is faulty."""
         causes = self.levels.causes
         was_bridged = causes == BRIDGED
-        limits = np.minimum(_BRIDGE, (1 - self.usual_correlations) * _BRIDGE_SHARE)
+        limits = np.minimum(_BRIDGE, (1 - self.usual_correlations) * _BRIDGE_SHARE) - _ROUNDING
         is_close = 1 - now < limits * np.where(was_bridged, 3.0, 1.0)[:, None]
         np.fill_diagonal(is_close, False)
         causes[was_bridged & ~is_close.any(axis=1) & (now.diagonal() > 0)] = -1

@@ -188,6 +188,15 @@ def test_a_cap_that_is_put_on_late_is_no_change_of_gain(seconds):
     assert not any(problems[:120]) and list(problems[-1]) == ["channels"]
 
 
+def test_channels_that_were_always_one_signal_are_not_bridged():
+    """As when all patterns but one are projected out."""
+    data = np.outer([1.0, 0.7, 0.3], drive(0, 400).data[0])
+    screener = Screener(NAMES[:3], range(3), SFREQ, carry_on=True)
+    screener.follow_changes(None)
+    assert sum(s.samples.shape[1] for some in screener.segments(data) for s in some) == 400 * SFREQ
+    assert not screener.unusual.any()
+
+
 def test_an_older_recipe_finds_nothing():
     lost, problems = by_second(fitted(recipe=2), spoiled(drive(600, 660), NOISE, 10))
     assert not any(lost) and not any(problems)
