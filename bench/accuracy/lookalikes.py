@@ -1,30 +1,37 @@
 """How often each look-alike is called a precursor, and each planted precursor is found.
 
-Each seed draws its own channels, rate, background, artefact, lag and filter. All is simulated.
+Each seed draws its own channels, rate, background, artefact, lag, filter and interpolation.
+All is simulated.
 """
 
 import time
 from collections import Counter
+from functools import partial
 from typing import Any
 
+import mne
 import numpy as np
-from scipy import signal
+from scipy import interpolate, signal
 
 import atp
 from atp.evaluation import Result, evaluate, simulate_drive
 from atp.evaluation.variants import Variant, VariantRunner
 
-# The checks were designed on seeds under 100.
-SEEDS, DURATION = range(100, 108), 900.0
+# The checks were designed on seeds under 1000.
+SEEDS, DURATION = range(1000, 1020), 900.0
 NAMES = ["Fz", "Cz", "Pz", "Oz", "F3", "F4", "C3", "C4", "P3", "P4", "T7", "T8"]
-LOOK_ALIKES = ["state", "late", "late+jitter", "filter", "mended", "gaps", "twice", "state+late"]
+LOOK_ALIKES = ["state", "late", "late+jitter", "filter", "mended", "gaps", "twice"]
+LOOK_ALIKES += ["state+late", "late+filter", "mended+filter"]
 NOTHING = ["nothing", "artefact"]
 PRECURSORS = [
     f"{kind}{more}" for kind in ("ramp", "rhythm") for more in ("", "+state", "+late", "+artefact")
 ]
+WEAK = ["ramp+weak", "rhythm+weak", "ramp+paper", "rhythm+paper"]
 # A precursor among faults that may hide it.
 MIXED = ["ramp+filter", "rhythm+filter", "rhythm+twice", "rhythm+gaps"]
 SHAPES = ["bump", "step", "saccade", "either way", "biphasic", "muscle"]
+FILTERS = ["iir", "fir", "mean", "mne fir", "mne iir"]
+_WITH_ARTEFACT = {"artefact", "late", "filter", "mended"}
 
 
 class Simulation:
@@ -39,13 +46,45 @@ class Simulation:
             "shape": str(rng.choice(SHAPES[:-1] if "filter" in parts else SHAPES)),
             "size": float(np.exp(rng.uniform(np.log(40), np.log(250)))),
             "lag": float(rng.uniform(0.08, 0.5)) * ("late" in self.parts),
-            "filter": str(rng.choice(["iir", "iir", "fir", "mean"])),
+            "filter": str(rng.choice(FILTERS)),
             "cutoff": float(rng.choice([0.1, 0.3, 0.5, 1, 2])),
+            "band": str(rng.choice(["high", "band", "band", "low"])),
+            "top": float(rng.choice([4, 8, 15, 30, 40])),
+            "mending": str(rng.choice(["linear", "cubic", "pchip"])),
+            "early": float(rng.uniform(0.05, 0.8)),
+            "drive": bool(rng.random() < 0.3 and target == "start" and "state" not in parts),
             "duration": DURATION,
         } | fixed
+        if self.form["drive"]:
+            self._take_drive(seed)
+        else:
+            self._make_signal()
+
+    def _take_drive(self, seed: int) -> None:
+        """Channels of `simulate_drive`, whose artefact has several patterns and varies in shape."""
+        kinds = [{"ramp": "ramp", "rhythm": "power"}.get(part) for part in self.parts]
+        made = simulate_drive(
+            self.form["duration"],
+            sfreq=128,
+            seed=int(self.rng.integers(2**30)) + seed,
+            precursor=next(filter(None, kinds), "none"),
+            strength=0.3 if "weak" in self.parts else 0.7,
+            artefact=bool(_WITH_ARTEFACT & set(self.parts)),
+        )
+        rows = slice(None, None, int(self.rng.choice([1, 2, 3])))
+        self.data, self.names, self.sfreq = made.data[rows].copy(), made.channels[rows], 128
+        self.form |= {"channels": len(self.names), "sfreq": 128, "shape": "drive"}
+        self.times = np.arange(made.n_samples) / 128
+        episodes = np.array([(e.onset, e.onset + e.duration) for e in made.events])
+        self.episodes = episodes[episodes[:, 1] < made.duration - 3]
+        self.moments = self.episodes[:, 0]
+
+    def _make_signal(self) -> None:
+        rng, target, strength = self.rng, self.target, 0.5 if "weak" in self.parts else 1
         self.sfreq, count = self.form["sfreq"], self.form["channels"]
+        self.names = NAMES[:count]
         self.times = np.arange(round(self.form["duration"] * self.sfreq)) / self.sfreq
-        state = self._noise(1, 0.004, 0.015)[0] * ("state" in self.parts)
+        state = self._noise(1, 0.004, rng.choice([0.008, 0.015, 0.03]))[0] * ("state" in self.parts)
         self.episodes = self._episodes(state)
         self.moments = self.episodes[:, int(target == "end")]
         slow = signal.lfilter(
@@ -55,13 +94,12 @@ class Simulation:
         self.data = 8 * mixing @ slow / slow.std() + rng.normal(0, 3, slow.shape)
         alpha = 12 * self._noise(1, 8.5, 11.5)[0] * np.exp(0.5 * state)
         if "rhythm" in self.parts:
-            alpha *= 1 + rng.choice([-0.8, 1.5]) * np.minimum(3 * self._build_up(), 1)
+            alpha *= 1 + strength * rng.choice([-0.8, 1.5]) * np.minimum(3 * self._build_up(), 1)
         self.data += self._pattern() * alpha
         if "ramp" in self.parts:
-            self.data -= (
-                self._pattern() * rng.uniform(20, 45) * self._build_up() ** rng.uniform(1, 2)
-            )
-        if {"artefact", "late", "filter", "mended"} & set(self.parts):
+            size = strength * rng.uniform(20, 45)
+            self.data -= self._pattern() * size * self._build_up() ** rng.uniform(1, 2)
+        if _WITH_ARTEFACT & set(self.parts):
             self._add_artefacts()
 
     def _noise(self, count: int, low: float, high: float) -> np.ndarray:
@@ -111,6 +149,10 @@ class Simulation:
 
     def _filtered(self, data: np.ndarray) -> np.ndarray:
         cutoff, kind, rate = self.form["cutoff"], self.form["filter"], self.sfreq
+        if kind.startswith("mne"):
+            low = None if self.form["band"] == "low" else cutoff
+            high = None if self.form["band"] == "high" else self.form["top"]
+            return mne.filter.filter_data(data, rate, low, high, method=kind[4:], verbose="error")
         if kind == "iir":
             sos = signal.butter(
                 self.rng.choice([2, 4]), (cutoff, 40), "band", fs=rate, output="sos"
@@ -124,15 +166,28 @@ class Simulation:
         width = round(rate / cutoff) | 1
         return data - signal.fftconvolve(data, np.ones((1, width)) / width, "same")
 
+    def _mend(self, data: np.ndarray) -> None:
+        """Interpolate over each event, or over most, from a few samples on either side."""
+        rng, kind = self.rng, self.form["mending"]
+        share, after, jitter = rng.choice([1, 1, 0.7]), rng.uniform(0.5, 1.5), rng.choice([0, 0.3])
+        self.form |= {"share": float(share), "jitter": float(jitter)}
+        for moment in self.moments[rng.random(len(self.moments)) < share]:
+            early = self.form["early"] * (1 + jitter * rng.uniform(-1, 1))
+            a, b = self.times.searchsorted((moment - early, moment + after))
+            known = np.array([a - 20, a - 10, a, b, b + 10, b + 20])
+            curve = {
+                "linear": partial(interpolate.make_interp_spline, k=1),
+                "cubic": interpolate.CubicSpline,
+                "pchip": interpolate.PchipInterpolator,
+            }[kind]
+            data[:, a:b] = curve(known, data[:, known].T)(np.arange(a, b)).T
+
     def recording(self) -> atp.Recording:
         rng, data, episodes, bad = self.rng, self.data, self.episodes.copy(), []
+        if "mended" in self.parts:
+            self._mend(data[: rng.choice([None, 1 + len(data) // 2])])
         if "filter" in self.parts:
             data = self._filtered(data)
-        if "mended" in self.parts:
-            early, rows = rng.uniform(0.1, 0.4), slice(rng.choice([None, 1 + len(data) // 2]))
-            for moment in self.moments:
-                a, b = self.times.searchsorted((moment - early, moment + 1))
-                data[rows, a:b] = np.linspace(data[rows, a], data[rows, b], b - a).T
         if "gaps" in self.parts:
             ahead = rng.uniform(2.8, 3.3) / (1 + (self.target == "end"))
             onsets = self.moments - ahead - rng.uniform(0, rng.choice([0, 1]), len(self.moments))
@@ -143,17 +198,23 @@ class Simulation:
                 part = slice(*self.times.searchsorted((span.onset, span.onset + 12)))
                 data[:, part] += pattern * np.exp((span.onset - self.times[part]) / 1.5)
         if "twice" in self.parts:
-            # A stretch of the training part takes the place of the last one.
-            size = round(rng.uniform(0.25, 0.5) * len(self.times))
-            cut = (len(self.times) - size) / self.sfreq
-            data = np.hstack((data[:, :-size], data[:, :size]))
-            copied = episodes[episodes[:, 1] < size / self.sfreq - 1] + cut
-            episodes = np.vstack((episodes[episodes[:, 1] < cut], copied))
+            # A stretch of the training part is put in again, somewhere in the test part.
+            size = round(rng.uniform(0.1, 0.5) * len(self.times))
+            kept, half = len(self.times) - size, len(self.times) // 2
+            first, at = rng.integers(half - size + 1), rng.integers(half, kept + 1)
+            pieces = [(0, at, 0), (first, first + size, at - first), (at, kept, size)]
+            data = np.hstack([data[:, a:b] for a, b, _ in pieces])
+            episodes = np.vstack(
+                [
+                    episodes[(episodes[:, 0] > a) & (episodes[:, 1] < b)] + moved
+                    for a, b, moved in np.array(pieces) / self.sfreq
+                ]
+            )
         episodes += self.form["lag"]
         if "jitter" in self.parts:
             episodes += rng.uniform(-0.12, 0.12, (len(episodes), 1))
         events = [atp.Event(start, stop - start, "look") for start, stop in episodes]
-        recording = atp.Recording(data, self.sfreq, NAMES[: len(data)], events + bad)
+        recording = atp.Recording(data, self.sfreq, self.names, events + bad)
         recording.simulated = True
         return recording
 
@@ -163,7 +224,7 @@ def run(parts: str, seed: int) -> tuple[Result, dict[str, Any]]:
     target = "end" if seed % 4 == 3 else "start"
     # The windows of `paper` are too long to fit between a gap and its event.
     is_paper = seed % 5 == 4 and parts in LOOK_ALIKES + NOTHING and parts != "gaps"
-    preset = "paper" if is_paper else "default"
+    preset = "paper" if is_paper or "paper" in parts else "default"
     made = Simulation(parts, seed, target)
     return evaluate(made.recording(), target=target, preset=preset)[0], made.form
 
@@ -180,7 +241,7 @@ def cost() -> float:
 
 def measure() -> dict[str, str]:
     figures, errors = {}, []
-    for parts in LOOK_ALIKES + NOTHING + PRECURSORS + MIXED:
+    for parts in LOOK_ALIKES + NOTHING + PRECURSORS + WEAK + MIXED:
         runs = [run(parts, seed) for seed in SEEDS]
         passed = sum((result.matched_p or 1) < 0.05 or result.matched_p == 0 for result, _ in runs)
         findings = dict(Counter(result.finding for result, _ in runs).most_common())

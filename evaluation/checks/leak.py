@@ -50,13 +50,13 @@ def find_spread(recording: Recording, epochs: Epochs, onset: float) -> Spread | 
         return None
     filtering = low_passes(epochs)
     filtering = filtering._replace(**_high_passes(pick_channels(recording, names), filters[0]))
-    is_high_passed = filtering.high_pass or bool(recording.prefiltered)
+    lacks_drift = filtering.high_pass or bool(recording.prefiltered)
     is_narrow = filtering.above_delta or filtering.below_beta
     # A high-pass filter takes the artefact's mean away, so what it spreads has the other sign.
     spread = [
         at
         for at, each in enumerate(signs)
-        if (each.opposite and is_high_passed)
+        if (each.opposite and lacks_drift)
         or (is_narrow and (each.opposite or each.alike or each.stronger))
     ]
     if not spread:
@@ -148,6 +148,11 @@ def low_passes(epochs: Epochs) -> Filtering:
         below_beta=_level(frequencies, power, 25, 35) < 3e-3 * slow,
         low_pass=_level(frequencies, power, 0.85 * top, top) < 2e-3 * slow,
     )
+
+
+def is_high_passed(recording: Recording, channel: str) -> bool:
+    lacks = _high_passes(pick_channels(recording, [channel]), np.ones(1))
+    return bool(recording.prefiltered) or lacks["high_pass"]
 
 
 def _high_passes(recording: Recording, weights: np.ndarray) -> dict[str, bool]:

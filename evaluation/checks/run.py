@@ -16,7 +16,7 @@ from atp.core.recording import Event, Recording, event_offset_of, lazy_recording
 from atp.core.spans import EPSILON, Span
 from atp.core.withholding import TimeWeights
 from atp.evaluation.checks.epochs import Epochs, read_epochs
-from atp.evaluation.checks.leak import find_spread, low_passes
+from atp.evaluation.checks.leak import find_spread, is_high_passed, low_passes
 from atp.evaluation.checks.trace import find_trace
 from atp.evaluation.statistics.finding import (
     LEAST_LAG,
@@ -138,6 +138,11 @@ def _artefact_doubts(
 ) -> list[Doubt]:
     """Whether the event's own artefact reaches the scores: by late marks, or by a filter."""
     (epochs, trace, spread), clear = seen, 0.0
+    is_mended = trace and trace.kind == "smooth" and trace.is_late
+    if trace and is_mended and is_high_passed(recording, trace.channel):
+        # A filter spreads a mended stretch in every pattern, so no retest is clear of it.
+        doubt = _trace_doubt(trace, recording)
+        return [doubt._replace(cause=f"{doubt.cause} A filter may have spread that further back.")]
     if trace:
         is_blurred = spread or trace.longest_lag > LEAST_LAG or low_passes(epochs).low_pass
         # Where lags vary, a few are longer still than was measured.

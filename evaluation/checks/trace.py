@@ -36,7 +36,7 @@ class _Kind(NamedTuple):
 
 _DEFLECTION = _Kind("deflection", 2.0, 6.0)
 _BURST = _Kind("burst", 0.45, 3.0)
-_SMOOTH = _Kind("smooth", 0.55, 0.9)
+_SMOOTH = _Kind("smooth", 0.55, 0.75)
 
 
 def find_trace(epochs: Epochs) -> EventTrace | None:
@@ -55,7 +55,10 @@ def find_trace(epochs: Epochs) -> EventTrace | None:
         return None
     # Noise makes one of many alike the earliest, so the clearest of those near it is taken.
     latest = max(each.lag for each in found) - 0.06
-    return max((each for each in found if each.lag >= latest), key=lambda each: each.clarity)
+    # Where signal was mended, its edge is a deflection too, and moving the marks is no remedy.
+    mended = [each for each in found if each.kind == _SMOOTH.name and each.lag >= latest - 0.1]
+    earliest = mended or [each for each in found if each.lag >= latest]
+    return max(earliest, key=lambda each: each.clarity)
 
 
 def _activities(epochs: Epochs) -> Iterator[tuple[_Kind, np.ndarray]]:
@@ -70,7 +73,8 @@ def _activities(epochs: Epochs) -> Iterator[tuple[_Kind, np.ndarray]]:
     yield _BURST, np.minimum(sizes - 1, 2 * _BURST.clear)
     # No rhythm's fall lowers the fourth difference, and no rhythm's rise the second.
     finest = _in_usual_sizes(epochs, _trailing_mean(np.abs(_bends(bends)), width))
-    yield _SMOOTH, 1 - np.maximum(sizes, finest)
+    # The ceiling keeps the peak at the start, however much smoother a spline grows.
+    yield _SMOOTH, np.minimum(1 - np.maximum(sizes, finest), _SMOOTH.clear + 0.02)
 
 
 def _bends(data: np.ndarray) -> np.ndarray:
@@ -223,7 +227,7 @@ def _flanks(
     epochs: Epochs, curve: np.ndarray, least: float
 ) -> Iterator[tuple[int, float, float, float]]:
     """Each tall peak in order: its place, its height, its onset, and its rise from 25% to 60%."""
-    part, near = epochs.between(-epochs.reach, _LATEST), epochs.samples(0.08)
+    part, near = epochs.between(-epochs.reach, _LATEST), epochs.samples(0.04)
     flank, peaks = epochs.samples(_FLANK_SECONDS), []
     for at in part.start + np.flatnonzero(curve[part] >= least):
         if curve[at] >= curve[at - near : at + near].max():

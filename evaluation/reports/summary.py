@@ -1,5 +1,6 @@
 """Results as tables and sentences, the same in the terminal, on the page and in a notebook."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from atp.core.blocks import Scores
@@ -174,7 +175,7 @@ def caught(scores: Scores | Group, predicted: int, events: int) -> list[str]:
     if not events:
         return []
     # Random alarms catch the share of events that they spend of the time in false waiting.
-    chance = "" if scores.specificity is None else f"; chance {1 - scores.specificity:.0%}"
+    chance = "" if scores.specificity is None else f"; {1 - scores.specificity:.0%} by chance"
     text = f"Caught {predicted} of {events} events ({predicted / events:.0%}{chance})"
     if scores.lead_mean is not None:
         text += f", a mean {scores.lead_mean:.2g} s ahead"
@@ -186,7 +187,12 @@ def caught(scores: Scores | Group, predicted: int, events: int) -> list[str]:
 def _answer(subject: str, finding: str, said: Sequence[str], figures: Sequence[str]) -> Verdict:
     """Where the finding is suspect, its cause comes before figures that cannot be trusted."""
     first, *rest = said
-    details = [*rest, *figures] if finding == "suspect" else [*figures, *rest]
+    details = [*figures, *rest]
+    if finding == "suspect":
+        details = [
+            *rest,
+            *(each.replace("Caught", "Not to be trusted: caught") for each in figures),
+        ]
     return Verdict(subject, first, TONES.get(finding, "plain"), details or ["Nothing was scored."])
 
 
@@ -207,6 +213,10 @@ def group_verdict(group: Group, simulated: bool = False) -> Verdict:
         # Their own finding says more than that they are few.
         finding, leads = people[0].finding, [each.precursor_lead or 0 for each in people]
         said = [headline(finding, min(leads)), *said[1:], said[0]]
+    elif group.people < FEWEST_PEOPLE and group.accuracy is not None:
+        each_own = Counter(each.finding.replace("_", " ") for each in people)
+        tally = ", ".join(f"{name} in {count}" for name, count in each_own.items())
+        said = [f"The people differ: {tally}.", *said[1:], said[0]]
     return _answer(subject + " (simulated)" * simulated, finding, said, figures)
 
 

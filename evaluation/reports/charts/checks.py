@@ -69,7 +69,11 @@ def _rise(axes: "Axes", checks: Checks, result: Measures) -> _Panel:
         axes.axvline(-result.precursor_lead, color=GREEN, linestyle="--")
     axes.set(xlabel="Time to the event (s)", ylabel="Rise AUC", ylim=(0.2, 1.03))
     ahead = f", up to {result.precursor_lead:.2g} s ahead" if result.precursor_lead else ""
-    return f"Rise {_auc(result.rise_auc)}{ahead}", False, {"rise_auc": (-leads, aucs)}
+    said = f"Rise {_auc(result.rise_auc)}{ahead}"
+    if checks.trace and checks.trace.is_late and len(aucs) and not ahead:
+        # The curve ends where the event begins, so it lacks what late marks add to the test.
+        said = f"{_auc(result.rise_auc)}; before the trace, {aucs[0]:.2f}"
+    return said, False, {"rise_auc": (-leads, aucs)}
 
 
 def _around_marks(axes: "Axes", ylabel: str) -> None:

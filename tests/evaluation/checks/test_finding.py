@@ -6,7 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import interpolate, signal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import atp
@@ -120,6 +120,28 @@ def test_signal_that_was_interpolated_around_each_event_is_suspect():
     result = start(altered(drive(), data))
     assert result.matched_p < 0.01 and result.finding == "suspect"
     assert "interpolated" in result.cause
+
+
+@pytest.mark.parametrize("is_filtered", [False, True])
+def test_a_long_spline_is_told_as_interpolation_even_under_a_filter(is_filtered):
+    data = drive().data.copy()
+    for event in drive().events:
+        a, b = (round((event.onset + at) * SFREQ) for at in (-0.7, 0.8))
+        known = [a - 12, a, b, b + 12]
+        data[:, a:b] = interpolate.CubicSpline(known, data[:, known], axis=1)(range(a, b))
+    if is_filtered:
+        data = mne.filter.filter_data(data, SFREQ, 1, 30, verbose=False)
+    result = start(altered(drive(), data))
+    assert result.finding == "suspect" and "interpolated" in result.cause
+    assert ("filter" in result.cause) == is_filtered
+    assert result.mark_lag == pytest.approx(0.7, abs=0.05)
+    assert verdict_of(result).details[-1].startswith("Not to be trusted")
+
+
+def test_two_people_who_differ_are_counted_in_the_answer():
+    people = {"a": drive("ramp"), "b": altered(drive(seed=1), lag=0.25)}
+    (group,) = evaluate_study(people, target="start", jobs=1).group
+    assert group_verdict(group).text == "The people differ: precursor in 1, suspect in 1."
 
 
 def test_bad_spans_that_foretell_events_are_suspect():
