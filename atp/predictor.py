@@ -24,8 +24,8 @@ class Predictor:
 
     Parameters
     ----------
-    preset : {"default", "paper"}
-        The features and the scorer.
+    preset : {"default", "paper", "raw"}
+        The features and the scorer. "raw" gives windows of signal to a `scorer` of your own.
     target : {"both", "start", "end"}
         Which edge of an episode to predict.
     label : str or list of str, optional
@@ -107,7 +107,8 @@ class Predictor:
         sfreq : float, optional
             Their rate in Hz; by default the last session's.
         withhold : float, optional
-            From now on, alarms reach the person, but for this share of them, from 0 to 1.
+            The share of alarms, from 0 to 1, that is kept from the person at random from now on.
+            The rest are taken to reach them. With 1, it learns as if nobody were warned.
         seed : int, optional
             That of the draws from now on. Give each session of an experiment its own.
 
@@ -213,6 +214,7 @@ class Predictor:
         path : str or Path
         plugins : list
             A file holds no code, so give again any features or scorer that were given as objects.
+            A scikit-learn classifier is fitted again, on rows that the file holds.
 
         Returns
         -------

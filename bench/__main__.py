@@ -23,12 +23,15 @@ SPEED = [
 ]
 ACCURACY = [
     "precursors",
+    "rhythms",
     "after_effects",
     "warning_effects",
     "lookalikes",
     "drivers",
     "real_eeg",
+    "onsets",
     "heuristics",
+    "stopping",
     "signal_faults",
     "closed_loop",
     "monitor_accuracy",

@@ -16,6 +16,7 @@ import numpy as np
 from atp.core.blocks import scored_blocks
 from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
+from atp.core.plugins import scorer_plugin
 from atp.core.recording import Progress, Recording, as_recording
 from atp.core.spans import Span, labelled
 from atp.engine.extractors.base import first_row
@@ -25,6 +26,8 @@ from atp.engine.model import FeatureInfo, Model, check_examples, fit_learner
 from atp.engine.options import Options
 from atp.engine.presets.base import Preset
 from atp.engine.presets.paper import PaperSettings
+from atp.engine.presets.raw import RawSettings
+from atp.engine.scorers.base import Scorer
 from atp.engine.scorers.clock import CLOCK
 from atp.engine.signal.front_end import is_same_rate
 from atp.engine.training_features import (
@@ -39,7 +42,6 @@ from atp.selection import floating_search
 
 # To say what to change, if there are too few events.
 _ENOUGH_SPANS = 10_000
-_MOST_EPISODES = 200
 
 TrainingInput = Recording | TrainingFeatures
 SpanDecisions = list[tuple[Span, Decisions]]
@@ -55,7 +57,7 @@ def fit_one(
         own = extract_training_features(own, options, progress)
     options = own.options.with_shared(frozen=options.shared.frozen)
     model, decided = Model(options, *own.input_format, own.episodes_last), {}
-    model.episode_lengths = own.episode_lengths[-_MOST_EPISODES:]
+    model.add_episodes(own.episode_lengths)
     for target, examples in own.examples.items():
         settings, offered = options.targets[target], own.columns[target]
         chosen, learner, decisions = fit_learner(target, settings, offered, model.sfreq, examples)
@@ -77,7 +79,7 @@ def fit_many(
     first = [next(rest)]
     montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
     pooled: dict[str, PooledFit] = {}
-    covariances, lasting, lengths = [], [], np.empty(0)
+    covariances, in_bands, lasting, lengths = [], [], [], np.empty(0)
     extract = partial(extract_training_features, progress=progress, input_format=common)
     for each in _features_of(chain(iter_and_release(first), rest), options, common, extract):
         if not pooled:
@@ -90,8 +92,10 @@ def fit_many(
             pooled[target].add(each)
         if (covariance := each.input_format.montage.covariance) is not None:
             covariances.append(covariance)
+        if (covariance := each.input_format.montage.band_covariances) is not None:
+            in_bands.append(covariance)
         lasting.append(each.episodes_last)
-        lengths = np.append(lengths, each.episode_lengths)[-_MOST_EPISODES:]
+        lengths = np.append(lengths, each.episode_lengths)
         del each
     if any(lasting) != all(lasting):
         raise InputError(
@@ -99,8 +103,9 @@ def fit_many(
             "of one kind. Give all of them durations or none, or fit on them apart."
         )
     montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
+    montage = replace(montage, band_covariances=np.mean(in_bands, axis=0) if in_bands else None)
     model, decided = Model(options, montage, sfreq, lasting[0], knows_person=False), {}
-    model.episode_lengths = lengths
+    model.add_episodes(lengths)
     for target, fit in pooled.items():
         model.learners[target], decided[target] = fit.fit()
         model.features[target] = [name for name in model.learners[target].names if name != CLOCK]
@@ -121,15 +126,18 @@ def partial_fit(
     for own in _features_of(given, model.options, InputFormat(model.montage, model.sfreq), extract):
         model.options = replace(model.options, label=own.options.label)
         stream_format = own.channels, own.stream_sfreq
+        model.add_episodes(own.episode_lengths)
         if model.episodes_last is None:
             model.episodes_last = own.episodes_last
         if not model.knows_person and own.input_format.montage.covariance is not None:
             model.montage, model.knows_person = own.input_format.montage, True
         for target in model.learners.keys() & own.examples.keys():
-            columns = list(map(own.columns[target].names.index, model.features[target]))
+            places = {name: at for at, name in enumerate(own.columns[target].names)}
+            columns = [places[name] for name in model.features[target]]
             examples = [example.with_columns(columns) for example in own.examples[target]]
             decided[target] += _by_span(examples, _learn_all(model, target, examples))
             model.learners[target].policy.add_early_events(own.early_counts[target])
+    model.catch_up()
     return decided, stream_format
 
 
@@ -250,6 +258,14 @@ def iter_and_release(held: list[TrainingInput]) -> Iterator[TrainingInput]:
         yield held.pop(0)
 
 
+class _FirstColumn(Scorer):
+    def update(self, example: LabelledSpan) -> None:
+        return
+
+    def score(self, rows: np.ndarray) -> np.ndarray:
+        return rows[:, 0].copy()
+
+
 def warm_up(model: Model) -> None:
     """Run every kernel that a stream will need, so that none compiles on a live chunk."""
     scored_blocks([Span(0.0, 1.0)], 0.5, 1.0).tally([])
@@ -261,8 +277,13 @@ def warm_up(model: Model) -> None:
             times, pre = np.arange(8.0), np.arange(8) > 3
             examples = [LabelledSpan(Span(0.0, 8.0), times, each, pre) for each in noise]
             examples = [each.delayed(1e3 * number) for number, each in enumerate(examples)]
-            own = replace(settings, scorer=None)
-            columns, spare, _ = fit_learner(target, own, extractor, model.sfreq, examples)
+            offered, own = FeatureInfo.of(extractor), replace(settings, scorer=None)
+            if isinstance(settings, RawSettings):
+                # It has no scorer of its own, so one sample stands for a score.
+                offered = offered._replace(names=offered.names[:1])
+                examples = [each.with_columns([0]) for each in examples]
+                own = replace(settings, scorer=scorer_plugin("scorer", _FirstColumn))
+            columns, spare, _ = fit_learner(target, own, offered, model.sfreq, examples)
             spare.update(examples[0].with_columns(columns))
             if isinstance(settings, PaperSettings) and settings.select:
                 # Noise ends a search too early for it to try dropping a column.

@@ -37,11 +37,12 @@ def command(
     from atp.core.errors import printable
     from atp.evaluation.effect.report import EffectReport
     from atp.evaluation.effect.sessions import read_sessions
-    from atp.io.output import output_folder
+    from atp.io.result_folder import result_folder
 
     report = EffectReport(read_sessions(sessions, reading, person, label, horizon, follow_up), seed)
     if out:
-        report.write(output_folder(out))
+        with result_folder(out, "effect") as draft:
+            report.write(draft)
     if as_json:
         print_json(report.document())
         return
