@@ -34,6 +34,7 @@ ACCURACY = [
     "stopping",
     "signal_faults",
     "closed_loop",
+    "signals",
     "monitor_accuracy",
     "lapses",
     "monitor_outages",

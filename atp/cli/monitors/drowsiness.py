@@ -6,7 +6,7 @@ import typer
 
 from atp.cli.shared import monitoring
 from atp.cli.shared.flags import Flags, JsonFlag
-from atp.cli.shared.reading import with_reading_options
+from atp.cli.shared.reading import with_eeg_reading_options
 
 _SETTINGS: Flags = {
     "montage": (str, "NAME|A,B,...", "all (default), non-hair-bearing (nhb), or channels."),
@@ -18,7 +18,7 @@ _SETTINGS: Flags = {
 }
 
 
-@with_reading_options
+@with_eeg_reading_options
 @monitoring.with_settings(_SETTINGS | monitoring.MIN_RT)
 @monitoring.with_job_options
 def command(

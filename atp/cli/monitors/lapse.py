@@ -7,7 +7,7 @@ import typer
 
 from atp.cli.shared.flags import Flags, JsonFlag
 from atp.cli.shared.monitoring import OutFlag, deliver, with_settings
-from atp.cli.shared.reading import with_reading_options
+from atp.cli.shared.reading import with_eeg_reading_options
 
 if TYPE_CHECKING:
     from atp.core.recording import Recording
@@ -36,7 +36,7 @@ _SETTINGS: Flags = {
 }
 
 
-@with_reading_options
+@with_eeg_reading_options
 @with_settings(_SETTINGS)
 def command(
     file: Annotated[list[Path], typer.Argument(help="Recordings that begin alert, or folders.")],

@@ -8,7 +8,7 @@ import typer
 from atp.cli.monitors.pupil import TimestampsFlag, TrackerFlag, print_eye, tracked
 from atp.cli.shared.flags import Flags, JsonFlag
 from atp.cli.shared.monitoring import with_settings
-from atp.cli.shared.reading import with_reading_options
+from atp.cli.shared.reading import with_eeg_reading_options
 
 if TYPE_CHECKING:
     from atp.monitors.microsleep.files import MicrosleepAnalysis
@@ -29,7 +29,7 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-@with_reading_options
+@with_eeg_reading_options
 @with_settings(_SETTINGS)
 def command(
     reading: dict[str, Any],

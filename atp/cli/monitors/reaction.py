@@ -4,7 +4,7 @@ from typing import Any
 
 from atp.cli.shared import monitoring
 from atp.cli.shared.flags import Flags, JsonFlag
-from atp.cli.shared.reading import with_reading_options
+from atp.cli.shared.reading import with_eeg_reading_options
 
 _SETTINGS: Flags = {
     "kernel": (str, "NAME", "rbf (default), linear, poly, sigmoid, or all to compare them."),
@@ -20,7 +20,7 @@ _SETTINGS: Flags = {
 }
 
 
-@with_reading_options
+@with_eeg_reading_options
 @monitoring.with_settings(_SETTINGS | monitoring.MIN_RT)
 @monitoring.with_job_options
 def command(

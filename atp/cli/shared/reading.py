@@ -14,6 +14,10 @@ _FLAGS: Flags = {
     "unit": (str, "V|mV|uV|nV", "Unit of the stored samples. Default: stated, checked by spread."),
     "channels": (str, "A,B,...", "The EEG channels. Default: all that look like EEG."),
     "exclude": (str, "A,B,...", "Channels to leave out."),
+    "signals": (str, "NAME,...", "Channels that are not EEG, to keep in their own units."),
+    "signal_file": (str, "FILE", "A table or recording that holds them, at any rate."),
+    "signal_sync": (str, "COLUMN[=LABEL]", "Its column of sync pulses = the EEG's events."),
+    "signal_offset": (float, "SECONDS", "Added to its times; with --signal-sync, a rough guess."),
     "state_column": (str, "NAME", "Column or channel that is not 0 during an episode."),
     "trigger": (str, "NAME", "Column or channel whose codes are the events."),
     "events_from": (str, "NAME[-NAME]", "Find the events in EOG, EMG, a pedal, or a difference."),
@@ -43,3 +47,9 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     The command gets those that were given, as plain keyword arguments for `read_recording`.
     """
     return with_flags(command, "reading", _FLAGS)
+
+
+def with_eeg_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a command that takes no other signals."""
+    flags = {name: flag for name, flag in _FLAGS.items() if not name.startswith("signal")}
+    return with_flags(command, "reading", flags)

@@ -69,7 +69,7 @@ def _feature_words(name: str, value: Any) -> tuple[str, ...] | None:
 
 @dataclass(frozen=True)
 class DefaultSettings(Preset, name="default"):
-    whitens = True
+    whitens = takes_missing = True
     feature_settings = ("features", "without_features", "window", "slow_window", "step", "horizon")
     grids = _GRIDS
 

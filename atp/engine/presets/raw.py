@@ -40,6 +40,11 @@ class RawSettings(Preset, name="raw"):
         super().check(target)
         if self.features:
             raise InputError("Preset raw gives windows, not features. Leave out features.")
+        if self.featured_signals:
+            raise InputError(
+                "Preset raw gives windows of EEG alone. Leave out signals, or set features_from to "
+                "eeg if they are only for regress_eog."
+            )
         if self.recipe < 3:
             raise InputError(f"Recipe {self.recipe} has no preset raw. Leave out recipe.")
         if self.step > self.window:

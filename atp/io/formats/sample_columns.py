@@ -18,11 +18,12 @@ from atp.io.channels import (
     is_trigger,
     pick_eeg,
     rows_named,
+    signal_rows,
     valid_value,
 )
 from atp.io.formats.sample_checks import is_blank, other_sensors_rows, spare_rows, without_extras
 from atp.io.formats.sample_layouts import layout_of
-from atp.io.read_options import ReadOptions, unit_named
+from atp.io.read_options import ReadOptions, signal_names, unit_named
 from atp.io.source import RawChannel, RawData
 from atp.io.tables.cells import SECONDS_IN, number, time_unit_named
 from atp.io.timing import is_usual_rate, sample_step, stamped_source
@@ -81,6 +82,10 @@ class SampleColumns:
         }
         self.eeg = [column for column in self.eeg if column not in self.coded]
         self.unknown = [column for column, why in reasons.items() if why == NOT_AN_ELECTRODE]
+        self.others = set(signal_rows(signal_names(options), names)) - self.coded
+        self.eeg, self.unknown = (
+            [at for at in some if at not in self.others] for some in (self.eeg, self.unknown)
+        )
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
         if self.sensor in self.eeg:
@@ -89,7 +94,9 @@ class SampleColumns:
         self.worded = {*self.coded, *self.listed, *[self.sensor or 0] * (self.sensor is not None)}
         body = [at for at, kind in enumerate(channel_types(self.signals)) if kind in ("eog", "emg")]
         body += signed_rows(options.events_from, names, file)
-        self.needed = sorted({*self.eeg, *self.worded, *self.unknown, *clocks, *self.flags, *body})
+        self.needed = sorted(
+            {*self.eeg, *self.worded, *self.unknown, *clocks, *self.flags, *body, *self.others}
+        )
 
     def source(
         self,
@@ -121,6 +128,8 @@ class SampleColumns:
         coded = [columns[at] for at in self.coded if at < len(columns)]
         if not kept.all():
             _move_to_samples(coded, kept)
+            for at in self.others:
+                columns[at] = _with_values_moved(columns[at], kept)
             columns = [column[kept] for column in columns]
         untagged = [at for at in self.unknown if not _SENSOR.fullmatch(signals[at].name.lower())]
         switches = [at for at in untagged if _is_switch(columns[at])]
@@ -146,6 +155,7 @@ class SampleColumns:
             onset = source.from_clock(np.array([time]))[0] if source.from_clock else None
             onset = kept[:row].sum() / source.sfreq if onset is None else onset
             source.events.append(Event(float(onset), length, label))
+        source.inexact = [each.name for at, each in enumerate(signals) if at not in values]
         invalid = np.zeros(len(columns[0]), dtype=bool)
         for column in self.eeg:
             invalid |= ~np.isfinite(columns[column]) & (signals[column].kind != "no numbers")
@@ -246,6 +256,14 @@ def _move_to_samples(coded: list[np.ndarray], kept: np.ndarray) -> None:
         order = np.arange(len(marked))
         following = np.maximum.accumulate(np.searchsorted(samples, marked) - order) + order
         codes[samples[np.minimum(following, len(samples) - 1)]] = codes[marked]
+
+
+def _with_values_moved(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """A signal's value on a row that is no sample moves to the next one that is."""
+    samples, rows = np.flatnonzero(kept), np.flatnonzero(np.isfinite(values))
+    rows, moved = rows[rows <= samples[-1]], np.full(len(values), np.nan)
+    moved[samples[samples.searchsorted(rows)]] = values[rows]
+    return moved
 
 
 def _stated_unit(name: str) -> str | None:

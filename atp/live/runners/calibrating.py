@@ -31,6 +31,7 @@ from atp.live.runners.base import Cue, Runner, Status, apply
 from atp.live.runners.closed_loop import fresh_seed, stated
 from atp.live.runners.marker_rules import MarkerRules
 from atp.live.runners.predicting import PredictorRunner, make_advisor, split_options
+from atp.live.runners.signals import SignalJoiner
 from atp.predictor import Predictor
 from atp.settings.checks import number
 
@@ -51,6 +52,8 @@ class CalibratingRunner(Runner):
         # Bad settings are refused now, not minutes into the session.
         given = self._settings | {n: self._options.get(n) for n in ("label", "withhold", "seed")}
         self._model_options = Options.from_keywords(given)
+        self._joiner = SignalJoiner(self._model_options.shared.signals)
+        self.inputs = self._joiner.inputs(self.inputs[0])
         make_advisor(self._options)
         self._calls: list[Push | Marker] = []
         self._time, self._failure = 0.0, ""
@@ -71,11 +74,14 @@ class CalibratingRunner(Runner):
         return fresh
 
     def open(self, name: str, channels: Sequence[str], sfreq: float) -> None:
-        self._name, self._channels, self._sfreq = name, list(channels), sfreq
+        if (rows := self._joiner.open(name, channels, sfreq)) is not None:
+            self._name, self._channels, self._sfreq = name, rows, sfreq
 
     def push(self, name: str, block: SampleBlock) -> list[RunnerOutput]:
+        if (joined := self._joiner.push(name, block)) is None:
+            return []
         self._time = float(block.times[-1])
-        return self._take(Push(name, block))
+        return self._take(Push(name, joined))
 
     def marker(self, time: float, text: str) -> list[RunnerOutput]:
         if self.awaits_marks and text not in _ABOUT_KNOWING:
