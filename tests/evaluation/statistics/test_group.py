@@ -47,7 +47,7 @@ def test_each_person_weighs_the_same_and_the_tests_are_scipys():
 
 
 def test_one_outstanding_person_does_not_carry_a_group():
-    others = [evaluate(paced(seed), target="start")[0] for seed in range(1, 6)]
+    others = [evaluate(paced(seed), target="start")[0] for seed in range(1, 12)]
     group = group_of([one_result(), *others])
     assert (group.by_person[0].finding, group.finding) == ("precursor", "none")
 
