@@ -63,35 +63,33 @@ def score_alarms(
 ) -> Assessment:
     """Score any system's alarm times against events, as `evaluate` scores a predictor's.
 
-        Parameters
-        ----------
-        alarms : array-like of shape (n_alarms,)
-            Seconds from the first sample.
-        events : iterable of Event
-        duration : float
-            The recording's length, in seconds.
-        target : {"start", "end"}
-        label, horizon, min_span, min_lead : optional
-            As in `Predictor`, with times in seconds. An alarm under `min_lead` ahead is too late.
-        test_start : float
-            Score only from this time on, in seconds.
-        seed : int
-            Fixes the surrogates and the interval.
+    Parameters
+    ----------
+    alarms : array-like of shape (n_alarms,)
+        Seconds from the first sample.
+    events : iterable of Event
+    duration : float
+        The recording's length, in seconds.
+    target : {"start", "end"}
+    label, horizon, min_span, min_lead : optional
+        As in `Predictor`, with times in seconds. An alarm under `min_lead` ahead is too late.
+    test_start : float
+        Score only from this time on, in seconds.
+    seed : int
+        Fixes the surrogates and the interval.
 
-        Returns
-        -------
-        Assessment
-            The scores of a `Result` that need only alarms.
+    Returns
+    -------
+    Assessment
+        The scores of a `Result` that need only alarms.
 
-        Examples
-        --------
-        >>> from atp.core.spans import merged
-    from atp.engine.marks import LEAST_LIMITS
-    from atp.evaluation import score_alarms
-        >>> from atp import Event
-        >>> events = [Event(10, 1, "glance"), Event(20, 1, "glance")]
-        >>> score_alarms([9.8], events, 30).sensitivity
-        0.5
+    Examples
+    --------
+    >>> from atp.evaluation import score_alarms
+    >>> from atp import Event
+    >>> events = [Event(10, 1, "glance"), Event(20, 1, "glance")]
+    >>> score_alarms([9.8], events, 30).sensitivity
+    0.5
     """
     target, events = one_of(*TARGETS)("target", target), list(events)
     horizon = Settings.value_of("horizon", target, horizon)
@@ -325,7 +323,9 @@ def _about_alarms(scores: Assessment, matched_p: float | None, clock: float | No
     if scores.p_value is None or scores.accuracy is None:
         return [scores.verdict] * bool(scores.events)
     if scores.events < verdict.FEWEST_EVENTS:
-        return []
+        # So few events cannot show that the EEG is better, but may show that it is not needed.
+        is_enough = clock is not None and clock >= scores.accuracy
+        return [verdict.against_clock(scores.accuracy, clock or 0.0)] if is_enough else []
     sentences = [verdict.about_alarms(scores.p_value, matched_p)]
     return sentences + ([] if clock is None else [verdict.against_clock(scores.accuracy, clock)])
 

@@ -93,7 +93,7 @@ class Engine:
     def _undo_silence(self, model: Model) -> None:
         """A session that ended while its marks were missing must not pass on its steering."""
         silent = self.session.marks.watching if self.fitted and self.session.is_silent else None
-        if silent in model.learners and model.options.shared.parts.doubts_long_spans:
+        if silent in model.learners and model.options.shared.parts.discards_long_spans:
             model.learners[silent].policy.undo_steering()
 
     def push(self, chunk: ArrayLike, gap: float = 0.0) -> list[Decisions]:

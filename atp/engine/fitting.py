@@ -60,10 +60,12 @@ def fit_one(
     model, decided = Model(options, *own.input_format, own.episodes_last), {}
     model.add_episodes(own.episode_lengths)
     for target, examples in own.examples.items():
-        settings, offered = options.targets[target], own.columns[target]
-        chosen, learner, decisions = fit_learner(target, settings, offered, model.sfreq, examples)
+        settings, candidates = options.targets[target], own.columns[target]
+        chosen, learner, decisions = fit_learner(
+            target, settings, candidates, model.sfreq, examples
+        )
         learner.policy.add_early_events(own.early_counts[target])
-        model.features[target] = [offered.names[column] for column in chosen]
+        model.features[target] = [candidates.names[column] for column in chosen]
         model.learners[target], decided[target] = learner, _by_span(examples, decisions)
     return model, decided, (own.channels, own.stream_sfreq)
 
@@ -140,7 +142,7 @@ def partial_fit(
             examples = [example.with_columns(columns) for example in own.examples[target]]
             decided[target] += _by_span(examples, _learn_all(model, target, examples))
             model.learners[target].policy.add_early_events(own.early_counts[target])
-    model.catch_up()
+    model.commit_corrections()
     return decided, stream_format
 
 
@@ -151,9 +153,16 @@ class PooledFit:
     gets a summary of every recording too.
     """
 
-    def __init__(self, target: str, settings: Preset, offered: FeatureInfo, sfreq: float) -> None:
-        self._target, self._settings, self._offered, self._sfreq = target, settings, offered, sfreq
-        self._learner = Learner(target, settings, offered.names, offered.stride / sfreq)
+    def __init__(
+        self, target: str, settings: Preset, candidates: FeatureInfo, sfreq: float
+    ) -> None:
+        self._target, self._settings, self._offered, self._sfreq = (
+            target,
+            settings,
+            candidates,
+            sfreq,
+        )
+        self._learner = Learner(target, settings, candidates.names, candidates.stride / sfreq)
         self._has_prior = False
         self._by_recording: list[list[LabelledSpan]] = []
         self._early_counts = np.zeros(2)
@@ -281,13 +290,13 @@ def warm_up(model: Model) -> None:
             times, pre = np.arange(8.0), np.arange(8) > 3
             examples = [LabelledSpan(Span(0.0, 8.0), times, each, pre) for each in noise]
             examples = [each.delayed(1e3 * number) for number, each in enumerate(examples)]
-            offered, own = FeatureInfo.of(extractor), replace(settings, scorer=None)
+            candidates, own = FeatureInfo.of(extractor), replace(settings, scorer=None)
             if isinstance(settings, RawSettings):
                 # It has no scorer of its own, so one sample stands for a score.
-                offered = offered._replace(names=offered.names[:1])
+                candidates = candidates._replace(names=candidates.names[:1])
                 examples = [each.with_columns([0]) for each in examples]
                 own = replace(settings, scorer=scorer_plugin("scorer", _FirstColumn))
-            columns, spare, _ = fit_learner(target, own, offered, model.sfreq, examples)
+            columns, spare, _ = fit_learner(target, own, candidates, model.sfreq, examples)
             spare.update(examples[0].with_columns(columns))
             if isinstance(settings, PaperSettings) and settings.select:
                 # Noise ends a search too early for it to try dropping a column.

@@ -117,9 +117,9 @@ class Learner(Stateful):
         self,
         examples: Sequence[LabelledSpan],
         scored: Sequence[LabelledSpan] = (),
-        looks_back: bool = True,
+        returns_decisions: bool = True,
     ) -> list[Decisions]:
-        """Learn the first examples. If it `looks_back`, returns the decisions on each of them.
+        """Learn the first examples. If it `returns_decisions`, they are those on each of them.
 
         If the scorer is fitted already, `scored` has the examples with its score as their rows.
         """
@@ -141,7 +141,11 @@ class Learner(Stateful):
         self.clock.update(examples)
         self.policy.update(scored, scores)
         self.policy.adapt()
-        return list(map(self.policy.rescore, scored, np.split(scores, edges))) if looks_back else []
+        return (
+            list(map(self.policy.rescore, scored, np.split(scores, edges)))
+            if returns_decisions
+            else []
+        )
 
     def update(self, example: LabelledSpan, adapt: bool = True) -> Decisions:
         """Learn one more example, and `adapt` the threshold. Returns the decisions on it before."""
@@ -156,7 +160,7 @@ class Learner(Stateful):
         self.clock.update([example] if example.weights is None else [])
         if self.settings.parts.follows_changes:
             self._follow_change()
-        self.policy.catch_up()
+        self.policy.commit_corrections()
         self.centring.restart()
         if adapt:
             self.policy.adapt()
@@ -168,13 +172,13 @@ class Learner(Stateful):
         share = max(weights.share, 0.05) if weights and self.target == "start" else 1.0
         return longest_plausible(self.clock.lengths, self.target) / share
 
-    def doubts(self, span: Span, weights: TimeWeights | None = None) -> bool:
+    def is_implausibly_long(self, span: Span, weights: TimeWeights | None = None) -> bool:
         """Whether a span is too long to learn from."""
         is_long = span.stop - span.start > self.longest_span(weights) + EPSILON
-        return is_long and self.is_ready and self.settings.parts.doubts_long_spans
+        return is_long and self.is_ready and self.settings.parts.discards_long_spans
 
-    def reject(self, span: Span, weights: TimeWeights | None = None) -> None:
-        """Undo the steering by a span that it `doubts`. If many such come, they become usual."""
+    def discard(self, span: Span, weights: TimeWeights | None = None) -> None:
+        """Undo the steering by an implausibly long span. If many such come, they become usual."""
         self.policy.undo_steering()
         self.clock.add([] if weights else [span.stop - span.start])
 
@@ -183,7 +187,7 @@ class Learner(Stateful):
 
     def begin_stream(self) -> None:
         self.begin_span()
-        self.policy.catch_up()
+        self.policy.commit_corrections()
         self.centring.restart()
         self.reviewed = 0.0
 
@@ -203,7 +207,7 @@ class Learner(Stateful):
         rows: np.ndarray,
         weights: TimeWeights | None = None,
     ) -> None:
-        """Steer by the spans' time before `until`, whose outcome must be certain.
+        """Correct the threshold and the probability by the spans' certain time, before `until`.
 
         A model that does not learn takes no notice of spans. It only keeps its scores centred.
         """

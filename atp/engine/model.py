@@ -52,22 +52,22 @@ def check_examples(target: str, examples: Sequence[LabelledSpan]) -> None:
 def fit_learner(
     target: str,
     settings: Preset,
-    offered: Extractor | FeatureInfo,
+    candidates: Extractor | FeatureInfo,
     sfreq: float,
     examples: Sequence[LabelledSpan],
     alarms_only: bool = False,
 ) -> tuple[list[int], Learner, list[Decisions]]:
-    """Select among the `offered` columns, and fit: gives those, the learner and its decisions.
+    """Select among the `candidates`, and fit: gives those, the learner and its decisions.
 
     `alarms_only` spares a search the probabilities and the decisions on its examples.
     """
     check_examples(target, examples)
-    chosen = settings.select_columns(_in_one_time(examples), offered.lookback / sfreq)
-    columns = list(range(len(offered.names))) if chosen is None else chosen
-    names, stride = [offered.names[column] for column in columns], offered.stride / sfreq
+    chosen = settings.select_columns(_in_one_time(examples), candidates.lookback / sfreq)
+    columns = list(range(len(candidates.names))) if chosen is None else chosen
+    names, stride = [candidates.names[column] for column in columns], candidates.stride / sfreq
     learner = Learner(target, settings, names, stride, probabilities=not alarms_only)
     taken = [example.with_columns(chosen) for example in examples]
-    return columns, learner, learner.fit(taken, looks_back=not alarms_only)
+    return columns, learner, learner.fit(taken, returns_decisions=not alarms_only)
 
 
 def _in_one_time(examples: Sequence[LabelledSpan]) -> list[LabelledSpan]:
@@ -173,12 +173,12 @@ class Model:
         for learner in self.learners.values():
             learner.scorer.start_refit()
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         """Let all that has been learned take effect now. No stream is running."""
         for target in list(self.refits):
             self._take_refit(target)
         for learner in self.learners.values():
-            learner.scorer.catch_up()
+            learner.scorer.commit_corrections()
 
     def _take_refit(self, target: str) -> None:
         (n_examples, made), before = self.refits.pop(target), self.learners[target]

@@ -29,7 +29,7 @@ class Recipe(NamedTuple):
     # Whether a channel that stays bad is filled in, so that decisions can go on.
     fills_channels: bool = True
     # Whether a span that is far longer than the person's others is taken to have lost its marks.
-    doubts_long_spans: bool = True
+    discards_long_spans: bool = True
     # Whether earlier events are discounted once the precursor has changed.
     follows_changes: bool = True
     # The scorer that holds a scikit-learn estimator; whether that may be a regressor; and whether
@@ -118,7 +118,7 @@ class _ClassifierScorerV2(ClassifierScorer):
     def forget(self, keep: int) -> None:
         return
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         return
 
 
@@ -128,7 +128,7 @@ _V2 = Recipe(
     _SteeredPolicyV2,
     _LinearBlendV2,
     has_sources=False,
-    doubts_long_spans=False,
+    discards_long_spans=False,
     follows_changes=False,
     compares_signal=False,
     classifier_scorer=_ClassifierScorerV2,

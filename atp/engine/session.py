@@ -104,8 +104,8 @@ class Session(Stateful):
     @property
     def longest_episode(self) -> float:
         """The seconds after which an episode with no end mark times out."""
-        doubts = self._model.options.shared.parts.doubts_long_spans
-        return self._longest["end"] if doubts else math.inf
+        times_out = self._model.options.shared.parts.discards_long_spans
+        return self._longest["end"] if times_out else math.inf
 
     @property
     def is_silent(self) -> bool:
@@ -267,7 +267,7 @@ class Session(Stateful):
 
     def _learn(self, target: str, span: Span, weights: TimeWeights | None) -> None:
         buffer, learner = self.watches[target].buffer, self._model.learners[target]
-        is_too_long = learner.doubts(span, weights)
+        is_too_long = learner.is_implausibly_long(span, weights)
         example = label_span(span, learner.settings, buffer.times, buffer.rows, weights)
         if not (example or is_too_long):
             return
@@ -276,7 +276,7 @@ class Session(Stateful):
             closed = [span for span in self.marks.spans(each) if span.stop < math.inf]
             self._review(each, closed, math.inf)
         if is_too_long:
-            learner.reject(span, weights)
+            learner.discard(span, weights)
         elif example:
             self._model.update(target, example)
         self.marks.episodes_last = self._model.episodes_last

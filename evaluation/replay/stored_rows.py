@@ -313,7 +313,7 @@ def replay_rows(
     decisions, n_learned = [], 0
     learner.begin_stream()
     for span in spans:
-        watched, doubted = span, learner.doubts(span)
+        watched, doubted = span, learner.is_implausibly_long(span)
         if doubted and learner.target == "end":
             watched = Span(span.start, span.start + learner.longest_span(), has_event=False)
         first, stop = times.searchsorted((span.start + EPSILON, watched.stop + EPSILON), "right")
@@ -325,7 +325,7 @@ def replay_rows(
         if not (learner.learns() and span.has_event):
             continue
         if doubted:
-            learner.reject(span)
+            learner.discard(span)
         elif example := label_span(span, learner.settings, times, rows):
             learner.update(example, adapt=adapt_for is None or n_learned < adapt_for)
             n_learned += 1

@@ -90,7 +90,7 @@ def test_fit_never_writes_over_a_recording(atp_cli, drive):
 @pytest.mark.parametrize(
     ("settings", "flags", "width"),
     [
-        ("", [], 583),
+        ("", [], 727),
         ('preset = "paper"', [], 84),
         ('preset = "paper"\npool = "full"', [], 364),
         ('preset = "paper"', ["--first-level"], 91),

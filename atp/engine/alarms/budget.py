@@ -73,9 +73,9 @@ class Budget(Stateful):
         impatience = max(0.0, self.silence - _PATIENCE) * (rise <= 0) * self._is_impatient
         self.schedule.add(times[0], math.sinh(_URGENCY * rise) / _URGENCY - impatience)
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         self.last_alarm = NEVER
-        self.schedule.catch_up()
+        self.schedule.commit_corrections()
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)

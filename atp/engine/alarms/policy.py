@@ -77,11 +77,11 @@ class AlarmPolicy(Stateful):
     ) -> None:
         """Steer by one block's decisions, as they were with every mark on time."""
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         """Let the newest corrections from `review` hold at once, and keep them for good."""
 
     def undo_steering(self) -> None:
-        """Take back the corrections since `catch_up`."""
+        """Take back the corrections since `commit_corrections`."""
 
     def drop_corrections(self, before: float) -> None:
         """Forget the corrections that held only before this time."""
@@ -192,9 +192,9 @@ class SteeredPolicy(AlarmPolicy):
                 times[scored], pre[scored], made.alarms[scored], each[scored], lowest
             )
 
-    def catch_up(self) -> None:
-        self.budget.catch_up()
-        self.rate.schedule.catch_up()
+    def commit_corrections(self) -> None:
+        self.budget.commit_corrections()
+        self.rate.schedule.commit_corrections()
         self.settled_budget.restore(self.budget.state())
         self.settled_rate.restore(self.rate.state())
 

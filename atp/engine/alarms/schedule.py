@@ -58,7 +58,7 @@ class Schedule(Stateful):
         self.rows = self.rows[max(self.rows[:, 0].searchsorted(time) - 1, 0) :]
         self.rows[0, 0] = NEVER
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         """Let the newest values hold at once."""
         self.drop_before(math.inf)
 

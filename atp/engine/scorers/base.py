@@ -74,7 +74,7 @@ class Scorer(Stateful, ABC):
         """Begin on a thread any refit that is to come. This must change no score."""
         return
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         """Let all that has been learned take effect now. No stream is running."""
         return
 

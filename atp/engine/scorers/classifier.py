@@ -105,7 +105,7 @@ class ClassifierScorer(Scorer):
         if self._next:
             self._next.classifier.start()
 
-    def catch_up(self) -> None:
+    def commit_corrections(self) -> None:
         if self._n_new or self._next:
             self._refit_now()
 

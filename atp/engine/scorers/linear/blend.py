@@ -193,7 +193,11 @@ class LinearBlend(Scorer):
             uses = np.hstack([uses, np.ones((len(uses), 1)) * others * self.prior.weights])
         kinds = self._kinds
         if missing is not None:
-            kinds = [(at[~missing[at]], rule) for at, rule in kinds if not missing[at].all()]
+            # A matrix is of no use in part.
+            usable = [
+                (at, rule) for at, rule in kinds if not (rule.is_matrix and missing[at].any())
+            ]
+            kinds = [(at[~missing[at]], rule) for at, rule in usable if not missing[at].all()]
         weights = self._directions(kinds, learned, shifts, uses)
         variance = dots(weights @ usual, weights) + 1e-9 * dots(weights, weights)
         return weights / np.sqrt(variance + 1e-300)[:, None]
