@@ -1,6 +1,7 @@
 from .ablation.run import ablate as ablate
 from .comparison import compare as compare
 from .effect.alarms import warning_effect as warning_effect
+from .evaluating import evaluate as evaluate
 from .result import Result as Result
 from .scoring import score_alarms as score_alarms
 from .simulation.drive import simulate_drive as simulate_drive
@@ -9,4 +10,3 @@ from .simulation.responding import GlanceDrive as GlanceDrive
 from .stream_checks import check_stream as check_stream
 from .studies.study import evaluate_study as evaluate_study
 from .tuning.run import tune as tune
-from .variants import evaluate as evaluate

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from atp.evaluation.ablation.questions import ALL, spelt
-from atp.evaluation.ablation.summary import Summary, change_in_words, events_fitted
+from atp.evaluation.ablation.summary import VariantSummary, change_in_words, events_fitted
 from atp.evaluation.measures import detail_of
 from atp.evaluation.reports.page import (
     BLUE,
@@ -30,7 +30,7 @@ _HEADINGS = {"lead": "Least lead", "calibration": "Own data", "selection": "Feat
 _AXES = {"band": "Band (Hz)", "horizon": "Horizon (s)"}
 
 
-def tables(ablation: str, rows: Sequence[Summary], subject: str) -> list[Table]:
+def tables(ablation: str, rows: Sequence[VariantSummary], subject: str) -> list[Table]:
     """One target's."""
     title = f"{rows[0].target}: {subject}"
     columns: dict[str, list[str]] = {}
@@ -77,7 +77,7 @@ def _table(title: str, columns: dict[str, list[str]]) -> Table:
 
 
 def parts(
-    ablation: str, rows: Sequence[Summary], subject: str, reference: Sequence[Result]
+    ablation: str, rows: Sequence[VariantSummary], subject: str, reference: Sequence[Result]
 ) -> list[Part]:
     """One target's section of the report. `reference` has the results of its reference."""
     target, is_curve = rows[0].target, ablation in ("lead", "calibration")
@@ -101,7 +101,7 @@ def parts(
     return found
 
 
-def _data(rows: Sequence[Summary]) -> ChartData:
+def _data(rows: Sequence[VariantSummary]) -> ChartData:
     return [
         {"variant": row.variant, "recordings": row.recordings, "people": row.people}
         | row.test
@@ -112,7 +112,7 @@ def _data(rows: Sequence[Summary]) -> ChartData:
     ]
 
 
-def _values(rows: Sequence[Summary]) -> np.ndarray:
+def _values(rows: Sequence[VariantSummary]) -> np.ndarray:
     """Accuracy, the clock's, the difference, and both ends of its interval."""
     listed = [
         (row.test["accuracy"], row.clock_accuracy, row.difference, *(row.interval or (None, None)))
@@ -121,7 +121,7 @@ def _values(rows: Sequence[Summary]) -> np.ndarray:
     return np.array(listed, dtype=float).T
 
 
-def _draw_rows(rows: Sequence[Summary], canvas: "Figure") -> ChartData:
+def _draw_rows(rows: Sequence[VariantSummary], canvas: "Figure") -> ChartData:
     left, right = canvas.subplots(1, 2, sharey=True)
     places, (accuracy, _, difference, low, high) = np.arange(len(rows)), _values(rows)
     colours = [ORANGE if each.is_reference else BLUE for each in rows]
@@ -137,7 +137,7 @@ def _draw_rows(rows: Sequence[Summary], canvas: "Figure") -> ChartData:
     return _data(rows)
 
 
-def _draw_curves(rows: Sequence[Summary], canvas: "Figure") -> ChartData:
+def _draw_curves(rows: Sequence[VariantSummary], canvas: "Figure") -> ChartData:
     left, right = canvas.subplots(1, 2, sharex=True)
     name = next(iter(rows[0].values))
     amounts = sorted({row.values[name] for row in rows} - {None}) + [None] * (name != "min_lead")

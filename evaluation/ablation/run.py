@@ -13,7 +13,7 @@ from atp.engine.options import Options
 from atp.evaluation.ablation import questions, report
 from atp.evaluation.ablation.paper import AblatedStudy, AblationResult, ablate_plan, row_of
 from atp.evaluation.ablation.questions import Case
-from atp.evaluation.ablation.summary import Summary, answer, summaries_of
+from atp.evaluation.ablation.summary import VariantSummary, answer, summaries_of
 from atp.evaluation.ablation.training_sets import calibration_cases, selection_cases
 from atp.evaluation.group import people_in_words
 from atp.evaluation.notices import collected_notices
@@ -81,7 +81,7 @@ class VariedStudy:
     failures: list[Failure]
     skipped: list[Skipped]
     warnings: list[str]
-    summary: dict[str, list[Summary]]
+    summary: dict[str, list[VariantSummary]]
     verdicts: dict[str, str]
 
     @property

@@ -21,7 +21,7 @@ _SCORES = ("sensitivity", "specificity", "accuracy", "lead_mean", "lead_std", "e
 
 
 @dataclass(frozen=True)
-class Summary:
+class VariantSummary:
     """One variant and target. Figures are means over people, each the mean of their recordings.
 
     `difference` is its accuracy less that of `reference`, on the recordings that both have. The
@@ -53,13 +53,13 @@ class Summary:
         return self.variant == self.reference
 
 
-def summaries_of(results: Mapping[Case, Sequence[Result]], seed: int) -> list[Summary]:
+def summaries_of(results: Mapping[Case, Sequence[Result]], seed: int) -> list[VariantSummary]:
     """From one target's results. If no case is the reference, the most accurate is."""
     most = max(map(len, results.values()))
     best = max(results, key=lambda c: (len(results[c]) == most, _mean(results[c], "accuracy") or 0))
     reference = next((case for case in results if case.is_reference), best)
     return [
-        Summary(
+        VariantSummary(
             own[0].target,
             case.name,
             case.values,
@@ -122,7 +122,7 @@ def _by_span(result: Result) -> list[np.ndarray]:
     return [np.bincount(blocks.span, weights * each, len(detail.spans)) for each in columns]
 
 
-def answer(ablation: str, rows: Sequence[Summary]) -> str:
+def answer(ablation: str, rows: Sequence[VariantSummary]) -> str:
     """What one target's rows say. Those that lack some recordings have no part in it."""
     most = max(each.recordings for each in rows)
     whole = [each for each in rows if each.recordings == most and each.accuracy >= 0]
@@ -141,29 +141,29 @@ def answer(ablation: str, rows: Sequence[Summary]) -> str:
     return " ".join(sentences)
 
 
-def _among(rows: Sequence[Summary]) -> str:
+def _among(rows: Sequence[VariantSummary]) -> str:
     best = max(rows, key=attrgetter("accuracy"))
     return f'The reference lacks some recordings. Of the rest, "{best.variant}" is most accurate.'
 
 
-def _named(row: Summary) -> str:
+def _named(row: VariantSummary) -> str:
     return '"' + row.finding.replace("_", " ") + '"'
 
 
-def change_in_words(row: Summary) -> str:
+def change_in_words(row: VariantSummary) -> str:
     if row.difference is None:
         return "-"
     within = " ({:+.2f} to {:+.2f})".format(*row.interval) if row.interval else ""
     return f"{row.difference:+.2f}{within}"
 
 
-def _scored(row: Summary) -> str:
+def _scored(row: VariantSummary) -> str:
     if row.is_reference:
         return f"{row.accuracy:.2f}"
     return f"{row.accuracy:.2f}, a change of {change_in_words(row)}"
 
 
-def _lead(rows: Sequence[Summary], reference: Summary) -> str:
+def _lead(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     # Stopping at the first that fails keeps the chance of a false claim to that of one test.
     held = next((at for at, row in enumerate(rows) if row.finding != "precursor"), len(rows))
     if not held:
@@ -180,7 +180,7 @@ def _lead(rows: Sequence[Summary], reference: Summary) -> str:
     return f"{said} At {rows[held].variant} the finding is {_named(rows[held])}."
 
 
-def _sets(rows: Sequence[Summary], reference: Summary) -> str:
+def _sets(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     sentences = [f'Accuracy is {reference.accuracy:.2f} for "{reference.variant}".']
     without = [each for each in rows if each.variant.startswith("without ")]
     alone = [each for each in rows if each not in without and not each.is_reference]
@@ -203,7 +203,7 @@ def _sets(rows: Sequence[Summary], reference: Summary) -> str:
     return " ".join(sentences)
 
 
-def _calibration(rows: Sequence[Summary], reference: Summary) -> str:
+def _calibration(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     sentences = [f"Accuracy is {reference.accuracy:.2f} with all of a person's own training data."]
     for with_others, how in ((False, "Alone"), (True, "After a fit on other people")):
         own = [each for each in rows if each.values["with_others"] == with_others]
@@ -226,13 +226,13 @@ def _calibration(rows: Sequence[Summary], reference: Summary) -> str:
     return " ".join(sentences)
 
 
-def events_fitted(row: Summary) -> float:
+def events_fitted(row: VariantSummary) -> float:
     """Of the person's own. With none, the training figures are those of other people."""
     has_none = row.values.get("minutes") == 0 or row.values.get("events") == 0
     return 0.0 if has_none else row.training["events"] or 0.0
 
 
-def _grid(rows: Sequence[Summary], reference: Summary) -> str:
+def _grid(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     return (
         f"The best of {len(rows)} cells is {reference.variant}, with a test accuracy of "
         f"{reference.accuracy:.2f}; the lowest has {min(each.accuracy for each in rows):.2f}. The "
@@ -240,7 +240,7 @@ def _grid(rows: Sequence[Summary], reference: Summary) -> str:
     )
 
 
-_ANSWERS: dict[str, Callable[[Sequence[Summary], Summary], str]] = {
+_ANSWERS: dict[str, Callable[[Sequence[VariantSummary], VariantSummary], str]] = {
     "lead": _lead,
     "calibration": _calibration,
     "grid": _grid,

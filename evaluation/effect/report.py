@@ -13,7 +13,7 @@ from atp.core.withholding import AFTER_SECONDS
 from atp.evaluation.effect import risks
 from atp.evaluation.effect.alarms import EARLY_SECONDS
 from atp.evaluation.effect.risks import OUTCOMES, Effect, effect_of, group_effect
-from atp.evaluation.effect.sessions import Session
+from atp.evaluation.effect.sessions import WarnedSession
 from atp.evaluation.reports import page
 from atp.evaluation.reports.page import Chart, ChartData, Section, Table, Verdict, figure
 from atp.io.output import write_json
@@ -27,10 +27,10 @@ _HEADER = (
 )
 
 
-class Comparison:
+class ArmComparison:
     """One target's effect in each person, and in the `group` if there is one."""
 
-    def __init__(self, target: str, sessions: Sequence[Session], seed: int) -> None:
+    def __init__(self, target: str, sessions: Sequence[WarnedSession], seed: int) -> None:
         own: dict[str, list[risks.Draws]] = {}
         for session in sessions:
             for draws in (each for each in session.draws if each.target == target):
@@ -119,10 +119,10 @@ def _row(name: str, effect: Effect) -> list[str]:
 class EffectReport:
     """`seed` fixes the test of more than one session, which samples other draws."""
 
-    def __init__(self, sessions: Sequence[Session], seed: int = 0) -> None:
+    def __init__(self, sessions: Sequence[WarnedSession], seed: int = 0) -> None:
         self._sessions, self._seed = sessions, seed
         present = {draws.target for session in sessions for draws in session.draws}
-        self.comparisons = [Comparison(t, sessions, seed) for t in OUTCOMES if t in present]
+        self.comparisons = [ArmComparison(t, sessions, seed) for t in OUTCOMES if t in present]
 
     def verdicts(self) -> list[Verdict]:
         verdicts = [verdict for each in self.comparisons for verdict in each.verdicts()]

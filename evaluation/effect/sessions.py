@@ -23,7 +23,7 @@ from atp.settings.checks import number
 _LAPSE_SECONDS = 15.0
 
 
-class Session(NamedTuple):
+class WarnedSession(NamedTuple):
     """`withhold` and `seed` are None where the log does not state them."""
 
     name: str
@@ -41,7 +41,7 @@ def read_sessions(
     label: str | None = None,
     horizon: float | None = None,
     follow_up: float | None = None,
-) -> list[Session]:
+) -> list[WarnedSession]:
     """A folder stands for the logs in it. A session whose person is unknown is a person."""
     files = list(dict.fromkeys(log.absolute() for path in paths for log in _logs_in(path)))
     if reading.get("events") and len(files) > 1:
@@ -52,7 +52,7 @@ def read_sessions(
     people = people_of({name: path.as_posix() for name, path in named.items()}, person)
     if len(named) > 1 and (unknown := [name for name, whose in people.items() if not whose]):
         notice(f"Each of {listed(unknown, 4)} is taken for a person. If not, give --person.")
-    sessions: list[Session] = []
+    sessions: list[WarnedSession] = []
     for name, path in named.items():
         logged = _logged(path)
         if logged.lapse_steps:
@@ -69,7 +69,7 @@ def read_sessions(
         share, seed = logged.setting("withhold"), logged.setting("seed")
         seed = (seed or 0) if logged.lapse_steps else seed
         sessions.append(
-            Session(name, people[name] or name, share, seed, logged.is_simulated, draws)
+            WarnedSession(name, people[name] or name, share, seed, logged.is_simulated, draws)
         )
     seeds = [each.seed for each in sessions if each.withhold and each.seed is not None]
     if len(set(seeds)) < len(seeds):

@@ -16,7 +16,7 @@ from atp.io.event_files.column_names import (
     role_of,
     unit_of,
 )
-from atp.io.event_files.layouts import UNKNOWN, Layout
+from atp.io.event_files.layouts import UNKNOWN, EventLayout
 from atp.io.tables.cells import is_missing, looks_like_time, time_unit_named, time_value
 from atp.io.tables.rows import TextRow
 
@@ -41,7 +41,7 @@ class ColumnRoles:
     hits: dict[int, str] = field(default_factory=dict)
     title: str = ""
     onsets: list[int] = field(default_factory=list)
-    layout: Layout = UNKNOWN
+    layout: EventLayout = UNKNOWN
     unnamed: str = "event"
     assumed: str | None = None
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Layout:
+class EventLayout:
     """Columns are named in small letters without spaces, whole or as `key_of` shortens them.
 
     A table has this layout if it has all the columns of one of the sets in `signs`.
@@ -48,22 +48,22 @@ _OF_GAZEPOINT = {"area": "aoi", "ticks": "timetickf10000000"}
 _OF_IMOTIONS = {"area": "gazeaoi aoisgazedat fixationaoi", "movement": "gazeeventtype"}
 _SMART_EYE_AREA = "closestworldintersectionobjectname"
 
-UNKNOWN = Layout(has_own_clock=False)
+UNKNOWN = EventLayout(has_own_clock=False)
 # Known by its file's name too. `event_type` is what the HED examples call `trial_type`.
-BIDS = Layout(
+BIDS = EventLayout(
     "BIDS",
     columns={"onset": "onset", "duration": "duration", "label": "trialtype eventtype label value"},
     is_complete=True,
     has_own_clock=False,
 )
-BEGAZE_EVENTS = Layout("SMI BeGaze", "start | time", title="[BeGaze]", units=_US)
-PRESENTATION = Layout(
+BEGAZE_EVENTS = EventLayout("SMI BeGaze", "start | time", title="[BeGaze]", units=_US)
+PRESENTATION = EventLayout(
     "Presentation",
     "eventtype code time ttime",
     columns={"label": "code"},
     units={"onset": "0.1 ms", "duration": "0.1 ms"},
 )
-PUPIL_CLOUD = Layout(
+PUPIL_CLOUD = EventLayout(
     "Pupil Cloud",
     "recordingid timestamp | recordingid starttimestamp | recordingid fixationid "
     "| gazedetectedonsurface | fixationdetectedonsurface | timestamp[ns] name type",
@@ -73,51 +73,53 @@ PUPIL_CLOUD = Layout(
 # The first that fits counts.
 LAYOUTS = (
     BEGAZE_EVENTS,
-    Layout(
+    EventLayout(
         "Presentation",
         "eventtype code time",
         title="Scenario -",
         columns=PRESENTATION.columns,
         units=PRESENTATION.units,
     ),
-    Layout(
+    EventLayout(
         "BORIS",
         "behavior behavioralcategory start(s) stop(s)",
         columns={"onset": "start(s)", "end": "stop(s)", **_OF_BORIS},
         is_complete=True,
         has_own_clock=False,
     ),
-    Layout(
+    EventLayout(
         "BORIS",
         "behavior behavioralcategory time status | behavior behavioralcategory time behaviortype",
         columns={"onset": "time", "status": "behaviortype status", **_OF_BORIS},
         is_complete=True,
         has_own_clock=False,
     ),
-    Layout("Tobii", "toi eventindex | toi recordingtimestamp | toi eyemovementtype", units=_MS),
+    EventLayout(
+        "Tobii", "toi eventindex | toi recordingtimestamp | toi eyemovementtype", units=_MS
+    ),
     # Its timestamps may be in either unit. The glasses' other sensors have rows among the gaze.
-    Layout(
+    EventLayout(
         "Tobii",
         "recordingtimestamp | eyemovementtype",
         units={"duration": "ms"},
         sensor=("sensor", r"^(?!.*(gyro|accel|magnet|imu|mouse|key|gsr|ttl|sync))"),
     ),
-    Layout("Pupil Core", "starttimestamp filterresponse", units=_S, unnamed="blink"),
-    Layout(
+    EventLayout("Pupil Core", "starttimestamp filterresponse", units=_S, unnamed="blink"),
+    EventLayout(
         "Pupil Core",
         "starttimestamp dispersion | starttimestamp startframeindex | starttimestamp normposx "
         "| starttimestamp worldtimestamp",
         units={"onset": "s", "duration": "ms"},
         unnamed="fixation",
     ),
-    Layout("Pupil Core", "worldtimestamp | gazetimestamp", units={"onset": "s"}),
+    EventLayout("Pupil Core", "worldtimestamp | gazetimestamp", units={"onset": "s"}),
     PUPIL_CLOUD,
-    Layout(
+    EventLayout(
         "SMI BeGaze",
         "eventstarttrialtime | eventstartrawtime | recordingtime trial | recordingtime timeofdayhm",
         units=_MS,
     ),
-    Layout(
+    EventLayout(
         "SMI BeGaze",
         " | ".join(
             f"time type trial {each}" for each in f"lporxpx rporxpx bporxpx {_OF_SMI}".split()
@@ -128,9 +130,9 @@ LAYOUTS = (
         is_samples=True,
         message_tag=("type", "MSG", 2),
     ),
-    Layout("EyeLink Data Viewer", "currentfixstart", units=_MS),
+    EventLayout("EyeLink Data Viewer", "currentfixstart", units=_MS),
     # Its event type is only ever a start, a stop or a point.
-    Layout(
+    EventLayout(
         "Noldus Observer",
         "timerelativesf | timerelativehmsf | timerelativehms | datetimeabsolutedmyhmsf",
         columns={"status": "eventtype"},
@@ -138,7 +140,7 @@ LAYOUTS = (
     ),
     PRESENTATION,
     # Both exports have the same columns. TIME begins again with each media item; the ticks go on.
-    Layout(
+    EventLayout(
         "Gazepoint",
         "fpogs fpogd fpogid",
         columns={"onset": "time", **_OF_GAZEPOINT},
@@ -150,7 +152,7 @@ LAYOUTS = (
         held_messages="user",
     ),
     # A fixation's row is that of its last sample, so TIME is when it ended.
-    Layout(
+    EventLayout(
         "Gazepoint",
         "fpogs fpogd",
         columns={"onset": "fpogs", "duration": "fpogd", "stamp": "time", **_OF_GAZEPOINT},
@@ -159,7 +161,7 @@ LAYOUTS = (
         unnamed="fixation",
         joined_by="-",
     ),
-    Layout(
+    EventLayout(
         "iMotions",
         "eventsource utctimestamp",
         columns={"onset": "utctimestamp", "take": "name", **_OF_IMOTIONS},
@@ -167,7 +169,7 @@ LAYOUTS = (
         is_samples=True,
         sensor=("eventsource", r"\bET\b|eye|gaze|tobii"),
     ),
-    Layout(
+    EventLayout(
         "iMotions",
         "row timestamp eventsource",
         columns={"onset": "timestamp", **_OF_IMOTIONS},
@@ -178,7 +180,7 @@ LAYOUTS = (
         sensor=("etgazeleftx", r"\d"),
     ),
     # TimeStamp is the steadier clock. RealTimeClock dates it, as Windows counts from 1601.
-    Layout(
+    EventLayout(
         "Smart Eye",
         f"framenumber realtimeclock | {_SMART_EYE_AREA} | filtered{_SMART_EYE_AREA}",
         columns={
@@ -190,11 +192,11 @@ LAYOUTS = (
         units={"onset": "100 ns"},
         is_samples=True,
     ),
-    Layout(
+    EventLayout(
         "PyGaze",
         "timestamp event gazepointx validityleft",
         units={"onset": "ms"},
         is_samples=True,
     ),
-    Layout("PsychoPy", "psychopyversion | expname framerate", units=_S, onsets=r".+\.started"),
+    EventLayout("PsychoPy", "psychopyversion | expname framerate", units=_S, onsets=r".+\.started"),
 )

@@ -12,7 +12,14 @@ from atp.core.errors import InputError, quoted
 from atp.io.event_files.cell_values import is_movement
 from atp.io.event_files.column_names import key_of, unit_of
 from atp.io.event_files.columns import ColumnRoles, times_in
-from atp.io.event_files.layouts import BEGAZE_EVENTS, BIDS, LAYOUTS, PUPIL_CLOUD, UNKNOWN, Layout
+from atp.io.event_files.layouts import (
+    BEGAZE_EVENTS,
+    BIDS,
+    LAYOUTS,
+    PUPIL_CLOUD,
+    UNKNOWN,
+    EventLayout,
+)
 from atp.io.event_files.log import EventLog
 from atp.io.tables.cells import SECONDS_IN, is_missing, looks_like_time
 from atp.io.tables.rows import TextRow
@@ -88,7 +95,7 @@ def _spelt(name: str) -> str:
     return unicodedata.normalize("NFKC", name[:60]).casefold().replace(" ", "")
 
 
-def _layout_of(columns: ColumnRoles, rows: list[TextRow], path: Path) -> Layout:
+def _layout_of(columns: ColumnRoles, rows: list[TextRow], path: Path) -> EventLayout:
     spelt = list(map(_spelt, columns.header))
     is_sidecar = re.search(r"(^|_)(physio)?events\.tsv(\.gz)?$", path.name.lower())
     if is_sidecar and ({"onset", "duration"} <= set(spelt) or is_sidecar[2]):
