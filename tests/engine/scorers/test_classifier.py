@@ -126,7 +126,7 @@ def test_a_refit_takes_effect_once_the_spans_since_it_began_last_the_delay():
         scorer.update(span(1, seconds))
         events.append(scorer.score(np.zeros((1, 1)))[0] / 4)
     assert events == [4, 4, 4, 5, 8, 8]
-    scorer.catch_up()
+    scorer.commit_corrections()
     assert scorer.score(np.zeros((1, 1))) == 4 * 10
 
 
