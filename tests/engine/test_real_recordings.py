@@ -38,7 +38,7 @@ def test_blinks_run_with_both_targets(public_data, atp_cli, preset):
 def test_the_clock_does_as_well_on_cued_movements(public_data):
     (result,) = evaluate(read(public_data, "cued.edf"), label="T1,T2", target="start", min_span=2)
     assert result.clock_accuracy > 0.95
-    assert "The clock does at least as well" in result.verdict
+    assert result.finding == "too_few" and "a clock with no EEG is 1.00" in result.verdict
 
 
 @pytest.mark.slow

@@ -258,6 +258,8 @@ def test_every_flag_is_a_keyword(tmp_path, capsys):
         **{"name": "x", "dashboard": False, "port": 0, "timeout": 60, "lan": False, "json": True},
         **{"unit": "uV", "channels": "C3,C4,Cz", "exclude": "Cz", "trigger": None},
         **{"settings": tmp_path / "s.toml", "set": ["safe_glance=1.5"], "min_span": None},
+        **dict.fromkeys(("band", "window", "scorer", "without_features", "withhold", "seed")),
+        **dict.fromkeys(("events_from", "event_kind", "event_level", "signals", "regress_eog")),
         **settings,
     }
     flags = [each.opts[0] for each in get_command(build_app()).commands["live"].params]

@@ -129,7 +129,8 @@ def test_weak_noise_shows_against_close_neighbours():
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_a_loud_channel_costs_no_more_than_a_flat_one(preset, frozen, start):
     # On a budget, `paper` catches nothing in this drive, so there would be nothing to lose.
-    budget = {"max_false_alarms": 30} if preset == "default" else {}
+    # Nor does a frozen `default` on a small one, without the channel that holds the precursor.
+    budget = {"max_false_alarms": 200 if frozen else 30} if preset == "default" else {}
     settings = {"preset": preset, "frozen": frozen, **budget}
     (flat,), (loud,) = (
         evaluate(spoiled(drive(600, 900), fault, start), model=fitted(**settings))

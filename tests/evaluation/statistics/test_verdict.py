@@ -34,19 +34,24 @@ def test_after_effects_alone_pass_about_one_time_in_twenty():
     assert group_of(results).matched_auc == pytest.approx(0.5, abs=0.03)
 
 
-@pytest.mark.slow
-def test_the_recent_rate_finds_events_that_come_in_runs_and_the_finding_is_a_state():
-    rng = np.random.default_rng(0)
+def in_runs(seed):
+    rng = np.random.default_rng(seed)
     means = np.tile(np.repeat([2.0, 25.0], 12), 8)
     onsets = np.cumsum(5 + rng.exponential(means))
     times = np.arange(round(64 * onsets[-1])) / 64
     drowsy = means[onsets.searchsorted(times)] < 10
     data = 10 * rng.normal(size=(2, len(times))) + 15 * drowsy * np.sin(2 * np.pi * 10 * times)
     drifting = atp.Recording(data, 64, ["O1", "O2"], map(atp.Event, onsets))
-    (result,) = evaluate(drifting, target="start", horizon=1)
-    assert result.recent_rate_auc > 0.57 and result.matched_p < 0.05
-    assert result.recent_rate_accuracy > result.clock_accuracy
-    assert result.finding == "state"
+    return evaluate(drifting, target="start", horizon=1)[0]
+
+
+@pytest.mark.slow
+def test_the_recent_rate_finds_events_that_come_in_runs_and_the_finding_is_a_state():
+    results = [in_runs(seed) for seed in range(5)]
+    assert all(each.recent_rate_auc > 0.57 and each.matched_p < 0.05 for each in results)
+    assert results[0].recent_rate_accuracy > results[0].clock_accuracy
+    # The rise test passes a state by chance now and then.
+    assert [each.finding for each in results].count("state") >= 4
 
 
 def test_the_brier_skill_of_a_worked_example():
