@@ -11,7 +11,9 @@ from atp.features.streaming.threads import on_one_thread
 
 
 def blas_threads():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    """For each library. Some builds, such as an old OpenCV's, can only have one."""
+    libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    return {each["filepath"]: each["num_threads"] for each in libraries}
 
 
 @pytest.fixture
@@ -29,8 +31,10 @@ def test_calls_that_overlap_keep_one_thread_and_then_give_the_rest_back(two_thre
     def work(entered, may_leave):
         entered.set()
         assert may_leave.wait(30)
-        return blas_threads()
+        return set(blas_threads().values())
 
+    before = blas_threads()
+    assert 2 in before.values()
     with ThreadPoolExecutor(2) as pool:
         calls = []
         for entered, may_leave in (Event(), Event()), (Event(), Event()):
@@ -38,7 +42,7 @@ def test_calls_that_overlap_keep_one_thread_and_then_give_the_rest_back(two_thre
             assert entered.wait(30)
         # The first to enter is the first to leave.
         seen = [may_leave.set() or call.result() for call, may_leave in calls]
-        assert (seen, blas_threads()) == ([{1}, {1}], {2})
+        assert (seen, blas_threads()) == ([{1}, {1}], before)
 
 
 _LATE_SCIPY = """
