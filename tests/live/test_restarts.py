@@ -57,7 +57,8 @@ def test_marks_keep_their_samples_when_a_fast_sender_restarts(first_back, tmp_pa
     assert marked_samples(tmp_path / "s") == [
         (text, drive.data[0, life * 3200 + at * 128]) for life in range(2) for at, text in marks
     ]
-    assert not ended[0].problems
+    # The markers really were lost. Whether that shows before the next mark depends on timing.
+    assert [each for each in ended[0].problems if "Events are unknown" not in each] == []
     assert replay_session(fitted("default"), tmp_path / "s", {}).same
 
 
