@@ -69,8 +69,8 @@ class Loop:
         self.undecided = self._row_due_from = self._reviewed = 0.0
         self._told_undecided = False
         self.missing_marks = MissingMarks(inputs)
-        # The channels that have been out at any time, in that order.
-        self.ever_out: dict[str, None] = {}
+        # The channels that have been lost at any time, in that order.
+        self.ever_lost: dict[str, None] = {}
         # Each kind of problem that the runner has had, with when it began each time.
         self._problems: dict[str, list[Problem]] = {}
         # How many markers the runner has refused, and when and why it last did.
@@ -157,7 +157,7 @@ class Loop:
             self.steps, self.cues = self.steps + (row is not None), self.cues + (cue is not None)
             if isinstance(output, LostChannels):
                 cue = Cue(output.text)
-                self.ever_out |= dict.fromkeys(output.channels)
+                self.ever_lost |= dict.fromkeys(output.channels)
             elif isinstance(output, Problem) and output.kind == "problem":
                 # One key may stand for several causes, and one cause is told with other figures.
                 self._problems.setdefault(re.sub(r"\d+", "", output.text), []).append(output)

@@ -191,7 +191,7 @@ def run(
         str(log_path) if loop.log and loop.log.has_samples else None,
         saved,
         problems + ([loop.log.problem] if loop.log and loop.log.problem else []),
-        list(loop.ever_out),
+        list(loop.ever_lost),
     )
     if as_json:
         print(json.dumps(asdict(summary), indent=2))

@@ -66,7 +66,7 @@ def test_a_monitor_tells_of_them_too(atp_cli, tmp_path):
     )
     assert summary.lost_channels == ["C3"]
     _, said, _ = atp_cli("predict", "lapse", tmp_path / "s", "--out", tmp_path)
-    assert "were out for a time: C3" in said
+    assert "were lost for a time: C3" in said
     assert "replay matches" in said
     assert pq.read_table(tmp_path / "lost_channels.parquet")["channels"].to_pylist() == [["C3"]]
 

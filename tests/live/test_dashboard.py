@@ -233,12 +233,12 @@ def test_the_page_in_a_browser(capsys):
             player.markers.send("map start", player.origin + 1)
             until(lambda: "'map start' was not used" in text("#problems"))
             phase[0] = "loose"
-            until(lambda: "Channels out: C3. ATP carries on" in text("#problems"))
-            until(lambda: "C3\nflat, out" in text("#quality"))
+            until(lambda: "Lost channels: C3. ATP carries on" in text("#problems"))
+            until(lambda: "C3\nflat, lost" in text("#quality"))
             shows("watching", "Watching")
             phase[0] = "well"
             until(lambda: text("#quality").split() == later_part().channels)
-            assert "Channels out" not in text("#problems")
+            assert "Lost channels" not in text("#problems")
             phase[0] = "flat"
             shows("blind", "No decisions")
             until(lambda: "C3\nflat" in text("#quality"))

@@ -146,6 +146,6 @@ def _print(summary: dict[str, Any]) -> None:
     for part in summary["coverage"]:
         print(f"{part['seconds']:g} s of {part['signals']}. {part['trust']}")
     if summary["lost_channels"]:
-        print(f"EEG channels that were out for a time: {listed(summary['lost_channels'])}.")
+        print(f"EEG channels that were lost for a time: {listed(summary['lost_channels'])}.")
     if known := summary.get("labelled"):
         print("Found {found} of {events} labelled microsleeps, and {false} others.".format(**known))

@@ -19,7 +19,9 @@ def command(
     sessions: Annotated[list[Path], typer.Argument(help="Logs of `atp live`, or their folders.")],
     reading: dict[str, Any],
     label: Annotated[str | None, typer.Option(help="The events. Default: the session's.")] = None,
-    horizon: Annotated[float | None, _seconds("The predictor's. Default: as logged.")] = None,
+    horizon: Annotated[
+        float | None, _seconds("The predictor's horizon. Default: as logged.")
+    ] = None,
     follow_up: Annotated[
         float | None,
         _seconds("An event counts within this. Default: the horizon + 0.5; a lapse's own limit."),

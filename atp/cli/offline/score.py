@@ -21,8 +21,12 @@ def command(
     ] = None,
     label: Annotated[str | None, typer.Option(help="The events to score against.")] = None,
     target: Annotated[str, typer.Option(help="start or end.")] = "start",
-    horizon: Annotated[float | None, typer.Option(help="Default: 0.4 s; end 0.5.")] = None,
-    min_span: Annotated[float | None, typer.Option(help="Default: 5 s; end 2.")] = None,
+    horizon: Annotated[
+        float | None, typer.Option(help="As in evaluate. Default: 0.4; end 0.5.")
+    ] = None,
+    min_span: Annotated[
+        float | None, typer.Option(help="As in evaluate. Default: 5; end 2.")
+    ] = None,
     min_lead: Annotated[float, typer.Option(help="An alarm must be this far ahead.")] = 0.0,
     test_start: Annotated[float, typer.Option(help="Score from this time on.")] = 0.0,
     seed: SeedFlag = 0,

@@ -8,9 +8,9 @@ from typing import Any
 from atp.cli.shared.flags import Flags, with_flags
 from atp.core.errors import InputError
 
-_FLAGS: Flags = {
+SETTINGS_FLAGS: Flags = {
     "label": (str, "NAME,...", "The events to predict. Default: map if there is one, else all."),
-    "target": (str, "start|end|both", "Which moment of an episode to predict. Default: both."),
+    "target": (str, "start|end|both", "Which edge of an episode to predict. Default: both."),
     "preset": (str, "default|paper|raw", "The method. Default: default."),
     "scorer": (str, "MODULE:FUNCTION", "A function that makes your classifier, or a plug-in."),
     "window": (float, "SECONDS", "The length of a window. Default: the preset's."),
@@ -20,10 +20,18 @@ _FLAGS: Flags = {
         "SECONDS",
         "How long before an event an alarm counts. Default: 0.4; end 0.5.",
     ),
-    "min_span": (float, "SECONDS", "Shortest span whose event counts. Default: 5; end 2."),
+    "min_span": (
+        float,
+        "SECONDS",
+        "An event counts only this long after the last one. Default: 5; end 2.",
+    ),
     "min_lead": (float, "SECONDS", "An alarm later than this before an event does not count."),
-    "reference": (str, "average|NAME,...", "Take the mean of these channels from every channel."),
-    "without_features": (str, "KIND,...", "Kinds or bands of default's features to leave out."),
+    "reference": (
+        str,
+        "average|NAME,...",
+        "Subtract the mean of these channels from every channel.",
+    ),
+    "without_features": (str, "KIND,...", "Kinds of feature, or bands, to leave out."),
     "signals": (str, "NAME,...", "Channels that are not EEG, such as a wheel or EOG, to use too."),
     "regress_eog": (bool, "", "Regress the EOG among the signals out of the EEG."),
     "frozen": (bool, "", "Do not learn during the test or the session."),
@@ -37,18 +45,20 @@ _FLAGS: Flags = {
 
 def with_settings_options(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's `settings` parameter with the flags. It gets keywords for `Predictor`."""
-    return with_flags(command, "settings", _FLAGS, _keywords)
+    return with_flags(command, "settings", SETTINGS_FLAGS, _keywords)
 
 
 def with_unchecked_settings(command: Callable[..., None]) -> Callable[..., None]:
     """The same, for a command that checks them with a grid or against a saved model."""
-    return with_flags(command, "settings", _FLAGS, partial(_keywords, checked=False))
+    return with_flags(command, "settings", SETTINGS_FLAGS, partial(_keywords, checked=False))
 
 
 def with_feature_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, with only the flags that bear on features."""
     names = ("target", "preset", "window", "band", "reference", "without_features", "settings")
-    return with_flags(command, "settings", {name: _FLAGS[name] for name in names}, _keywords)
+    return with_flags(
+        command, "settings", {name: SETTINGS_FLAGS[name] for name in names}, _keywords
+    )
 
 
 def _band(text: str) -> list[float]:

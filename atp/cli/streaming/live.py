@@ -18,7 +18,7 @@ SetFlag = Annotated[
 ]
 WithholdFlag = Annotated[
     float | None,
-    typer.Option(metavar="SHARE", help="Alarms reach the person, but for this random share."),
+    typer.Option(metavar="SHARE", help="Alarms reach the person. Withhold this share, at random."),
 ]
 DrawsFlag = Annotated[int | None, typer.Option(help="Fixes which warnings are withheld.")]
 
@@ -69,7 +69,9 @@ def command(
         _names("--action", "NAME", "print, sound, lsl or a plug-in. Default: print and lsl."),
     ] = None,
     name: Annotated[str, typer.Option(help="Publish as NAME-decisions and NAME-advice.")] = "atp",
-    dashboard: Annotated[bool, typer.Option("--dashboard", help="Serve it on 127.0.0.1.")] = False,
+    dashboard: Annotated[
+        bool, typer.Option("--dashboard", help="Serve a live page on 127.0.0.1.")
+    ] = False,
     port: Annotated[int, typer.Option(help="The dashboard's port. Default: any free one.")] = 0,
     options: SetFlag = None,
     withhold: WithholdFlag = None,
@@ -77,10 +79,12 @@ def command(
     timeout: Annotated[float, typer.Option(help="The seconds to wait for a stream.")] = 20.0,
     lan: LanFlag = False,
     unit: Annotated[
-        str | None, _names("--unit", "V|mV|uV|nV", "Default: stated, checked by spread.")
+        str | None,
+        _names("--unit", "V|mV|uV|nV", "The samples' unit. Default: as stated, if plausible."),
     ] = None,
     channels: Annotated[
-        str | None, _names("--channels", "A,B,...", "Default: all that look like EEG.")
+        str | None,
+        _names("--channels", "A,B,...", "The EEG channels. Default: all that look like EEG."),
     ] = None,
     exclude: Annotated[str | None, _names("--exclude", "A,B,...", "Channels to leave out.")] = None,
     trigger: Annotated[
@@ -93,7 +97,7 @@ def command(
         str | None, _names("--event-kind", "KIND", "glances, blinks, bursts or crossings.")
     ] = None,
     event_level: Annotated[
-        float | None, _names("--event-level", "LEVEL", "Their least size, or the level crossed.")
+        float | None, _names("--event-level", "LEVEL", "Minimum size in µV, or the level crossed.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -147,6 +151,6 @@ def _print_summary(summary: "Summary") -> None:
         f"pieces of advice, {summary.lost_samples} samples lost."
     )
     if summary.lost_channels:
-        print(f"Channels that were out for a time: {listed(summary.lost_channels, 40)}.")
+        print(f"Channels that were lost for a time: {listed(summary.lost_channels, 40)}.")
     for path in filter(None, (summary.session, summary.saved)):
         print(f"Wrote {path}")

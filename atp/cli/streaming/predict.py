@@ -56,7 +56,7 @@ def command(
         print(f"{target}: {decisions} decisions, {alarms} alarms")
     out_at_times = (each.channels for each in replayed.outputs if isinstance(each, LostChannels))
     if lost := list(dict.fromkeys(name for names in out_at_times for name in names)):
-        print(f"Channels that were out for a time: {listed(lost, 40)}.")
+        print(f"Channels that were lost for a time: {listed(lost, 40)}.")
     if replayed.same is not None:
         print(f"The replay {'matches' if replayed.same else 'differs from'} the live session.")
     for name, rows in written.items():

@@ -38,7 +38,7 @@ def tell_bad_signal(name: str, screener: Screener) -> None:
 
 def _tell(name: str, screeners: list[Screener]) -> None:
     lost = sum(screener.lost / screener.sfreq for screener in screeners)
-    out = list(dict.fromkeys(channel for screener in screeners for channel in screener.ever_out))
+    out = list(dict.fromkeys(channel for screener in screeners for channel in screener.ever_lost))
     causes = []
     found = [(screener, [*screener.faults, *screener.unusual]) for screener in screeners]
     for row, kind in enumerate(FAULTS + CAUSES):

@@ -140,7 +140,7 @@ class Screener(Stateful):
         self.faults = np.zeros((len(FAULTS), len(self._picks)))
         self._counts = np.zeros_like(self.faults)  # The same, in the current batch.
         self.outages = Outages(self._absent, sfreq, carry_on)
-        self.ever_out = dict.fromkeys(self.lost_channels)
+        self.ever_lost = dict.fromkeys(self.lost_channels)
         self.changes: Changes | None = None
         # The samples for which each channel was faulty, by cause.
         self.unusual = np.zeros((len(CAUSES), len(self.names)))
@@ -299,7 +299,7 @@ class Screener(Stateful):
         return "; ".join(f"{listed(names, 6)}: {kind}" for names, kind in named if names)
 
     def _report_outage(self, position: int, before: Sequence[int]) -> None:
-        self.ever_out |= dict.fromkeys(self.lost_channels)
+        self.ever_lost |= dict.fromkeys(self.lost_channels)
         self.reasons[[channel for channel in before if not self.outages.out[channel]]] = -1
         for channel, cause in self._faulty:
             if self.outages.out[channel] and channel not in before:

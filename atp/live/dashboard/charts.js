@@ -102,16 +102,16 @@ export function roundTicks(low, high) {
   return Array.from({ length: last - first + 1 }, (_, i) => Number(((first + i) * step).toPrecision(12)));
 }
 
-export function drawTraces(canvas, stream, now, out) {
+export function drawTraces(canvas, stream, now, lost) {
   canvas.style.height = `${TOP + BOTTOM + 34 * stream.traces.length}px`;
   const chart = frame(canvas, now, TRACE_SECONDS);
   const room = (chart.floor - TOP) / stream.traces.length;
   stream.traces.forEach(({ channel, lows, highs }, row) => {
     const middle = TOP + (row + 0.5) * room;
     const y = (height) => middle - (height / 100) * room * (stream.eeg ? 1 : 0.45);
-    const isOut = stream.eeg && out.includes(channel);
-    label(chart.pen, channel, 0, middle + 4, isOut ? RED : FAINT, LEFT - 4);
-    band(chart, stream.times, lows, highs, y, isOut ? RED : COLOURS[0], stream.eeg ? 0.1 : 1);
+    const isLost = stream.eeg && lost.includes(channel);
+    label(chart.pen, channel, 0, middle + 4, isLost ? RED : FAINT, LEFT - 4);
+    band(chart, stream.times, lows, highs, y, isLost ? RED : COLOURS[0], stream.eeg ? 0.1 : 1);
   });
 }
 

@@ -69,18 +69,18 @@ function query() {
 }
 
 // The buttons are kept from frame to frame: one that is replaced in mid-click loses the click.
-function chips(out) {
+function chips(lost) {
   const parent = byId("quality");
   let index = 0;
   for (const stream of streams) {
     const drawn = drawnOf(stream);
     stream.quality.forEach(([channel, word]) => {
       const chip = parent.children[index++] ?? parent.appendChild(element("button"));
-      const isOut = stream.eeg && out.includes(channel);
-      const words = !stream.live ? "?" : [word !== "good" && word, isOut && "out"].filter(Boolean).join(", ");
+      const isLost = stream.eeg && lost.includes(channel);
+      const words = !stream.live ? "?" : [word !== "good" && word, isLost && "lost"].filter(Boolean).join(", ");
       const text = words ? `${channel}\n${words}` : channel;
       if (chip.textContent !== text) chip.textContent = chip.title = text;
-      chip.className = !stream.live ? "unknown" : isOut ? "out" : word;
+      chip.className = !stream.live ? "unknown" : isLost ? "lost" : word;
       chip.setAttribute("aria-pressed", drawn.includes(channel));
       chip.onclick = () => toggle(stream, channel);
     });

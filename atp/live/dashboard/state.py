@@ -28,7 +28,7 @@ _SIGNAL_STATES = {
 class DashboardState:
     def __init__(self, runner: Runner, model: str) -> None:
         self._runner, self._model = runner, model
-        self._out: list[str] = []
+        self._lost_channels: list[str] = []
         self._opened: dict[str, Open] = {}
         self._blocks: dict[str, deque[SampleBlock]] = {}
         self._rows: deque[list[float]] = deque(maxlen=10_000)
@@ -63,7 +63,7 @@ class DashboardState:
             while self._rows[0][0] < time - _CHART_SECONDS:
                 self._rows.popleft()
         if isinstance(message.output, LostChannels):
-            self._out = message.output.channels
+            self._lost_channels = message.output.channels
         if message.cue:
             self._cues.append((time, message.cue.text, bool(message.cue.warning)))
             if not isinstance(message.output, StreamChange):
@@ -112,7 +112,7 @@ class DashboardState:
                 *self._runner.problems.values(),
                 *_problems(loop),
             ],
-            "lost_channels": self._out,
+            "lost_channels": self._lost_channels,
             "simulated": any("simulated" in " ".join(each).lower() for each in about.items()),
             "sources": [("Model", self._model), *about.items(), *_streams(loop)],
             "figures": list(figures.items()),
@@ -121,7 +121,11 @@ class DashboardState:
 
     def _channel_problem(self, state: str) -> list[str]:
         outcome = "Check their contact." if state == "blind" else "ATP carries on with the rest."
-        return [f"Channels out: {listed(self._out)}. {outcome}"] if self._out else []
+        return (
+            [f"Lost channels: {listed(self._lost_channels)}. {outcome}"]
+            if self._lost_channels
+            else []
+        )
 
     def _headline(self, loop: Loop, status: Status, time: float) -> tuple[str, str]:
         """The banner's state and text. "blind" comes first: then no warning does not mean safe."""

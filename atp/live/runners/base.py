@@ -19,7 +19,7 @@ from atp.core.placeholders import matching_order
 from atp.io.session_log import Call, Lost, Open, Push, RunnerOutput, SampleBlock
 from atp.live.sources.base import StreamSource
 
-# The longest block of EEG. Channels that are out are looked for after each, and so none is missed.
+# The longest block of EEG. Lost channels are looked for after each, and so none is missed.
 BLOCK_SECONDS = 2.0
 
 
@@ -86,7 +86,7 @@ class Status(NamedTuple):
 
 
 class LostChannels(NamedTuple):
-    """The `channels` that are out from `time` on. The other fields are those of an `Advice`."""
+    """The `channels` that are lost from `time` on. The other fields are those of an `Advice`."""
 
     time: float
     kind: str
@@ -96,7 +96,7 @@ class LostChannels(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Something is wrong from `time` on, or is mended. The fields are those of an `Advice`.
+    """Something is wrong from `time` on, or is over. The fields are those of an `Advice`.
 
     `kind` is "problem" or "problem_over", and `key` is the same in both.
     """
@@ -131,7 +131,7 @@ class Runner:
     version_1_rules: Mapping[str, Any] = {}
     # Whether it learns from marks, and has had none.
     awaits_marks = False
-    # The channels that were last said to be out.
+    # The channels that were last said to be lost.
     channels_out: Sequence[str] = ()
     # The problems that were last said to hold.
     problems_said: Mapping[str, str] = {}

@@ -28,5 +28,5 @@ def tell_risk(settings: Mapping[str, Any], actions: Sequence[object]) -> None:
         notice(
             f"The action {heard[0]} may reach the person. A warning that they heed prevents its "
             "event, and is then learned and scored as a false alarm, so prediction can collapse. "
-            "Give --withhold 0.3 to go on learning, or --withhold 0 to hold what is known."
+            "Give --withhold 0.3 to go on learning, or --withhold 0 to stop learning."
         )

@@ -276,4 +276,4 @@ class PredictorRunner(Runner):
 def _learning(withhold: float | None) -> str:
     if withhold is None:
         return "from every mark"
-    return f"with {withhold:.0%} of warnings withheld" if withhold else "held: nothing is withheld"
+    return f"with {withhold:.0%} of warnings withheld" if withhold else "off: nothing is withheld"

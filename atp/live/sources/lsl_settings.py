@@ -1,4 +1,4 @@
-"""Finds and checks the user's lsl_api.cfg. liblsl passes over a bad one, and searches the site."""
+"""Finds and checks the user's lsl_api.cfg. liblsl ignores a bad one, and searches the site."""
 
 import ipaddress
 import os
