@@ -5,7 +5,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 # One worker a core, each with one BLAS thread. A file stays on one worker, with its fixtures.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --dist loadfile
 
-.PHONY: demo test quick lowest lint types tree bench
+.PHONY: demo test quick lowest lint types tree docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/atp demo
@@ -33,6 +33,10 @@ types: $(VENV)/.dev tree
 tree:
 	@rm -rf build/tree && mkdir -p build/tree && cp -pR atp build/tree
 	@cp -pR evaluation features selection build/tree/atp
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site
+	@echo Open build/site/index.html
 
 # These two variables can hold OpenBLAS, and so the peers, below their best.
 bench: $(VENV)/.bench

@@ -1,4 +1,4 @@
-"""The figures of docs/microsleep.md: the pupil against public labels, and simulated fusion."""
+"""The figures of docs/results.md: the pupil against public labels, and simulated fusion."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The lapse monitor's figures in docs/monitors.md. Those of real EEG need ATP_DATA."""
+"""The lapse monitor's figures in docs/results.md. Those of real EEG need ATP_DATA."""
 
 import os
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The fitted monitors' figures in docs/monitors.md, on simulated drives."""
+"""The fitted monitors' figures in docs/results.md, on simulated drives."""
 
 from collections.abc import Iterator
 

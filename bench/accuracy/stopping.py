@@ -1,4 +1,4 @@
-"""The selection rules of preset `paper`, compared: the figures of docs/papers.md."""
+"""The selection rules of preset `paper`, compared: the figures of docs/results.md."""
 
 import os
 from collections.abc import Iterator

@@ -1,5 +1,6 @@
-"""Every example in the README and the docs runs, and every link leads somewhere."""
+"""The manual builds, its examples run, and its links lead somewhere."""
 
+import json
 import os
 import re
 import subprocess
@@ -9,7 +10,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# docs/index.md only includes the README.
+PAGES = [ROOT / "README.md", *sorted({*(ROOT / "docs").rglob("*.md")} - {ROOT / "docs/index.md"})]
+FLAG = re.compile(r"--[a-z][\w-]*")
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -44,17 +47,59 @@ def test_a_pages_examples_run_in_order_in_an_empty_folder(page, tmp_path):
     assert done.returncode == 0, done.stderr[-3000:]
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The built manual. A broken link or a malformed docstring fails the build."""
+    folder, sphinx = tmp_path_factory.mktemp("site"), [sys.executable, "-m", "sphinx"]
+    command = [*sphinx, "--quiet", "--fail-on-warning", ROOT / "docs", folder]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(
-        r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())
-    ):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+@pytest.mark.slow
+def test_the_reference_has_every_public_name_and_flag(site):
+    api, commands = ((site / f"{page}.html").read_text() for page in ("api", "commands"))
+    commands = commands[commands.index('<section id="atp-') :]
+    sections = dict(re.findall(r'<section id="([\w-]+)">(.*?)</section>', commands, re.DOTALL))
+    for line in (ROOT / "tests/product/public_surface.txt").read_text().splitlines():
+        if line.startswith("atp "):
+            _, name, *flags = line.split()
+            own = sections[f"atp-{name}"]
+            shared = [sections[each] for each in re.findall(r'href="#(\w+-flags)"', own)]
+            described = set(re.findall(r"--[\w-]+", " ".join([own, *shared])))
+            assert {flag for flag in flags if flag[0] == "-"} <= described, name
+        else:
+            path, bracket, _ = line.partition("(")
+            assert (f'id="{path}"' if bracket else path.rpartition(".")[2]) in api, path
+
+
+@pytest.mark.slow
+def test_the_search_finds_words_of_written_and_generated_pages(site):
+    index = json.loads((site / "searchindex.js").read_text().partition("(")[2][:-1])
+
+    def pages_with(word):
+        found = index["terms"][word]
+        return {index["docnames"][at] for at in (found if isinstance(found, list) else [found])}
+
+    assert "files" in pages_with("gazepoint")
+    assert "commands" in pages_with("cp1251")
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\((docs/[\w/-]+\.md)", PAGES[0].read_text()))
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} == linked
+
+
+def test_the_pages_that_the_source_names_exist():
+    folders = ("atp", "bench", "evaluation", "features", "selection")
+    texts = [file.read_text() for each in folders for file in (ROOT / each).rglob("*.py")]
+    named = set(re.findall(r"docs/[\w/-]+\.md", " ".join(texts)))
+    assert named and [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_every_flag_that_the_pages_name_exists():
+    known = set(FLAG.findall((ROOT / "tests/product/public_surface.txt").read_text()))
+    # Lines for Dask are the only ones with another program's flags.
+    texts = [re.sub(r"(?m)^(dask |local=).*", "", page.read_text()) for page in PAGES]
+    assert set(FLAG.findall(" ".join(texts))) - known == {"--help"}

@@ -4,7 +4,6 @@ A line of public_surface.txt may be added, or gain an optional argument. None ma
 """
 
 import inspect
-import re
 from importlib import import_module
 from pathlib import Path
 
@@ -15,7 +14,6 @@ from atp.cli import build_app
 MODULES = ["atp", "atp.evaluation", "atp.features", "atp.live", "atp.monitors", "atp.selection"]
 # Inherited from `Stateful`, for ATP's own use.
 INTERNAL = {"state_fields", "optional_fields", "stored_as", "state", "restore"}
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 def signature(function):
@@ -50,15 +48,3 @@ def surface():
 def test_the_public_names_and_flags_are_pinned():
     pinned = Path(__file__).with_name("public_surface.txt").read_text()
     assert list(surface()) == pinned.splitlines()
-
-
-def test_the_docs_list_exactly_the_public_names():
-    table = (DOCS / "api.md").read_text().partition("|---|---|---|\n")[2].partition("\n\n")[0]
-    listed = set(re.findall(r"`(\w+)`", table)) - {"atp"}
-    assert listed == {name for module in MODULES for name in import_module(module).__all__}
-
-
-def test_every_flag_is_in_the_docs():
-    text = " ".join(page.read_text() for page in DOCS.glob("*.md"))
-    flags = {flag for line in surface() for flag in re.findall(r"--[\w-]+", line)}
-    assert flags - set(re.findall(r"--[\w-]+", text)) == set()
