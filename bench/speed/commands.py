@@ -1,4 +1,4 @@
-"""Whole commands as a user runs them, beside the first release, which is installed from git."""
+"""Whole commands as a user runs them, beside the last release, which is installed from git."""
 
 import os
 import resource
@@ -14,7 +14,7 @@ import numpy as np
 from atp.evaluation.simulation.export import write_simulated
 from bench.speed.workload import drive
 
-RELEASE = "a5dd5d0"
+RELEASE = "6780486"
 RECORDINGS = 12
 _ROOT = Path(__file__).parents[2]
 
