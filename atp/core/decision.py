@@ -25,13 +25,17 @@ class Decision(_DecisionFields):
     time : float
         The end of the last sample used, in seconds from the stream's first.
     target : {"start", "end"}
-    score, threshold : float
+        The event that is predicted: the start of the next episode, or the end of this one.
+    score : float
+        How strongly the signal points to the event. It has no unit, and higher is stronger.
+    threshold : float
+        The score that is needed for an alarm.
     alarm : bool
         Whether the event is predicted to come within the horizon.
     probability : float or None
-        That of the event within the horizon, if the model has one to give.
+        The probability of the event within the horizon. None if the model gives none.
     warn : bool
-        Whether this is an alarm that is to reach the person. Without `withhold`, all are.
+        Whether this alarm should reach the person. Without `withhold`, it equals `alarm`.
 
     Examples
     --------

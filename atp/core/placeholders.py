@@ -28,7 +28,7 @@ def by_order(wanted: Sequence[str], names: Sequence[str]) -> str | None:
         return None
     pairs = [f"{name:.17} as {other:.17}" for name, other in zip(names, wanted, strict=True)]
     return (
-        f"are matched by their order, since one side only numbers them: {listed(pairs, 3)}. "
+        f"are matched by their order, since one side has numbers for names: {listed(pairs, 3)}. "
         "Check that the electrodes are wired as they were."
     )
 

@@ -66,10 +66,26 @@ class Recording:
 
     Attributes
     ----------
-    events, bad_spans : list of Event
-        In order of onset. The samples in bad spans, and one at each break, are NaN.
-    notes, warnings : list of str
-        The assumptions made in reading, and those of them that you may not expect.
+    sfreq : float
+        The sampling rate in Hz.
+    channels : list of str
+        The name of each row of `data`: the EEG, and then any other signals.
+    n_samples : int
+        The number of samples in each channel, missing ones included.
+    name : str
+        What messages and reports call the recording.
+    events : list of Event
+        The episodes and point events, in order of onset.
+    bad_spans : list of Event
+        The spans marked bad, and the breaks. Their samples are NaN (one sample at a break).
+    notes : list of str
+        The assumptions made in reading.
+    warnings : list of str
+        Those of the `notes` that you may not expect.
+    prefiltered : str or None
+        Why the file seems to have been filtered offline, which can inflate results. Or None.
+    simulated : bool
+        Whether ATP's simulator made the recording.
 
     Examples
     --------
@@ -169,6 +185,11 @@ class Recording:
         **options
             Those of `read_recording`.
 
+        Returns
+        -------
+        Recording
+            In microvolts, with events in seconds from the Raw's first sample.
+
         Examples
         --------
         >>> import atp, mne, numpy as np
@@ -238,6 +259,11 @@ class Recording:
         ----------
         start, stop : float
             Seconds. By default the part runs to the end.
+
+        Returns
+        -------
+        Recording
+            The part. Its samples are read only when they are needed.
 
         Examples
         --------

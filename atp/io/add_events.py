@@ -155,8 +155,8 @@ def _check_codes(source: RawData, row: int) -> None:
     runs, signal = _runs(source, row), source.signals[row]
     if runs is None or is_continuous(runs[2], runs[1] - runs[0], signal.hold):
         raise InputError(
-            f"{source.name}: {printable(signal.name)} is a continuous signal, and no channel of "
-            "codes. To find events in it, give --events-from in place of --trigger."
+            f"{source.name}: {printable(signal.name)} is a continuous signal, not a channel of "
+            "codes. To find events in it, give --events-from instead of --trigger."
         )
 
 
@@ -244,7 +244,7 @@ def _label(source: RawData, row: int, code: float) -> str:
 
 
 # Eyes make about 200 fixations a minute.
-_MOST_A_MINUTE, _FEWEST_TO_TELL = 600, 100
+_MAX_PER_MINUTE, _FEWEST_TO_TELL = 600, 100
 # An episode that the recording cut off is given a second more.
 _OVERHANG_SECONDS = 1.5
 _LIKE_OTHERS = 10
@@ -253,7 +253,7 @@ _COVERED_SHARE = 0.95
 _FEWEST_PAUSES, _SILENCE = 8, 60.0
 # A bad span is near an event if it touches this stretch around it, in seconds.
 _BEFORE, _AFTER = 1.0, 0.5
-_LEAST_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
+_MIN_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
 
 
 def event_warnings(events: list[Event], left_out: list[Event], duration: float | None) -> list[str]:
@@ -263,7 +263,7 @@ def event_warnings(events: list[Event], left_out: list[Event], duration: float |
     found, onsets = [], np.array(sorted(event.onset for event in events))
     minute = min(60.0, max(1.0, float(np.ptp(onsets))))
     densest = int((onsets.searchsorted(onsets + minute, "right") - np.arange(len(onsets))).max())
-    if densest >= _FEWEST_TO_TELL and densest * 60 / minute > _MOST_A_MINUTE:
+    if densest >= _FEWEST_TO_TELL and densest * 60 / minute > _MAX_PER_MINUTE:
         found.append(
             f"Events come at up to {densest * 60 / minute:,.0f} a minute, which is implausible. If "
             "the rows are samples or the times are not seconds, give --event-columns or "
@@ -292,7 +292,7 @@ def event_warnings(events: list[Event], left_out: list[Event], duration: float |
     if len(events) > 1 and not late and longest.duration > _COVERED_SHARE * duration:
         found.append(
             f"One episode of {quoted(longest.label)} covers nearly the whole recording, and would "
-            "swallow the others. Choose what to predict with --label."
+            "hide the others. Choose what to predict with --label."
         )
     return found + _bunching(events, [span for span in left_out if is_bad(span.label)], duration)
 
@@ -328,10 +328,10 @@ def _bunching(events: list[Event], bad: list[Event], duration: float) -> list[st
         }
         for edge, times in edges.items():
             hits = int(np.sum(near.ravel().searchsorted(times, "right") % 2))
-            is_many = hits >= max(3, _LEAST_EXCESS * share * len(times))
+            is_many = hits >= max(3, _MIN_EXCESS * share * len(times))
             if is_many and bdtrc(hits - 1, len(times), share) < _BY_CHANCE:
                 return [
-                    f"Spans marked bad bunch around events: {hits:,} of {len(times):,} {edge} of "
+                    f"Spans marked bad cluster around events: {hits:,} of {len(times):,} {edge} of "
                     f"{quoted(label)} have one beside them, against {share:.0%} of all times. The "
                     "missing signal could give the answer away. Compare with --keep-bad."
                 ]

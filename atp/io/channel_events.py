@@ -98,7 +98,9 @@ def event_channel(signals: Sequence[RawChannel], options: ReadOptions, file: str
     if (level := options.event_level) is not None and level <= 0 and kind != "crossings":
         raise InputError(f"--event-level is a size for {kind}, and must be over 0, not {level:g}.")
     note = f"Events are {kind} found in {printable(name)}"
-    note += ", against its own noise." if level is None else f", at a level of {level:g}."
+    note += (
+        ", with a threshold set by its noise." if level is None else f", at a level of {level:g}."
+    )
     if kind == "glances":
         # The cornea is positive, so a look to the left raises a channel on the left.
         rises_left = _side(used[0]) < 0 or (len(used) > 1 and _side(used[1]) > 0 == _side(used[0]))
@@ -154,8 +156,8 @@ def find_events(
     """
     picked, detector = pick_channels(recording, names), channel.detector(recording.sfreq)
     # The signal may jump at a break, so that must be too long to hold a value over.
-    least = LONGEST_HOLD + 3 / recording.sfreq
-    picked.bad_spans = [Event(s.onset, max(s.duration, least), s.label) for s in left_out]
+    minimum = LONGEST_HOLD + 3 / recording.sfreq
+    picked.bad_spans = [Event(s.onset, max(s.duration, minimum), s.label) for s in left_out]
     edges = [edge for part in picked.chunks() for edge in detector.push(channel.signal(part))]
     found = list(_events_of(edges, recording.duration))
     events = [each for each in found if each.label != UNTRACKED]
@@ -174,8 +176,8 @@ def find_events(
         warn(f"No {channel.kind} were found in {name}. Check --event-kind and --event-level.")
     elif (unended := sum(edge.kind == "unended" for edge in edges)) > len(events) / 5:
         warn(
-            f"{unended:,} of {len(events):,} glances in {name} had no look back, and are moments. "
-            "Looks away and back may be confused: check them with `atp inspect --out`."
+            f"{unended:,} of {len(events):,} glances in {name} had no look back, so they are point "
+            "events. Looks away and back may be confused: check them with `atp inspect --out`."
         )
     return events + unknown
 

@@ -40,7 +40,9 @@ def invalid_samples(source: RawData) -> np.ndarray:
         if len(disowned) == source.n_samples:
             source.warn(f"{name} calls every sample invalid, so it was taken to be unused.")
         elif len(disowned):
-            source.warn(f"{name} marks {len(disowned):,} samples as made up. They were set to NaN.")
+            source.warn(
+                f"{name} marks {len(disowned):,} samples as not real. They were set to NaN."
+            )
             found = np.union1d(found, disowned)
     return found
 

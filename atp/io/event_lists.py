@@ -45,7 +45,7 @@ def events_alone(
     if not log.has_glances:
         events = requested_glances(events, options, log.notes.append, log.warn)
     if left_out:
-        log.notes.append(f"{len(left_out):,} rows mark bad signal or a break, and are no events.")
+        log.notes.append(f"{len(left_out):,} rows mark bad signal or a break, and are not events.")
     return sorted(events), log
 
 

@@ -142,7 +142,7 @@ _LISTED_GAPS = 100
 _LISTED_EVENTS = 10
 # A channel this often at its own highest or lowest value has hit the amplifier's limit.
 _RAILED_SHARE = 0.05
-_RAILED_LEAST_SAMPLES = 50
+_RAILED_MIN_SAMPLES = 50
 
 
 def inspected(
@@ -251,5 +251,5 @@ class _ChannelStatistics:
         return self.extremes[0] <= -self.extremes[1]
 
     def railed(self) -> np.ndarray:
-        least = np.maximum(_RAILED_SHARE * self.count, _RAILED_LEAST_SAMPLES)
-        return self.at_extremes.sum(axis=0) > least
+        minimum = np.maximum(_RAILED_SHARE * self.count, _RAILED_MIN_SAMPLES)
+        return self.at_extremes.sum(axis=0) > minimum

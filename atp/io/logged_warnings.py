@@ -39,7 +39,7 @@ class LoggedWarnings:
         self._advice: list[float] = []
 
     def add(self, record: Mapping[str, Any]) -> None:
-        """Outputs of other kinds are passed over, as is a plug-in's that has one of these names."""
+        """Outputs of other kinds are skipped, as is a plug-in's that has one of these names."""
         kind, values = record.get("name"), record.get("values", {})
         with suppress(LookupError, TypeError, ValueError):
             time = float(values["time"])

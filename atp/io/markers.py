@@ -54,7 +54,7 @@ def markers_of(events: Iterable[Event]) -> list[tuple[float, str]]:
     return sorted(markers, key=lambda marker: marker[0])
 
 
-# A code held no longer than this marks a moment, not an episode.
+# A code held no longer than this marks a point event, not an episode.
 _PULSE_SECONDS = 0.1
 # BioSemi has 16 trigger inputs. The bits above them tell of the amplifier, the first of a pause.
 _INPUTS, _PAUSE_BIT, _UPPER_BYTE = 0xFFFF, 0x10000, 0xFF00
@@ -238,7 +238,7 @@ _MARKER_WORD = re.compile(r"marker|event|trig|stim|annotation", re.IGNORECASE)
 _VALUE_NAME = re.compile(r"value|code|label|(marker|trigger|event)s?[\W_]*(id)?$", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|latency|clock", re.IGNORECASE)
 _UNIX_TIME_FROM = 1e9
-_MOST_VALUES = 3
+_MAX_VALUES = 3
 # Emotiv's three values, as its manual names them and as its examples send them, with no names.
 _EMOTIV_NAMES = (["markertime", "markervalue", "currenttime"], ["ch1", "ch2", "ch3"])
 _UNIX_MILLISECONDS_FROM, _LONGEST_DELAY_SECONDS = 1e12, 3600.0
@@ -263,7 +263,7 @@ def is_marker_stream(
         return True
     if chosen and (kind.casefold() != "eeg" or not sfreq or len(channels) == 1):
         return True
-    if len(channels) > _MOST_VALUES:
+    if len(channels) > _MAX_VALUES:
         return False
     if any(map(_MARKER_WORD.search, channels)):
         return all(_MARKER_WORD.search(each) or _TIME_NAME.search(each) for each in channels)
@@ -322,10 +322,10 @@ class MarkerReader:
         """A stream at a steady rate repeats each code, and rests at 0. Some only claim a rate."""
         code = self._levels.code(value)
         (before, held), self._last = self._last, (stamp, code)
-        least = _SILENCE_SECONDS if self._has_rested else _APART_SECONDS
+        minimum = _SILENCE_SECONDS if self._has_rested else _APART_SECONDS
         self._has_rested |= code == held == 0 and np.isfinite(before)
-        is_new = code != held or stamp - before > max(_APART_STEPS / self._sfreq, least)
-        is_new |= not self._has_rested and least < stamp - before < _EARLY_STEPS / self._sfreq
+        is_new = code != held or stamp - before > max(_APART_STEPS / self._sfreq, minimum)
+        is_new |= not self._has_rested and minimum < stamp - before < _EARLY_STEPS / self._sfreq
         return marker_text(code) if code and is_new else ""
 
     def _annotations(self, stamp: float, sample: Sequence[float]) -> list[tuple[float, str]]:

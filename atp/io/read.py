@@ -47,15 +47,70 @@ def read_recording(path: str | Path, events: str | Path | None = None, **options
         A table of events, or an eye tracker's export. By default the events come from an
         ``_events.tsv`` beside the file, or else from the file itself.
     **options
-        One for each reading flag in docs/files.md, such as `sfreq` (Hz), `unit`, `event_unit`
-        or `sync`. Each overrides an assumption. `signals` and `signal_file` keep signals that are
-        not EEG as further rows (docs/signals.md).
+        The keywords below. Each is optional, and is also a flag of the commands.
 
     Returns
     -------
     Recording
         In microvolts, with events in seconds from the first sample. Its `notes` list the
         assumptions made.
+
+    Other Parameters
+    ----------------
+    sfreq : float
+        The sampling rate in Hz, where the file lacks it or has it wrong.
+    unit : {"V", "mV", "uV", "nV"}
+        The unit of the stored samples.
+    channels, exclude : str or sequence of str
+        The EEG channels; the channels to leave out.
+    xdf_stream : str
+        The EEG stream of an XDF file that has several: its name, source id or number.
+    encoding : str
+        The encoding of text files, such as "cp1252".
+    decimal : {".", ","}
+        The decimal mark of text files.
+    keep_bad : bool
+        Keep the signal in spans that are marked bad or have no gaze. Marked spans become events.
+    state_column : str
+        A column or channel that is not 0 during an episode.
+    trigger : str
+        A column or channel whose codes are the events.
+    events_from : str
+        Find the events in this channel, such as "HEOG", or in a difference such as "F7-F8".
+    event_kind : {"glances", "blinks", "bursts", "crossings"}
+        What `events_from` looks for. By default the channel's type or name decides.
+    event_level : float
+        The threshold for `events_from`, in µV or the channel's unit. By default its noise sets it.
+    event_columns : str
+        The event table's columns, by name or number from 1, as in "onset=A,end=B,label=C".
+    event_rows : str
+        Use only these rows of the event table, as in "Participant=P01".
+    event_unit, duration_unit : {"s", "ms", "us", "ns", "samples"}
+        The unit of the event table's times; the unit of its durations, where that differs.
+    event_origin : {"file", "elapsed", "clock", "acquisition"}
+        What event times count: seconds of stored samples, seconds with pauses included, the
+        recording's own clock, or seconds from the start of acquisition, as MNE does.
+    event_offset : float or str
+        Seconds, or "[-]hh:mm:ss", to add to every event.
+    glance_gap : float
+        The longest gap within one glance, in seconds. For gaze exports it is 0.3 by default.
+    min_glance : float
+        Drop glances that are shorter than this, in seconds.
+    sync : str
+        The label of sync events that both clocks recorded, or "THEIRS=OURS" if the event file and
+        the recording label them differently. They correct the offset and drift of the events.
+    sync_file : str or Path
+        The file that holds the tracker's sync events, if the event file does not.
+    sync_tolerance : float
+        The largest error allowed in the fit of the clocks, in seconds. 0.02 by default.
+    signals : str or sequence of str
+        Signals that are not EEG, such as a wheel or EOG, to keep as further rows.
+    signal_file : str or Path
+        A table or recording that holds such signals. "{stem}" stands for the stem of `path`.
+    signal_sync : str
+        The column of sync pulses in `signal_file`, or "COLUMN=LABEL". By default, `sync`.
+    signal_offset : float
+        Seconds to add to the times of `signal_file`.
 
     Examples
     --------

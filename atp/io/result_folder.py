@@ -37,7 +37,7 @@ class _Written(NamedTuple):
 
     name: str
     command: str
-    digest: str
+    checksum: str
 
 
 @contextmanager
@@ -89,7 +89,7 @@ def _locked(hidden: Path) -> Iterator[None]:
 def _publish(folder: Path, work: Path, command: str) -> None:
     draft, earlier = work / "new", _earlier_files(folder)
     paths = sorted(filter(Path.is_file, draft.rglob("*")), key=lambda p: p.name in _MAIN_FILES)
-    new = [_Written(p.relative_to(draft).as_posix(), command, _digest(p)) for p in paths]
+    new = [_Written(p.relative_to(draft).as_posix(), command, _checksum(p)) for p in paths]
     names = [each.name for each in new]
     kept = {*names, *_INPUTS}
     outdated = [e.name for e in earlier if e.name not in kept and _is_own(folder, e, command)]
@@ -200,7 +200,7 @@ def _put_in(moves: _Moves, draft: Path, folder: Path, name: str) -> str:
 
 def _say_mixed(moves: _Moves, draft: Path, folder: Path, others: set[str]) -> None:
     names = sorted(others, key=lambda name: ("/" in name, name))
-    lines = ["These files are from an earlier run, and are no part of the last one:", *names, ""]
+    lines = ["These files are from an earlier run, and are not part of the last one:", *names, ""]
     write_atomically(draft / MIXED, "\n".join(map(printable, lines)).encode(errors="replace"))
     moves.put_in(draft / MIXED, folder / MIXED)
     notice(f"{folder} also holds {listed(names, 4)}, which this run did not write. See {MIXED}.")
@@ -222,10 +222,10 @@ def _is_own(folder: Path, file: _Written, command: str) -> bool:
     """Whether the command wrote it, as it now is. The list is not trusted to stay in the folder."""
     path = folder.resolve() / file.name
     is_inside = path.resolve() == path and path.is_relative_to(folder.resolve())
-    return file.command == command and is_inside and _digest(path) == file.digest
+    return file.command == command and is_inside and _checksum(path) == file.checksum
 
 
-def _digest(path: Path) -> str:
+def _checksum(path: Path) -> str:
     with suppress(PermissionError), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
     return "unreadable"

@@ -231,7 +231,7 @@ class SessionLog:
         return record, payload
 
     def _entry(self, record: LogRecord, payload: bytes) -> Call | LogRecord | None:
-        """Kinds of record that this version does not know are passed over."""
+        """Kinds of record that this version does not know are skipped."""
         kind = record["record"]
         if kind == "samples":
             return Push(record["name"], self._block(record, payload))

@@ -17,7 +17,7 @@ _USUAL_RATES = np.array(
 _CRYSTAL_ERROR = 0.012
 # Late samples catch up within this time. Lost samples never do.
 _CATCH_UP_SECONDS = 3.0
-_LEAST_JITTER_SECONDS = 0.05
+_MIN_JITTER_SECONDS = 0.05
 _LARGEST_BUNCH = 64
 # A pause is at least this many times the usual wait for a stamp.
 _PAUSE_STEPS = 50
@@ -96,9 +96,9 @@ def lost_samples(times: np.ndarray, positions: np.ndarray, step: float) -> np.nd
     else:
         blocks = lateness[: len(times) // size * size].reshape(-1, size)
         jitter = np.quantile(np.ptp(blocks, axis=1), 0.25)
-        tolerance = max(1.5 * jitter, 2 * step, _LEAST_JITTER_SECONDS)
-    least_ahead = minimum_filter1d(lateness, size, mode="nearest", origin=-(size // 2))
-    jumps = np.diff(least_ahead)
+        tolerance = max(1.5 * jitter, 2 * step, _MIN_JITTER_SECONDS)
+    min_ahead = minimum_filter1d(lateness, size, mode="nearest", origin=-(size // 2))
+    jumps = np.diff(min_ahead)
     return np.where(jumps > tolerance, np.round(jumps / step), 0)
 
 
@@ -161,7 +161,7 @@ def bounded_gaps(source: RawData, lost: np.ndarray) -> list[Gap]:
     if shortened := int(np.sum(missing < claimed)):
         source.warn(
             f"The clock jumps by up to {claimed.max() / source.sfreq:.4g} s. {shortened:,} such "
-            "gaps were shortened, and later samples and events moved up together."
+            "gaps were shortened, and later samples and events are earlier by the same time."
         )
     return [Gap(int(at) + 1, int(count)) for at, count in zip(after, missing, strict=True)]
 

@@ -78,7 +78,7 @@ class Detector(ABC):
         return edges
 
     def skip(self, count: int) -> list[Edge]:
-        """Pass over missing samples, however many."""
+        """Skip missing samples, however many."""
         pushed = min(count, self._count(1.0))
         edges = self.push(np.full(pushed, np.nan))
         self.position += count - pushed
@@ -121,7 +121,7 @@ class Detector(ABC):
         return np.concatenate([kept[-self._count(_KEPT_SECONDS) :], new])
 
     def _between(self, kept: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """The samples [start, stop) of a kept signal. Its first stands in for earlier ones."""
+        """The samples [start, stop) of a kept signal. Its first replaces earlier ones."""
         places = np.arange(start, stop) - (self.position - len(kept))
         return np.asarray(kept[np.maximum(places, 0)])
 

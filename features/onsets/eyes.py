@@ -14,7 +14,7 @@ _NOISE_SECONDS = 30
 # A deflection's speed exceeds this many deviations of the noise.
 _THRESHOLD = 4.5
 # Of the usual large one. Smaller saccades scan the road, and smaller pulses are no blinks.
-_LEAST_SHARE = 0.3
+_MIN_SHARE = 0.3
 # AC coupling draws the signal back after a step. That is slower than the step, and fades.
 _FADE_SECONDS = 0.5
 _LOOKBACK, _MARGIN = 0.5, 0.02
@@ -63,9 +63,9 @@ class _EyeDetector(Detector):
 
     def _judge(self, start: int, stop: int) -> None:
         speeds = np.abs(self._between(self._trace, start - 1, stop + 1))
-        least = _THRESHOLD * self._noise if self.level is None else self.level / 3
+        minimum = _THRESHOLD * self._noise if self.level is None else self.level / 3
         middle = speeds[1:-1]
-        is_peak = (middle > least) & (middle > speeds[:-2]) & (middle >= speeds[2:])
+        is_peak = (middle > minimum) & (middle > speeds[:-2]) & (middle >= speeds[2:])
         for peak in (start + np.flatnonzero(is_peak)).tolist():
             self._wait(peak)
             if found := self._deflection(peak):
@@ -105,8 +105,8 @@ class _EyeDetector(Detector):
             self._last = peak, speed, (window[0] + fallen + 2 * span) * is_pulse
         return Deflection(onset, window[0] + fallen, sign * size, width)
 
-    def _least_size(self, position: int) -> float:
-        return _LEAST_SHARE * self._large_size(position) if self.level is None else self.level
+    def _min_size(self, position: int) -> float:
+        return _MIN_SHARE * self._large_size(position) if self.level is None else self.level
 
     def _wait(self, position: int) -> None:
         """There has been no other deflection before this sample."""
@@ -141,7 +141,7 @@ class BlinkDetector(_EyeDetector):
 
     def _take_deflection(self, found: Deflection, peak: int) -> None:
         is_pulse = _POP_SECONDS < found.width < self.widest_pulse
-        if not is_pulse or abs(found.size) < self._least_size(peak):
+        if not is_pulse or abs(found.size) < self._min_size(peak):
             return
         self._pulses.append(found.size)
         if found.size * sum(self._pulses) > 0:
@@ -154,7 +154,7 @@ class BlinkDetector(_EyeDetector):
 
 
 # Seconds by which the time looking ahead is taken to exceed the time away: at first, and at most.
-_FIRST_CREDIT, _MOST_CREDIT, _LEAST_CREDIT = 6.0, 15.0, 2.0
+_FIRST_CREDIT, _MAX_CREDIT, _MIN_CREDIT = 6.0, 15.0, 2.0
 # A saccade often falls short, and a second follows within this time. After a look back, that begins
 # a glance to the other side only if it goes this share as far.
 _CORRECTION_SECONDS, _BEYOND = 0.6, 0.7
@@ -182,15 +182,15 @@ class GlanceDetector(_EyeDetector):
         # The gaze in a glance that a gap interrupted, or whose start was taken for a blink.
         self._unseen = 0.0
         # The last pulse that was taken for a blink: its sample and size.
-        self._passed_over = (0, 0.0)
+        self._skipped = (0, 0.0)
         self._pulses: deque[float] = deque(maxlen=30)
 
     def _take_deflection(self, found: Deflection, peak: int) -> None:
-        step, least = found.size, self._least_size(peak)
+        step, minimum = found.size, self._min_size(peak)
         if found.width < self.widest_pulse:
-            (passed_at, passed), self._passed_over = self._passed_over, (0, 0.0)
-            if not self._is_saccade(found, least):
-                self._passed_over = (peak, step) if abs(step) >= least else (passed_at, passed)
+            (passed_at, passed), self._skipped = self._skipped, (0, 0.0)
+            if not self._is_saccade(found, minimum):
+                self._skipped = (peak, step) if abs(step) >= minimum else (passed_at, passed)
                 return
             if peak - passed_at < self._count(_FIRST_CREDIT) and abs(passed) > abs(step) / 2:
                 self._unseen = passed
@@ -200,8 +200,8 @@ class GlanceDetector(_EyeDetector):
             self._close(found.onset - 1, "unended", peak)
         if not self._farthest:
             if is_correction and step * self._came_from < 0:
-                least = max(least, _BEYOND * abs(self._came_from))
-            if abs(step) >= least:
+                minimum = max(minimum, _BEYOND * abs(self._came_from))
+            if abs(step) >= minimum:
                 is_back, self._unseen = step * self._unseen < 0, 0.0
                 if not is_back:
                     self._open(found.onset, step, peak)
@@ -214,12 +214,12 @@ class GlanceDetector(_EyeDetector):
             beyond = self._gaze
             self._sizes.append((peak, min(abs(step), abs(self._farthest))))
             self._close(found.onset, "end", peak)
-            if share < -_BEYOND and abs(beyond) >= least:
+            if share < -_BEYOND and abs(beyond) >= minimum:
                 self._open(found.onset, beyond, peak)
 
-    def _is_saccade(self, pulse: Deflection, least: float) -> bool:
+    def _is_saccade(self, pulse: Deflection, minimum: float) -> bool:
         """A high-pass of 0.5 Hz or more makes pulses of saccades. Blinks all go one way."""
-        if abs(pulse.size) < least or pulse.width < _POP_SECONDS:
+        if abs(pulse.size) < minimum or pulse.width < _POP_SECONDS:
             return False
         self._pulses.append(pulse.size)
         rose = [size > 0 for size in self._pulses if abs(size) > abs(pulse.size) / 2]
@@ -230,13 +230,13 @@ class GlanceDetector(_EyeDetector):
         return self.labels[self._farthest > 0]
 
     def _open(self, onset: float, gaze: float, peak: int) -> None:
-        self._credit = min(self._credit + (peak - self._since) / self.sfreq, _MOST_CREDIT)
+        self._credit = min(self._credit + (peak - self._since) / self.sfreq, _MAX_CREDIT)
         self._gaze, self._farthest, self._since = gaze, gaze, peak
         self._tell(onset, "start", self._side)
 
     def _close(self, at: float, kind: str, peak: int) -> None:
         self._tell(at, kind, self._side)
-        self._credit = max(self._credit - (peak - self._since) / self.sfreq, _LEAST_CREDIT)
+        self._credit = max(self._credit - (peak - self._since) / self.sfreq, _MIN_CREDIT)
         self._came_from = self._farthest * (kind == "end")
         self._gaze, self._farthest, self._since = 0.0, 0.0, peak
 
@@ -249,4 +249,4 @@ class GlanceDetector(_EyeDetector):
         self._unseen = self._farthest or self._unseen
         self._gaze = self._farthest = 0.0
         # A saccade may be missed, so the next glance has little credit.
-        self._since, self._credit = self.position, _LEAST_CREDIT + 2
+        self._since, self._credit = self.position, _MIN_CREDIT + 2

@@ -19,7 +19,7 @@ class _ExcursionDetector(Detector):
     """
 
     # Of `lookahead`, the share that must be beyond the threshold.
-    least_share: float
+    min_share: float
 
     def __init__(self, sfreq: float, level: float | None = None) -> None:
         super().__init__(sfreq, level)
@@ -44,7 +44,7 @@ class _ExcursionDetector(Detector):
                     self._end(start + at)
                 continue
             is_beyond = self._outward(rest) > self._threshold
-            at += _first_window(is_beyond, ahead, self.least_share * ahead, count - at)
+            at += _first_window(is_beyond, ahead, self.min_share * ahead, count - at)
             if at < count:
                 self._side, self._peak = int(np.sign(away[at])), 0.0
                 self._tell(self._onset(start + at), "start", self._label)
@@ -91,14 +91,14 @@ _RMS_SECONDS, _LOWEST_HZ = 0.05, 30.0
 # As multiples of the RMS at rest.
 _BURST, _QUIET = 3.0, 2.0
 # Of the usual large excursion. Anything smaller is a twitch, or a foot that rests on the pedal.
-_LEAST_SHARE = 0.1
+_MIN_SHARE = 0.1
 
 
 class BurstDetector(_ExcursionDetector):
     """A burst is EMG whose RMS stays well over that at rest, for longer than a heartbeat does."""
 
     labels = ("burst",)
-    lookahead, least_share = 0.25, 0.55
+    lookahead, min_share = 0.25, 0.55
 
     def __init__(self, sfreq: float, level: float | None = None) -> None:
         super().__init__(sfreq, level)
@@ -121,8 +121,8 @@ class BurstDetector(_ExcursionDetector):
             self._resting.append(rms)
         if self._resting:
             rest = float(np.quantile(self._resting, 0.25))
-            least = max(_BURST * rest, _LEAST_SHARE * self._large_size(self.position))
-            self._threshold = least if self.level is None else self.level
+            minimum = max(_BURST * rest, _MIN_SHARE * self._large_size(self.position))
+            self._threshold = minimum if self.level is None else self.level
             self._release = self._threshold * _QUIET / _BURST
             self._quiet = min(_QUIET * rest, self._release)
 
@@ -149,7 +149,7 @@ class CrossingDetector(_ExcursionDetector):
     """
 
     labels = ("above", "below")
-    lookahead, least_share = 0.1, 0.6
+    lookahead, min_share = 0.1, 0.6
 
     def __init__(self, sfreq: float, level: float | None = None) -> None:
         super().__init__(sfreq, level)
@@ -168,9 +168,9 @@ class CrossingDetector(_ExcursionDetector):
         self._rest = float(np.median(self._history))
         noise = MAD_TO_SD * float(np.median(np.abs(self._history - self._rest)))
         if self.level is None:
-            least = _LEAST_SHARE * self._large_size(self.position)
+            minimum = _MIN_SHARE * self._large_size(self.position)
             # The last term is over the rounding of a signal that holds still.
-            self._threshold = max(_THRESHOLD * noise, least, 1e-9 * abs(self._rest))
+            self._threshold = max(_THRESHOLD * noise, minimum, 1e-9 * abs(self._rest))
             self._sides, self._release = (1, -1), self._threshold / 2
         else:
             self._threshold = abs(self.level - self._rest)

@@ -126,8 +126,8 @@ def test_a_jump_at_a_break_is_no_glance():
         ({"events_from": "EMG", "event_level": np.nan}, "must be a number"),
         ({"events_from": "EMG", "events": [atp.Event(3)]}, "not both"),
         ({"event_level": 3}, "Name a channel"),
-        ({"trigger": "EMG"}, "no channel of codes.*--events-from"),
-        ({"trigger": "F7"}, "no channel of codes"),
+        ({"trigger": "EMG"}, "not a channel of codes.*--events-from"),
+        ({"trigger": "F7"}, "not a channel of codes"),
     ],
 )
 def test_what_cannot_be_meant_is_refused(options, words):
@@ -171,5 +171,5 @@ def test_the_real_foot_movements_are_found(public_data):
     true = atp.read_recording(path, path.with_name("foot_emg_onsets.csv")).events
     late = np.array([found[np.abs(found - e.onset).argmin()] - e.onset for e in true])
     assert np.sum(np.abs(late) <= 0.15) >= 50 and np.median(late) <= 0 and len(found) <= 60
-    with pytest.raises(atp.InputError, match="no channel of codes"):
+    with pytest.raises(atp.InputError, match="not a channel of codes"):
         atp.read_recording(path, trigger="EMG")

@@ -102,7 +102,7 @@ def test_a_time_that_the_clock_showed_twice_is_not_guessed(tmp_path):
     ]
     recording = read_recording(write_xdf(tmp_path / "a.xdf", streams))
     assert [event.label for event in recording.events] == ["a"]
-    assert any("showed twice" in each for each in recording.warnings)
+    assert any("occurs twice" in each for each in recording.warnings)
 
 
 def test_a_devices_marker_file_is_on_its_clock_and_another_table_is_asked_about(tmp_path):
@@ -193,7 +193,7 @@ def test_even_sync_events_that_match_in_two_ways_need_codes_or_a_hint(tmp_path):
         session.read(eeg_lacks=[0])
     session.check(session.read(eeg_lacks=[0], event_offset=-7001))
     session.check(session.read(eeg_lacks=[0], codes=True))
-    assert "out by one" in session.read(eeg_lacks=[0], tracker_lacks=[48]).warnings[0]
+    assert "off by one" in session.read(eeg_lacks=[0], tracker_lacks=[48]).warnings[0]
     session.check(session.read(eeg_lacks=[0], tracker_lacks=[48], event_offset=-7001))
 
 

@@ -146,7 +146,7 @@ def test_a_rate_that_no_amplifier_has_is_a_question(table, ticks):
 
 def test_an_unusual_rate_is_pointed_out(table):
     recording = read_recording(table("time|C3", [[at / 333.3, v[0]] for at, v in enumerate(ROWS)]))
-    assert "no amplifier's usual rate" in recording.warnings[0]
+    assert "unusual for an amplifier" in recording.warnings[0]
 
 
 @pytest.mark.parametrize(("pause", "bunch"), [(900, 1), (60, 1), (60, 10)])
@@ -175,7 +175,7 @@ def test_a_counter_among_unnamed_channels_shows_that_not_all_are_eeg(tmp_path, k
     assert np.isnan(recording.data[0]).sum() == 10
     assert_whole(read_recording(unnamed(tmp_path, kind, [*DATA, counter % 256]), sfreq=250), 250)
     path = unnamed(tmp_path, kind, [*DATA, *motion, counter])
-    with pytest.raises(InputError, match=r"Ch11 counts.*--channels"):
+    with pytest.raises(InputError, match=r"Ch11 is a counter.*--channels"):
         read_recording(path, sfreq=250)
     assert_whole(read_recording(path, sfreq=250, channels="Ch1,Ch2,Ch3,Ch4"), 250)
 

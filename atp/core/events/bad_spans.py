@@ -22,7 +22,7 @@ _AUTOMATIC_LABELS = (FILLER, UNTRACKED)
 # `BAD_blink`, `bad`, `BadInterval` and `Bad Interval/Userdefined`, but not `badge`.
 _BAD = re.compile(r"((?i:comment)/)?((?i:bad)(?![A-Za-z])|BAD[a-z]|[Bb]ad[A-Z][a-z])")
 # A duration of one sample may have been rounded up when it was written.
-_MOMENT_SAMPLES = 1.1
+_POINT_SAMPLES = 1.1
 
 
 def is_break(label: str) -> bool:
@@ -57,7 +57,7 @@ def split_bad_spans(
 ) -> tuple[list[Event], list[Event]]:
     """The events, and the spans of signal to leave out. A break is a span of no duration."""
     events, left_out = [], []
-    shortest = _MOMENT_SAMPLES / sfreq
+    shortest = _POINT_SAMPLES / sfreq
     marked = [e if e.duration > shortest else Event(e.onset, 0.0, e.label) for e in marked]
     for event in paired(marked, duration, warn):
         if is_break(event.label):
@@ -78,10 +78,10 @@ def bad_spans_named(left_out: list[Event], label: str | None) -> list[Event]:
 
 
 def pairing_hints(events: list[Event]) -> list[str]:
-    """A sentence if some moments would pair up under a label."""
+    """A sentence if some point events would pair up under a label."""
     pairs = loose_pairs(events)
     return [
-        f"{listed([text for text in pairs if pairs[text][0] == label])} are moments. For the "
+        f"{listed([text for text in pairs if pairs[text][0] == label])} are point events. For the "
         f"episodes between them, give --label {quoted(label)}."
         for label, _ in list(pairs.values())[:1]
     ]
@@ -94,7 +94,7 @@ def describe_bad_spans(left_out: list[Event]) -> list[str]:
     if bad:
         sentences.append(
             f"{len(bad):,} spans marked bad ({sum(span.duration for span in bad):.4g} s) are "
-            "missing signal, and no events, unless --label names them or --keep-bad is given."
+            "treated as missing signal. To use them as events, give --label or --keep-bad."
         )
     if breaks := sum(span.label != UNTRACKED for span in left_out) - len(bad):
         sentences.append(

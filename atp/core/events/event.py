@@ -1,4 +1,4 @@
-"""An event: an episode or a moment, with a label."""
+"""An event: an episode or a point event, with a label."""
 
 import math
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ from atp.core.errors import InputError
 
 @dataclass(frozen=True, order=True)
 class Event:
-    """An episode or a moment in a recording. Events sort by onset.
+    """An episode or a point event in a recording. Events sort by onset.
 
     Parameters
     ----------
     onset : float
         Seconds from the first sample.
     duration : float
-        Seconds. 0 is a single moment.
+        Seconds. 0 is a point event, such as a key press.
     label : str
         What happened. ``BAD_...`` marks bad signal, and ``boundary`` a break in recording.
 

@@ -1,4 +1,4 @@
-"""Marker texts: `map start` and `map end` bound an episode, and `251` alone is a moment."""
+"""Marker texts: `map start` and `map end` bound an episode, and `251` alone is a point event."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ _EDGES = {
     **dict.fromkeys(("start", "begin", "onset", "on"), "start"),
     **dict.fromkeys(("end", "stop", "offset", "off"), "end"),
 }
-# Words that bound an episode only where a label names it, since `highway exit` is a moment.
+# Words that bound an episode only where a label names it, since `highway exit` is a point event.
 _LOOSE_EDGES = {
     **dict.fromkeys(("enter", "entered", "entry", "in", "started"), "start"),
     **dict.fromkeys(("exit", "exited", "leave", "out", "ended", "stopped"), "end"),
@@ -42,7 +42,7 @@ _HAZARD_FLAG = re.compile(rf"{HAZARD}{_APART}+(?:(1|true)|0|false|clear)", re.IG
 
 
 def parse_marker(text: str) -> tuple[str, str | None]:
-    """The label (empty for a bare `start` or `end`), and "start", "end" or None for a moment."""
+    """The label (empty for a bare `start` or `end`), and "start", "end" or else None."""
     if flag := _HAZARD_FLAG.fullmatch(text):
         return HAZARD, "start" if flag[1] else "end"
     for form in _FORMS:
@@ -53,7 +53,7 @@ def parse_marker(text: str) -> tuple[str, str | None]:
 
 
 def loose_edge(text: str) -> tuple[str, str] | None:
-    """The label and edge of a moment that could be one, such as `map enter` or `MapEnd`."""
+    """The label and edge of a point event that could be one, such as `map enter` or `MapEnd`."""
     for form in () if parse_marker(text)[1] else _LOOSE_FORMS:
         if found := form.fullmatch(text):
             label = found["type"] + found["label"].strip(" /:_=")
@@ -94,9 +94,9 @@ def events_of(markers: Iterable[tuple[float, str]], duration: float, unnamed: st
 
 
 def paired(events: list[Event], duration: float, warn: Callable[[str], None]) -> list[Event]:
-    """Moments that start and end an episode become that episode.
+    """Point events that start and end an episode become that episode.
 
-    A text such as `Sync On`, whose other edge never occurs, stays the moment that it is.
+    A text such as `Sync On`, whose other edge never occurs, stays a point event.
     """
     said = {text: parse_marker(text) for text in {e.label for e in events if not e.duration}}
     edges = {text: (label.casefold(), edge) for text, (label, edge) in said.items() if edge}
@@ -114,7 +114,8 @@ def paired(events: list[Event], duration: float, warn: Callable[[str], None]) ->
         warn(
             f"{len(lone):,} start or end markers have no partner: "
             f"{listed([f'{text} at {time:.3f} s' for time, text in lone], 3)}. A start without "
-            "its end is a moment, or lasts to the end if it is the last; a lone end is left out."
+            "an end is a point event, or lasts to the end if it is the last. An end without a "
+            "start is left out."
         )
     rest = [e for e in events if e.duration or e.label not in texts]
     return sorted(rest + events_of(markers, duration, UNNAMED))

@@ -9,7 +9,7 @@ from atp.core.events.bad_spans import UNTRACKED
 from atp.core.recording import Event
 from atp.io.clocks.pauses import across_pauses, undo_resets
 from atp.io.event_files.column_names import key_of
-from atp.io.event_files.log import LEAST_UNTRACKED, EventLog
+from atp.io.event_files.log import MIN_UNTRACKED, EventLog
 from atp.io.read_options import ReadOptions, offset_seconds
 from atp.io.source import RawData
 from atp.io.timing import grid_positions
@@ -174,7 +174,7 @@ def placed_events(
     if is_lost.any():
         source.warn(
             f"{is_lost.sum():,} of the {len(spans):,} events in {log.name} were left out: they "
-            "fall in a pause or a cut, or at a time that a clock set back showed twice."
+            "fall in a pause or a cut, or at a time that occurs twice because a clock was set back."
         )
     events = []
     for (onset, end), lost, event in zip(spans.tolist(), is_lost, log.events, strict=True):
@@ -314,7 +314,7 @@ def untracked_spans(
     if np.isnan(tracked).any():
         return []
     edges = np.clip([0.0, *tracked.ravel(), source.duration], 0, source.duration).reshape(-1, 2)
-    spans = [Event(a, b - a, UNTRACKED) for a, b in edges.tolist() if b - a >= LEAST_UNTRACKED]
+    spans = [Event(a, b - a, UNTRACKED) for a, b in edges.tolist() if b - a >= MIN_UNTRACKED]
     if spans:
         fate = "is kept, as if it had no events"
         if not options.keep_bad:

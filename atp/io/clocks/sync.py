@@ -17,8 +17,8 @@ from atp.io.source import RawData
 # A frame of video is out by up to 17 ms either way, which is 10 ms as a root mean square.
 _USUAL_TOLERANCE = 0.02
 _FEWEST_TO_CHECK = 3
-_LEAST_MATCHED_SHARE = 0.6
-_MOST_OVERHANG = 4
+_MIN_MATCHED_SHARE = 0.6
+_MAX_OVERHANG = 4
 
 
 def place_by_sync(
@@ -122,8 +122,8 @@ class _ClockSync:
         counts = len(matcher.theirs.times), len(grid)
         is_adrift = matcher.is_even and self._hint is None and len(i) > 0
         # Even events that overhang at opposite ends would fit as well if slid together.
-        is_adrift = is_adrift and min(counts[0] - np.ptp(i), counts[1] - np.ptp(j)) > _MOST_OVERHANG
-        if len(i) >= _LEAST_MATCHED_SHARE * min(counts) and not is_adrift:
+        is_adrift = is_adrift and min(counts[0] - np.ptp(i), counts[1] - np.ptp(j)) > _MAX_OVERHANG
+        if len(i) >= _MIN_MATCHED_SHARE * min(counts) and not is_adrift:
             return
         if matcher.has_tie or is_adrift:
             raise self._refuse(
@@ -133,7 +133,7 @@ class _ClockSync:
                 "events with different codes or uneven spacing",
             )
         raise self._refuse(
-            f"only {len(i):,} of its {counts[0]:,} sync events keep step with the recording's "
+            f"only {len(i):,} of its {counts[0]:,} sync events line up with the recording's "
             f"{counts[1]:,}",
             "Check that the files are of one session, and check --sync and --event-unit",
         )
@@ -147,7 +147,7 @@ class _ClockSync:
                 f"Check the sync events, or allow more than {self._tolerance:g} s with "
                 "--sync-tolerance",
             )
-        if abs(fit.slope - 1) > 2 * sync_matching.MOST_DRIFT:
+        if abs(fit.slope - 1) > 2 * sync_matching.MAX_DRIFT:
             raise self._refuse(
                 f"the clocks would differ in speed by {abs(fit.slope - 1):.2%}",
                 "Use sync events that are further apart, and check --sfreq and --event-unit",
@@ -188,7 +188,7 @@ class _ClockSync:
             )
         if matcher.is_even and self._hint is None:
             source.warn(
-                "The sync events are evenly spaced and alike, so a match that is out by one would "
+                "The sync events are evenly spaced and alike, so a match that is off by one would "
                 "fit nearly as well. Check the offset, or give a rough --event-offset."
             )
 
@@ -224,6 +224,6 @@ class _ClockSync:
             and (error := beyond * scatter / np.sqrt(self._fit.time_variation)) > self._tolerance
         ):
             self._source.warn(
-                f"Some events lie {beyond:.0f} s beyond the sync events, and may be out by "
+                f"Some events lie {beyond:.0f} s beyond the sync events, and may be off by "
                 f"{error:.2g} s. Send sync events through the whole recording."
             )

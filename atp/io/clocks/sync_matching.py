@@ -16,11 +16,11 @@ from atp.core.recording import Event
 from atp.io.clocks.pauses import Stretches
 
 # Crystals differ by a tenth of this. Video at 29.97 frames a second, taken for 30, by half.
-MOST_DRIFT = 2e-3
+MAX_DRIFT = 2e-3
 _JITTER_SECONDS = 0.1
 # A pause's stated length may be out by this much.
 _PAUSE_SLACK_SECONDS = 1.0
-_ANCHORS, _MOST_MISSES = 3, 8
+_ANCHORS, _MAX_MISSES = 3, 8
 # Fewer could agree by chance, where nothing marks the place at which the clocks part.
 _FEWEST_AFTER_JUMP = 4
 
@@ -71,7 +71,7 @@ class PulseMatcher:
     def allowed(self, seconds: np.ndarray, is_paused: np.ndarray) -> np.ndarray:
         """How far the shift between the clocks may move in that time."""
         slack = min(_PAUSE_SLACK_SECONDS, self._spacing / 3)
-        return np.asarray(self.jitter + MOST_DRIFT * seconds + slack * is_paused)
+        return np.asarray(self.jitter + MAX_DRIFT * seconds + slack * is_paused)
 
     def _agree_in_order(self, groups: np.ndarray) -> bool:
         theirs, ours = self.theirs, self.ours
@@ -150,7 +150,7 @@ class PulseMatcher:
         chain = [(int(starts[0, 0]), int(starts[0, 1]))]
         while len(alive):
             (i, j), at = lasts[alive].T, trying[alive]
-            goes_on = (at < stop) & (at - j <= _MOST_MISSES) & (i + 1 < high)
+            goes_on = (at < stop) & (at - j <= _MAX_MISSES) & (i + 1 < high)
             alive, i, j, at = alive[goes_on], i[goes_on], j[goes_on], at[goes_on]
             passed = ours[at] - ours[j]
             due = theirs[i] + passed
@@ -286,7 +286,7 @@ class ClockFit:
     residuals: np.ndarray
     # The sum of squares of their times within the parts: the more, the surer the slope.
     time_variation: float
-    # The sync events in the part that has least.
+    # The sync events in the part that has fewest.
     fewest: int
 
     @property
@@ -309,13 +309,13 @@ def fit_clocks(theirs: np.ndarray, ours: np.ndarray, parts: np.ndarray) -> Clock
 
 
 def without_outliers(
-    theirs: np.ndarray, ours: np.ndarray, parts: np.ndarray, least: float
+    theirs: np.ndarray, ours: np.ndarray, parts: np.ndarray, minimum: float
 ) -> np.ndarray:
-    """Which pairs to keep. One that is dropped is over `least` and far from the others' scatter."""
+    """Which pairs to keep. A dropped one is over `minimum` and far from the others' scatter."""
     kept = np.ones(len(theirs), dtype=bool)
     for _ in range(int(_OUTLIER_SHARE * len(theirs))):
         sizes = np.abs(fit_clocks(theirs[kept], ours[kept], parts[kept]).residuals)
-        if sizes.max() <= max(least, 7 * np.median(sizes)):
+        if sizes.max() <= max(minimum, 7 * np.median(sizes)):
             break
         kept[np.flatnonzero(kept)[sizes.argmax()]] = False
     return kept

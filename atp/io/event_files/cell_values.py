@@ -22,7 +22,7 @@ _EDGES = dict.fromkeys(_STARTS.split(), "start") | dict.fromkeys(_STOPS.split(),
 _LOOSE_EDGES = {"entering": "start", "leaving": "end", "left": "end"}
 _OF_WHAT = re.compile(r"^(state|aoi|gaze|glance|surface|fixation|look|visit)[\s_-]*")
 _REMARK = re.compile(r"comment|note|remark|file|media|coder|id$")
-_MOST_WORDS = 30
+_MAX_WORDS = 30
 
 
 def is_area(cell: str) -> bool:
@@ -58,7 +58,7 @@ def word_columns(columns: ColumnRoles, rows: list[TextRow]) -> list[int]:
         is_text = any(map(is_area, words)) and not any(map(looks_like_time, words))
         are_flags = all(hit_in(word) is not None or edge_in(word) for word in words)
         is_remark = _REMARK.search(key_of(columns.header[at]))
-        if is_text and not (are_flags or is_remark) and len(words) <= _MOST_WORDS:
+        if is_text and not (are_flags or is_remark) and len(words) <= _MAX_WORDS:
             found[at] = len(words)
     chosen = sorted(at for at in found if found[at] > 1) or list(found) * (len(found) == 1)
     return [] if columns.vendor and not columns.layout.onsets else chosen

@@ -15,7 +15,7 @@ from atp.io.tables.cells import is_missing, looks_like_time, number
 from atp.io.tables.rows import TextRow
 
 _JUDGED_ROWS = 2000
-# Two columns tell of the same moments if they differ by less, in seconds.
+# Two columns give the same times if they differ by less, in seconds.
 _ALIKE_SECONDS = 0.05
 _TO_THE_SECOND = re.compile(r":\d\d:\d\d(Z| ?[AP]M)?$")
 # These name an event outright, and those only say more about one.
@@ -33,8 +33,8 @@ def check_onsets(table: EventTable, timed: Timed, label_of: Callable[[TextRow], 
     name = quoted(table.columns.name_of("onset"))
     if len(timed) > 2 and len({onset for onset, _ in timed}) == 1:
         raise InputError(
-            f"{table.name}: {name} is the same in every row, so it is no onset. Name the column "
-            "of onsets with --event-columns onset=NAME."
+            f"{table.name}: {name} is the same in every row, so it cannot be the onset. Name the "
+            "column of onsets with --event-columns onset=NAME."
         )
     if rivals := _other_onsets(table, timed[:_JUDGED_ROWS]):
         names = [table.columns.name_of("onset"), *rivals]

@@ -191,7 +191,7 @@ def _from_content(rows: list[TextRow]) -> ColumnRoles:
         columns.roles["end" if is_end else "duration"] = alike[0]
     is_elan = bool(texts) and texts[0] == 0 and "end" in columns.roles and len(rows[0].cells) > 3
     if is_elan:
-        # The annotation's text comes last, and the tier's name stands in where it is empty.
+        # The annotation's text comes last, and the tier's name is used where it is empty.
         columns.labels = [*(index for index in texts if index > times[-1]), 0]
         columns.units = dict.fromkeys(_TIME_ROLES, "ms" if style == "" else None)
     roles = [f"{role} in column {index + 1}" for role, index in columns.roles.items()]

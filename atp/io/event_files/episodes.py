@@ -137,8 +137,8 @@ def _paired_rows(
         (row, Event(onset, _duration(table, row, onset, sfreq), labels.name(row)))
         for onset, row in begun.values()
     ]
-    if moments := sum(not event.duration for _, event in last):
-        table.log.warn(f"{moments} episodes start but never stop, and were read as moments.")
+    if unended := sum(not event.duration for _, event in last):
+        table.log.warn(f"{unended} episodes start but never stop, and were read as point events.")
     if unopened:
         table.log.warn(
             f"Episodes that began before the table were left out: line {listed(unopened)}."

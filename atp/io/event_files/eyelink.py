@@ -13,7 +13,7 @@ from atp.core import limits
 from atp.core.errors import InputError, listed, quoted
 from atp.core.events.pairing import parse_marker
 from atp.core.recording import Event
-from atp.io.event_files.log import ELSEWHERE, LEAST_UNTRACKED, EventLog, glances_of, without
+from atp.io.event_files.log import ELSEWHERE, MIN_UNTRACKED, EventLog, glances_of, without
 from atp.io.read_options import ReadOptions
 from atp.io.tables.cells import number
 from atp.io.tables.text import open_text, read_text, text_blocks
@@ -157,7 +157,7 @@ def _fixations(trials: list[_EyelinkTrial]) -> list[tuple[float, float, str]]:
 
 def _eyes_lost(movements: list[Event], fixations: list[Event]) -> list[tuple[float, float]]:
     """The tracker calls any loss of the pupil a blink. The other eye may still be seen."""
-    long = [e for e in movements if e.label == "blink" and e.duration >= LEAST_UNTRACKED]
+    long = [e for e in movements if e.label == "blink" and e.duration >= MIN_UNTRACKED]
     spans = [(each.onset, each.onset + each.duration) for each in sorted(long)]
     return [(a, b) for a, b in spans if not any(a < each.onset < b for each in fixations)]
 

@@ -27,7 +27,7 @@ _LONGEST_STEP = 0.4001
 # A coder may name the area once a second, but slower than this, even rows may be events.
 _LONGEST_CODED_STEP, _LONGEST_PLAIN_STEP = 1.0001, 0.2001
 # No eye changes its area this often in the sniffed rows, if they are milliseconds apart.
-_MOST_CHANGES = 20
+_MAX_CHANGES = 20
 # The fewest even rows that show samples: with a column of areas, and with only plain columns.
 _FEWEST_ROWS, _FEWEST_PLAIN_ROWS = 6, 50
 _SAMPLE_CLOCKS = ("recordingtimestamp", "recordingtime", "gazetimestamp")
@@ -187,7 +187,7 @@ def _is_coded(columns: ColumnRoles, rows: list[TextRow], body: list[TextRow], st
     if columns.vendor or step > _LONGEST_CODED_STEP:
         return False
     areas = [row.cell(columns.roles.get("area")) for row in body]
-    return len(rows) < _SNIFFED_ROWS or sum(a != b for a, b in pairwise(areas)) > _MOST_CHANGES
+    return len(rows) < _SNIFFED_ROWS or sum(a != b for a, b in pairwise(areas)) > _MAX_CHANGES
 
 
 def is_gaze_sensor(columns: ColumnRoles, cell: str) -> bool:

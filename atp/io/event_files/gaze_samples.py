@@ -13,7 +13,7 @@ from atp.io.event_files.cell_values import hit_in, is_area, is_fixation, is_name
 from atp.io.event_files.gaze_layout import GazeLayout, gaze_layout, is_gaze_sensor
 from atp.io.event_files.log import (
     ELSEWHERE,
-    LEAST_UNTRACKED,
+    MIN_UNTRACKED,
     EventLog,
     glances_of,
     split_overlaps,
@@ -26,16 +26,16 @@ from atp.io.tables.cells import SECONDS_IN, number
 
 # Rows this many steps apart have lost samples between them.
 _LOST_STEPS = 2.5
-_LEAST_OFF_AREAS = 0.01
+_MIN_OFF_AREAS = 0.01
 # Rows that come in shorter bursts, and miss half of the time, may be just the glances.
 _LONGEST_BURST_SECONDS = 60.0
 # Pupil's own threshold. Below it the eye is shut or lost, and the gaze point is anywhere.
-_LEAST_CONFIDENCE = 0.6
+_MIN_CONFIDENCE = 0.6
 # The label of a run of rows in which the tracker has no eyes. Shorter ones are blinks.
-_LOST, _LEAST_LOST_SECONDS = "\0", 1.0
+_LOST, _MIN_LOST_SECONDS = "\0", 1.0
 # How far beyond its rows an export that omits some gaze is taken to reach.
 _REACH_SECONDS = 3 * 3600.0
-_SET_BACK_SECONDS, _MOST_SET_BACKS = 1.0, 3
+_SET_BACK_SECONDS, _MAX_SET_BACKS = 1.0, 3
 
 
 def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
@@ -75,7 +75,9 @@ def read_gaze_samples(path: Path, options: ReadOptions) -> EventLog | None:
         looks = split_overlaps(looks, layout.columns.layout.joined_by, log)
         log.events = glances_of(looks, options, log.notes.append, log.warn)
         if labels := sorted({each.label for each in log.messages}):
-            log.notes.append(f"Its messages are no events, but can serve --sync: {listed(labels)}.")
+            log.notes.append(
+                f"Its messages are not events, but --sync can use them: {listed(labels)}."
+            )
     elif log.messages:
         log.events, log.messages, log.has_glances = log.messages, [], False
     else:
@@ -162,7 +164,7 @@ class _GazeRuns:
 
     def _leave_out_lost(self, edges: list[float]) -> None:
         """Rows go on while the eyes are lost, and may hold the last area all that time."""
-        long = [(start, stop) for start, stop in self._lost if stop - start >= LEAST_UNTRACKED]
+        long = [(start, stop) for start, stop in self._lost if stop - start >= MIN_UNTRACKED]
         if not self._lost or not without([(edges[0], edges[-1])], self._lost):
             return
         if long or self._log.tracked:
@@ -181,7 +183,7 @@ class _GazeRuns:
         if self._layout.is_doubtful or self._log.vendor == "Pupil Core":
             return False
         seconds, span = self.count * self._layout.step, float(np.ptp(edges))
-        if self._off_areas <= self.count * _LEAST_OFF_AREAS:
+        if self._off_areas <= self.count * _MIN_OFF_AREAS:
             return len(self._looks) > 1 and seconds > 0.9 * span
         is_mostly_on = self._off_areas < self.count / 2
         if is_mostly_on and seconds < _LONGEST_BURST_SECONDS * len(edges) / 2:
@@ -228,8 +230,8 @@ class _GazeRuns:
                     )
             self._last_trial = words[codes[-1]]
         behind, self._behind = self._behind, self._behind + float(sizes.sum())
-        self._set_backs += islice(sizes[is_guessed].tolist(), _MOST_SET_BACKS + 1)
-        if len(self._set_backs) > _MOST_SET_BACKS:
+        self._set_backs += islice(sizes[is_guessed].tolist(), _MAX_SET_BACKS + 1)
+        if len(self._set_backs) > _MAX_SET_BACKS:
             raise InputError(
                 f"{self._log.name}: its times go back again and again. Export one recording in "
                 "order of time, or choose its rows with --event-rows COLUMN=VALUE."
@@ -240,7 +242,7 @@ class _GazeRuns:
         on = self._areas(block)
         before = np.append(self._last_sample, times[:-1])
         is_apart = ~(times - before <= _LOST_STEPS * self._layout.step)
-        is_resumed = ~(times - before < LEAST_UNTRACKED)
+        is_resumed = ~(times - before < MIN_UNTRACKED)
         self._watched += np.column_stack([before, times])[is_resumed].ravel().tolist()
         named = [rows for area, rows in on.items() if area != ELSEWHERE]
         self._off_areas += len(times) - int(np.any(named, axis=0).sum())
@@ -263,7 +265,7 @@ class _GazeRuns:
         seconds = float(max(last - onset, 0.0)) + self._layout.step
         if area != _LOST:
             self._looks.append(Event(onset, seconds, area))
-        elif seconds >= _LEAST_LOST_SECONDS:
+        elif seconds >= _MIN_LOST_SECONDS:
             self._lost.append((onset, onset + seconds))
 
     def _areas(self, block: TextBlock) -> dict[str, np.ndarray]:
@@ -293,7 +295,7 @@ class _GazeRuns:
             self.seen.update(map(str, set(rows[:1]) | {rows.any(), rows.all()}))
             on[area], is_free = on.get(area, False) | rows, is_free & ~rows
         if (confidence := self._layout.confidence) is not None:
-            is_lost = block.times(confidence, self._layout.decimal) < _LEAST_CONFIDENCE
+            is_lost = block.times(confidence, self._layout.decimal) < _MIN_CONFIDENCE
             on = {area: rows & ~is_lost for area, rows in on.items()}
         if (movement := self._layout.columns.roles.get("movement")) is not None:
             on[ELSEWHERE] = is_free & block.matches(movement, is_fixation)

@@ -12,8 +12,8 @@ from atp.core.errors import listed, notice
 from atp.core.recording import Event
 from atp.io.read_options import ReadOptions
 
-# A shorter loss of gaze hides few events, and is often between trials, which NaN would foretell.
-LEAST_UNTRACKED = 5.0
+# A shorter loss of gaze hides few events, and is often between trials, which NaN would predict.
+MIN_UNTRACKED = 5.0
 
 
 @dataclass
@@ -61,7 +61,7 @@ ELSEWHERE = ""
 # Most blinks are over within this time, and so is any saccade.
 USUAL_GAP = 0.3
 # A shorter stay on another area is the gaze passing over it, or noise at its edge.
-_LEAST_LOOK = 0.06
+_MIN_LOOK = 0.06
 _BRIEF = 0.1
 _ROUNDING = 1e-6
 
@@ -79,16 +79,16 @@ def glances_of(
     warn: Callable[[str], None],
     usual_gap: float = USUAL_GAP,
 ) -> list[Event]:
-    """A short gap is bridged unless a look elsewhere began in it. Moments stay as they are."""
+    """A short gap is bridged unless a look elsewhere began in it. Point events are kept."""
     gap = usual_gap if options.glance_gap is None else options.glance_gap
     shortest = options.min_glance or 0.0
-    # An area's commonest spelling stands for all of them.
+    # An area's commonest spelling is used for all of them.
     spelt = {
         plain_label(label): label
         for label, _ in Counter(e.label for e in looks).most_common()[::-1]
     }
     looks = sorted({Event(e.onset, e.duration, spelt[plain_label(e.label)]) for e in looks})
-    stays = [look.onset for look in looks if look.duration >= max(_LEAST_LOOK, shortest)]
+    stays = [look.onset for look in looks if look.duration >= max(_MIN_LOOK, shortest)]
     spans: dict[str, list[list[float]]] = {}
     pieces = [look for look in looks if look.duration and look.label != ELSEWHERE]
     for look in pieces:
@@ -114,7 +114,7 @@ def glances_of(
     brief = sum(glance.duration < _BRIEF - _ROUNDING for glance in kept)
     if brief and options.min_glance is None:
         warn(
-            f"{brief:,} glances last under {_BRIEF:g} s, as when the gaze only passes over an "
+            f"{brief:,} glances last under {_BRIEF:g} s, as when the gaze only crosses an "
             f"area. To drop them, give --min-glance {_BRIEF:g}."
         )
     return sorted(kept + [e for e in looks if not e.duration and e.label != ELSEWHERE])
@@ -181,5 +181,5 @@ def requested_glances(
 
 
 def _is_bridged(end: float, onset: float, gap: float, stays: list[float]) -> bool:
-    between = bisect_left(stays, onset - _ROUNDING) - bisect_left(stays, end - _LEAST_LOOK / 2)
+    between = bisect_left(stays, onset - _ROUNDING) - bisect_left(stays, end - _MIN_LOOK / 2)
     return onset <= end + _ROUNDING or (onset - end <= gap + _ROUNDING and between <= 0)

@@ -22,7 +22,7 @@ _GAZE_X = re.compile(
 _NO_EYES = {"invalid", "false", "no", "eyesnotfound"}
 # Tobii's older codes run from 0, for an eye that is surely found, to 4.
 _TOBII_CODES, _TOBII_LOST = {2, 3, 4}, 4
-_LEAST_QUALITY = 0.05
+_MIN_QUALITY = 0.05
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class LostEyes:
         for columns, test in self.flags:
             lost |= np.all([block.matches(at, test) for at in columns], axis=0)
         for at in self.qualities:
-            lost |= block.numbers(at, self.decimal) < _LEAST_QUALITY
+            lost |= block.numbers(at, self.decimal) < _MIN_QUALITY
         if self.places:
             places = np.array([block.numbers(at, self.decimal) for at in self.places])
             is_nowhere = np.isnan(places) | (places == 0) | (places == -1)

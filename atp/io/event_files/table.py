@@ -158,7 +158,7 @@ def _event_rows(rows: list[TextRow], columns: ColumnRoles, file: str) -> list[Te
         if width and any(row.cells[width:]):
             raise InputError(
                 f"{file}, line {row.line}: {len(row.cells)} cells under {width} column names. Put "
-                "quotes round a value that holds the separator, such as a decimal comma."
+                "quotes around a value that holds the separator, such as a decimal comma."
             )
     return rows
 

@@ -56,9 +56,11 @@ def header_channels(path: Path) -> list[EdfChannel]:
         units = ["uV" if unit.startswith("uV") else "" for unit in units]
         units = units if is_first else [_GDF_2_UNITS.get(code, "") for code in field(102, "<u2")]
     channels = []
-    for name, unit, low, high, least, most, size in zip(names, units, *numbers, strict=True):
-        step = ((high - low) or 1) / ((most - least) or 1)
-        channels.append(EdfChannel(name, unit, int(size), step, low - least * step))
+    for name, unit, low, high, digital_min, digital_max, size in zip(
+        names, units, *numbers, strict=True
+    ):
+        step = ((high - low) or 1) / ((digital_max - digital_min) or 1)
+        channels.append(EdfChannel(name, unit, int(size), step, low - digital_min * step))
     return channels
 
 

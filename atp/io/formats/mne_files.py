@@ -27,7 +27,7 @@ _EEGLAB_FILTER = re.compile(r"\b(\w*(?:eegfilt|iirfilt|basicfilter|pop_fir|clean
 # The history can share one MATLAB variable with the samples, and is not worth loading them for.
 _HISTORY_BYTES = 100 * 2**20
 _CNT_CHECKED_SAMPLES = 4000
-_CNT_LEAST_CORRELATION = 0.3
+_CNT_MIN_CORRELATION = 0.3
 _CNT_LARGEST_VOLTS = 0.05
 
 
@@ -132,7 +132,7 @@ def read_cnt(path: Path, options: ReadOptions) -> RawData:
     _, correlation, bits, raw = max(tried, key=lambda each: each[:2])
     source = _annotated(raw, path, "Neuroscan CNT", "uV")
     finding = f"Samples were read as {bits}-bit: neighbours correlate at {correlation:.2f}."
-    if correlation < _CNT_LEAST_CORRELATION:
+    if correlation < _CNT_MIN_CORRELATION:
         source.warn(f"{finding} That is low for EEG, so check the signal or export it as EDF.")
     else:
         source.notes.append(finding)

@@ -112,7 +112,7 @@ def in_seconds(stamps: np.ndarray, name: str, file: str, usual_rate: float) -> n
     is_set_back = (steps < -1) & ~is_midnight
     if is_set_back.any():
         notice(
-            f"{file}: the clock jumps back {is_set_back.sum():,} times. Later rows were moved on."
+            f"{file}: the clock jumps back {is_set_back.sum():,} times. Later rows were shifted."
         )
     moved = np.where(is_set_back, step * SECONDS_IN[unit] - steps, _DAY * is_midnight)
     return np.maximum.accumulate(times + np.append(0, np.cumsum(moved)))

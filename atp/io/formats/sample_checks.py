@@ -13,7 +13,7 @@ from atp.io.timing import is_steady
 
 # With fewer channels, true samples repeat by chance.
 _FEWEST_TO_REPEAT = 3
-_LEAST_SHARE, _FEWEST_RUNS = 0.02, 20
+_MIN_SHARE, _FEWEST_RUNS = 0.02, 20
 _LONGEST_HOLD = 64
 
 
@@ -44,11 +44,11 @@ def spare_rows(eeg: list[np.ndarray], times: np.ndarray | None) -> tuple[np.ndar
         held[start:stop] = False
     spare, none = held | is_blank(eeg), np.zeros(len(held), dtype=bool)
     runs = np.count_nonzero(np.diff(spare)) // 2
-    if spare.mean() < _LEAST_SHARE or runs < _FEWEST_RUNS:
+    if spare.mean() < _MIN_SHARE or runs < _FEWEST_RUNS:
         return none, 0
     if times is not None and not is_steady(np.diff(times)) and is_steady(np.diff(times[~spare])):
         return spare, 0
-    return none, int(held.sum()) * bool(held.mean() >= _LEAST_SHARE)
+    return none, int(held.sum()) * bool(held.mean() >= _MIN_SHARE)
 
 
 def is_blank(eeg: list[np.ndarray]) -> np.ndarray:
@@ -104,12 +104,12 @@ def without_extras(
     spreads = spreads[np.isfinite(spreads)]
     if not options.exclude and len(spreads) and spreads.min() * _UNLIKE < spreads.max():
         raise InputError(
-            f"{file} only numbers its channels, and not all are EEG: {names} counts or tells the "
-            "time, and the others differ widely. Name the ones that are EEG with --channels."
+            f"The channels of {file} have no names, and not all are EEG: {names} is a counter or "
+            "a clock, and the others differ widely. Name the ones that are EEG with --channels."
         )
     for at in counters:
         signals[at] = replace(signals[at], kind="counter or clock")
-    return signals, f"{names} counts or tells the time, so it was left out."
+    return signals, f"{names} is a counter or a clock, so it was left out."
 
 
 def _counts(values: np.ndarray) -> bool:

@@ -147,7 +147,7 @@ class SampleColumns:
             source.warn(remark)
         if not kept.all():
             source.notes.append(
-                f"{np.sum(~kept):,} rows are of other sensors or of markers, and are no samples."
+                f"{np.sum(~kept):,} rows belong to other sensors or to markers, and were skipped."
             )
         if not sfreq:
             self._check_rate(source, unit)
@@ -221,7 +221,7 @@ class SampleColumns:
             )
         if not is_usual_rate(rate) and (rate != round(rate) or rate % 10):
             source.warn(
-                f"The timestamps give {rate:g} Hz, which is no amplifier's usual rate. If rows "
+                f"The timestamps give {rate:g} Hz, which is unusual for an amplifier. If rows "
                 "were lost or are not all EEG, give the true rate with --sfreq."
             )
 

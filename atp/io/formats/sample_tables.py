@@ -188,7 +188,7 @@ class _Converter:
 
     def _samples(self, rows: Iterator[TextRow], width: int) -> Iterator[TextRow]:
         """Rows that stop short of the EEG are lost samples, but for a last one cut off."""
-        least, held = max(self.strict, default=0) + 1, None
+        minimum, held = max(self.strict, default=0) + 1, None
         for row in rows:
             if row.is_comment or row.cells == self.header:
                 continue
@@ -200,7 +200,7 @@ class _Converter:
             if held:
                 yield held
             held = row
-        self.cut_short = held is not None and len(held.cells) < least
+        self.cut_short = held is not None and len(held.cells) < minimum
         if held and not self.cut_short:
             yield held
 

@@ -181,8 +181,8 @@ def _add_markers(source: RawData, stream: XdfStream, first_stamp: float) -> None
     stamps = undo_resets(np.array([stamp for stamp, _ in markers]), source)
     if doubtful := int(np.isnan(stamps).sum() * bool(source.set_backs)):
         source.warn(
-            f"{doubtful:,} markers of {name} have a time that the clock showed twice, being set "
-            "back, and their order does not tell which. They were left out."
+            f"{doubtful:,} markers of {name} have a time that occurs twice, because the "
+            "clock was set back. Their order does not tell which is meant, so they were left out."
         )
     onsets = source.from_clock(stamps) if source.from_clock else stamps - first_stamp
     if not doubtful and not np.any(

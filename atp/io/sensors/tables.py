@@ -68,7 +68,7 @@ _AXIS_NAMES = (
     # What the headerless files of OpenBCI and BrainFlow hold after their EEG.
     r"other(?P<axis>\d+)",
 )
-_USUAL_RATE, _LEAST_RATE = 50.0, 4.0
+_USUAL_RATE, _MIN_RATE = 50.0, 4.0
 
 
 class Acceleration(NamedTuple):
@@ -140,8 +140,8 @@ def read_accelerometer(
             f"{path.name} has no accelerometer readings: its axes are empty or zero. "
             "Check that the sensor was on, or name the columns with --head-columns."
         )
-    if np.median(np.diff(times)) > 1 / _LEAST_RATE:
-        notice(f"{path.name} has under {_LEAST_RATE:g} readings a second, too few to show a nod.")
+    if np.median(np.diff(times)) > 1 / _MIN_RATE:
+        notice(f"{path.name} has under {_MIN_RATE:g} readings a second, too few to show a nod.")
     low, usual, high = np.quantile(np.hypot.reduce(values), (0.25, 0.5, 0.75))
     if high - low > 0.5 * usual:
         notice(

@@ -17,7 +17,7 @@ from atp.io.tables.cells import is_missing, time_value
 from atp.io.tables.rows import TextRow, rows_of
 from atp.io.tables.text import open_text, text_blocks
 
-_SMALL_BYTES, _MOST_SWELLING = 128 * 2**20, 100
+_SMALL_BYTES, _MAX_SWELLING = 128 * 2**20, 100
 
 
 def parquet_rows(path: Path, most: int | None = None) -> list[TextRow]:
@@ -90,7 +90,7 @@ def _refuse_swelling(file: Any, path: Path) -> None:
     import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
-    allowed = max(_SMALL_BYTES, _MOST_SWELLING * path.stat().st_size)
+    allowed = max(_SMALL_BYTES, _MAX_SWELLING * path.stat().st_size)
     size, texts = 0, set()
     for group in map(file.metadata.row_group, range(file.metadata.num_row_groups)):
         for at in range(group.num_columns):
@@ -108,8 +108,8 @@ def _refuse_swelling(file: Any, path: Path) -> None:
                         size += pc.sum(lengths).as_py() or 0
     if size > allowed:
         raise InputError(
-            f"{path.name} would take {size / 2**20:,.0f} MB in memory, over {_MOST_SWELLING} times "
-            "its size on disk, which is the limit. No recording repeats itself so much: check "
+            f"{path.name} would take {size / 2**20:,.0f} MB in memory, over {_MAX_SWELLING} times "
+            "its size on disk, which is the limit. That is too repetitive for a recording: check "
             "that it is the file you meant."
         )
 
@@ -213,7 +213,7 @@ def table_blocks(
                 if long := next((row for row in kept if any(row.cells[len(header) :])), None):
                     raise InputError(
                         f"{path.name}, line {long.line}: {len(long.cells)} cells under "
-                        f"{len(header)} column names. Put quotes round a value that holds the "
+                        f"{len(header)} column names. Put quotes around a value that holds the "
                         "separator, such as a decimal comma."
                     )
                 found = {at: pa.array([r.cell(at) for r in kept], pa.string()) for at in columns}
