@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from atp.core.events.bad_spans import (
     pairing_hints,
     split_bad_spans,
 )
-from atp.core.recording import Event
+from atp.core.recording import Event, Recording, type_in_name
 from atp.core.spans import merged
 from atp.io import session_log
 from atp.io.assemble import Reading, event_rows, unique_names
@@ -31,17 +32,27 @@ from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
 from atp.io.markers import CodeChange, CodeReader, is_continuous, marker_text
 from atp.io.read_options import ReadOptions, offset_seconds, shifted
-from atp.io.source import RawData
+from atp.io.source import RawChannel, RawData
 from atp.io.timing import grid_positions
 
 
-def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> None:
+class OutsideChannel(NamedTuple):
+    """The recording with the rows that --events-from names in another file, `step` s apart."""
+
+    recording: Recording
+    names: list[str]
+    step: float
+
+
+def add_events(
+    reading: Reading, options: ReadOptions, log: EventLog | None, outside: OutsideChannel | None
+) -> None:
     """Take the events of `log`, or else the file's. Its bad spans and breaks hold either way."""
     recording, source = reading.recording, reading.source
     if options.sync and log is None:
         raise InputError("--sync places the events of another file. Name that with --events.")
     if options.events_from is not None:
-        own, log = _from_channel(reading, options, log), None
+        own, log = _from_channel(reading, options, log, outside), None
     elif log is None or options.sync:
         own = own_events(source, options)
     else:
@@ -73,12 +84,17 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
         source.warn(sentence)
 
 
-def _from_channel(reading: Reading, options: ReadOptions, log: EventLog | None) -> list[Event]:
+def _from_channel(
+    reading: Reading, options: ReadOptions, log: EventLog | None, outside: OutsideChannel | None
+) -> list[Event]:
     """What --events-from finds, with the bad spans and breaks of the file and of its sidecar."""
     recording, source = reading.recording, reading.source
     if options.sync or (log and not log.is_sidecar):
         raise InputError("Give events with --events, or find them with --events-from, not both.")
-    channel = event_channel(source.signals, options, source.name)
+    signals = source.signals
+    if outside:
+        signals = [RawChannel(n, "" if type_in_name(n) else "auxiliary") for n in outside.names]
+    channel = event_channel(signals, options, source.name)
     (source.warn if channel.is_doubtful else source.notes.append)(channel.note)
     is_named = options.trigger or options.state_column
     marks = own_events(source, options) if is_named else _signal_marks(source)
@@ -89,8 +105,15 @@ def _from_channel(reading: Reading, options: ReadOptions, log: EventLog | None) 
     _, left_out = split_bad_spans(
         marks, source.sfreq, source.duration, lambda _: None, options.keep_bad
     )
-    names = unique_names([signal.name for signal in source.signals])
+    names = unique_names([signal.name for signal in signals])
     used = [names[row] for row in channel.rows]
+    if outside:
+        found = find_events(outside.recording, used, channel, left_out, source.warn)
+        # What a row shows began since the row before, and a late onset would inflate results.
+        return marks + [
+            replace(each, onset=max(each.onset - outside.step * is_event(each.label), 0.0))
+            for each in found
+        ]
     if shared := [name for name in used if name in recording.channels]:
         source.notes.append(f"Still used as EEG: {listed(shared)}. To change that, give --exclude.")
     return marks + find_events(recording, used, channel, left_out, source.warn)

@@ -7,14 +7,13 @@ from typing import Any
 
 from atp.core.errors import InputError, existing_file
 from atp.core.recording import Event, Recording
-from atp.io.add_events import add_events
 from atp.io.assemble import Reading, assemble
 from atp.io.event_files.read import read_log
 from atp.io.formats import bids
 from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import ReadOptions
 from atp.io.session_log import is_session, read_session
-from atp.io.signals import add_signals, for_events
+from atp.io.signals import add_events_and_signals
 from atp.io.source import RawData
 from atp.io.timing import warn_of_other_rate
 
@@ -133,8 +132,8 @@ def read_raw(raw: Any, events: Any, keywords: dict[str, Any]) -> Recording:
     from atp.io.formats.mne_raw import from_raw
 
     options = ReadOptions.from_keywords(keywords)
-    reading = from_raw(raw, events, for_events(options, events is not None))
-    return add_signals(reading, options, None, open_source).recording
+    reading, log = from_raw(raw, events, options)
+    return add_events_and_signals(reading, options, log, None, open_source).recording
 
 
 def read_file(path: str | Path, events: str | Path | None, options: ReadOptions) -> Reading:
@@ -149,9 +148,7 @@ def read_file(path: str | Path, events: str | Path | None, options: ReadOptions)
     log = read_log(events, options, source.sfreq) if events else None
     if log and beside:
         log.is_sidecar = True
-    reading = assemble(source, options)
-    add_events(reading, for_events(options, log is not None), log)
-    return add_signals(reading, options, path, open_source)
+    return add_events_and_signals(assemble(source, options), options, log, path, open_source)
 
 
 def is_bundle(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Gives a recording its other signals, each held from its own times onto the EEG's samples."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,28 +12,32 @@ import numpy as np
 from atp.core.errors import InputError, existing_file, listed, quoted
 from atp.core.recording import Event, Recording, SampleReader, other_types, pick_channels
 from atp.core.signals import held_at, row_named, with_rows
-from atp.io.add_events import own_events, unknown_breaks
+from atp.io.add_events import OutsideChannel, add_events, own_events, unknown_breaks
 from atp.io.assemble import Reading, unique_names
+from atp.io.channel_events import signed_rows
 from atp.io.channels import VOLTAGES, channel_types
 from atp.io.clocks.placing import placements
 from atp.io.clocks.sync import times_by_sync
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
 from atp.io.formats.signal_files import TimedSignals, logged_signals, table_signals
+from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, signal_names
 from atp.io.source import RawData
 from atp.io.timing import grid_positions
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
-_RECORDING_SUFFIXES = (".edf", ".bdf", ".gdf", ".fif", ".vhdr", ".set")
+_RECORDING_SUFFIXES = (".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set")
 # A signal that is missing for more of the recording than this is warned of.
 _NOTABLE_SHARE = 0.05
+_RESTING_SHARE = 0.8
+_DAY = 86_400
 _STEM = "{stem}"
 
 Opener = Callable[[Path, ReadOptions], RawData]
 
 
-def for_events(options: ReadOptions, has_log: bool) -> ReadOptions:
+def _for_events(options: ReadOptions, has_log: bool) -> ReadOptions:
     """With no file of events, --sync can only be for the signals' file."""
     if options.signal_file and not has_log:
         return replace(options, sync=None, sync_file=None, sync_tolerance=None)
@@ -48,25 +53,31 @@ def check_signal_file(reading: Mapping[str, Any], n_recordings: int) -> None:
         )
 
 
-def add_signals(
-    reading: Reading, options: ReadOptions, path: Path | None, opener: Opener
+def add_events_and_signals(
+    reading: Reading, options: ReadOptions, log: EventLog | None, path: Path | None, opener: Opener
 ) -> Reading:
-    """The reading with `signals` as further rows. `path` is the recording's own file."""
+    """The reading with its events, and with `signals` as further rows. `path` is its own file."""
     wanted, (recording, source) = signal_names(options), (reading.recording, reading.source)
-    if not (wanted or options.signal_file):
-        return reading
     if path and _STEM in (pattern := str(options.signal_file)):
         options = replace(options, signal_file=path.parent / pattern.replace(_STEM, path.stem))
+    timed: list[TimedSignals] = []
+    if options.signal_file and not _has_event_channel(source, options):
+        timed = _from_file(source, replace(options, signals=None), opener)
+    outside = _event_signal(reading, options, timed[0]) if timed else None
+    add_events(reading, _for_events(options, log is not None), log, outside)
+    if not (wanted or options.signal_file):
+        return reading
     own = [name for name in other_types(recording) if name not in recording.channels]
-    timed = _from_file(source, options, opener) if options.signal_file else []
+    timed = timed or (_from_file(source, options, opener) if options.signal_file else [])
     timed += _from_own_file(path, source, wanted, own) if path else []
     offered = {name: (each, row) for each in timed[::-1] for row, name in enumerate(each.names)}
     choices, readers = [*offered, *own], {}
-    for name in wanted or (timed[0].names if timed else ()):
+    for name in wanted or [each for each in timed[0].names if each not in timed[0].texts]:
         if (at := row_named(name, choices)) < 0:
             remedy = f"It has {listed(choices, 80) or 'none'}. Give --signal-file, or one of those."
             if options.signal_file:
-                remedy = f"Nor has {Path(options.signal_file).name}. Check --signals."
+                theirs = listed([*timed[0].names, *timed[0].unread], 80)
+                remedy = f"{Path(options.signal_file).name} has {theirs}. Check --signals."
             raise InputError(f"{source.name} has no signal {quoted(name)}. {remedy}")
         if (name := choices[at]) in recording.channels:
             raise InputError(f"{quoted(name)} is the name of an EEG channel too. Rename one.")
@@ -83,6 +94,29 @@ def add_signals(
     return replace(reading, recording=joined, dropped=dropped)
 
 
+def _has_event_channel(source: RawData, options: ReadOptions) -> bool:
+    try:
+        signed_rows(options.events_from, [signal.name for signal in source.signals], source.name)
+    except InputError:
+        return False
+    return True
+
+
+def _event_signal(reading: Reading, options: ReadOptions, timed: TimedSignals) -> OutsideChannel:
+    """What --events-from names in the file of signals."""
+    recording, source = reading.recording, reading.source
+    file = f"{source.name}, with {Path(options.signal_file or '').name},"
+    names = [*timed.names, *(signal.name for signal in source.signals)]
+    rows = list(signed_rows(options.events_from, names, file))
+    if max(rows) >= len(timed.names):
+        raise InputError("The two channels of --events-from must be in the same file.")
+    used = [timed.names[row] for row in rows]
+    readers = [_held(recording, source, names[row], timed, row) for row in rows]
+    times = timed.times[np.isfinite(timed.times) & np.isfinite(timed.values[rows[0]])]
+    joined = with_rows(recording, used, partial(_stacked, readers))
+    return OutsideChannel(joined, used, _spread_out(times)[1])
+
+
 def _stacked(readers: Sequence[SampleReader], start: int, stop: int) -> np.ndarray:
     return np.vstack([read(start, stop) for read in readers])
 
@@ -90,15 +124,30 @@ def _stacked(readers: Sequence[SampleReader], start: int, stop: int) -> np.ndarr
 def _held(
     recording: Recording, source: RawData, name: str, timed: TimedSignals, row: int
 ) -> SampleReader:
+    if name in timed.texts:
+        raise InputError(f"{quoted(name)} holds text, and a signal needs numbers. Choose another.")
     times, values, sfreq = timed.times, timed.values[row], recording.sfreq
     # In a table of several sensors, most of a column's cells may be empty.
     is_known = np.isfinite(times) & np.isfinite(values)
-    times, values = np.maximum.accumulate(times[is_known]), values[is_known]
-    step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    (times, step), values = _spread_out(times[is_known]), values[is_known]
     checked = held_at(times, values, np.linspace(0, recording.duration, 10_000), step)
     if (missing := np.isnan(checked).mean()) > _NOTABLE_SHARE:
         source.warn(f"The signal {quoted(name)} is missing for {missing:.0%} of the recording.")
     return lambda start, stop: held_at(times, values, np.arange(start, stop) / sfreq, step)
+
+
+def _spread_out(times: np.ndarray) -> tuple[np.ndarray, float]:
+    """Ascending times, and their usual step. Rows that share a time are spread up to the next.
+
+    A clock that shows whole seconds would otherwise give a second's last value at its start.
+    """
+    times = np.maximum.accumulate(times)
+    stamps, firsts, counts = np.unique(times, return_index=True, return_counts=True)
+    if len(stamps) < 2:
+        return times, 0.0
+    step = float(np.median(np.diff(stamps) / counts[:-1]))
+    steps = np.minimum(np.diff(stamps, append=np.inf) / counts, step)
+    return times + (np.arange(len(times)) - firsts.repeat(counts)) * steps.repeat(counts), step
 
 
 def _from_own_file(
@@ -132,8 +181,19 @@ def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[Ti
     column, _, label = sync.partition("=")
     plain = ReadOptions(encoding=options.encoding, decimal=options.decimal)
     theirs: list[Event] = []
-    if path.suffix.lower() in _RECORDING_SUFFIXES:
+    refuse_unsupported(path)
+    if ".xdf" in path.name.lower():
+        raise InputError(f"--signal-file cannot read XDF. Export the stream in {path.name} as CSV.")
+    hint, offset = "", options.signal_offset
+    if path.name.lower().endswith(_RECORDING_SUFFIXES):
         timed = _of_recording(other := opener(path, plain), wanted)
+        if source.clock_start and other.clock_start and offset is None and not sync:
+            apart = other.clock_start - source.clock_start
+            # Cuts from one acquisition share its clock. The dates of two devices may be wrong.
+            if abs(apart - other.first_time + source.first_time) < 1e-5:
+                offset = round(apart, 6)
+            elif -other.duration < apart < source.duration:
+                hint = f" By the files' dates, the offset would be {apart:g} s."
         theirs = own_events(other, plain) if sync else []
     else:
         is_parquet = path.suffix.lower() in _PARQUET_SUFFIXES
@@ -145,7 +205,7 @@ def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[Ti
         elif sync and options.sync_file:
             other_log = read_log(options.sync_file, plain, source.sfreq)
             theirs = other_log.events + other_log.messages
-    log, offset = EventLog(path.name), options.signal_offset
+    log = EventLog(path.name)
     if theirs:
         own = own_events(source, options)
         tolerance = options.sync_tolerance or max(0.02, float(np.median(np.diff(timed.times))) / 2)
@@ -153,12 +213,17 @@ def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[Ti
             sync=f"{column}={label or sync}", sync_tolerance=tolerance, event_offset=offset
         )
         log.messages = theirs
-        times = times_by_sync(timed.times, log, own, source, rules, unknown_breaks(source, own))
+        try:
+            times = times_by_sync(timed.times, log, own, source, rules, unknown_breaks(source, own))
+        except InputError as error:
+            said = str(error).replace("--event-offset", "--signal-offset")
+            raise InputError(re.sub(r"--sync(?![-\w])", "--signal-sync", said)) from None
         return [timed._replace(times=times)]
     if options.signal_sync:
         raise InputError(
             f"{path.name} has no sync pulses in {quoted(column)}. Check --signal-sync."
         )
+    log.is_time_of_day = source.duration < timed.times[0] + (offset or 0.0) < _DAY
     meaning, times = _placed(timed.times + (offset or 0.0), log, source)
     if not ((times >= 0) & (times <= source.duration)).any():
         raise InputError(
@@ -170,7 +235,7 @@ def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[Ti
         source.notes.append(said)
     else:
         source.warn(
-            f"{said} If its clock differs or drifts, give --signal-sync or --signal-offset."
+            f"{said} If its clock differs or drifts, give --signal-sync or --signal-offset.{hint}"
         )
     return [timed._replace(times=times)]
 
@@ -180,21 +245,41 @@ def _placed(
 ) -> tuple[str, np.ndarray]:
     """From the origin that fits most of them into the recording. Those in a pause are NaN."""
     ways = placements(np.column_stack((times, times)), log, source)
-    best = max(ways, key=lambda way: (way.origin == origin, way.share, way.origin == "clock"))
+    # A table that outlasts the recording fits from any origin, but for a row or two.
+    enough = 0.98 * max(way.share for way in ways)
+    best = max(
+        ways,
+        key=lambda way: (
+            way.origin == origin,
+            way.share >= enough,
+            way.origin == "clock",
+            way.share,
+        ),
+    )
     return best.meaning, np.where(best.is_lost, np.nan, best.spans[:, 0])
 
 
 def _pulses(timed: TimedSignals, row: int) -> tuple[list[Event], TimedSignals]:
     """An event wherever that row changes to a code other than 0; and the other rows."""
-    codes, rest = np.nan_to_num(timed.values[row]), np.delete(timed.values, row, axis=0)
+    codes, rest = timed.values[row], np.delete(timed.values, row, axis=0)
+    # Where the line's rest is written out, an empty cell is another sensor's row.
+    is_known = np.isfinite(codes)
+    rows = np.flatnonzero(is_known | ~np.any(codes == 0))
+    codes, times = np.where(is_known, codes, 0.0)[rows], timed.times[rows]
+    is_high = codes > (codes.min() + codes.max()) / 2
+    # A line may rest high, and a measured voltage is never exactly at rest.
+    if is_high.mean() > _RESTING_SHARE and len(np.unique(codes)) == 2:
+        codes = 1.0 * ~is_high
+    elif np.any(codes != codes.round()):
+        codes = 1.0 * (is_high ^ (is_high.mean() > _RESTING_SHARE))
     found = np.flatnonzero((np.diff(codes, prepend=0.0) != 0) & (codes != 0))
     # A pulse that was sampled came at some time since the row before. A row of its own is exact.
-    is_sampled = np.isfinite(rest[:, found]).any(axis=0)
-    times = (timed.times[found] + timed.times[np.maximum(found - is_sampled, 0)]) / 2
+    is_sampled = np.isfinite(rest[:, rows[found]]).any(axis=0)
+    times = (times[found] + times[np.maximum(found - is_sampled, 0)]) / 2
     pulses = [
         Event(float(at), 0.0, f"{code:g}") for at, code in zip(times, codes[found], strict=True)
     ]
-    return pulses, TimedSignals(timed.names[:row] + timed.names[row + 1 :], timed.times, rest)
+    return pulses, timed._replace(names=timed.names[:row] + timed.names[row + 1 :], values=rest)
 
 
 def _of_recording(source: RawData, wanted: Sequence[str]) -> TimedSignals:
@@ -202,10 +287,11 @@ def _of_recording(source: RawData, wanted: Sequence[str]) -> TimedSignals:
     names = unique_names([signal.name for signal in source.signals])
     rows = [row for name in wanted or names if (row := row_named(name, names)) >= 0]
     times = grid_positions(np.arange(source.n_samples), source.gaps) / source.sfreq
+    unread = [name for row, name in enumerate(names) if row not in rows]
     if not rows:
-        return TimedSignals([], times, np.empty((0, len(times))))
+        return TimedSignals([], times, np.empty((0, len(times))), unread)
     types = channel_types(source.signals)
     units = [source.signals[row].unit if types[row] in VOLTAGES else None for row in rows]
     gains = np.array([MICROVOLTS_IN[unit or "uV"] for unit in units])[:, None]
     values = np.hstack([source.read(rows, *piece) for piece in source.pieces()]) * gains
-    return TimedSignals([names[row] for row in rows], times, values)
+    return TimedSignals([names[row] for row in rows], times, values, unread)

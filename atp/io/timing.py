@@ -57,8 +57,8 @@ def repaired_stamps(times: np.ndarray) -> np.ndarray:
 def sample_step(times: np.ndarray, positions: np.ndarray) -> float:
     """The time from one sample to the next, leaving gaps out. Not positive if there is none."""
     steps = np.diff(times) / np.diff(positions)
-    if is_steady(steps):
-        usual = np.median(steps)
+    # The clock may begin again in each trial.
+    if (usual := np.median(steps)) > 0 and is_steady(steps[steps > -_LARGEST_BUNCH * usual]):
         return float(steps[np.abs(steps - usual) <= 0.55 * usual].mean())
     timely = timely_stamps(times)
     times, positions = times[timely], positions[timely]
@@ -274,6 +274,8 @@ def _follow_clock(source: RawData, times: np.ndarray, lost: np.ndarray) -> bool:
             "Give --sfreq if the rate is wrong."
         )
     set_back = np.diff(times) < -max(_CLOCK_SET_BACK_SECONDS, 10 * step)
+    # It may go back to its start sooner, after a short trial.
+    set_back |= (np.diff(times) < -_LARGEST_BUNCH * step) & (times[1:] < times[0] + step)
     if set_back.any():
         source.warn(f"The clock jumps back {set_back.sum():,} times. Each jump counts as a gap.")
         sizes = np.where(set_back, step - np.diff(times), 0)

@@ -173,7 +173,8 @@ class CrossingDetector(_ExcursionDetector):
             self._threshold = max(_THRESHOLD * noise, minimum, 1e-9 * abs(self._rest))
             self._sides, self._release = (1, -1), self._threshold / 2
         else:
-            self._threshold = abs(self.level - self._rest)
+            # Reaching the level counts, as when a switch goes from 0 to 1.
+            self._threshold = abs(self.level - self._rest) * (1 - 1e-9)
             self._sides = (1 if self.level >= self._rest else -1,)
             self._release = self._threshold - min(3 * noise, self._threshold / 2)
 

@@ -222,7 +222,7 @@ def test_psychopys_onsets_are_those_of_a_component_and_never_a_setting(table):
         read_events(path)
     assert_events(read_events(path, event_columns="onset=my_cue.started"), GLANCES)
     with pytest.raises(InputError, match="rises and falls"):
-        read_events(table("wait_time|rt", [[4, 1], [9, 1], [6, 1]]))
+        read_events(table("cue_time|rt", [[4, 1], [9, 1], [6, 1]]))
 
 
 def test_times_that_begin_again_in_each_trial_are_refused_or_placed(table):
@@ -346,3 +346,53 @@ def test_smart_eye_counts_in_100_ns_and_is_dated_from_1601(table, drive, own):
 def test_the_remedy_for_long_durations_in_ms_is_another_unit(table):
     with pytest.raises(InputError, match="--duration-unit us, even if it is ms"):
         read_events(table("start [ms]|duration", [[1000 * at, 400_000] for at in range(5)]))
+
+
+def test_a_component_s_own_end_outranks_another_duration(drive, table):
+    rows = [[5 + at, 4 * at + 2, 4 * at + 3.5, "Map"] for at in range(3)]
+    events = read_recording(drive, table("dur_time|cue.started|cue.stopped|label", rows)).events
+    assert events == [Event(onset, 1.5, "Map") for onset in (2, 6, 10)]
+
+
+@pytest.mark.parametrize("name", ["iti_time", "ResponseTime"])
+def test_a_length_of_time_that_happens_to_rise_is_not_taken_for_the_onset(drive, table, name):
+    path = table(f"{name}|label", [[2, "Map"], [3, "Map"], [5, "Map"]])
+    with pytest.raises(InputError, match=r"length of time.*--event-columns"):
+        read_recording(drive, path)
+    assert read_recording(drive, path, event_columns=f"onset={name}").events[2].onset == 5
+
+
+@pytest.mark.parametrize("trials", [["town", "road", "park"], ["T8", "T9", "T10"]])
+def test_times_that_begin_again_in_trials_with_names_are_refused(drive, table, trials):
+    header, looks = "trial|start|duration|label", [(1, "Map"), (3, "Mirror"), (6, "Map")]
+    again = [[trial, at, 0.5, label] for trial in trials for at, label in looks]
+    with pytest.raises(InputError, match="begin again in each 'trial'"):
+        read_recording(drive, table(header, again))
+    going_on = [[row[0], row[1] + at // 3 * 8, *row[2:]] for at, row in enumerate(again)]
+    assert len(read_recording(drive, table(header, going_on)).events) == 9
+
+
+@pytest.mark.parametrize("is_at_end", [False, True])
+def test_an_unknown_tracker_s_fixations_may_be_stamped_at_their_ends(drive, table, is_at_end):
+    lengths = np.array([2, 0.5, 3, 1, 2.5, 0.75, 4, 1.5])
+    starts, areas = 1 + np.cumsum(lengths) - lengths, ["Road", "Map"] * 4
+    rows = list(zip(starts + is_at_end * lengths, lengths, areas, strict=True))
+    recording = read_recording(drive, table("timestamp|duration|AOI", rows))
+    assert recording.events == list(map(Event, starts, lengths, areas))
+    assert any("end of each look" in each for each in recording.warnings) == is_at_end
+
+
+@pytest.mark.parametrize("lost", [(0, 14), (14, 21)])
+@pytest.mark.parametrize(
+    ("header", "found", "missing"),
+    [("valid|gaze_x", [1, 500], [0, ""]), ("x", [500], ["nan"]), ("pupil_diameter", [3.1], [0])],
+)
+def test_lost_eyes_show_in_plain_columns_and_from_the_first_row(
+    drive, table, header, found, missing, lost
+):
+    rows = [
+        [t, *(missing if lost[0] <= t < lost[1] else found), "Map" * (24 <= t < 26)]
+        for t in TIMES.tolist()
+    ]
+    (span,) = read_recording(drive, table(f"time|{header}|AOI", rows)).bad_spans
+    assert (span.onset, span.onset + span.duration) == pytest.approx(lost, abs=0.03)

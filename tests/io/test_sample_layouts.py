@@ -246,3 +246,55 @@ atp.cli.main()
     done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
     assert json.loads(done.stdout)["sfreq"] == 200
     assert "from Python" in done.stderr and "from C" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("count", "every", "other"),
+    [(1, 1, None), (2, 4, None), (4, 200, None), (4, 4, [0] * 4)],
+    ids=["one-channel", "two-channels", "seldom", "zeros"],
+)
+def test_rows_between_the_samples_go_and_true_repeats_stay(table, count, every, other):
+    data = DATA[:count].copy()
+    if count < 3:
+        data[:, [100, 599]] = data[:, [99, 598]]
+    rows = []
+    for at, values in enumerate(data.T.tolist()):
+        rows += [[at / 200, *values], *[[at / 200 + 0.002, *(other or values)]] * (at % every == 0)]
+    recording = read_recording(table("|".join(["time", *["Fz", "Cz", "Pz", "Oz"][:count]]), rows))
+    assert recording.sfreq == 200 and np.array_equal(recording.data, data)
+
+
+def test_a_column_that_names_the_sensor_may_have_any_name(table):
+    rows = interleaved(lambda t, v: [t, "/eeg", *v], lambda t, v: [t, "/imu", t, 0.2, 0.9, 1])
+    recording = read_recording(table("time|topic|Fz|Cz|Pz|Oz", list(rows)))
+    assert_whole(recording, 200)
+    assert not recording.events
+
+
+@pytest.mark.parametrize("has_raw", [False, True])
+def test_a_muse_s_filtered_rows_serve_only_without_the_raw_ones(tmp_path, has_raw):
+    own, other = "/muse/notch_filtered_eeg", "/muse/acc"
+    own, other = ("/muse/eeg", own) if has_raw else (own, other)
+    rows = interleaved(lambda t, v: [t, own, *v], lambda t, v: [t, other, t, 2, 3, 4])
+    (tmp_path / "m.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    assert_whole(read_recording(tmp_path / "m.csv"), 200)
+
+
+@pytest.mark.parametrize("counter", [lambda at: at % 8, lambda at: at // 10])
+def test_a_counter_that_wraps_soon_or_counts_packets_is_not_eeg(table, counter):
+    rows = [[*values, counter(at)] for at, values in enumerate(ROWS)]
+    assert_whole(read_recording(table("ch1|ch2|ch3|ch4|ch5", rows), sfreq=200), 200)
+
+
+@pytest.mark.parametrize("length", [150, 300])
+@pytest.mark.parametrize("sfreq", [None, 200])
+def test_a_clock_that_begins_again_in_each_trial_leaves_a_gap(table, length, sfreq):
+    rows = [[at % length / 200, *values] for at, values in enumerate(ROWS)]
+    recording = read_recording(table("time|Fz|Cz|Pz|Oz", rows), sfreq=sfreq)
+    gaps = np.flatnonzero(np.isnan(recording.data[0]))
+    assert recording.sfreq == 200 and gaps.tolist() == list(range(length, 600, length + 1))
+
+
+def test_packets_that_share_a_time_give_the_rate_of_their_samples(table):
+    rows = [[at // 20 / 10, *values] for at, values in enumerate(ROWS)]
+    assert_whole(read_recording(table("time|Fz|Cz|Pz|Oz", rows)), 200)

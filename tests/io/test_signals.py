@@ -4,6 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import atp
+from atp.evaluation import evaluate_study
 from helpers.eeg_files import (
     NAMES,
     eeg,
@@ -90,7 +91,7 @@ def test_each_recording_needs_its_own_file(fif, tmp_path):
     assert atp.read_recording(fif, signal_file="{stem}_car.csv").channels[-1] == "wheel"
     other = write_fif(tmp_path / "other_raw.fif", make_raw(eeg() * 1e-6))
     with pytest.raises(atp.InputError, match="signals of one recording"):
-        atp.evaluation.evaluate_study([fif, other], reading={"signal_file": path})
+        evaluate_study([fif, other], reading={"signal_file": path})
 
 
 def test_another_stream_of_an_xdf_file(tmp_path):
@@ -103,3 +104,111 @@ def test_another_stream_of_an_xdf_file(tmp_path):
         TIMES - atp.read_recording(write_xdf(tmp_path / "d.xdf", streams), signals="wheel").data[-1]
     )
     assert -1e-4 < age.min() < age.max() < 0.051
+
+
+ROWS = np.arange(3000) / 50
+BEGAN = 1_700_000_000  # 22:13:20 UTC
+
+
+def car(tmp_path, header, rows):
+    path = tmp_path / "car.csv"
+    path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]))
+    return path
+
+
+def assert_on_time(recording, oldest=0.021, names=("wheel",)):
+    """The wheel's value is its true time, so that any misplaced row shows."""
+    age = (TIMES - recording.data[4])[2:]
+    assert recording.channels[4:] == list(names) and -1e-6 < age.min() <= age.max() < oldest
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time (ms),wheel", lambda t: [f"00:00:{t:06.3f}", t]),
+        ("time,wheel\nms,deg", lambda t: [round(1000 * t), t]),
+        ("Zeit,wheel", lambda t: [t, t]),
+        ("time,wheel", lambda t: [int(t), t]),
+        ("LapTime,SessionTime,wheel", lambda t: [(t + 5) % 25, t, t]),
+        ("time_headway,SimTime,wheel", lambda t: [5 + t / 3, t, t]),
+        ("reaction_time,time,wheel", lambda t: [t / 100, t, t]),
+    ],
+)
+def test_the_clock_of_a_table_of_signals(fif, tmp_path, header, row):
+    path = car(tmp_path, header, map(row, ROWS))
+    assert_on_time(atp.read_recording(fif, signals="wheel", signal_file=path))
+
+
+@pytest.mark.parametrize(("zero", "ticks"), [(0, 1), (0, 1000), (BEGAN, 1), (80_000, 1)])
+def test_a_table_far_longer_than_the_recording_keeps_its_unit(tmp_path, zero, ticks):
+    raw = make_raw(eeg(4, 6000) * 1e-6).set_meas_date(BEGAN)
+    path = car(tmp_path, "time,wheel", [[(zero + t) * ticks, t] for t in np.arange(24_000) / 8])
+    assert_on_time(atp.Recording.from_mne(raw, signal_file=path), oldest=0.126)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[t, t, 1] for t in ROWS[::-1]],
+        [[t, "", 1] for t in ROWS] + [[t, t, ""] for t in ROWS],
+        [[{10: 0, 20: 999, 30: ""}.get(t, t), t, 1] for t in ROWS],
+    ],
+    ids=["newest-first", "sensor-by-sensor", "stray-times"],
+)
+def test_rows_out_of_order_shift_no_others(fif, tmp_path, rows):
+    path = car(tmp_path, "time,wheel,brake", rows)
+    assert_on_time(atp.read_recording(fif, signal_file=path), 0.041, ["wheel", "brake"])
+
+
+def test_text_counters_and_clocks_are_not_signals(fif, tmp_path):
+    rows = [[at, t, t + 9, "P1", "wet", "D", "day", "a", t, t > 30] for at, t in enumerate(ROWS)]
+    path = car(tmp_path, ",time,SysTime,who,road,gear,light,car,wheel,brake", rows)
+    recording = atp.read_recording(fif, signal_file=path)
+    assert_on_time(recording, names=["wheel", "brake"])
+    assert np.array_equal(recording.data[5], TIMES > 30.015)
+    with pytest.raises(atp.InputError, match="'gear' holds text"):
+        atp.read_recording(fif, signals="gear", signal_file=path)
+    with pytest.raises(atp.InputError, match=r"car\.csv has .*wheel, brake"):
+        atp.read_recording(fif, signals="steering", signal_file=path)
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        lambda on, at: 5 * on + np.sin(at) / 50,
+        lambda on, at: 1 - on,
+        lambda on, at: "FLASH" * on,
+        lambda on, at: "" if at % 2 else on,
+    ],
+    ids=["measured", "rests-high", "text", "on-some-rows"],
+)
+def test_forms_of_sync_pulses(fif, tmp_path, pulse):
+    is_on = ((ROWS[:, None] > PULSES - 0.001) & (ROWS[:, None] < PULSES + 0.15)).any(axis=1)
+    rows = [[t + 500, t, pulse(int(is_on[at]), at)] for at, t in enumerate(ROWS)]
+    path = car(tmp_path, "time,wheel,line", rows)
+    assert_on_time(atp.read_recording(fif, signal_file=path, signal_sync="line=sync"), 0.05)
+
+
+def test_a_later_cut_of_the_same_acquisition_is_placed_by_its_clock(tmp_path):
+    import mne
+
+    info = mne.create_info(["wheel"], 100, "misc")
+    other = mne.io.RawArray([TIMES], info, verbose=False).set_meas_date(BEGAN).crop(10)
+    path = write_fif(tmp_path / "car_raw.fif", other)
+    raw = make_raw(eeg(4, 6000) * 1e-6).set_meas_date(BEGAN)
+    wheel = atp.Recording.from_mne(raw, signal_file=path).data[4]
+    np.testing.assert_allclose(wheel, np.where(TIMES < 10, np.nan, TIMES), atol=1e-4)
+    warnings = atp.Recording.from_mne(raw.set_meas_date(BEGAN + 3), signal_file=path).warnings
+    assert "the offset would be 7 s" in warnings[0]
+
+
+@pytest.mark.parametrize("level", [None, 1])
+def test_events_from_a_pedal_in_the_file_of_signals_are_not_late(fif, tmp_path, level):
+    presses = PULSES + 0.01
+    rows = [[t, t, int(((t >= presses) & (t < presses + 1)).any())] for t in ROWS[::5]]
+    reading = {"signal_file": car(tmp_path, "time,wheel,brake", rows), "signals": "wheel"}
+    recording = atp.read_recording(fif, events_from="brake", event_level=level, **reading)
+    early = presses - [event.onset for event in recording.events]
+    assert recording.channels[4:] == ["wheel"] and 0 <= early.min() <= early.max() < 0.1
+    with pytest.raises(atp.InputError, match=r"no channel 'clutch'.*wheel, brake"):
+        atp.read_recording(fif, events_from="clutch", **reading)

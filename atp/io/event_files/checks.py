@@ -21,6 +21,7 @@ _TO_THE_SECOND = re.compile(r":\d\d:\d\d(Z| ?[AP]M)?$")
 # These name an event outright, and those only say more about one.
 _PLAIN_LABELS = ("label", "labels", "trialtype", "behavior", "behaviour")
 _REMARKS = ("description", "annotation", "message", "tier", "value")
+_INTERVAL = re.compile(r"(iti|isi|soa|wait|delay|reaction|response|resp)time")
 _GROUPS = ("condition", "category", "class")
 
 Timed = list[tuple[float, TextRow]]
@@ -35,6 +36,11 @@ def check_onsets(table: EventTable, timed: Timed, label_of: Callable[[TextRow], 
         raise InputError(
             f"{table.name}: {name} is the same in every row, so it cannot be the onset. Name the "
             "column of onsets with --event-columns onset=NAME."
+        )
+    if _INTERVAL.fullmatch(key_of(table.columns.name_of("onset"))):
+        raise InputError(
+            f"{table.name}: {name} is named like a length of time, not an onset. Name the column "
+            "of onsets with --event-columns onset=NAME, even if it is that."
         )
     if rivals := _other_onsets(table, timed[:_JUDGED_ROWS]):
         names = [table.columns.name_of("onset"), *rivals]
@@ -62,6 +68,20 @@ def check_onsets(table: EventTable, timed: Timed, label_of: Callable[[TextRow], 
             f"Its times go back at line {listed([str(timed[at][1].line) for at in again])}. If "
             "they begin again in each trial, they are misplaced: add each trial's start to them."
         )
+
+
+def is_stamped_at_end(table: EventTable, timed: Timed, sfreq: float | None) -> bool:
+    """A tracker writes a look's row when it is over. Looks then overlap if taken to begin there."""
+    columns = table.columns
+    if _is_chosen(table, "onset") or columns.layout.name or "end" in columns.roles:
+        return False
+    if onset_kind(columns.name_of("onset")) != OnsetKind.CLOCK:
+        return False
+    looks = {time: table.seconds(row, "duration", sfreq) or 0.0 for time, row in timed}
+    stamps, lengths = np.array(sorted(looks.items())).reshape(-1, 2).T
+    room = np.diff(stamps) + _ALIKE_SECONDS
+    as_starts, as_ends = np.sum(lengths[:-1] > room), np.sum(lengths[1:] > room)
+    return bool(as_starts >= max(2, len(room) / 10, 20 * as_ends))
 
 
 def check_labels(table: EventTable, labels: list[int], rows: list[TextRow]) -> None:
@@ -130,19 +150,24 @@ def _refuse_trial_times(table: EventTable, timed: Timed) -> None:
     """Trials follow each other, so theirs are no times of the recording if they do not, neither
     in the order written nor by their numbers."""
     for at in trial_columns(table.columns.header):
-        numbered = [(number(row.cell(at)), onset) for onset, row in timed]
-        known = [(trial, onset) for trial, onset in numbered if trial is not None]
-        if all(map(_begin_again, (known, sorted(known)))):
+        known = [(row.cell(at), onset) for onset, row in timed if not is_missing(row.cell(at))]
+        by_number = sorted(
+            known, key=lambda each: (number(re.sub(r"^\D+", "", each[0])) or 0, each)
+        )
+        # Names without a number may be kinds of trial, which take turns.
+        in_runs = len(list(groupby(trial for trial, _ in known))) == len(dict(known))
+        is_numbered = all(re.search(r"\d", trial) for trial, _ in known)
+        if (is_numbered or in_runs) and all(map(_begin_again, (known, by_number))):
             name = table.columns.header[at]
             raise InputError(
                 f"{table.name}: its times begin again in each {quoted(name)}. Add each one's "
                 f"start to them, or choose one, as in --event-rows "
-                f"{quoted(f'{name}={known[0][0]:g}', 100)}. If they are right as they are, give "
+                f"{quoted(f'{name}={known[0][0]}', 100)}. If they are right as they are, give "
                 f"--event-columns {quoted('onset=' + table.columns.name_of('onset'), 100)}."
             )
 
 
-def _begin_again(rows: list[tuple[float, float]]) -> bool:
+def _begin_again(rows: list[tuple[str, float]]) -> bool:
     trials = [[onset for _, onset in alike] for _, alike in groupby(rows, lambda each: each[0])]
     back = [min(two) < (min(one) + max(one)) / 2 for one, two in pairwise(trials)]
     return sum(back) > len(back) / 3

@@ -156,6 +156,10 @@ def _match_lengths(columns: ColumnRoles) -> None:
             columns.units[role] = unit_of(columns.header[own[0]]) or columns.layout.units.get(role)
         elif taken in others:
             del columns.roles[role]
+    # A duration that is not its own may be a setting, and its own end is sure.
+    is_own = {role: TextRow(0, stems).cell(at) == ours for role, at in columns.roles.items()}
+    if is_own.get("end") and not is_own.get("duration"):
+        columns.roles.pop("duration", None)
 
 
 def _take_units(columns: ColumnRoles, row: TextRow) -> bool:

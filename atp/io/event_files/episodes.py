@@ -9,7 +9,7 @@ import numpy as np
 from atp.core.errors import InputError, listed, quoted
 from atp.core.recording import Event
 from atp.io.event_files.cell_values import mixed_takes
-from atp.io.event_files.checks import check_labels, check_onsets
+from atp.io.event_files.checks import check_labels, check_onsets, is_stamped_at_end
 from atp.io.event_files.log import ELSEWHERE, EventLog, glances_of, plain_label, split_overlaps
 from atp.io.event_files.row_labels import RowLabels
 from atp.io.event_files.table import EventTable
@@ -34,6 +34,12 @@ def table_log(table: EventTable, sfreq: float | None) -> EventLog:
     check_onsets(table, timed, labels.name)
     check_labels(table, labels.candidates, table.rows)
     _settle_duration_column(table, timed, sfreq)
+    if labels.names_areas and is_stamped_at_end(table, timed, sfreq):
+        log.warn(
+            f"{quoted(columns.name_of('onset'))} was taken as the end of each look, since they "
+            "would overlap otherwise. If it is the start, name it with --event-columns onset=NAME."
+        )
+        timed = [(end - _duration(table, row, end, sfreq), row) for end, row in timed]
     found = _paired_rows(table, labels, timed, sfreq)
     if labels.names_areas and not {"end", "duration", "status"} & columns.roles.keys():
         found = _until_the_next(found, log)

@@ -11,7 +11,6 @@ import numpy as np
 from atp.core.errors import InputError, listed
 from atp.core.events import frames
 from atp.core.recording import Event
-from atp.io.add_events import add_events
 from atp.io.assemble import Reading, assemble
 from atp.io.event_files.log import EventLog
 from atp.io.event_files.read import read_log
@@ -25,8 +24,8 @@ _VOLTAGES = ("eeg", "eog", "emg", "ecg", "seeg", "ecog", "dbs")
 _UNIT_OF_RANGE = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
-def from_raw(raw: Any, events: Any, options: ReadOptions) -> Reading:
-    """The EEG channels of an MNE `Raw`, with its own events or those given."""
+def from_raw(raw: Any, events: Any, options: ReadOptions) -> tuple[Reading, EventLog | None]:
+    """The EEG channels of an MNE `Raw`, and the events that were given, if any."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise InputError(f"Expected a continuous MNE Raw, not {type(raw).__name__}.")
     if options.sfreq not in (None, raw.info["sfreq"]):
@@ -44,8 +43,7 @@ def from_raw(raw: Any, events: Any, options: ReadOptions) -> Reading:
         is_placed = options.event_origin or options.event_offset is not None or options.sync
         if frames.is_frame(events) and not (is_placed or frames.has_dates(events)):
             _settle_origin(log, raw, source)
-    add_events(reading, options, None if events is None else log)
-    return reading
+    return reading, None if events is None else log
 
 
 def _units_in_file(raw: Any, file: Path) -> Sequence[str | None]:

@@ -35,20 +35,31 @@ def other_sensors_rows(
 
 
 def spare_rows(eeg: list[np.ndarray], times: np.ndarray | None) -> tuple[np.ndarray, int]:
-    """The blank or held rows, if the others are evenly spaced only without them; and how many
-    held rows remain, if there are too many for chance."""
-    held = _is_held(eeg) & (len(eeg) >= _FEWEST_TO_REPEAT)
+    """The blank, zero or held rows, if the others are evenly spaced only without them; and how
+    many held rows remain, if there are too many for chance."""
+    held = _is_held(eeg) | np.all([values == 0 for values in eeg], axis=0)
     edges = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2)
     # A long hold is a flat signal.
     for start, stop in edges[np.diff(edges).ravel() > _LONGEST_HOLD]:
         held[start:stop] = False
     spare, none = held | is_blank(eeg), np.zeros(len(held), dtype=bool)
-    runs = np.count_nonzero(np.diff(spare)) // 2
-    if spare.mean() < _MIN_SHARE or runs < _FEWEST_RUNS:
-        return none, 0
-    if times is not None and not is_steady(np.diff(times)) and is_steady(np.diff(times[~spare])):
-        return spare, 0
-    return none, int(held.sum()) * bool(held.mean() >= _MIN_SHARE)
+    is_common = spare.mean() >= _MIN_SHARE and np.count_nonzero(np.diff(spare)) >= 2 * _FEWEST_RUNS
+    if times is not None and 0 < spare.sum() < len(spare) - 2:
+        steps = np.diff(times[~spare])
+        if is_steady(steps):
+            if is_common and len(eeg) >= _FEWEST_TO_REPEAT and not is_steady(np.diff(times)):
+                return spare, 0
+            # True samples may repeat by chance. They lie on the grid, and other rows between.
+            before = np.flatnonzero(~spare)[np.maximum(np.cumsum(~spare) - 1, 0)]
+            places = (times - times[before]) / np.median(steps)
+            in_hole = np.r_[True, steps > 1.5 * np.median(steps), True][np.cumsum(~spare)]
+            is_sample = in_hole & (np.abs(places - places.round()) < 0.25) & (places > 0.5)
+            is_sample[1:] &= ~(is_sample[:-1] & (places[1:].round() == places[:-1].round()))
+            # A row that is stored twice is reported as that.
+            if np.any((extra := spare & ~is_sample) & (places > 0) & ~in_hole):
+                return extra, 0
+    is_suspect = is_common and len(eeg) >= _FEWEST_TO_REPEAT and held.mean() >= _MIN_SHARE
+    return none, int(held.sum()) * bool(is_suspect)
 
 
 def is_blank(eeg: list[np.ndarray]) -> np.ndarray:
@@ -113,10 +124,12 @@ def without_extras(
 
 
 def _counts(values: np.ndarray) -> bool:
-    """Whether it rises from each sample to the next, but for where it wraps."""
+    """Whether it only rises, by equal steps, but for where it wraps."""
     with np.errstate(all="ignore"):
         steps = np.diff(values)
+    steps = steps[steps != 0]
     if len(steps) < _FEWEST_SAMPLES or not np.isfinite(steps).all():
         return False
     usual = np.median(steps)
-    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= usual / 3) > 0.9)
+    is_wrap = (steps == steps.min()) & (steps < -2 * usual)
+    return bool(usual > 0 and np.mean(is_wrap | (np.abs(steps - usual) <= usual / 3)) > 0.9)

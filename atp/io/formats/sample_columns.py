@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
 
@@ -50,8 +51,16 @@ RESTING_WORDS = {"", "0", "0.0", "false", "no", "none", "n/a", "na", "nan"}
 class SampleColumns:
     """Each column's role, by its name. Only the `needed` columns are worth converting."""
 
-    def __init__(self, names: list[str], file: str, options: ReadOptions, late: str = "") -> None:
-        """`late` names a last column that the rows may have, and the header does not."""
+    def __init__(
+        self,
+        names: list[str],
+        file: str,
+        options: ReadOptions,
+        late: str = "",
+        tag: int | None = None,
+    ) -> None:
+        """`late` names a last column that the rows may have, and the header does not. `tag` is
+        a column whose cells name sensors, whatever it is called."""
         self.file, self.options, self._has_late = file, options, bool(late)
         layout, names = layout_of(names), names + [late] * bool(late)
         self._slowest = layout.slowest
@@ -88,12 +97,16 @@ class SampleColumns:
         )
         clocks = [column for column in (self.time, self.counter) if column is not None]
         self.flags = [at for at, name in enumerate(names) if valid_value(name) is not None]
+        if tag is not None and tag not in self.coded:
+            self.sensor = tag
         if self.sensor in self.eeg:
             self.sensor = None
         # The columns that are kept as codes for their texts.
         self.worded = {*self.coded, *self.listed, *[self.sensor or 0] * (self.sensor is not None)}
         body = [at for at, kind in enumerate(channel_types(self.signals)) if kind in ("eog", "emg")]
-        body += signed_rows(options.events_from, names, file)
+        # It may be a column of --signal-file. If it is in neither, that is reported later.
+        with suppress(InputError):
+            body += signed_rows(options.events_from, names, file)
         self.needed = sorted(
             {*self.eeg, *self.worded, *self.unknown, *clocks, *self.flags, *body, *self.others}
         )
@@ -132,7 +145,7 @@ class SampleColumns:
                 columns[at] = _with_values_moved(columns[at], kept)
             columns = [column[kept] for column in columns]
         untagged = [at for at in self.unknown if not _SENSOR.fullmatch(signals[at].name.lower())]
-        switches = [at for at in untagged if _is_switch(columns[at])]
+        switches = [at for at in untagged if at != self.sensor and _is_switch(columns[at])]
         if len(switches) == 1 and not coded:
             signals[switches[0]] = replace(signals[switches[0]], kind="state")
         signals, extras = without_extras(signals, columns, self.file, self.options)
@@ -212,7 +225,7 @@ class SampleColumns:
     def _check_rate(self, source: RawData, unit: str | None) -> None:
         """The rate is from the timestamps, whose unit may have been a guess."""
         rate, name = source.sfreq, self.signals[self.time or 0].name
-        is_guess = unit != "s" and not _stated_unit(name) and (source.clock_start or 0) < 1e9
+        is_guess = unit != "s" and not stated_unit(name) and (source.clock_start or 0) < 1e9
         if is_guess and rate < self._slowest and is_usual_rate(10 * rate):
             raise InputError(
                 f"{self.file}: with {quoted(name)} in {unit}, the rate would be {rate:g} Hz, too "
@@ -266,8 +279,9 @@ def _with_values_moved(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return moved
 
 
-def _stated_unit(name: str) -> str | None:
-    return next(filter(None, map(time_unit_named, re.findall(r"[a-zA-Z]+", name))), None)
+def stated_unit(name: str) -> str | None:
+    """The unit of time in a column's name."""
+    return next(filter(None, map(time_unit_named, re.findall(r"[a-zA-Zµμ]+", name))), None)
 
 
 def _is_switch(values: np.ndarray) -> bool:
@@ -280,7 +294,7 @@ def _time_unit(name: str, times: np.ndarray, sfreq: float | None) -> str | None:
     step = sample_step(times, np.arange(len(times))) if len(times) > 1 else 0
     if not step > 0:
         return None
-    if stated := _stated_unit(name):
+    if stated := stated_unit(name):
         return stated if stated in SECONDS_IN else None
     units = ("s", "ms", "us", "ns")
     if sfreq:
@@ -289,7 +303,7 @@ def _time_unit(name: str, times: np.ndarray, sfreq: float | None) -> str | None:
     # Unix time shows its unit by its size: 1e9 to 4e9 seconds is 2001 to 2096.
     if unix := [u for u in units if 1e9 < np.median(times) * SECONDS_IN[u] < 4e9]:
         return unix[0]
-    if np.all(np.diff(times) == 1):
+    if np.all(np.diff(times) == 1, where=np.diff(times) >= 0):
         return None
     rates = {unit: 1 / (step * SECONDS_IN[unit]) for unit in units}
     return next((u for u in units if limits.MIN_SFREQ <= rates[u] <= 20_000), "s")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, groupby
 
 from atp.core.errors import InputError, listed
 from atp.io.tables.cells import looks_like_time
@@ -47,10 +47,10 @@ LAYOUTS = (
     ),
 )
 _LABELS = re.compile(r"(?<![a-z])labels:\s*([^,;\t|\n\"]+)", re.IGNORECASE)
-_EEG_TAG = re.compile(r"(.*/)?eeg", re.IGNORECASE)
+_EEG_TAG = re.compile(r"(.*/)?(notch_filtered_)?eeg", re.IGNORECASE)
 _MARKER_TAG = re.compile(r"marker|annotation", re.IGNORECASE)
 _MUSE_CHANNELS = ("TP9", "AF7", "AF8", "TP10")
-_TAGGED_COLUMNS = 3
+_TAGGED_COLUMNS, _SENSOR_COLUMNS = 3, 80
 
 
 def layout_of(names: list[str]) -> SampleLayout:
@@ -62,6 +62,15 @@ def listed_names(preamble: str) -> list[str]:
     """The names in `labels:COUNTER INTERPOLATED AF3 ...`, as Emotiv's older files give them."""
     found = _LABELS.search(preamble)
     return found[1].split() if found else []
+
+
+def sensor_column(rows: list[TextRow]) -> int | None:
+    """The column that says `EEG` on some rows, and names other sensors on those between."""
+    for at in range(min(len(rows[0].cells), _SENSOR_COLUMNS)):
+        tags = [tag for tag, _ in groupby(row.cell(at) for row in rows)]
+        if len(tags) > 2 and all(tags) and any(map(_EEG_TAG.fullmatch, tags)):
+            return at
+    return None
 
 
 def tag_column(rows: list[TextRow]) -> int | None:
@@ -81,7 +90,9 @@ def untagged(
     beginning: list[TextRow], rows: Iterator[TextRow], at: int, file: str
 ) -> Iterator[TextRow]:
     """The same as a plain table: a header, the EEG's rows, and a row for each marker."""
-    first = next(row for row in beginning if _EEG_TAG.fullmatch(row.cell(at)))
+    # A Muse may send its EEG a second time, filtered, under a longer name.
+    tagged = (row for row in beginning if _EEG_TAG.fullmatch(row.cell(at)))
+    first = min(tagged, key=lambda row: len(row.cell(at)))
     tag, width = first.cell(at), max(n for n, cell in enumerate(first.cells) if cell) - at
     names = [f"Ch{n + 1}" for n in range(width)]
     if re.search("muse|person", tag, re.IGNORECASE) and len(_MUSE_CHANNELS) <= width <= 8:
@@ -94,7 +105,7 @@ def untagged(
         if found == tag:
             # A cell too many must stay one, and not pass for a marker.
             yield TextRow(row.line, [*row.cells[:at], *values[:width], "", *values[width:]])
-        elif _EEG_TAG.fullmatch(found):
+        elif _EEG_TAG.fullmatch(found) and ("notch" in found) == ("notch" in tag):
             raise InputError(
                 f"{file} mixes the rows of several headsets: {listed([tag, found])}. Save each "
                 "one's rows as a file of its own."

@@ -13,11 +13,24 @@ import numpy as np
 from atp.core.errors import InputError, quoted
 from atp.io.formats.sample_checks import is_blank
 from atp.io.formats.sample_columns import RESTING_WORDS, SampleColumns, column_score
-from atp.io.formats.sample_layouts import layout_of, listed_names, tag_column, untagged
+from atp.io.formats.sample_layouts import (
+    layout_of,
+    listed_names,
+    sensor_column,
+    tag_column,
+    untagged,
+)
 from atp.io.read_options import ReadOptions
 from atp.io.source import RawData
 from atp.io.tables.blocks import open_parquet
-from atp.io.tables.cells import decimal_mark, is_missing, looks_like_time, number, time_value
+from atp.io.tables.cells import (
+    decimal_mark,
+    is_missing,
+    looks_like_time,
+    number,
+    time_unit_named,
+    time_value,
+)
 from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text
 from atp.io.timing import is_steady, warn_of_other_rate
@@ -45,7 +58,7 @@ def read_sample_table(path: Path, options: ReadOptions) -> RawData:
         late = layout_of(names).late_column
         while late and names[-1].startswith("Unnamed"):
             names.pop()
-        columns = SampleColumns(names, path.name, options, late)
+        columns = SampleColumns(names, path.name, options, late, sensor_column(body))
         converter = _Converter(columns, decimal, header, body)
         values = converter.convert(chain(body, rows))
     rate = stated_rate(preamble)
@@ -125,11 +138,17 @@ def header_above(above: list[TextRow], sample: TextRow) -> TextRow | None:
         or (len(row.cells) >= width and sum(map(bool, row.cells)) >= max(1, width - 1))
     ]
 
-    def likeness(row: TextRow) -> tuple[bool, bool, int]:
+    def likeness(row: TextRow) -> tuple[bool, bool, int, bool]:
         """A remark such as `# Channels =,ch_1,ch_2` can name more electrodes than the header."""
         is_remark = row.is_comment or row.cells[0].endswith(("=", ":"))
         score = min(column_score(row.cells), 2)
-        return score > 0 and not is_remark, len(row.cells) >= width and score > 1, score
+        is_units = any(time_unit_named(cell.strip("()[]")) for cell in row.cells)
+        return (
+            score > 0 and not is_remark,
+            len(row.cells) >= width and score > 1,
+            score,
+            not is_units,
+        )
 
     return max(reversed(wide), key=likeness, default=None)
 
