@@ -60,16 +60,20 @@ def add_events_and_signals(
     wanted, (recording, source) = signal_names(options), (reading.recording, reading.source)
     if path and _STEM in (pattern := str(options.signal_file)):
         options = replace(options, signal_file=path.parent / pattern.replace(_STEM, path.stem))
-    timed: list[TimedSignals] = []
-    if options.signal_file and not _has_event_channel(source, options):
-        timed = _from_file(source, replace(options, signals=None), opener)
-    outside = _event_signal(reading, options, timed[0]) if timed else None
+    own = [name for name in other_types(recording) if name not in recording.channels]
+
+    def read_timed(chosen: ReadOptions, names: Sequence[str]) -> list[TimedSignals]:
+        found = _from_file(source, chosen, opener) if options.signal_file else []
+        return found + (_from_own_file(path, source, names, own) if path else [])
+
+    timed, outside = [], None
+    if options.events_from and not _rows_in([each.name for each in source.signals], options):
+        timed = read_timed(replace(options, signals=None), [*wanted, options.events_from])
+        outside = _event_signal(reading, options, timed)
     add_events(reading, _for_events(options, log is not None), log, outside)
     if not (wanted or options.signal_file):
         return reading
-    own = [name for name in other_types(recording) if name not in recording.channels]
-    timed = timed or (_from_file(source, options, opener) if options.signal_file else [])
-    timed += _from_own_file(path, source, wanted, own) if path else []
+    timed = timed or read_timed(options, wanted)
     offered = {name: (each, row) for each in timed[::-1] for row, name in enumerate(each.names)}
     choices, readers = [*offered, *own], {}
     for name in wanted or [each for each in timed[0].names if each not in timed[0].texts]:
@@ -85,6 +89,8 @@ def add_events_and_signals(
             readers[name] = _held(recording, source, name, *offered[name])
         else:
             readers[name] = pick_channels(recording, [name])._read
+    if not wanted and (unused := [*timed[0].texts, *timed[0].unread]):
+        source.warn(f"Columns of text, counts or no values are not signals: {listed(unused)}.")
     if not readers:
         raise InputError(f"{options.signal_file} holds no signal. Check that it is the right file.")
     source.notes.append(f"Kept as other signals, in their own units: {listed(list(readers), 40)}.")
@@ -94,24 +100,27 @@ def add_events_and_signals(
     return replace(reading, recording=joined, dropped=dropped)
 
 
-def _has_event_channel(source: RawData, options: ReadOptions) -> bool:
+def _rows_in(names: list[str], options: ReadOptions) -> list[int]:
+    """The rows that --events-from names, if they are all there."""
     try:
-        signed_rows(options.events_from, [signal.name for signal in source.signals], source.name)
+        return list(signed_rows(options.events_from, names, ""))
     except InputError:
-        return False
-    return True
+        return []
 
 
-def _event_signal(reading: Reading, options: ReadOptions, timed: TimedSignals) -> OutsideChannel:
-    """What --events-from names in the file of signals."""
+def _event_signal(
+    reading: Reading, options: ReadOptions, choices: list[TimedSignals]
+) -> OutsideChannel:
+    """What --events-from names among the signals that have their own times."""
     recording, source = reading.recording, reading.source
-    file = f"{source.name}, with {Path(options.signal_file or '').name},"
-    names = [*timed.names, *(signal.name for signal in source.signals)]
-    rows = list(signed_rows(options.events_from, names, file))
-    if max(rows) >= len(timed.names):
-        raise InputError("The two channels of --events-from must be in the same file.")
+    timed = next((each for each in choices if _rows_in(each.names, options)), None)
+    if timed is None:
+        names = [name for each in choices for name in each.names]
+        signed_rows(options.events_from, names + [s.name for s in source.signals], source.name)
+        raise InputError("The two channels of --events-from must be in the same file or stream.")
+    rows = _rows_in(timed.names, options)
     used = [timed.names[row] for row in rows]
-    readers = [_held(recording, source, names[row], timed, row) for row in rows]
+    readers = [_held(recording, source, timed.names[row], timed, row) for row in rows]
     times = timed.times[np.isfinite(timed.times) & np.isfinite(timed.values[rows[0]])]
     joined = with_rows(recording, used, partial(_stacked, readers))
     return OutsideChannel(joined, used, _spread_out(times)[1])
@@ -225,12 +234,12 @@ def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[Ti
         )
     log.is_time_of_day = source.duration < timed.times[0] + (offset or 0.0) < _DAY
     meaning, times = _placed(timed.times + (offset or 0.0), log, source)
+    named = f"The times of {path.name} ({timed.times[0]:.10g} to {timed.times[-1]:.10g} s)"
     if not ((times >= 0) & (times <= source.duration)).any():
         raise InputError(
-            f"The times of {path.name} ({timed.times[0]:.10g} to {timed.times[-1]:.10g} s) lie "
-            f"outside {source.name}. Give --signal-sync, or --signal-offset."
+            f"{named} lie outside {source.name}. Give --signal-sync, or --signal-offset."
         )
-    said = f"The times of {path.name} were taken as {meaning}."
+    said = f"{named} were taken as {meaning}."
     if offset is not None or "own clock" in meaning:
         source.notes.append(said)
     else:

@@ -162,9 +162,10 @@ def test_rows_out_of_order_shift_no_others(fif, tmp_path, rows):
 
 def test_text_counters_and_clocks_are_not_signals(fif, tmp_path):
     rows = [[at, t, t + 9, "P1", "wet", "D", "day", "a", t, t > 30] for at, t in enumerate(ROWS)]
-    path = car(tmp_path, ",time,SysTime,who,road,gear,light,car,wheel,brake", rows)
+    path = car(tmp_path, ",time,SysTime,who,road,gear,light,car,wheel,brake,", rows)
     recording = atp.read_recording(fif, signal_file=path)
     assert_on_time(recording, names=["wheel", "brake"])
+    assert "not signals: who, road, gear, light, car, SysTime." in recording.warnings[-1]
     assert np.array_equal(recording.data[5], TIMES > 30.015)
     with pytest.raises(atp.InputError, match="'gear' holds text"):
         atp.read_recording(fif, signals="gear", signal_file=path)
@@ -212,3 +213,20 @@ def test_events_from_a_pedal_in_the_file_of_signals_are_not_late(fif, tmp_path, 
     assert recording.channels[4:] == ["wheel"] and 0 <= early.min() <= early.max() < 0.1
     with pytest.raises(atp.InputError, match=r"no channel 'clutch'.*wheel, brake"):
         atp.read_recording(fif, events_from="clutch", **reading)
+
+
+def test_events_from_another_stream_of_an_xdf_file(tmp_path):
+    brake = 30.0 * ((ROWS[:, None] >= PULSES) & (ROWS[:, None] < PULSES + 1)).any(axis=1)
+    streams = [
+        ("cap", "EEG", 100, 500 + TIMES, eeg(4, 6000).T),
+        ("car", "Car", 50, 500 + ROWS, brake[:, None], ["brake"]),
+    ]
+    recording = atp.read_recording(write_xdf(tmp_path / "d.xdf", streams), events_from="brake")
+    early = PULSES - [event.onset for event in recording.events]
+    assert len(recording.channels) == 4 and 0 <= early.min() <= early.max() < 0.06
+
+
+def test_a_longer_table_on_the_clock_of_the_eeg_s_table_is_placed_by_it(tmp_path):
+    path = write_table(tmp_path / "drive.csv", {"time": TIMES + 20.1, **named(eeg(4, 6000))})
+    rows = [[t, t - 20.1] for t in np.arange(0, 100, 0.125)]
+    assert_on_time(atp.read_recording(path, signal_file=car(tmp_path, "time,wheel", rows)), 0.126)

@@ -64,12 +64,12 @@ def table_signals(
     # Of several clocks, such as a lap's and the session's, the one that runs on.
     clock = min(clocks, key=lambda at: _disorder(columns[at]))
     rest = [
-        at for at in picked if at != clock and (wanted or not _only_counts(names[at], columns[at]))
+        at for at in picked if at != clock and (wanted or not _is_useless(names[at], columns[at]))
     ]
     values = np.array([columns[at] for at in rest]).reshape(len(rest), len(columns[clock]))
     rows = _rows_in_order(columns[clock], values)
     times = in_seconds(columns[clock][rows], names[clock], path.name, len(rows) / duration)
-    unread = [name for at, name in enumerate(names) if at not in (clock, *rest)]
+    unread = [name for at, name in enumerate(names) if table.names[at] and at not in (clock, *rest)]
     texts = [names[at] for at in rest if at in table.texts]
     return TimedSignals([names[at] for at in rest], times, values[:, rows], unread, texts)
 
@@ -79,9 +79,10 @@ def _disorder(stamps: np.ndarray) -> tuple[bool, int]:
     return not np.any(steps > 0), int(np.sum(steps < 0))
 
 
-def _only_counts(name: str, values: np.ndarray) -> bool:
+def _is_useless(name: str, values: np.ndarray) -> bool:
+    """Whether a column is empty, or is a counter or a clock."""
     is_named = time_column([name]) is not None or _COUNTER.fullmatch(name[:80].lower())
-    return bool(is_named) and _disorder(values) == (False, 0)
+    return bool(np.isnan(values).all() or (is_named and _disorder(values) == (False, 0)))
 
 
 def _rows_in_order(stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
