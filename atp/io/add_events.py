@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from atp.core.events.bad_spans import (
     pairing_hints,
     split_bad_spans,
 )
-from atp.core.recording import Event
+from atp.core.recording import Event, Recording, type_in_name
 from atp.core.spans import merged
 from atp.io import session_log
 from atp.io.assemble import Reading, event_rows, unique_names
@@ -31,17 +32,27 @@ from atp.io.event_files.log import EventLog, requested_glances
 from atp.io.event_files.read import read_log
 from atp.io.markers import CodeChange, CodeReader, is_continuous, marker_text
 from atp.io.read_options import ReadOptions, offset_seconds, shifted
-from atp.io.source import RawData
+from atp.io.source import RawChannel, RawData
 from atp.io.timing import grid_positions
 
 
-def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> None:
+class OutsideChannel(NamedTuple):
+    """The recording with the rows that --events-from names in another file, `step` s apart."""
+
+    recording: Recording
+    names: list[str]
+    step: float
+
+
+def add_events(
+    reading: Reading, options: ReadOptions, log: EventLog | None, outside: OutsideChannel | None
+) -> None:
     """Take the events of `log`, or else the file's. Its bad spans and breaks hold either way."""
     recording, source = reading.recording, reading.source
     if options.sync and log is None:
         raise InputError("--sync places the events of another file. Name that with --events.")
     if options.events_from is not None:
-        own, log = _from_channel(reading, options, log), None
+        own, log = _from_channel(reading, options, log, outside), None
     elif log is None or options.sync:
         own = own_events(source, options)
     else:
@@ -73,12 +84,17 @@ def add_events(reading: Reading, options: ReadOptions, log: EventLog | None) -> 
         source.warn(sentence)
 
 
-def _from_channel(reading: Reading, options: ReadOptions, log: EventLog | None) -> list[Event]:
+def _from_channel(
+    reading: Reading, options: ReadOptions, log: EventLog | None, outside: OutsideChannel | None
+) -> list[Event]:
     """What --events-from finds, with the bad spans and breaks of the file and of its sidecar."""
     recording, source = reading.recording, reading.source
     if options.sync or (log and not log.is_sidecar):
         raise InputError("Give events with --events, or find them with --events-from, not both.")
-    channel = event_channel(source.signals, options, source.name)
+    signals = source.signals
+    if outside:
+        signals = [RawChannel(n, "" if type_in_name(n) else "auxiliary") for n in outside.names]
+    channel = event_channel(signals, options, source.name)
     (source.warn if channel.is_doubtful else source.notes.append)(channel.note)
     is_named = options.trigger or options.state_column
     marks = own_events(source, options) if is_named else _signal_marks(source)
@@ -89,8 +105,15 @@ def _from_channel(reading: Reading, options: ReadOptions, log: EventLog | None) 
     _, left_out = split_bad_spans(
         marks, source.sfreq, source.duration, lambda _: None, options.keep_bad
     )
-    names = unique_names([signal.name for signal in source.signals])
+    names = unique_names([signal.name for signal in signals])
     used = [names[row] for row in channel.rows]
+    if outside:
+        found = find_events(outside.recording, used, channel, left_out, source.warn)
+        # What a row shows began since the row before, and a late onset would inflate results.
+        return marks + [
+            replace(each, onset=max(each.onset - outside.step * is_event(each.label), 0.0))
+            for each in found
+        ]
     if shared := [name for name in used if name in recording.channels]:
         source.notes.append(f"Still used as EEG: {listed(shared)}. To change that, give --exclude.")
     return marks + find_events(recording, used, channel, left_out, source.warn)
@@ -155,8 +178,8 @@ def _check_codes(source: RawData, row: int) -> None:
     runs, signal = _runs(source, row), source.signals[row]
     if runs is None or is_continuous(runs[2], runs[1] - runs[0], signal.hold):
         raise InputError(
-            f"{source.name}: {printable(signal.name)} is a continuous signal, and no channel of "
-            "codes. To find events in it, give --events-from in place of --trigger."
+            f"{source.name}: {printable(signal.name)} is a continuous signal, not a channel of "
+            "codes. To find events in it, give --events-from instead of --trigger."
         )
 
 
@@ -244,7 +267,7 @@ def _label(source: RawData, row: int, code: float) -> str:
 
 
 # Eyes make about 200 fixations a minute.
-_MOST_A_MINUTE, _FEWEST_TO_TELL = 600, 100
+_MAX_PER_MINUTE, _FEWEST_TO_TELL = 600, 100
 # An episode that the recording cut off is given a second more.
 _OVERHANG_SECONDS = 1.5
 _LIKE_OTHERS = 10
@@ -253,7 +276,7 @@ _COVERED_SHARE = 0.95
 _FEWEST_PAUSES, _SILENCE = 8, 60.0
 # A bad span is near an event if it touches this stretch around it, in seconds.
 _BEFORE, _AFTER = 1.0, 0.5
-_LEAST_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
+_MIN_EXCESS, _BY_CHANCE, _CHECKED_LABELS = 1.5, 0.01, 10
 
 
 def event_warnings(events: list[Event], left_out: list[Event], duration: float | None) -> list[str]:
@@ -263,7 +286,7 @@ def event_warnings(events: list[Event], left_out: list[Event], duration: float |
     found, onsets = [], np.array(sorted(event.onset for event in events))
     minute = min(60.0, max(1.0, float(np.ptp(onsets))))
     densest = int((onsets.searchsorted(onsets + minute, "right") - np.arange(len(onsets))).max())
-    if densest >= _FEWEST_TO_TELL and densest * 60 / minute > _MOST_A_MINUTE:
+    if densest >= _FEWEST_TO_TELL and densest * 60 / minute > _MAX_PER_MINUTE:
         found.append(
             f"Events come at up to {densest * 60 / minute:,.0f} a minute, which is implausible. If "
             "the rows are samples or the times are not seconds, give --event-columns or "
@@ -292,7 +315,7 @@ def event_warnings(events: list[Event], left_out: list[Event], duration: float |
     if len(events) > 1 and not late and longest.duration > _COVERED_SHARE * duration:
         found.append(
             f"One episode of {quoted(longest.label)} covers nearly the whole recording, and would "
-            "swallow the others. Choose what to predict with --label."
+            "hide the others. Choose what to predict with --label."
         )
     return found + _bunching(events, [span for span in left_out if is_bad(span.label)], duration)
 
@@ -328,10 +351,10 @@ def _bunching(events: list[Event], bad: list[Event], duration: float) -> list[st
         }
         for edge, times in edges.items():
             hits = int(np.sum(near.ravel().searchsorted(times, "right") % 2))
-            is_many = hits >= max(3, _LEAST_EXCESS * share * len(times))
+            is_many = hits >= max(3, _MIN_EXCESS * share * len(times))
             if is_many and bdtrc(hits - 1, len(times), share) < _BY_CHANCE:
                 return [
-                    f"Spans marked bad bunch around events: {hits:,} of {len(times):,} {edge} of "
+                    f"Spans marked bad cluster around events: {hits:,} of {len(times):,} {edge} of "
                     f"{quoted(label)} have one beside them, against {share:.0%} of all times. The "
                     "missing signal could give the answer away. Compare with --keep-bad."
                 ]

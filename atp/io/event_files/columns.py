@@ -156,6 +156,10 @@ def _match_lengths(columns: ColumnRoles) -> None:
             columns.units[role] = unit_of(columns.header[own[0]]) or columns.layout.units.get(role)
         elif taken in others:
             del columns.roles[role]
+    # A duration that is not its own may be a setting, and its own end is sure.
+    is_own = {role: TextRow(0, stems).cell(at) == ours for role, at in columns.roles.items()}
+    if is_own.get("end") and not is_own.get("duration"):
+        columns.roles.pop("duration", None)
 
 
 def _take_units(columns: ColumnRoles, row: TextRow) -> bool:
@@ -191,7 +195,7 @@ def _from_content(rows: list[TextRow]) -> ColumnRoles:
         columns.roles["end" if is_end else "duration"] = alike[0]
     is_elan = bool(texts) and texts[0] == 0 and "end" in columns.roles and len(rows[0].cells) > 3
     if is_elan:
-        # The annotation's text comes last, and the tier's name stands in where it is empty.
+        # The annotation's text comes last, and the tier's name is used where it is empty.
         columns.labels = [*(index for index in texts if index > times[-1]), 0]
         columns.units = dict.fromkeys(_TIME_ROLES, "ms" if style == "" else None)
     roles = [f"{role} in column {index + 1}" for role, index in columns.roles.items()]
