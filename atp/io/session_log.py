@@ -1,4 +1,4 @@
-"""A live session's log, and reading it. docs/live.md describes its format.
+"""A live session's log, and reading it. docs/saved-files.md describes its format.
 
 After the lines `ATP session` and the version come records. Each is a line with a checksum and a
 JSON object, then as many raw bytes as the object's `bytes` says. The checksum is the CRC-32, in
@@ -344,7 +344,10 @@ _OLD_OUTPUTS = {1: _VERSION_1_OUTPUTS, 2: _VERSION_1_OUTPUTS | {"LostChannels"}}
 def are_as_logged(
     outputs: Sequence[RunnerOutput], logged: Sequence[LogRecord], log: SessionLog
 ) -> bool:
-    """An older log is held only to the kinds of output, and the fields, that it could hold."""
+    """Whether a replay gave the logged outputs, apart from their wording, which may change.
+
+    An older log is held only to the kinds of output, and the fields, that it could hold.
+    """
     records = [output_record(output) for output in outputs]
     if log.version < VERSION:
         kinds = _OLD_OUTPUTS[log.version] | {str(each.get("name")) for each in logged}
@@ -353,4 +356,12 @@ def are_as_logged(
             if fields := isinstance(old.get("values"), dict) and old["values"]:
                 record["values"] = {k: v for k, v in record["values"].items() if k in fields}
     # A log that was cut short may lack the outputs of its last call.
-    return (records if log.is_whole else records[: len(logged)]) == list(logged)
+    records = records if log.is_whole else records[: len(logged)]
+    return list(map(_without_wording, records)) == list(map(_without_wording, logged))
+
+
+def _without_wording(record: LogRecord) -> LogRecord:
+    values = record.get("values")
+    # An output with no kind may have only its text to tell it by.
+    is_worded = isinstance(values, dict) and "kind" in values
+    return {**record, "values": {**record["values"], "text": ""}} if is_worded else record

@@ -248,3 +248,18 @@ def test_what_counts_as_the_same(version, own, given, level, same, tmp_path, mon
     replayed = replay_session("grown", tmp_path / "s", given)
     assert replayed.same is same
     assert replayed.runner.model["level"] == {"level": min(version, 2), **own, **given}["level"]
+
+
+@pytest.mark.parametrize(("field", "same"), [("text", True), ("kind", False)])
+def test_a_log_still_matches_when_a_sentence_is_reworded(
+    field, same, session, model_file, tmp_path
+):
+    rewritten = [
+        encode(fields | {"values": fields["values"] | {field: "older words"}})
+        if fields.get("name") == "Advice"
+        else encode(fields, payload)
+        for fields, payload in records(session.read_bytes())
+    ]
+    (tmp_path / "s").write_bytes(b"ATP session\n3\n" + b"".join(rewritten))
+    assert b"older words" in (tmp_path / "s").read_bytes()
+    assert replay_session(model_file, tmp_path / "s", {}).same is same
