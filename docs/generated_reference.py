@@ -80,14 +80,7 @@ def _skip_tuple_fields(app: Sphinx, kind: str, name: str, member: Any, *_: Any) 
     return (member.__doc__ or "").startswith("Alias for field") or None
 
 
-def _keep_colons(app: Sphinx, kind: str, name: str, _: Any, __: Any, lines: list[str]) -> None:
-    """Napoleon takes what comes before a property's first colon for its type, so give it none."""
-    if kind == "property" and lines:
-        lines[0] = f": {lines[0]}"
-
-
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _complete)
     app.connect("autodoc-skip-member", _skip_tuple_fields)
-    app.connect("autodoc-process-docstring", _keep_colons, priority=0)
     return {"parallel_read_safe": True}

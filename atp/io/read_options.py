@@ -25,7 +25,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read_recording`. Each has a flag of the same name (docs/files.md)."""
+    """The keywords of `read_recording`. Each has a flag of the same name."""
 
     sfreq: float | None = None
     unit: str | None = None

@@ -106,7 +106,7 @@ def test_samples_that_a_headset_made_up_are_missing(name, true, flagged, tmp_pat
     expected = drive.data.copy()
     expected[:, made_up] = np.nan
     assert np.array_equal(last_arrival.samples, expected, equal_nan=True)
-    assert caplog.text.count("marks samples as made up") == flagged
+    assert caplog.text.count("marks samples as not real") == flagged
 
 
 def test_it_fits_without_stalling_and_then_predicts_as_offline(tmp_path):

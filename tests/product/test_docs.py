@@ -60,6 +60,7 @@ def site(tmp_path_factory):
 @pytest.mark.slow
 def test_the_reference_has_every_public_name_and_flag(site):
     api, commands = ((site / f"{page}.html").read_text() for page in ("api", "commands"))
+    assert ">Type<" not in api, "a colon in a property's first line makes its start the type"
     commands = commands[commands.index('<section id="atp-') :]
     sections = dict(re.findall(r'<section id="([\w-]+)">(.*?)</section>', commands, re.DOTALL))
     for line in (ROOT / "tests/product/public_surface.txt").read_text().splitlines():

@@ -185,7 +185,7 @@ class ValidityFlags:
         self._told: set[int] = set()
 
     def made_up(self, samples: np.ndarray) -> np.ndarray:
-        """Which of these samples, with all the stream's rows, are flagged as made up."""
+        """Which of these samples, with all the stream's rows, are flagged as not real."""
         found = np.zeros(samples.shape[1], dtype=bool)
         for row, valid in self._valid.items():
             is_known = np.isfinite(samples[row])
