@@ -28,7 +28,7 @@ class Predictor:
     preset : {"default", "paper", "raw"}
         The features and the scorer. "raw" gives windows of signal to a `scorer` of your own.
     target : {"both", "start", "end"}
-        Which edge of an episode to predict.
+        Whether to predict the start of each episode, its end, or both.
     label : str or list of str, optional
         The events to predict. By default "map" if there is one, and otherwise all.
     **settings
@@ -62,9 +62,9 @@ class Predictor:
         Parameters
         ----------
         recording : Recording, mne.io.Raw, or an iterable of them
-            One is taken to be the person's own. Several, of any people, give a model that can
-            predict a stranger, and then follows their own events. Channels are matched by name,
-            and rates may differ.
+            One is taken to be the person's own. Several, of any people, give a model for a new
+            person, which then adapts to that person's events. Channels are matched by name, and
+            sampling rates may differ.
 
         Returns
         -------
@@ -104,14 +104,14 @@ class Predictor:
         ----------
         channels : list of str, optional
             The rows of the coming chunks; by default the last session's. They may be in another
-            order than the model's, spelt otherwise, lack a few or include extra ones.
+            order or spelling than the model's. A few may be missing, and extra ones are ignored.
         sfreq : float, optional
-            Their rate in Hz; by default the last session's.
+            Their sampling rate in Hz; by default the last session's.
         withhold : float, optional
             The share of alarms, from 0 to 1, that is kept from the person at random from now on.
             The rest are taken to reach them. With 1, it learns as if nobody were warned.
         seed : int, optional
-            That of the draws from now on. Give each session of an experiment its own.
+            The seed that chooses the alarms to withhold. Give each session its own.
 
         Returns
         -------
@@ -137,10 +137,12 @@ class Predictor:
         Parameters
         ----------
         recording : Recording or mne.io.Raw
+            Its events are the marks, so the predictor learns from them unless it is frozen.
 
         Returns
         -------
         decisions : list of Decision
+            In time order, with times in seconds from the recording's first sample.
         """
         recording = as_recording(recording, "run", self._engine.options.label)
         recording = with_signals(recording, self._engine.options.shared.signals)
@@ -215,6 +217,7 @@ class Predictor:
         Parameters
         ----------
         path : str or Path
+            A file that `save` or `atp fit` wrote.
         plugins : list
             A file holds no code, so give again any features or scorer that were given as objects.
             A scikit-learn classifier is fitted again, on rows that the file holds.
@@ -231,22 +234,22 @@ class Predictor:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Every setting in force, as keywords that make the same predictor."""
+        """A dict of every setting in use. `Predictor(**settings)` has the same settings."""
         return self._engine.options.keywords()
 
     @property
     def channels(self) -> list[str]:
-        """The rows that `push` expects."""
+        """The names of the rows that `push` expects, in order."""
         return list(self._engine.session.channels)
 
     @property
     def sfreq(self) -> float:
-        """The rate that `push` expects, in Hz."""
+        """The sampling rate that `push` expects, in Hz."""
         return self._engine.session.sfreq
 
     @property
     def lost_channels(self) -> list[str]:
-        """The model's channels that are out just now, or that the stream lacks."""
+        """The names of the model's channels that are lost now, or that the stream lacks."""
         return self._engine.session.screener.lost_channels if self._engine.fitted else []
 
     @property
@@ -256,7 +259,7 @@ class Predictor:
 
     @property
     def time(self) -> float:
-        """The seconds of stream so far, gaps included."""
+        """The seconds of signal pushed in this session, gaps included."""
         return self._engine.session.time
 
     def expected_lead(self, target: str) -> float | None:
@@ -265,6 +268,7 @@ class Predictor:
         Parameters
         ----------
         target : {"start", "end"}
+            The target whose alarms are meant.
 
         Returns
         -------

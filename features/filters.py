@@ -30,11 +30,11 @@ from atp.features.streaming.tiles import (
 HIGHEST_SHARE = 0.45
 # One pass runs this many sections, so that their feedback delays overlap in the processor.
 _PASS = 4
-_MOST_DESIGNS = 512
+_MAX_DESIGNS = 512
 NO_FILTER = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
-@lru_cache(maxsize=_MOST_DESIGNS)
+@lru_cache(maxsize=_MAX_DESIGNS)
 def _design(function: str, *arguments: Any, **keywords: Any) -> np.ndarray:
     """The result of a function of `scipy.signal`, which is saved beside the compiled kernels.
 
@@ -49,7 +49,7 @@ def _design(function: str, *arguments: Any, **keywords: Any) -> np.ndarray:
         if folder:
             with suppress(OSError):
                 new = folder / f"filters.{uuid4().hex}"
-                new.write_text(json.dumps(dict(list(known.items())[-_MOST_DESIGNS:])))
+                new.write_text(json.dumps(dict(list(known.items())[-_MAX_DESIGNS:])))
                 new.replace(folder / "filters.json")
     return np.array(known[key])
 

@@ -18,11 +18,11 @@ FrequencyBand = tuple[float, float]
 _PASS = 4
 _MAX_BASIS_VALUES = 2**25
 # Keeps the logarithm of a silent band finite, in µV².
-_LEAST_POWER = 1e-20
+_MIN_POWER = 1e-20
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(power, _LEAST_POWER))
+    return 10 * np.log10(np.maximum(power, _MIN_POWER))
 
 
 def bin_bands(low: int, high: int) -> dict[str, FrequencyBand]:
@@ -97,7 +97,7 @@ class BandPowers(Stateful):
     ) -> None:
         part = window if part is None else part
         if not (channels and bands and 4 <= part <= window and 1 <= step <= window):
-            raise ValueError("Give channels, bands, and a window that holds its step and its part.")
+            raise ValueError("Give channels, bands, and a window no shorter than its step or part.")
         if not all(0 < low < high <= sfreq / 2 for low, high in bands.values()):
             raise ValueError(f"Bands must lie between 0 and {sfreq / 2:g} Hz.")
         self.names = [f"{channel}.{band}" for band in bands for channel in channels]

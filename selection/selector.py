@@ -17,7 +17,7 @@ class FloatingSelector(SelectorMixin, BaseEstimator):
     Parameters
     ----------
     max_features, min_features : int
-        The most and the fewest features to keep.
+        The maximum and the minimum number of features to keep.
 
     Attributes
     ----------
@@ -39,7 +39,7 @@ class FloatingSelector(SelectorMixin, BaseEstimator):
     def fit(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
     ) -> "FloatingSelector":
-        """Choose the features, and return this selector.
+        """Choose the features.
 
         Parameters
         ----------
@@ -47,6 +47,10 @@ class FloatingSelector(SelectorMixin, BaseEstimator):
             In any units.
         y, groups : array-like of shape (n_samples,)
             Each sample's class and, optionally, its group. A group's samples are left out together.
+
+        Returns
+        -------
+        self : FloatingSelector
 
         Examples
         --------

@@ -26,6 +26,7 @@ class Advice(NamedTuple):
     time : float
         In seconds from the stream's first sample.
     kind : {"voice_route", "keep_looking", "look_back", "glance_too_long"}
+        Which advice this is.
     text : str
         The words to show or speak.
     warning : bool
@@ -49,7 +50,7 @@ class Advisor:
     Parameters
     ----------
     horizon : float
-        That of target `end`, in seconds.
+        The horizon of target `end`, in seconds.
     reaction_time, safe_glance : float
         The seconds that a driver needs to react, and that a glance may safely last.
     repeat : float
@@ -111,6 +112,7 @@ class Advisor:
         Returns
         -------
         advice : Advice or None
+            None if there is nothing to say, or if it was said within `repeat` seconds.
         """
         if not isinstance(decision, Decision):
             decision = Decision(float(decision), "", 0.0, 0.0, False)

@@ -65,7 +65,7 @@ class Engine:
         elif channels is None or sfreq is None:
             raise InputError(
                 "The predictor is not fitted yet. Call fit first, or give new_session both "
-                "channels and sfreq to start with nothing."
+                "channels and sfreq to start unfitted."
             )
         else:
             check_limits(len(channels), sfreq)
@@ -153,7 +153,7 @@ class Engine:
 
     def freeze(self, frozen: bool = True) -> None:
         if self.fitted and frozen and not self.is_ready:
-            raise InputError("A frozen predictor cannot learn from nothing. Fit it first.")
+            raise InputError("A frozen predictor does not learn. Fit it first.")
         self.change(frozen=frozen)
 
     def change(self, **shared: Any) -> None:
@@ -202,7 +202,7 @@ class Engine:
         if self.fitted is None:
             raise InputError(
                 "The predictor is not fitted yet. Call fit or Predictor.load first, or "
-                "new_session(channels, sfreq) to start with nothing."
+                "new_session(channels, sfreq) to start unfitted."
             )
         return self.fitted
 

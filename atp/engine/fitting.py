@@ -105,7 +105,7 @@ def fit_many(
     if any(lasting) != all(lasting):
         raise InputError(
             "The events have durations in some recordings and none in others, so they cannot be "
-            "of one kind. Give all of them durations or none, or fit on them apart."
+            "of one kind. Give all of them durations or none, or fit them separately."
         )
     montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
     montage = replace(montage, band_covariances=np.mean(in_bands, axis=0) if in_bands else None)
@@ -236,16 +236,16 @@ def _features_of(
 ) -> Iterator[TrainingFeatures]:
     """Each recording's, one at a time. The first settles the label.
 
-    One without such events is passed over, and so is a copy of an earlier one.
+    One without such events is skipped, and so is a copy of an earlier one.
     """
-    passed_over: Recording | None = None
+    skipped: Recording | None = None
     seen: set[bytes] = set()
     for each in given:
         if not isinstance(each, TrainingFeatures):
             each = as_recording(each, "fit", options.label)
             if not labelled(each.events, options.label or "*"):
-                notice(f"{each.name} has none of the events to predict, so it teaches nothing.")
-                passed_over = each
+                notice(f"{each.name} has none of the events to predict, so it is skipped.")
+                skipped = each
                 continue
             each = extract(each, options)
         montage, sfreq = each.input_format
@@ -260,9 +260,9 @@ def _features_of(
             seen.add(sha256(last).digest())
             yield each
         del each
-    if passed_over and not seen:
+    if skipped and not seen:
         # For the error that lists the labels.
-        yield extract(passed_over, options)
+        yield extract(skipped, options)
 
 
 def iter_and_release(held: list[TrainingInput]) -> Iterator[TrainingInput]:

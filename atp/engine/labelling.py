@@ -17,7 +17,7 @@ MIN_EVENTS = 4
 LONGEST_QUIET_SECONDS = 60.0
 _SAMPLE_ROWS, _LONGEST_SAMPLED_SECONDS = 64, 8192.0
 # However wide they are, a span keeps this many of its non-event rows.
-_FEWEST_QUIET_ROWS = 16
+_MIN_QUIET_ROWS = 16
 
 
 class Subsample(NamedTuple):
@@ -67,13 +67,13 @@ class LabelledSpan(NamedTuple):
             times=self.times[at], rows=self.rows[at], pre=self.pre[at], weights=weights
         )
 
-    def thinned(self, most_values: int | None) -> "LabelledSpan":
+    def thinned(self, max_values: int | None) -> "LabelledSpan":
         """With about so many values at most: more of its time is left to the `earlier` sample."""
-        if most_values is None or not self.rows.size:
+        if max_values is None or not self.rows.size:
             return self
         early = self.earlier or Subsample(self.times[:0], self.rows[:0], 1.0)
         n_quiet, n_early = int((~self.pre).sum()), len(early.times)
-        room = max(most_values // self.rows.shape[1] - int(self.pre.sum()), _FEWEST_QUIET_ROWS)
+        room = max(max_values // self.rows.shape[1] - int(self.pre.sum()), _MIN_QUIET_ROWS)
         if n_quiet + n_early <= room:
             return self
         count = min(room // 2, _SAMPLE_ROWS)
@@ -183,7 +183,7 @@ def label_span(
         each = np.where(pre, weights.of_event(span.stop), weights.of_rows(times))
         known = each > 0
         example = LabelledSpan(span, times[known], rows[known], pre[known], earlier, each[known])
-    return example.thinned(settings.most_span_values)
+    return example.thinned(settings.max_span_values)
 
 
 def may_be_sampled(times: np.ndarray, before: float, step: float) -> np.ndarray:

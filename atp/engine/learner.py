@@ -56,8 +56,8 @@ class ScoreCentring(Stateful):
         require((self.schedule.rows[:, 2] > 0).all(), "schedule")
 
 
-# Each of a person's own events pushes this many of other people's out of memory, down to a least.
-_OTHERS_DROPPED, _LEAST_EVENTS = 10, 30
+# Each of a person's own events pushes this many of other people's out of memory, down to a minimum.
+_OTHERS_DROPPED, _MIN_EVENTS = 10, 30
 # The precursor has changed if so many events score so many standard errors under those before.
 _CHANGE_EVENTS, _CHANGE_Z = 16, 4.0
 _ALL_TIME = Span(NEVER, np.inf, has_event=False)
@@ -293,7 +293,7 @@ class Learner(Stateful):
     def _drop_others(self, n_own: int) -> None:
         """Forget other people's events, to make room for this many of the person's own."""
         held = self.policy.n_events
-        spare = max(0, held + n_own - _LEAST_EVENTS)
+        spare = max(0, held + n_own - _MIN_EVENTS)
         if dropped := min(self.n_other_events, _OTHERS_DROPPED * n_own, spare):
             self.n_other_events -= dropped
             for part in (self.policy, self.scorer, self.clock):

@@ -20,7 +20,7 @@ LEAST_LIMITS = {"start": 60.0, "end": 20.0}
 def longest_plausible(lengths: np.ndarray, target: str) -> float:
     """The seconds that a span hardly ever lasts, from the `lengths` of a person's others.
 
-    The longest one or two are passed over, since they may have lost their marks. If lengths are
+    The longest one or two are skipped, since they may have lost their marks. If lengths are
     exponential, this is about eight times their mean however few they are.
     """
     if len(lengths) < 2:

@@ -82,7 +82,7 @@ def _in_one_time(examples: Sequence[LabelledSpan]) -> list[LabelledSpan]:
 # A model that began with nothing is fitted afresh at each of these counts of events, since its
 # features' choice and scaling rest on the first fit.
 _REFITS = (5, 10, 20, 40)
-_MOST_EPISODES = 200
+_MAX_EPISODES = 200
 
 
 class _Refit(NamedTuple):
@@ -119,7 +119,7 @@ class Model:
     @classmethod
     def unfitted(cls, options: Options, montage: Montage, sfreq: float) -> "Model":
         if options.shared.frozen:
-            raise InputError("A frozen predictor cannot learn from nothing. Fit it first.")
+            raise InputError("A frozen predictor does not learn. Fit it first.")
         episodes_last = None if "start" in options.targets else True
         model = cls(options, montage, sfreq, episodes_last, knows_person=False)
         for target, settings in options.targets.items():
@@ -131,7 +131,7 @@ class Model:
         return model
 
     def add_episodes(self, lengths: ArrayLike) -> None:
-        self.episode_lengths = np.append(self.episode_lengths, lengths)[-_MOST_EPISODES:]
+        self.episode_lengths = np.append(self.episode_lengths, lengths)[-_MAX_EPISODES:]
 
     def extractor(self, target: str) -> Extractor:
         settings = self.options.targets[target]

@@ -27,7 +27,7 @@ class Options:
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
-        """Settings apply to both targets, unless they stand in a `start` or `end` table."""
+        """Settings apply to both targets, unless they are in a `start` or `end` table."""
         given = {name: value for name, value in keywords.items() if value is not None}
         preset = one_of(*PRESETS)("preset", given.pop("preset", "default"))
         target = one_of(*TARGETS, "both")("target", given.pop("target", "both"))
@@ -62,7 +62,7 @@ class Options:
         return [plugin for plugins in given for plugin in plugins if plugin]
 
     def keywords(self) -> dict[str, Any]:
-        """Every setting spelt out, as plain data that `from_keywords` reads back."""
+        """Every setting written out, as plain data that `from_keywords` reads back."""
         whole = {
             "preset": self.preset,
             "target": "both" if len(self.targets) == 2 else next(iter(self.targets)),

@@ -37,14 +37,14 @@ class Recipe(NamedTuple):
     classifier_scorer: type[ClassifierScorer] = ClassifierScorer
     takes_regressors: bool = False
     defers_refits: bool = True
-    # Whether the signal is compared with its usual self, to put out loud channels and undo a gain.
+    # Whether the signal is compared with its usual level, to drop loud channels and undo a gain.
     compares_signal: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
 
 class _MomentsV2(Moments):
-    most_rows = 100
+    max_rows = 100
 
 
 class _LinearBlendV2(LinearBlend):
@@ -62,7 +62,7 @@ class _LinearBlendV2(LinearBlend):
 class _MomentsV1(Moments):
     """Clips later, and sums every row of a span's last minute but none before."""
 
-    clip, most_rows = 4.0, 10**9
+    clip, max_rows = 4.0, 10**9
 
     def fit(self, examples: Sequence[LabelledSpan]) -> None:
         super().fit([example._replace(earlier=None) for example in examples])

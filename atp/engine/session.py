@@ -93,8 +93,8 @@ class Session(Stateful):
     @property
     def lookback(self) -> int:
         """The stream's samples that are needed before the first decision."""
-        least = min(watch.feature_stream.extractor.lookback for watch in self.watches.values())
-        return round(least * self.sfreq / self._model.sfreq)
+        shortest = min(watch.feature_stream.extractor.lookback for watch in self.watches.values())
+        return round(shortest * self.sfreq / self._model.sfreq)
 
     @property
     def problems(self) -> dict[str, str]:

@@ -33,7 +33,7 @@ def with_signals_of(recording: Recording, options: Options) -> Options:
     named = options.shared.signals or ()
     if not (more := eeg_among(signals_of(recording), named)):
         return options
-    # Rows that the setting passes over must not be taken for EEG.
+    # Rows that the setting omits must not be taken for EEG.
     changed = options.with_shared(signals=(*named, *more))
     for target, settings in changed.targets.items():
         settings.check(target)
@@ -106,7 +106,7 @@ def stream_rows(
 
 
 _LONGEST_SECONDS = 60.0
-_MOST_VALUES = 20_000_000
+_MAX_VALUES = 20_000_000
 
 
 def with_covariance(montage: Montage, recording: Recording, options: Options) -> Montage:
@@ -134,18 +134,18 @@ def with_covariance(montage: Montage, recording: Recording, options: Options) ->
 def _covariance(
     recording: Recording, montage: Montage, options: Options, until: float
 ) -> tuple[np.ndarray, np.ndarray, UsualSignal | None]:
-    """Over whole seconds of good signal before `until`; the channels mostly out; and the usual.
+    """Over whole seconds of good signal before `until`; the channels mostly lost; and the usual.
 
     The broad-band covariance comes first, and then those of any bands that the features need.
     """
     size = round(recording.sfreq)
-    longest = min(_LONGEST_SECONDS, _MOST_VALUES / (len(recording.channels) * size))
+    longest = min(_LONGEST_SECONDS, _MAX_VALUES / (len(recording.channels) * size))
     count = min(int(min(until, longest) * recording.sfreq), recording.n_samples) // size
     samples = recording.crop(0, max(count * size, 1) / recording.sfreq).data
     good = np.ones(count, dtype=bool)
     screener = front_end_for(montage, options, recording.channels, recording.sfreq).screener
     screener.on_loss = lambda start, stop: good[start // size : (stop - 1) // size + 1].fill(False)
-    # A channel that is out for now stands as its neighbours' mean.
+    # A channel that is lost for now is replaced by its neighbours' mean.
     repair = Repair(screener.names, None, ())
     kept, out_for = np.empty((len(screener.names), samples.shape[1])), np.zeros(len(screener.names))
     for segments in screener.segments(screener.checked(samples)):

@@ -134,7 +134,7 @@ def usable_spans(
 
 
 # A channel that is bad for more of the training time than this is left out of the model.
-_MOST_FAULTY = 0.2
+_MAX_FAULTY = 0.2
 
 Result = TypeVar("Result")
 
@@ -244,7 +244,7 @@ def extract_training_features(
 def _tell_missing_signals(recording: Recording, front_end: FrontEnd) -> None:
     if others := front_end.others:
         shares = zip(others.names, others.n_missing / recording.n_samples, strict=True)
-        if lost := [f"{name} ({share:.0%})" for name, share in shares if share > _MOST_FAULTY]:
+        if lost := [f"{name} ({share:.0%})" for name, share in shares if share > _MAX_FAULTY]:
             notice(f"{listed(lost)}: missing for much of {recording.name}. Check --signals.")
 
 
@@ -269,7 +269,7 @@ def with_working_channels(
         )
     montage = with_covariance(montage_for(recording.channels, options), recording, options)
     result = work(montage, front_end := front_end_for(montage, *layout))
-    if faulty := front_end.screener.faulty_channels(_MOST_FAULTY):
+    if faulty := front_end.screener.faulty_channels(_MAX_FAULTY):
         if len(faulty) == len(montage.channels):
             raise InputError(
                 f"Every channel is bad for much of {recording.name}. See `atp inspect`."

@@ -28,7 +28,7 @@ class Settings:
     # Whether the threshold is searched on the paper's even grid, or on quantiles of the scores.
     even_grid: ClassVar[bool] = False
     # If rows are wide, about how many values a labelled span may hold.
-    most_span_values: ClassVar[int | None] = None
+    max_span_values: ClassVar[int | None] = None
 
     horizon: float = setting(seconds, 0.4, end=0.5)
     min_span: float = setting(number(0.001, 3600, " s"), 5.0, end=2.0)
@@ -76,8 +76,8 @@ class Settings:
         check_horizon(self.horizon, self.min_span, target)
         if self.min_lead > self.horizon - 0.001 + 1e-9:
             raise InputError(
-                f"For {target}, the least lead ({self.min_lead:g} s) leaves nothing of the horizon "
-                f"({self.horizon:g} s). Lengthen --horizon, or shorten --min-lead."
+                f"For {target}, the minimum lead ({self.min_lead:g} s) leaves nothing of the "
+                f"horizon ({self.horizon:g} s). Lengthen --horizon, or shorten --min-lead."
             )
         if self.decision_step > self.wait + 1e-9:
             raise InputError(

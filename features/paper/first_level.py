@@ -73,7 +73,12 @@ class FirstLevel(Stateful):
     sos : array-like of shape (n_sections, 6), optional
         A filter to apply first, as for `StreamFilter`.
     names : sequence of str, optional
-        The features to compute, as ``group.kind``. All by default. They are kept as `names`.
+        The features to compute, as ``group.kind``. All by default.
+
+    Attributes
+    ----------
+    names : list of str
+        The name of each column that `push` returns.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from atp.features.streaming.tiles import empty_tiles, tile_count
 SPECTRUM_EDGES = (1.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0, 45.0)
 # The spectrum is averaged over each of these, in seconds. The last is the usual level of all power.
 SCALES = (0.75, 3.0, 12.0, 48.0)
-_MOST_REGIONS = 8
+_MAX_REGIONS = 8
 
 
 class Context(Stateful):
@@ -36,7 +36,7 @@ class Context(Stateful):
         step: float,
         recent: float,
     ) -> None:
-        regions = np.array_split(np.arange(len(sources)), min(len(sources), _MOST_REGIONS))
+        regions = np.array_split(np.arange(len(sources)), min(len(sources), _MAX_REGIONS))
         self._members = np.array([np.isin(np.arange(len(sources)), each) for each in regions])
         self._pooling = for_mixing(self._members / np.sqrt(self._members.sum(axis=1))[:, None])
         self._pooled = empty_tiles(tile_count(len(regions)), 0)
@@ -92,7 +92,7 @@ class Context(Stateful):
 
 # This share of the usual power is added before a logarithm, so that near silence cannot dominate.
 _FLOOR = 0.1
-LEAST_POWER = 1e-30
+MIN_POWER = 1e-30
 
 
 @kernel
@@ -194,7 +194,7 @@ def _context_features(
                 usual = powers[0, band, source] + slow * (new - powers[0, band, source])
                 recent = powers[1, band, source] + quick * (new - powers[1, band, source])
                 powers[0, band, source], powers[1, band, source] = usual, recent
-                values[source] = recent / (usual + LEAST_POWER) + _FLOOR
+                values[source] = recent / (usual + MIN_POWER) + _FLOOR
             take_logs(values, n_sources)
             at = put(values, n_sources, out, row, at)
         for band in range(n_bands):
@@ -204,9 +204,7 @@ def _context_features(
                 for c in range(np.uint64(a), np.uint64(n_regions)):
                     recent = products[1, band, a, c]
                     products[1, band, a, c] += quick * (new_products[step, band, a, c] - recent)
-                divisors[a] = (
-                    products[1, band, a, a] + _FLOOR * products[0, band, a, a] + LEAST_POWER
-                )
+                divisors[a] = products[1, band, a, a] + _FLOOR * products[0, band, a, a] + MIN_POWER
             for tile in range((n_regions + LANES - 1) // LANES):
                 store(divisors, tile, 1.0 / sqrt(load(divisors, tile)))
             for a in range(n_regions if row >= 0 else 0):
@@ -217,7 +215,7 @@ def _context_features(
         usual_total = 0.0
         for band in range(n_fine):
             for scale in range(n_scales):
-                new = new_spectrum[step, band] + LEAST_POWER
+                new = new_spectrum[step, band] + MIN_POWER
                 spectrum[scale, band] += rates[scale] * (new - spectrum[scale, band])
             usual_total += spectrum[-1, band]
         for scale in range(n_scales):

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from atp.features.filters import band_pass, two_sections
-from atp.features.precursors.context import LEAST_POWER, SCALES
+from atp.features.precursors.context import MIN_POWER, SCALES
 from atp.features.precursors.spatial import for_mixing, mix
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.simd import LANES, load, load_four, log, splat, sqrt, store, store_four
@@ -14,7 +14,7 @@ from atp.features.streaming.state import Stateful
 from atp.features.streaming.tiles import empty_tiles
 
 # The kernel takes a band's sources as two tiles.
-MOST_SOURCES = 2 * LANES
+MAX_SOURCES = 2 * LANES
 # This share of the usual power is added before a logarithm. So short an average is often near 0.
 _FLOOR = 0.5
 
@@ -38,7 +38,7 @@ class Sources(Stateful):
         recent: float,
     ) -> None:
         n_bands, count, n_channels = filters.shape
-        padded = np.pad(filters, ((0, 0), (0, MOST_SOURCES - count), (0, 0)))
+        padded = np.pad(filters, ((0, 0), (0, MAX_SOURCES - count), (0, 0)))
         self._filters = for_mixing(padded.reshape(-1, n_channels))
         self._mixed = empty_tiles(2 * n_bands, 0)
         self._sos = np.array([band_pass(*band, rate, order=2) for band in bands.values()])
@@ -50,7 +50,7 @@ class Sources(Stateful):
         self.memory = np.zeros((n_bands, 2, 4, LANES))
         # How much of the usual and the recent average has filled; then those averages.
         self.filled = np.zeros(2)
-        self.products = np.zeros((n_bands, 2, MOST_SOURCES, MOST_SOURCES))
+        self.products = np.zeros((n_bands, 2, MAX_SOURCES, MAX_SOURCES))
 
     def restart(self) -> None:
         for name in self.state_fields:
@@ -65,7 +65,7 @@ class Sources(Stateful):
         if steps * size > self._mixed.shape[1]:
             self._mixed = empty_tiles(len(self._mixed), steps * size)
         mix(self._filters, plain, steps * size, self._mixed)
-        spaces = np.empty((size, MOST_SOURCES)), np.empty((3 + MOST_SOURCES, MOST_SOURCES))
+        spaces = np.empty((size, MAX_SOURCES)), np.empty((3 + MAX_SOURCES, MAX_SOURCES))
         state = self.memory, self.filled, self.products
         _source_features(
             self._mixed, steps, self._sos, self._decays, self._pairs, *state, *spaces, out
@@ -91,7 +91,7 @@ def _source_features(
     `passed` is working space for a step's samples. `values` is for the matrix of features, and
     then rows for the usual powers, the recent ones and their log ratios.
     """
-    size, side = len(passed), MOST_SOURCES
+    size, side = len(passed), MAX_SOURCES
     for step in range(steps):
         for scale in range(2):
             filled[scale] = decays[scale] * filled[scale] + (1 - decays[scale])
@@ -123,7 +123,7 @@ def _source_features(
             if row < 0:
                 continue
             for a in range(side):
-                values[side, a] = usual = products[band, 0, a, a] + LEAST_POWER
+                values[side, a] = usual = products[band, 0, a, a] + MIN_POWER
                 values[side + 1, a] = products[band, 1, a, a] + _FLOOR * usual
             for at in range(2 * side, 2 * side + 2):
                 usuals, recents = load(values, at), load(values, at + 2)

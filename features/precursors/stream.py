@@ -14,7 +14,7 @@ from atp.features.filters import (
     filter_in_place,
     two_sections,
 )
-from atp.features.precursors.context import LEAST_POWER, Context, put, take_logs
+from atp.features.precursors.context import MIN_POWER, Context, put, take_logs
 from atp.features.precursors.sources import Sources
 from atp.features.precursors.spatial import for_mixing, mix, whitener, whitener_without
 from atp.features.streaming.jit import inline, kernel, typed_kernel
@@ -261,6 +261,6 @@ def _box_features(
         for kind in range(1, n_kinds):
             for tile in range(n_tiles):
                 power = _box_mean(rows, end - window, end, kind * n_tiles + tile)
-                store(values, tile, power + LEAST_POWER)
+                store(values, tile, power + MIN_POWER)
             take_logs(values, n_sources)
             put(values, n_sources, out, row, (len(boxes) + kind - 1) * n_sources)

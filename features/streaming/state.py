@@ -41,7 +41,7 @@ class Stateful:
 
 
 def like(template: Any, value: Any, name: str) -> Any:
-    """`value`, if it can stand in for `template`."""
+    """`value`, if it can replace `template`."""
     if not isinstance(template, np.ndarray):
         require(type(value) is type(template), name)
         require(not isinstance(value, int) or abs(value) < 2**53, name)

@@ -74,7 +74,7 @@ def test_decisions_resume_within_seconds_and_the_channel_is_taken_back(preset, c
     assert min(time for time in times if time > 20.2) < {"default": 24.4, "paper": 27.3}[preset]
     decisions = predictor.push(data[:, 40 * 128 :])
     assert predictor.lost_channels == []
-    assert "Cz went out at 22.1 s" in caplog.text
+    assert "Cz was lost at 22.1 s" in caplog.text
     assert "Cz came back at 55.0 s" in caplog.text
     whole = {each.time: each.score for each in fitted(preset).push(later_part().data)}
     scores = np.array([(each.score, whole[each.time]) for each in decisions if each.time > 70])
@@ -160,10 +160,10 @@ def test_with_no_fit_start_marks_alone_are_moments():
     ("call", "message"),
     [
         (lambda: atp.Predictor().new_session(["Cz"]), "both channels and sfreq"),
-        (lambda: atp.Predictor().push(np.zeros((1, 1))), "start with nothing"),
+        (lambda: atp.Predictor().push(np.zeros((1, 1))), "start unfitted"),
         (lambda: untaught("default", frozen=True), "frozen"),
         (lambda: untaught("default", reference="M1"), "M1.*reference"),
-        (lambda: atp.Predictor(min_lead=0.4), "least lead.*--min-lead"),
+        (lambda: atp.Predictor(min_lead=0.4), "minimum lead.*--min-lead"),
         (lambda: atp.Predictor(start={"frozen": True}), "whole predictor"),
     ],
 )

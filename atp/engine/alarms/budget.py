@@ -13,9 +13,9 @@ from atp.features.streaming.state import Stateful, require
 from atp.settings.target import Settings
 
 # This many false alarms too many raise the threshold by one unit, or this long's worth if more.
-_SURPLUS, _LEAST_SECONDS = 40.0, 300.0
+_SURPLUS, _MIN_SECONDS = 40.0, 300.0
 # A very small budget must still be reached within about this long.
-_MOST_SECONDS, _LEAST_SURPLUS = 5400.0, 2.0
+_MAX_SECONDS, _MIN_SURPLUS = 5400.0, 2.0
 # The answer grows faster than the surplus, so that a large error is not left standing for hours.
 _URGENCY, _HIGHEST = 1.5, 3.0
 # A budget is a limit, and steering errs to both sides, so it aims at this share of it.
@@ -46,8 +46,8 @@ class Budget(Stateful):
         self._allowed = _AIM * np.array(limits, dtype=float) / (3600, usual, usual)
         self._is_limit = np.isfinite(self._allowed)
         self._allowed[~self._is_limit] = 0.0
-        surplus = np.clip(_SURPLUS, self._allowed * _LEAST_SECONDS, self._allowed * _MOST_SECONDS)
-        self._gains = 1 / np.maximum(surplus, _LEAST_SURPLUS)
+        surplus = np.clip(_SURPLUS, self._allowed * _MIN_SECONDS, self._allowed * _MAX_SECONDS)
+        self._gains = 1 / np.maximum(surplus, _MIN_SURPLUS)
 
     def account(
         self,

@@ -18,7 +18,7 @@ from atp.settings.target import Settings
 _RANKS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 0.997, 0.9995])
 # Beforehand, each slope is thought to be about this, give or take the second number.
 _LIKELY_SLOPES, _SLOPE_SD = np.array([0.5, 0.2]), np.array([1.5, 0.5])
-_LEAST_SLOPE = 0.02
+_MIN_SLOPE = 0.02
 _ROUNDS = 12
 # Neighbouring rows are much alike, so at most this many are taken from each part of a span.
 _POINTS = 16
@@ -98,7 +98,7 @@ def _regression(
     rate = np.clip(weights @ pre / weights.sum(), 1e-6, 1 - 1e-6)
     start = np.log(rate / (1 - rate)) - _LIKELY_SLOPES[1] * (weights @ inputs[2]) / weights.sum()
     likely, precision = np.append(start, _LIKELY_SLOPES), np.append(0.01, _SLOPE_SD**-2)
-    least, found = np.array([-np.inf, _LEAST_SLOPE, 0.0]), last if last.any() else likely
+    least, found = np.array([-np.inf, _MIN_SLOPE, 0.0]), last if last.any() else likely
     for _ in range(_ROUNDS):
         chances = expit(found @ inputs)
         slope = inputs @ (weights * (pre - chances)) + precision * (likely - found)
@@ -113,8 +113,8 @@ def _regression(
 
 
 # One event more than was expected raises the log odds by the first, and all of them by the second.
-_GAIN, _MOST = 0.2, 5.0
-_MOST_DOUBTFUL = 1.0
+_GAIN, _MAX_SHIFT = 0.2, 5.0
+_MAX_DOUBTFUL = 1.0
 # Early in a span: the events seen and expected beforehand, and the most of those that are kept.
 _EARLY_GUESS, _EARLY_MEMORY = np.array([0.5, 1.0]), 30.0
 # A fit knows only the spans' lengths there, not the scores, so its counts soon give way.
@@ -171,12 +171,12 @@ class EventRate(Stateful):
         surplus = float((weights * (pre - chances))[~early].sum())
         if early.any():
             self._count_early(np.array([(weights * each)[early].sum() for each in (pre, chances)]))
-        shift = min(max(self.schedule.latest[0] + _GAIN * surplus, -_MOST), _MOST)
+        shift = min(max(self.schedule.latest[0] + _GAIN * surplus, -_MAX_SHIFT), _MAX_SHIFT)
         self.schedule.add(times[0], shift, self._early_shift())
 
     def go_back_to(self, earlier: "EventRate") -> None:
         """Undo a silence that may have been a loss of marks. It may be real, so a little stays."""
-        shift = max(self.schedule.latest[0], earlier.schedule.latest[0] - _MOST_DOUBTFUL)
+        shift = max(self.schedule.latest[0], earlier.schedule.latest[0] - _MAX_DOUBTFUL)
         self.restore(earlier.state())
         self.schedule.rows[:, 1] = shift
 

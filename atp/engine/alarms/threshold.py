@@ -16,7 +16,7 @@ from atp.settings.target import Settings
 _EVEN_STEPS = np.arange(1, 31) / 30
 _QUANTILES, _AGE = 48, 3
 # On a budget, false alarms may last this many waits on average, and this share of the time.
-WAITS_AN_ALARM, _MOST_WAITING = 2.0, 0.5
+WAITS_AN_ALARM, _MAX_WAITING = 2.0, 0.5
 
 
 # Makes one score of the scorer's and the clock's.
@@ -208,7 +208,7 @@ def most_waiting(settings: Settings) -> float | None:
     """
     if settings.max_false_alarms is None:
         return None
-    return min(_MOST_WAITING, settings.max_false_alarms / 3600 * WAITS_AN_ALARM * settings.wait)
+    return min(_MAX_WAITING, settings.max_false_alarms / 3600 * WAITS_AN_ALARM * settings.wait)
 
 
 @kernel

@@ -14,7 +14,7 @@ from atp.engine.scorers.linear.blend import LinearBlend
 from atp.engine.scorers.linear.discriminants import KindSettings
 from atp.features.filters import HIGHEST_SHARE
 from atp.features.precursors.context import SPECTRUM_EDGES, Context
-from atp.features.precursors.sources import MOST_SOURCES, Sources
+from atp.features.precursors.sources import MAX_SOURCES, Sources
 from atp.features.precursors.spatial import BANDS, pooling, source_filters
 from atp.features.precursors.stream import SHIFTS, PrecursorStream, decimation
 from atp.features.streaming.threads import on_one_thread
@@ -22,7 +22,7 @@ from atp.settings.checks import number, one_of, seconds, setting
 from atp.settings.target import HORIZONS, samples
 
 # More channels are pooled down to this many, so that cost grows only linearly with them.
-_MOST_CHANNELS = 64
+_MAX_CHANNELS = 64
 # Drifts, rises and couplings are taken over this many horizons, and sources over the second.
 _RECENT_HORIZONS, _SOURCE_HORIZONS = 2 / 3, 1 / 6
 _SHRINKAGES = [0.01, 0.1, 1.0]
@@ -110,7 +110,7 @@ class DefaultSettings(Preset, name="default"):
     def own_extractor(
         self, montage: Montage, sfreq: float, names: Sequence[str] | None
     ) -> PrecursorStream:
-        places, pools = pooling(montage.groups, _MOST_CHANNELS)
+        places, pools = pooling(montage.groups, _MAX_CHANNELS)
 
         def pooled(covariance: np.ndarray) -> np.ndarray:
             return covariance if pools is None else pools @ covariance @ pools.T
@@ -124,7 +124,7 @@ class DefaultSettings(Preset, name="default"):
         if self.parts.has_sources:
             known = None if montage.covariance is None else montage.band_covariances
             in_bands = None if known is None else pooled(montage.referenced(known))
-            filters = source_filters(covariance, in_bands, min(len(places), MOST_SOURCES))
+            filters = source_filters(covariance, in_bands, min(len(places), MAX_SOURCES))
             recent = _SOURCE_HORIZONS * self.horizon
             sources = Sources(filters[: len(bands)], bands, rate, step, recent)
         stream = PrecursorStream(
@@ -158,7 +158,7 @@ class DefaultSettings(Preset, name="default"):
     def own_scorer(self, names: Sequence[str], stride: float) -> LinearBlend:
         scorer = self.parts.linear_scorer
         ridge, doubt = self.shrinkage, scorer.doubt
-        # The shorter the horizon, the less likely it is that seconds of context foretell it.
+        # The shorter the horizon, the less likely it is that seconds of context predict it.
         margin = 1 + min(0.2 / self.horizon, 0.5)
         kinds = {
             "": KindSettings(ridge, doubt=doubt),

@@ -18,7 +18,7 @@ from atp.settings.target import HORIZONS, samples
 # Unless `decim` is set, a rate over the first is cut down towards the second, but to no fewer
 # than so many samples for a cycle at the top of the band.
 _HIGHEST_KEPT_RATE, _LOWEST_RATE, _SAMPLES_A_CYCLE = 256.0, 125.0, 4
-_MOST_WAITING_BYTES = 2**30
+_MAX_WAITING_BYTES = 2**30
 _GRIDS: dict[str, dict[str, list[Any]]] = {
     target: {"band": [[1, 40], [8, 13], [13, 30]], "window": [0.5, 1.0], "horizon": horizons}
     for target, horizons in HORIZONS.items()
@@ -29,7 +29,7 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
 class RawSettings(Preset, name="raw"):
     feature_settings = ("band", "window", "step", "decim")
     grids = _GRIDS
-    most_span_values = 2**18
+    max_span_values = 2**18
 
     step: float = setting(seconds, 0.1)
     window: float = setting(seconds, 0.5)
@@ -87,7 +87,7 @@ class RawSettings(Preset, name="raw"):
             )
         channels, lookback = montage.channels, samples(self.window, sfreq)
         waiting = (self.max_mark_delay + LONGEST_QUIET_SECONDS) / self.step
-        if (size := 8 * len(channels) * lookback / decim * waiting) > _MOST_WAITING_BYTES:
+        if (size := 8 * len(channels) * lookback / decim * waiting) > _MAX_WAITING_BYTES:
             raise InputError(
                 f"The windows that wait for their marks would take {size / 2**30:.1f} GB. Shorten "
                 "--window, lengthen the step, raise decim or use fewer channels."

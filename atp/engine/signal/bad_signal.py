@@ -47,7 +47,7 @@ def _tell(name: str, screeners: list[Screener]) -> None:
     said = [f"Bad signal in {name}: {lost:.3g} s ({'; '.join(causes)}). No decisions use it."]
     changed = {key: text for screener in screeners for key, text in screener.ever_changed.items()}
     said *= bool(lost and (causes or not changed))
-    said += [f"{listed(out)} went out, for some or all of {name}."] * bool(out)
+    said += [f"Lost for some or all of {name}: {listed(out)}."] * bool(out)
     if changed:
         said += [f"For some or all of {name}, the signal was not as usual.", *changed.values()]
     if said:

@@ -1,4 +1,4 @@
-"""Compares the signal with its usual self: its levels, and the correlations of its channels."""
+"""Compares the signal with its usual level: its levels, and the correlations of its channels."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from atp.core.errors import listed
 from atp.core.montage import UsualSignal
 from atp.engine.signal.correlations import (
-    LEAST_SWAP,
+    MIN_SWAP,
     common_share,
     correlate,
     distances,
@@ -46,12 +46,12 @@ _NO_EEG = math.log(50.0)
 _UNKNOWN = math.log(3.0)
 
 # A gain is at least this large, and all levels agree on it to within `_AGREEMENT`.
-_LEAST_GAIN, _AGREEMENT = math.log(1.7), math.log(1.3)
+_MIN_GAIN, _AGREEMENT = math.log(1.7), math.log(1.3)
 # A gain this large needs only two windows. Any other shared change of level must be this large.
 _LARGE = math.log(4.0)
 _GAIN_LEVELS = [BAND, WIDE, HIGH]
 
-# The RMS change in correlations that is told of, plus the second over the root of the channels.
+# The RMS change in correlations that is reported, plus the second over the root of the channels.
 _UNLIKE, _UNLIKE_IF_FEW = 0.17, 0.3
 _UNLIKE_WINDOWS = 5
 # So is this change in the share that all channels have in common, which a reference sets.
@@ -151,7 +151,7 @@ class Changes(Stateful):
             )
         if self.swapped[0] >= 0:
             pair = " and ".join(listed([self._names[channel]]) for channel in self.swapped.tolist())
-            said["swapped"] = f"{pair} seem to have changed places: check their leads."
+            said["swapped"] = f"{pair} seem to have changed places: check their cables."
         elif self.unlike_for == _UNLIKE_WINDOWS:
             said["reference"] = (
                 f"The channels do not move together as they did {usual}, so alarms cannot be "
@@ -220,11 +220,11 @@ class Changes(Stateful):
     def _compare_levels(self, correlations: np.ndarray) -> bool:
         """Find a change of level that the channels share. False while there may be one."""
         shifts = self.recent - (self.gain + self.usual)
-        if not (np.abs(shifts[-1, BAND]) > _LEAST_GAIN).any():
+        if not (np.abs(shifts[-1, BAND]) > _MIN_GAIN).any():
             self.shift = 0.0
             return True
         common = _median(shifts[:, BAND].T)
-        if not abs(common[-1]) > _LEAST_GAIN:
+        if not abs(common[-1]) > _MIN_GAIN:
             self.shift = 0.0
             return True
         if common[-1] < -_LARGE and _median(self.usual[BAND]) > _NO_EEG:
@@ -234,7 +234,7 @@ class Changes(Stateful):
             return False
         common *= np.sign(common[-1])
         change, _ = distances()(correlations, self.usual_correlations, shifts[-1, BAND])
-        for count, least in (2, _LARGE), (_RECENT, _LEAST_GAIN):
+        for count, least in (2, _LARGE), (_RECENT, _MIN_GAIN):
             if (common[-count:] > 0.7 * least).all():
                 lasting = _median(shifts[-count:, _GAIN_LEVELS])
                 by_kind = _median(lasting.T)
@@ -242,20 +242,20 @@ class Changes(Stateful):
                 errors = np.abs(lasting[:, ~np.isnan(lasting[0])] - gain)
                 is_even = np.ptp(by_kind) < 1.5 * _AGREEMENT and np.median(errors) < _AGREEMENT
                 is_level = np.ptp(common[-count:][count > 2 :]) < 2 * _AGREEMENT
-                is_shared = (errors < _LEAST_GAIN).mean() > 0.8 and change < _ALIKE
+                is_shared = (errors < _MIN_GAIN).mean() > 0.8 and change < _ALIKE
                 if is_even and is_level and is_shared and abs(gain) > least:
                     self._add_gain(gain)
                     return False
                 if count == _RECENT and not self.shift and np.abs(by_kind[[0, 2]]).min() > _LARGE:
                     self.shift = gain
         # A change that has lasted and is neither, such as that of closed eyes, becomes the usual.
-        return not self.shift and bool((common > _LEAST_GAIN).all())
+        return not self.shift and bool((common > _MIN_GAIN).all())
 
     def _add_gain(self, gain: float) -> None:
         total = self.gain + gain
         # A unit is a power of ten, and the gain that was there at first is one too.
         nearest = round(total / math.log(10)) * math.log(10)
-        is_unit = abs(total - nearest) < (_AGREEMENT if nearest else _LEAST_GAIN * 0.8)
+        is_unit = abs(total - nearest) < (_AGREEMENT if nearest else _MIN_GAIN * 0.8)
         self.gain, self.shift = nearest if is_unit else total, 0.0
         self.recent[:-1] = np.nan
 
@@ -267,7 +267,7 @@ class Changes(Stateful):
         if self.windows < 3 or (count := np.count_nonzero(known)) < 2:
             return not was_told
         distance, worst = distances()(now, usual, unknown)
-        pair = swapped_pair(now, usual, known) if worst > LEAST_SWAP else None
+        pair = swapped_pair(now, usual, known) if worst > MIN_SWAP else None
         share = _SHARE_FLOOR + common_share()(now, levels + unknown)
         usual_share = _SHARE_FLOOR + common_share()(usual, self.usual[BAND] + unknown)
         unlike = max(
@@ -321,7 +321,7 @@ class Changes(Stateful):
         np.fill_diagonal(is_close, False)
         causes[was_bridged & ~is_close.any(axis=1) & (now.diagonal() > 0)] = -1
         # A large signal that both pick up also brings them together.
-        is_close &= (rises < _LEAST_GAIN) & (rises < _LEAST_GAIN)[:, None]
+        is_close &= (rises < _MIN_GAIN) & (rises < _MIN_GAIN)[:, None]
         moved = np.nansum((now - self.usual_correlations) ** 2, axis=1) + rises**2
         for one, other in np.argwhere(is_close):
             if causes[one] < 0 and causes[other] < 0:

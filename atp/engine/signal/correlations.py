@@ -10,7 +10,7 @@ from atp.features.streaming.threads import on_one_thread
 from atp.features.streaming.tiles import INDICES, MATRIX
 
 # Below this RMS change in a channel's correlations, no swap is looked for.
-LEAST_SWAP = 0.1
+MIN_SWAP = 0.1
 
 
 @typed_kernel(MATRIX, MATRIX, types.float64)
@@ -100,7 +100,7 @@ def swapped_pair(now: np.ndarray, usual: np.ndarray, known: np.ndarray) -> np.nd
     own = apart.diagonal()[:, None] - (now - usual) ** 2
     crossed = apart - (1 - usual) ** 2 - (1 - now) ** 2
     before, after = own + own.T, crossed + crossed.T
-    is_likely = (after < 0.15 * before) & (before > 2 * (len(channels) - 2) * LEAST_SWAP**2)
+    is_likely = (after < 0.15 * before) & (before > 2 * (len(channels) - 2) * MIN_SWAP**2)
     np.fill_diagonal(is_likely, False)
     if not is_likely.any():
         return None
@@ -111,7 +111,7 @@ def swapped_pair(now: np.ndarray, usual: np.ndarray, known: np.ndarray) -> np.nd
 def is_still_swapped(
     now: np.ndarray, usual: np.ndarray, known: np.ndarray, pair: np.ndarray
 ) -> bool:
-    """Whether each of a pair is more like the other's usual self than its own."""
+    """Whether each of a pair is more like the other's usual level than its own."""
     others = known.copy()
     others[pair] = False
     now, usual = now[pair][:, others], usual[pair][:, others]

@@ -115,7 +115,7 @@ class FrontEnd:
             yield made
 
 
-# The channels that are out, by their place among those in use.
+# The channels that are lost, by their place among those in use.
 ChannelsOut = tuple[int, ...]
 
 
@@ -128,7 +128,7 @@ class FeatureRow(NamedTuple):
 
 
 class _OutageRecordingStream(FeatureStream):
-    """Also records the channels that were out for each row."""
+    """Also records the channels that were lost for each row."""
 
     def __init__(self, extractor: Extractor) -> None:
         super().__init__(extractor)

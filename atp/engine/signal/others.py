@@ -135,4 +135,4 @@ class OtherSignals(Stateful):
         is_lost = position - self.last_at > _LOST_SECONDS * self._sfreq
         if not (lost := [name for name, gone in zip(self.names, is_lost, strict=True) if gone]):
             return {}
-        return {"signals": f"Carrying on without {listed(lost)}, of which no values are coming."}
+        return {"signals": f"Carrying on without {listed(lost)}: no values are arriving."}

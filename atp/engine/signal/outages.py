@@ -1,4 +1,4 @@
-"""Decides, from the samples alone, which channels are out and when they are back."""
+"""Decides, from the samples alone, which channels are lost and when they are back."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from atp.core.montage import most_lost
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 
-# A channel is out once its faults have gone on this long, and back after this long without one.
+# A channel is lost once its faults have gone on this long, and back after this long without one.
 _OUT_AFTER_SECONDS, _BACK_AFTER_SECONDS = 2.0, 5.0
 _NEVER = 2**52
 

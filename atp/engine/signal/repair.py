@@ -1,4 +1,4 @@
-"""Fills in the channels that are out from the rest, and then changes the reference."""
+"""Fills in the channels that are lost from the rest, and then changes the reference."""
 
 from collections.abc import Sequence
 

@@ -97,7 +97,7 @@ class Segment(NamedTuple):
 class Screener(Stateful):
     """Screens the channels at rows `picks` of a stream. A name there is one that the stream lacks.
 
-    A sample is bad if it is in any channel that is not out. Channels go out only with `carry_on`.
+    A sample is bad if it is in any channel that is not lost. Only `carry_on` loses channels.
     A step of over `glitch` µV is a jump. With `quiet`, bad signal causes no notice.
     `problems` has a sentence for each thing that `follow_changes` finds wrong just now.
     """
@@ -144,7 +144,7 @@ class Screener(Stateful):
         self.changes: Changes | None = None
         # The samples for which each channel was faulty, by cause.
         self.unusual = np.zeros((len(CAUSES), len(self.names)))
-        # Why each channel went out, as an index in `CAUSES`, or -1.
+        # Why each channel was lost, as an index in `CAUSES`, or -1.
         self.reasons = np.full(len(self.names), -1, dtype=np.int64)
         self._faulty: tuple[tuple[int, int], ...] = ()
         self.problems: dict[str, str] = {}
@@ -153,7 +153,7 @@ class Screener(Stateful):
         _screen()  # Compile before the first live chunk.
 
     def follow_changes(self, usual: UsualSignal | None) -> None:
-        """Also compare the signal with its usual self, starting from that of the fit, if any."""
+        """Also compare the signal with its usual level, starting from that of the fit, if any."""
         self.changes = Changes(self._picks, self.names, self.sfreq, usual, self._absent)
         self.state_fields += ("changes", "unusual", "reasons")  # type: ignore[misc]
 
@@ -253,7 +253,7 @@ class Screener(Stateful):
         if lost := self.names_of(self.outages.out):
             why = self._reasons(self.outages.channels) or "flat, missing or jumping"
             self.problems["channels"] = (
-                f"Carrying on without {listed(lost, 6)} ({why}): check the electrodes and leads."
+                f"Carrying on without {listed(lost, 6)} ({why}): check the electrodes and cables."
             )
             if self.outages.leave_too_few:
                 self.problems["channels"] = (
@@ -261,7 +261,7 @@ class Screener(Stateful):
                 )
 
     def _reasons(self, channels: Collection[int]) -> str:
-        """Why these channels went out, for those that were unlike their usual selves."""
+        """Why these channels were lost, for those that were unlike their usual levels."""
         chosen = np.isin(np.arange(len(self.names)), list(channels))
         return self._causes(CAUSES, chosen & (self.reasons == np.arange(len(CAUSES))[:, None]))
 
@@ -289,7 +289,7 @@ class Screener(Stateful):
         if not self.quiet and time >= self._next_notice:
             counts = self._counts.copy()
             counts[:, list(out)] = 0
-            # A channel that is only loud is told of if it goes out.
+            # A channel that is only loud gets a notice once it is lost.
             if causes := self._causes(FAULTS, counts):
                 self._next_notice = time + _SECONDS_BETWEEN_NOTICES
                 notice(f"Bad signal at {time:.1f} s ({causes}). No decisions use it.")
@@ -311,10 +311,11 @@ class Screener(Stateful):
         if self.quiet:
             return
         now, total = self.outages.channels, len(self.names)
+        lost = {*now} - {*before}
         changes = [
             f"{listed([self.names[channel] for channel in sorted(channels)])} {verb}"
             for channels, verb in (
-                ({*now} - {*before}, "went out"),
+                (lost, "was lost" if len(lost) == 1 else "were lost"),
                 ({*before} - {*now}, "came back"),
             )
             if channels
@@ -324,7 +325,7 @@ class Screener(Stateful):
         if self.outages.leave_too_few:
             sequel = f"With {left}, too few are left to trust: no decisions until more come back."
         time = self.time_offset + position / self.sfreq
-        why = f" ({reasons})" if (reasons := self._reasons({*now} - {*before})) else ""
+        why = f" ({reasons})" if (reasons := self._reasons(lost)) else ""
         notice(f"{' and '.join(changes)} at {time:.1f} s{why}. {sequel}")
 
     def _lose(self, start: int, stop: int) -> None:

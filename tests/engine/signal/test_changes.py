@@ -1,4 +1,4 @@
-"""Channels and whole signals that are unlike their usual selves. Drives are simulated."""
+"""Channels and whole signals that are unlike their usual levels. Drives are simulated."""
 
 import os
 from copy import deepcopy
@@ -71,7 +71,7 @@ def spoiled(recording, fault, start, stop=None):
 
 
 def by_second(predictor, recording):
-    """The channels that are out, and the problems, at the end of each second."""
+    """The channels that are lost, and the problems, at the end of each second."""
     screener, seen = engine_of(predictor).session.screener, []
     for first in range(0, recording.n_samples, SFREQ):
         predictor.push(recording.data[:, first : first + SFREQ])
@@ -106,7 +106,7 @@ def test_a_channel_goes_out_with_its_cause_and_comes_back(cause, n_channels, cap
     assert not any(lost[:50]) and not any(lost[125:]) and not any(problems[125:])
     assert lost[62:100] == (["FC3"],) * 38
     assert f"FC3: {cause}" in problems[80]["channels"]
-    assert caplog.text.count(f"(FC3: {cause}). Carrying on") == caplog.text.count("went out") == 1
+    assert caplog.text.count(f"(FC3: {cause}). Carrying on") == caplog.text.count("was lost") == 1
 
 
 def test_weak_noise_shows_if_it_is_steady():

@@ -54,7 +54,7 @@ def test_a_channel_goes_out_after_two_seconds_and_is_back_five_after_its_last_fa
     filled = (ends > 700) & (ends < 2000)
     np.testing.assert_array_equal(samples[4, filled], data[3, ends[filled] - 1])
     np.testing.assert_array_equal(samples[:, ~filled], data[:, ends[~filled] - 1])
-    assert "O2 went out at 7.0 s. Carrying on with 4 of 5" in caplog.text
+    assert "O2 was lost at 7.0 s. Carrying on with 4 of 5" in caplog.text
     assert "O2 came back at 20.0 s" in caplog.text
     assert screener.lost_channels == []
 

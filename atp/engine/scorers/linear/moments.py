@@ -13,7 +13,7 @@ from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
 
 _QUARTILES_TO_SD = 1.349
-_SCALING_ROWS, _LEAST_SCALING_ROWS = 2000, 40
+_SCALING_ROWS, _MIN_SCALING_ROWS = 2000, 40
 
 
 @kernel
@@ -52,7 +52,7 @@ class Moments(Stateful):
     # Scaled values are cut off here, so that an artefact cannot outweigh the rest.
     clip = 2.5
     # Neighbouring rows are much alike, so at most this many of a span's non-event rows are summed.
-    most_rows = 40
+    max_rows = 40
 
     def __init__(self, width: int, memory: int) -> None:
         self._memory = memory
@@ -108,7 +108,7 @@ class Moments(Stateful):
     def _add_to_sums(self, example: LabelledSpan) -> None:
         example = example.resampled()
         n_quiet = np.count_nonzero(~example.pre)
-        every = max(1, -(-n_quiet // self.most_rows))
+        every = max(1, -(-n_quiet // self.max_rows))
         quiet, before = (
             self.filled(example.rows[:n_quiet:every].copy()),
             self.filled(example.rows[n_quiet:]),
@@ -129,9 +129,9 @@ class Moments(Stateful):
         self.event_weights = np.append(self.event_weights, example.weight)[-self._memory :]
 
     def _scale_new_columns(self, rows: np.ndarray) -> None:
-        """The columns of a channel that was out for all of the fit, once it is there."""
+        """The columns of a channel that was lost for all of the fit, once it is there."""
         spread = rows.std(axis=0)
-        new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _LEAST_SCALING_ROWS)
+        new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _MIN_SCALING_ROWS)
         self.scaling[:, new] = rows[:, new].mean(axis=0), 1 / spread[new]
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -143,7 +143,7 @@ class Moments(Stateful):
 # to the second number, so that recordings weigh the same unless they have very few.
 _PARTS, _FULL_PART = 4, 4
 # All together count as at most this many of the person's own events.
-_MOST_EVENTS = 20.0
+_MAX_EVENTS = 20.0
 
 
 class Prior(Stateful):
@@ -189,7 +189,7 @@ class Prior(Stateful):
 
     @property
     def events(self) -> float:
-        return min(_MOST_EVENTS, float(self.sources[:, 1].sum()))
+        return min(_MAX_EVENTS, float(self.sources[:, 1].sum()))
 
     @property
     def weights(self) -> np.ndarray:
