@@ -196,7 +196,7 @@ class RowBuffer:
     """The rows of the last `seconds`, and ever fewer of those before, which are `step` apart."""
 
     def __init__(self, width: int, seconds: float, step: float) -> None:
-        self._seconds, self._step = seconds, step
+        self._seconds, self._step, self._is_shared = seconds, step, False
         self._times, self._rows, self._count = np.empty(0), np.empty((0, width)), 0
 
     @property
@@ -214,22 +214,33 @@ class RowBuffer:
         self._times[self._count : stop], self._rows[self._count : stop] = times, rows
         self._count = stop
 
-    def _needed(self, now: float) -> tuple[np.ndarray, np.ndarray]:
+    def _needed(self, now: float) -> np.ndarray:
         oldest = now - self._seconds
-        kept = (self.times >= oldest) | may_be_sampled(self.times, oldest, self._step)
-        return self.times[kept], self.rows[kept]
+        is_kept = (self.times >= oldest) | may_be_sampled(self.times, oldest, self._step)
+        return np.flatnonzero(is_kept)
 
     def _make_room(self, more: int, now: float) -> None:
-        times, rows = self._needed(now)
-        self._count = len(times)
-        # New arrays, so that a shallow copy of the buffer stays as it was.
-        size = 2 * (self._count + more)
-        self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
-        self._times[: self._count], self._rows[: self._count] = times, rows
+        kept, times, rows, count = self._needed(now), self._times, self._rows, self._count
+        # New memory costs more than moving the rows.
+        if self._is_shared or 1.25 * (len(kept) + more) > len(times):
+            size = 2 * (max(len(kept), round(self._seconds / self._step)) + more)
+            self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
+        self._count, self._is_shared = len(kept), False
+        self._times[: len(kept)] = times[kept]
+        # The last rows are one run, which needs no copy on the way.
+        n_old = np.count_nonzero(kept - np.arange(len(kept)) < count - len(kept))
+        self._rows[:n_old] = rows[kept[:n_old]]
+        self._rows[n_old : len(kept)] = rows[count - len(kept) + n_old : count]
+
+    def __copy__(self) -> "RowBuffer":
+        """One that stays as it is while this is extended."""
+        self._is_shared, other = True, object.__new__(RowBuffer)
+        vars(other).update(vars(self))
+        return other
 
     def state(self) -> State:
-        times, rows = self._needed(self.times[-1] if self._count else 0.0)
-        return {"times": times, "rows": rows}
+        kept = self._needed(self.times[-1] if self._count else 0.0)
+        return {"times": self.times[kept], "rows": self.rows[kept]}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._times = like(self.times, state["times"], "times")

@@ -284,7 +284,7 @@ class Learner(Stateful):
             return
         scores, weights = (each[-count:] for each in self.policy.threshold.event_scores())
         parts = slice(-_CHANGE_EVENTS), slice(-_CHANGE_EVENTS, None)
-        before, now = (np.average(scores[part], weights=weights[part]) for part in parts)
+        before, now = ((scores * weights)[part].sum() / weights[part].sum() for part in parts)
         variance = sum((weights[part] ** 2).sum() / weights[part].sum() ** 2 for part in parts)
         if before - now > max(before / 2, _CHANGE_Z * scores[parts[0]].std() * variance**0.5):
             self.scorer.discount(_CHANGE_EVENTS)

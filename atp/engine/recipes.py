@@ -14,6 +14,7 @@ from atp.engine.alarms.policy import AlarmPolicy, SteeredPolicy
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.classifier import ROWS_A_CLASS, ClassifierScorer, EventRows
 from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.linear.covariance import Covariance
 from atp.engine.scorers.linear.discriminants import Kinds, blended, discriminants
 from atp.engine.scorers.linear.moments import Moments
 
@@ -53,7 +54,7 @@ class _LinearBlendV2(LinearBlend):
     moments = _MomentsV2
 
     def _directions(
-        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+        self, kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
         weights, _ = discriminants(kinds, covariance, shifts, uses)
         return blended([columns for columns, _ in kinds], covariance, weights)
@@ -80,7 +81,7 @@ class _LinearBlendV1(LinearBlend):
         return None
 
     def _directions(
-        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+        self, kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
         # With events of equal weight, its estimate of noise is today's, to rounding.
         return discriminants(kinds, covariance, shifts, uses)[0]

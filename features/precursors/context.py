@@ -15,7 +15,7 @@ from atp.features.streaming.tiles import empty_tiles, tile_count
 SPECTRUM_EDGES = (1.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0, 45.0)
 # The spectrum is averaged over each of these, in seconds. The last is the usual level of all power.
 SCALES = (0.75, 3.0, 12.0, 48.0)
-_MAX_REGIONS = 8
+_MAX_REGIONS = 2 * LANES
 
 
 class Context(Stateful):
@@ -111,16 +111,21 @@ def _region_summaries(
     n_tiles, size, (steps, n_bands, n_regions, _) = len(pooled), len(passed) - 1, products.shape
     for step in range(steps):
         for band in range(len(sos)):
-            sections = sos[band]
-            for tile in range(n_tiles):
-                slot, read = 4 * (band * n_tiles + tile), tile * pooled.shape[1] + step * size
-                state, summed = load_four(memory, slot), splat(0.0)
-                for i in range(size):
-                    x, state = two_sections(sections, 0, load(pooled, read + i), state)
-                    store(passed, i * n_tiles + tile, x)
-                    summed += x * x
-                store_four(memory, slot, state)
-                store(passed, size * n_tiles + tile, summed)
+            # There are at most two tiles, whose filters the processor can overlap.
+            sections, last = sos[band], n_tiles - 1
+            slot, read = 4 * band * n_tiles, last * pooled.shape[1] + step * size
+            left, right = load_four(memory, slot), load_four(memory, slot + 4 * last)
+            p = q = splat(0.0)
+            for i in range(size):
+                x, left = two_sections(sections, 0, load(pooled, step * size + i), left)
+                y, right = two_sections(sections, 0, load(pooled, read + i), right)
+                store(passed, i * n_tiles, x)
+                store(passed, i * n_tiles + last, y)
+                p, q = p + x * x, q + y * y
+            store_four(memory, slot, left)
+            store_four(memory, slot + 4 * last, right)
+            store(passed, size * n_tiles, p)
+            store(passed, size * n_tiles + last, q)
             if band >= n_bands:
                 power = 0.0
                 for a in range(n_regions):

@@ -38,13 +38,12 @@ def _source_hash(module: str) -> str:
     return hashlib.sha256("".join([source, *hashes]).encode()).hexdigest()[:16]
 
 
-def kernel(function: Function, signature: Any = None, fuses: bool = True) -> Function:
+def kernel(function: Function, signature: Any = None) -> Function:
     """Compile a function on first use, and cache it if any of numba's folders is writable.
 
-    With a `signature`, compile at once, and only that version. With `fuses` off, a product is
-    rounded before it is added, as in NumPy.
+    With a `signature`, compile at once, and only that version.
     """
-    options: dict[str, Any] = {**_OPTIONS, "nogil": True, **({} if fuses else {"fastmath": False})}
+    options: dict[str, Any] = {**_OPTIONS, "nogil": True}
     try:
         function.__qualname__ += f"_atp{_source_hash(function.__module__)}"
         compiled = numba.njit(cache=True, **options)(function)

@@ -104,7 +104,7 @@ def _regression(
         slope = inputs @ (weights * (pre - chances)) + precision * (likely - found)
         curve = (inputs * (weights * chances * (1 - chances))) @ inputs.T + np.diag(precision)
         free, step = (found > least) | (slope > 0), np.zeros(3)
-        step[free] = np.linalg.lstsq(curve[free][:, free], slope[free], rcond=None)[0]
+        step[free] = np.linalg.solve(curve[free][:, free], slope[free])
         size = np.abs(step).max()
         found = np.maximum(found + step / max(1.0, size / 2), least)
         if size < 0.02:

@@ -247,7 +247,7 @@ def _above(levels: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> np.nd
 
 @lru_cache(maxsize=8)
 def _counts_above(n_scores: int) -> np.ndarray:
-    return np.geomspace(0.9 * n_scores, 1, _QUANTILES)
+    return (0.9 * n_scores) ** (np.arange(_QUANTILES)[::-1] / (_QUANTILES - 1))
 
 
 def _smoothed(hits: np.ndarray, n_events: int, n_scores: int) -> np.ndarray:

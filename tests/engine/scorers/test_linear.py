@@ -5,6 +5,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from atp.core.spans import Span
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.linear.covariance import Covariance
 from atp.engine.scorers.linear.discriminants import KindSettings, likely_discriminants
 
 PRE = np.arange(44) >= 40
@@ -64,12 +65,33 @@ def test_a_matrix_kind_finds_the_mixture_that_changes_and_none_in_noise(size):
     noise = rng.normal(size=(200, 8, 8))
     shifts = (size * np.outer(mixture, mixture) + (noise + noise.swapaxes(1, 2)) / 2)[:, *at]
     kinds = [(np.arange(36), KindSettings(0.01, doubt=0.0, is_matrix=True))]
-    (weights,) = likely_discriminants(kinds, np.eye(36), shifts, np.ones((1, 200)), np.ones(36))
+    unit = Covariance(np.eye(36), 1.0, np.zeros(36))
+    (weights,) = likely_discriminants(kinds, unit, shifts, np.ones((1, 200)), np.ones(36))
     if size:
         truth = np.outer(mixture, mixture)[at]
         assert np.corrcoef(weights, truth)[0, 1] > np.corrcoef(shifts.mean(0), truth)[0, 1] + 0.03
     else:
         assert np.abs(weights).max() < 0.01
+
+
+@pytest.mark.parametrize("sizes", [(1,), (3, 36, 39), (5, 64), (65, 70, 2)])
+def test_the_covariance_kernels_agree_with_numpy(sizes):
+    rng = np.random.default_rng(0)
+    kind_of = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    rows, weights = rng.normal(1, size=(50, len(kind_of))), rng.normal(size=(2, len(kind_of)))
+    covariance = Covariance(np.triu(rows.T @ rows), 1 / 50, rows.mean(axis=0))
+    truth = np.atleast_2d(np.cov(rows.T, bias=True))
+    np.testing.assert_allclose(covariance.matrix(), truth, atol=1e-12)
+    parts = weights[:, None] * (kind_of == np.arange(len(sizes))[:, None])
+    expected = parts @ truth @ parts.swapaxes(1, 2)
+    np.testing.assert_allclose(covariance.of_scores(weights, kind_of), expected, atol=1e-10)
+    kinds = [np.flatnonzero(kind_of == kind) for kind in range(len(sizes))]
+    columns = np.array([np.resize(at, max(sizes)) for at in kinds])
+    precisions, _ = covariance.precisions(columns, np.array(sizes), np.full(len(sizes), 0.1))
+    for at, precision in zip(kinds, precisions, strict=True):
+        own = truth[np.ix_(at, at)]
+        inverse = np.linalg.inv(own + (0.1 * own.diagonal().mean() + 1e-6) * np.eye(len(at)))
+        np.testing.assert_allclose(precision, np.pad(inverse, (0, max(sizes) - len(at))), atol=1e-9)
 
 
 def test_constant_features_give_finite_scores():

@@ -7,6 +7,7 @@ import numpy as np
 
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.base import Scorer
+from atp.engine.scorers.linear.covariance import Covariance
 from atp.engine.scorers.linear.discriminants import (
     Kinds,
     KindSettings,
@@ -16,7 +17,7 @@ from atp.engine.scorers.linear.discriminants import (
 )
 from atp.engine.scorers.linear.moments import Moments, Prior
 from atp.features.streaming.jit import kernel
-from atp.features.streaming.simd import LANES, load, splat, total
+from atp.features.streaming.simd import LANES, if_greater, load, splat, total
 from atp.features.streaming.state import State, require
 from atp.features.streaming.threads import on_one_thread
 
@@ -24,23 +25,21 @@ from atp.features.streaming.threads import on_one_thread
 _SETTLING_SECONDS = 120.0
 
 
-def _weighed(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """Not a matrix product, whose rounding would depend on the number of rows."""
-    scores = np.empty(len(rows))
-    _weigh(rows, np.ascontiguousarray(weights), centre, scores)
-    return scores
-
-
 @kernel
-def _weigh(rows: np.ndarray, weights: np.ndarray, centre: np.ndarray, scores: np.ndarray) -> None:
-    whole = rows.shape[1] // LANES
+def _weigh(rows, scaling, clip, centre, weights, scores):  # type: ignore[no-untyped-def]
+    """Not a matrix product, whose rounding would depend on the number of rows."""
+    whole, medians, factors = rows.shape[1] // LANES, scaling[0], scaling[1]
     for row in range(len(rows)):
         values, sums = rows[row], splat(0.0)
         for at in range(whole):
-            sums += (load(values, at) - load(centre, at)) * load(weights, at)
+            x = (load(values, at) - load(medians, at)) * load(factors, at)
+            x = if_greater(x, clip, clip, if_greater(-clip, x, -clip, x))
+            sums += (x - load(centre, at)) * load(weights, at)
         score = total(sums)
         for column in range(whole * LANES, rows.shape[1]):
-            score += (values[column] - centre[column]) * weights[column]
+            y = (values[column] - medians[column]) * factors[column]
+            y = clip if y > clip else -clip if y < -clip else y
+            score += (y - centre[column]) * weights[column]
         scores[row] = score
 
 
@@ -116,20 +115,19 @@ class LinearBlend(Scorer):
             )
         return scored
 
+    @on_one_thread
     def update(self, example: LabelledSpan) -> None:
         self.own.add(example)
         self._refit()
 
     def score(self, rows: np.ndarray) -> np.ndarray:
-        scaled = self.own.scaled(rows)
-        scores = _weighed(scaled, self.weights, self._centre)
+        scores = self._weighed(rows, self.weights)
         while (unscored := np.isnan(scores)).any():
-            missing = np.isnan(scaled[unscored.argmax()])
-            alike = unscored & (np.isnan(scaled) == missing).all(axis=1)
-            some = np.where(missing, 0.0, scaled[alike])
-            scores[alike] = np.nan_to_num(
-                _weighed(some, self._weights_without(missing), self._centre)
-            )
+            blanks = np.isnan(self.own.scaled(rows))
+            missing = blanks[unscored.argmax()]
+            alike = unscored & (blanks == missing).all(axis=1)
+            some = np.where(missing, 0.0, rows[alike])
+            scores[alike] = np.nan_to_num(self._weighed(some, self._weights_without(missing)))
         return scores
 
     def discount(self, keep: int) -> None:
@@ -142,11 +140,21 @@ class LinearBlend(Scorer):
 
     @on_one_thread
     def pattern(self) -> np.ndarray:
-        return self._covariances()[1] @ self.weights
+        return self._covariances()[1].matrix() @ self.weights
+
+    def _weighed(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        rows, weights = np.ascontiguousarray(rows), np.ascontiguousarray(weights)
+        scores = np.empty(len(rows))
+        _weigh(rows, self.own.scaling, self.own.clip, self._centre, weights, scores)
+        return scores
 
     def _filled_scores(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        scaled = self.own.scaled(rows)
-        return _weighed(np.where(np.isnan(scaled), self._centre, scaled), weights, self._centre)
+        """With each missing value at the mean of non-event time."""
+        missing = np.isnan(rows)
+        if not missing.any():
+            return self._weighed(rows, weights)
+        scaled = np.where(missing, self._centre, self.own.scaled(rows))
+        return dots(scaled - self._centre, weights)
 
     def _weights_without(self, missing: np.ndarray) -> np.ndarray:
         if (key := missing.tobytes()) not in self._without:
@@ -169,17 +177,19 @@ class LinearBlend(Scorer):
             theirs = self.prior.centre(self.own.scaling)
             self._centre += (theirs - self._centre) * (self._settling / self.prior_scale_rows)
 
-    def _covariances(self) -> tuple[np.ndarray, np.ndarray]:
+    def _covariances(self) -> tuple[Covariance, Covariance]:
         """That for the direction, and that for the score's scale, which is the person's sooner."""
         own = self.own.covariance
         if not self.prior:
             return own, own
-        surplus, events = self.prior.covariance(self.own.scaling) - own, self.prior.events
-        shares = (
-            events / (events + len(self.own.pre_event_means)),
-            self._settling / self.prior_scale_rows,
-        )
-        return own + shares[0] * surplus, own + shares[1] * surplus
+        theirs, events = self.prior.covariance(self.own.scaling), self.prior.events
+
+        def mixed(share: float) -> Covariance:
+            products = share * theirs + (1 - share) * own.share * own.products
+            return Covariance(products, 1.0, (1 - share) ** 0.5 * own.centre)
+
+        n_events = events + len(self.own.pre_event_means)
+        return mixed(events / n_events), mixed(self._settling / self.prior_scale_rows)
 
     @on_one_thread
     def _solved(
@@ -199,11 +209,12 @@ class LinearBlend(Scorer):
             ]
             kinds = [(at[~missing[at]], rule) for at, rule in usable if not missing[at].all()]
         weights = self._directions(kinds, learned, shifts, uses)
-        variance = dots(weights @ usual, weights) + 1e-9 * dots(weights, weights)
+        variance = usual.of_scores(weights, np.zeros(len(self.names), dtype=np.int64))[:, 0, 0]
+        variance += 1e-9 * dots(weights, weights)
         return weights / np.sqrt(variance + 1e-300)[:, None]
 
     def _directions(
-        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+        self, kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
         factors = self.own.scaling[1]
         spreads = 1 / np.where(factors > 0, factors, np.inf)

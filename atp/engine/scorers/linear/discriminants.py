@@ -1,11 +1,14 @@
 """A discriminant for each kind of feature, and their blend."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 from scipy.special import expit
+
+from atp.engine.scorers.linear.covariance import MAX_SMALL, Covariance
 
 # How far the blend believes that two kinds say the same, and how much it favours the better.
 _OVERLAP, _SHARPNESS = 0.8, 1.25
@@ -33,7 +36,7 @@ Kinds = Sequence[tuple[np.ndarray, KindSettings]]
 
 
 def discriminants(
-    kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+    kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (models, features), in which each kind's discriminant counts by its own evidence.
 
@@ -45,27 +48,36 @@ def discriminants(
     means = uses @ shifts / n_events[:, None]
     squares = (uses / n_events[:, None]) ** 2
     weights, log_ratios = np.zeros((2, *means.shape))
-    # Kinds of one size are stacked, since NumPy's calls would cost more than their arithmetic.
-    for size in {len(columns) for columns, _ in kinds}:
-        columns = np.array([each for each, _ in kinds if len(each) == size])
-        ridge, margin, doubt = np.array([r[:3] for at, r in kinds if len(at) == size]).T[:, :, None]
-        own = np.array([covariance[_as_slice(at)][:, _as_slice(at)] for at in columns])
-        added = ridge * covariance.diagonal()[columns].mean(axis=1, keepdims=True) + 1e-6
-        precision = np.linalg.inv(own + added[:, None] * np.eye(size))
-        mean, each = means[:, columns].swapaxes(0, 1), shifts[:, columns].swapaxes(0, 1)
+    # Small kinds are padded and stacked, as NumPy's calls cost more than their arithmetic.
+    for size in {max(len(columns), MAX_SMALL) for columns, _ in kinds}:
+        some = [kind for kind in kinds if max(len(kind[0]), MAX_SMALL) == size]
+        real, sizes = np.concatenate([at for at, _ in some]), np.array([len(at) for at, _ in some])
+        is_real = np.arange(sizes.max()) < sizes[:, None]
+        columns = np.zeros(is_real.shape, dtype=int)
+        columns[is_real] = real
+        ridge, margin, doubt = np.array([rule[:3] for _, rule in some]).T.copy()[:, :, None]
+        precision, added = covariance.precisions(columns, sizes, ridge[:, 0])
+        mean, each = means[:, columns].swapaxes(0, 1), shifts.T[columns].swapaxes(1, 2)
         direction = mean @ precision
         # The mean shift's squared length, and the part of it that chance would give.
         length = dots(direction, mean)
         noise = _noise(length, dots(each @ precision, each), direction, each, squares)
         evidence = np.maximum(length - margin * noise, 0.0) + doubt * noise
-        variance = dots(direction @ own, direction) + 1e-6 * length + 1e-300
-        weights[:, columns] = (direction * (evidence / variance)[:, :, None]).swapaxes(0, 1)
+        direction *= (evidence / _variance(direction, length, added))[:, :, None]
+        weights[:, real] = direction.swapaxes(0, 1)[:, is_real]
         # By chance, length over noise is a chi-square over its degrees of freedom.
-        kept = np.eye(size) - added[:, None] * precision
-        freedom = kept.trace(axis1=1, axis2=2) ** 2 / ((kept * kept).sum(axis=(1, 2)) + 1e-300)
+        kept = (precision * -added[:, None]).reshape(len(some), -1)
+        diagonal = kept[:, :: is_real.shape[1] + 1]
+        diagonal += is_real
+        freedom = diagonal.sum(axis=1) ** 2 / (dots(kept, kept) + 1e-300)
         excess = np.maximum(length / (margin * noise + 1e-12), 1.0)
-        log_ratios[:, columns] = (freedom * (excess - 1 - np.log(excess)).T / 2)[:, :, None]
+        log_ratios[:, real] = (freedom * (excess - 1 - np.log(excess)).T / 2).repeat(sizes, axis=1)
     return weights, log_ratios
+
+
+def _variance(direction: np.ndarray, length: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """That of a discriminant's score. Its `length` is the variance with the ridge `added`."""
+    return (1 + 1e-6) * length - added * dots(direction, direction) + 1e-300
 
 
 def _noise(
@@ -77,7 +89,7 @@ def _noise(
 
 
 def likely_discriminants(
-    kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray, spreads: np.ndarray
+    kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray, spreads: np.ndarray
 ) -> np.ndarray:
     """`discriminants`, with each kind's times the probability that it holds a precursor at all.
 
@@ -90,7 +102,8 @@ def likely_discriminants(
     matrices = [(at, rule.ridge) for at, rule in kinds if rule.is_matrix]
     for size in {len(at) for at, _ in matrices}:
         at, ridge = map(np.array, zip(*(m for m in matrices if len(m[0]) == size), strict=True))
-        mixed, theirs = _class_filters(at, ridge, covariance, shifts, uses, spreads)
+        precision, added = covariance.precisions(at, np.full(len(at), size), ridge)
+        mixed, theirs = _class_filters(at, precision, added, shifts, uses, spreads)
         own = log_ratios[:, at[:, 0]]
         weights[:, at] += expit(theirs - own)[:, :, None] * (mixed - weights[:, at])
         log_ratios[:, at] = np.maximum(own, theirs)[:, :, None]
@@ -102,10 +115,16 @@ def _side(entries: int) -> int:
     return int((2 * entries) ** 0.5)
 
 
+@cache
+def _entries(side: int) -> np.ndarray:
+    """The rows and the columns of a matrix kind's entries."""
+    return np.hstack([np.diag_indices(side), np.triu_indices(side, 1)])
+
+
 def _class_filters(
     columns: np.ndarray,
-    ridge: np.ndarray,
-    covariance: np.ndarray,
+    precision: np.ndarray,
+    added: np.ndarray,
     shifts: np.ndarray,
     uses: np.ndarray,
     spreads: np.ndarray,
@@ -115,9 +134,8 @@ def _class_filters(
     The eigenvectors of the matrix's mean shift are its common spatial patterns. Noise alone
     spreads the eigenvalues up to a known edge, so only what lies beyond that is kept.
     """
-    size = columns.shape[1]
-    side, shares = _side(size), uses / uses.sum(axis=1, keepdims=True)
-    rows, others = np.hstack([np.diag_indices(side), np.triu_indices(side, 1)])
+    side, shares = _side(columns.shape[1]), uses / uses.sum(axis=1, keepdims=True)
+    rows, others = _entries(side)
     # A pair stands twice in the matrix.
     twice = np.where(rows == others, 1.0, 2**0.5)
     each = (shifts[:, columns] * (spreads[columns] * twice)).swapaxes(0, 1)
@@ -131,42 +149,31 @@ def _class_filters(
     kept = np.sqrt(beyond**2 - 1)
     matrix = (vectors * (np.sign(values) * edge * kept)[:, :, None]) @ vectors.swapaxes(2, 3)
     shift = matrix[:, :, rows, others] / np.where(spreads > 0, spreads, np.inf)[columns][:, None]
-    own = covariance[columns[:, :, None], columns[:, None]]
-    added = ridge * covariance.diagonal()[columns].mean(axis=1) + 1e-6
-    ridged = own + added[:, None, None] * np.eye(size)
-    direction = np.linalg.solve(ridged, shift.swapaxes(1, 2)).swapaxes(1, 2)
+    direction = shift @ precision
     length = dots(direction, shift)
-    factor = length / (dots(direction @ own, direction) + 1e-6 * length + 1e-300)
+    factor = length / _variance(direction, length, added)
     log_ratios = side * (beyond * kept - np.arccosh(beyond)).max(axis=2)
     return (direction * factor[:, :, None]).swapaxes(0, 1), log_ratios.T
 
 
-def _as_slice(columns: np.ndarray) -> np.ndarray | slice:
-    """The same ascending columns, in the form that is quickest to take."""
-    first, last = columns[0], columns[-1]
-    return slice(first, last + 1) if last - first == len(columns) - 1 else columns
-
-
-def blended(kinds: Sequence[np.ndarray], covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def blended(kinds: Sequence[np.ndarray], covariance: Covariance, weights: np.ndarray) -> np.ndarray:
     """Weigh the kinds again, so that several which say the same do not outvote one that differs."""
-    members = np.zeros((len(covariance), len(kinds)))
+    kind_of = np.zeros(weights.shape[1], dtype=np.int64)
     for kind, columns in enumerate(kinds):
-        members[columns, kind] = 1.0
-    together = np.stack(
-        [(weights[:, at] @ covariance[_as_slice(at)] * weights) @ members for at in kinds], 1
-    )
+        kind_of[columns] = kind
+    together = covariance.of_scores(weights, kind_of)
     factors = np.zeros((len(weights), len(kinds)))
     for factor, products in zip(factors, together, strict=True):
         strength = np.sqrt(np.maximum(products.diagonal(), 0.0))
         if (used := strength > 1e-9 * strength.max() + 1e-100).any():
             strength = strength[used]
-            alike = products[np.ix_(used, used)] / np.outer(strength, strength)
+            alike = products[used][:, used] / (strength * strength[:, None])
             alike = _OVERLAP * alike + (1 - _OVERLAP) * np.eye(len(alike))
             wanted = (strength / strength.max()) ** _SHARPNESS
             values, axes = np.linalg.eigh(alike)
             roots = np.sqrt(np.maximum(values, 1e-9))
             factor[used] = nnls((axes * roots).T, wanted @ axes / roots, maxiter=1000)[0] / strength
-    return weights * (factors @ members.T)
+    return weights * factors[:, kind_of]
 
 
 def dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:

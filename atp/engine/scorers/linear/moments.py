@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.linalg.blas import dgemm
+from scipy.linalg.blas import dsyrk
 
 from atp.engine.labelling import LabelledSpan, restored_weights
+from atp.engine.scorers.linear.covariance import Covariance
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
@@ -24,13 +25,6 @@ def _scale(rows: np.ndarray, scaling: np.ndarray, clip: float, out: np.ndarray) 
             out[row, column] = clip if value > clip else -clip if value < -clip else value
 
 
-@partial(kernel, fuses=False)
-def _centre(products: np.ndarray, count: float, centre: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        for column in range(out.shape[1]):
-            out[row, column] = products[row, column] / count - centre[row] * centre[column]
-
-
 def _quartiles(rows: np.ndarray) -> Any:
     """Each column's, as `np.percentile` gives them. Its partitions are slower than a sort."""
     ordered = rows.T.copy()
@@ -43,6 +37,7 @@ class Moments(Stateful):
     """The mean and covariance of non-event rows, and each event's mean pre-event row.
 
     All but `scaling` is in scaled units. A lost channel's columns are NaN, and count as the mean.
+    Only the upper triangle of `products` is filled, which halves the work.
     """
 
     state_fields = ("scaling", "totals", "products", "count", "pre_event_means", "event_weights")
@@ -68,10 +63,8 @@ class Moments(Stateful):
         return self.totals / (self.count or 1.0)
 
     @property
-    def covariance(self) -> np.ndarray:
-        covariance = np.empty(self.products.shape)
-        _centre(self.products, self.count or 1.0, self.centre, covariance)
-        return covariance
+    def covariance(self) -> Covariance:
+        return Covariance(self.products, 1 / (self.count or 1.0), self.centre)
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
         out = np.empty(rows.shape)
@@ -121,9 +114,7 @@ class Moments(Stateful):
         self.count = fade * self.count + float(weights.sum())
         self.totals = fade * self.totals + (quiet * weights).sum(axis=0)
         # In place, since a second array of this size would cost more than the arithmetic.
-        self.products = dgemm(
-            1.0, rooted.T, rooted.T, fade, self.products.T, trans_b=True, overwrite_c=True
-        ).T
+        self.products = dsyrk(1.0, rooted.T, fade, self.products.T, lower=True, overwrite_c=True).T
         mean = before.mean(axis=0, keepdims=True)
         self.pre_event_means = np.concatenate((self.pre_event_means, mean))[-self._memory :]
         self.event_weights = np.append(self.event_weights, example.weight)[-self._memory :]
@@ -174,7 +165,7 @@ class Prior(Stateful):
         median, varies = own.scaling[0], own.scaling[1] > 0
         spread = varies / np.where(varies, own.scaling[1], 1.0)
         self.levels = varies * np.array([varies, median, spread, median + spread * own.centre])
-        self.products = own.covariance * np.outer(spread, spread)
+        self.products = own.covariance.matrix() * np.outer(spread, spread)
         shifts, weights = own.pre_event_means - own.centre, own.event_weights
         parts = np.array_split(np.arange(len(shifts)), min(_PARTS, len(shifts)))
         self.shifts = np.array([spread * np.average(shifts[at], 0, weights[at]) for at in parts])
