@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
@@ -95,7 +95,7 @@ class Predictor:
         channels: Sequence[str] | None = None,
         sfreq: float | None = None,
         *,
-        withhold: float | None = None,
+        withhold: float | Literal["off"] | None = None,
         seed: int | None = None,
     ) -> Self:
         """Start a new stream at time 0, keeping what has been learned. No fit is needed.
@@ -107,9 +107,10 @@ class Predictor:
             order or spelling than the model's. A few may be missing, and extra ones are ignored.
         sfreq : float, optional
             Their sampling rate in Hz; by default the last session's.
-        withhold : float, optional
+        withhold : float or "off", optional
             The share of alarms, from 0 to 1, that is kept from the person at random from now on.
             The rest are taken to reach them. With 1, it learns as if nobody were warned.
+            "off" goes back to an open loop, in which alarms reach nobody. By default it stays.
         seed : int, optional
             The seed that chooses the alarms to withhold. Give each session its own.
 
@@ -121,7 +122,8 @@ class Predictor:
         rate = None if sfreq is None else number(0, 1e9, " Hz")("sfreq", sfreq)
         is_new = self._engine.fitted is None
         before, given = self._engine.options.shared, {"withhold": withhold, "seed": seed}
-        self._engine.change(**{name: each for name, each in given.items() if each is not None})
+        changes: dict[str, Any] = {name: each for name, each in given.items() if each is not None}
+        self._engine.change(**changes | ({"withhold": None} if withhold == "off" else {}))
         try:
             self._engine.new_session(names, rate)
         except InputError:

@@ -41,13 +41,16 @@ def _features(known: np.ndarray, ends: np.ndarray, halves: np.ndarray, out: np.n
 
 @kernel
 def _fill(rows: np.ndarray, sums: np.ndarray) -> None:
-    """Give each NaN the mean of its column so far. `sums` has the totals, and then the counts."""
+    """Give each NaN the mean of its column so far. `sums` has the totals, and then the counts.
+
+    While a count is 0, its total is the value to give.
+    """
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             if np.isnan(rows[row, column]):
                 rows[row, column] = sums[0, column] / max(sums[1, column], 1.0)
             else:
-                sums[0, column] += rows[row, column]
+                sums[0, column] = sums[0, column] * (sums[1, column] > 0) + rows[row, column]
                 sums[1, column] += 1.0
 
 
@@ -72,6 +75,10 @@ class SignalStream(Stateful):
         # (samples, signals), from the start of the next row's lookback.
         self.recent = np.empty((0, len(signals)))
         self.sums = np.zeros((2, len(self.names)))
+
+    def expect(self, means: Mapping[str, float]) -> None:
+        """Until a signal's first value comes, give its features these means instead of 0."""
+        self.sums[0] = [means.get(name, 0.0) for name in self.names]
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         known = np.concatenate((self.recent, samples.T))

@@ -35,6 +35,7 @@ from atp.engine.training_features import (
     InputFormat,
     StreamFormat,
     TrainingFeatures,
+    check_signals,
     common_format,
     extract_training_features,
     usable_spans,
@@ -85,6 +86,7 @@ def fit_many(
     montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
     pooled: dict[str, PooledFit] = {}
     covariances, in_bands, lasting, lengths = [], [], [], np.empty(0)
+    names: dict[str, None] = {}
     extract = partial(extract_training_features, progress=progress, input_format=common)
     for each in _features_of(chain(iter_and_release(first), rest), options, common, extract):
         if not pooled:
@@ -99,9 +101,11 @@ def fit_many(
             covariances.append(covariance)
         if (covariance := each.input_format.montage.band_covariances) is not None:
             in_bands.append(covariance)
+        names |= dict.fromkeys(each.channels)
         lasting.append(each.episodes_last)
         lengths = np.append(lengths, each.episode_lengths)
         del each
+    check_signals(options, list(names), "The training data")
     if any(lasting) != all(lasting):
         raise InputError(
             "The events have durations in some recordings and none in others, so they cannot be "

@@ -222,8 +222,8 @@ class RowBuffer:
     def _make_room(self, more: int, now: float) -> None:
         kept, times, rows, count = self._needed(now), self._times, self._rows, self._count
         # New memory costs more than moving the rows.
-        if self._is_shared or 1.25 * (len(kept) + more) > len(times):
-            size = 2 * (max(len(kept), round(self._seconds / self._step)) + more)
+        if self._is_shared or 1.75 * (len(kept) + more) > len(times):
+            size = 2 * (len(kept) + more)
             self._times, self._rows = np.empty(size), np.empty((size, rows.shape[1]))
         self._count, self._is_shared = len(kept), False
         self._times[: len(kept)] = times[kept]

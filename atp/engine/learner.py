@@ -71,7 +71,10 @@ class Learner(Stateful):
     the settings make. `probabilities` can be switched off, to save the work.
     """
 
-    state_fields = ("scorer", "clock", "centring", "reviewed", "n_other_events", "n_unchanged")
+    state_fields = (
+        *("scorer", "clock", "centring", "reviewed"),
+        *("n_other_events", "n_unchanged", "means"),
+    )
     optional_fields = state_fields[1:]
     stored_as: ClassVar = {"n_other_events": "borrowed"}
 
@@ -100,6 +103,8 @@ class Learner(Stateful):
         self.n_other_events = 0
         # How many of them have come since the precursor last changed.
         self.n_unchanged = settings.memory
+        # With other signals: each feature's mean in the fit, for a session that lacks one.
+        self.means = np.empty(0)
 
     @property
     def is_ready(self) -> bool:
@@ -124,6 +129,8 @@ class Learner(Stateful):
         If the scorer is fitted already, `scored` has the examples with its score as their rows.
         """
         self._drop_others(len(examples))
+        if self.settings.featured_signals:
+            self.means = np.nan_to_num(np.mean([each.rows.mean(axis=0) for each in examples], 0))
         uses_clock = self.settings.with_clock
         clocks = self.clock.without_each(examples) if uses_clock else [self.clock] * len(examples)
         edges = np.cumsum([len(example.times) for example in examples[:-1]], dtype=int)
@@ -306,5 +313,6 @@ class Learner(Stateful):
         self.policy.restore(state)
         super().restore(state)
         require(0 <= self.n_other_events <= self.policy.n_events, "borrowed")
+        require(np.isfinite(self.means).all(), "means")
         require(0 <= self.reviewed < 1e12 and self.n_unchanged >= 0, "reviewed")
         require(len(self.clock.lengths) or not self.settings.with_clock, "lengths")

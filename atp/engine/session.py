@@ -12,6 +12,7 @@ from atp.core.errors import notice
 from atp.core.spans import EPSILON, GAP, UNKNOWN, Span
 from atp.core.withholding import TimeWeights, WarningLog
 from atp.engine.alarms.schedule import BLOCK_SECONDS, reviewable
+from atp.engine.extractors.signals import WithSignals
 from atp.engine.labelling import LONGEST_QUIET_SECONDS, RowBuffer, label_span
 from atp.engine.marks import Marks, longest_plausible
 from atp.engine.model import Model
@@ -32,7 +33,10 @@ class _TargetRows(Stateful):
 
     def __init__(self, model: Model, target: str) -> None:
         settings = model.options.targets[target]
-        self.feature_stream = FeatureStream(model.extractor(target))
+        extractor, learner = model.extractor(target), model.learners[target]
+        if isinstance(extractor, WithSignals):
+            extractor.others.expect(dict(zip(learner.names, learner.means, strict=False)))
+        self.feature_stream = FeatureStream(extractor)
         self.scores = RunningScores(settings)
         seconds = settings.max_mark_delay + LONGEST_QUIET_SECONDS + settings.horizon
         # A slab of up to 13 s is buffered before the marks inside it are applied.

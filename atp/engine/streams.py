@@ -19,7 +19,6 @@ from atp.engine.signal.others import OtherSignals
 from atp.engine.signal.repair import Repair
 from atp.engine.signal.screening import Screener
 from atp.features.precursors.spatial import BANDS, background_covariance
-from atp.settings.target import Settings
 
 
 def montage_for(channels: Sequence[str], options: Options) -> Montage:
@@ -31,7 +30,7 @@ def montage_for(channels: Sequence[str], options: Options) -> Montage:
 def with_signals_of(recording: Recording, options: Options) -> Options:
     """The options, with any rows that the recording was told are signals among theirs."""
     named = options.shared.signals or ()
-    if not (more := eeg_among(signals_of(recording), named)):
+    if not (more := eeg_among(list(dict.fromkeys(signals_of(recording))), named)):
         return options
     # Rows that the setting omits must not be taken for EEG.
     changed = options.with_shared(signals=(*named, *more))
@@ -41,8 +40,9 @@ def with_signals_of(recording: Recording, options: Options) -> Options:
 
 
 def _other_signals(
-    montage: Montage, settings: Settings, channels: Sequence[str], sfreq: float
+    montage: Montage, options: Options, channels: Sequence[str], sfreq: float
 ) -> OtherSignals | None:
+    settings = options.shared
     signals = settings.signals or ()
     if settings.regress_eog and "eog" not in map(type_in_name, signals):
         raise InputError("regress_eog needs EOG among the signals, such as --signals HEOG,VEOG.")
@@ -56,7 +56,7 @@ def _other_signals(
             "setting `signals`, and leave them out of `groups`."
         )
     n_eeg = len(montage.channels) if settings.regress_eog else 0
-    return OtherSignals(signals, channels, sfreq, n_eeg)
+    return OtherSignals(signals, channels, sfreq, n_eeg, options.glitch)
 
 
 def front_end_for(
@@ -86,7 +86,7 @@ def front_end_for(
     screener = Screener(channels, picks, sfreq, options.glitch, quiet, parts.fills_channels)
     if parts.compares_signal:
         screener.follow_changes(montage.usual)
-    others = _other_signals(montage, options.shared, channels, sfreq)
+    others = _other_signals(montage, options, channels, sfreq)
     return FrontEnd(screener, rate, montage.covariance, montage.reference_rows, others)
 
 

@@ -256,17 +256,21 @@ def time_weights(
     return log.weights(target, settings.horizon, lookback) if log else None
 
 
+def check_signals(options: Options, channels: Sequence[str], source: str) -> None:
+    """Refuse a fit without some of the `signals`, whose names may be misspelt."""
+    if absent := [name for name in options.shared.signals or () if row_named(name, channels) < 0]:
+        raise InputError(
+            f"{source} has no signal {listed(absent)} among {listed(list(channels), 40)}. "
+            "Check --signals, or give --signal-file."
+        )
+
+
 def with_working_channels(
     recording: Recording, options: Options, work: Callable[[Montage, FrontEnd], Result]
 ) -> tuple[Montage, Result]:
     """Do `work`, which runs the front end over the recording; again if channels were dropped."""
     layout = options, recording.channels, recording.sfreq
-    signals = options.shared.signals or ()
-    if absent := [name for name in signals if row_named(name, recording.channels) < 0]:
-        raise InputError(
-            f"{recording.name} has no signal {listed(absent)} among "
-            f"{listed(recording.channels, 40)}. Check --signals, or give --signal-file."
-        )
+    check_signals(options, recording.channels, recording.name)
     montage = with_covariance(montage_for(recording.channels, options), recording, options)
     result = work(montage, front_end := front_end_for(montage, *layout))
     if faulty := front_end.screener.faulty_channels(_MAX_FAULTY):

@@ -39,6 +39,13 @@ def test_the_weights_of_a_worked_example():
     assert scores.false_alarms_per_hour == pytest.approx(4 / quiet * 3600)
 
 
+def test_withhold_stays_until_it_is_switched_off():
+    predictor = deepcopy(fitted("default")).new_session(withhold=0.5).new_session()
+    assert predictor.settings["withhold"] == 0.5
+    decisions = predictor.new_session(withhold="off").run(later_part())
+    assert in_full(decisions) == in_full(deepcopy(fitted("default")).run(later_part()))
+
+
 @pytest.mark.parametrize("share", [None, 0.0, 0.5, 1.0])
 def test_only_alarms_warn_and_a_run_is_drawn_once(share):
     decisions = fitted("default", withhold=share).run(later_part())

@@ -158,3 +158,14 @@ def test_stored_rows_give_what_the_stream_gives_and_tuning_can_use_them():
             np.testing.assert_allclose(one, other, atol=1e-9)
     tuned = tune(small_drive(), grid={"band": [[8, 13], [1, 40]]}, train_fraction=0.7, **settings)
     assert [trial.skipped for trial in tuned.trials["start"]] == [None, None]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_pipeline_that_a_lost_channel_would_stop_is_reported_at_the_fit(caplog):
+    scorer = make_pipeline(Covariances("scm"), TangentSpace(), LogisticRegression())
+    predictor = atp.Predictor("raw", "start", scorer=scorer).fit(first_part())
+    assert "If a channel is lost, the stream will stop" in caplog.text
+    predictor.new_session(predictor.channels[1:])
+    with pytest.raises(atp.InputError, match=r"lost channel.*regularised"):
+        predictor.push(later_part().data[1:, :2000])
+    assert predictor.time == 0

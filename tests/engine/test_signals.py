@@ -88,6 +88,48 @@ def test_eog_is_regressed_out():
     assert left.std(axis=1).max() < 2 < 30 < (eeg - brain)[:2].std(axis=1).min()
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 50.0])
+@pytest.mark.parametrize("size", [2e3, 2e5])
+def test_a_jump_in_the_eog_alone_does_not_stop_the_cleaning(size, unit):
+    rng = np.random.default_rng(0)
+    eog = np.repeat(rng.normal(0, 100, (1, 60)), 100, axis=1)
+    brain = rng.normal(0, 10, (2, 6000))
+    eeg = brain + np.array([[0.3], [-0.2]]) @ eog
+    eog[:, 3025:3045] += size
+    left = EogRegression(2, 1, 100).apply(eeg, eog * unit, 0) - brain
+    assert left[:, 3100:].std(axis=1).max() < 2 and np.ptp(left[:, 2000:], axis=1).max() < 1000
+
+
+def test_a_session_that_lacks_a_signal_takes_it_at_its_mean_in_the_fit(tmp_path):
+    """And not at 0, which for a pupil is far from any value that a classifier has seen."""
+    scores = []
+    for level in (0.0, 1000.0):
+        drive = joined(small_drive(), pupil=car_drive().data[-2] + level).crop(0, 300)
+        scorer = LogisticRegression(max_iter=500)
+        predictor = atp.Predictor(signals="pupil", target="start", scorer=scorer, frozen=True)
+        predictor.fit(drive).save(tmp_path / "m.atp")
+        predictor = atp.Predictor.load(tmp_path / "m.atp", [scorer])
+        scores.append([each.score for each in predictor.run(small_drive().crop(300, 330))])
+    assert scores[0] == pytest.approx(scores[1], abs=0.01)
+
+
+def test_with_every_feature_missing_the_score_is_the_usual_one():
+    predictor = atp.Predictor(**CAR, features_from="signals").fit(car_drive().crop(0, 300))
+    assert {each.score for each in predictor.run(small_drive().crop(300, 330))} == {0.0}
+
+
+def test_a_signal_that_is_named_twice_can_be_saved(tmp_path):
+    predictor = atp.Predictor(signals=["wheel", "Wheel", "brake"], target="start")
+    predictor.fit(car_drive().crop(0, 300)).save(tmp_path / "m.atp")
+    assert atp.Predictor.load(tmp_path / "m.atp").settings == predictor.settings
+
+
+def test_a_fit_on_many_refuses_a_signal_that_none_has():
+    drives = [car_drive(seed).crop(0, 200) for seed in (0, 1)]
+    with pytest.raises(atp.InputError, match=r"no signal weel among .*wheel"):
+        atp.Predictor(signals=["weel"], target="start").fit(drives)
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

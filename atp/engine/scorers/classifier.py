@@ -73,6 +73,7 @@ class ClassifierScorer(Scorer):
         self._refit_now()
         if self._window:
             self._classifier.check_rows_apart(_probe(self._events))
+            self._classifier.check_lost_channel(_probe(self._events))
         return np.concatenate(scores)
 
     def held_out_earlier(self, scored: Sequence[LabelledSpan]) -> Sequence[LabelledSpan]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from atp.core.errors import InputError
+from atp.core.errors import InputError, notice
 from atp.core.plugins import Plugin
 from atp.features.streaming.threads import on_one_thread
 
@@ -14,7 +14,11 @@ from atp.features.streaming.threads import on_one_thread
 ROUNDING = 1e-5
 # A classifier is asked about at most this many rows at once, which bounds its memory.
 _BATCH = 256
-_KINDS = {"clusterer": "clusters", "outlier_detector": "finds outliers", "regressor": "regresses"}
+_KINDS = {
+    "clusterer": "clusters",
+    "outlier_detector": "finds outliers",
+    "regressor": "is a regressor",
+}
 
 
 def _instance(plugin: Plugin) -> Any:
@@ -40,6 +44,8 @@ def check_classifier(plugin: Plugin, takes_regressors: bool) -> None:
         raise InputError(
             f"The scorer {plugin} is not a classifier: it {_KINDS.get(kind, 'ignores labels')}. "
             "Give a classifier such as LogisticRegression(), or a pipeline that ends in one."
+            + " To keep a regressor, set recipe=2."
+            * (kind == "regressor")
         )
 
 
@@ -109,18 +115,25 @@ class FittedClassifier:
 
     def _batch_scores(self, rows: np.ndarray) -> np.ndarray:
         whole, given = self._whole, np.array(rows).reshape(-1, *self._shape)
-        if hasattr(whole, "decision_function"):
-            scores = whole.decision_function(given)
-        elif hasattr(whole, "predict_proba"):
-            scores = whole.predict_proba(given)[:, 1]
-        else:
-            scores = whole.predict(given)
+        remedy = (
+            " A lost channel is filled in from the others, so covariances must be regularised, "
+            "as by pyRiemann's Covariances('oas')."
+        ) * (len(self._shape) > 1)
+        try:
+            if hasattr(whole, "decision_function"):
+                scores = whole.decision_function(given)
+            elif hasattr(whole, "predict_proba"):
+                scores = whole.predict_proba(given)[:, 1]
+            else:
+                scores = whole.predict(given)
+        except ValueError as error:
+            cause = str(error).partition("\n")[0].rstrip(".")
+            raise InputError(f"The scorer {self._name} cannot score: {cause}.{remedy}") from error
         # Some pipelines squeeze a lone row's score, and some networks give a column.
         scores = np.asarray(scores, dtype=np.float64).ravel()
         if len(scores) != len(rows) or not np.isfinite(scores).all():
             raise InputError(
-                f"Scorer {self._name} must give one finite score for each row."
-                + " If it takes covariances, regularise them." * (len(self._shape) > 1)
+                f"Scorer {self._name} must give one finite score for each row.{remedy}"
             )
         return scores
 
@@ -134,6 +147,16 @@ class FittedClassifier:
                 "others, which would let it see the future. Switch off whatever adapts or is "
                 "random in prediction, such as pyRiemann's tsupdate."
             )
+
+    def check_lost_channel(self, rows: np.ndarray) -> None:
+        """Give notice now if these windows could not be scored with a channel filled in."""
+        windows = rows.reshape(-1, *self._shape).copy()
+        windows[:, 0] = windows[:, -1]
+        try:
+            with np.errstate(all="ignore"):
+                self.scores(windows)
+        except InputError as error:
+            notice(f"If a channel is lost, the stream will stop with this error. {error}")
 
 
 def are_close(scores: np.ndarray, others: np.ndarray, share: float = ROUNDING) -> bool:

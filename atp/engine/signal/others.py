@@ -17,11 +17,14 @@ _LOST_SECONDS = 2.0
 # The regression is on the changes between blocks this long, where eye movements outweigh the
 # brain's activity. It forgets over the second time, and is not used before the third.
 _BLOCK_SECONDS, _MEMORY_SECONDS, _SETTLING_SECONDS = 0.1, 300.0, 2.0
+# It is the EOG's electrode that moved, and not the eyes, if the weights expect a change of over
+# so many µV in the EEG, and so many times the largest that came. EOG may be in any unit.
+_MIN_FAULT, _FAULT_RATIO = 100.0, 4.0
 
 
 @kernel
 def _regress(  # type: ignore[no-untyped-def]
-    eeg, eog, position, block, settling, fade, sums, products, weights, removed, last
+    eeg, eog, position, block, settling, fade, glitch, sums, products, weights, removed, last
 ):
     """Take the EOG's share out of `eeg`, in place, and learn it from each block that ends.
 
@@ -32,9 +35,12 @@ def _regress(  # type: ignore[no-untyped-def]
         for k in range(n_eog):
             sums[0, n_eeg + k] += eog[k, i]
             if not np.isnan(eog[k, i]):
-                if not np.isnan(last[k]):
-                    for c in range(n_eeg):
-                        removed[c] += weights[k, c] * (eog[k, i] - last[k])
+                step, largest = eog[k, i] - last[k], 0.0
+                for c in range(n_eeg):
+                    largest = max(largest, abs(weights[k, c]))
+                # The EEG has been screened, so it has no share of a jump.
+                for c in range(n_eeg if abs(step) * largest <= glitch else 0):
+                    removed[c] += weights[k, c] * step
                 last[k] = eog[k, i]
         for c in range(n_eeg):
             sums[0, c] += eeg[c, i]
@@ -45,7 +51,14 @@ def _regress(  # type: ignore[no-untyped-def]
         for c in range(n_eeg + n_eog):
             sums[1, c] = sums[0, c] - sums[1, c]
             is_whole = is_whole and not np.isnan(sums[1, c])
-        for k in range(n_eog if is_whole else 0):
+        expected = seen = 0.0
+        for c in range(n_eeg):
+            change = 0.0
+            for k in range(n_eog):
+                change += weights[k, c] * sums[1, n_eeg + k]
+            expected, seen = max(expected, abs(change)), max(seen, abs(sums[1, c]))
+        is_fault = expected > max(_MIN_FAULT * block, _FAULT_RATIO * seen)
+        for k in range(n_eog if is_whole and not is_fault else 0):
             for c in range(n_eeg + n_eog):
                 products[k, c] = fade * products[k, c] + sums[1, n_eeg + k] * sums[1, c]
         # One Gauss-Seidel sweep a block follows the least-squares weights.
@@ -67,9 +80,10 @@ class EogRegression(Stateful):
 
     state_fields = ("sums", "products", "weights", "removed", "last", "fed")
 
-    def __init__(self, n_eeg: int, n_eog: int, sfreq: float) -> None:
+    def __init__(self, n_eeg: int, n_eog: int, sfreq: float, glitch: float = 1000.0) -> None:
         block = max(1, round(_BLOCK_SECONDS * sfreq))
-        self._rules = block, round(_SETTLING_SECONDS * sfreq), 1 - block / sfreq / _MEMORY_SECONDS
+        fade = 1 - block / sfreq / _MEMORY_SECONDS
+        self._rules = block, round(_SETTLING_SECONDS * sfreq), fade, float(glitch)
         self.sums = np.full((2, n_eeg + n_eog), np.nan)
         self.products, self.weights = np.zeros((n_eog, n_eeg + n_eog)), np.zeros((n_eog, n_eeg))
         self.removed, self.last, self.fed = np.zeros(n_eeg), np.full(n_eog, np.nan), 0
@@ -98,7 +112,7 @@ class OtherSignals(Stateful):
     state_fields: ClassVar[tuple[str, ...]] = ("last", "last_at")
 
     def __init__(
-        self, names: Sequence[str], channels: Sequence[str], sfreq: float, n_eeg: int = 0
+        self, names: Sequence[str], channels: Sequence[str], sfreq: float, n_eeg: int, glitch: float
     ) -> None:
         self.names, self._sfreq = list(names), sfreq
         self._rows = np.array([row_named(name, channels) for name in names])
@@ -106,7 +120,7 @@ class OtherSignals(Stateful):
         self.last, self.last_at = np.full(len(names), np.nan), np.zeros(len(names), dtype=np.int64)
         self.n_missing = np.zeros(len(names), dtype=np.int64)
         self._eog = [at for at, name in enumerate(names) if type_in_name(name) == "eog"]
-        self.regression = EogRegression(n_eeg, len(self._eog), sfreq) if n_eeg else None
+        self.regression = EogRegression(n_eeg, len(self._eog), sfreq, glitch) if n_eeg else None
         if self.regression:
             self.state_fields += ("regression",)  # type: ignore[misc]
 

@@ -1,6 +1,7 @@
 """On made-up scores, which drift away from those that the learner was fitted on."""
 
 import pickle
+from copy import copy
 
 import numpy as np
 import pytest
@@ -113,3 +114,13 @@ def test_every_decision_has_a_probability_and_still_unpacks_into_five(preset):
     assert (plain, plain.probability) == (first, None)
     assert first._replace(time=0.0).probability == first.probability
     assert pickle.loads(pickle.dumps(first))._asdict()["probability"] == first.probability
+
+
+def test_a_row_buffer_moves_its_rows_with_their_times_and_leaves_a_copy_alone():
+    buffer, copies = RowBuffer(1, 10.0, 0.1), []
+    for number, times in enumerate(np.arange(1, 7001).reshape(-1, 7) / 10):
+        buffer.extend(times, times[:, None])
+        copies += [(copy(buffer), buffer.times.copy())] * (number % 100 == 0)
+        assert (buffer.rows[:, 0] == buffer.times).all() and (np.diff(buffer.times) > 0).all()
+    assert buffer.times[-100:] == pytest.approx(np.arange(6901, 7001) / 10)
+    assert all((each.rows[:, 0] == times).all() for each, times in copies)

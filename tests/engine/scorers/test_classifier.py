@@ -64,6 +64,8 @@ def test_what_is_no_classifier_is_refused_at_once(estimator):
 
 
 def test_an_older_recipe_still_takes_a_regressor():
+    with pytest.raises(atp.InputError, match="set recipe=2"):
+        atp.Predictor(scorer=Ridge())
     assert atp.Predictor(target="start", scorer=Ridge(), recipe=2).fit(first_part()).reliance()
 
 

@@ -208,6 +208,8 @@ class LinearBlend(Scorer):
                 (at, rule) for at, rule in kinds if not (rule.is_matrix and missing[at].any())
             ]
             kinds = [(at[~missing[at]], rule) for at, rule in usable if not missing[at].all()]
+        if not kinds:
+            return np.zeros((len(uses), len(self.names)))
         weights = self._directions(kinds, learned, shifts, uses)
         variance = usual.of_scores(weights, np.zeros(len(self.names), dtype=np.int64))[:, 0, 0]
         variance += 1e-9 * dots(weights, weights)
