@@ -16,6 +16,7 @@ from atp.engine.engine import Engine
 from atp.engine.fitting import warm_up
 from atp.engine.marks import wrong_clock
 from atp.engine.options import Options
+from atp.engine.streams import with_signals_of
 from atp.saving.predictor_file import load_predictor, save_predictor
 from atp.settings.checks import number, one_of
 
@@ -151,8 +152,15 @@ class Predictor:
         label = self._engine.options.label
         if label is None and recording.events:
             label = choose_label(recording.events, None, recording.name)
-        with naming(recording):
-            self.new_session(recording.channels, recording.sfreq)
+        given = self._engine.given
+        if self._engine.fitted is None:
+            # As in a fit, rows that the recording knows as signals are not taken for EEG.
+            self._engine.given = with_signals_of(recording, given)
+        try:
+            with naming(recording):
+                self.new_session(recording.channels, recording.sfreq)
+        finally:
+            self._engine.given = given
         runs = self._engine.play(recording, label=label, gives_notices=True)
         return [each for run in runs for each in run.each()]
 

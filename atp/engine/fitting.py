@@ -81,9 +81,8 @@ def fit_many(
     """
     rest = iter(given)
     first = [next(rest)]
-    if isinstance(first[0], Recording):
-        options = with_signals_of(first[0], options)
-    montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
+    common, options = _format_of(given if isinstance(given, Sequence) else first, options)
+    montage, sfreq = common
     pooled: dict[str, PooledFit] = {}
     covariances, in_bands, lasting, lengths = [], [], [], np.empty(0)
     names: dict[str, None] = {}
@@ -95,6 +94,11 @@ def fit_many(
             for target, settings in options.targets.items():
                 settings.announce_adjustments(target, sfreq)
                 pooled[target] = PooledFit(target, settings, each.columns[target], sfreq)
+        if each.options.shared.signals != options.shared.signals:
+            raise InputError(
+                f"{each.name} has other signals than the first recording. "
+                "Name them all in the setting `signals`."
+            )
         for target in pooled.keys() & each.examples.keys():
             pooled[target].add(each)
         if (covariance := each.input_format.montage.covariance) is not None:
@@ -220,16 +224,17 @@ def _by_span(examples: Sequence[LabelledSpan], made: Sequence[Decisions | None])
     return [(example.span, each) for example, each in zip(examples, made, strict=True) if each]
 
 
-def _format_of(given: Sequence[TrainingInput], options: Options) -> InputFormat:
+def _format_of(given: Sequence[TrainingInput], options: Options) -> tuple[InputFormat, Options]:
+    """The format that the recordings have in common, and the options with all their signals."""
     formats = []
     for each in given:
         if isinstance(each, TrainingFeatures):
             montage, sfreq = each.input_format
-            return InputFormat(replace(montage, covariance=None, usual=None), sfreq)
+            return InputFormat(replace(montage, covariance=None, usual=None), sfreq), options
         recording = as_recording(each, "fit", options.label)
         formats.append((recording.channels, recording.sfreq))
         options = with_signals_of(recording, options)
-    return common_format(formats, options)
+    return common_format(formats, options), options
 
 
 def _features_of(

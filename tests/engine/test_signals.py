@@ -3,6 +3,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import atp
+from atp.core.signals import with_signals
 from atp.engine.signal.others import EogRegression
 from atp.evaluation import check_stream
 from atp.features.signals import SignalStream
@@ -122,6 +123,15 @@ def test_a_signal_that_is_named_twice_can_be_saved(tmp_path):
     predictor = atp.Predictor(signals=["wheel", "Wheel", "brake"], target="start")
     predictor.fit(car_drive().crop(0, 300)).save(tmp_path / "m.atp")
     assert atp.Predictor.load(tmp_path / "m.atp").settings == predictor.settings
+
+
+def test_rows_that_a_recording_knows_as_signals_are_never_taken_for_eeg():
+    plain, car = small_drive().crop(0, 200), with_signals(car_drive(1), CAR["signals"]).crop(0, 200)
+    assert atp.Predictor(target="start").fit([plain, car]).settings["signals"] == CAR["signals"]
+    with pytest.raises(atp.InputError, match="other signals than the first"):
+        atp.Predictor(target="start").fit(iter([plain, car]))
+    (unfitted := atp.Predictor(target="start")).run(car.crop(0, 10))
+    assert unfitted.settings["signals"] == CAR["signals"]
 
 
 def test_a_fit_on_many_refuses_a_signal_that_none_has():
