@@ -39,7 +39,8 @@ class Predictor:
     Examples
     --------
     >>> import atp
-    >>> drive = atp.evaluation.simulate_drive(300, sfreq=128)
+    >>> from atp.evaluation import simulate_drive
+    >>> drive = simulate_drive(300, sfreq=128)
     >>> predictor = atp.Predictor(target="start", horizon=0.6).fit(drive)
     >>> decisions = predictor.push(drive.data[:, :640])  # five seconds
     >>> decisions[-1].target
