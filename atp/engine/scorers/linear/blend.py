@@ -143,7 +143,7 @@ class LinearBlend(Scorer):
         return self._covariances()[1].matrix() @ self.weights
 
     def _weighed(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        rows, weights = np.ascontiguousarray(rows), np.ascontiguousarray(weights)
+        rows, weights = (np.require(each, np.float64, ["C", "W"]) for each in (rows, weights))
         scores = np.empty(len(rows))
         _weigh(rows, self.own.scaling, self.own.clip, self._centre, weights, scores)
         return scores
