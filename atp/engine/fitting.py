@@ -35,6 +35,7 @@ from atp.engine.training_features import (
     InputFormat,
     StreamFormat,
     TrainingFeatures,
+    check_signals,
     common_format,
     extract_training_features,
     usable_spans,
@@ -80,11 +81,11 @@ def fit_many(
     """
     rest = iter(given)
     first = [next(rest)]
-    if isinstance(first[0], Recording):
-        options = with_signals_of(first[0], options)
-    montage, sfreq = common = _format_of(given if isinstance(given, Sequence) else first, options)
+    common, options = _format_of(given if isinstance(given, Sequence) else first, options)
+    montage, sfreq = common
     pooled: dict[str, PooledFit] = {}
     covariances, in_bands, lasting, lengths = [], [], [], np.empty(0)
+    names: dict[str, None] = {}
     extract = partial(extract_training_features, progress=progress, input_format=common)
     for each in _features_of(chain(iter_and_release(first), rest), options, common, extract):
         if not pooled:
@@ -93,19 +94,26 @@ def fit_many(
             for target, settings in options.targets.items():
                 settings.announce_adjustments(target, sfreq)
                 pooled[target] = PooledFit(target, settings, each.columns[target], sfreq)
+        if each.options.shared.signals != options.shared.signals:
+            raise InputError(
+                f"{each.name} has other signals than the first recording. "
+                "Name them all in the setting `signals`."
+            )
         for target in pooled.keys() & each.examples.keys():
             pooled[target].add(each)
         if (covariance := each.input_format.montage.covariance) is not None:
             covariances.append(covariance)
         if (covariance := each.input_format.montage.band_covariances) is not None:
             in_bands.append(covariance)
+        names |= dict.fromkeys(each.channels)
         lasting.append(each.episodes_last)
         lengths = np.append(lengths, each.episode_lengths)
         del each
+    check_signals(options, list(names), "The training data")
     if any(lasting) != all(lasting):
         raise InputError(
             "The events have durations in some recordings and none in others, so they cannot be "
-            "of one kind. Give all of them durations or none, or fit on them apart."
+            "of one kind. Give all of them durations or none, or fit them separately."
         )
     montage = replace(montage, covariance=np.mean(covariances, axis=0) if covariances else None)
     montage = replace(montage, band_covariances=np.mean(in_bands, axis=0) if in_bands else None)
@@ -216,16 +224,17 @@ def _by_span(examples: Sequence[LabelledSpan], made: Sequence[Decisions | None])
     return [(example.span, each) for example, each in zip(examples, made, strict=True) if each]
 
 
-def _format_of(given: Sequence[TrainingInput], options: Options) -> InputFormat:
+def _format_of(given: Sequence[TrainingInput], options: Options) -> tuple[InputFormat, Options]:
+    """The format that the recordings have in common, and the options with all their signals."""
     formats = []
     for each in given:
         if isinstance(each, TrainingFeatures):
             montage, sfreq = each.input_format
-            return InputFormat(replace(montage, covariance=None, usual=None), sfreq)
+            return InputFormat(replace(montage, covariance=None, usual=None), sfreq), options
         recording = as_recording(each, "fit", options.label)
         formats.append((recording.channels, recording.sfreq))
         options = with_signals_of(recording, options)
-    return common_format(formats, options)
+    return common_format(formats, options), options
 
 
 def _features_of(
@@ -236,16 +245,16 @@ def _features_of(
 ) -> Iterator[TrainingFeatures]:
     """Each recording's, one at a time. The first settles the label.
 
-    One without such events is passed over, and so is a copy of an earlier one.
+    One without such events is skipped, and so is a copy of an earlier one.
     """
-    passed_over: Recording | None = None
+    skipped: Recording | None = None
     seen: set[bytes] = set()
     for each in given:
         if not isinstance(each, TrainingFeatures):
             each = as_recording(each, "fit", options.label)
             if not labelled(each.events, options.label or "*"):
-                notice(f"{each.name} has none of the events to predict, so it teaches nothing.")
-                passed_over = each
+                notice(f"{each.name} has none of the events to predict, so it is skipped.")
+                skipped = each
                 continue
             each = extract(each, options)
         montage, sfreq = each.input_format
@@ -260,9 +269,9 @@ def _features_of(
             seen.add(sha256(last).digest())
             yield each
         del each
-    if passed_over and not seen:
+    if skipped and not seen:
         # For the error that lists the labels.
-        yield extract(passed_over, options)
+        yield extract(skipped, options)
 
 
 def iter_and_release(held: list[TrainingInput]) -> Iterator[TrainingInput]:

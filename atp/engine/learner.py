@@ -56,8 +56,8 @@ class ScoreCentring(Stateful):
         require((self.schedule.rows[:, 2] > 0).all(), "schedule")
 
 
-# Each of a person's own events pushes this many of other people's out of memory, down to a least.
-_OTHERS_DROPPED, _LEAST_EVENTS = 10, 30
+# Each of a person's own events pushes this many of other people's out of memory, down to a minimum.
+_OTHERS_DROPPED, _MIN_EVENTS = 10, 30
 # The precursor has changed if so many events score so many standard errors under those before.
 _CHANGE_EVENTS, _CHANGE_Z = 16, 4.0
 _ALL_TIME = Span(NEVER, np.inf, has_event=False)
@@ -71,7 +71,10 @@ class Learner(Stateful):
     the settings make. `probabilities` can be switched off, to save the work.
     """
 
-    state_fields = ("scorer", "clock", "centring", "reviewed", "n_other_events", "n_unchanged")
+    state_fields = (
+        *("scorer", "clock", "centring", "reviewed"),
+        *("n_other_events", "n_unchanged", "means"),
+    )
     optional_fields = state_fields[1:]
     stored_as: ClassVar = {"n_other_events": "borrowed"}
 
@@ -100,6 +103,8 @@ class Learner(Stateful):
         self.n_other_events = 0
         # How many of them have come since the precursor last changed.
         self.n_unchanged = settings.memory
+        # With other signals: each feature's mean in the fit, for a session that lacks one.
+        self.means = np.empty(0)
 
     @property
     def is_ready(self) -> bool:
@@ -124,6 +129,8 @@ class Learner(Stateful):
         If the scorer is fitted already, `scored` has the examples with its score as their rows.
         """
         self._drop_others(len(examples))
+        if self.settings.featured_signals:
+            self.means = np.nan_to_num(np.mean([each.rows.mean(axis=0) for each in examples], 0))
         uses_clock = self.settings.with_clock
         clocks = self.clock.without_each(examples) if uses_clock else [self.clock] * len(examples)
         edges = np.cumsum([len(example.times) for example in examples[:-1]], dtype=int)
@@ -284,7 +291,7 @@ class Learner(Stateful):
             return
         scores, weights = (each[-count:] for each in self.policy.threshold.event_scores())
         parts = slice(-_CHANGE_EVENTS), slice(-_CHANGE_EVENTS, None)
-        before, now = (np.average(scores[part], weights=weights[part]) for part in parts)
+        before, now = ((scores * weights)[part].sum() / weights[part].sum() for part in parts)
         variance = sum((weights[part] ** 2).sum() / weights[part].sum() ** 2 for part in parts)
         if before - now > max(before / 2, _CHANGE_Z * scores[parts[0]].std() * variance**0.5):
             self.scorer.discount(_CHANGE_EVENTS)
@@ -293,7 +300,7 @@ class Learner(Stateful):
     def _drop_others(self, n_own: int) -> None:
         """Forget other people's events, to make room for this many of the person's own."""
         held = self.policy.n_events
-        spare = max(0, held + n_own - _LEAST_EVENTS)
+        spare = max(0, held + n_own - _MIN_EVENTS)
         if dropped := min(self.n_other_events, _OTHERS_DROPPED * n_own, spare):
             self.n_other_events -= dropped
             for part in (self.policy, self.scorer, self.clock):
@@ -306,5 +313,6 @@ class Learner(Stateful):
         self.policy.restore(state)
         super().restore(state)
         require(0 <= self.n_other_events <= self.policy.n_events, "borrowed")
+        require(np.isfinite(self.means).all(), "means")
         require(0 <= self.reviewed < 1e12 and self.n_unchanged >= 0, "reviewed")
         require(len(self.clock.lengths) or not self.settings.with_clock, "lengths")

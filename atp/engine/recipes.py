@@ -14,6 +14,7 @@ from atp.engine.alarms.policy import AlarmPolicy, SteeredPolicy
 from atp.engine.labelling import LabelledSpan
 from atp.engine.scorers.classifier import ROWS_A_CLASS, ClassifierScorer, EventRows
 from atp.engine.scorers.linear.blend import LinearBlend
+from atp.engine.scorers.linear.covariance import Covariance
 from atp.engine.scorers.linear.discriminants import Kinds, blended, discriminants
 from atp.engine.scorers.linear.moments import Moments
 
@@ -37,14 +38,14 @@ class Recipe(NamedTuple):
     classifier_scorer: type[ClassifierScorer] = ClassifierScorer
     takes_regressors: bool = False
     defers_refits: bool = True
-    # Whether the signal is compared with its usual self, to put out loud channels and undo a gain.
+    # Whether the signal is compared with its usual level, to drop loud channels and undo a gain.
     compares_signal: bool = True
     # For each target, defaults of preset `paper` that differ from today's.
     paper_defaults: Mapping[str, Mapping[str, float]] = {}
 
 
 class _MomentsV2(Moments):
-    most_rows = 100
+    max_rows = 100
 
 
 class _LinearBlendV2(LinearBlend):
@@ -53,7 +54,7 @@ class _LinearBlendV2(LinearBlend):
     moments = _MomentsV2
 
     def _directions(
-        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+        self, kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
         weights, _ = discriminants(kinds, covariance, shifts, uses)
         return blended([columns for columns, _ in kinds], covariance, weights)
@@ -62,7 +63,7 @@ class _LinearBlendV2(LinearBlend):
 class _MomentsV1(Moments):
     """Clips later, and sums every row of a span's last minute but none before."""
 
-    clip, most_rows = 4.0, 10**9
+    clip, max_rows = 4.0, 10**9
 
     def fit(self, examples: Sequence[LabelledSpan]) -> None:
         super().fit([example._replace(earlier=None) for example in examples])
@@ -80,7 +81,7 @@ class _LinearBlendV1(LinearBlend):
         return None
 
     def _directions(
-        self, kinds: Kinds, covariance: np.ndarray, shifts: np.ndarray, uses: np.ndarray
+        self, kinds: Kinds, covariance: Covariance, shifts: np.ndarray, uses: np.ndarray
     ) -> np.ndarray:
         # With events of equal weight, its estimate of noise is today's, to rounding.
         return discriminants(kinds, covariance, shifts, uses)[0]

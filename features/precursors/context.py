@@ -15,7 +15,7 @@ from atp.features.streaming.tiles import empty_tiles, tile_count
 SPECTRUM_EDGES = (1.0, 4.0, 6.0, 8.0, 10.0, 12.0, 15.0, 20.0, 30.0, 45.0)
 # The spectrum is averaged over each of these, in seconds. The last is the usual level of all power.
 SCALES = (0.75, 3.0, 12.0, 48.0)
-_MOST_REGIONS = 8
+_MAX_REGIONS = 2 * LANES
 
 
 class Context(Stateful):
@@ -36,7 +36,7 @@ class Context(Stateful):
         step: float,
         recent: float,
     ) -> None:
-        regions = np.array_split(np.arange(len(sources)), min(len(sources), _MOST_REGIONS))
+        regions = np.array_split(np.arange(len(sources)), min(len(sources), _MAX_REGIONS))
         self._members = np.array([np.isin(np.arange(len(sources)), each) for each in regions])
         self._pooling = for_mixing(self._members / np.sqrt(self._members.sum(axis=1))[:, None])
         self._pooled = empty_tiles(tile_count(len(regions)), 0)
@@ -92,7 +92,7 @@ class Context(Stateful):
 
 # This share of the usual power is added before a logarithm, so that near silence cannot dominate.
 _FLOOR = 0.1
-LEAST_POWER = 1e-30
+MIN_POWER = 1e-30
 
 
 @kernel
@@ -111,16 +111,21 @@ def _region_summaries(
     n_tiles, size, (steps, n_bands, n_regions, _) = len(pooled), len(passed) - 1, products.shape
     for step in range(steps):
         for band in range(len(sos)):
-            sections = sos[band]
-            for tile in range(n_tiles):
-                slot, read = 4 * (band * n_tiles + tile), tile * pooled.shape[1] + step * size
-                state, summed = load_four(memory, slot), splat(0.0)
-                for i in range(size):
-                    x, state = two_sections(sections, 0, load(pooled, read + i), state)
-                    store(passed, i * n_tiles + tile, x)
-                    summed += x * x
-                store_four(memory, slot, state)
-                store(passed, size * n_tiles + tile, summed)
+            # There are at most two tiles, whose filters the processor can overlap.
+            sections, last = sos[band], n_tiles - 1
+            slot, read = 4 * band * n_tiles, last * pooled.shape[1] + step * size
+            left, right = load_four(memory, slot), load_four(memory, slot + 4 * last)
+            p = q = splat(0.0)
+            for i in range(size):
+                x, left = two_sections(sections, 0, load(pooled, step * size + i), left)
+                y, right = two_sections(sections, 0, load(pooled, read + i), right)
+                store(passed, i * n_tiles, x)
+                store(passed, i * n_tiles + last, y)
+                p, q = p + x * x, q + y * y
+            store_four(memory, slot, left)
+            store_four(memory, slot + 4 * last, right)
+            store(passed, size * n_tiles, p)
+            store(passed, size * n_tiles + last, q)
             if band >= n_bands:
                 power = 0.0
                 for a in range(n_regions):
@@ -194,7 +199,7 @@ def _context_features(
                 usual = powers[0, band, source] + slow * (new - powers[0, band, source])
                 recent = powers[1, band, source] + quick * (new - powers[1, band, source])
                 powers[0, band, source], powers[1, band, source] = usual, recent
-                values[source] = recent / (usual + LEAST_POWER) + _FLOOR
+                values[source] = recent / (usual + MIN_POWER) + _FLOOR
             take_logs(values, n_sources)
             at = put(values, n_sources, out, row, at)
         for band in range(n_bands):
@@ -204,9 +209,7 @@ def _context_features(
                 for c in range(np.uint64(a), np.uint64(n_regions)):
                     recent = products[1, band, a, c]
                     products[1, band, a, c] += quick * (new_products[step, band, a, c] - recent)
-                divisors[a] = (
-                    products[1, band, a, a] + _FLOOR * products[0, band, a, a] + LEAST_POWER
-                )
+                divisors[a] = products[1, band, a, a] + _FLOOR * products[0, band, a, a] + MIN_POWER
             for tile in range((n_regions + LANES - 1) // LANES):
                 store(divisors, tile, 1.0 / sqrt(load(divisors, tile)))
             for a in range(n_regions if row >= 0 else 0):
@@ -217,7 +220,7 @@ def _context_features(
         usual_total = 0.0
         for band in range(n_fine):
             for scale in range(n_scales):
-                new = new_spectrum[step, band] + LEAST_POWER
+                new = new_spectrum[step, band] + MIN_POWER
                 spectrum[scale, band] += rates[scale] * (new - spectrum[scale, band])
             usual_total += spectrum[-1, band]
         for scale in range(n_scales):

@@ -5,15 +5,16 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.linalg.blas import dgemm
+from scipy.linalg.blas import dsyrk
 
 from atp.engine.labelling import LabelledSpan, restored_weights
+from atp.engine.scorers.linear.covariance import Covariance
 from atp.features.streaming.jit import kernel
 from atp.features.streaming.state import Stateful, require
 from atp.features.streaming.threads import on_one_thread
 
 _QUARTILES_TO_SD = 1.349
-_SCALING_ROWS, _LEAST_SCALING_ROWS = 2000, 40
+_SCALING_ROWS, _MIN_SCALING_ROWS = 2000, 40
 
 
 @kernel
@@ -22,13 +23,6 @@ def _scale(rows: np.ndarray, scaling: np.ndarray, clip: float, out: np.ndarray) 
         for column in range(rows.shape[1]):
             value = (rows[row, column] - scaling[0, column]) * scaling[1, column]
             out[row, column] = clip if value > clip else -clip if value < -clip else value
-
-
-@partial(kernel, fuses=False)
-def _centre(products: np.ndarray, count: float, centre: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        for column in range(out.shape[1]):
-            out[row, column] = products[row, column] / count - centre[row] * centre[column]
 
 
 def _quartiles(rows: np.ndarray) -> Any:
@@ -43,6 +37,7 @@ class Moments(Stateful):
     """The mean and covariance of non-event rows, and each event's mean pre-event row.
 
     All but `scaling` is in scaled units. A lost channel's columns are NaN, and count as the mean.
+    Only the upper triangle of `products` is filled, which halves the work.
     """
 
     state_fields = ("scaling", "totals", "products", "count", "pre_event_means", "event_weights")
@@ -52,7 +47,7 @@ class Moments(Stateful):
     # Scaled values are cut off here, so that an artefact cannot outweigh the rest.
     clip = 2.5
     # Neighbouring rows are much alike, so at most this many of a span's non-event rows are summed.
-    most_rows = 40
+    max_rows = 40
 
     def __init__(self, width: int, memory: int) -> None:
         self._memory = memory
@@ -68,10 +63,8 @@ class Moments(Stateful):
         return self.totals / (self.count or 1.0)
 
     @property
-    def covariance(self) -> np.ndarray:
-        covariance = np.empty(self.products.shape)
-        _centre(self.products, self.count or 1.0, self.centre, covariance)
-        return covariance
+    def covariance(self) -> Covariance:
+        return Covariance(self.products, 1 / (self.count or 1.0), self.centre)
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
         out = np.empty(rows.shape)
@@ -108,7 +101,7 @@ class Moments(Stateful):
     def _add_to_sums(self, example: LabelledSpan) -> None:
         example = example.resampled()
         n_quiet = np.count_nonzero(~example.pre)
-        every = max(1, -(-n_quiet // self.most_rows))
+        every = max(1, -(-n_quiet // self.max_rows))
         quiet, before = (
             self.filled(example.rows[:n_quiet:every].copy()),
             self.filled(example.rows[n_quiet:]),
@@ -121,17 +114,15 @@ class Moments(Stateful):
         self.count = fade * self.count + float(weights.sum())
         self.totals = fade * self.totals + (quiet * weights).sum(axis=0)
         # In place, since a second array of this size would cost more than the arithmetic.
-        self.products = dgemm(
-            1.0, rooted.T, rooted.T, fade, self.products.T, trans_b=True, overwrite_c=True
-        ).T
+        self.products = dsyrk(1.0, rooted.T, fade, self.products.T, lower=True, overwrite_c=True).T
         mean = before.mean(axis=0, keepdims=True)
         self.pre_event_means = np.concatenate((self.pre_event_means, mean))[-self._memory :]
         self.event_weights = np.append(self.event_weights, example.weight)[-self._memory :]
 
     def _scale_new_columns(self, rows: np.ndarray) -> None:
-        """The columns of a channel that was out for all of the fit, once it is there."""
+        """The columns of a channel that was lost for all of the fit, once it is there."""
         spread = rows.std(axis=0)
-        new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _LEAST_SCALING_ROWS)
+        new = (self.scaling[1] == 0) & (spread > 1e-9) & (len(rows) >= _MIN_SCALING_ROWS)
         self.scaling[:, new] = rows[:, new].mean(axis=0), 1 / spread[new]
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -143,7 +134,7 @@ class Moments(Stateful):
 # to the second number, so that recordings weigh the same unless they have very few.
 _PARTS, _FULL_PART = 4, 4
 # All together count as at most this many of the person's own events.
-_MOST_EVENTS = 20.0
+_MAX_EVENTS = 20.0
 
 
 class Prior(Stateful):
@@ -174,7 +165,7 @@ class Prior(Stateful):
         median, varies = own.scaling[0], own.scaling[1] > 0
         spread = varies / np.where(varies, own.scaling[1], 1.0)
         self.levels = varies * np.array([varies, median, spread, median + spread * own.centre])
-        self.products = own.covariance * np.outer(spread, spread)
+        self.products = own.covariance.matrix() * np.outer(spread, spread)
         shifts, weights = own.pre_event_means - own.centre, own.event_weights
         parts = np.array_split(np.arange(len(shifts)), min(_PARTS, len(shifts)))
         self.shifts = np.array([spread * np.average(shifts[at], 0, weights[at]) for at in parts])
@@ -189,7 +180,7 @@ class Prior(Stateful):
 
     @property
     def events(self) -> float:
-        return min(_MOST_EVENTS, float(self.sources[:, 1].sum()))
+        return min(_MAX_EVENTS, float(self.sources[:, 1].sum()))
 
     @property
     def weights(self) -> np.ndarray:
