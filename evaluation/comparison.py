@@ -91,7 +91,7 @@ def compare(
     Returns
     -------
     list of Comparison
-        One for each target. Its `measures` are differences: the second less the first.
+        One for each target. Its `measures` are differences: the second minus the first.
 
     Examples
     --------

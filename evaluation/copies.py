@@ -18,7 +18,7 @@ Fingerprint = tuple[frozenset[int], ...]
 _BLOCK_SECONDS = 0.1
 _BLOCKS, _AR_ORDER = 50, 4
 SHAPE_SECONDS = _BLOCKS * _BLOCK_SECONDS
-_LEAST_RESIDUAL, _ROUNDING = 1e-3, 1e-9
+_MIN_RESIDUAL, _ROUNDING = 1e-3, 1e-9
 _EVENTS = 24
 _FEWEST_SHARED = 2
 
@@ -50,11 +50,11 @@ def shapes(means: np.ndarray) -> np.ndarray:
     """A number for each row of block means, or -1 if it is flat, periodic or has a gap."""
     means = np.where((np.abs(means) < 1e100).all(axis=1, keepdims=True), means, 0.0)
     bends = np.diff(means, 2)
-    # What the last few bends foretell is taken out, since a hum or a flicker is alike in everyone.
+    # What the last few bends predict is taken out, since a hum or a flicker is alike in everyone.
     runs = sliding_window_view(bends, _AR_ORDER + 1, axis=1)
     earlier, new = runs[:, :, :-1], runs[:, :, -1:]
     residuals = (new - earlier @ (np.linalg.pinv(earlier) @ new))[:, :, 0]
-    is_alive = residuals.var(axis=1) > _LEAST_RESIDUAL * bends.var(axis=1)
+    is_alive = residuals.var(axis=1) > _MIN_RESIDUAL * bends.var(axis=1)
     is_alive &= bends.std(axis=1) > _ROUNDING * np.abs(means).max(axis=1)
     return np.where(is_alive, (residuals > 0) @ (1 << np.arange(residuals.shape[1])), -1)
 
@@ -73,6 +73,6 @@ def copies_among(fingerprints: Mapping[Key, Fingerprint]) -> list[tuple[Key, Key
 
 def no_test(tested: str, training: str) -> str:
     return (
-        f"{tested} holds the same signal as {training}, which taught its model, so its figures are "
-        "not a test. Remove the copy."
+        f"{tested} holds the same signal as {training}, which its model learned from, so its "
+        "figures are not a test. Remove the copy."
     )

@@ -23,7 +23,7 @@ FEWEST_PEOPLE = 3
 # With fewer, even a result in every one of them has a chance of over 5% by the sign test.
 ENOUGH_PEOPLE = 5
 # The chance that a new study is to have of confirming an effect, and the largest that is named.
-POWER, _MOST_NEEDED = 0.8, 500
+POWER, _MAX_NEEDED = 0.8, 500
 
 ConfidenceInterval = tuple[float, float] | None
 
@@ -262,7 +262,7 @@ def _people_needed(finding: str, gains: Sequence[Sequence[float | None]]) -> int
 
     if finding in ("suspect", "too_few"):
         return None
-    counts = np.arange(ENOUGH_PEOPLE, _MOST_NEEDED + 1)
+    counts = np.arange(ENOUGH_PEOPLE, _MAX_NEEDED + 1)
     is_enough = np.ones(len(counts), dtype=bool)
     for each in gains[: 2 if finding == "precursor" else 1]:
         known = np.array([value for value in each if value is not None])
@@ -321,7 +321,7 @@ def _figures(group: Group) -> list[str]:
             "small study tends to overstate both, so plan for more."
         )
     elif group.finding == "none":
-        sentences.append(f"At this size of effect, even {_MOST_NEEDED} people would not show one.")
+        sentences.append(f"At this size of effect, even {_MAX_NEEDED} people would not show one.")
     return sentences
 
 
@@ -331,8 +331,8 @@ def _single_verdicts(corrected: Sequence[Corrected]) -> str:
     if len(corrected) > 1 and told:
         passed = sum(significant(each.matched_p) for each in told)
         sentences.append(
-            f"Taken singly, {passed} of {len(told)} recording(s) pass the matched test, corrected "
-            "for the number of recordings."
+            f"Tested one by one, {passed} of {len(told)} recording(s) pass the matched test, "
+            "corrected for the number of recordings."
         )
     if len(corrected) > 1 and len(told) < len(corrected):
         sentences.append(f"Too few events to tell in {len(corrected) - len(told)} recording(s).")

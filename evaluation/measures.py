@@ -105,7 +105,7 @@ class Measures(Assessment):
     _detail: Detail = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it."""
+        """Return every figure as plain data, as `--json` prints it."""
         values = {name: value for name, value in vars(self).items() if name != "_detail"}
         leading = ("recording", "person", "target", "finding", "horizon", "min_span")
         first = {name: values[name] for name in leading}

@@ -44,7 +44,7 @@ def collected_notices() -> Iterator[list[str]]:
 
 @contextmanager
 def silenced_bad_signal() -> Iterator[None]:
-    """For a pass over signal whose faults a later pass will tell of."""
+    """For a pass through signal whose faults a later pass will report."""
     with ExitStack() as held:
         held.enter_context(one_notice_of_bad_signal())
         yield

@@ -12,30 +12,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result(Measures):
-    """One target's figures on the test part of one recording. docs/scoring.md defines each.
+    """One target's figures on the test part of one recording.
+
+    These are the main attributes. Each key of `to_dict()` is one too, and docs/scoring.md defines
+    them all.
 
     Attributes
     ----------
     finding : {"precursor", "state", "suspect", "none", "too_few"}
-        The answer. `cause` and `remedy` name any fault of the recording, and `verdict` says it all.
-    precursor_lead, mark_lag : float or None
-        In seconds: how far ahead a precursor holds, and how far marks trail the event's own trace.
-    rise_auc, rise_p : float or None
-        The test of whether the score rises just before events.
-    signals_auc, eeg_auc, eeg_gain, eeg_gain_p : float or None
-        With other `signals`: each source's matched AUC alone, what the EEG adds, and its test.
-    by_label : dict
-        For each label, its `events` and how many were `predicted`.
+        The answer.
+    verdict : str
+        The finding and the figures behind it, in sentences.
+    cause, remedy : str
+        Any fault that was found in the recording, and how to fix it.
+    events, predicted : int
+        The test events that count, and how many had an alarm in time.
     sensitivity, specificity, accuracy : float or None
-        From 0 to 1; accuracy is the mean of the other two. None if nothing could be scored.
-    p_value, matched_auc, matched_p : float or None
-        The test against shifted alarms, and that against the time since the last event.
-    horizon, min_span, min_lead, test_start, lead_mean, lead_std, lost_time : float
-        In seconds.
+        From 0 to 1. Accuracy is the mean of the other two. None if nothing could be scored.
+    false_alarms_per_hour : float or None
+        In non-event time.
+    lead_mean : float or None
+        The mean time from an alarm to its event, in seconds.
+    matched_auc, matched_p : float or None
+        The test of whether scores know more than the time since the last event.
+    rise_auc, rise_p : float or None
+        The test of whether scores rise just before events.
     features : dict
         Each feature's share of the model. Empty if the scorer gives no importances.
-    training : Scores
-        The fit's figures on its own data.
 
     Examples
     --------
@@ -54,12 +57,16 @@ class Result(Measures):
         return decision_table([(self.recording, self.target, self._detail.trace)])
 
     def plot(self, kind: str = "timeline") -> "Figure":
-        """A chart of the report, as a matplotlib figure.
+        """Draw one of the report's charts.
 
         Parameters
         ----------
         kind : str
             checks, timeline, evidence, locked, patterns, features, learning or reliability.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from atp.evaluation.reports.gallery import chosen, recording_charts
 

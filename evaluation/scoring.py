@@ -98,7 +98,7 @@ def score_alarms(
     min_lead = number(0, 3600, " s")("min_lead", min_lead)
     if min_lead >= horizon - EPSILON:
         raise InputError(
-            f"The least lead ({min_lead:g} s) leaves nothing of the horizon ({horizon:g} s). "
+            f"The minimum lead ({min_lead:g} s) leaves nothing of the horizon ({horizon:g} s). "
             "Shorten --min-lead or lengthen --horizon."
         )
     duration = number(0.001, 1e9, " s")("duration", duration)

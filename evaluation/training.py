@@ -295,7 +295,7 @@ class TrainingFiles:
             label = choose_label(recording.events, options.label, recording.name)
             episodes_of(recording.events, label, recording.name)
         for name in idle:
-            notice(f"{name} has none of the events to predict, so it teaches nothing.")
+            notice(f"{name} has none of the events to predict, so it is left out of the fit.")
 
     def __len__(self) -> int:
         return len(self._layouts)

@@ -1,6 +1,6 @@
 """The tests of a closed loop's log, as they would have come out if nobody had been warned.
 
-They stand in for those of `chance` and `calibration`, on blocks that have `weights`.
+They replace those of `chance` and `calibration`, on blocks that have `weights`.
 Only known time is used: that with no delivered warning. If alarms knew nothing, an event that is
 known would be as likely at one known moment as at another, and the test rests on that.
 """

@@ -181,7 +181,7 @@ class VariantRunner:
         )
         if is_known:
             warnings.append(
-                f"The model was taught spans of the very lengths that {recording.name} has. If it "
+                f"The model learned from spans of the same lengths as in {recording.name}. If it "
                 "has seen this recording, these figures are not a test."
             )
             notice(warnings[-1])
@@ -391,7 +391,7 @@ def warnings_of(*recordings: Recording) -> list[str]:
     """What a reader of the result should know about how these were recorded and read."""
     filtered = [
         f"{recording.name} may have been filtered offline. {recording.prefiltered.rstrip('.')}. "
-        "A zero-phase filter leaks each event into the time before it, which flatters a score."
+        "A zero-phase filter leaks each event into the time before it, which inflates a score."
         for recording in recordings
         if recording.prefiltered
     ]
@@ -409,5 +409,5 @@ def _was_trained_on(spans: Sequence[Span], trained: np.ndarray) -> bool:
 
     known = [round(length, 4) for length in trained.tolist()]
     lengths = (round(span.stop - span.start, 4) for span in spans)
-    least = min(known, default=0)
-    return bool(runs(known) & runs([length for length in lengths if length >= least]))
+    shortest = min(known, default=0)
+    return bool(runs(known) & runs([length for length in lengths if length >= shortest]))

@@ -25,7 +25,7 @@ from atp.settings.checks import channel_names, number
 ALL = "all"
 # In lengths of the time in which an alarm counts.
 _LEADS = (0.25, 0.5, 1.0, 2.0, 4.0)
-# Each electrode is followed by the neighbours that may stand in for it.
+# Each electrode is followed by the neighbours that may replace it.
 _HEADBANDS = {
     "forehead": "Fp1 Fp2",
     "like Muse": "TP9|TP7|T7 AF7|Fp1 AF8|Fp2 TP10|TP8|T8",
@@ -90,15 +90,15 @@ def grid_cases(plain: Variant, grid: Mapping[str, Any]) -> list[Case]:
         names = sorted(axes, key=lambda name: (name != "band", name == "horizon"))
         for point in itertools.product(*(axes[name] for name in names)):
             changes = dict(zip(names, point, strict=True))
-            name = ", ".join(f"{each} {spelt(value)}" for each, value in changes.items())
+            name = ", ".join(f"{each} {as_text(value)}" for each, value in changes.items())
             cases.append(target_case(plain, target, name, changes))
     return cases
 
 
-def spelt(value: Any) -> str:
+def as_text(value: Any) -> str:
     """A setting's value, as a table shows it."""
     if isinstance(value, list | tuple):
-        return ("," if any(isinstance(v, str) for v in value) else "-").join(map(spelt, value))
+        return ("," if any(isinstance(v, str) for v in value) else "-").join(map(as_text, value))
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -115,7 +115,7 @@ def feature_cases(plain: Variant, given: Sequence[Any]) -> list[Case]:
         if given:
             for each in given:
                 words = own.value_of("without_features", target, each) or ()
-                changes[f"without {spelt(words)}"] = {"without_features": [*off, *words]}
+                changes[f"without {as_text(words)}"] = {"without_features": [*off, *words]}
         elif hasattr(own, "band"):
             if isinstance(own, PaperSettings):
                 others = _others(pool_kinds(own.pool, own.band)) | _others(TRENDS)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atp.evaluation.ablation.questions import ALL, spelt
+from atp.evaluation.ablation.questions import ALL, as_text
 from atp.evaluation.ablation.summary import VariantSummary, change_in_words, events_fitted
 from atp.evaluation.measures import detail_of
 from atp.evaluation.reports.page import (
@@ -26,7 +26,7 @@ from atp.evaluation.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HEADINGS = {"lead": "Least lead", "calibration": "Own data", "selection": "Features"}
+_HEADINGS = {"lead": "Minimum lead", "calibration": "Own data", "selection": "Features"}
 _AXES = {"band": "Band (Hz)", "horizon": "Horizon (s)"}
 
 
@@ -35,7 +35,7 @@ def tables(ablation: str, rows: Sequence[VariantSummary], subject: str) -> list[
     title = f"{rows[0].target}: {subject}"
     columns: dict[str, list[str]] = {}
     if ablation == "grid":
-        columns = {_AXES.get(n, n): [spelt(r.values[n]) for r in rows] for n in rows[0].values}
+        columns = {_AXES.get(n, n): [as_text(r.values[n]) for r in rows] for n in rows[0].values}
     names = columns or {_HEADINGS.get(ablation, ablation.capitalize()): [r.variant for r in rows]}
     columns = dict(names)
     if len({each.recordings for each in rows}) > 1:
@@ -47,7 +47,7 @@ def tables(ablation: str, rows: Sequence[VariantSummary], subject: str) -> list[
             heading = f"{part[:5].capitalize()}\n{name[:4]}."
             columns[heading] = [figure(getattr(each, part)[name]) for each in rows]
     columns["Test\nacc."] = [figure(each.test["accuracy"]) for each in rows]
-    heading = "Less the best" if ablation == "grid" else "Change"
+    heading = "Minus the best" if ablation == "grid" else "Change"
     columns[f"{heading}\n(95% interval)"] = [
         "" if r.is_reference else change_in_words(r) for r in rows
     ]
@@ -66,7 +66,7 @@ def tables(ablation: str, rows: Sequence[VariantSummary], subject: str) -> list[
         found.append(_table(f"{rows[0].target}: lead time (ms)", names | leads))
     if ablation == "selection":
         sets = [(r.values["band"], r.values["selected"]) for r in rows if r.values]
-        listed = [[spelt(band), *name.rsplit(".", 2)] for band, some in sets for name in some]
+        listed = [[as_text(band), *name.rsplit(".", 2)] for band, some in sets for name in some]
         header = ["Band (Hz)", "Channel group", "First-level feature", "Trend"]
         found.append(Table(f"{rows[0].target}: the features selected for everyone", header, listed))
     return found
@@ -156,7 +156,7 @@ def _draw_curves(rows: Sequence[VariantSummary], canvas: "Figure") -> ChartData:
         lacks = np.array([each.recordings < max(r.recordings for r in rows) for each in own])
         for axes, values in ((left, accuracy), (right, difference)):
             axes.plot(places[lacks], values[lacks], "o", color=colour, markerfacecolor="white")
-    label = "Least lead (s)" if name == "min_lead" else f"The person's own {name}"
+    label = "Minimum lead (s)" if name == "min_lead" else f"The person's own {name}"
     if name != "min_lead":
         left.set_xticks(list(place.values()), [ALL if n is None else f"{n:g}" for n in place])
     left.axhline(0.5, color=GREY, linestyle=":")

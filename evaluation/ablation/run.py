@@ -44,7 +44,7 @@ QUESTIONS = {
     "lead": "How far ahead it holds",
     "channels": "Which channels it needs",
     "features": "Which features it needs",
-    "calibration": "How much a new person must give",
+    "calibration": "How much data a new person needs",
     "selection": "One set of features for everyone",
 }
 
@@ -193,7 +193,7 @@ def run_ablation(
     study = _study(ablation, {case: outcomes[case] for case in cases}, inputs, plan.seed)
     if plan.folder and study.results:
         flags = ["--vary", vary] if vary else []
-        flags += [word for each in given for word in ("--variant", questions.spelt(each))]
+        flags += [word for each in given for word in ("--variant", questions.as_text(each))]
         with result_folder(plan.folder, "ablate") as draft:
             write_json(draft, study.to_dict())
             _write_report(draft, plan, study, plain.settings, grid, flags)

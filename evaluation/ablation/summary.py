@@ -133,11 +133,13 @@ def answer(ablation: str, rows: Sequence[VariantSummary]) -> str:
     if reference.finding != "precursor" and ablation != "lead":
         sentences.append(
             f'For "{reference.variant}" the finding is {_named(reference)}, so these differences '
-            "need not be those of a precursor."
+            "may have nothing to do with a precursor."
         )
     across = people_in_words(reference.people)
     across = "the spans of one person" if reference.paired_across == "spans" else across
-    sentences.append(f"Intervals are 95%, paired across {across}, and each holds for itself alone.")
+    sentences.append(
+        f"Intervals are 95%, paired across {across}, and not corrected for multiple tests."
+    )
     return " ".join(sentences)
 
 
@@ -174,9 +176,9 @@ def _lead(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     last = rows[held - 1]
     said = f"A precursor holds with alarms {last.variant} or more ahead: accuracy {_scored(last)}."
     if last.clock_accuracy is not None:
-        said += f" There a clock with no EEG has {last.clock_accuracy:.2f}."
+        said += f" At that lead, a clock with no EEG has {last.clock_accuracy:.2f}."
     if held == len(rows):
-        return f"{said} No longer lead was tried."
+        return f"{said} Longer leads were not tried."
     return f"{said} At {rows[held].variant} the finding is {_named(rows[held])}."
 
 
@@ -188,7 +190,7 @@ def _sets(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
         best = max(alone, key=attrgetter("accuracy"))
         sentences.append(f'For "{best.variant}" it is {_scored(best)}.')
         if len(alone) > 1:
-            sentences.append(f"That is the best of {len(alone)}, so it is flattered.")
+            sentences.append(f"That is the best of {len(alone)}, so it is too optimistic.")
     few = [each for each in alone if 0 < len(each.values.get("channels", ())) <= 4]
     if few and (small := max(few, key=attrgetter("accuracy"))) is not best:
         sentences.append(
@@ -236,7 +238,8 @@ def _grid(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     return (
         f"The best of {len(rows)} cells is {reference.variant}, with a test accuracy of "
         f"{reference.accuracy:.2f}; the lowest has {min(each.accuracy for each in rows):.2f}. The "
-        "best is flattered, since its test figure chose it. For one to quote, use `atp tune`."
+        "best is too optimistic, since it was chosen by its test figure. For a figure to quote, "
+        "use `atp tune`."
     )
 
 

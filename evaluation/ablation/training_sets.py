@@ -11,7 +11,7 @@ from atp.core.recording import Recording
 from atp.core.spans import choose_label, episodes_of
 from atp.engine.options import Options
 from atp.engine.presets.paper import PaperSettings
-from atp.evaluation.ablation.questions import ALL, Case, given_number, spelt, target_case
+from atp.evaluation.ablation.questions import ALL, Case, as_text, given_number, target_case
 from atp.evaluation.studies.executor import Executor, Stored, Task
 from atp.evaluation.studies.fit_cache import FitCache
 from atp.evaluation.studies.folds import Excerpt, Fold, fold_of
@@ -125,7 +125,7 @@ def selection_cases(
         cases.append(replace(target_case(plain, target, "each their own", {}), is_reference=True))
         bands = PaperSettings.grids[target]["band"]
         for band in dict.fromkeys([*bands, getattr(options.targets[target], "band", None)]):
-            name = f"one set, {spelt(band)} Hz"
+            name = f"one set, {as_text(band)} Hz"
             pooled = target_case(plain, target, name, {"band": band}).variant
             caches.append(cache := FitCache(pooled, executor, caches))
             cache.read_infos(parts)
@@ -133,7 +133,7 @@ def selection_cases(
                 raise InputError(cache.first_fault())
             fit = cache.fit([usable], share / len(bands) / len(options.targets))[usable]
             if fit.error is not None:
-                notice(f"For {target}, no set was selected in {spelt(band)} Hz. {fit.error}")
+                notice(f"For {target}, no set was selected in {as_text(band)} Hz. {fit.error}")
                 continue
             task = Task(name, 0, partial(_selected, target), [fit.value])
             selected = executor.run({name: task}, 0.0)[name].value

@@ -13,7 +13,7 @@ from atp.evaluation.statistics.finding import Average
 
 # Seconds kept before and after each event. The baseline ends at `BASELINE_END`.
 BEFORE, AFTER, BASELINE_END = 2.5, 0.9, -1.2
-_MOST_EPOCHS, _MOST_VALUES, _READ_VALUES = 200, 8_000_000, 2_000_000
+_MAX_EPOCHS, _MAX_VALUES, _READ_VALUES = 200, 8_000_000, 2_000_000
 # Faster signals are averaged down towards this rate.
 _WORKING_RATE = 200.0
 _HASHED_CHANNELS = 4
@@ -66,8 +66,8 @@ def read_epochs(recording: Recording, spans: Sequence[Span]) -> Epochs:
     factor = max(1, int(recording.sfreq // _WORKING_RATE))
     sfreq = recording.sfreq / factor
     before, after = round(BEFORE * sfreq), round(AFTER * sfreq)
-    most = min(_MOST_EPOCHS, max(30, _MOST_VALUES // (len(types) * (before + after))))
-    wanted = set(np.linspace(0, len(events) - 1, min(most, len(events))).round().astype(int))
+    limit = min(_MAX_EPOCHS, max(30, _MAX_VALUES // (len(types) * (before + after))))
+    wanted = set(np.linspace(0, len(events) - 1, min(limit, len(events))).round().astype(int))
     edges = shape_edges(recording.sfreq)
     hashed = np.unique(np.linspace(0, len(eeg) - 1, _HASHED_CHANNELS).astype(int))
     kept, pasts = [], {}

@@ -16,8 +16,8 @@ from atp.evaluation.statistics.finding import Spread
 
 _BLOCK_SECONDS, _ARTEFACT_SECONDS = 0.05, 0.6
 # An artefact adds this much power, in units of the background's, and this share of the largest's.
-_LEAST_POWER, _LEAST_SHARE, _MOST_PATTERNS = 1.5, 0.03, 6
-_LEAST_T = 2.5
+_MIN_POWER, _MIN_SHARE, _MAX_PATTERNS = 1.5, 0.03, 6
+_MIN_T = 2.5
 # The lowest frequencies are judged over stretches of this length.
 _SEGMENT_SECONDS = 200.0
 
@@ -92,8 +92,8 @@ def _artefact_patterns(
     before = moment(during((times < 0) & (times > -_ARTEFACT_SECONDS)))
     # A precursor's own pattern is no larger after the event than before it.
     added, directions = np.linalg.eigh(whiten @ (after - 0.6 * before - 0.4 * noise) @ whiten.T)
-    kept = np.flatnonzero(added > max(_LEAST_POWER, _LEAST_SHARE * added[-1]))
-    directions = directions[:, kept[::-1][:_MOST_PATTERNS]]
+    kept = np.flatnonzero(added > max(_MIN_POWER, _MIN_SHARE * added[-1]))
+    directions = directions[:, kept[::-1][:_MAX_PATTERNS]]
     return (axes * scales) @ directions, directions.T @ whiten
 
 
@@ -123,12 +123,12 @@ def _before_onset(courses: np.ndarray, times: np.ndarray, is_baseline: np.ndarra
     turned = courses * np.sign(after @ shape)[:, None]
     changes = [t_value(mean(-w, 0, turned)) for w in (0.1, 0.3, 0.6)]
     changes += [t_value(mean(-w, 0, turned) - mean(-3 * w, -w, turned)) for w in (0.1, 0.25)]
-    falls, rises = min(changes) < -_LEAST_T, max(changes) > _LEAST_T
+    falls, rises = min(changes) < -_MIN_T, max(changes) > _MIN_T
     power = np.diff(courses, prepend=courses[:, :1]) ** 2 + 1e-30
     growth = np.log(mean(-0.3, 0, power) / power[:, is_baseline].mean(axis=1))
     has_two_phases = shape.min() < -0.6
     opposite = falls or (rises and has_two_phases)
-    return _Before(opposite, rises, t_value(growth) > _LEAST_T, turned.mean(axis=0))
+    return _Before(opposite, rises, t_value(growth) > _MIN_T, turned.mean(axis=0))
 
 
 def _level(frequencies: np.ndarray, power: np.ndarray, low: float, high: float) -> float:

@@ -21,7 +21,7 @@ from atp.evaluation.checks.leak import find_spread, is_high_passed, low_passes
 from atp.evaluation.checks.trace import find_trace
 from atp.evaluation.replay.stored_rows import LastValues
 from atp.evaluation.statistics.finding import (
-    LEAST_LAG,
+    MIN_LAG,
     NO_EVIDENCE,
     Checks,
     Doubt,
@@ -74,11 +74,11 @@ class Scored:
                         self.scores,
                         some,
                         task[0],
-                        least,
+                        min_span,
                         *task[1:],
                         weights=self.weights,
                     )
-                    for some, least in strata
+                    for some, min_span in strata
                 )
                 for test in (matched_test, rise_test)
             )
@@ -147,13 +147,13 @@ def _artefact_doubts(
 ) -> list[Doubt]:
     """Whether the event's own artefact reaches the scores: by late marks, or by a filter."""
     (epochs, trace, spread), clear = seen, 0.0
-    is_mended = trace and trace.kind == "smooth" and trace.is_late
-    if trace and is_mended and is_high_passed(recording, trace.channel):
-        # A filter spreads a mended stretch in every pattern, so no retest is clear of it.
+    is_interpolated = trace and trace.kind == "smooth" and trace.is_late
+    if trace and is_interpolated and is_high_passed(recording, trace.channel):
+        # A filter spreads an interpolated stretch in every pattern, so no retest avoids it.
         doubt = _trace_doubt(trace, recording)
         return [doubt._replace(cause=f"{doubt.cause} A filter may have spread that further back.")]
     if trace:
-        is_blurred = spread or trace.longest_lag > LEAST_LAG or low_passes(epochs).low_pass
+        is_blurred = spread or trace.longest_lag > MIN_LAG or low_passes(epochs).low_pass
         # Where lags vary, a few are longer still than was measured.
         longest = trace.longest_lag + (trace.longest_lag - trace.lag) / 3 * trace.is_late
         clear = max(0.0, longest + (_WIDE_MARGIN if is_blurred else _MARGIN))
@@ -186,7 +186,7 @@ def _before_trace(
         ahead = replace(scored, min_lead=clear).evidence()
     if first.holds_in(ahead, _STRICT if trace.is_late else SIGNIFICANCE):
         return ahead
-    # A model that has learned the trace may have passed over a precursor before it.
+    # A model that has learned the trace may have ignored a precursor before it.
     retest = again()
     return retest.evidence() if retest else ahead
 
@@ -263,7 +263,7 @@ def _by_lead(scored: Scored, lag: float) -> tuple[np.ndarray, float | None]:
 
 
 def _trace_doubt(trace: EventTrace, recording: Recording, retest: Evidence = NO_EVIDENCE) -> Doubt:
-    """Of marks that come after the event has begun, or of signal that was mended before them."""
+    """Of marks that come after the event has begun, or of interpolated signal before them."""
     name, lag, longest = printable(trace.channel[:30]), trace.lag, trace.longest_lag
     control = "Before the event's trace"
     if not trace.is_late:
@@ -272,10 +272,10 @@ def _trace_doubt(trace: EventTrace, recording: Recording, retest: Evidence = NO_
         return Doubt(cause, remedy, control, retest, is_fault=False)
     if trace.kind == "smooth":
         cause = f"{name} is smooth from {lag:.2f} s before the marks, as if it were interpolated."
-        remedy = "Use the signal as it was recorded: live, nothing is mended before the event."
+        remedy = "Use the signal as it was recorded: live, it cannot be interpolated in time."
         return Doubt(cause, remedy, control, retest)
     cause = f"The marks are {lag:.2f} s late: the event itself shows in {name} before them."
-    if is_uneven := lag <= LEAST_LAG:
+    if is_uneven := lag <= MIN_LAG:
         cause = (
             f"Some marks are {longest:.2f} s late: the event itself shows in {name} before them."
         )
@@ -306,7 +306,7 @@ def _repeat_doubt(times: Sequence[float], retest: Evidence) -> Doubt:
 
 
 def _gap_doubt(gaps: Matched, retest: Evidence) -> Doubt:
-    cause = f"Bad spans or missing signal alone foretell the events (matched AUC {gaps.auc:.2f})."
+    cause = f"Bad spans or missing signal alone predict the events (matched AUC {gaps.auc:.2f})."
     remedy = "Mark bad signal without regard to the events, or leave it unmarked."
     return Doubt(cause, remedy, "At the same time since bad signal", retest)
 

@@ -1,4 +1,4 @@
-"""Keeps what other signals foretold from being credited to the EEG."""
+"""Keeps what other signals predicted from being credited to the EEG."""
 
 from dataclasses import replace
 
@@ -39,7 +39,7 @@ def with_signal_check(
         times, eeg.scores[eeg_at], signals.scores[signals_at], features[1][features_at]
     )
     # The retest keeps the controls of the other checks.
-    controlled = replace(both, left_out=checks.repeated, by_breaks=checks.gaps_foretell)
+    controlled = replace(both, left_out=checks.repeated, by_breaks=checks.gaps_predict)
     retest = replace(controlled, times=times, scores=rest).evidence()
     doubt = Doubt(
         "The other signals account for what the EEG shows, which may be only their echo.",

@@ -13,7 +13,7 @@ from atp.evaluation.checks.epochs import BASELINE_END, Epochs
 from atp.evaluation.statistics.finding import EventTrace
 
 FEWEST_EPOCHS = 8
-_MOST_EPOCHS, _TRIED_CHANNELS = 60, 4
+_MAX_EPOCHS, _TRIED_CHANNELS = 60, 4
 # In seconds from the mark, a trace peaks by `_LATEST`. Before `_FAR`, one in the EEG must be large.
 _LATEST, _FAR, _LARGE = 0.7, -0.6, 10.0
 # A mean over 0.1 s holds no mains hum, and little alpha or beta.
@@ -22,15 +22,15 @@ _STEP_SECONDS, _ENVELOPE_SECONDS = 0.1, 0.05
 _ABRUPT_SECONDS, _FLANK_SECONDS = 0.09, 0.3
 _MUSCLE_HZ, _LASTING_SECONDS = 32.0, 0.18
 # A peak must stand this many median deviations above the noise of its curve.
-_LEAST_DEVIATIONS = 8.0
-_LEAST_SHARE, _MOST_JITTER = 0.35, 0.45
+_MIN_DEVIATIONS = 8.0
+_MIN_SHARE, _MAX_JITTER = 0.35, 0.45
 
 
 class _Kind(NamedTuple):
-    """In usual sizes: the `least` height over events, and one that is `clear` in a single event."""
+    """In usual sizes: the `floor` height over events, and one that is `clear` in a single event."""
 
     name: str
-    least: float
+    floor: float
     clear: float
 
 
@@ -43,7 +43,7 @@ def find_trace(epochs: Epochs) -> EventTrace | None:
     """The earliest clear trace in any channel."""
     if len(epochs.data) < FEWEST_EPOCHS or not epochs.channels:
         return None
-    some = np.unique(np.linspace(0, len(epochs.data) - 1, _MOST_EPOCHS).astype(int))
+    some = np.unique(np.linspace(0, len(epochs.data) - 1, _MAX_EPOCHS).astype(int))
     epochs = epochs._replace(data=epochs.data[some])
     found = [
         trace
@@ -55,9 +55,9 @@ def find_trace(epochs: Epochs) -> EventTrace | None:
         return None
     # Noise makes one of many alike the earliest, so the clearest of those near it is taken.
     latest = max(each.lag for each in found) - 0.06
-    # Where signal was mended, its edge is a deflection too, and moving the marks is no remedy.
-    mended = [each for each in found if each.kind == _SMOOTH.name and each.lag >= latest - 0.1]
-    earliest = mended or [each for each in found if each.lag >= latest]
+    # Where signal was interpolated, its edge is a deflection too. Moving marks is no remedy.
+    smooth = [each for each in found if each.kind == _SMOOTH.name and each.lag >= latest - 0.1]
+    earliest = smooth or [each for each in found if each.lag >= latest]
     return max(earliest, key=lambda each: each.clarity)
 
 
@@ -112,19 +112,19 @@ def _likeliest(epochs: Epochs, kind: _Kind, activity: np.ndarray) -> list[int]:
     rows = set() if kind is _SMOOTH else set(np.flatnonzero(~is_eeg).tolist())
     for heights in (means.max(axis=1), early.max(axis=1)):
         order = [row for row in np.argsort(-heights).tolist() if is_eeg[row]]
-        rows |= {row for row in order[:_TRIED_CHANNELS] if heights[row] > kind.least / 2}
+        rows |= {row for row in order[:_TRIED_CHANNELS] if heights[row] > kind.floor / 2}
     return sorted(rows)
 
 
 def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> EventTrace | None:
     """The trace in one channel's (events, times), if it has one."""
     size = np.abs(activity) if kind is _DEFLECTION else activity
-    is_eeg, least = epochs.types[row] == "eeg", kind.least * max(1, (40 / len(size)) ** 0.5)
-    least, share = min(least, 0.75 * kind.clear), 0.0
+    is_eeg, floor = epochs.types[row] == "eeg", kind.floor * max(1, (40 / len(size)) ** 0.5)
+    floor, share = min(floor, 0.75 * kind.clear), 0.0
     events, delays = np.arange(len(size)), np.zeros(len(size), dtype=int)
     if aligned := _aligned(epochs, kind, size):
         # Lining events up on their peaks makes a peak of noise too, so more is asked.
-        (events, delays, share), least = aligned, 0.75 * kind.clear
+        (events, delays, share), floor = aligned, 0.75 * kind.clear
         curve = np.median(_moved(size[events], delays), axis=0)
     elif kind is _DEFLECTION:
         # Looks to the left and to the right cancel in the first.
@@ -132,8 +132,8 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
     else:
         curve = np.median(size, axis=0)
     usual = curve[_baseline(epochs)]
-    least = max(least, _LEAST_DEVIATIONS * np.median(np.abs(usual - np.median(usual))))
-    for peak, height, onset, rise in _flanks(epochs, curve, least):
+    floor = max(floor, _MIN_DEVIATIONS * np.median(np.abs(usual - np.median(usual))))
+    for peak, height, onset, rise in _flanks(epochs, curve, floor):
         if kind is _DEFLECTION:
             # The steps of a ramp stay high, and those of a movement are soon over.
             later = curve[peak : peak + epochs.samples(0.25)]
@@ -143,7 +143,7 @@ def _timed(epochs: Epochs, kind: _Kind, activity: np.ndarray, row: int) -> Event
             is_trace = not is_eeg or rise <= _ABRUPT_SECONDS
             is_trace &= not is_eeg or onset > _FAR or curve[peak] >= kind.clear
             if kind is _SMOOTH:
-                is_trace &= _is_mended(epochs, size, _moved(size[events], delays), onset)
+                is_trace &= _is_interpolated(epochs, size, _moved(size[events], delays), onset)
             elif is_eeg:
                 is_trace &= _is_muscle(epochs, row, epochs.times[peak])
         if is_trace and kind is _DEFLECTION:
@@ -192,9 +192,9 @@ def _aligned(
     counts = _trailing_mean(begins.sum(axis=0, dtype=np.float32), quiet)
     centre = part.start + int(counts[part].argmax()) - quiet // 2
     distances = np.where(begins, np.abs(np.arange(size.shape[1]) - centre), np.inf)
-    has_trace = distances.min(axis=1) <= epochs.samples(_MOST_JITTER)
+    has_trace = distances.min(axis=1) <= epochs.samples(_MAX_JITTER)
     by_chance = begins[:, _baseline(epochs)].any(axis=1).mean()
-    if has_trace.mean() < by_chance + _LEAST_SHARE or has_trace.sum() < 5:
+    if has_trace.mean() < by_chance + _MIN_SHARE or has_trace.sum() < 5:
         return None
     places = distances.argmin(axis=1)[has_trace]
     return np.flatnonzero(has_trace), places - int(np.median(places)), 0.07 + by_chance / 2
@@ -224,15 +224,15 @@ def _fitted_onset(epochs: Epochs, waves: np.ndarray, earliest: float, stop: floa
 
 
 def _flanks(
-    epochs: Epochs, curve: np.ndarray, least: float
+    epochs: Epochs, curve: np.ndarray, floor: float
 ) -> Iterator[tuple[int, float, float, float]]:
     """Each tall peak in order: its place, its height, its onset, and its rise from 25% to 60%."""
     part, near = epochs.between(-epochs.reach, _LATEST), epochs.samples(0.04)
     flank, peaks = epochs.samples(_FLANK_SECONDS), []
-    for at in part.start + np.flatnonzero(curve[part] >= least):
+    for at in part.start + np.flatnonzero(curve[part] >= floor):
         if curve[at] >= curve[at - near : at + near].max():
             height = curve[at] - max(0.0, curve[at - flank : at].min())
-            peaks += [(int(at), float(height))] * bool(height >= max(least, 0.6 * curve[at]))
+            peaks += [(int(at), float(height))] * bool(height >= max(floor, 0.6 * curve[at]))
     tallest = max((height for _, height in peaks), default=0.0)
     for at, height in peaks:
         if height >= 0.35 * tallest or height > 3 * _LARGE:
@@ -244,10 +244,12 @@ def _flanks(
             yield at, height, low - 1.3 * (high - low), high - low
 
 
-def _is_mended(epochs: Epochs, smoothness: np.ndarray, lined_up: np.ndarray, onset: float) -> bool:
+def _is_interpolated(
+    epochs: Epochs, smoothness: np.ndarray, lined_up: np.ndarray, onset: float
+) -> bool:
     """Whether most events stay smooth from `onset`, in a channel that is seldom so otherwise."""
-    during = lined_up[:, epochs.between(onset + 0.08, onset + _LASTING_SECONDS)] > _SMOOTH.least
-    before = smoothness[:, epochs.between(onset - 0.6, onset - 0.3)] > _SMOOTH.least
+    during = lined_up[:, epochs.between(onset + 0.08, onset + _LASTING_SECONDS)] > _SMOOTH.floor
+    before = smoothness[:, epochs.between(onset - 0.6, onset - 0.3)] > _SMOOTH.floor
     return bool(during.mean() > 0.8 and before.mean() < 0.1)
 
 

@@ -69,7 +69,7 @@ def warning_effect(
     -------
     Effect
         The counts of runs `warned` and `withheld`; `risk_warned` and `risk_withheld`; their
-        `difference` (warned less withheld), with its 95% `interval` and two-sided `p_value`; the
+        `difference` (warned minus withheld), with its 95% `interval` and two-sided `p_value`; the
         mean seconds of the episodes, `length_warned` and `length_withheld`; `too_few`, `verdict`
         and `to_dict()`. A figure that cannot be measured is None.
 
@@ -126,7 +126,7 @@ def draws_of(
     following = moments.searchsorted(times + EPSILON)
     waits = moments[following] - times
     came = waits <= follow_up + EPSILON
-    # An episode that the session cut off has no known length, and a single moment has none.
+    # An episode that the session cut off has no known length, and a point event has none.
     lengths = [end - onset if onset < end <= last else math.nan for onset, end in episodes]
     counts = came if target == "start" else onsets[following] <= times + follow_up
     measured = np.where(counts, np.array([*lengths, math.nan])[following], math.nan)

@@ -92,7 +92,7 @@ class ArmComparison:
             forest.plot(each.difference, place, "o", color=colour, ms=4)
         forest.axvline(0, color=page.GREY, lw=0.8)
         forest.set_yticks(range(len(rows)), [page.short(name, 24) for name, _ in rows])
-        forest.set(xlabel="Risk if delivered, less risk if withheld", xlim=(-1.03, 1.03))
+        forest.set(xlabel="Risk if delivered minus risk if withheld", xlim=(-1.03, 1.03))
         forest.set_ylim(len(rows) - 0.5, -0.5)
         return [
             {"seconds": time, "delivered": delivered, "withheld": withheld}
@@ -176,7 +176,7 @@ class EffectReport:
         if "response" in targets:
             sentences.append("A slow response took at least twice the first five minutes' mean.")
         sentences.append(
-            "We report the risk after delivered warnings less that after withheld ones, with "
+            "We report the risk after delivered warnings minus that after withheld ones, with "
             "Newcombe's 95% score interval, and a two-sided randomisation test that keeps each "
             "session's numbers of warnings and events."
         )

@@ -51,7 +51,7 @@ def read_sessions(
     named = dict(zip(distinct_names(files), files, strict=True))
     people = people_of({name: path.as_posix() for name, path in named.items()}, person)
     if len(named) > 1 and (unknown := [name for name, whose in people.items() if not whose]):
-        notice(f"Each of {listed(unknown, 4)} is taken for a person. If not, give --person.")
+        notice(f"Each of {listed(unknown, 4)} is counted as one person. If not, give --person.")
     sessions: list[WarnedSession] = []
     for name, path in named.items():
         logged = _logged(path)

@@ -30,7 +30,7 @@ from atp.evaluation.replay.streamed import BadSignalLog, blind_stretches
 from atp.features.paper.trends import TrendStream
 
 # A larger table of rows goes to a temporary file, so that a long recording does not fill memory.
-_MOST_BYTES_IN_MEMORY = 128 * 2**20
+_MAX_BYTES_IN_MEMORY = 128 * 2**20
 _TREND_SETTINGS = ("trend_window", "trend_step")
 
 # Rows, after the count of samples at the end of each.
@@ -218,7 +218,7 @@ class FeatureStore:
                     continue
                 stream = _SeriesStream(trends, starts - reach * self._sfreq, stops)
                 size += 8 * samples / stream.extractor.stride * len(stream.extractor.names)
-                if streams and size > _MOST_BYTES_IN_MEMORY:
+                if streams and size > _MAX_BYTES_IN_MEMORY:
                     break
                 streams[key] = stream
         self._made |= streams.keys()
@@ -269,7 +269,7 @@ class FeatureStore:
         # Room for every row is reserved, but only the part that is written takes memory.
         samples = round(self._screened.recording.duration * self._sfreq)
         shape = samples // extractor.stride + 2, len(extractor.names)
-        if 8 * shape[0] * shape[1] <= _MOST_BYTES_IN_MEMORY:
+        if 8 * shape[0] * shape[1] <= _MAX_BYTES_IN_MEMORY:
             values = np.empty(shape)
         else:
             with tempfile.TemporaryFile() as file:

@@ -14,7 +14,7 @@ from atp.predictor import Predictor, engine_of
 class ReplayOutput(NamedTuple):
     """By target, the decisions, and the stretches in which bad signal allowed none.
 
-    `outages` has the stretches in which each channel was out, if it ever was.
+    `outages` has the stretches in which each channel was lost, if it ever was.
     """
 
     traces: dict[str, Trace]
@@ -38,7 +38,7 @@ class BadSignalLog:
         )
 
     def outages(self, duration: float, offset: float) -> dict[str, list[Interval]]:
-        """When each channel was out, in seconds plus `offset`."""
+        """When each channel was lost, in seconds plus `offset`."""
         outages: dict[str, list[Interval]] = {}
         for (start, names), (stop, _) in pairwise([*self._changes, (duration, [])]):
             for name in names:

@@ -224,7 +224,7 @@ def _draw_signal(
 
 
 def _envelope(recording: Recording, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The time, least and greatest value of each of many short stretches, in little memory."""
+    """The time, minimum and maximum of each of many short stretches, in little memory."""
     size = max(1, recording.n_samples // _BINS)
     lows, highs = [], []
     for chunk in recording.chunks(size * max(1, 1_000_000 // (size * len(recording.channels)))):

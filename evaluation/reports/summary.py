@@ -15,7 +15,7 @@ from atp.evaluation.statistics.paired import by_person, mean_of
 from atp.evaluation.statistics.verdict import p_in_words, significant
 
 NO_IMPORTANCES = (
-    "The scorer gives no feature importances, so there is no telling which features or channels "
+    "The scorer gives no feature importances, so ATP cannot say which features or channels "
     "it relies on."
 )
 
@@ -76,7 +76,7 @@ def result_tables(results: Sequence[Measures]) -> list[Table]:
     title = f"{first.target}: preset {first.settings['preset']}"
     if len({(result.horizon, result.min_span, result.min_lead) for result in results}) == 1:
         title += f", horizon {first.horizon:g} s, minimum span {first.min_span:g} s"
-        title += f", least lead {first.min_lead:g} s" * (first.min_lead > 0)
+        title += f", minimum lead {first.min_lead:g} s" * (first.min_lead > 0)
     titled = ((title, _ACCURACY), ("", _EVIDENCE), ("", _ALARMS))
     signals = [("", _SIGNALS)] * any(each.signals_auc is not None for each in results)
     return [_table(heading, columns, results) for heading, columns in (*titled, *signals)]
@@ -133,7 +133,12 @@ def tests_table(group: Group) -> Table:
         ("Matched AUC, above 0.5", group.matched_auc, group.matched_interval, group.matched_p),
         ("Rise AUC, above 0.5", group.rise_auc, group.rise_interval, group.rise_p),
         ("Accuracy, above chance", group.accuracy, group.accuracy_interval, group.p_value),
-        ("Accuracy less the clock's", group.advantage, group.advantage_interval, group.advantage_p),
+        (
+            "Accuracy minus the clock",
+            group.advantage,
+            group.advantage_interval,
+            group.advantage_p,
+        ),
     )
     rows = [
         [name, figure(mean), interval_in_words(interval), p_cell(p_value)]

@@ -1,5 +1,6 @@
 """A seeded drive: 36 channels of EEG, glances at a map, and precursors of known size."""
 
+import math
 from numbers import Integral, Real
 
 import numpy as np
@@ -87,6 +88,31 @@ def simulate_drive(
     if eog:
         recording._others = eog_rows(Eog(seed, background.blinks, sfreq, mains, glances).data)
     return recording
+
+
+class SteppedDrive:
+    """A drive that is generated step by step, so that warnings can change it."""
+
+    def __init__(self, data: np.ndarray, sfreq: float) -> None:
+        self._data, self.sfreq, self._position = data, float(sfreq), 0
+
+    @property
+    def time(self) -> float:
+        """Seconds driven so far."""
+        return self._position / self.sfreq
+
+    @property
+    def finished(self) -> bool:
+        """Whether the drive has reached its end."""
+        return self._position == self._data.shape[1]
+
+    def _step(self, seconds: float) -> slice:
+        """Move on, and return the samples that were passed."""
+        if not seconds * self.sfreq >= 0.5:
+            raise InputError(f"Advance by one sample or more, not by {seconds!r} s.")
+        start = self._position
+        self._position = math.floor(min(start + seconds * self.sfreq + 0.5, self._data.shape[1]))
+        return slice(start, self._position)
 
 
 def check_drive(duration: float, sfreq: float, seed: int, strength: float, mains: float) -> None:

@@ -5,11 +5,10 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from atp.core.errors import InputError
 from atp.core.recording import Event, Recording
 from atp.evaluation.simulation import scalp
 from atp.evaluation.simulation.background import band, mix_into, shaped_noise, simulate_background
-from atp.evaluation.simulation.drive import check_drive, check_range
+from atp.evaluation.simulation.drive import SteppedDrive, check_drive, check_range
 
 # Each ear lobe picks up a share of its neighbours, and noise of its own.
 _EARS = {"A1": ("T7", "TP7", "P7"), "A2": ("T8", "TP8", "P8")}
@@ -22,7 +21,7 @@ _RHYTHMS = (
 )
 
 
-class LaneDrive:
+class LaneDrive(SteppedDrive):
     """A simulated lane-keeping drive, generated step by step so that warnings can change it.
 
     It has 38 channels of EEG, and lane departures as events with the codes 251 to 254.
@@ -37,6 +36,13 @@ class LaneDrive:
         If true, they follow another driver's drowsiness, and say nothing of the reaction times.
     responsiveness : float
         The probability that a warning wakes the driver.
+
+    Attributes
+    ----------
+    channels : tuple of str
+        The names of the rows that `advance` gives.
+    sfreq : float
+        Their rate in Hz.
 
     Examples
     --------
@@ -62,8 +68,9 @@ class LaneDrive:
         check_drive(duration, sfreq, seed, strength, mains)
         check_range("responsiveness", responsiveness, 0.0, 1.0)
         background_rng, rhythm_rng, own_rng, other_rng = np.random.default_rng(seed).spawn(4)
-        self.sfreq, self._position, n_samples = float(sfreq), 0, round(duration * sfreq)
-        self._data = _with_ears(simulate_background(background_rng, n_samples, sfreq, mains).data)
+        n_samples = round(duration * sfreq)
+        background = simulate_background(background_rng, n_samples, sfreq, mains)
+        super().__init__(_with_ears(background.data), sfreq)
         self._data[-len(_EARS) :] += rhythm_rng.normal(0, _EAR_NOISE_UV, (len(_EARS), n_samples))
         # The same patterns for every seed: seeds are one driver's sessions.
         sites = np.array([scalp.position(site) for site, _, _ in _RHYTHMS])
@@ -77,16 +84,6 @@ class LaneDrive:
             Driver(other_rng, duration, 0.0, unrelated=True) if unrelated else self._driver
         )
         self._events: list[Event] = []
-
-    @property
-    def time(self) -> float:
-        """Seconds driven so far."""
-        return self._position / self.sfreq
-
-    @property
-    def finished(self) -> bool:
-        """Whether the drive has reached its end."""
-        return self._position == self._data.shape[1]
 
     @property
     def drowsiness(self) -> float:
@@ -114,13 +111,9 @@ class LaneDrive:
         >>> LaneDrive(5).advance(2.0)[0].shape
         (38, 500)
         """
-        if not seconds * self.sfreq >= 0.5:
-            raise InputError(f"Advance by one sample or more, not by {seconds!r} s.")
-        stop = math.floor(min(self._position + seconds * self.sfreq + 0.5, self._data.shape[1]))
-        part = slice(self._position, stop)
-        level = self._brain.drowsiness(np.arange(self._position, stop) / self.sfreq)
+        part = self._step(seconds)
+        level = self._brain.drowsiness(np.arange(part.start, part.stop) / self.sfreq)
         mix_into(self._data[:, part], self._patterns, self._rhythms[:, part] * level)
-        self._position = stop
         events = self._driver.events_before(self.time)
         self._events += events
         return self._data[:, part], events
@@ -155,7 +148,7 @@ def _with_ears(rows: np.ndarray) -> np.ndarray:
     return np.vstack([rows, *(_EAR_SHARE * rows[each].mean(axis=0) for each in near)])
 
 
-# A spell's shortest length and its mean excess. Regular spells would keep two drivers in step.
+# A period's minimum length and its mean excess. Regular ones would keep two drivers in step.
 _ALERT_SPELL, _DROWSY_SPELL, _DEPTH = (60.0, 120.0), (130.0, 60.0), (0.85, 1.0)
 _LONGEST_ALERT_START, _SETTLING_SECONDS = 600.0, 20.0
 # Seconds from a warning that woke the driver, and the share of drowsiness left at each.
@@ -213,7 +206,7 @@ class Driver:
 
 
 def _course(rng: np.random.Generator, duration: float, alert_start: float) -> np.ndarray:
-    """Drowsiness at each second, without warnings: it settles toward each spell's depth."""
+    """Drowsiness at each second, without warnings: it settles toward each period's depth."""
     depths = [0.0] * round(alert_start)
     while len(depths) < duration + 2:
         depths += [rng.uniform(*_DEPTH)] * round(

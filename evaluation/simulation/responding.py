@@ -13,6 +13,7 @@ from atp.evaluation.simulation import scalp
 from atp.evaluation.simulation.background import samples_between, simulate_background
 from atp.evaluation.simulation.drive import (
     FADE_SECONDS,
+    SteppedDrive,
     add_artefacts,
     add_precursors,
     check_drive,
@@ -82,7 +83,7 @@ class Glancer:
         return [Event(urge.onset, urge.taken, "map") for urge in self.urges if urge.taken]
 
 
-class GlanceDrive:
+class GlanceDrive(SteppedDrive):
     """A simulated drive with glances at a map, generated step by step so that warnings change it.
 
     Each urge to glance comes with its precursor. A heeded warning from 2 s to `reaction_time`
@@ -105,6 +106,13 @@ class GlanceDrive:
         The channels to keep, of the 36.
     eog : bool
         Whether HEOG and VEOG follow the EEG, in `channels` and in the rows that `advance` gives.
+
+    Attributes
+    ----------
+    channels : tuple of str
+        The names of the rows that `advance` gives.
+    sfreq : float
+        Their rate in Hz.
 
     Examples
     --------
@@ -143,7 +151,7 @@ class GlanceDrive:
             check_range("time of the change", change_at, 0.0, duration, " s")
         self.channels = scalp.CHANNELS if channels is None else tuple(channels)
         rows = _rows(self.channels)
-        self.sfreq, self._position, n_samples = float(sfreq), 0, round(duration * sfreq)
+        n_samples = round(duration * sfreq)
 
         def stream(part: int) -> np.random.Generator:
             """The first four are those of `simulate_drive`."""
@@ -169,7 +177,7 @@ class GlanceDrive:
         add(1)
         if artefact:
             add_artefacts(background.data, stream(3), sfreq, glances)
-        self._data = background.data if channels is None else background.data[rows]
+        super().__init__(background.data if channels is None else background.data[rows], sfreq)
         # What each glance adds to the EEG, and so what a warning can take away.
         self._traces = [
             (span, self._data[:, span] - plain) for span, plain in zip(spans, without, strict=True)
@@ -181,16 +189,6 @@ class GlanceDrive:
         self.channels += EOG_CHANNELS * eog
         # Twice the index of the urge whose mark is next, and one more if that is its end.
         self._next_mark = 0
-
-    @property
-    def time(self) -> float:
-        """Seconds driven so far."""
-        return self._position / self.sfreq
-
-    @property
-    def finished(self) -> bool:
-        """Whether the drive has reached its end."""
-        return self._position == self._data.shape[1]
 
     @property
     def urges(self) -> list[Urge]:
@@ -223,10 +221,7 @@ class GlanceDrive:
         >>> GlanceDrive(5).advance(2.0)[0].shape
         (36, 500)
         """
-        if not seconds * self.sfreq >= 0.5:
-            raise InputError(f"Advance by one sample or more, not by {seconds!r} s.")
-        start = self._position
-        self._position = math.floor(min(start + seconds * self.sfreq + 0.5, self._data.shape[1]))
+        part = self._step(seconds)
         marks, urges = [], self._driver.urges
         while self._next_mark < 2 * len(urges):
             index, is_end = divmod(self._next_mark, 2)
@@ -236,9 +231,9 @@ class GlanceDrive:
             if not urges[index].prevented:
                 marks.append(Event(time, 0.0, "end" if is_end else "start"))
             self._next_mark += 1
-        samples = self._data[:, start : self._position]
+        samples = self._data[:, part]
         if self._eog:
-            samples = np.vstack([samples, self._eog.data[:, start : self._position]])
+            samples = np.vstack([samples, self._eog.data[:, part]])
         return samples, marks
 
     def warn(self) -> None:

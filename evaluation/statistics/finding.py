@@ -10,12 +10,12 @@ from atp.evaluation.statistics.matched import Matched
 from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE, p_in_words, significant
 
 # A smaller lag is within the error of its estimate.
-LEAST_LAG = 0.045
+MIN_LAG = 0.045
 HEADLINES = {
-    "precursor": "Precursor: the EEG foretells the event.",
+    "precursor": "Precursor: the EEG predicts the event.",
     "state": "State: the EEG tells when events are likely, but not that one is coming.",
     "suspect": "Suspect: the score may come from the recording, and not from the brain.",
-    "none": "None: no evidence that the EEG foretells the event.",
+    "none": "None: no evidence that the EEG predicts the event.",
     "too_few": "Too few events to tell.",
 }
 
@@ -58,7 +58,7 @@ class EventTrace(NamedTuple):
     @property
     def is_late(self) -> bool:
         """Whether the marks trail it by more than the error of these estimates."""
-        return self.lag > LEAST_LAG or self.longest_lag > 3 * LEAST_LAG
+        return self.lag > MIN_LAG or self.longest_lag > 3 * MIN_LAG
 
 
 class Average(NamedTuple):
@@ -89,7 +89,7 @@ class Doubt(NamedTuple):
     remedy: str
     control: str
     retest: Evidence = NO_EVIDENCE
-    is_fault: bool = True  # It needs mending even where the finding survives it.
+    is_fault: bool = True  # It needs fixing even where the finding survives it.
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Checks:
     spread: Spread | None
     average: Average | None
     breaks: Sequence[float]
-    gaps_foretell: bool
+    gaps_predict: bool
     repeated: Sequence[float]
 
     @property

@@ -12,7 +12,7 @@ SIGNALS_CONTROL = "Without what the other signals explain"
 _LAGS = (0.0, 0.25, 0.5)
 # The signals' own score enters as a broken line, with knots at these quantiles.
 _KNOTS = (0.0, 0.5, 0.8, 0.9, 0.95, 0.98)
-_MOST_DEVIATIONS = 5.0
+_MAX_DEVIATIONS = 5.0
 
 
 class Gain(NamedTuple):
@@ -46,7 +46,7 @@ def unexplained(
     """The scores of the `eeg`, less their least-squares fit to the other signals.
 
     `signals` are those signals' own scores, and `features` (times, features) is theirs. No label
-    is used. Since their score is in the fit, what is left is at most noise wherever they foretell
+    is used. Since their score is in the fit, what is left is at most noise wherever they predict
     an event, even if the fit is not the true form of an echo.
     """
     if not len(times):
@@ -59,10 +59,10 @@ def unexplained(
     return np.asarray(centred - columns @ weights)
 
 
-def _standardised(columns: np.ndarray, most: float = _MOST_DEVIATIONS) -> np.ndarray:
+def _standardised(columns: np.ndarray, limit: float = _MAX_DEVIATIONS) -> np.ndarray:
     """With a missing value at the mean."""
     masked = np.ma.masked_invalid(columns)
-    scaled = np.clip(((masked - masked.mean(axis=0)) / masked.std(axis=0)).filled(0.0), -most, most)
+    scaled = ((masked - masked.mean(axis=0)) / masked.std(axis=0)).filled(0.0).clip(-limit, limit)
     return np.asarray(scaled - scaled.mean(axis=0))
 
 

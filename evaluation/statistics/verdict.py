@@ -20,7 +20,7 @@ def p_in_words(p_value: float) -> str:
 
 def against_chance(events: int, p_value: float | None) -> str:
     if p_value is None and events:
-        return "No non-event time to score, so there is no telling."
+        return "No non-event time to score, so the alarms cannot be judged."
     if p_value is None or events < FEWEST_EVENTS:
         return (
             f"Too few events to tell from chance ({events}; at least {FEWEST_EVENTS} are needed)."
@@ -32,7 +32,7 @@ def against_chance(events: int, p_value: float | None) -> str:
 def about_alarms(p_value: float, matched_p: float | None) -> str:
     """Beating chance means little unless the matched test is passed."""
     if significant(p_value) and not significant(matched_p):
-        return f"The alarms are not random ({p_in_words(p_value)}), but timing may be why."
+        return f"The alarms are not random ({p_in_words(p_value)}), but a clock may explain that."
     finding = "better" if significant(p_value) else "not better"
     return f"The alarms are {finding} than chance ({p_in_words(p_value)})."
 
@@ -55,5 +55,5 @@ def losses_in_words(time: float, events: int, channels: Mapping[str, float]) -> 
             f"after it{hidden}."
         )
     if channels:
-        sentences.append(f"Channels out for a time: {outages_in_words(channels)}.")
+        sentences.append(f"Channels lost for a time: {outages_in_words(channels)}.")
     return sentences

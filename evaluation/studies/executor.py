@@ -258,7 +258,7 @@ def on_cluster(
 Key = TypeVar("Key", bound=Hashable)
 
 # A notice that more recordings than this have in common is given once for all.
-_MOST_REPEATS = 3
+_MAX_REPEATS = 3
 
 
 class Task(NamedTuple):
@@ -348,7 +348,7 @@ class Executor(ExitStack):
                     (name, message)
                 )
         for general, said in alike.items():
-            if len(said) > _MOST_REPEATS:
+            if len(said) > _MAX_REPEATS:
                 said = [(f"{said[0][0]} and {len(said) - 1} more", general)]
             for name, message in said:
                 notice(about(name, message))

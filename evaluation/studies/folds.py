@@ -178,8 +178,8 @@ def with_leak_warnings(
         runs := [t.name for t in done if any(same_session(each, t) for each in training[t])]
     ):
         said.append(
-            f"With no other session to fit on, other runs of the same one taught {_named(runs)}. "
-            "That is easier than carrying a model to another day."
+            f"With no other session to fit on, the models for {_named(runs)} learned from other "
+            "runs of the same session. That is easier than carrying a model to another day."
         )
     for warning in said:
         if warning not in inputs.warnings:

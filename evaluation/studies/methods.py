@@ -186,7 +186,7 @@ def _checks(results: Sequence[Measures]) -> str:
     suspect = len({each.recording for each in results if each.finding == "suspect"})
     return (
         "We looked for late marks, interpolated signal, artefacts spread by a filter, repeated "
-        "signal and bad spans that foretell events, and tested again without any that we found."
+        "signal and bad spans that predict events, and tested again without any that we found."
         + f" The result did not survive this in {_counted([suspect], 'recording')}."
         * bool(suspect)
     )
@@ -199,7 +199,7 @@ def _losses(results: Sequence[Measures]) -> str:
     missed = f", and it hid {_counted([hidden], 'event')}, which we counted as missed"
     text = f"Bad signal allowed no decision for {sum(lost.values()):.0f} s{missed * bool(hidden)}."
     text *= any(lost.values())
-    more = f" In {_counted([lacking], 'recording')}, some channels were out for a time."
+    more = f" In {_counted([lacking], 'recording')}, some channels were lost for a time."
     return (text + more * bool(lacking)).strip()
 
 

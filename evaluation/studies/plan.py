@@ -270,7 +270,8 @@ def _without(
     if sources and len(shared) == len(sources):
         raise InputError(
             f"{listed(shared, 3)} would be tested on what it was fitted on. Give --train another "
-            "session, or leave it out to fit on the first part. --protocol takes turns."
+            "session, or leave it out to fit on the first part. With --protocol, each is tested "
+            "after a fit on the others."
         )
     if len(shared) > 1:
         notice(f"{listed(shared, 3)} are training recordings, so they are not tested.")

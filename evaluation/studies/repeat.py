@@ -112,11 +112,11 @@ def _write_record(draft: Path, path: Path, text: str) -> str:
     return path.name
 
 
-def _words(plan: Plan, command: str, files: Mapping[str, Path], spelt: Any) -> list[str]:
+def _words(plan: Plan, command: str, files: Mapping[str, Path], as_text: Any) -> list[str]:
     def path(given: Any) -> str:
         if not isinstance(given, str | os.PathLike):
             return str(getattr(given, "name", "MODEL"))
-        text = spelt(os.path.expanduser(given))
+        text = as_text(os.path.expanduser(given))
         return f"./{text}" if text.startswith("-") else text
 
     values: dict[str, Any] = {**plan.reading, "seed": plan.seed or None}

@@ -16,7 +16,7 @@ from atp.saving.atomic import write_atomically
 
 REPORT, METHODS = "report.html", "methods.txt"
 # Each recording's charts add about half a megabyte to the page.
-_MOST_CHARTED = 30
+_MAX_CHARTED = 30
 # In a study, the other kinds are drawn for the group.
 _OWN_CHARTS = ("checks", "timeline", "evidence", "patterns")
 _TERMS = (
@@ -101,7 +101,7 @@ def cautions(
 def _lost_channels(results: Sequence[Measures]) -> list[Verdict]:
     lost = {each.recording: each.lost_channels for each in results if each.lost_channels}
     said = "; ".join(f"{outages_in_words(out)} in {name}" for name, out in lost.items())
-    return [Verdict("Channels out for a time", f"{said}.", "warning")] * bool(lost)
+    return [Verdict("Channels lost for a time", f"{said}.", "warning")] * bool(lost)
 
 
 def failed(failures: Sequence[Failure]) -> list[Verdict]:
@@ -177,9 +177,9 @@ def _folded_section(
     parts: list[Part] = [*gallery.named(own, f"{folder}/{result.target}")]
     parts += [] if "features" in every else [_feature_table(result)]
     parts += [gallery.inside(folder, part) if isinstance(part, Chart) else part for part in search]
-    if place >= _MOST_CHARTED:
+    if place >= _MAX_CHARTED:
         parts = [part for part in parts if not isinstance(part, Chart)]
-        parts.append(f"Only the first {_MOST_CHARTED} recordings have charts.")
+        parts.append(f"Only the first {_MAX_CHARTED} recordings have charts.")
     said: list[Part] = [summary.verdict_of(result), summary.with_correction(result, corrected)]
     title = f"{result.recording}: {result.target} ({result.finding.replace('_', ' ')})"
     return Section(title, [*said, *parts], folded=True)

@@ -97,7 +97,7 @@ def run_variants(
             outcomes[name][test] = done.value[at] if done.error is None else done
     failed = {test for some in outcomes.values() for test, each in some.items() if each.error}
     for source, fault in (item for cache in caches for item in cache.faults.items()):
-        warning = f"{source.name} taught nothing. {fault}"
+        warning = f"{source.name} was left out of the fit. {fault}"
         is_told = source in failed or isinstance(source, Excerpt)
         if not is_told and warning not in inputs.warnings:
             inputs.warnings.append(warning)

@@ -138,7 +138,9 @@ def evaluate_study(
     Returns
     -------
     Study
-        With `results`, `failures`, and for each target the `group` result.
+        `results` has a `Result` for each recording and target, and `failures` the recordings that
+        gave none. `group` has each target's result over people. `table` and `decisions` are Arrow
+        tables. It also has `warnings`, `plot(kind)` and `to_dict()`.
 
     Examples
     --------

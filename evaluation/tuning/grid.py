@@ -1,4 +1,4 @@
-"""A grid of settings: checked, spelt out as candidates, and scored as trials."""
+"""A grid of settings: checked, as_text out as candidates, and scored as trials."""
 
 import itertools
 import math
@@ -23,7 +23,7 @@ GridAxes = dict[str, list[Any]]
 
 _NOT_SEARCHED = {
     "min_span": "it decides which events count, so trials would not compare. Use --min-span",
-    "min_lead": "it says what a warning is for, and the least would always win. Use --min-lead",
+    "min_lead": "it says what a warning is for, and the smallest would win. Use --min-lead",
     **dict.fromkeys(SHARED, "it is set for the whole predictor. Give it outside the grid"),
     **dict.fromkeys(("features", "scorer"), "give a plug-in as a setting, and tune once for each"),
 }

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 PANELS_A_ROW = 4
 # More values than this would overlap along an axis.
-_MOST_VALUES = 8
+_MAX_VALUES = 8
 
 
 def shown(value: Any) -> str:
@@ -71,14 +71,14 @@ def horizon_table(title: str, trials: Sequence[GridTrial]) -> Table:
 
 
 def choice_in_words(trials: Sequence[GridTrial]) -> str:
-    """What was chosen, how flattered its figure is, and what a longer horizon would cost."""
+    """What was chosen, that its figure is too optimistic, and what a longer horizon would cost."""
     chosen, trade = best(trials), best_by_horizon(trials)
     if not chosen.values:
         return "There was nothing to search."
     count = sum(trial.accuracy is not None for trial in trials)
     words = (
         f"Chose {described(chosen.values)}: the best of {count} on {chosen.events} validation "
-        f"events. Its validation accuracy ({figure(chosen.accuracy)}) is flattered by that choice, "
+        f"events. Its validation accuracy ({figure(chosen.accuracy)}) is inflated by that choice, "
         "so quote the test figure."
     )
     if chosen is not trade[-1]:
@@ -92,7 +92,7 @@ def choice_in_words(trials: Sequence[GridTrial]) -> str:
 
 def search_parts(trials: Sequence[GridTrial]) -> list[Part]:
     caption = (
-        "The tuning surface, on what made the choice. A grey dot is a trial, a cell is the best "
+        "Validation accuracy, which made the choice. A grey dot is a trial, a cell is the best "
         "accuracy over the other settings, and orange marks the choice."
     )
     height = 2.7 * surface_rows(trials)
@@ -185,7 +185,7 @@ def _horizons(axes: "Axes", trials: Sequence[GridTrial]) -> None:
     axes.plot(*points([best(trials)]), "o", ms=12, mfc="none", mec=ORANGE, mew=2)
     axes.margins(0.1)
     axes.set(title="horizon", xlabel="Horizon (s)", ylabel="Validation accuracy")
-    if trade.shape[1] <= _MOST_VALUES:
+    if trade.shape[1] <= _MAX_VALUES:
         axes.set_xticks(trade[0])
 
 
@@ -201,13 +201,13 @@ def _heat_map(axes: "Axes", trials: Sequence[GridTrial], name: str, values: list
     top = max(0.6, chosen.accuracy or 0.0)
     axes.imshow(cells, cmap="Blues", vmin=0.45, vmax=top + 0.03, aspect="auto")
     for (row, column), cell in np.ndenumerate(cells):
-        if max(cells.shape) <= _MOST_VALUES and not np.isnan(cell):
+        if max(cells.shape) <= _MAX_VALUES and not np.isnan(cell):
             colour = "white" if cell > (0.48 + top) / 2 + 0.03 else INK
             axes.text(column, row, f"{cell:.2f}", ha="center", va="center", color=colour, size=8)
     corner = horizons.index(chosen.horizon) - 0.5, rows[chosen.values[name]] - 0.5
     axes.add_patch(Rectangle(corner, 1, 1, fill=False, ec=ORANGE, lw=2, clip_on=False, zorder=3))
     for axis, ticks in ((axes.xaxis, horizons), (axes.yaxis, values)):
-        every = -(-len(ticks) // _MOST_VALUES)
+        every = -(-len(ticks) // _MAX_VALUES)
         axis.set_ticks(range(0, len(ticks), every), [shown(tick) for tick in ticks[::every]])
     axes.set(title=name, xlabel="Horizon (s)")
 

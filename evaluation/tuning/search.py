@@ -101,10 +101,10 @@ def validate(
 
 def hash_of(recording: Recording) -> str:
     """Changes with any sample, the rate or a channel's name."""
-    digest = hashlib.sha256(repr((recording.sfreq, recording.channels)).encode())
+    hashed = hashlib.sha256(repr((recording.sfreq, recording.channels)).encode())
     for chunk in recording.chunks():
-        digest.update(np.ascontiguousarray(chunk, dtype=np.float64).data)
-    return digest.hexdigest()
+        hashed.update(np.ascontiguousarray(chunk, dtype=np.float64).data)
+    return hashed.hexdigest()
 
 
 class TrialCache:
@@ -168,10 +168,10 @@ def search(
     if options.plugins:
         cache_folder = None  # Their code may have changed since a trial was stored.
     screened = ScreenedRecording.for_training(training, options)
-    digest = cache_folder and hash_of(training)
+    signal_hash = cache_folder and hash_of(training)
     total, trials = sum(len(plan[0]) for plan in plans.values()), {}
     for target, (points, spans, edges, needed) in plans.items():
-        context = [digest, screened.montage.groups, options.glitch, target, spans, edges]
+        context = [signal_hash, screened.montage.groups, options.glitch, target, spans, edges]
         store = FeatureStore(screened, needed, [each.settings for each in points if each.settings])
         trial_cache, done = TrialCache(cache_folder, [*context, options.reference]), {}
         for at, trial in _run(target, points, store, training.sfreq, spans, edges, trial_cache):

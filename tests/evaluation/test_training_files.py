@@ -32,4 +32,4 @@ def test_a_file_without_the_events_takes_no_channel_from_the_model(atp_cli, tmp_
     assert code == 0 and "fitted on 2 recordings" in out and "0_raw.fif has none of the" in err
     assert "O2.beta" in atp.Predictor.load(tmp_path / "m.atp").reliance()["start"]
     code, _, err = atp_cli("fit", tmp_path / "in", "--label", "mpa", "--out", tmp_path / "m.atp")
-    assert code == 2 and "It has: map (8)" in err and "teaches nothing" not in err
+    assert code == 2 and "It has: map (8)" in err and "left out of the fit" not in err

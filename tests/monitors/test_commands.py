@@ -219,7 +219,7 @@ def test_lost_channels_are_part_of_every_result(atp_cli, files, tmp_path):
     assert entry["bad_signal"] == pytest.approx(2.02)
     for command in (["lapse"], ["reaction", "--model", model], ["reaction", files[0]]):
         out = atp_cli(*command, loose)[1]
-        assert "Channels out: O2 for 103 s" in out and "--exclude" not in out
+        assert "Channels lost: O2 for 103 s" in out and "--exclude" not in out
 
 
 def test_lost_signal_is_part_of_every_result(atp_cli, tmp_path):

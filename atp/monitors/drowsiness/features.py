@@ -19,7 +19,7 @@ from atp.features.streaming.state import State, Stateful, require
 _CALIBRATION_SECONDS, _BLOCKS_A_SECOND = 60, 10
 # Blocks over which the covariance is taken: 0.5 s, the window that calibration measures.
 _MEMORY = 5
-_LEAST_CHANNELS, _LEAST_SFREQ = 3, 100.0
+_MIN_CHANNELS, _MIN_SFREQ = 3, 100.0
 
 
 def _meegkit() -> Any:
@@ -48,9 +48,9 @@ class AsrCleaner(Stateful):
     )
 
     def __init__(self, n_channels: int, sfreq: float, second: int, cutoff: float) -> None:
-        if n_channels < _LEAST_CHANNELS or sfreq < _LEAST_SFREQ:
+        if n_channels < _MIN_CHANNELS or sfreq < _MIN_SFREQ:
             raise InputError(
-                f"ASR needs {_LEAST_CHANNELS} channels and {_LEAST_SFREQ:g} Hz or more, not "
+                f"ASR needs {_MIN_CHANNELS} channels and {_MIN_SFREQ:g} Hz or more, not "
                 f"{n_channels} at {sfreq:g} Hz. Leave out --asr."
             )
         self._library, self._second = _meegkit(), second
@@ -124,16 +124,16 @@ class AsrCleaner(Stateful):
 
 
 BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
-LEAST_SFREQ = 64.0
+MIN_SFREQ = 64.0
 _PASS_BAND, _WORKING_SFREQ, _WINDOW_SECONDS = (1.0, 50.0), 250.0, 3
 
 Spare = Literal["never", "needed", "always"]
 
 
 def check_rate(sfreq: float) -> None:
-    if sfreq < LEAST_SFREQ:
+    if sfreq < MIN_SFREQ:
         raise InputError(
-            f"This monitor reads up to 30 Hz, so it needs a rate of {LEAST_SFREQ:g} Hz or more, "
+            f"This monitor reads up to 30 Hz, so it needs a rate of {MIN_SFREQ:g} Hz or more, "
             f"not {sfreq:g} Hz. Check --sfreq."
         )
 
@@ -143,7 +143,7 @@ class MontagePowers(Stateful):
 
     The last `n_reference` of the channels are the reference. `cutoff` is None for no ASR.
 
-    A reference that is out would spoil every channel. So with `spare`, a row goes on with the
+    A reference that is lost would spoil every channel. So with `spare`, a row goes on with the
     powers as recorded: `always`, or only when `needed`. Powers that were not taken are NaN.
     """
 

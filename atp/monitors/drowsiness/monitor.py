@@ -63,7 +63,7 @@ class RawAndSmoothed(Smoother):
         was_blind, self._is_blind = self._is_blind, n_lost > most_lost(self._n_signals)
         if self._is_blind and not was_blind:
             notice(
-                f"At {time:.1f} s, {n_lost} of the montage's {self._n_signals} channels are out. "
+                f"At {time:.1f} s, {n_lost} of the montage's {self._n_signals} channels are lost. "
                 "Too few are left to trust: no estimates until more come back."
             )
         return self._is_blind
@@ -83,7 +83,7 @@ def _with_means(recent: RecentRows, time: float, levels: np.ndarray) -> np.ndarr
 CLASSIFIERS = ("svm", "lda", "knn")
 _FOREHEAD, _NON_HAIR_BEARING = ("Fp1", "Fp2"), ("F7", "F8", "A1", "A2")
 _MONTAGES = {"all": "all", "non-hair-bearing": "non-hair-bearing", "nhb": "non-hair-bearing"}
-_LEAST_TRIALS = 5
+_MIN_TRIALS = 5
 _REMEDY = (
     "Give your own --montage and --reference, or --montage all. "
     "If the reader left a channel out, list all that are needed with --channels."
@@ -166,7 +166,10 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
             return list(reference) if isinstance(reference, tuple) else []
         present = set(map(canonical_name, channels))
         if montage == "all" and not present > set(map(canonical_name, _FOREHEAD)):
-            notice("The recording's own reference is kept, for want of Fp1, Fp2 and a third.")
+            notice(
+                "The recording's own reference is kept. To use Fp1 and Fp2 as the reference, it "
+                "needs both of them and at least one other channel."
+            )
             return []
         return list(_FOREHEAD)
 
@@ -195,11 +198,11 @@ class DrowsinessMonitor(LearnedMonitor[Drowsiness]):
     def _train(self, sessions: Sequence[TrialFeatures]) -> None:
         trials, rows, times = joined(sessions, CLASSES)
         drowsy = np.array([trial.label == "drowsy" for trial in trials], dtype=bool)
-        if min(drowsy.sum(), (~drowsy).sum()) < _LEAST_TRIALS:
+        if min(drowsy.sum(), (~drowsy).sum()) < _MIN_TRIALS:
             raise InputError(
                 f"{' + '.join(each.name for each in sessions)} has {(~drowsy).sum()} alert and "
                 f"{drowsy.sum()} drowsy trials with good signal, and fitting needs both classes: "
-                f"{_LEAST_TRIALS} of each. Add a session in which the driver was in both states."
+                f"{_MIN_TRIALS} of each. Add a session in which the driver was in both states."
             )
         name, features = self._settings.classifier, self._fit_imputer(rows)
         self._model = fit_classifier(name, features, drowsy, times, self._memory)

@@ -263,7 +263,9 @@ class LapseStates(Tracker[LapseStep]):
 class LapseMonitor(Monitor[LapseStep]):
     """Warns while alpha power is raised. It needs no fitting: each session takes a baseline.
 
-    `push` gives a `LapseStep` every second. All parameters are keywords.
+    `push` gives a `LapseStep` every second. It has its `time`, the `state` ("baseline",
+    "monitoring" or "assessing"), `power`, `quick_power` and their `limit` in dB, and `warning`,
+    which says to sound the tone now. All parameters are keywords.
 
     Parameters
     ----------
@@ -297,7 +299,11 @@ class LapseMonitor(Monitor[LapseStep]):
 
     @property
     def lapses(self) -> list[Lapse]:
-        """The session's lapses so far. One that is still open ends now."""
+        """The session's lapses so far. One that is still `open` ends now.
+
+        Each has its `start` and `end` in seconds, its count of `warnings`, whether they were
+        `withheld`, and whether the driver `recovered` in time (None while it is too early to say).
+        """
         states: LapseStates = self._stream_and_tracker()[1]
         return states.lapses(self.time)
 

@@ -85,7 +85,7 @@ def lapse_report(recording: Recording, settings: Mapping[str, Any], progress: Pr
         f"{len(lapses)} lapse(s), covering {share:.0%} of the {len(watched) * stream.step:.0f} s "
         f"monitored on {listed(used)}.{outages.sentence()}{loss}"
     )
-    unheard = " No tone is played over a file: warnings are those that were due." * bool(lapses)
+    unheard = " No tone is played for a file: these warnings would have been given." * bool(lapses)
     report.verdicts.append(
         Verdict(name, found + unheard, "warning" if lapses or lost or outages.spans() else "plain")
     )

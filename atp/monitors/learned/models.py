@@ -61,8 +61,8 @@ class KernelModel:
         for name in blank.keys() - {"kernel"}:
             require((np.abs(getattr(model, name)) < _LARGEST).all(), name)
         require((model.scale >= SMALLEST_SCALE).all() and 0 <= model.gamma < math.inf, "scale")
-        least = NEIGHBOURS if model.kernel == "neighbours" else 0
-        require(len(model.vectors) == len(model.weights) >= least, "weights")
+        minimum = NEIGHBOURS if model.kernel == "neighbours" else 0
+        require(len(model.vectors) == len(model.weights) >= minimum, "weights")
         return model
 
 
@@ -126,7 +126,7 @@ def _cross_validated(
     times: np.ndarray,
     gap: float,
 ) -> KernelModel:
-    """Fit with the cost that errs least on held-out blocks. A tie goes to the earlier cost."""
+    """Fit with the cost that does best on held-out blocks. A tie goes to the earlier cost."""
     folds = [each for each in contiguous_folds(times, gap) if len(set(targets[each[0]])) > 1]
 
     def held_out_error(cost: float) -> float:
@@ -167,12 +167,12 @@ def _squared_error(rts: np.ndarray, estimates: np.ndarray) -> float:
 
 
 _FACTORS, _ROUNDS = 20, 4
-# The least share of a feature's variance that is taken to be its own.
-_LEAST_NOISE = 0.05
+# The minimum share of a feature's variance that is taken to be its own.
+_MIN_NOISE = 0.05
 
 
 class FeatureImputer(Stateful):
-    """Fills in the features of channels that are out, by probabilistic principal components."""
+    """Fills in the features of channels that are lost, by probabilistic principal components."""
 
     state_fields = ("centre", "scale", "loadings", "noise")
 
@@ -198,7 +198,7 @@ class FeatureImputer(Stateful):
         _, sizes, directions = randomized_svd(points, _FACTORS, random_state=0)
         self.loadings = np.ascontiguousarray(sizes[:, None] * directions)
         unexplained = float((points**2).sum() - (sizes**2).sum())
-        self.noise = max(unexplained / rows.shape[1], _LEAST_NOISE)
+        self.noise = max(unexplained / rows.shape[1], _MIN_NOISE)
         self._solved = b"", self.loadings
 
     def impute(self, row: np.ndarray) -> np.ndarray:
@@ -218,5 +218,5 @@ class FeatureImputer(Stateful):
         super().restore(state)
         for name in self.state_fields:
             require((np.abs(getattr(self, name)) < 1e6).all(), name)
-        require(len(self.loadings) <= _FACTORS and self.noise >= _LEAST_NOISE, "noise")
+        require(len(self.loadings) <= _FACTORS and self.noise >= _MIN_NOISE, "noise")
         require((self.scale >= SMALLEST_SCALE).all(), "scale")

@@ -30,7 +30,7 @@ class Smoother(Stateful):
     """Joins each of an extractor's rows with what it remembers of earlier ones."""
 
     def push(self, time: float, row: np.ndarray, out: ChannelsOut) -> np.ndarray | None:
-        """NaN is a feature that is unknown for want of a channel. None means that too many are."""
+        """NaN is a feature that is unknown because a channel is lost. None means too many are."""
         raise NotImplementedError
 
 
@@ -99,6 +99,10 @@ class LearnedMonitor(Monitor[OutputT]):
         ----------
         recordings : Recording, mne.io.Raw, or a list of them
             One driver's drives, with lane departures among their events (see `label_trials`).
+
+        Returns
+        -------
+        self
         """
         fresh = self._clone()
         fresh._fit(fresh._extract_all(recordings))

@@ -78,7 +78,7 @@ def trial_features(
 
 
 def often_out(sessions: Sequence[TrialFeatures]) -> set[str]:
-    """The channels that were out for over a quarter of the sessions' time."""
+    """The channels that were lost for over a quarter of the sessions' time."""
     out: Counter[str] = Counter()
     for session in sessions:
         out.update(session.outages.seconds())
@@ -156,12 +156,12 @@ def shifted_p_value(truth: np.ndarray, onsets: np.ndarray, estimates: np.ndarray
 
 
 # With fewer trials, there are too few distinct shifts for one to be significantly the best.
-_LEAST_FOR_CHANCE = round(1 / SIGNIFICANCE)
+_MIN_FOR_CHANCE = round(1 / SIGNIFICANCE)
 
 
 def _p_value(truth: np.ndarray, onsets: np.ndarray, estimates: np.ndarray) -> float | None:
     """None if chance cannot be tested."""
-    if len(onsets) < _LEAST_FOR_CHANCE or np.ptp(truth[np.isfinite(truth)]) < 1e-9:
+    if len(onsets) < _MIN_FOR_CHANCE or np.ptp(truth[np.isfinite(truth)]) < 1e-9:
         return None
     return shifted_p_value(truth, onsets, estimates)
 
@@ -172,7 +172,7 @@ class _ValidationResult:
     test: str
     simulated: bool
     trials: int
-    # The channels that were out at some time in the test's recording.
+    # The channels that were lost at some time in the test's recording.
     lost_channels: list[str]
     p_value: float | None
     # A value for each test trial, by name.
@@ -325,10 +325,10 @@ class ReactionResult(_ValidationResult):
         # An unfinished baseline keeps the features near zero, whatever the EEG. That marks the
         # alert start of a drive as a clock would, and would pass for better than chance.
         later = np.array(onsets) >= settings["baseline"]
-        if later.sum() < _LEAST_FOR_CHANCE:
+        if later.sum() < _MIN_FOR_CHANCE:
             notice(
                 f"{test.name} has {later.sum()} trial(s) after a baseline of "
-                f"{settings['baseline']:g} s, and a test against chance needs {_LEAST_FOR_CHANCE}. "
+                f"{settings['baseline']:g} s, and a test against chance needs {_MIN_FOR_CHANCE}. "
                 f"Give a longer drive{', or shorten --baseline' * (not later.all())}."
             )
         rmse, of_mean = (math.sqrt(np.mean((x - rts) ** 2)) for x in (estimates, training_mean))

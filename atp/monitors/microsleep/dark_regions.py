@@ -14,15 +14,15 @@ from atp.io.sensors.video import cv2
 
 # Sums kept for each fill. EDGE counts the pixel sides on its outline, and RISE the steps over them.
 _AREA, _X, _Y, _XX, _XY, _YY, _GREY, _EDGE, _RISE = range(9)
-_LEAST_AREA = 14
+_MIN_AREA = 14
 # Of an ellipse with the same moments, the share that the fill covers; and its axes' ratio.
-_LEAST_FILL, _LEAST_ROUNDNESS = 0.75, 0.16
-_LEAST_SCORE = 0.12
+_MIN_FILL, _MIN_ROUNDNESS = 0.75, 0.16
+_MIN_SCORE = 0.12
 # Grey levels of unevenness that are put down to noise.
 _NOISE = 12.0
 # A fill that has grown this much is another thing: the iris around a pupil, say.
 _OUTGROWN = 2.5
-_MOST_REGIONS = 512
+_MAX_REGIONS = 512
 
 
 class Region(NamedTuple):
@@ -74,7 +74,7 @@ def _score(sums: np.ndarray, fill: int, floor: int) -> float:
     filled = area / (4 * math.pi * spread)
     half = (xx + yy) / 2
     roundness = spread / (half + math.sqrt(max(half * half - spread * spread, 0.0)))
-    if filled < _LEAST_FILL or roundness < _LEAST_ROUNDNESS:
+    if filled < _MIN_FILL or roundness < _MIN_ROUNDNESS:
         return 0.0
     unevenness = sums[fill, _GREY] / area - floor + _NOISE
     return sums[fill, _RISE] / sums[fill, _EDGE] / unevenness * min(filled, 1.0) ** 4
@@ -100,7 +100,7 @@ def _flood(grey: np.ndarray, width: int, brightest: int, largest: int) -> np.nda
     parents, seeds = np.empty(most, np.int32), np.empty(most, np.int32)
     kept, grown_at = np.empty(most, np.int32), np.empty(most, np.int32)
     grown, sums = np.empty(most, np.int32), np.empty((most, 9))
-    found = np.empty((_MOST_REGIONS, 8))
+    found = np.empty((_MAX_REGIONS, 8))
     n_fills = n_found = 0
     for level in range(brightest + 1):
         n_grown = 0
@@ -133,12 +133,12 @@ def _flood(grey: np.ndarray, width: int, brightest: int, largest: int) -> np.nda
                 n_grown += 1
         for fill in grown[:n_grown]:
             area = sums[fill, _AREA]
-            if parents[fill] != fill or not _LEAST_AREA <= area <= largest:
+            if parents[fill] != fill or not _MIN_AREA <= area <= largest:
                 continue
             score, row = _score(sums, fill, grey[seeds[fill]]), kept[fill]
-            if score < _LEAST_SCORE:
+            if score < _MIN_SCORE:
                 continue
-            if (row < 0 or area > _OUTGROWN * found[row, 4]) and n_found < _MOST_REGIONS:
+            if (row < 0 or area > _OUTGROWN * found[row, 4]) and n_found < _MAX_REGIONS:
                 row, kept[fill], n_found = n_found, n_found, n_found + 1
             elif row < 0 or score <= found[row, 0]:
                 continue
@@ -186,7 +186,7 @@ def trace(image: np.ndarray, region: Region) -> RegionOutline | None:
     if area > 1.2 * region.area or min(width, height) < 3:
         return None
     filled = mask[top + 1 : top + height + 1, left + 1 : left + width + 1].copy()
-    # Glints and lashes bite into a pupil, and its hull mends that.
+    # Glints and lashes bite into a pupil, and its hull corrects that.
     cv2.fillConvexPoly(filled, cv2.convexHull(cv2.findNonZero(filled)), 1)
     points = cv2.findContours(filled, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0][0][:, 0]
     if len(points) < 8:

@@ -39,6 +39,11 @@ class HeadTracker:
     nod : float
         A nod is a fall of this many degrees within 2 s, followed by a recovery.
 
+    Attributes
+    ----------
+    nods : list of Nod
+        In each, the head fell by `depth` degrees from `start`, and was halfway back up at `time`.
+
     Examples
     --------
     >>> HeadTracker().push([0.0], [[-0.5], [0.0], [0.866]]).round().tolist()
@@ -48,7 +53,7 @@ class HeadTracker:
     def __init__(self, mount: str = "x,z", nod: float = NOD_DEGREES) -> None:
         self.nods: list[Nod] = []
         self._rows, self._signs = _axes(mount)
-        self._least = nod_degrees("nod", nod)
+        self._minimum = nod_degrees("nod", nod)
         self._time, self._gravity = -math.inf, (0.0, 0.0, 0.0)
         # (time, pitch) of each recent reading that no later one has topped: the first is highest.
         self._peaks: deque[tuple[float, float]] = deque()
@@ -57,7 +62,7 @@ class HeadTracker:
         self._is_falling = False
 
     def push(self, times: ArrayLike, acceleration: ArrayLike) -> np.ndarray:
-        """Take the next readings, and return pitch and roll in degrees, of shape (2, n_samples).
+        """Take the next readings, and return the head's pose at each.
 
         Pitch is positive with the nose up, and roll with the left ear up.
 
@@ -66,6 +71,11 @@ class HeadTracker:
         times : array of shape (n_samples,), in seconds
         acceleration : array of shape (3, n_samples), in any unit
             x, y and z. A sample that is all zero, not finite or out of order gives NaN.
+
+        Returns
+        -------
+        ndarray of shape (2, n_samples)
+            Pitch and roll, in degrees.
         """
         stamps, values = checked_samples(times, acceleration, 3, "Acceleration")
         turned = (values[self._rows] * self._signs).T.tolist()
@@ -100,11 +110,11 @@ class HeadTracker:
         while peaks[0][0] < time - WINDOW:
             peaks.popleft()
         fallen = peaks[0][1] - pitch
-        if fallen >= self._least and not self._is_falling:
+        if fallen >= self._minimum and not self._is_falling:
             # The highest point may be a ripple long before the head really moved.
             start = max(at for at, height in peaks if height >= peaks[0][1] - 0.1 * fallen)
             self._fall, self._is_falling = (start, peaks[0][1], pitch), True
-        self._is_falling &= fallen > self._least / 2
+        self._is_falling &= fallen > self._minimum / 2
         if self._fall is None:
             return
         start, top, bottom = self._fall

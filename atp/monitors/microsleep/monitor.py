@@ -81,7 +81,9 @@ class MicrosleepMonitor:
     """Detects microsleeps from eye closure, a falling head and a rise in EEG power.
 
     Open each signal that there is, then push them in any order, with times on one clock. A
-    `MicrosleepStep` is due every 0.5 s, once each open signal has passed it.
+    `MicrosleepStep` is due every 0.5 s, once each open signal has passed it. It has its `time`,
+    `microsleep` (None with too few signals), the number of the `episode` (0 outside one), and the
+    measures `closure`, `pitch_drop` and `eeg_rise`, in the units of their thresholds.
 
     Parameters
     ----------
@@ -114,13 +116,17 @@ class MicrosleepMonitor:
     def open(
         self, signal: str, channels: Sequence[str] = (), sfreq: float = 0.0, start: float = 0.0
     ) -> Self:
-        """Add a signal, which steps then wait for. Returns the monitor.
+        """Add a signal, which steps then wait for.
 
         Parameters
         ----------
         signal : {"eye", "head", "eeg"}
         channels, sfreq, start : sequence of str, float, float
             For EEG only: its rows' names, its rate in Hz, and its first sample's time in seconds.
+
+        Returns
+        -------
+        self
         """
         chosen = self._settings
         if signal not in FEATURES:
@@ -143,6 +149,10 @@ class MicrosleepMonitor:
         ----------
         times, visible : arrays of shape (n_frames,)
             Each frame's time in seconds, and its `Pupil.visible`, from 0 to 1.
+
+        Returns
+        -------
+        list of MicrosleepStep
         """
         self._track("eye").push(*checked_samples(times, visible, 1, "visible"))
         return self._steps()
@@ -154,6 +164,10 @@ class MicrosleepMonitor:
         ----------
         times, pose : arrays of shapes (n_samples,) and (2, n_samples)
             Seconds, and the pitch and roll in degrees that `HeadTracker.push` gave.
+
+        Returns
+        -------
+        list of MicrosleepStep
         """
         self._track("head").push(*checked_samples(times, pose, 2, "The pose"))
         return self._steps()
@@ -166,6 +180,10 @@ class MicrosleepMonitor:
         chunk : array of shape (n_channels, n_samples), in microvolts
         gap : float
             The seconds of signal lost just before this chunk.
+
+        Returns
+        -------
+        list of MicrosleepStep
         """
         self._track("eeg").push(chunk, gap)
         return self._steps()
@@ -176,13 +194,17 @@ class MicrosleepMonitor:
         Parameters
         ----------
         signal : {"eye", "head", "eeg"}
+
+        Returns
+        -------
+        list of MicrosleepStep
         """
         self._track(signal).close()
         return self._steps()
 
     @property
     def lost_channels(self) -> list[str]:
-        """The EEG channels that are out now."""
+        """The EEG channels that are lost now."""
         return self._track("eeg").screener.lost_channels if "eeg" in self._tracks else []
 
     def _track(self, signal: str) -> Any:

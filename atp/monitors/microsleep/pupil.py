@@ -15,10 +15,10 @@ from atp.monitors.microsleep.dark_regions import Region, RegionOutline, dark_reg
 from atp.monitors.microsleep.plugins import checked_call, plugin_setting
 
 # Grey is out of 255, from the frame's darkest point to its highlights.
-_LEAST_CONTRAST, _BRIGHTEST_PUPIL, _BRIGHTEST_EDGE = 10, 120, 150
+_MIN_CONTRAST, _BRIGHTEST_PUPIL, _BRIGHTEST_EDGE = 10, 120, 150
 # A lid has flattened an outline whose one end is this much wider than the other.
 _FLAT_TAPER = 1.25
-# Misfits, in radii: the most for a whole pupil, and that of an all but exact ellipse.
+# Misfits, in radii: the maximum for a whole pupil, and that of an almost exact ellipse.
 _ROUGH, _EXACT = 0.04, 0.015
 _LEARNING_RATE = 0.05
 # After this many frames without a whole pupil, a convincing one need not resemble the old.
@@ -62,7 +62,7 @@ class PupilMemory:
         return math.dist((region.x, region.y), self.place or (0, 0)) < 0.8 * usual.size
 
     def classify(self, outline: RegionOutline) -> str:
-        if outline.contrast < _LEAST_CONTRAST or outline.solidity < 0.75:
+        if outline.contrast < _MIN_CONTRAST or outline.solidity < 0.75:
             return "closed"
         region, look, usual = outline.region, _appearance(outline), self._usual
         is_whole = _is_whole(outline)
@@ -130,7 +130,7 @@ def _is_whole(outline: RegionOutline) -> bool:
 
 def _is_dark(outline: RegionOutline) -> bool:
     """Nearer to the frame's black than to its own surroundings."""
-    return outline.contrast > max(outline.region.grey, 2 * _LEAST_CONTRAST)
+    return outline.contrast > max(outline.region.grey, 2 * _MIN_CONTRAST)
 
 
 def _is_convincing(outline: RegionOutline) -> bool:
@@ -200,6 +200,10 @@ class PupilTracker:
         ----------
         frame : array of shape (height, width) or (height, width, 3)
             Grey, or OpenCV's blue, green and red, on any scale.
+
+        Returns
+        -------
+        Pupil
         """
         frame = _checked(frame)
         if frame.shape[:2] != self._shape:

@@ -94,7 +94,7 @@ class EyeClosure:
 WINDOW, STEP = 2.0, 0.5
 # A sample stands for the time until the next, up to this long.
 HOLD = 0.3
-_LEAST_COVER = 0.75
+_MIN_COVER = 0.75
 
 Values = dict[str, float]
 # A user's own measure of a window, from its times and samples.
@@ -178,7 +178,7 @@ class _SampledTrack(Track, ABC):
         times, *samples = np.array(self._samples).T
         until = np.minimum(np.append(times[1:], end), times + HOLD)
         lengths = np.maximum(until - np.maximum(times, end - WINDOW), 0)
-        if lengths.sum() >= _LEAST_COVER * WINDOW and self._first <= end - WINDOW + HOLD:
+        if lengths.sum() >= _MIN_COVER * WINDOW and self._first <= end - WINDOW + HOLD:
             inside = until >= end - WINDOW
             window = np.array(samples)[:, inside]
             self.ready[step] = self._values(times[inside], window, lengths[inside])
@@ -212,7 +212,7 @@ class HeadTrack(_SampledTrack):
 
 
 _BANDS = {"theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "power": (4.0, 40.0)}
-_LEAST_SFREQ = 60.0
+_MIN_SFREQ = 60.0
 # The usual level is the median of this long, which a microsleep of 15 s cannot move far.
 _USUAL_SECONDS = 60.0
 
@@ -230,8 +230,8 @@ class EegTrack(Track):
     ) -> None:
         super().__init__()
         check_limits(len(channels), sfreq)
-        if sfreq < _LEAST_SFREQ:
-            raise InputError(f"The EEG is at {sfreq:g} Hz. Its bands need {_LEAST_SFREQ:g} Hz.")
+        if sfreq < _MIN_SFREQ:
+            raise InputError(f"The EEG is at {sfreq:g} Hz. Its bands need {_MIN_SFREQ:g} Hz.")
         bands = {name: (low, min(high, sfreq / 2)) for name, (low, high) in _BANDS.items()}
         if bands != _BANDS:
             notice(f"At {sfreq:g} Hz, total power stops at {sfreq / 2:g} Hz rather than 40 Hz.")

@@ -35,7 +35,7 @@ BANDS = {
 class RelativeSpectra(Smoother):
     """Log spectra, smoothed with more weight on newer ones, less the baseline taken so far.
 
-    With `n_channels`, each channel has its own spectrum, which is NaN while the channel is out or
+    With `n_channels`, each channel has its own spectrum, which is NaN while the channel is lost or
     was for over a quarter of the weight. With None, the one spectrum is the channels' mean.
     """
 
@@ -78,7 +78,7 @@ LEVEL_EDGES = (1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
 DROWSY_LEVEL = 6
 _PASS_BAND, _RIPPLE_DB = (0.5, 50.0), 0.5
 _PLAUSIBLE = ("alert", "drowsy", "between", "no_history")
-_LEAST_TRIALS = 10
+_MIN_TRIALS = 10
 
 
 def _kernel(name: str, value: Any) -> str:
@@ -177,10 +177,10 @@ class ReactionMonitor(LearnedMonitor[Reaction]):
     def _train(self, sessions: Sequence[TrialFeatures]) -> None:
         trials, rows, times = joined(sessions, _PLAUSIBLE)
         rts, name = self._rts(trials), " + ".join(each.name for each in sessions)
-        if len(trials) < _LEAST_TRIALS:
+        if len(trials) < _MIN_TRIALS:
             raise InputError(
                 f"{name} has {len(trials)} trials with a plausible response and good signal, and "
-                f"fitting needs {_LEAST_TRIALS}. Give a longer drive, or more of them."
+                f"fitting needs {_MIN_TRIALS}. Give a longer drive, or more of them."
             )
         if np.ptp(rts) < 1e-3:
             raise InputError(

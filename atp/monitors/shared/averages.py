@@ -43,12 +43,12 @@ class Baseline(Stateful):
     state_fields = ("total", "count")
 
     def __init__(self, width: int, seconds: float, step: float) -> None:
-        self._seconds, self._least = seconds, seconds / step / 2
+        self._seconds, self._minimum = seconds, seconds / step / 2
         self.total, self.count = np.zeros(width), 0
 
     def take(self, time: float, row: np.ndarray | float) -> bool:
         """Add the row if the baseline is still being taken, and say whether it is."""
-        taking = time <= self._seconds + EPSILON or self.count < self._least
+        taking = time <= self._seconds + EPSILON or self.count < self._minimum
         if taking:
             self.total += row
             self.count += 1

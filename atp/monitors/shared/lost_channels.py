@@ -1,4 +1,4 @@
-"""Channels that are out: their levels are filled in, and their outages are recorded."""
+"""Channels that are lost: their levels are filled in, and their outages are recorded."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,10 +16,10 @@ _JOINING_SECONDS = 30.0
 
 
 class ChannelLevels(Stateful):
-    """Takes levels in dB, as (bands, channels), and fills in those of the channels that are out.
+    """Takes levels in dB, as (bands, channels), and fills in those of the channels that are lost.
 
-    Each channel lies at its own usual offset from the level that all share. One that is out stands
-    at that offset from what the others show. One that was out from the start has no offset yet:
+    Each channel lies at its own usual offset from the level that all share. A lost one is put
+    at that offset from what the others show. One that was lost from the start has no offset yet:
     it is watched for a while, and then joins with a shift that leaves the mean where it was.
     """
 
@@ -61,7 +61,7 @@ class ChannelLevels(Stateful):
 
 
 class OutageLog:
-    """Records when each of a screener's channels is out, from now on."""
+    """Records when each of a screener's channels is lost, from now on."""
 
     def __init__(self, screener: Screener) -> None:
         self._screener, screener.on_outage = screener, self._note
@@ -81,7 +81,7 @@ class OutageLog:
         return [{"channel": name, "start": a / sfreq, "end": b / sfreq} for name, a, b in spans]
 
     def seconds(self) -> dict[str, float]:
-        """How long each channel was out in all, if it ever was."""
+        """How long each channel was lost in all, if it ever was."""
         seconds: dict[str, float] = {}
         for span in self.spans():
             name = span["channel"]
@@ -95,6 +95,6 @@ class OutageLog:
         return {"lost_channels": list(self.seconds()), "outages": self.spans()}
 
     def sentence(self) -> str:
-        """Words to add to a verdict, if any channel was out."""
+        """Words to add to a verdict, if any channel was lost."""
         each = [f"{name} for {seconds:.0f} s" for name, seconds in self.seconds().items()]
-        return f" Channels out: {listed(each)}." if each else ""
+        return f" Channels lost: {listed(each)}." if each else ""

@@ -116,6 +116,10 @@ class Monitor(ABC, Generic[OutputT]):
             The names of the rows of the coming chunks. By default, the last session's.
         sfreq : float, optional
             Their rate in Hz. By default, the last session's. Neither need be as in fitting.
+
+        Returns
+        -------
+        self
         """
         self._check_fitted()
         names = self.channels if channels is None else [str(name) for name in channels]
@@ -152,6 +156,11 @@ class Monitor(ABC, Generic[OutputT]):
             EEG in microvolts, of any length. NaN is missing signal.
         gap : float
             The seconds of signal lost just before this chunk.
+
+        Returns
+        -------
+        list
+            Named tuples, whose fields the monitor's own description gives. Often there are none.
         """
         stream, tracker = self._stream_and_tracker()
         outputs = [tracker.step(*row) for row in stream.rows(chunk, gap)]
@@ -163,6 +172,11 @@ class Monitor(ABC, Generic[OutputT]):
         Parameters
         ----------
         recording : Recording or mne.io.Raw
+
+        Returns
+        -------
+        list
+            As for `push`.
         """
         recording = without_signals(as_recording(recording, "run"))
         self.new_session(recording.channels, recording.sfreq)
@@ -220,7 +234,7 @@ class Monitor(ABC, Generic[OutputT]):
 
     @property
     def lost_channels(self) -> list[str]:
-        """The channels in use that are out now: bad for some seconds, or not in the stream."""
+        """The channels in use that are lost now: bad for some seconds, or not in the stream."""
         return self._session[0].screener.lost_channels if self._session else []
 
     @property

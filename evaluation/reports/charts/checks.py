@@ -124,9 +124,9 @@ def _losses(axes: "Axes", checks: Checks, result: Measures) -> _Panel:
     if near.any() or len(repeated):
         axes.legend(loc="upper left", fontsize=8)
     said = [f"{len(repeated)} events come twice"] * bool(len(repeated))
-    said += ["bad signal foretells events"] * checks.gaps_foretell
+    said += ["bad signal predicts events"] * checks.gaps_predict
     series = {"bad signal": (since[near], events[near]), "repeated": (0 * repeated, repeated)}
-    return "; ".join(said).capitalize() or "Neither foretells the events", bool(said), series
+    return "; ".join(said).capitalize() or "Neither predicts the events", bool(said), series
 
 
 def _retests(axes: "Axes", checks: Checks, result: Measures) -> _Panel:

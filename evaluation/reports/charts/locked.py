@@ -20,7 +20,7 @@ _SCORE = "Score"
 _COLUMNS = ("measure", "lag", "events", "controls", "gap", "gap_low", "gap_high", "count")
 _LAGS = 40
 # More events, or more controls for each, would not change the picture.
-_MOST = 200
+_MAX_EVENTS = 200
 
 
 def draw_locked(results: Sequence[Measures], figure: "FigureBase") -> ChartData:
@@ -92,14 +92,14 @@ def _at_decisions(series: Series | None, times: np.ndarray) -> dict[str, np.ndar
 
 
 def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[:: -(-len(values) // _MOST)]
+    return values[:: -(-len(values) // _MAX_EVENTS)]
 
 
 _BANDS = {"Theta": (4, 8), "Alpha": (8, 13), "Beta": (13, 30)}
 WINDOW_SECONDS = 0.5
 _STEPS_A_WINDOW = 4
 # Further from the median is an artefact or a dropout, and would swamp a mean.
-_MOST_DECIBELS = 15.0
+_MAX_DECIBELS = 15.0
 
 
 def band_power(recording: Recording, channels: Collection[str]) -> Series:
@@ -133,7 +133,7 @@ def band_power(recording: Recording, channels: Collection[str]) -> Series:
     known = np.isfinite(levels.sum(axis=1))
     if not known.any():
         return Series(np.empty(0), {})
-    levels = np.clip(levels - np.median(levels[known], axis=0), -_MOST_DECIBELS, _MOST_DECIBELS)
+    levels = np.clip(levels - np.median(levels[known], axis=0), -_MAX_DECIBELS, _MAX_DECIBELS)
     times = (size + step * np.arange(len(levels))) / recording.sfreq
     return Series(times, dict(zip(bands, levels.T, strict=True)))
 

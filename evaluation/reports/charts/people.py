@@ -51,16 +51,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 # More names than this would overlap along an axis.
-_MOST_NAMES = 60
+_MAX_NAMES = 60
 
 
 def people_height(count: int) -> float:
-    return 1.5 + 0.24 * min(count, _MOST_NAMES)
+    return 1.5 + 0.24 * min(count, _MAX_NAMES)
 
 
 def name_rows(axes: "Axes", names: Sequence[str]) -> None:
     """A row for each person from the top, and a last one for the group."""
-    shown = range(len(names)) if len(names) <= _MOST_NAMES else ()
+    shown = range(len(names)) if len(names) <= _MAX_NAMES else ()
     axes.set_yticks([*shown, len(names) + 0.3], [*(short(names[at]) for at in shown), "Group"])
     axes.set_ylim(len(names) + 1, -0.7)
 

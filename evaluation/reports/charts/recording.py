@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 CLOSE_UP_EVENTS, _CLOSE_UP_HORIZONS = 4, 8
 # More marks than this would make an SVG file slow to open.
-_MOST_VECTOR_MARKS = 1000
+_MAX_VECTOR_MARKS = 1000
 
 
 def draw_timeline(result: Measures, figure: "FigureBase") -> ChartData:
@@ -66,7 +66,7 @@ def _decisions(
     ):
         heights, along = np.full(len(marked), height), axes.get_xaxis_transform()
         (line,) = axes.plot(marked, heights, marker, color=colour, label=label, transform=along)
-        line.set_rasterized(len(marked) > _MOST_VECTOR_MARKS)
+        line.set_rasterized(len(marked) > _MAX_VECTOR_MARKS)
     axes.margins(y=0.16)
     axes.set(xlim=(first, last), ylabel="Score")
 

@@ -93,7 +93,7 @@ _COLOURS = "RdBu_r"
 _GROUP_SITES = dict(zip(GROUPS, ("FPZ", "FZ", "T7", "T8", "CZ", "PZ", "OZ"), strict=True))
 # Between fewer electrodes, a smooth map would show mostly what was never measured.
 _FEWEST_FOR_A_MAP = 12
-_MOST_NAMED = 16
+_MAX_NAMED = 16
 
 
 def draw_map(axes: "Axes", values: Mapping[str, float], limit: float) -> "ScalarMappable":
@@ -150,6 +150,6 @@ def _bars(axes: "Axes", values: Mapping[str, float], colours: "ScalarMappable") 
     heights = np.array(list(values.values()))
     axes.set_axis_on()
     axes.barh(range(len(values)), heights, color=colours.to_rgba(heights), ec=INK, lw=0.3)
-    named = range(0, len(values), -(-len(values) // _MOST_NAMED))
+    named = range(0, len(values), -(-len(values) // _MAX_NAMED))
     axes.set_yticks(named, [short(list(values)[at], 14) for at in named], size=6)
     axes.set(xlim=colours.get_clim(), ylim=(len(values) - 0.4, -0.6))

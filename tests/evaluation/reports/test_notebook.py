@@ -31,7 +31,7 @@ def test_the_example_goes_from_a_raw_to_figures_and_verdicts(tmp_path, monkeypat
         Page(each._repr_html_()).text for each in shown if each in (names["result"], names["study"])
     ]
     pictures = [each._repr_png_() for each in shown if isinstance(each, Figure)]
-    assert len(pages) == 2 and all("Precursor: the EEG foretells" in text for text in pages)
+    assert len(pages) == 2 and all("Precursor: the EEG predicts" in text for text in pages)
     assert len(pictures) == 4 and all(each[1:4] == b"PNG" for each in pictures)
 
 

@@ -14,7 +14,7 @@ def test_an_after_effect_beats_chance_but_not_the_matched_test_and_a_precursor_b
     (timing,), (real,) = (evaluate(paced(1, size, events=60), target="start") for size in (0, 2))
     assert timing.p_value < 0.05 < timing.matched_p
     assert timing.finding == "none" and timing.verdict.startswith("None: no evidence")
-    assert "better than" not in timing.verdict and "timing may be why" in timing.verdict
+    assert "better than" not in timing.verdict and "a clock may explain" in timing.verdict
     assert real.matched_p < 0.001 and real.matched_auc > 0.7
     assert real.finding == "precursor" and real.verdict.startswith("Precursor:")
 

@@ -74,7 +74,7 @@ def test_a_part_of_the_test_among_the_training_recordings_is_told_of():
     train = [other, like(test.crop(20), name="part")]
     (alone,) = evaluate(test, train=iter(train), target="start")
     (studied,) = evaluate_study(test, train=train, **FIXED).results
-    assert all("part, which taught its model" in each.warnings[0] for each in (alone, studied))
+    assert all("part, which its model learned" in each.warnings[0] for each in (alone, studied))
     assert evaluate(test, train=other, target="start")[0].warnings == []
 
 

@@ -180,7 +180,7 @@ def test_a_lost_channel_is_named_in_the_result_and_the_report(tmp_path):
     drive.data[2, 20_000:26_000] = np.nan
     (result,) = evaluate_study(drive, target="start", out=tmp_path).results
     assert result.lost_channels == {"P3": pytest.approx(60, abs=6)} and result.lost_time < 10
-    assert "Channels out for a time: P3 (6" in Page(tmp_path / "report.html").text
+    assert "Channels lost for a time: P3 (6" in Page(tmp_path / "report.html").text
 
 
 def test_a_least_lead_reaches_scoring_and_the_baselines():

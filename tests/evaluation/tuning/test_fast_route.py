@@ -65,7 +65,7 @@ def test_every_trial_scores_as_push_and_mark_do(preset, target):
 @pytest.mark.parametrize("prepare", [lambda drive: drive, damaged], ids=["clean", "damaged"])
 def test_shared_rows_are_the_streamed_rows(prepare, on_disk, monkeypatch):
     if on_disk:
-        monkeypatch.setattr(stored_rows, "_MOST_BYTES_IN_MEMORY", 0)
+        monkeypatch.setattr(stored_rows, "_MAX_BYTES_IN_MEMORY", 0)
     drive, options = prepare(small_drive()), Options.from_keywords({"preset": "paper"})
     signal = ScreenedRecording.for_training(drive, options)
     spans = spans_of(merged(drive.events), "start", drive.duration)

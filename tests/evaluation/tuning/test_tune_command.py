@@ -36,7 +36,7 @@ def test_evaluate_and_fit_read_the_choice(atp_cli, folder):
     assert len(trials) == 8
     assert (start["band"], start["bins"]) == (tuned[0]["settings"]["start"]["band"], None)
     assert end["accuracy"] == tuned[1]["validation"]["accuracy"]
-    assert "The tuning surface" in (folder / "out/report.html").read_text(encoding="utf-8")
+    assert "Validation accuracy, which" in (folder / "out/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
