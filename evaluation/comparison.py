@@ -163,8 +163,8 @@ def _compared(
     warnings = [f"Left out, since only one has a result for it: {listed(odd, 4)}."] * bool(odd)
     if changed := [n for n in _TASK if any((a.get(n) or 0) != (b.get(n) or 0) for a, b in pairs)]:
         warnings.append(
-            f"For {target}, the two differ in {', '.join(changed)}, so they were not set quite the "
-            "same task."
+            f"For {target}, the two differ in {', '.join(changed)}, so their tasks are not "
+            "quite the same."
         )
     measures = {name: _difference(name, pairs) for name in MEASURES}
     people = len(measures["accuracy"].by_person)

@@ -13,7 +13,8 @@ from atp.evaluation.training import (
     FittedPredictor,
     PredictorOrPath,
 )
-from atp.evaluation.variants import Variant, VariantRunner, several, trained_on_copy, warnings_of
+from atp.evaluation.variant_runner import VariantRunner, trained_on_copy, warnings_of
+from atp.evaluation.variants import Variant, several
 
 
 def evaluate(

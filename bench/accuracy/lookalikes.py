@@ -15,7 +15,8 @@ from scipy import interpolate, signal
 
 import atp
 from atp.evaluation import Result, evaluate, simulate_drive
-from atp.evaluation.variants import Variant, VariantRunner
+from atp.evaluation.variant_runner import VariantRunner
+from atp.evaluation.variants import Variant
 
 # The checks were designed on seeds under 1000.
 SEEDS, DURATION = range(1000, 1020), 900.0

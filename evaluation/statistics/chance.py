@@ -25,11 +25,13 @@ def chance_accuracies(blocks: Blocks, alarms: np.ndarray, seed: int) -> np.ndarr
     two_turns = np.concatenate((joined - total, joined))
     events, quiet = blocks.has_event.sum(), blocks.quiet.sum()
     accuracies, rng = np.empty(SURROGATES), np.random.default_rng(seed)
-    for number in range(SURROGATES):
-        back = rng.uniform(0, total, len(starts))
-        counted = tally(two_turns, starts - back, quiet_stops - back, stops - back, blocks.wait)
-        predicted = np.count_nonzero(counted[LEAD])
-        accuracies[number] = (predicted / events + 1 - counted[WAITING].sum() / quiet) / 2
+    # Many at a time for speed, but not all, since a long recording has many blocks.
+    for some in np.array_split(accuracies, 20):
+        back = rng.uniform(0, total, (len(some), len(starts)))
+        start, quiet_stop, stop = ((each - back).ravel() for each in (starts, quiet_stops, stops))
+        counted = tally(two_turns, start, quiet_stop, stop, blocks.wait).reshape(-1, *back.shape)
+        predicted = np.count_nonzero(counted[LEAD], axis=1)
+        some[:] = (predicted / events + 1 - counted[WAITING].sum(axis=1) / quiet) / 2
     return accuracies
 
 

@@ -17,7 +17,8 @@ from atp.evaluation.people import bids_session
 from atp.evaluation.result import Result
 from atp.evaluation.studies.executor import Outcome, values_of
 from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
-from atp.evaluation.variants import InputChange, changed, trained_on_copy, warnings_of
+from atp.evaluation.variant_runner import trained_on_copy, warnings_of
+from atp.evaluation.variants import InputChange, changed
 
 
 @dataclass(frozen=True, eq=False)

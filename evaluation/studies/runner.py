@@ -26,7 +26,8 @@ from atp.evaluation.studies.fit_cache import FitCache
 from atp.evaluation.studies.folds import Excerpt, Fold, fold_of, lack_of, with_leak_warnings
 from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
 from atp.evaluation.training import FittedPredictor, split
-from atp.evaluation.variants import Variant, VariantRunner
+from atp.evaluation.variant_runner import VariantRunner
+from atp.evaluation.variants import Variant
 
 
 def run_variants(

@@ -21,7 +21,8 @@ from atp.engine.labelling import label_span
 from atp.engine.options import Options
 from atp.evaluation import check_stream, evaluate, tune
 from atp.evaluation.measures import detail_of
-from atp.evaluation.variants import Variant, VariantRunner
+from atp.evaluation.variant_runner import VariantRunner
+from atp.evaluation.variants import Variant
 from atp.live.runners.registry import make_runner
 from helpers.drives import first_part, later_part, small_drive
 
