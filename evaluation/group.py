@@ -10,10 +10,10 @@ from statistics import median
 import numpy as np
 
 from atp.core.spans import TARGETS
-from atp.evaluation.measures import Measures, detail_of, gain_of
+from atp.evaluation.measures import Measures, about_eeg, detail_of
 from atp.evaluation.statistics import verdict
 from atp.evaluation.statistics.finding import Evidence, finding_of, headline, tests_in_words
-from atp.evaluation.statistics.gain import SIGNALS_CONTROL, gain_in_words
+from atp.evaluation.statistics.gain import SIGNALS_CONTROL
 from atp.evaluation.statistics.matched import Matched
 from atp.evaluation.statistics.paired import by_person, estimate, holm, mean_of
 from atp.evaluation.statistics.verdict import FEWEST_EVENTS, SIGNIFICANCE, significant
@@ -116,9 +116,11 @@ def group_of(results: Sequence[Measures]) -> Group:
 
     accuracy, matched = estimate(means("accuracy"), 0), estimate(means("matched_auc"), 0)
     over_chance = estimate(each_person(lambda each: _less(each.accuracy, _chance(each))))
-    gains = [each_person(lambda each: _less(each.matched_auc, 0.5))]
+    over_half = estimate(each_person(lambda each: _less(each.matched_auc, 0.5)))
+    # With other signals, the finding is about the EEG alone.
+    gains = [each_person(lambda r: _less(detail_of(r).checks.evidence.matched.auc, 0.5))]
     gains.append(each_person(lambda each: _less(each.rise_auc, 0.5)))
-    over_half, has_risen = map(estimate, gains)
+    of_eeg, has_risen = map(estimate, gains)
     advantage = estimate(each_person(lambda each: _less(each.accuracy, each.clock_accuracy)))
     rise = estimate(means("rise_auc"), 0)
     checked = [estimate(each_person(partial(_after_checks, test))).p_value for test in range(2)]
@@ -132,8 +134,6 @@ def group_of(results: Sequence[Measures]) -> Group:
         "eeg_auc",
     )
     people = [_person(name, results) for name in dict.fromkeys(each.person for each in results)]
-    # With other signals, the finding is about the EEG alone.
-    of_eeg = estimate(each_person(lambda r: _less(detail_of(r).checks.evidence.matched.auc, 0.5)))
     finding = _finding(people, finding_of((of_eeg.p_value, has_risen.p_value), checked))
     gain = estimate(means("eeg_gain"))
     # The cause that is given is that of the recording with the best score.
@@ -176,7 +176,10 @@ def group_of(results: Sequence[Measures]) -> Group:
         corrected=_corrected(results),
         people_needed=_people_needed(finding, gains),
     )
-    sentences = [*group_answer(group), *_figures(group), _single_verdicts(group.corrected)]
+    of_eeg_auc = None if of_eeg.mean is None else of_eeg.mean + 0.5
+    tests = tests_in_words((of_eeg_auc, of_eeg.p_value), (rise.mean, has_risen.p_value))
+    figures = _figures(group, about_eeg(tests, group, results[0].settings))
+    sentences = [*group_answer(group), *figures, _single_verdicts(group)]
     return replace(group, verdict=" ".join(filter(None, sentences)))
 
 
@@ -292,7 +295,7 @@ def group_answer(group: Group) -> list[str]:
     return [first, *filter(None, (group.cause, group.remedy))]
 
 
-def _figures(group: Group) -> list[str]:
+def _figures(group: Group, tests: str) -> list[str]:
     if group.accuracy is None:
         return []
     mean = f"Mean accuracy {group.accuracy:.2f} over {people_in_words(group.people)}"
@@ -301,12 +304,7 @@ def _figures(group: Group) -> list[str]:
     mean += " (95% interval {:.2f} to {:.2f})".format(*group.accuracy_interval)
     if group.clock_accuracy is not None:
         mean += f", where a clock with no EEG has {group.clock_accuracy:.2f}"
-    sentences = [
-        tests_in_words((group.matched_auc, group.matched_p), (group.rise_auc, group.rise_p)),
-        gain_in_words(gain_of(group)),
-        verdict.about_alarms(group.p_value, group.matched_p),
-        f"{mean}.",
-    ]
+    sentences = [tests, verdict.about_alarms(group.p_value, group.matched_p), f"{mean}."]
     alike = sum(each.finding == group.finding for each in group.by_person)
     sentences.append(f"It is the finding of {alike} of {len(group.by_person)} people on their own.")
     if group.people < ENOUGH_PEOPLE:
@@ -325,14 +323,15 @@ def _figures(group: Group) -> list[str]:
     return sentences
 
 
-def _single_verdicts(corrected: Sequence[Corrected]) -> str:
+def _single_verdicts(group: Group) -> str:
+    corrected, both = group.corrected, " with the other signals" * (group.eeg_auc is not None)
     told = [each for each in corrected if each.p_value is not None]
     sentences = []
     if len(corrected) > 1 and told:
         passed = sum(significant(each.matched_p) for each in told)
         sentences.append(
-            f"Tested one by one, {passed} of {len(told)} recording(s) pass the matched test, "
-            "corrected for the number of recordings."
+            f"Tested one by one, {passed} of {len(told)} recording(s) pass the matched test"
+            f"{both}, corrected for the number of recordings."
         )
     if len(corrected) > 1 and len(told) < len(corrected):
         sentences.append(f"Too few events to tell in {len(corrected) - len(told)} recording(s).")

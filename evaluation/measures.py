@@ -1,6 +1,6 @@
 """What is measured of one target on one recording. `Result` adds the ways to look at it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -125,6 +125,15 @@ def gain_of(figures: object) -> Gain:
     return Gain(*(getattr(figures, name) for name in Gain._fields))
 
 
+def about_eeg(tests: str, figures: object, settings: Mapping[str, Any]) -> str:
+    """The finding's `tests` in words, for a result or a group that may have other signals."""
+    if settings.get("features_from") == "signals":
+        return "The model uses only the other signals, so it says nothing about the EEG."
+    if (gain := gain_of(figures)).eeg_auc is None:
+        return tests
+    return f"For the EEG alone: {tests} {gain_in_words(gain)}"
+
+
 def answer_of(result: Measures) -> list[str]:
     """The finding in a sentence, and then its cause and remedy if it has them."""
     fields = (getattr(result, name) for name in Conclusion._fields)
@@ -136,8 +145,7 @@ def with_checks(result: _Measured, checks: Checks) -> _Measured:
     conclusion = conclude(checks, result.events)
     first, *rest = answer(conclusion, result.events)
     tests = tests_in_words(*((each.auc, each.p_value) for each in checks.evidence))
-    if result.eeg_auc is not None:
-        tests = f"For the EEG alone: {tests} {gain_in_words(gain_of(result))}"
+    tests = about_eeg(tests, result, result.settings)
     sentences = [first, *rest, tests * (conclusion.finding != "too_few"), result._detail.remarks]
     detail = replace(result._detail, checks=checks)
     verdict = " ".join(filter(None, sentences))

@@ -336,6 +336,7 @@ def _by_label(
     """For each label, its `events` that count, and how many of them were `predicted`."""
     edges = np.array([each.onset + each.duration * (target == "end") for each in events])
     counts = {name: {"events": 0, "predicted": 0} for name in sorted({e.label for e in events})}
+    blocks, _ = blocks.weighted(blocks.weights)
     leads = blocks.tally(alarms)[LEAD, blocks.has_event]
     for time, lead in zip(blocks.events, leads, strict=True):
         own = counts[events[int(np.abs(edges - time).argmin())].label]

@@ -1,6 +1,6 @@
 """Variants of an evaluation on one recording: fit, predict online and score, sharing the work."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from atp.core.recording import Progress, Recording
 from atp.core.signals import with_signals
 from atp.core.spans import (
     TARGETS,
+    Episode,
     Span,
     choose_label,
     episodes_of,
@@ -212,11 +213,11 @@ class VariantRunner:
         alike = (each for each in self._variants if each.change_training is change)
         if training.warning_log or all(each.fit_key == variant.fit_key for each in alike):
             return FittedPredictor.on([training], settings, self._progress)
-        options = settle_options(Options.from_keywords(settings), training)[0]
+        options, episodes = settle_options(Options.from_keywords(settings), training)
         whitens = options.shared.whitens
         key = change, part.duration, label, options.groups, whitens, front_end_key(options)
         screen = partial(ScreenedRecording.for_training, training, options)
-        screened, stores = self._cache.get("training rows", key, _stores, screen, self._variants)
+        screened, stores = self._cache.get("training rows", key, self._stores, screen, episodes)
         features = features_from_store(screened, stores, options)
         return FittedPredictor.on([features], settings, self._progress)
 
@@ -238,7 +239,7 @@ class VariantRunner:
         montage = model.montage, None if covariance is None else covariance.tobytes(), model.sfreq
         key = variant.change_test, first, montage, front_end_key(model.options)
         screen = partial(ScreenedRecording.for_test, part, model)
-        screened, stores = self._cache.get("test rows", key, _stores, screen, self._variants)
+        screened, stores = self._cache.get("test rows", key, self._stores, screen)
         if not model.episodes_last:
             episodes = [(onset, onset) for onset, _ in episodes]
         alike = (each for each in self._variants if each.rows_key == variant.rows_key)
@@ -257,6 +258,12 @@ class VariantRunner:
             self._progress(part.duration)
         return fitted, output
 
+    def _stores(
+        self, screen: Callable[[], ScreenedRecording], episodes: Sequence[Episode] | None = None
+    ) -> tuple[ScreenedRecording, dict[str, FeatureStore]]:
+        screened, fits = screen(), (each.fit_key[0] for each in self._variants)
+        return screened, screened.stores([f for f in fits if isinstance(f, Options)], episodes)
+
 
 def _settings_of(fitted: FittedPredictor) -> dict[str, Any]:
     options = engine_of(fitted.predictor).options
@@ -273,14 +280,6 @@ def trained_on_copy(result: Result) -> Result:
     checks = detail_of(result).checks
     others = (each for each in checks.doubts if each.cause != COPY_DOUBT.cause)
     return with_checks(result, replace(checks, doubts=(COPY_DOUBT, *others)))
-
-
-def _stores(
-    screen: Callable[[], ScreenedRecording], variants: Iterable[Variant]
-) -> tuple[ScreenedRecording, dict[str, FeatureStore]]:
-    screened = screen()
-    fits = (each.fit_key[0] for each in variants)
-    return screened, screened.stores([each for each in fits if isinstance(each, Options)])
 
 
 def warnings_of(*recordings: Recording) -> list[str]:

@@ -10,6 +10,7 @@ from atp.core.errors import InputError, listed, notice
 from atp.core.montage import Montage, find_channels
 from atp.core.recording import Recording, pick_channels
 from atp.core.signals import eeg_of, signals_of, with_signals
+from atp.core.spans import EPSILON
 from atp.engine.options import Options
 from atp.engine.presets.default import FAMILIES
 from atp.engine.presets.paper import PaperSettings
@@ -71,7 +72,13 @@ def lead_cases(plain: Variant, given: Sequence[Any]) -> list[Case]:
     for target, own in Options.from_keywords(plain.settings).targets.items():
         furthest = own.min_span - own.wait
         leads = [given_number(each, "a lead in seconds, such as 0.5,", " s") for each in given]
-        leads = leads or [min(own.min_lead + each * own.wait, furthest) for each in _LEADS]
+        if too_far := [f"{each:g} s" for each in leads if each > furthest + EPSILON]:
+            notice(
+                f"For {target}, a lead can be at most {furthest:g} s, so these are left out: "
+                f"{listed(too_far)}. For longer leads, lengthen --min-span."
+            )
+        leads = [each for each in leads if each <= furthest + EPSILON]
+        leads = leads if given else [min(own.min_lead + n * own.wait, furthest) for n in _LEADS]
         for lead in sorted({round(each, 6) for each in (own.min_lead, *leads)}):
             changes = {"min_lead": lead, "horizon": round(lead + own.wait, 6)}
             case = target_case(plain, target, f"{lead:g} s", changes)

@@ -256,7 +256,8 @@ def _study(
     for target, by_case in found.items():
         if by_case := {case: results for case, results in by_case.items() if results}:
             study.summary[target] = summaries_of(by_case, seed)
-            study.verdicts[target] = answer(ablation, study.summary[target])
+            has_signals = any(each[0].signals_auc is not None for each in by_case.values())
+            study.verdicts[target] = answer(ablation, study.summary[target], has_signals)
     for names, error in _reasons(study.skipped):
         notice(f"Skipped {names}. {error}")
     return study

@@ -13,6 +13,7 @@ from atp.evaluation.group import FEWEST_PEOPLE, ConfidenceInterval, group_of, pe
 from atp.evaluation.measures import detail_of
 from atp.evaluation.result import Result
 from atp.evaluation.statistics.paired import by_person, estimate, mean_of
+from atp.evaluation.statistics.verdict import FEWEST_EVENTS
 
 _RESAMPLES = 2000
 # Less calibration is called enough if it loses no more accuracy than this.
@@ -102,6 +103,8 @@ def paired(
     mean, interval, _ = estimate(people.values())
     if len(people) != 1:
         return mean, interval, "people"
+    if sum(first.events for first, _ in pairs) < FEWEST_EVENTS:
+        return mean, None, "spans"  # Resampling so few would give an interval of almost no width.
     random, draws = np.random.default_rng(seed), np.zeros(_RESAMPLES)
     for first, second in pairs:
         totals = np.array([_by_span(first), _by_span(second)])
@@ -122,24 +125,37 @@ def _by_span(result: Result) -> list[np.ndarray]:
     return [np.bincount(blocks.span, weights * each, len(detail.spans)) for each in columns]
 
 
-def answer(ablation: str, rows: Sequence[VariantSummary]) -> str:
+def answer(ablation: str, rows: Sequence[VariantSummary], has_signals: bool) -> str:
     """What one target's rows say. Those that lack some recordings have no part in it."""
     most = max(each.recordings for each in rows)
     whole = [each for each in rows if each.recordings == most and each.accuracy >= 0]
     reference = next((each for each in whole if each.is_reference), None)
     if reference is None:
         return "Nothing could be scored." if not whole else _among(whole)
+    if len(whole) == 1:
+        return (
+            f'Only "{reference.variant}" has a result for every recording, with an accuracy of '
+            f"{reference.accuracy:.2f}. So there is nothing to compare."
+        )
     sentences = [_ANSWERS.get(ablation, _sets)(whole, reference)]
-    if reference.finding != "precursor" and ablation != "lead":
+    if reference.finding == "too_few":
+        sentences.append("There are too few events or people to tell whether there is a precursor.")
+    elif reference.finding != "precursor" and ablation != "lead":
         sentences.append(
             f'For "{reference.variant}" the finding is {_named(reference)}, so these differences '
             "may have nothing to do with a precursor."
         )
+    if has_signals:
+        sentences.append(
+            "The other signals are in every variant, and add to its accuracy and matched AUC. "
+            "Only the finding is about the EEG alone."
+        )
     across = people_in_words(reference.people)
     across = "the spans of one person" if reference.paired_across == "spans" else across
-    sentences.append(
-        f"Intervals are 95%, paired across {across}, and not corrected for multiple tests."
-    )
+    if any(each.interval for each in whole):
+        sentences.append(
+            f"Intervals are 95%, paired across {across}, and not corrected for multiple tests."
+        )
     return " ".join(sentences)
 
 
@@ -155,8 +171,8 @@ def _named(row: VariantSummary) -> str:
 def change_in_words(row: VariantSummary) -> str:
     if row.difference is None:
         return "-"
-    within = " ({:+.2f} to {:+.2f})".format(*row.interval) if row.interval else ""
-    return f"{row.difference:+.2f}{within}"
+    within = " ({:+z.2f} to {:+z.2f})".format(*row.interval) if row.interval else ""
+    return f"{row.difference:+z.2f}{within}"
 
 
 def _scored(row: VariantSummary) -> str:
@@ -168,6 +184,8 @@ def _scored(row: VariantSummary) -> str:
 def _lead(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     # Stopping at the first that fails keeps the chance of a false claim to that of one test.
     held = next((at for at, row in enumerate(rows) if row.finding != "precursor"), len(rows))
+    if rows[0].finding == "too_few":
+        return f"At a lead of {rows[0].variant}, accuracy is {rows[0].accuracy:.2f}."
     if not held:
         return (
             f"No precursor is shown even at a lead of {rows[0].variant}: the finding is "
@@ -178,7 +196,7 @@ def _lead(rows: Sequence[VariantSummary], reference: VariantSummary) -> str:
     if last.clock_accuracy is not None:
         said += f" At that lead, a clock with no EEG has {last.clock_accuracy:.2f}."
     if held == len(rows):
-        return f"{said} Longer leads were not tried."
+        return f"{said} That is the longest lead with a result for every recording."
     return f"{said} At {rows[held].variant} the finding is {_named(rows[held])}."
 
 

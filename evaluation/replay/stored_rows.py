@@ -14,7 +14,7 @@ from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
 from atp.core.recording import Recording, naming
-from atp.core.spans import EPSILON, TARGETS, Span
+from atp.core.spans import EPSILON, TARGETS, Episode, Span, spans_of
 from atp.engine.extractors.base import Extractor
 from atp.engine.labelling import label_span
 from atp.engine.learner import Learner
@@ -79,13 +79,26 @@ class ScreenedRecording(NamedTuple):
         tell_bad_signal(recording.name, front_end.screener)
         return cls(recording, options, montage, rate, log)
 
-    def stores(self, coming: Sequence[Options] = ()) -> dict[str, "FeatureStore"]:
-        """For each target, a store of rows over the whole recording."""
-        whole = [Span(0.0, self.recording.duration + 1)]
-        return {
-            t: FeatureStore(self, whole, [each.targets[t] for each in coming if t in each.targets])
-            for t in TARGETS
-        }
+    def stores(
+        self, coming: Sequence[Options], episodes: Sequence[Episode] | None = None
+    ) -> dict[str, "FeatureStore"]:
+        """For each target, a store of all rows, or of those that a fit on the `episodes` needs."""
+        stores, duration = {}, self.recording.duration
+        for target in TARGETS:
+            own = [each.targets[target] for each in coming if target in each.targets]
+            spans = [Span(0.0, duration + 1)]
+            if own and episodes is not None:
+                spans = scored_parts(spans_of(episodes, target, duration), own)
+            stores[target] = FeatureStore(self, spans, own)
+        return stores
+
+
+def scored_parts(spans: Sequence[Span], settings: Sequence[Preset]) -> list[Span]:
+    """The time that any of them scores. An earlier alarm matters only if it silences later ones."""
+    min_span = min(each.min_span for each in settings)
+    reach = max(min_span if each.refractory else each.horizon for each in settings)
+    counted = (span for span in spans if span.counts(min_span))
+    return [span._replace(start=span.quiet(reach, min_span)[0]) for span in counted]
 
 
 def _screen(recording: Recording, front_end: FrontEnd) -> BadSignalLog:

@@ -159,9 +159,9 @@ def corrections_table(group: Group, results: Sequence[Measures]) -> Table:
     header = ["Recording", "Matched p", "Corrected", "Chance p", "Corrected"]
     title = f"{group.target}: each recording's tests, and Holm's correction"
     tested = sum(each.p_value is not None for each in group.corrected)
-    if not significant(least := tested / (SURROGATES + 1)):
+    if not significant(lowest := tested / (SURROGATES + 1)):
         title += (
-            f" (with so many recordings, no corrected chance p can be under {min(least, 1):.2f})"
+            f" (with so many recordings, no corrected chance p can be under {min(lowest, 1):.2f})"
         )
     return Table(title, header, rows)
 

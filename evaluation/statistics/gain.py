@@ -71,10 +71,10 @@ def gain_in_words(gain: Gain) -> str:
         return ""
     said = (
         f"The other signals alone have a matched AUC of {gain.signals_auc:.2f}, and the EEG alone "
-        f"{gain.eeg_auc:.2f}. Adding the EEG to them changes it by {gain.eeg_gain:+.2f}"
+        f"{gain.eeg_auc:.2f}. Adding the EEG to them changes it by {gain.eeg_gain:+z.2f}"
     )
     if gain.eeg_gain_interval:
-        said += " (95% interval {:+.2f} to {:+.2f})".format(*gain.eeg_gain_interval)
+        said += " (95% interval {:+z.2f} to {:+z.2f})".format(*gain.eeg_gain_interval)
     if gain.eeg_gain_p is None:
         return f"{said}."
     holds = "The" if significant(gain.eeg_gain_p) else "There is no evidence that the"

@@ -195,10 +195,10 @@ def _extract(
         recording = with_signals(recording, wanted[0].shared.signals)
         # The front end refuses a rate that is too low for a band, which must fail no other.
         lowest = min(wanted, key=partial(_highest_frequency, recording.sfreq))
-        settled = settle_options(lowest, recording)[0]
+        settled, episodes = settle_options(lowest, recording)
         screened = ScreenedRecording.for_training(recording, settled, *given)
-        is_alone = request.input_format is None
-        extract = partial(features_from_store, screened, screened.stores(wanted), is_alone=is_alone)
+        stores, is_alone = screened.stores(wanted, episodes), request.input_format is None
+        extract = partial(features_from_store, screened, stores, is_alone=is_alone)
     for options in wanted:
         try:
             if len(wanted) > 1 and request.input_format:

@@ -100,6 +100,16 @@ def _data(results: Sequence[Measures], failures: Sequence[Failure]) -> str:
     if reference := settings.get("reference"):
         names = reference if isinstance(reference, str) else ", ".join(reference)
         text += f" The EEG was re-referenced to {'the ' * (names == 'average')}{names}."
+    if settings.get("regress_eog"):
+        text += " The EOG was regressed out of the EEG, causally."
+    if (signals := settings.get("signals")) and settings.get("features_from") != "eeg":
+        text += f" Features came from {', '.join(signals)}"
+        text += (
+            " alone, and not from the EEG."
+            if settings.get("features_from")
+            else " as well as the EEG. The predictor was also fitted on each source alone, and the "
+            "finding is that of the EEG alone."
+        )
     return text + f" We left out {len(failures)} more that gave no result." * bool(failures)
 
 

@@ -184,7 +184,7 @@ def _test(
             with one_notice_of_bad_signal():
                 if (own := list(islice(rest, count))) or train_fraction is None:
                     first = split(recording, train_fraction)[0].duration if train_fraction else 0.0
-                    fitted = cache.get("fit", own, _loaded, *own)
+                    fitted = cache.get("fit", own, _loaded, len(variants) == 1, *own)
                     results = runner.test(variant, fitted, warnings, first)
                 else:
                     results = runner.split_and_test(variant, train_fraction)
@@ -201,6 +201,8 @@ def _test(
     return outcomes
 
 
-def _loaded(fit: Stored, *own: Stored) -> FittedPredictor:
-    # A test changes the predictor, and other tests in this process start from the same fit.
-    return fit.get().adapted(each.get() for each in own) if own else deepcopy(fit.get())
+def _loaded(is_alone: bool, fit: Stored, *own: Stored) -> FittedPredictor:
+    if own:
+        return fit.get().adapted(each.get() for each in own)
+    # A lone variant's test changes its predictor, and other tests start from the same fit.
+    return deepcopy(fit.get()) if is_alone else fit.get()

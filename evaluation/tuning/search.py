@@ -27,6 +27,7 @@ from atp.evaluation.replay.stored_rows import (
     ScreenedRecording,
     alarm_times,
     replay_rows,
+    scored_parts,
 )
 from atp.evaluation.tuning.grid import (
     FIGURES,
@@ -164,7 +165,8 @@ def search(
         if not valid:
             raise nothing_works(target, points[0].invalid)
         spans = spans_of(episodes, target, training.duration)
-        plans[target] = points, spans, fold_edges(spans, valid[0], target), _needed(spans, valid)
+        edges = fold_edges(spans, valid[0], target)
+        plans[target] = points, spans, edges, scored_parts(spans, valid)
     if options.plugins:
         cache_folder = None  # Their code may have changed since a trial was stored.
     screened = ScreenedRecording.for_training(training, options)
@@ -188,14 +190,6 @@ def search(
                 f"The first reason: {skipped[0]}"
             )
     return trials
-
-
-def _needed(spans: Sequence[Span], trials: Sequence[Preset]) -> list[Span]:
-    """The time that some trial scores. An earlier alarm matters only if it silences later ones."""
-    min_span = trials[0].min_span
-    reach = max(min_span if each.refractory else each.horizon for each in trials)
-    counted = (span for span in spans if span.counts(min_span))
-    return [span._replace(start=span.quiet(reach, min_span)[0]) for span in counted]
 
 
 def _run(

@@ -50,6 +50,7 @@ def test_eeg_adds_to_a_useless_wheel_and_its_figure_is_that_without_one():
 def test_a_model_of_signals_alone_finds_nothing_in_the_eeg():
     (result,) = evaluate(car_drive(), **CAR, features_from="signals")
     assert result.matched_auc > 0.9 and result.finding == "none"
+    assert "nothing about the EEG" in result.verdict and "AUC 0.50" not in result.verdict
     assert result.matched_auc == pytest.approx(evaluate(car_drive(), **CAR)[0].signals_auc)
 
 
@@ -58,7 +59,11 @@ def test_other_people_and_a_saved_model(tmp_path):
     study = evaluate_study(drives, protocol="other-people", jobs=1, out=tmp_path, **CAR)
     (group,) = study.group
     assert group.signals_auc > 0.9 and group.finding == "none" and group.eeg_gain_p > 0.05
-    assert "other signals alone" in (tmp_path / "report.html").read_text()
+    # The wheel alone passes the matched test, which is no effect of the EEG's to confirm.
+    assert group.matched_p < 0.01 and (group.people_needed is None or group.people_needed > 5)
+    assert f"For the EEG alone: Matched AUC {group.eeg_auc:.2f}" in group.verdict
+    report = (tmp_path / "report.html").read_text()
+    assert "other signals alone" in report and "from wheel, brake as well as the EEG" in report
     (direct,) = evaluate(drives[0], train=drives[1:], **CAR)
     assert direct.eeg_auc == pytest.approx(study.results[0].eeg_auc)
     (saved,) = evaluate(drives[0], model=atp.Predictor(**CAR).fit(drives[1]))

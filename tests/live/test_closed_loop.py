@@ -104,6 +104,7 @@ def test_an_evaluation_says_that_it_estimates(session, tmp_path):
     recording, model = atp.read_recording(session[0]), fitted("default", horizon=0.8)
     result = evaluate(recording, model=model)[0]
     assert "would have happened with no warnings, from the 50%" in result.verdict
+    assert [*result.by_label.values()] == [{"events": result.events, "predicted": result.predicted}]
     assert 5 < result.events < evaluate(small_drive(), model=model)[0].events
     played(tmp_path / "all", deepcopy(model), withhold=0)
     result = evaluate(atp.read_recording(tmp_path / "all"), model=model)[0]

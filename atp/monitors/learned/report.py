@@ -1,8 +1,6 @@
 """The work of `atp drowsiness` and `atp reaction`: label, validate and fit, or run a monitor."""
 
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from atp.core.errors import InputError, notice
 from atp.core.recording import Event, Progress, Recording
+from atp.evaluation.notices import each_notice_once
 from atp.evaluation.reports.page import RED, Chart, Table, Verdict, figure
 from atp.evaluation.reports.summary import name_of
 from atp.io.event_lists import read_events
@@ -54,22 +53,6 @@ def draw_course(
         times, 0, 1, drowsy, color=RED, alpha=0.15, lw=0, transform=axes.get_xaxis_transform()
     )
     axes.set(xlabel="Time (s)", ylabel=label, title=f"Shaded: {shaded}")
-
-
-@contextmanager
-def _each_notice_once() -> Iterator[None]:
-    """Monitors that are compared would each say the same of a recording."""
-    said: list[str] = []
-
-    def is_new(record: logging.LogRecord) -> bool:
-        said.append(record.getMessage())
-        return said.count(said[-1]) == 1
-
-    logging.getLogger("atp").addFilter(is_new)
-    try:
-        yield
-    finally:
-        logging.getLogger("atp").removeFilter(is_new)
 
 
 @dataclass(frozen=True)
@@ -125,7 +108,7 @@ class MonitorJob:
             report.verdicts.append(Verdict(str(self.save), "Fitted on every usable trial."))
         results = []
         try:
-            with _each_notice_once():
+            with each_notice_once():  # Each monitor would say the same of a recording.
                 for monitor in (first, *others):
                     monitor._used, monitor._n_reference = first._used, first._n_reference
                     results += monitor._validate(sessions, self.train_fraction)

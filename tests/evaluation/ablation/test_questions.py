@@ -100,8 +100,9 @@ def test_cells_share_their_passes_under_train(monkeypatch):
 @pytest.mark.slow
 def test_other_signals_stay_in_every_variant():
     settings, train = {"signals": ["Fp1"], **START}, small_drive(1)
-    back = ablate(small_drive(), vary="channels", variants=[["O1", "O2"]], **settings)[1]
-    same(back.result, *evaluate(only(small_drive(), ["Fp1", "O1", "O2"]), **settings))
+    study = run([small_drive()], "channels", [["O1", "O2"]], settings=settings)
+    assert "other signals are in every variant" in study.verdicts["start"]
+    same(study.results[1].result, *evaluate(only(small_drive(), ["Fp1", "O1", "O2"]), **settings))
     cell = ablate(small_drive(), train=train, grid=GRID, **settings)[-1]
     same(
         cell.result,
@@ -201,6 +202,27 @@ def test_intervals_are_paired_across_people_or_else_spans():
     alarms = (each.trace.times[each.trace.alarms] for each in details)
     expected = advantage_interval(details[0].blocks, *alarms, 1)
     assert paired(*pair, 0)[1] == pytest.approx(expected, abs=0.02)
+
+
+def test_the_answer_claims_no_more_than_was_tested(caplog):
+    study = run([small_drive()], "lead", [0.2], train_fraction=0.95)
+    assert [each.interval for each in study.summary["start"]] == [None, None]
+    said = study.verdicts["start"]
+    assert "too few events" in said and "No precursor" not in said and "Intervals" not in said
+    assert "nothing to compare" in run([small_drive()], "lead", [9]).verdicts["start"]
+    assert "at most 4.6 s" in caplog.text
+    assert "best" not in run([small_drive()], grid={"horizon": [0.4]}).verdicts["start"]
+
+
+@pytest.mark.parametrize("target", ["start", "end"])
+def test_cells_share_rows_across_bad_signal_and_a_longer_trend_step(target):
+    data = small_drive().data.copy()
+    for start in (3000, 20011, 33333, 45000):
+        data[:, start : start + 150] = np.nan
+    settings = {"preset": "paper", "target": target, "trend_step": 0.3, "step": 0.1}
+    for drive in (small_drive(), changed(small_drive(), data)):
+        for cell in ablate(drive, grid={"horizon": [0.3, 0.9]}, **settings):
+            same(cell.result, *evaluate(drive, **settings, **cell.values))
 
 
 def test_the_people_needed_are_those_of_a_table_of_power():

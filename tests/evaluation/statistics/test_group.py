@@ -3,13 +3,18 @@ from functools import cache
 
 import numpy as np
 import pytest
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
 from scipy import stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
-from atp.evaluation import evaluate
+from atp.evaluation import evaluate, evaluate_study
 from atp.evaluation.group import group_of
 from atp.evaluation.measures import detail_of
 from atp.evaluation.reports.summary import corrections_table, verdict_of, with_correction
 from atp.evaluation.statistics.paired import estimate, holm
+from helpers.drives import small_drive
 from helpers.study_files import paced
 
 
@@ -84,3 +89,12 @@ def test_the_surrogates_floor_is_not_taken_for_a_failure(count, is_out_of_reach)
     assert (group.corrected[0].p_value >= 0.05) == is_out_of_reach
     assert ("can be under 0.05" in corrections_table(group, each).title) == is_out_of_reach
     assert verdict_of(each[0]).tone == "good"
+
+
+@pytest.mark.parametrize(("precursor", "finding"), [("power", "precursor"), ("none", "none")])
+def test_a_group_has_the_right_finding_with_a_pyriemann_pipeline(precursor, finding):
+    drives = [small_drive(seed, precursor=precursor, artefact=False) for seed in range(3)]
+    scorer = make_pipeline(Covariances(), TangentSpace(), LogisticRegression())
+    settings = {"preset": "raw", "band": (8, 30), "step": 0.2, "frozen": True, "target": "start"}
+    (group,) = evaluate_study(drives, jobs=1, scorer=scorer, **settings).group
+    assert (group.people, group.finding) == (3, finding)
