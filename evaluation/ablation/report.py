@@ -147,7 +147,8 @@ def _draw_curves(rows: Sequence[VariantSummary], canvas: "Figure") -> ChartData:
             continue
         places = np.array([place[each.values[name]] for each in own]) + 0.06 * with_others
         accuracy, clock, difference, low, high = _values(own)
-        label = "EEG" if name == "min_lead" else "After other people" if with_others else "Alone"
+        label = "After other people" if with_others else "Alone"
+        label = "The predictor" if name == "min_lead" else label
         left.plot(places, accuracy, "o-", color=colour, label=label)
         if name == "min_lead":
             left.plot(places, clock, "--", color=GREY, label="The clock")

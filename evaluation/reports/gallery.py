@@ -43,6 +43,8 @@ def group_charts(group: Group, results: Sequence[Measures]) -> dict[str, Chart]:
         "shows that the scores know more than the time since the last event, and a rise AUC above "
         "0.5 that they rise just before it. A cross is the weakest retest, where one was needed."
     )
+    if group.eeg_auc is not None:
+        caption += " The rise AUC and the retests are of the EEG alone, without the other signals."
     height = people.people_height(len(group.by_person))
     charts = {"people": Chart(partial(people.draw_people, group, results), caption, height)}
     if scored := [r for r in results if r.accuracy is not None and len(detail_of(r).trace.times)]:
