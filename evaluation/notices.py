@@ -4,10 +4,13 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import Context
+from typing import Any, TypeVar
 
 from atp.engine.signal.bad_signal import one_notice_of_bad_signal
 
 _CHANGING = threading.Lock()
+_T = TypeVar("_T")
 
 
 @contextmanager
@@ -40,6 +43,13 @@ def collected_notices() -> Iterator[list[str]]:
 
     with _screened(collect):
         yield said
+
+
+def quietly(work: Callable[..., _T], *arguments: Any) -> _T:
+    """For a further pass through signal, whose notices have been given."""
+    # In an empty context, its bad signal is not added to the seconds of the first pass.
+    with collected_notices():
+        return Context().run(work, *arguments)
 
 
 @contextmanager

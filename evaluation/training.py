@@ -40,7 +40,7 @@ from atp.engine.training_features import (
     usable_spans,
 )
 from atp.evaluation.checks.run import training_doubts
-from atp.evaluation.notices import collected_notices
+from atp.evaluation.notices import collected_notices, quietly
 from atp.evaluation.replay.stored_rows import FeatureStore, ScreenedRecording
 from atp.evaluation.statistics.baseline import SpanHistory
 from atp.io.inspection import find_recordings
@@ -78,11 +78,10 @@ class FittedPredictor(NamedTuple):
         if not joins_signals(options := engine_of(predictor).options):
             return fitted
         settings = {**settings, "signals": options.shared.signals}
-        with collected_notices():  # They were given at the first fit.
-            parts = {
-                part: cls.on(_only(part, again), {**settings, "features_from": part})
-                for part in PARTS
-            }
+        parts = {
+            part: quietly(cls.on, _only(part, again), {**settings, "features_from": part})
+            for part in PARTS
+        }
         return fitted._replace(parts=parts)
 
     @classmethod
@@ -111,8 +110,7 @@ class FittedPredictor(NamedTuple):
         predictor = deepcopy(self.predictor)
         own = list(own) if self.parts and isinstance(own, Iterator) else own
         fitted = self._of(predictor, engine_of(predictor).adapt(own, progress))
-        with collected_notices():
-            parts = {part: each.adapted(_only(part, own)) for part, each in self.parts.items()}
+        parts = {part: quietly(each.adapted, _only(part, own)) for part, each in self.parts.items()}
         return fitted._replace(parts=parts)
 
     @classmethod

@@ -1,6 +1,6 @@
 """Variants of an evaluation on one recording: fit, predict online and score, sharing the work."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -24,12 +24,11 @@ from atp.core.spans import (
     spans_of,
 )
 from atp.engine.options import Options
-from atp.engine.signal.bad_signal import one_notice_of_bad_signal
 from atp.engine.training_features import settle_options
 from atp.evaluation.checks.run import COPY_DOUBT, Scored, run_checks
 from atp.evaluation.checks.signals import signal_features, with_signal_check
 from atp.evaluation.measures import detail_of, with_checks
-from atp.evaluation.notices import collected_notices
+from atp.evaluation.notices import quietly
 from atp.evaluation.replay.stored_rows import (
     FeatureStore,
     LastValues,
@@ -73,14 +72,24 @@ class VariantRunner:
     ) -> None:
         self._recording, self._variants = recording, variants
         self._seed, self._progress, self._cache = seed, progress, LastValues()
+        self._expected: list[Mapping[str, Sequence[str]]] = []
         # For each target, the baselines and what the checks find in the signal.
         self._seen = {target: LastValues() for target in TARGETS}
 
     def split_and_test(self, variant: Variant, train_fraction: float) -> list[Result]:
         """Fit on the first part, and test on the rest."""
         part, _ = split(self._recording, train_fraction)
-        fitted = self._cache.get("fit", (variant.fit_key, part.duration), self._fit, variant, part)
-        return self.test(variant, fitted, first=part.duration)
+        return self.test(variant, self.fit(variant, part), first=part.duration)
+
+    def fit(self, variant: Variant, part: Recording) -> FittedPredictor:
+        """Fit on a first part of the recording."""
+        key = variant.fit_key, part.duration
+        fitted: FittedPredictor = self._cache.get("fit", key, self._fit, variant, part)
+        return fitted
+
+    def expect(self, fits: Iterable[FittedPredictor]) -> None:
+        """These are tested next, on the same rows. One pass then makes the features of them all."""
+        self._expected = [engine_of(each.predictor).model.features for each in fits]
 
     def test(
         self,
@@ -113,7 +122,9 @@ class VariantRunner:
         common = first, self._seed, list(dict.fromkeys(warnings)), variant.scoring
         check = partial(self._check, variant, after, recording)
         if variant.checked and joins_signals(engine_of(after.predictor).options):
-            parts = self._cache.get("parts", key, self._replay_parts, fitted, recording, first)
+            parts = self._cache.get(
+                "parts", key, quietly, self._replay_parts, fitted, recording, first
+            )
             check = partial(self._check_parts, variant, after, parts, recording)
         seen = self._seen if variant.checked else {}
         results = [
@@ -162,19 +173,16 @@ class VariantRunner:
         self, fitted: FittedPredictor, recording: Recording, first: float
     ) -> dict[str, tuple[FittedPredictor, ReplayOutput]]:
         parts = deepcopy(fitted.parts)
-        with collected_notices():  # The whole predictor has given them.
-            if not parts:
-                # A saved model cannot be fitted again, so its parts learn from the test's start.
-                training = split(recording, _REFIT_SHARE)[0]
-                first, settings = training.duration, _settings_of(fitted) | {"frozen": False}
-                parts = {
-                    part: FittedPredictor.on([training], settings | {"features_from": part})
-                    for part in PARTS
-                }
-            test = recording.crop(first) if first else recording
-            return {
-                part: (each, replay(each.predictor, test, first)) for part, each in parts.items()
+        if not parts:
+            # A saved model cannot be fitted again, so its parts learn from the test's start.
+            training = split(recording, _REFIT_SHARE)[0]
+            first, settings = training.duration, _settings_of(fitted) | {"frozen": False}
+            parts = {
+                part: FittedPredictor.on([training], settings | {"features_from": part})
+                for part in PARTS
             }
+        test = recording.crop(first) if first else recording
+        return {part: (each, replay(each.predictor, test, first)) for part, each in parts.items()}
 
     def _refit(
         self,
@@ -194,8 +202,7 @@ class VariantRunner:
         control = Variant(settings, scoring=variant.scoring, checked=False)
         runner = VariantRunner(recording, [control], self._seed)
         try:
-            with collected_notices(), one_notice_of_bad_signal():
-                seen = runner.split_and_test(control, min(max(share, 0.01), 0.99))
+            seen = quietly(runner.split_and_test, control, min(max(share, 0.01), 0.99))
         except InputError:
             return None
         detail = detail_of(seen[0])
@@ -242,12 +249,10 @@ class VariantRunner:
         screened, stores = self._cache.get("test rows", key, self._stores, screen)
         if not model.episodes_last:
             episodes = [(onset, onset) for onset, _ in episodes]
-        alike = (each for each in self._variants if each.rows_key == variant.rows_key)
-        selects_again = any(each.fit_key != variant.fit_key for each in alike)
         output = ReplayOutput({}, {}, screened.log.outages(part.duration, first))
         for target, learner in model.learners.items():
-            rows_of = stores[target].taken if selects_again else stores[target].of
-            rows = rows_of(learner.settings, model.features[target])
+            soon = {name for each in self._expected for name in each.get(target, ())}
+            rows = stores[target].taken(learner.settings, model.features[target], soon)
             spans, min_span = spans_of(episodes, target, part.duration), learner.settings.min_span
             events = sum(span.has_event and span.counts(min_span) for span in spans)
             adapt_for = round(events * variant.adapt_share)

@@ -2,10 +2,10 @@
 
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -168,31 +168,28 @@ class FeatureStore:
         """The named features, or all that the preset can choose from."""
         return self._cache.get("rows", (self.order(settings), names), self._rows, settings, names)
 
-    def taken(self, settings: Preset, names: Sequence[str]) -> FeatureTable:
-        """The named features, from work on all of them, which other selections can then share."""
-        if self._has_stages(settings):
-            return self._rows(settings, names, is_shared=True)
-        table = self.of(settings)
+    def taken(self, settings: Preset, names: Sequence[str], soon: Collection[str]) -> FeatureTable:
+        """The named features, from one pass that also makes those that are wanted `soon`."""
+        known = settings.extractor(self._screened.montage, self._sfreq).names
+        wanted = list(dict.fromkeys([*filter(soon.__contains__, known), *names]))
+        table = self.of(settings, None if wanted == list(known) else wanted)
         columns = list(map(table.extractor.names.index, names))
         if columns == list(range(table.values.shape[1])):
             return table
         return table._replace(values=table.values.take(columns, axis=1))
 
-    def _has_stages(self, settings: Preset) -> TypeGuard[PaperSettings]:
-        extractor = settings.extractor(self._screened.montage, self._sfreq)
-        return isinstance(settings, PaperSettings) and isinstance(extractor, TrendStream)
-
-    def _rows(
-        self, settings: Preset, names: Sequence[str] | None, is_shared: bool = False
-    ) -> FeatureTable:
+    def _rows(self, settings: Preset, names: Sequence[str] | None) -> FeatureTable:
         extractor = settings.extractor(self._screened.montage, self._sfreq, names)
         if names is None:
             recording = self._screened.recording
             check_length(recording, round(extractor.lookback * recording.sfreq / self._sfreq))
-        if (names is None or is_shared) and self._has_stages(settings):
+        if (
+            names is None
+            and isinstance(settings, PaperSettings)
+            and isinstance(extractor, TrendStream)
+        ):
             fine = self._finest(settings)
-            key = self.order(fine), names
-            ends, values = self._cache.get("trends", key, self._trends, fine, names)
+            ends, values = self._cache.get("trends", self.order(fine), self._trends, fine)
             on_step = (ends - extractor.lookback) % extractor.stride == 0
             if not on_step.all():
                 parts = (slice(at, at + 4096) for at in range(0, len(ends), 4096))
@@ -205,17 +202,12 @@ class FeatureStore:
         blind = blind_stretches(self._screened.log.losses, FeatureStream(extractor), self._sfreq)
         return FeatureTable(extractor, ends / self._sfreq, values, blind)
 
-    def _trends(self, settings: PaperSettings, names: Sequence[str] | None) -> TimedRows:
+    def _trends(self, settings: PaperSettings) -> TimedRows:
         key, trends, _ = self._first_level(settings)
         if key not in self._series:
             self._series.clear()
             self._series = self._first_levels(settings)
-        ends, series = self._series[key]
-        if names is not None:
-            known = trends.first_level.names
-            trends = settings.own_extractor(self._screened.montage, self._sfreq, names)
-            series = series.take(list(map(known.index, trends.first_level.names)), axis=1)
-        return self._stored(trends, self._trends_in_spans(trends, ends, series))
+        return self._stored(trends, self._trends_in_spans(trends, *self._series[key]))
 
     def _finest(self, settings: PaperSettings) -> PaperSettings:
         """The settings whose trends include those of these."""

@@ -1,10 +1,11 @@
 """Runs variants on all the recordings of a study, under its protocol."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, groupby, islice
+from typing import Any
 
 from atp.core.errors import InputError, notice
 from atp.core.recording import Progress
@@ -13,6 +14,7 @@ from atp.evaluation.copies import fingerprint
 from atp.evaluation.measures import detail_of
 from atp.evaluation.replay.stored_rows import LastValues
 from atp.evaluation.reports.charts.locked import band_power
+from atp.evaluation.result import Result
 from atp.evaluation.studies.executor import (
     Executor,
     Key,
@@ -28,6 +30,9 @@ from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
 from atp.evaluation.training import FittedPredictor, split
 from atp.evaluation.variant_runner import VariantRunner
 from atp.evaluation.variants import Variant
+
+# Up to this many variants with the same rows of features are fitted before any is tested.
+_HELD_FITS = 16
 
 
 def run_variants(
@@ -178,27 +183,44 @@ def _test(
     recording, rest, cache = source.read(), iter(stored), LastValues()
     seconds = in_seconds(progress, recording.duration * len(variants))
     runner = VariantRunner(recording, [variant for variant, _ in variants], seed, seconds)
-    shapes, outcomes = fingerprint(recording) if fingerprinted else (), []
-    for variant, count in variants:
-        try:
-            with one_notice_of_bad_signal():
-                if (own := list(islice(rest, count))) or train_fraction is None:
-                    first = split(recording, train_fraction)[0].duration if train_fraction else 0.0
-                    fitted = cache.get("fit", own, _loaded, len(variants) == 1, *own)
-                    results = runner.test(variant, fitted, warnings, first)
-                else:
-                    results = runner.split_and_test(variant, train_fraction)
-        except InputError as error:
-            outcomes.append(Outcome(error=str(error)))
-            continue
+    shapes = fingerprint(recording) if fingerprinted else ()
+
+    def fit(variant: Variant, own: Sequence[Stored]) -> tuple[FittedPredictor, float]:
+        """With the time at which its test begins."""
+        part = split(recording, train_fraction)[0] if train_fraction else None
+        if part is not None and not own:
+            return runner.fit(variant, part), part.duration
+        fitted = cache.get("fit", own, _loaded, len(variants) == 1, *own)
+        return fitted, 0.0 if part is None else part.duration
+
+    def test(variant: Variant, fitted: FittedPredictor, first: float) -> list[Result]:
+        results = runner.test(variant, fitted, warnings, first)
         channels = detail_of(results[0]).channels
         channels = [name for name in channels if name not in results[0].lost_channels] or channels
         power = cache.get("power", channels, band_power, recording, channels) if reported else None
         for at, result in enumerate(results):
             detail = replace(detail_of(result), band_power=power, fingerprint=shapes)
             results[at] = replace(result, person=source.person, _detail=detail)
-        outcomes.append(Outcome(results))
+        return results
+
+    outcomes = []
+    for _, group in groupby(enumerate(variants), lambda x: (x[0] // _HELD_FITS, x[1][0].rows_key)):
+        with one_notice_of_bad_signal():
+            fits = [(v, _tried(fit, v, list(islice(rest, count)))) for _, (v, count) in group]
+            runner.expect(each.value[0] for _, each in fits if each.error is None)
+            tested = (_tried(test, v, *each.value) if each.value else each for v, each in fits)
+            # A later test may screen the signal again, which must not add to the seconds.
+            outcomes.append(next(tested))
+        outcomes += tested
     return outcomes
+
+
+def _tried(work: Callable[..., Any], *arguments: Any) -> Outcome:
+    try:
+        with one_notice_of_bad_signal():
+            return Outcome(work(*arguments))
+    except InputError as error:
+        return Outcome(error=str(error))
 
 
 def _loaded(is_alone: bool, fit: Stored, *own: Stored) -> FittedPredictor:

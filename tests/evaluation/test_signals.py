@@ -1,4 +1,6 @@
 import json
+import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from typer.testing import CliRunner
 
 import atp
 from atp.cli import build_app
-from atp.evaluation import evaluate, evaluate_study
+from atp.evaluation import ablate, evaluate, evaluate_study
 from atp.evaluation.statistics.gain import paired_gain
 from atp.evaluation.statistics.matched import Matched
 from helpers.drives import changed, small_drive
@@ -106,3 +108,11 @@ def test_the_commands_take_the_flags(tmp_path):
     assert atp.Predictor.load(model).settings["signals"] == ["wheel"]
     run("predict", model, *given, "--out", tmp_path / "out")
     run("features", *given, "--out", tmp_path / "f.parquet")
+
+
+@pytest.mark.parametrize("task", [evaluate, partial(ablate, vary="lead", variants=[0.2, 0.4])])
+def test_bad_signal_is_counted_once_however_many_fits_there_are(task, caplog):
+    data = car_drive().data.copy()
+    data[:-2, 5000:5256] = data[:-2, 40000:40384] = np.nan
+    task(changed(car_drive(), data), **CAR)
+    assert re.findall(r"Bad signal in \S+ (\S+) s", caplog.text) == ["5"]

@@ -93,7 +93,7 @@ def test_cells_share_their_passes_under_train(monkeypatch):
         stored_rows.FeatureStore, "_stream", lambda *given: passes.append(1) or stream(*given)
     )
     rows = ablate(small_drive(), train=small_drive(1), grid=GRID, **START)
-    assert len(passes) == 2  # The training recording and the test.
+    assert len(passes) == 3  # One for all the fits, and a narrow one for each band's tests.
     assert [each.variant for each in rows[:2]] == [f"band 8-13, horizon {h}" for h in (0.4, 0.8)]
 
 
