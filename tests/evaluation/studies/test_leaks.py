@@ -104,4 +104,4 @@ def test_other_runs_of_the_same_session_teach_only_if_there_is_no_other_session(
     for given, training in (([test, run, session], session), ([test, run], run)):
         done = evaluate_study(given, protocol="other-sessions", **FIXED)
         assert done.results[0].decisions == evaluate(test, train=training)[0].decisions
-        assert ("other runs of the same one" in "".join(done.warnings)) == (training is run)
+        assert ("runs of the same session" in "".join(done.warnings)) == (training is run)
