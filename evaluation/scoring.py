@@ -98,7 +98,7 @@ def score_alarms(
     min_lead = number(0, 3600, " s")("min_lead", min_lead)
     if min_lead >= horizon - EPSILON:
         raise InputError(
-            f"The least lead ({min_lead:g} s) leaves nothing of the horizon ({horizon:g} s). "
+            f"The minimum lead ({min_lead:g} s) leaves nothing of the horizon ({horizon:g} s). "
             "Shorten --min-lead or lengthen --horizon."
         )
     duration = number(0.001, 1e9, " s")("duration", duration)
@@ -336,6 +336,7 @@ def _by_label(
     """For each label, its `events` that count, and how many of them were `predicted`."""
     edges = np.array([each.onset + each.duration * (target == "end") for each in events])
     counts = {name: {"events": 0, "predicted": 0} for name in sorted({e.label for e in events})}
+    blocks, _ = blocks.weighted(blocks.weights)
     leads = blocks.tally(alarms)[LEAD, blocks.has_event]
     for time, lead in zip(blocks.events, leads, strict=True):
         own = counts[events[int(np.abs(edges - time).argmin())].label]

@@ -10,6 +10,7 @@ from atp.core.errors import InputError, listed, notice
 from atp.core.montage import Montage, find_channels
 from atp.core.recording import Recording, pick_channels
 from atp.core.signals import eeg_of, signals_of, with_signals
+from atp.core.spans import EPSILON
 from atp.engine.options import Options
 from atp.engine.presets.default import FAMILIES
 from atp.engine.presets.paper import PaperSettings
@@ -25,7 +26,7 @@ from atp.settings.checks import channel_names, number
 ALL = "all"
 # In lengths of the time in which an alarm counts.
 _LEADS = (0.25, 0.5, 1.0, 2.0, 4.0)
-# Each electrode is followed by the neighbours that may stand in for it.
+# Each electrode is followed by the neighbours that may replace it.
 _HEADBANDS = {
     "forehead": "Fp1 Fp2",
     "like Muse": "TP9|TP7|T7 AF7|Fp1 AF8|Fp2 TP10|TP8|T8",
@@ -71,7 +72,13 @@ def lead_cases(plain: Variant, given: Sequence[Any]) -> list[Case]:
     for target, own in Options.from_keywords(plain.settings).targets.items():
         furthest = own.min_span - own.wait
         leads = [given_number(each, "a lead in seconds, such as 0.5,", " s") for each in given]
-        leads = leads or [min(own.min_lead + each * own.wait, furthest) for each in _LEADS]
+        if too_far := [f"{each:g} s" for each in leads if each > furthest + EPSILON]:
+            notice(
+                f"For {target}, a lead can be at most {furthest:g} s, so these are left out: "
+                f"{listed(too_far)}. For longer leads, lengthen --min-span."
+            )
+        leads = [each for each in leads if each <= furthest + EPSILON]
+        leads = leads if given else [min(own.min_lead + n * own.wait, furthest) for n in _LEADS]
         for lead in sorted({round(each, 6) for each in (own.min_lead, *leads)}):
             changes = {"min_lead": lead, "horizon": round(lead + own.wait, 6)}
             case = target_case(plain, target, f"{lead:g} s", changes)
@@ -90,15 +97,15 @@ def grid_cases(plain: Variant, grid: Mapping[str, Any]) -> list[Case]:
         names = sorted(axes, key=lambda name: (name != "band", name == "horizon"))
         for point in itertools.product(*(axes[name] for name in names)):
             changes = dict(zip(names, point, strict=True))
-            name = ", ".join(f"{each} {spelt(value)}" for each, value in changes.items())
+            name = ", ".join(f"{each} {as_text(value)}" for each, value in changes.items())
             cases.append(target_case(plain, target, name, changes))
     return cases
 
 
-def spelt(value: Any) -> str:
+def as_text(value: Any) -> str:
     """A setting's value, as a table shows it."""
     if isinstance(value, list | tuple):
-        return ("," if any(isinstance(v, str) for v in value) else "-").join(map(spelt, value))
+        return ("," if any(isinstance(v, str) for v in value) else "-").join(map(as_text, value))
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -115,7 +122,7 @@ def feature_cases(plain: Variant, given: Sequence[Any]) -> list[Case]:
         if given:
             for each in given:
                 words = own.value_of("without_features", target, each) or ()
-                changes[f"without {spelt(words)}"] = {"without_features": [*off, *words]}
+                changes[f"without {as_text(words)}"] = {"without_features": [*off, *words]}
         elif hasattr(own, "band"):
             if isinstance(own, PaperSettings):
                 others = _others(pool_kinds(own.pool, own.band)) | _others(TRENDS)

@@ -44,7 +44,7 @@ QUESTIONS = {
     "lead": "How far ahead it holds",
     "channels": "Which channels it needs",
     "features": "Which features it needs",
-    "calibration": "How much a new person must give",
+    "calibration": "How much data a new person needs",
     "selection": "One set of features for everyone",
 }
 
@@ -193,7 +193,7 @@ def run_ablation(
     study = _study(ablation, {case: outcomes[case] for case in cases}, inputs, plan.seed)
     if plan.folder and study.results:
         flags = ["--vary", vary] if vary else []
-        flags += [word for each in given for word in ("--variant", questions.spelt(each))]
+        flags += [word for each in given for word in ("--variant", questions.as_text(each))]
         with result_folder(plan.folder, "ablate") as draft:
             write_json(draft, study.to_dict())
             _write_report(draft, plan, study, plain.settings, grid, flags)
@@ -256,7 +256,8 @@ def _study(
     for target, by_case in found.items():
         if by_case := {case: results for case, results in by_case.items() if results}:
             study.summary[target] = summaries_of(by_case, seed)
-            study.verdicts[target] = answer(ablation, study.summary[target])
+            has_signals = any(each[0].signals_auc is not None for each in by_case.values())
+            study.verdicts[target] = answer(ablation, study.summary[target], has_signals)
     for names, error in _reasons(study.skipped):
         notice(f"Skipped {names}. {error}")
     return study

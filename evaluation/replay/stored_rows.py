@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from atp.core.decision import Decisions
 from atp.core.errors import InputError, notice
 from atp.core.montage import Montage
 from atp.core.recording import Recording, naming
-from atp.core.spans import EPSILON, TARGETS, Span
+from atp.core.spans import EPSILON, TARGETS, Episode, Span, spans_of
 from atp.engine.extractors.base import Extractor
 from atp.engine.labelling import label_span
 from atp.engine.learner import Learner
@@ -30,7 +30,7 @@ from atp.evaluation.replay.streamed import BadSignalLog, blind_stretches
 from atp.features.paper.trends import TrendStream
 
 # A larger table of rows goes to a temporary file, so that a long recording does not fill memory.
-_MOST_BYTES_IN_MEMORY = 128 * 2**20
+_MAX_BYTES_IN_MEMORY = 128 * 2**20
 _TREND_SETTINGS = ("trend_window", "trend_step")
 
 # Rows, after the count of samples at the end of each.
@@ -79,13 +79,26 @@ class ScreenedRecording(NamedTuple):
         tell_bad_signal(recording.name, front_end.screener)
         return cls(recording, options, montage, rate, log)
 
-    def stores(self, coming: Sequence[Options] = ()) -> dict[str, "FeatureStore"]:
-        """For each target, a store of rows over the whole recording."""
-        whole = [Span(0.0, self.recording.duration + 1)]
-        return {
-            t: FeatureStore(self, whole, [each.targets[t] for each in coming if t in each.targets])
-            for t in TARGETS
-        }
+    def stores(
+        self, coming: Sequence[Options], episodes: Sequence[Episode] | None = None
+    ) -> dict[str, "FeatureStore"]:
+        """For each target, a store of all rows, or of those that a fit on the `episodes` needs."""
+        stores, duration = {}, self.recording.duration
+        for target in TARGETS:
+            own = [each.targets[target] for each in coming if target in each.targets]
+            spans = [Span(0.0, duration + 1)]
+            if own and episodes is not None:
+                spans = scored_parts(spans_of(episodes, target, duration), own)
+            stores[target] = FeatureStore(self, spans, own)
+        return stores
+
+
+def scored_parts(spans: Sequence[Span], settings: Sequence[Preset]) -> list[Span]:
+    """The time that any of them scores. An earlier alarm matters only if it silences later ones."""
+    min_span = min(each.min_span for each in settings)
+    reach = max(min_span if each.refractory else each.horizon for each in settings)
+    counted = (span for span in spans if span.counts(min_span))
+    return [span._replace(start=span.quiet(reach, min_span)[0]) for span in counted]
 
 
 def _screen(recording: Recording, front_end: FrontEnd) -> BadSignalLog:
@@ -155,9 +168,11 @@ class FeatureStore:
         """The named features, or all that the preset can choose from."""
         return self._cache.get("rows", (self.order(settings), names), self._rows, settings, names)
 
-    def taken(self, settings: Preset, names: Sequence[str]) -> FeatureTable:
-        """The named columns of all the features, which other selections can then share."""
-        table = self.of(settings)
+    def taken(self, settings: Preset, names: Sequence[str], soon: Collection[str]) -> FeatureTable:
+        """The named features, from one pass that also makes those that are wanted `soon`."""
+        known = settings.extractor(self._screened.montage, self._sfreq).names
+        wanted = list(dict.fromkeys([*filter(soon.__contains__, known), *names]))
+        table = self.of(settings, None if wanted == list(known) else wanted)
         columns = list(map(table.extractor.names.index, names))
         if columns == list(range(table.values.shape[1])):
             return table
@@ -218,7 +233,7 @@ class FeatureStore:
                     continue
                 stream = _SeriesStream(trends, starts - reach * self._sfreq, stops)
                 size += 8 * samples / stream.extractor.stride * len(stream.extractor.names)
-                if streams and size > _MOST_BYTES_IN_MEMORY:
+                if streams and size > _MAX_BYTES_IN_MEMORY:
                     break
                 streams[key] = stream
         self._made |= streams.keys()
@@ -269,7 +284,7 @@ class FeatureStore:
         # Room for every row is reserved, but only the part that is written takes memory.
         samples = round(self._screened.recording.duration * self._sfreq)
         shape = samples // extractor.stride + 2, len(extractor.names)
-        if 8 * shape[0] * shape[1] <= _MOST_BYTES_IN_MEMORY:
+        if 8 * shape[0] * shape[1] <= _MAX_BYTES_IN_MEMORY:
             values = np.empty(shape)
         else:
             with tempfile.TemporaryFile() as file:

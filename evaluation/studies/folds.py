@@ -17,7 +17,8 @@ from atp.evaluation.people import bids_session
 from atp.evaluation.result import Result
 from atp.evaluation.studies.executor import Outcome, values_of
 from atp.evaluation.studies.plan import Plan, StudyInputs, StudyRecording, about
-from atp.evaluation.variants import InputChange, changed, trained_on_copy, warnings_of
+from atp.evaluation.variant_runner import trained_on_copy, warnings_of
+from atp.evaluation.variants import InputChange, changed
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,8 +179,8 @@ def with_leak_warnings(
         runs := [t.name for t in done if any(same_session(each, t) for each in training[t])]
     ):
         said.append(
-            f"With no other session to fit on, other runs of the same one taught {_named(runs)}. "
-            "That is easier than carrying a model to another day."
+            f"With no other session to fit on, the models for {_named(runs)} learned from other "
+            "runs of the same session. That is easier than carrying a model to another day."
         )
     for warning in said:
         if warning not in inputs.warnings:

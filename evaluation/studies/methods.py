@@ -100,6 +100,16 @@ def _data(results: Sequence[Measures], failures: Sequence[Failure]) -> str:
     if reference := settings.get("reference"):
         names = reference if isinstance(reference, str) else ", ".join(reference)
         text += f" The EEG was re-referenced to {'the ' * (names == 'average')}{names}."
+    if settings.get("regress_eog"):
+        text += " The EOG was regressed out of the EEG, causally."
+    if (signals := settings.get("signals")) and settings.get("features_from") != "eeg":
+        text += f" Features came from {', '.join(signals)}"
+        text += (
+            " alone, and not from the EEG."
+            if settings.get("features_from")
+            else " as well as the EEG. The predictor was also fitted on each source alone, and the "
+            "finding is that of the EEG alone."
+        )
     return text + f" We left out {len(failures)} more that gave no result." * bool(failures)
 
 
@@ -186,7 +196,7 @@ def _checks(results: Sequence[Measures]) -> str:
     suspect = len({each.recording for each in results if each.finding == "suspect"})
     return (
         "We looked for late marks, interpolated signal, artefacts spread by a filter, repeated "
-        "signal and bad spans that foretell events, and tested again without any that we found."
+        "signal and bad spans that predict events, and tested again without any that we found."
         + f" The result did not survive this in {_counted([suspect], 'recording')}."
         * bool(suspect)
     )
@@ -199,7 +209,7 @@ def _losses(results: Sequence[Measures]) -> str:
     missed = f", and it hid {_counted([hidden], 'event')}, which we counted as missed"
     text = f"Bad signal allowed no decision for {sum(lost.values()):.0f} s{missed * bool(hidden)}."
     text *= any(lost.values())
-    more = f" In {_counted([lacking], 'recording')}, some channels were out for a time."
+    more = f" In {_counted([lacking], 'recording')}, some channels were lost for a time."
     return (text + more * bool(lacking)).strip()
 
 

@@ -1,4 +1,6 @@
 import json
+import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from typer.testing import CliRunner
 
 import atp
 from atp.cli import build_app
-from atp.evaluation import evaluate, evaluate_study
+from atp.evaluation import ablate, evaluate, evaluate_study
 from atp.evaluation.statistics.gain import paired_gain
 from atp.evaluation.statistics.matched import Matched
 from helpers.drives import changed, small_drive
@@ -50,6 +52,7 @@ def test_eeg_adds_to_a_useless_wheel_and_its_figure_is_that_without_one():
 def test_a_model_of_signals_alone_finds_nothing_in_the_eeg():
     (result,) = evaluate(car_drive(), **CAR, features_from="signals")
     assert result.matched_auc > 0.9 and result.finding == "none"
+    assert "nothing about the EEG" in result.verdict and "AUC 0.50" not in result.verdict
     assert result.matched_auc == pytest.approx(evaluate(car_drive(), **CAR)[0].signals_auc)
 
 
@@ -58,7 +61,11 @@ def test_other_people_and_a_saved_model(tmp_path):
     study = evaluate_study(drives, protocol="other-people", jobs=1, out=tmp_path, **CAR)
     (group,) = study.group
     assert group.signals_auc > 0.9 and group.finding == "none" and group.eeg_gain_p > 0.05
-    assert "other signals alone" in (tmp_path / "report.html").read_text()
+    # The wheel alone passes the matched test, which is no effect of the EEG's to confirm.
+    assert group.matched_p < 0.01 and (group.people_needed is None or group.people_needed > 5)
+    assert f"For the EEG alone: Matched AUC {group.eeg_auc:.2f}" in group.verdict
+    report = (tmp_path / "report.html").read_text()
+    assert "other signals alone" in report and "from wheel, brake as well as the EEG" in report
     (direct,) = evaluate(drives[0], train=drives[1:], **CAR)
     assert direct.eeg_auc == pytest.approx(study.results[0].eeg_auc)
     (saved,) = evaluate(drives[0], model=atp.Predictor(**CAR).fit(drives[1]))
@@ -101,3 +108,11 @@ def test_the_commands_take_the_flags(tmp_path):
     assert atp.Predictor.load(model).settings["signals"] == ["wheel"]
     run("predict", model, *given, "--out", tmp_path / "out")
     run("features", *given, "--out", tmp_path / "f.parquet")
+
+
+@pytest.mark.parametrize("task", [evaluate, partial(ablate, vary="lead", variants=[0.2, 0.4])])
+def test_bad_signal_is_counted_once_however_many_fits_there_are(task, caplog):
+    data = car_drive().data.copy()
+    data[:-2, 5000:5256] = data[:-2, 40000:40384] = np.nan
+    task(changed(car_drive(), data), **CAR)
+    assert re.findall(r"Bad signal in \S+ (\S+) s", caplog.text) == ["5"]

@@ -74,7 +74,7 @@ def test_a_part_of_the_test_among_the_training_recordings_is_told_of():
     train = [other, like(test.crop(20), name="part")]
     (alone,) = evaluate(test, train=iter(train), target="start")
     (studied,) = evaluate_study(test, train=train, **FIXED).results
-    assert all("part, which taught its model" in each.warnings[0] for each in (alone, studied))
+    assert all("part, which its model learned" in each.warnings[0] for each in (alone, studied))
     assert evaluate(test, train=other, target="start")[0].warnings == []
 
 
@@ -104,4 +104,4 @@ def test_other_runs_of_the_same_session_teach_only_if_there_is_no_other_session(
     for given, training in (([test, run, session], session), ([test, run], run)):
         done = evaluate_study(given, protocol="other-sessions", **FIXED)
         assert done.results[0].decisions == evaluate(test, train=training)[0].decisions
-        assert ("other runs of the same one" in "".join(done.warnings)) == (training is run)
+        assert ("runs of the same session" in "".join(done.warnings)) == (training is run)
