@@ -1,13 +1,27 @@
-"""The demonstration: a simulated drive whose planted precursors are easy to find."""
+"""The demonstration: a simulated drive whose planted precursors are easy to find.
+
+It is usually the first run, and half of that is compiling kernels. A fit begins with those that
+screen the signal, so a second core compiles the others meanwhile, and leaves them in the cache.
+The imports are late so that it can start at once.
+"""
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from atp.core.recording import Progress
-from atp.evaluation.simulation.drive import simulate_drive
-from atp.evaluation.studies.plan import Plan
-from atp.evaluation.studies.study import Study, evaluate_plan
+from joblib import Parallel, cpu_count, delayed
+
+from atp.evaluation.workers import in_worker
+
+if TYPE_CHECKING:
+    from atp.core.recording import Progress
+    from atp.evaluation.studies.study import Study
+
+_SFREQ = 250.0
 
 
 def demo_folder() -> Path:
@@ -18,8 +32,49 @@ def evaluate_demo(
     preset: str = "default",
     seed: int = 0,
     out: Path | None = None,
-    progress: Progress | None = None,
-) -> Study:
-    drive = simulate_drive(seed=seed, strength=0.3)
-    drive.name = f"simulated drive {seed}"
-    return evaluate_plan(Plan([drive], out=out), {"preset": preset}, progress)
+    progress: "Progress | None" = None,
+) -> "Study":
+    with _preparing(preset):
+        from atp.evaluation.simulation.drive import simulate_drive
+        from atp.evaluation.studies.plan import Plan
+        from atp.evaluation.studies.study import evaluate_plan
+
+        drive = simulate_drive(sfreq=_SFREQ, seed=seed, strength=0.3)
+        drive.name = f"simulated drive {seed}"
+        return evaluate_plan(Plan([drive], out=out), {"preset": preset}, progress)
+
+
+@contextmanager
+def _preparing(preset: str) -> Iterator[None]:
+    """One task at a time, in the workers that will draw the charts."""
+    tasks = [(_compile, preset), (_load_charts,)] if cpu_count() > 1 else []
+    pool = Parallel(2, return_as="generator", pre_dispatch=1, batch_size=1, max_nbytes=None)
+    done = pool(delayed(in_worker)(os.getpid(), *task) for task in tasks)
+    try:
+        yield
+    finally:
+        # What fails there fails in the demo too, which says why.
+        with suppress(Exception):
+            list(done)
+
+
+def _compile(preset: str) -> None:
+    import numpy as np
+
+    from atp.core.montage import Montage
+    from atp.engine.fitting import warm_up
+    from atp.engine.model import Model
+    from atp.engine.options import Options
+    from atp.evaluation.notices import collected_notices
+    from atp.evaluation.simulation.scalp import CHANNELS
+    from atp.features.precursors.spatial import background_covariance
+
+    with collected_notices():
+        background_covariance([np.ones((1, round(_SFREQ)))], 1, _SFREQ)
+        options = Options.from_keywords({"preset": preset})
+        warm_up(Model.unfitted(options, Montage.of(CHANNELS, None), _SFREQ))
+
+
+def _load_charts() -> None:
+    for name in ("atp.evaluation.reports.gallery", "matplotlib.figure", "mne.viz.topomap"):
+        import_module(name)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import platform
 import re
 import warnings
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from atp import __version__
+from atp.evaluation.workers import in_worker
 from atp.io.output import output_folder, write_rows
 from atp.io.result_folder import FIGURES
 from atp.io.settings_file import settings_toml
@@ -69,20 +71,30 @@ class Chart:
         canvas._repr_png_ = partial(_png, canvas, 100)  # type: ignore[attr-defined]
         return canvas
 
-    def png(self, dpi: int = _DPI, folder: Path | None = None) -> bytes:
-        """The picture. `folder` gets the SVG and CSV files."""
+    def png(self, dpi: int = _DPI) -> bytes:
+        with self._laid_out(dpi) as (canvas, _):
+            return _png(canvas, dpi)
+
+    def source(self, folder: Path) -> str:
+        """The picture as a data URL. One with a name is drawn once, for the page and `folder`."""
+        if not self.name:
+            return f"data:image/png;base64,{base64.b64encode(self.png()).decode()}"
+        with self._laid_out(_DPI) as (canvas, rows):
+            picture = _svg(canvas)
+        output_folder((folder / self.name).parent)
+        write_atomically(folder / f"{self.name}.svg", picture)
+        write_rows(folder / f"{self.name}.csv", rows or [])
+        return f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
+
+    @contextmanager
+    def _laid_out(self, dpi: int) -> Iterator[tuple["Figure", ChartData | None]]:
+        """Saving would first draw it all just for its layout."""
         with self._drawn() as (canvas, rows):
-            # Laid out once here, since saving would first draw it all just for that.
             canvas.set_dpi(dpi)
             if canvas.axes and (layout := canvas.get_layout_engine()):
                 layout.execute(canvas)
             canvas.set_layout_engine(None)
-            picture = _png(canvas, dpi)
-            if folder and self.name:
-                output_folder((folder / self.name).parent)
-                write_atomically(folder / f"{self.name}.svg", _svg(canvas))
-                write_rows(folder / f"{self.name}.csv", rows or [])
-        return picture
+            yield canvas, rows
 
     @contextmanager
     def _drawn(self) -> Iterator[tuple["Figure", ChartData | None]]:
@@ -119,7 +131,7 @@ def short(text: str, most: int = 40) -> str:
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "mne")
 # So few are drawn sooner than other processes could start.
-_FEW_CHARTS = 16
+_FEW_CHARTS = 12
 
 
 @dataclass(frozen=True)
@@ -225,17 +237,13 @@ def _rendered(template: str, **values: Any) -> str:
 
 
 def _pictures(sections: Sequence[Section], folder: Path, jobs: int | None) -> dict[int, str]:
-    charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
-    pictures = _drawn([partial(each.png, folder=folder.absolute()) for each in charts], jobs)
-    return {id(c): base64.b64encode(png).decode() for c, png in zip(charts, pictures, strict=True)}
-
-
-def _drawn(drawings: Sequence[Callable[[], bytes]], jobs: int | None) -> list[bytes]:
     from joblib import Parallel, delayed, effective_n_jobs
 
-    processes = min(effective_n_jobs(jobs or -1), len(drawings))
-    pool = Parallel(processes if len(drawings) > _FEW_CHARTS else 1, max_nbytes=None)
-    return pool(delayed(each)() for each in drawings)
+    charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
+    processes = min(effective_n_jobs(jobs or -1), len(charts)) if len(charts) > _FEW_CHARTS else 1
+    draw = partial(delayed(in_worker), os.getpid(), Chart.source)
+    sources = Parallel(processes, max_nbytes=None)(draw(each, folder.absolute()) for each in charts)
+    return dict(zip(map(id, charts), sources, strict=True))
 
 
 def versions() -> list[str]:

@@ -3,17 +3,15 @@
 import gc
 import io
 import mmap
-import multiprocessing
 import os
 import pickle
 import threading
-import time
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,6 +27,7 @@ from atp.core.plugins import Plugin
 from atp.core.recording import Progress
 from atp.evaluation.notices import collected_notices, each_notice_once
 from atp.evaluation.studies.plan import Failure, Plan, StudyRecording, about
+from atp.evaluation.workers import in_worker
 
 _ALIGNMENT = 64
 # Each mapping holds a file open, and a fit holds parts of hundreds of values, so they share both.
@@ -163,26 +162,7 @@ def attempt(task: Callable[..., Any], *arguments: Any) -> Outcome:
             gc.collect(1)
 
 
-@cache
-def _end_with(pid: int) -> None:
-    """End this worker when its parent ends. One that is killed outright can stop nothing."""
-    parent = multiprocessing.parent_process()
-    if parent is None or parent.pid != pid:
-        return
-
-    def watch() -> None:
-        if parent.sentinel is not None:
-            parent.join()
-        else:  # joblib gives one only on Windows. Elsewhere an orphan gets a new parent.
-            while os.getppid() == pid:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _in_worker(parent: int, number: int, task: Callable[[], Any]) -> tuple[int, Outcome]:
-    _end_with(parent)
+def _numbered(number: int, task: Callable[[], Any]) -> tuple[int, Outcome]:
     return number, attempt(task)
 
 
@@ -192,7 +172,7 @@ def on_cores(tasks: Sequence[Callable], jobs: int | None) -> Iterator[tuple[int,
 
     def in_pool(numbers: list[int]) -> Iterator[tuple[int, Outcome]]:
         pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        return pool(delayed(_in_worker)(os.getpid(), n, tasks[n]) for n in numbers)
+        return pool(delayed(in_worker)(os.getpid(), _numbered, n, tasks[n]) for n in numbers)
 
     processes = max(1, min(effective_n_jobs(jobs or -1), len(tasks)))
     waiting = list(range(len(tasks)))

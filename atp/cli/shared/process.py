@@ -1,7 +1,5 @@
 """Settings for the whole process, which the command may make and a library may not."""
 
-import atexit
-import gc
 import glob
 import inspect
 import os
@@ -14,15 +12,15 @@ from typing import Any, get_args
 
 import typer
 
+from atp.evaluation.workers import collect_garbage_seldom
+
 
 class _Terminated(SystemExit):
     """Ends the command as Ctrl-C does, so that workers stop and temporary folders are removed."""
 
 
 def own_the_process() -> None:
-    """Collect garbage seldom, and not at exit: libraries load many objects, and few die."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    collect_garbage_seldom()
     if threading.current_thread() is threading.main_thread():
         _clean_up_when_terminated()
 

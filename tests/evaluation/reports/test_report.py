@@ -31,7 +31,8 @@ def test_the_demo_writes_a_self_contained_page_with_the_verdict_first(
     assert "simulated EEG" in report.text and f"ATP {atp.__version__}" in report.text
     assert len(report.links) == len(list((tmp_path / "atp-demo/figures").glob("*.svg"))) >= 10
     for link in report.links:
-        assert base64.b64decode(link.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+        kind, picture = link.removeprefix("data:image/").split(";base64,")
+        assert {"png": b"PNG", "svg+xml": b"<svg"}[kind] in base64.b64decode(picture)[:400]
 
 
 @pytest.mark.parametrize("command", ["evaluate", "tune", "ablate"])
