@@ -10,7 +10,8 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for_users = [needs for name, needs in extras.items() if name not in ("test", "dev", "bench")]
+for_developers = ("docs", "test", "dev", "bench")
+for_users = [needs for name, needs in extras.items() if name not in for_developers]
 
 for needs in (project["dependencies"], *for_users):
     for requirement in needs:

@@ -13,9 +13,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import cpu_count, delayed
 
-from atp.evaluation.workers import in_worker
+from atp.evaluation.workers import pool
 
 if TYPE_CHECKING:
     from atp.core.recording import Progress
@@ -47,9 +47,8 @@ def evaluate_demo(
 @contextmanager
 def _preparing(preset: str) -> Iterator[None]:
     """One task at a time, in the workers that will draw the charts."""
-    tasks = [(_compile, preset), (_load_charts,)] if cpu_count() > 1 else []
-    pool = Parallel(2, return_as="generator", pre_dispatch=1, batch_size=1, max_nbytes=None)
-    done = pool(delayed(in_worker)(os.getpid(), *task) for task in tasks)
+    tasks = [delayed(_compile)(preset), *[delayed(_load_charts)()] * 2] if cpu_count() > 1 else []
+    done = pool(2, return_as="generator", pre_dispatch=1)(tasks)
     try:
         yield
     finally:

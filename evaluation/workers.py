@@ -1,4 +1,4 @@
-"""What a worker process does before its first task."""
+"""Worker processes on this machine. joblib keeps them between calls."""
 
 import atexit
 import gc
@@ -6,39 +6,34 @@ import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar
-
-Value = TypeVar("Value")
+from typing import Any
 
 
-def in_worker(parent: int, task: Callable[..., Value], *arguments: Any) -> Value:
-    """Run a task for the process whose id is `parent`, which may be this one."""
-    _set_up(parent)
-    return task(*arguments)
+def pool(processes: int, **options: Any) -> Any:
+    """A `joblib.Parallel`. With one process, tasks run in this one."""
+    from joblib import Parallel
+
+    return Parallel(processes, batch_size=1, max_nbytes=None, initializer=_set_up, **options)
 
 
-@cache
-def _set_up(pid: int) -> None:
-    parent = multiprocessing.parent_process()
-    if parent is None or parent.pid != pid:
-        return
-
-    def end_with_parent() -> None:
-        """A parent that is killed outright can stop nothing."""
-        if parent.sentinel is not None:
-            parent.join()
-        else:  # joblib gives one only on Windows. Elsewhere an orphan gets a new parent.
-            while os.getppid() == pid:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
+def _set_up() -> None:
     collect_garbage_seldom()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 def collect_garbage_seldom() -> None:
     """And not at exit: libraries load many objects, and few die. Only for a process of ours."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed outright cannot stop its workers."""
+    if (parent := multiprocessing.parent_process()) is None:
+        return
+    if parent.sentinel is not None:
+        parent.join()
+    else:  # joblib gives one only on Windows. Elsewhere an orphan gets a new parent.
+        while os.getppid() == parent.pid:
+            time.sleep(0.5)
+    os._exit(1)

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import os
 import platform
 import re
 import warnings
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from atp import __version__
-from atp.evaluation.workers import in_worker
+from atp.evaluation.workers import pool
 from atp.io.output import output_folder, write_rows
 from atp.io.result_folder import FIGURES
 from atp.io.settings_file import settings_toml
@@ -237,12 +236,11 @@ def _rendered(template: str, **values: Any) -> str:
 
 
 def _pictures(sections: Sequence[Section], folder: Path, jobs: int | None) -> dict[int, str]:
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import delayed, effective_n_jobs
 
     charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
     processes = min(effective_n_jobs(jobs or -1), len(charts)) if len(charts) > _FEW_CHARTS else 1
-    draw = partial(delayed(in_worker), os.getpid(), Chart.source)
-    sources = Parallel(processes, max_nbytes=None)(draw(each, folder.absolute()) for each in charts)
+    sources = pool(processes)(delayed(each.source)(folder.absolute()) for each in charts)
     return dict(zip(map(id, charts), sources, strict=True))
 
 

@@ -3,7 +3,6 @@
 import gc
 import io
 import mmap
-import os
 import pickle
 import threading
 import warnings
@@ -27,7 +26,7 @@ from atp.core.plugins import Plugin
 from atp.core.recording import Progress
 from atp.evaluation.notices import collected_notices, each_notice_once
 from atp.evaluation.studies.plan import Failure, Plan, StudyRecording, about
-from atp.evaluation.workers import in_worker
+from atp.evaluation.workers import pool
 
 _ALIGNMENT = 64
 # Each mapping holds a file open, and a fit holds parts of hundreds of values, so they share both.
@@ -168,11 +167,11 @@ def _numbered(number: int, task: Callable[[], Any]) -> tuple[int, Outcome]:
 
 def on_cores(tasks: Sequence[Callable], jobs: int | None) -> Iterator[tuple[int, Outcome]]:
     """Each task's number and outcome, as it finishes. `jobs` of None means every core."""
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import delayed, effective_n_jobs
 
     def in_pool(numbers: list[int]) -> Iterator[tuple[int, Outcome]]:
-        pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        return pool(delayed(in_worker)(os.getpid(), _numbered, n, tasks[n]) for n in numbers)
+        run = pool(processes, return_as="generator_unordered")
+        return run(delayed(_numbered)(n, tasks[n]) for n in numbers)
 
     processes = max(1, min(effective_n_jobs(jobs or -1), len(tasks)))
     waiting = list(range(len(tasks)))
