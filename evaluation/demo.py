@@ -7,15 +7,14 @@ The imports are late so that it can start at once.
 
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from joblib import cpu_count, delayed
+from joblib import cpu_count
 
-from atp.evaluation.workers import pool
+from atp.evaluation.workers import preparing
 
 if TYPE_CHECKING:
     from atp.core.recording import Progress
@@ -34,7 +33,8 @@ def evaluate_demo(
     out: Path | None = None,
     progress: "Progress | None" = None,
 ) -> "Study":
-    with _preparing(preset):
+    tasks = [partial(_compile, preset), _load_charts, _load_charts] if cpu_count() > 1 else []
+    with preparing(tasks):
         from atp.evaluation.simulation.drive import simulate_drive
         from atp.evaluation.studies.plan import Plan
         from atp.evaluation.studies.study import evaluate_plan
@@ -42,19 +42,6 @@ def evaluate_demo(
         drive = simulate_drive(sfreq=_SFREQ, seed=seed, strength=0.3)
         drive.name = f"simulated drive {seed}"
         return evaluate_plan(Plan([drive], out=out), {"preset": preset}, progress)
-
-
-@contextmanager
-def _preparing(preset: str) -> Iterator[None]:
-    """One task at a time, in the workers that will draw the charts."""
-    tasks = [delayed(_compile)(preset), *[delayed(_load_charts)()] * 2] if cpu_count() > 1 else []
-    done = pool(2, return_as="generator", pre_dispatch=1)(tasks)
-    try:
-        yield
-    finally:
-        # What fails there fails in the demo too, which says why.
-        with suppress(Exception):
-            list(done)
 
 
 def _compile(preset: str) -> None:
@@ -75,5 +62,6 @@ def _compile(preset: str) -> None:
 
 
 def _load_charts() -> None:
+    """The same workers go on to draw the report."""
     for name in ("atp.evaluation.reports.gallery", "matplotlib.figure", "mne.viz.topomap"):
         import_module(name)

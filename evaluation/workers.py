@@ -6,6 +6,9 @@ import multiprocessing
 import os
 import threading
 import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -14,6 +17,21 @@ def pool(processes: int, **options: Any) -> Any:
     from joblib import Parallel
 
     return Parallel(processes, batch_size=1, max_nbytes=None, initializer=_set_up, **options)
+
+
+@contextmanager
+def preparing(tasks: Sequence[Callable[[], None]]) -> Iterator[None]:
+    """Workers run `tasks` in turn during the `with`. They only save time, and may fail unseen."""
+    from joblib import delayed
+
+    done = pool(2, return_as="generator", pre_dispatch=1)(delayed(task)() for task in tasks)
+    try:
+        yield
+        with suppress(Exception):
+            list(done)
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of tasks that are cancelled.
+            done.close()
 
 
 def _set_up() -> None:
