@@ -265,7 +265,7 @@ class Predictor:
 
     @property
     def problems(self) -> list[str]:
-        """A sentence for each thing that is wrong just now: with marks, signal or predictions."""
+        """A sentence for each thing that is wrong just now, with marks, signal or predictions."""
         return list(self._engine.session.problems.values()) if self._engine.fitted else []
 
     @property

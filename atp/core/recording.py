@@ -209,7 +209,7 @@ class Recording:
 
     @property
     def data(self) -> np.ndarray:
-        """All samples in memory: (n_channels, n_samples), in µV. Use `chunks` for a long file."""
+        """All samples in memory, (n_channels, n_samples), in µV. Use `chunks` for a long file."""
         if self._data is None:
             self._data = self._samples(0, self.n_samples)
         return self._data

@@ -87,7 +87,7 @@ class LaneDrive(SteppedDrive):
 
     @property
     def drowsiness(self) -> float:
-        """The driver's true state now: 0 is alert, and 1 is fully drowsy."""
+        """The driver's true state now, from 0 (alert) to 1 (fully drowsy)."""
         return float(self._driver.drowsiness(np.array([self.time]))[0])
 
     def advance(self, seconds: float) -> tuple[np.ndarray, list[Event]]:

@@ -192,7 +192,7 @@ class GlanceDrive(SteppedDrive):
 
     @property
     def urges(self) -> list[Urge]:
-        """The truth, for the whole drive: each glance that would come if nobody were warned.
+        """Each glance of the whole drive that would come if nobody were warned.
 
         Each has its `onset` and `duration`, whether the driver `heeds` warnings about it, the
         seconds for which the glance was `taken`, and whether it was `prevented`.

@@ -188,14 +188,22 @@ def carried_on(predictor):
     data[1, 3500:4500] = 0.0
     for kind, time in (("start", 41.0), ("end", 43.5), ("start", 75.0), ("end", 77.5)):
         predictor.mark(kind, time)
-    return [[*each, each.probability] for each in predictor.push(data)[::15]]
+    return [[*each, each.probability, each.warn] for each in predictor.push(data)[::15]]
 
 
-@pytest.mark.parametrize("name", ["default", "paper", "others", "untaught"])
-def test_a_file_of_format_version_2_carries_on_as_it_did(name):
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("default-v2", "paper-v2", "others-v2", "untaught-v2"),
+        *("default-v3", "closed-loop-v3", "signals-v3"),
+    ],
+)
+def test_a_file_of_a_later_format_carries_on_as_it_did(name):
     folder = Path(__file__).with_name("files")
-    decisions = carried_on(atp.Predictor.load(folder / f"{name}-v2.atp"))
-    expected = json.loads((folder / f"{name}-v2.json").read_text())
+    decisions = carried_on(atp.Predictor.load(folder / f"{name}.atp"))
+    expected = json.loads((folder / f"{name}.json").read_text())
     assert [[row[1], row[4]] for row in decisions] == [[row[1], row[4]] for row in expected]
+    # Version 2 has no `warn`.
+    assert [row[6] for row in decisions] == [(row[6:] or row[4:])[0] for row in expected]
     numbers = (np.array(each)[:, [0, 2, 3, 5]].astype(float) for each in (decisions, expected))
     np.testing.assert_allclose(*numbers, atol=1e-5)

@@ -234,7 +234,7 @@ class Monitor(ABC, Generic[OutputT]):
 
     @property
     def lost_channels(self) -> list[str]:
-        """The channels in use that are lost now: bad for some seconds, or not in the stream."""
+        """The channels in use that are lost now, being bad for some seconds or absent."""
         return self._session[0].screener.lost_channels if self._session else []
 
     @property
