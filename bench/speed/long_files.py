@@ -41,9 +41,9 @@ def write(folder: Path, hours: int, n_channels: int) -> list[Path]:
 
 # The peak is read by the child, since `wait4` would count the memory of the process that forked it.
 _MEASURED = """
-import atexit, re, sys
+import atexit, sys
 from atp.cli import main
-atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr))
 main()
 """
 
@@ -62,7 +62,8 @@ def measured(arguments: list[str | Path]) -> tuple[float, float]:
         capture_output=True,
         check=True,
     )
-    return sum(os.times()[2:4]) - before, int(done.stdout.split()[-1]) * 1024 / 1e6
+    kilobytes = int(done.stderr.partition(b"VmHWM:")[2].split()[0])
+    return sum(os.times()[2:4]) - before, kilobytes * 1024 / 1e6
 
 
 def measure() -> dict[str, float]:
