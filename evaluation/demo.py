@@ -7,6 +7,7 @@ The imports are late so that it can start at once.
 
 import os
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -33,8 +34,8 @@ def evaluate_demo(
     out: Path | None = None,
     progress: "Progress | None" = None,
 ) -> "Study":
-    tasks = [partial(_compile, preset), _load_charts, _load_charts] if cpu_count() > 1 else []
-    with preparing(tasks):
+    tasks: list[Callable[[], None]] = [partial(_compile, preset), _load_charts, _load_charts]
+    with preparing(tasks if cpu_count() > 1 else []):
         from atp.evaluation.simulation.drive import simulate_drive
         from atp.evaluation.studies.plan import Plan
         from atp.evaluation.studies.study import evaluate_plan

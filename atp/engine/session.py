@@ -301,7 +301,7 @@ class Session(Stateful):
             cause = "An episode got no end mark, so events" if marks.has_timed_out else "Events"
             problems["unknown"] = (
                 f"{cause} are unknown. Starts are predicted, and nothing is learned until the "
-                "next mark."
+                "next mark. If this lasts, check the markers, or the channel that gives the marks."
             )
         elif self.is_silent and (marks.watching == "end" or not self._model.options.shared.frozen):
             problems["no_marks"] = (

@@ -326,8 +326,8 @@ def read_session(path: Path, options: ReadOptions) -> RawData:
     if unknown:
         source.warn(
             f"Events are unknown for {sum(each.duration for each in unknown):.4g} s, first at "
-            f"{unknown[0].onset:.1f} s, as when markers are lost. Unless --events gives them, "
-            f"that signal is left out as {UNTRACKED}."
+            f"{unknown[0].onset:.1f} s, as when markers are lost or a glance has no look back. "
+            f"Unless --events gives them, that signal is left out as {UNTRACKED}."
         )
     source.warning_log, source.simulated = warned.warning_log(), warned.is_simulated
     return source

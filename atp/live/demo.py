@@ -34,6 +34,7 @@ _HAZARD_EVERY, _HAZARD_SECONDS = 60.0, 20.0
 # The amplifier is unplugged for this stretch, to show what that looks like.
 _UNPLUGGED = (75.0, 80.0)
 _FILES = ("model.atp", "session.atplog", "session.learned.atp")
+_SIMULATED = {"simulated": True}
 _CHUNK_SECONDS = 0.05
 # A driver is kept within these seconds of the decisions, and waits this long for them.
 _AHEAD_SECONDS, _PATIENCE_SECONDS = 0.1, 0.05
@@ -142,8 +143,7 @@ def run_demo(
             f"{out / taken[0]} exists, and is never overwritten. Choose another --out."
         )
     print("Fitting on a simulated drive. Real EEG is harder to predict.", file=sys.stderr)
-    runner = PredictorRunner(predictor.fit(drive.crop(0, _FITTED_SECONDS)), options)
-    runner.is_simulated = True
+    runner = PredictorRunner(predictor.fit(drive.crop(0, _FITTED_SECONDS)), options | _SIMULATED)
     if out:
         predictor.save(out / "model.atp")
     first_glance = next(e.onset for e in drive.events if e.onset > _FITTED_SECONDS + _LEAD_IN)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _HEADER = (
     *("Person", "Delivered", "Withheld", "Risk if\ndelivered", "Risk if\nwithheld", "Difference"),
-    *("95% interval", "p", "Length s if\ndelivered", "Length s if\nwithheld"),
+    *("95% interval", "p", "Length (s) if\ndelivered", "Length (s) if\nwithheld"),
 )
 
 

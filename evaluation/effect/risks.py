@@ -81,7 +81,8 @@ class Effect:
             f"interval {self.interval[0]:+.2f} to {self.interval[1]:+.2f}, {p_text(self.p_value)})."
         )
         if self.too_few:
-            return f"Too few warnings to tell: {counts}, of {FEWEST} each. So far, {figures}"
+            needed = f"at least {FEWEST} of each are needed"
+            return f"Too few warnings to tell: {counts}, and {needed}. So far, {figures}"
         if self.p_value >= 0.05:
             return f"No effect was shown: {figures}"
         is_lower = (self.difference or 0) < 0

@@ -101,8 +101,8 @@ def _signal_parts(recording: Recording, labels: list[str]) -> list[Part]:
         parts.append(f"Not drawn over time: {listed(rest, 80)}. The averages have all the EEG.")
     for name in body:
         caption = (
-            f"{name} is not EEG. It shows when the eyes or muscles move: each movement should have "
-            "a mark, and begin at it. On the right, each row is one event."
+            f"{name} is not EEG. It shows when the eyes or muscles move: each movement that is an "
+            "event should have a mark, and begin at it. On the right, each row is one event."
         )
         draw = partial(_draw_body, pick_channels(recording, [name]), labels[:1])
         parts.append(Chart(draw, caption, 2.6))

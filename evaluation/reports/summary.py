@@ -9,7 +9,7 @@ from atp.evaluation.group import FEWEST_PEOPLE, Corrected, Group, group_answer, 
 from atp.evaluation.measures import Measures, answer_of, gain_of
 from atp.evaluation.reports.page import Table, Tone, Verdict, figure
 from atp.evaluation.statistics.chance import SURROGATES
-from atp.evaluation.statistics.finding import headline
+from atp.evaluation.statistics.finding import HEADLINES, headline
 from atp.evaluation.statistics.gain import gain_in_words
 from atp.evaluation.statistics.paired import by_person, mean_of
 from atp.evaluation.statistics.verdict import p_in_words, significant
@@ -199,13 +199,15 @@ def caught(scores: Scores | Group, predicted: int, events: int) -> list[str]:
     return [f"{text}."]
 
 
-def _shares_of(figures: Measures | Group) -> list[str]:
-    """What was caught of each label, if there are several; and what the EEG adds to signals."""
+def _remarks_on(figures: Measures | Group) -> list[str]:
+    """Why catches may be no evidence, what was caught of each label, and what the EEG adds."""
+    is_unshown = figures.finding == "none" and figures.signals_auc is None
+    luck = "The timing of the events, or luck, could give as much." * is_unshown
     each = [
         f"{name[:24]} {n['predicted']} of {n['events']}" for name, n in figures.by_label.items()
     ]
     labels = f"By label: {listed(each, 8)}." * (len(each) > 1)
-    return list(filter(None, (labels, gain_in_words(gain_of(figures)))))
+    return list(filter(None, (luck, labels, gain_in_words(gain_of(figures)))))
 
 
 def _answer(subject: str, finding: str, said: Sequence[str], figures: Sequence[str]) -> Verdict:
@@ -225,14 +227,14 @@ def verdict_of(result: Measures) -> Verdict:
     figures = caught(result, result.predicted, result.events)
     if result.lost_events:
         figures.append(f"Bad signal hid {result.lost_events} of them, which count as missed.")
-    return _answer(subject, result.finding, answer_of(result), figures + _shares_of(result))
+    return _answer(subject, result.finding, answer_of(result), figures + _remarks_on(result))
 
 
 def group_verdict(group: Group, simulated: bool = False) -> Verdict:
     people, said, finding = group.by_person, group_answer(group), group.finding
     subject = f"The {group.target} of each event, in {people_in_words(len(people))}"
     counts = (sum(getattr(each, name) for each in people) for name in ("predicted", "events"))
-    figures = caught(group, *counts) + _shares_of(group)
+    figures = caught(group, *counts) + _remarks_on(group)
     if group.people < FEWEST_PEOPLE and len({each.finding for each in people}) == 1:
         # Their own finding says more than that they are few.
         finding, leads = people[0].finding, [each.precursor_lead or 0 for each in people]
@@ -241,6 +243,8 @@ def group_verdict(group: Group, simulated: bool = False) -> Verdict:
         each_own = Counter(each.finding.replace("_", " ") for each in people)
         tally = ", ".join(f"{name} in {count}" for name, count in each_own.items())
         said = [f"The people differ: {tally}.", *said[1:], said[0]]
+    if finding != "state" and (some := [each.person for each in people if each.finding == "state"]):
+        said = [*said, f"For {listed(some)}: {HEADLINES['state']}"]
     return _answer(subject + " (simulated)" * simulated, finding, said, figures)
 
 

@@ -53,6 +53,13 @@ def test_the_command_gives_what_the_function_gives(session, atp_cli):
         assert found == pytest.approx({key: effect.to_dict()[key] for key in found}, abs=1e-3)
 
 
+@pytest.mark.parametrize("given", [{}, {"simulated": True}])
+def test_a_session_that_is_set_as_simulated_is_reported_so(given, atp_cli, tmp_path):
+    played(tmp_path / "s.atplog", fitted("default", horizon=0.8), withhold=0.5, **given)
+    assert ("Simulated:" in atp_cli("effect", tmp_path / "s.atplog")[1]) == bool(given)
+    assert atp.read_recording(tmp_path / "s.atplog").simulated == bool(given)
+
+
 def test_a_groups_page_keeps_names_as_text(session, atp_cli, tmp_path):
     shutil.copy(session[0], tmp_path / "<b>$x$.atplog")
     shutil.copy(session[0], tmp_path / "copy.atplog")

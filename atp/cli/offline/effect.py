@@ -48,9 +48,9 @@ def command(
     if as_json:
         print_json(report.document())
         return
+    for verdict in report.verdicts():
+        print(printable(f"{verdict.subject}: {verdict.text}"), end="\n\n")
     for table in (each.table() for each in report.comparisons):
         print_table(table.title, table.header, filter(None, [*table.rows, table.footer]))
-    for verdict in report.verdicts():
-        print(printable(f"{verdict.subject}: {verdict.text}"))
     if out:
         print(f"Wrote {out / 'report.html'}")

@@ -37,3 +37,4 @@ def command(
     else:
         counts = " and ".join(f"{len(spans)} {target}" for target, spans in trained.items())
         print(f"Wrote {out}, fitted on {counts} events in {recordings.duration:g} s.")
+        print("Events that come within --min-span of the last one do not count.")

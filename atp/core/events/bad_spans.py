@@ -94,7 +94,7 @@ def describe_bad_spans(left_out: list[Event]) -> list[str]:
     if bad:
         sentences.append(
             f"{len(bad):,} spans marked bad ({sum(span.duration for span in bad):.4g} s) are "
-            "treated as missing signal. To use them as events, give --label or --keep-bad."
+            "treated as missing signal. If they are your events, give --label or --keep-bad."
         )
     if breaks := sum(span.label != UNTRACKED for span in left_out) - len(bad):
         sentences.append(

@@ -21,8 +21,9 @@ from atp.predictor import Predictor, engine_of
 
 _ADVICE_OPTIONS = ("reaction_time", "safe_glance")
 _FOR_ONE_SESSION = ("frozen", "withhold", "seed")
+_OF_MARKS = ("label", "start_marker", "end_marker")
 # The options that concern the session, not the model.
-_USERS_OPTIONS = (*_ADVICE_OPTIONS, "label", "start_marker", "end_marker", *_FOR_ONE_SESSION)
+_USERS_OPTIONS = (*_ADVICE_OPTIONS, *_OF_MARKS, *_FOR_ONE_SESSION, "simulated")
 SESSION_OPTIONS = (*_USERS_OPTIONS, "literal_markers")
 _KNOWING = {EVENTS_UNKNOWN: UNKNOWN, EVENTS_KNOWN: KNOWN}
 _TONES = {"keep_looking": 880.0, "glance_too_long": 1320.0, "look_back": 1750.0}
@@ -51,7 +52,6 @@ class PredictorRunner(Runner):
     )
     version_1_rules: Mapping[str, Any] = {"literal_markers": True}
     version_2_options: Mapping[str, Any] = {"recipe": 2}
-    is_simulated = False
 
     def __init__(self, model: Predictor, options: Mapping[str, Any]) -> None:
         super().__init__(model)
@@ -61,6 +61,8 @@ class PredictorRunner(Runner):
                 f"its settings. A session can set: {', '.join(_USERS_OPTIONS)}."
             )
         self._engine = engine_of(model)
+        # A stream does not say so, and reports of the session must.
+        self.is_simulated = options.get("simulated") is True
         targets, shared = self._engine.options.targets, self._engine.options.shared
         self._before = {name: getattr(shared, name) for name in _FOR_ONE_SESSION}
         self._during = {

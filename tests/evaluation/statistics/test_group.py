@@ -12,7 +12,12 @@ from sklearn.pipeline import make_pipeline
 from atp.evaluation import evaluate, evaluate_study
 from atp.evaluation.group import group_of
 from atp.evaluation.measures import detail_of
-from atp.evaluation.reports.summary import corrections_table, verdict_of, with_correction
+from atp.evaluation.reports.summary import (
+    corrections_table,
+    group_verdict,
+    verdict_of,
+    with_correction,
+)
 from atp.evaluation.statistics.paired import estimate, holm
 from helpers.drives import small_drive
 from helpers.study_files import paced
@@ -49,6 +54,21 @@ def test_each_person_weighs_the_same_and_the_tests_are_scipys():
     paired = stats.ttest_rel(people, clocks)
     assert group.advantage_p == pytest.approx(paired.pvalue)
     assert group.advantage_interval == pytest.approx(paired.confidence_interval())
+
+
+def test_the_answer_explains_no_evidence_and_one_persons_state():
+    group = group_of(results("abc"))
+    people = [
+        replace(each, finding=f)
+        for each, f in zip(group.by_person, ["state", "none", "none"], strict=True)
+    ]
+    group = replace(group, finding="none", by_person=people)
+    said = " ".join(group_verdict(group).details)
+    assert "or luck" in said and "For a: State: the EEG tells when events are likely" in said
+    # Other signals may really have predicted what was caught.
+    assert "luck" not in " ".join(
+        verdict_of(replace(one_result(), finding="none", signals_auc=0.9)).details
+    )
 
 
 def test_one_outstanding_person_does_not_carry_a_group():
