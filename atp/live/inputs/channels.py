@@ -196,7 +196,7 @@ class ValidityFlags:
             if flagged.any() and row not in self._told:
                 self._told.add(row)
                 notice(
-                    f"{listed([self._names[row]])} of {self._label} marks samples as made up. "
+                    f"{listed([self._names[row]])} of {self._label} marks samples as not real. "
                     "They are taken to be missing."
                 )
         return found
