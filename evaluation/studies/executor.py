@@ -4,7 +4,6 @@ import gc
 import io
 import mmap
 import pickle
-import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures.process import BrokenProcessPool
@@ -17,8 +16,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-import scipy.linalg  # noqa: F401  (A thread limit reaches only the libraries that are loaded.)
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from atp.core.errors import InputError, notice
 from atp.core.extras import how_to_install
@@ -27,6 +25,7 @@ from atp.core.recording import Progress
 from atp.evaluation.notices import collected_notices, each_notice_once
 from atp.evaluation.studies.plan import Failure, Plan, StudyRecording, about
 from atp.evaluation.workers import pool
+from atp.features.streaming.threads import on_one_thread
 
 _ALIGNMENT = 64
 # Each mapping holds a file open, and a fit holds parts of hundreds of values, so they share both.
@@ -124,34 +123,17 @@ class Outcome(NamedTuple):
     notices: Sequence[str] = ()
 
 
-class _OneThread:
-    """Holds BLAS to one thread while any task runs, so that sums keep their order everywhere."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limits = threadpool_limits(1)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limits.restore_original_limits()
-
-
-one_thread = _OneThread()
+@on_one_thread
+def _alone(task: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """On one thread, so that sums keep their order everywhere. A classifier may use OpenMP."""
+    with ThreadpoolController().select(user_api="openmp").limit(limits=1):
+        return task(*arguments, **keywords)
 
 
 def attempt(task: Callable[..., Any], *arguments: Any) -> Outcome:
-    with collected_notices() as said, one_thread():
+    with collected_notices() as said:
         try:
-            return Outcome(task(*arguments), None, said)
+            return Outcome(_alone(task, *arguments), None, said)
         except (InputError, OSError) as error:
             return Outcome(None, str(error), said)
         except Exception as error:  # Whatever one task meets, the others are still wanted.
@@ -353,7 +335,6 @@ def _scaled(progress: Progress, share: float, done: float) -> None:
 def _run_here(task: Task, progress: Progress | None) -> Outcome:
     """A lone task's notices are shown as they arise."""
     try:
-        with one_thread():
-            return Outcome(task.work(*task.needs, progress=progress))
+        return Outcome(_alone(task.work, *task.needs, progress=progress))
     except (InputError, OSError) as error:
         return Outcome(error=str(error))

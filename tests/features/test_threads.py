@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg  # noqa: F401
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from atp.evaluation.studies.executor import attempt
 from atp.features.streaming.threads import on_one_thread
 
 
@@ -43,6 +44,15 @@ def test_calls_that_overlap_keep_one_thread_and_then_give_the_rest_back(two_thre
         # The first to enter is the first to leave.
         seen = [may_leave.set() or call.result() for call, may_leave in calls]
         assert (seen, blas_threads()) == ([{1}, {1}], before)
+
+
+def test_a_studys_task_leaves_other_threads_able_to_set_their_limit(two_threads):
+    def counts():
+        return set(blas_threads().values())
+
+    assert 2 in counts() and attempt(counts).value == {1}
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(on_one_thread(counts)).result() == {1}
 
 
 _LATE_SCIPY = """
