@@ -164,12 +164,8 @@ class PooledFit:
     def __init__(
         self, target: str, settings: Preset, candidates: FeatureInfo, sfreq: float
     ) -> None:
-        self._target, self._settings, self._offered, self._sfreq = (
-            target,
-            settings,
-            candidates,
-            sfreq,
-        )
+        self._target, self._settings = target, settings
+        self._candidates, self._sfreq = candidates, sfreq
         self._learner = Learner(target, settings, candidates.names, candidates.stride / sfreq)
         self._has_prior = False
         self._by_recording: list[list[LabelledSpan]] = []
@@ -202,7 +198,7 @@ class PooledFit:
             decisions = learner.fit(examples, learner.scorer.fit_prior(self._by_recording))
         else:
             _, learner, decisions = fit_learner(
-                target, settings, self._offered, self._sfreq, examples
+                target, settings, self._candidates, self._sfreq, examples
             )
         learner.n_other_events = len(examples)
         learner.policy.add_early_events(self._early_counts)

@@ -26,7 +26,6 @@ from atp.io.formats.sample_columns import column_score
 from atp.io.formats.sample_layouts import tag_column
 from atp.io.read import (
     EVENT_SUFFIXES,
-    PARQUET_SUFFIXES,
     READERS,
     TABLE_SUFFIXES,
     is_bundle,
@@ -36,7 +35,7 @@ from atp.io.read import (
 )
 from atp.io.read_options import ReadOptions
 from atp.io.session_log import is_session
-from atp.io.tables.blocks import parquet_names
+from atp.io.tables.blocks import PARQUET_SUFFIXES, parquet_names
 from atp.io.tables.cells import looks_like_time, number
 from atp.io.tables.rows import TextRow, split_rows
 from atp.io.tables.text import open_text

@@ -15,10 +15,10 @@ from atp.io.read_options import ReadOptions
 from atp.io.session_log import is_session, read_session
 from atp.io.signals import add_events_and_signals
 from atp.io.source import RawData
+from atp.io.tables.blocks import PARQUET_SUFFIXES
 from atp.io.timing import warn_of_other_rate
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
-PARQUET_SUFFIXES = (".parquet", ".pq")
 TABLE_SUFFIXES = _TEXT_SUFFIXES + PARQUET_SUFFIXES
 EVENT_SUFFIXES = (".asc", ".log", ".eve", ".xls", ".tsv.gz")
 # The module and function that read each suffix. Named, so that only the one needed is imported.

@@ -15,7 +15,7 @@ from atp.core.signals import held_at, row_named, with_rows
 from atp.io.add_events import OutsideChannel, add_events, own_events, unknown_breaks
 from atp.io.assemble import Reading, unique_names
 from atp.io.channel_events import signed_rows
-from atp.io.channels import VOLTAGES, channel_types
+from atp.io.channels import VOLTAGES, channel_types, signal_rows
 from atp.io.clocks.placing import placements
 from atp.io.clocks.sync import times_by_sync
 from atp.io.event_files.log import EventLog
@@ -24,9 +24,9 @@ from atp.io.formats.signal_files import TimedSignals, logged_signals, table_sign
 from atp.io.read_errors import refuse_unsupported
 from atp.io.read_options import MICROVOLTS_IN, ReadOptions, signal_names
 from atp.io.source import RawData
+from atp.io.tables.blocks import PARQUET_SUFFIXES
 from atp.io.timing import grid_positions
 
-_PARQUET_SUFFIXES = (".parquet", ".pq")
 _RECORDING_SUFFIXES = (".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set")
 # A signal that is missing for more of the recording than this is warned of.
 _NOTABLE_SHARE = 0.05
@@ -205,7 +205,7 @@ def _from_file(source: RawData, options: ReadOptions, opener: Opener) -> list[Ti
                 hint = f" By the files' dates, the offset would be {apart:g} s."
         theirs = own_events(other, plain) if sync else []
     else:
-        is_parquet = path.suffix.lower() in _PARQUET_SUFFIXES
+        is_parquet = path.suffix.lower() in PARQUET_SUFFIXES
         columns = [*wanted, column] if wanted and sync else wanted
         timed = table_signals(path, is_parquet, columns, plain, source.duration)
         if sync and (row := row_named(column, timed.names)) >= 0:
@@ -294,7 +294,7 @@ def _pulses(timed: TimedSignals, row: int) -> tuple[list[Event], TimedSignals]:
 def _of_recording(source: RawData, wanted: Sequence[str]) -> TimedSignals:
     """Timed from its first sample, with voltages in µV."""
     names = unique_names([signal.name for signal in source.signals])
-    rows = [row for name in wanted or names if (row := row_named(name, names)) >= 0]
+    rows = signal_rows(wanted or names, names)
     times = grid_positions(np.arange(source.n_samples), source.gaps) / source.sfreq
     unread = [name for row, name in enumerate(names) if row not in rows]
     if not rows:

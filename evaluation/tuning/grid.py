@@ -1,4 +1,4 @@
-"""A grid of settings: checked, as_text out as candidates, and scored as trials."""
+"""A grid of settings: checked, written out as candidates, and scored as trials."""
 
 import itertools
 import math

@@ -197,8 +197,7 @@ class RowLabels:
                 table.log.warn(
                     f"In its column {quoted(columns.header[at])}, 1 and 0 do not strictly take "
                     "turns, so every row was read as a point event, even those with 0. "
-                    "Correct the "
-                    "rows, or choose some with --event-rows."
+                    "Correct the rows, or choose some with --event-rows."
                 )
         else:
             return

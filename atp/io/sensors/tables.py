@@ -11,10 +11,10 @@ from atp.core.errors import InputError, existing_file, listed, notice
 from atp.io.channels import rows_named
 from atp.io.formats.number_tables import in_seconds, read_number_table, time_column
 from atp.io.formats.sample_columns import column_score
-from atp.io.read import PARQUET_SUFFIXES, READERS, TABLE_SUFFIXES, open_source, suffix_of
+from atp.io.read import READERS, TABLE_SUFFIXES, open_source, suffix_of
 from atp.io.read_options import ReadOptions
 from atp.io.source import RawData
-from atp.io.tables.blocks import parquet_names
+from atp.io.tables.blocks import PARQUET_SUFFIXES, parquet_names
 from atp.io.timing import grid_positions, stamped_source, timely_stamps
 
 

@@ -17,6 +17,7 @@ from atp.io.tables.cells import is_missing, time_value
 from atp.io.tables.rows import TextRow, rows_of
 from atp.io.tables.text import open_text, text_blocks
 
+PARQUET_SUFFIXES = (".parquet", ".pq")
 _SMALL_BYTES, _MAX_SWELLING = 128 * 2**20, 100
 
 
